@@ -1,0 +1,50 @@
+"""Turns conditions into episodes: one alert when a condition starts, and its end when it stops."""
+
+from dataclasses import replace
+from typing import Protocol
+
+from core.events import Alert, AlertKind, Priority
+from core.moment import Moment
+
+PRIORITIES: dict[AlertKind, Priority] = {
+    "asystole": "high",
+    "presyncope": "high",
+    "hypotension": "high",
+    "lf_rise": "medium",
+    "lf_fall": "medium",
+    "bradycardia": "medium",
+    "tachycardia": "medium",
+    "af_onset": "medium",
+    "ecg_lost": "technical",
+    "bp_lost": "technical",
+    "link_down": "technical",
+    "data_dropped": "technical",
+    "recording_failed": "technical",
+}
+# The most urgent first.
+PRIORITY_ORDER: tuple[Priority, ...] = ("high", "medium", "technical")
+
+Conditions = dict[AlertKind, str]
+
+
+class Watcher(Protocol):
+    def check(self, moment: Moment) -> Conditions:
+        """A message for each condition that holds now. Delay and hysteresis are the watcher's own."""
+
+
+class AlertBoard:
+    def __init__(self) -> None:
+        self._active: dict[AlertKind, Alert] = {}
+
+    def update(self, time_s: float, conditions: Conditions) -> list[Alert]:
+        """The alerts that start or end, given every condition that holds. The first message stays."""
+        changes = [
+            replace(self._active.pop(kind), end_s=max(time_s, alert.start_s))
+            for kind, alert in list(self._active.items())
+            if kind not in conditions
+        ]
+        for kind, message in conditions.items():
+            if kind not in self._active:
+                self._active[kind] = Alert(time_s, None, kind, PRIORITIES[kind], message)
+                changes.append(self._active[kind])
+        return changes

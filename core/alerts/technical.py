@@ -1,0 +1,65 @@
+"""Lost signals, and the faults that links and the recorder report."""
+
+from core.alerts.board import Conditions
+from core.events import Channel, TechnicalKind
+from core.inputs import Fault
+from core.moment import Moment
+
+# Long enough to pass over a dropped packet, and short enough to speak within 3 s.
+LOST_AFTER_S = 2.0
+# Noise alone is no loss, until it has hidden the patient for this long.
+NOISY_AFTER_S = 10.0
+# A cuff opens with a staircase of about 15 s. A calibration much longer than that has failed.
+CALIBRATING_AFTER_S = 25.0
+# A signal must be back for this long, so that a loose contact is one episode.
+CLEAR_AFTER_S = 2.0
+
+_PATIENCE_S = {"lost": LOST_AFTER_S, "noisy": NOISY_AFTER_S, "calibrating": CALIBRATING_AFTER_S}
+_WORDS: dict[Channel, tuple[TechnicalKind, str, str]] = {
+    "ecg": ("ecg_lost", "ECG", "the electrodes and the cable"),
+    "bp": ("bp_lost", "Pressure", "the finger cuff and its connection"),
+}
+
+
+def lost_signal(channel: Channel, cause: str) -> tuple[TechnicalKind, str]:
+    """The kind and message of the alert for a channel that cannot be read."""
+    kind, name, remedy = _WORDS[channel]
+    return kind, f"{name} signal lost ({cause}). Check {remedy}."
+
+
+class SignalWatcher:
+    def __init__(self) -> None:
+        self._bad_since_s: dict[Channel, float] = {}
+        self._raised: dict[Channel, tuple[TechnicalKind, str]] = {}
+
+    def check(self, moment: Moment) -> Conditions:
+        for channel, quality in moment.quality.items():
+            if quality.state == "ok":
+                self._bad_since_s.pop(channel, None)
+                if moment.time_s - quality.time_s >= CLEAR_AFTER_S:
+                    self._raised.pop(channel, None)
+                continue
+            bad_since_s = self._bad_since_s.setdefault(channel, quality.time_s)
+            # A signal that keeps changing between bad states is as unreadable as one that stays in one.
+            if (
+                moment.time_s - quality.time_s >= _PATIENCE_S[quality.state]
+                or moment.time_s - bad_since_s >= CALIBRATING_AFTER_S
+            ):
+                self._raised.setdefault(channel, lost_signal(channel, quality.cause or quality.state))
+        return dict(self._raised.values())
+
+
+class Faults:
+    """The faults that are not yet over."""
+
+    def __init__(self) -> None:
+        self._open: dict[tuple[TechnicalKind, str], str] = {}
+
+    def add(self, fault: Fault) -> None:
+        if fault.message is None:
+            self._open.pop((fault.kind, fault.source), None)
+        else:
+            self._open[fault.kind, fault.source] = fault.message
+
+    def conditions(self) -> Conditions:
+        return {kind: message for (kind, _), message in self._open.items()}

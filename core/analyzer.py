@@ -1,0 +1,150 @@
+"""The one path from samples to events, for live monitoring, replay and analysis alike."""
+
+from collections.abc import Iterable, Sequence
+
+from core.alerts.asystole import AsystoleWatcher
+from core.alerts.board import AlertBoard, Conditions, Watcher
+from core.alerts.lf_change import LfWatcher
+from core.alerts.limits import LimitWatcher
+from core.alerts.presyncope import PresyncopeWatcher
+from core.alerts.technical import Faults, SignalWatcher
+from core.beats.judge import BeatJudge
+from core.beats.lane import Detector, Lane
+from core.beats.pulses import PulseDetector
+from core.beats.qrs import QrsDetector
+from core.beats.sequencer import Sequencer, Step
+from core.beats.template_pulses import TemplatePulseDetector
+from core.beats.vitals import VitalsMeter
+from core.corrections import BeatCorrector, Correction
+from core.events import CHANNELS, Event, Mark, Quality, Unmark
+from core.inputs import Fault, Input, Stretch
+from core.moment import Moment
+from core.settings import Settings
+from core.tilt.findings import FindingsTracker
+from core.tilt.phases import Phases
+from core.variability.segments import SegmentCollector
+from core.variability.windows import RollingWindows
+
+
+class Analyzer:
+    """Causal and chunk-invariant: each type of event comes out the same however the input was cut.
+
+    The channels may be up to 2 s apart at the end of a push. Within one push they may be any
+    distance apart, which is how a file is analysed in large blocks.
+    """
+
+    def __init__(
+        self, settings: Settings, corrections: Sequence[Correction] = (), *, windows: bool = True
+    ) -> None:
+        """`windows=False` leaves out the Window events, the costliest part. Nothing else depends on them."""
+        self.settings = settings
+        self.phases = Phases()
+        self.segments = SegmentCollector(settings.variability)
+        self.findings = FindingsTracker(settings.findings, settings.protocol, settings.age_years)
+        self._lanes = {"ecg": Lane("ecg", self._qrs_detector), "bp": Lane("bp", self._pulse_detector)}
+        self._correctors = {channel: BeatCorrector(channel, corrections) for channel in CHANNELS}
+        self._sequencer = Sequencer(list(self._lanes.values()))
+        self._judge = BeatJudge(settings.rhythm)
+        self._vitals = VitalsMeter()
+        self._windows = RollingWindows(settings.variability) if windows else None
+        self._lf = LfWatcher(settings.lf_alert, settings.variability)
+        self._watchers: list[Watcher] = [
+            AsystoleWatcher(settings.asystole),
+            PresyncopeWatcher(settings.presyncope),
+            LimitWatcher(settings.limits),
+            self._lf,
+            SignalWatcher(),
+        ]
+        self._faults = Faults()
+        self._conditions: Conditions = {}
+        self._board = AlertBoard()
+
+    @property
+    def now_s(self) -> float:
+        """How far the analysis has come."""
+        return self._sequencer.now_s
+
+    def push(self, inputs: Iterable[Input]) -> list[Event]:
+        events: list[Event] = []
+        faults: list[Fault] = []
+        for item in inputs:
+            if isinstance(item, Fault):
+                faults.append(item)
+            elif not isinstance(item, Mark | Unmark):
+                events += self._detect(item)
+            elif item.time_s <= self.now_s:
+                events.append(self._change_marks(item))
+            else:
+                self._sequencer.add(item)
+        for step in self._sequencer.steps():
+            while faults and faults[0].time_s < step.time_s:
+                events += self._report(faults.pop(0))
+            events += self._advance(step)
+        # A fault is not kept waiting for samples, since it is often the reason why none come.
+        for fault in faults:
+            events += self._report(fault)
+        return events + self._compute_windows()
+
+    def finish(self) -> list[Event]:
+        """Gives the verdicts that were still waiting for later samples."""
+        return self._advance(self._sequencer.last_step(), last=True) + self._compute_windows()
+
+    def _detect(self, stretch: Stretch) -> Sequence[Event]:
+        lane = self._lanes[stretch.channel]
+        detections = self._correctors[stretch.channel].apply(lane.push(stretch), lane.head_s)
+        stalled = self._sequencer.is_stalled(stretch.channel)
+        for detection in detections:
+            if not (stalled and isinstance(detection, Quality)):
+                self._sequencer.add(detection, stretch.channel)
+        return detections
+
+    def _advance(self, step: Step, *, last: bool = False) -> list[Event]:
+        events: list[Event] = []
+        detections = []
+        for entry in step.entries:
+            if isinstance(entry, Mark | Unmark):
+                events.append(self._change_marks(entry))
+            else:
+                detections.append(entry)
+        verdicts = self._judge.advance(step.time_s, detections)
+        if last:
+            verdicts += self._judge.finish()
+        events += verdicts
+        moment = Moment(step.time_s, detections, verdicts, self._sequencer.quality, self.phases)
+
+        self.segments.add(moment)
+        self.findings.add(moment)
+        if self._windows:
+            self._windows.add(moment)
+        if last:
+            return events
+        if vitals := self._vitals.update(moment):
+            events.append(vitals)
+        if ratio := self._lf.update(moment):
+            events.append(ratio)
+        self._conditions = {}
+        for watcher in self._watchers:
+            self._conditions |= watcher.check(moment)
+        return events + self._update_alerts(step.time_s)
+
+    def _change_marks(self, change: Mark | Unmark) -> Event:
+        self.phases = self.phases.after(change)
+        return change
+
+    def _report(self, fault: Fault) -> list[Event]:
+        self._faults.add(fault)
+        return self._update_alerts(fault.time_s)
+
+    def _update_alerts(self, time_s: float) -> list[Event]:
+        return [*self._board.update(time_s, self._conditions | self._faults.conditions())]
+
+    def _compute_windows(self) -> list[Event]:
+        return [*self._windows.compute()] if self._windows else []
+
+    def _qrs_detector(self, rate_hz: float, start_s: float) -> Detector:
+        return QrsDetector(rate_hz, start_s, self.settings.qrs)
+
+    def _pulse_detector(self, rate_hz: float, start_s: float) -> Detector:
+        if self.settings.pulse_detector == "template":
+            return TemplatePulseDetector(rate_hz, start_s, self.settings.pulses)
+        return PulseDetector(rate_hz, start_s, self.settings.pulses)

@@ -1,0 +1,1 @@
+"""Finding beats and pulses, and judging them."""

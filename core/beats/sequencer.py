@@ -1,0 +1,94 @@
+"""Puts both channels' detections and the marks in the order in which they became knowable."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from core.beats.lane import Lane
+from core.events import CHANNELS, Channel, Detection, Mark, Quality, Unmark
+from core.moment import STEP_S
+
+# A channel further behind the other than this has stalled, and is no longer waited for.
+STALL_S = 2.0
+# By this long into a stretch with no signal, every alert has settled and moments may be skipped.
+IDLE_S = 600.0
+
+Entry = Detection | Mark | Unmark
+
+
+class Step(NamedTuple):
+    time_s: float
+    entries: list[Entry]
+
+
+class Sequencer:
+    """Holds back what one channel knows until the other has caught up, so interleaving cannot matter."""
+
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        # Everything before this time has been heard from every channel that is waited for.
+        self.now_s = 0.0
+        self.quality: dict[Channel, Quality] = {}
+        self._lanes = lanes
+        self._stalled: set[Channel] = set()
+        self._waiting: list[tuple[float, int, int, Entry]] = []
+        self._added = 0
+        self._step = 1
+        self._last_entry_s = 0.0
+
+    def add(self, entry: Entry, channel: Channel | None = None) -> None:
+        known_s = entry.time_s if isinstance(entry, Mark | Unmark) else entry.detected_at_s
+        self._added += 1
+        rank = -1 if channel is None else CHANNELS.index(channel)
+        heapq.heappush(self._waiting, (known_s, rank, self._added, entry))
+
+    def steps(self) -> Iterator[Step]:
+        """Every step that can now be taken. `quality` is up to date as each is yielded."""
+        self._find_stalls()
+        self.now_s = max(
+            self.now_s, min(lane.head_s for lane in self._lanes if lane.channel not in self._stalled)
+        )
+        while True:
+            self._skip_idle_steps()
+            time_s = self._step * STEP_S
+            if time_s > self.now_s + 1e-9:
+                return
+            self._step += 1
+            yield Step(time_s, self._take_before(time_s - 1e-6))
+
+    def last_step(self) -> Step:
+        """Whatever still waits when the input ends."""
+        self.now_s = max(lane.head_s for lane in self._lanes)
+        return Step(self.now_s, self._take_before(math.inf))
+
+    def _take_before(self, time_s: float) -> list[Entry]:
+        entries = []
+        while self._waiting and self._waiting[0][0] < time_s:
+            self._last_entry_s, _, _, entry = heapq.heappop(self._waiting)
+            if isinstance(entry, Quality):
+                self.quality[entry.channel] = entry
+            entries.append(entry)
+        return entries
+
+    def _skip_idle_steps(self) -> None:
+        if self._step * STEP_S - self._last_entry_s < IDLE_S:
+            return
+        if all(quality.state == "lost" for quality in self.quality.values()):
+            next_s = min(self._waiting[0][0] if self._waiting else math.inf, self.now_s)
+            self._step = max(self._step, math.floor(next_s / STEP_S) + 1)
+
+    def _find_stalls(self) -> None:
+        lead_s = max(lane.head_s for lane in self._lanes)
+        for lane in self._lanes:
+            behind = lead_s - lane.head_s > STALL_S + 1e-6
+            if behind and lane.channel not in self._stalled:
+                self._stalled.add(lane.channel)
+                if lane.quality is not None:
+                    self.add(Quality(lane.channel, "lost", lane.head_s, lane.head_s, "no samples"), lane.channel)
+            elif not behind and lane.channel in self._stalled:
+                self._stalled.remove(lane.channel)
+                if (was := lane.quality) is not None:
+                    self.add(Quality(was.channel, was.state, lane.head_s, lane.head_s, was.cause), lane.channel)
+
+    def is_stalled(self, channel: Channel) -> bool:
+        return channel in self._stalled

@@ -1,0 +1,184 @@
+"""What the analysis reports. Times are seconds from the first sample, and None means unknown."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Channel = Literal["ecg", "bp"]
+Series = Literal["sap", "dap", "rr"]
+Phase = Literal["rest", "tilt", "recovery"]
+Rhythm = Literal["regular", "af", "unknown"]
+SignalState = Literal["ok", "noisy", "calibrating", "lost"]
+MarkLabel = Literal["tilt", "down", "nitrate", "symptom", "faint", "awake", "baseline", "note"]
+Priority = Literal["high", "medium", "technical"]
+TechnicalKind = Literal["ecg_lost", "bp_lost", "link_down", "data_dropped", "recording_failed"]
+AlertKind = (
+    Literal["asystole", "presyncope", "hypotension"]
+    | Literal["lf_rise", "lf_fall", "bradycardia", "tachycardia", "af_onset"]
+    | TechnicalKind
+)
+
+CHANNELS: tuple[Channel, ...] = ("ecg", "bp")
+SERIES: tuple[Series, ...] = ("sap", "dap", "rr")
+PHASES: tuple[Phase, ...] = ("rest", "tilt", "recovery")
+
+
+@dataclass(frozen=True, slots=True)
+class Qrs:
+    """A QRS complex, as known at the moment of its detection."""
+
+    time_s: float
+    detected_at_s: float
+    # None for the first beat and across missing signal. A real pause is a long interval.
+    rr_ms: float | None = None
+    # Correlation with the patient's usual complex. None when there is no waveform to compare.
+    likeness: float | None = None
+    # The detector found it in noise and cannot vouch for it.
+    doubtful: bool = False
+    # A reviewer put it here, so it is never judged an artifact.
+    corrected: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Pulse:
+    """A pressure pulse, timed at its systolic peak."""
+
+    time_s: float
+    detected_at_s: float
+    sap_mmhg: float | None
+    dap_mmhg: float | None
+    map_mmhg: float | None = None
+    # From the previous pulse. None for the first and across missing signal.
+    interval_ms: float | None = None
+    # Its shape or values suggest movement, a flush or the edge of a calibration.
+    doubtful: bool = False
+    corrected: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Quality:
+    """A channel has been in `state` since `time_s`, and stays so until its next Quality."""
+
+    channel: Channel
+    state: SignalState
+    time_s: float
+    detected_at_s: float
+    # A few words for the operator, such as "flat" or "no samples".
+    cause: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class QrsVerdict:
+    """The last word on a QRS, given within 3 s of it."""
+
+    qrs: Qrs
+    label: Literal["normal", "ectopic", "artifact"]
+    rhythm: Rhythm
+    has_pulse: bool | None
+
+
+@dataclass(frozen=True, slots=True)
+class PulseVerdict:
+    """The last word on a pulse, given within 3 s of it."""
+
+    pulse: Pulse
+    status: Literal["ok", "ectopic", "artifact"]
+    rhythm: Rhythm
+
+
+@dataclass(frozen=True, slots=True)
+class ArModel:
+    """x[n] = Σ coefficients[k-1]·x[n-k] + noise, sampled at `rate_hz`."""
+
+    coefficients: tuple[float, ...]
+    noise_variance: float
+    rate_hz: float
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """The spectrum and entropy of one series' latest beats. Powers are in mmHg² or ms²."""
+
+    time_s: float
+    series: Series
+    phase: Phase
+    beats: int
+    settled: bool
+    order: int | None = None
+    white: bool | None = None
+    total_power: float | None = None
+    lf_power: float | None = None
+    lf_hz: float | None = None
+    hf_power: float | None = None
+    hf_hz: float | None = None
+    lf_hf: float | None = None
+    lf_band_power: float | None = None
+    hf_band_power: float | None = None
+    sampen: float | None = None
+    apen: float | None = None
+    # For drawing the spectrum and its components.
+    model: ArModel | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LfRatio:
+    """SAP's LF band power over the patient's baseline, with its 95% interval."""
+
+    time_s: float
+    ratio: float | None
+    low: float | None = None
+    high: float | None = None
+    # An alert needs a ratio above this, or below its inverse.
+    threshold: float | None = None
+    baseline_frozen: bool = False
+    # Why there is no ratio, such as "collecting baseline 84/120".
+    waiting_for: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Vitals:
+    """The bedside numbers, once a second. One that has gone stale is None."""
+
+    time_s: float
+    phase: Phase
+    rhythm: Rhythm
+    hr_bpm: float | None
+    sap_mmhg: float | None
+    dap_mmhg: float | None
+    map_mmhg: float | None
+    pulse_deficit_bpm: float | None
+    # None for a channel that the test does not have.
+    ecg: SignalState | None
+    bp: SignalState | None
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """One episode. It is reported when raised, and again with `end_s` when its condition ends."""
+
+    start_s: float
+    end_s: float | None
+    kind: AlertKind
+    priority: Priority
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Something that the operator did or saw. `tilt` and `down` change the phase."""
+
+    time_s: float
+    label: MarkLabel
+    text: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Unmark:
+    """Takes `mark` back, from `time_s` on. Moving a mark is an Unmark and a new Mark."""
+
+    time_s: float
+    mark: Mark
+
+
+Detection = Qrs | Pulse | Quality
+Verdict = QrsVerdict | PulseVerdict
+Event = Detection | Verdict | Window | LfRatio | Vitals | Alert | Mark | Unmark

@@ -1,0 +1,90 @@
+"""What the analysis takes in. Times are seconds from the first sample."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.events import Channel, Detection, Mark, TechnicalKind, Unmark
+
+Floats = NDArray[np.float64]
+
+
+def first_index_from(time_s: float, start_s: float, rate_hz: float) -> int:
+    """The index of the first sample at or after `time_s`, forgiving rounding error in the times."""
+    return math.ceil((time_s - start_s) * rate_hz - 1e-4)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Samples:
+    """Evenly spaced values in mV or mmHg, NaN where missing. Several ECG leads are columns."""
+
+    channel: Channel
+    start_s: float
+    rate_hz: float
+    values: Floats
+
+    @property
+    def end_s(self) -> float:
+        """The time that the next sample will have."""
+        return self.start_s + len(self.values) / self.rate_hz
+
+    def between(self, start_s: float, end_s: float) -> Self | None:
+        """The part in [start_s, end_s), or None if there is none."""
+        first = first_index_from(max(start_s, self.start_s), self.start_s, self.rate_hz)
+        stop = first_index_from(min(end_s, self.end_s), self.start_s, self.rate_hz)
+        if stop <= first:
+            return None
+        return replace(self, start_s=self.start_s + first / self.rate_hz, values=self.values[first:stop])
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """A stretch that is known to have no samples."""
+
+    channel: Channel
+    start_s: float
+    end_s: float
+
+    def between(self, start_s: float, end_s: float) -> Self | None:
+        start_s, end_s = max(start_s, self.start_s), min(end_s, self.end_s)
+        return replace(self, start_s=start_s, end_s=end_s) if start_s < end_s else None
+
+
+@dataclass(frozen=True, slots=True)
+class Beats:
+    """A stretch whose beats are known already, as in a file of beat values.
+
+    It holds the detections whose `detected_at_s` is in [start_s, end_s), in that order.
+    """
+
+    channel: Channel
+    start_s: float
+    end_s: float
+    detections: tuple[Detection, ...]
+
+    def between(self, start_s: float, end_s: float) -> Self | None:
+        start_s, end_s = max(start_s, self.start_s), min(end_s, self.end_s)
+        if end_s <= start_s:
+            return None
+        inside = tuple(found for found in self.detections if start_s <= found.detected_at_s < end_s)
+        return replace(self, start_s=start_s, end_s=end_s, detections=inside)
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """A technical trouble seen outside the analysis. A `message` of None says that it is over.
+
+    `source` tells apart several causes of one kind, such as two links that are both down.
+    """
+
+    time_s: float
+    kind: TechnicalKind
+    source: str
+    message: str | None
+
+
+Stretch = Samples | Gap | Beats
+Input = Stretch | Mark | Unmark | Fault

@@ -1,0 +1,31 @@
+"""The step by which everything after detection advances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from core.events import Channel, Detection, Quality, SignalState, Verdict
+from core.tilt.phases import Phases
+
+# Moments fall on a fixed grid of sample time, so that no decision depends on where a chunk ended.
+STEP_S = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """What is known at `time_s`, and what is new since the previous moment.
+
+    Moments are STEP_S apart, except that none is made far into a stretch with no signal at all.
+    """
+
+    time_s: float
+    # New ones only. Each channel's beats come in time order; a stalled channel's may come late.
+    detections: Sequence[Detection]
+    verdicts: Sequence[Verdict]
+    # The latest of each channel. A channel that the test does not have is left out.
+    quality: Mapping[Channel, Quality]
+    # A new object whenever a mark is added or taken back, and the same one otherwise.
+    phases: Phases
+
+    def state(self, channel: Channel) -> SignalState | None:
+        quality = self.quality.get(channel)
+        return None if quality is None else quality.state

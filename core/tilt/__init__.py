@@ -1,0 +1,1 @@
+"""The clinical test: phases, protocols, findings and cohorts."""

@@ -1,0 +1,1 @@
+"""Spectra, entropy and coupling of the beat series."""

@@ -1,0 +1,1 @@
+"""Wire formats: bytes in, samples out, no I/O."""

@@ -1,0 +1,99 @@
+"""A finished recording, whatever it came from: a file, a session or the simulator."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from core.corrections import Correction
+from core.events import Channel, Mark
+from core.inputs import Beats, Fault, Gap, Input, Samples, Stretch
+
+# Large enough for the analysis to work in batches, and small enough to keep memory flat.
+BLOCK_S = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """What the user says about a file, where the file itself does not."""
+
+    ecg: str | None = None
+    bp: str | None = None
+    rate_hz: float | None = None
+    bp_unit: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelInfo:
+    """A channel as the file has it, whether or not it is used."""
+
+    name: str
+    unit: str
+    # None for beat values.
+    rate_hz: float | None
+    used_as: Channel | None = None
+
+
+class Signal(Protocol):
+    def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
+        """What there is in [start_s, end_s), in time order and in mV or mmHg. Any order of calls works."""
+
+
+@dataclass(frozen=True, slots=True)
+class MemorySignal:
+    """A signal that is held whole, in stretches that do not overlap."""
+
+    stretches: Sequence[Samples | Beats]
+
+    def read(self, start_s: float, end_s: float) -> list[Samples | Beats]:
+        return [part for stretch in self.stretches if (part := stretch.between(start_s, end_s))]
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    # The file's stem, or a scenario's name.
+    name: str
+    format: str
+    duration_s: float
+    signals: Mapping[Channel, Signal]
+    marks: Sequence[Mark] = ()
+    channels: Sequence[ChannelInfo] = ()
+    # What was assumed or passed over in reading it, a sentence each.
+    notices: Sequence[str] = ()
+    simulated: bool = False
+    # The file that corrections are kept in or beside.
+    path: Path | None = None
+    corrections: Sequence[Correction] = ()
+    # A session also has its faults, its settings as a config file would give them, and its input as it came.
+    faults: Sequence[Fault] = ()
+    config: Mapping[str, Any] = field(default_factory=dict)
+    live_batches: Callable[[], Iterator[list[Input]]] | None = None
+
+    def batches(self, block_s: float = BLOCK_S) -> Iterator[list[Input]]:
+        """The whole recording as input for an analyzer, a block at a time."""
+        if self.live_batches:
+            yield from self.live_batches()
+            return
+        count = max(math.ceil(self.duration_s / block_s), 1)
+        for index in range(count):
+            start_s, end_s = index * block_s, min((index + 1) * block_s, self.duration_s)
+            from_s = start_s if index else -math.inf
+            until_s = end_s if index < count - 1 else math.inf
+            points: list[Mark | Fault] = [*self.marks, *self.faults]
+            batch: list[Input] = [point for point in points if from_s <= point.time_s < until_s]
+            for channel in self.signals:
+                batch += self._stretches(channel, start_s, end_s)
+            yield batch
+
+    def _stretches(self, channel: Channel, start_s: float, end_s: float) -> Iterator[Stretch]:
+        """A channel's part of a block, with its holes named so that it never seems to have stalled."""
+        reached_s = start_s
+        for stretch in self.signals[channel].read(start_s, end_s):
+            slack_s = 1 / stretch.rate_hz if isinstance(stretch, Samples) else 0.0
+            if stretch.start_s > reached_s + slack_s:
+                yield Gap(channel, reached_s, stretch.start_s - slack_s / 2)
+            yield stretch
+            reached_s = stretch.end_s
+        if reached_s < end_s - 1e-6:
+            yield Gap(channel, reached_s, end_s)

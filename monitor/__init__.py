@@ -1,0 +1,3 @@
+"""The application: command line, pipeline, dashboard and reports. It is not a Python interface."""
+
+__version__ = "0.1.0"

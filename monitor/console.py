@@ -1,0 +1,32 @@
+"""Plain text for people: errors, notices and times."""
+
+import io
+import sys
+import unicodedata
+
+
+def printable(text: str) -> str:
+    """Text from a file, a device or a note, with anything that a terminal would obey spelt out."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
+        for char in text
+    )
+
+
+def clock(time_s: float) -> str:
+    """Seconds as 04:12, or as 1:04:12 from an hour on."""
+    minutes, seconds = divmod(max(int(time_s), 0), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes:02}:{seconds:02}"
+
+
+def complain(message: str) -> None:
+    """An error or notice, on standard error."""
+    print(f"tiltwatch: {printable(message)}", file=sys.stderr)
+
+
+def forgive_encoding() -> None:
+    """Keeps a character that the console's code page lacks from ending the program."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")

@@ -1,0 +1,135 @@
+"""Plays a recording at its true rates, with pause, speed and seek."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
+
+from core.events import Mark, Unmark
+from core.inputs import Fault, Input
+from devices.recording import Recording
+
+# How often samples are released. It bounds the delay that pacing adds to an event.
+PERIOD_S = 0.04
+# Blocks are read this long, which also keeps the screen alive while a seek catches up.
+BLOCK_S = 20.0
+
+
+class Playback:
+    """A pipeline source. The position follows from the clock, so lateness never adds up to drift."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        speed: float = 1.0,
+        *,
+        start_s: float = 0.0,
+        hold_at_end: bool = False,
+        clock: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], Awaitable[None]] = asyncio.sleep,
+    ) -> None:
+        """`speed` may be infinite. What comes before `start_s` is analysed at full speed."""
+        self.duration_s = recording.duration_s
+        self.speed = speed
+        self.paused = False
+        self.now_s = 0.0
+        # Where a seek is going, while it is on its way.
+        self.seeking_s: float | None = start_s or None
+        self._recording = recording
+        self._hold_at_end = hold_at_end
+        self._clock = clock
+        self._sleep = sleep
+        self._anchor: tuple[float, float] | None = None
+        # The operator's own marks, which have to outlive a seek back.
+        self._added: list[Mark | Unmark] = []
+
+    def toggle_pause(self) -> None:
+        self.paused = not self.paused
+        self._anchor = None
+
+    def set_speed(self, speed: float) -> None:
+        self.speed = speed
+        self._anchor = None
+
+    def seek(self, time_s: float) -> None:
+        self.seeking_s = min(max(time_s, 0.0), self.duration_s)
+
+    def remember(self, change: Mark | Unmark) -> None:
+        """Keeps a change that the operator made, to make it again after a seek back."""
+        self._added.append(change)
+
+    async def batches(self) -> AsyncGenerator[list[Input] | None, None]:
+        while True:
+            self.now_s = 0.0
+            if self._added:
+                yield list(self._added)
+            blocks = self._recording.batches(BLOCK_S)
+            while not self._rewinding and (block := await asyncio.to_thread(_next, blocks)) is not None:
+                async for batch in self._pace(block):
+                    yield batch
+            if not self._rewinding:
+                if not self._hold_at_end:
+                    return
+                yield []
+                while not self._rewinding:
+                    self.seeking_s = None
+                    await self._sleep(PERIOD_S)
+            yield None
+
+    @property
+    def _rewinding(self) -> bool:
+        return self.seeking_s is not None and self.seeking_s < self.now_s
+
+    async def _pace(self, block: list[Input]) -> AsyncGenerator[list[Input], None]:
+        end_s = max((item.end_s for item in block if not _is_point(item)), default=self.now_s)  # type: ignore[union-attr]
+        # What was one push in a live session stays one push, or a stall could come out differently.
+        whole = self._recording.live_batches is not None
+        while block and not self._rewinding:
+            due_s = self._due_s()
+            if due_s >= end_s:
+                self.now_s = max(self.now_s, end_s)
+                yield block
+                return
+            if due_s > self.now_s:
+                self.now_s = due_s
+                if not whole:
+                    batch, block = _split(block, due_s)
+                    if batch:
+                        yield batch
+            await self._sleep(PERIOD_S)
+
+    def _due_s(self) -> float:
+        if self.seeking_s is not None:
+            if self.now_s < self.seeking_s:
+                return self.seeking_s
+            self.seeking_s = self._anchor = None
+        if self.paused:
+            return self.now_s
+        if math.isinf(self.speed):
+            return math.inf
+        if self._anchor is None:
+            self._anchor = (self._clock(), self.now_s)
+        anchor_clock_s, anchor_s = self._anchor
+        return anchor_s + (self._clock() - anchor_clock_s) * self.speed
+
+
+def _next(blocks: Iterator[list[Input]]) -> list[Input] | None:
+    return next(blocks, None)
+
+
+def _is_point(item: Input) -> bool:
+    return isinstance(item, Mark | Unmark | Fault)
+
+
+def _split(block: list[Input], time_s: float) -> tuple[list[Input], list[Input]]:
+    before: list[Input] = []
+    after: list[Input] = []
+    for item in block:
+        if isinstance(item, Mark | Unmark | Fault):
+            (before if item.time_s < time_s else after).append(item)
+            continue
+        if early := item.between(-math.inf, time_s):
+            before.append(early)
+        if late := item.between(time_s, math.inf):
+            after.append(late)
+    return before, after
