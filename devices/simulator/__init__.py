@@ -1,1 +1,10 @@
-"""Simulated patients with known truth."""
+"""Simulated patients with known truth.
+
+test = simulate(replace(SCENARIOS["af"], rest_s=300).with_upright(lf_power=6.5), seed=1)
+test.recording.batches(), test.truth.qrs_s
+"""
+
+from devices.simulator.patient import SimulatedTest, Truth, simulate
+from devices.simulator.scenarios import SCENARIOS, Artifact, Faint, Posture, Scenario
+
+__all__ = ["SCENARIOS", "Artifact", "Faint", "Posture", "Scenario", "SimulatedTest", "Truth", "simulate"]

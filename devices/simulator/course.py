@@ -1,0 +1,73 @@
+"""The slow course of a test: posture, the faint, and the mean rate and pressures that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.inputs import Floats
+from devices.simulator.scenarios import Scenario
+
+# Fine enough that straight lines between its points cost the HF rhythm under 2% of its power.
+GRID_HZ = 8.0
+# Beats are made beyond both ends, so that the recording opens and closes on a running circulation.
+MARGIN_S = 8.0
+# The operator lowers the table this long after the pause, and the faint wears off over the next stretch.
+REACTION_S = 5.0
+REVIVAL_S = 25.0
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """Each array has a value at each of `time_s`."""
+
+    time_s: Floats
+    # 0 supine, 1 upright.
+    upright: Floats
+    rr_s: Floats
+    sap_mmhg: Floats
+    dap_mmhg: Floats
+    # Scales the oscillations of pressure, which fade in a faint.
+    vigour: Floats
+    # When the faint reaches its nadir and any pause begins.
+    collapse_s: float | None
+
+    def at(self, values: Floats, time_s: Floats) -> Floats:
+        return np.asarray(np.interp(time_s, self.time_s, values))
+
+    def blend(self, supine: float, upright: float) -> Floats:
+        return supine + (upright - supine) * self.upright
+
+
+def ease(share: Floats) -> Floats:
+    """Goes smoothly from 0 to 1 as `share` does, and stays there outside."""
+    share = np.clip(share, 0.0, 1.0)
+    return share * share * (3 - 2 * share)
+
+
+def plan_course(scenario: Scenario) -> Course:
+    time_s = np.arange(-MARGIN_S, scenario.duration_s + MARGIN_S, 1 / GRID_HZ)
+    down_s = scenario.rest_s + scenario.tilt_s
+    upright = np.zeros_like(time_s)
+    if scenario.tilt_s:
+        transition_s = max(scenario.transition_s, 1 / GRID_HZ)
+        upright = ease((time_s - scenario.rest_s) / transition_s)
+        if scenario.recovery_s:
+            upright *= 1 - ease((time_s - down_s) / transition_s)
+
+    lying, standing = scenario.supine, scenario.upright
+    rr_ms = lying.rr_ms + (standing.rr_ms - lying.rr_ms) * upright
+    sap = lying.sap_mmhg + (standing.sap_mmhg - lying.sap_mmhg) * upright
+    dap = lying.dap_mmhg + (standing.dap_mmhg - lying.dap_mmhg) * upright
+    if not (faint := scenario.faint):
+        return Course(time_s, upright, rr_ms / 1000, sap, dap, np.ones_like(time_s), None)
+
+    collapse_s = down_s - REACTION_S - faint.pause_s
+    lasting = 1 - ease((time_s - down_s) / REVIVAL_S)
+    progress = np.clip(1 + (time_s - collapse_s) / max(faint.prodrome_s, 1.0), 0.0, 1.0)
+    # A slow drift that ends in a plunge. Diastolic pressure holds for longer, so the pulse narrows first.
+    sinking = (0.45 * progress + 0.55 * progress**5) * lasting
+    sap += (faint.sap_mmhg - sap) * sinking
+    dap += (faint.dap_mmhg - dap) * (0.25 * progress + 0.75 * progress**5) * lasting
+    rr_ms *= 1 - 0.08 * progress * lasting
+    rr_ms += (faint.rr_ms - rr_ms) * ease(1 + (time_s - collapse_s) / max(faint.slowing_s, 1.0)) * lasting
+    return Course(time_s, upright, rr_ms / 1000, sap, dap, 1 - 0.7 * sinking, collapse_s)

@@ -1,0 +1,135 @@
+"""Puts a simulated test together: its beats at once, and its waveforms on demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.errors import InputError
+from core.events import Channel, Mark
+from core.inputs import Floats
+from devices.recording import ChannelInfo, Recording
+from devices.simulator.circulation import Circulation, circulate
+from devices.simulator.course import plan_course
+from devices.simulator.ecg_wave import EcgWave
+from devices.simulator.heart import Flags
+from devices.simulator.pressure_wave import Calibration, PressureWave, plan_calibrations
+from devices.simulator.rendering import DrawnSignal
+from devices.simulator.scenarios import SCENARIOS, Artifact, Scenario
+
+# Consciousness outlasts the brain's blood supply by about this long.
+RESERVE_S = 4.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Truth:
+    """What really happened. Times are in seconds."""
+
+    # Every R peak, even where an artifact hides it, with a flag for each.
+    qrs_s: Floats
+    ectopic: Flags
+    # Whether the beat made a pulse, seen by the cuff or not.
+    has_pulse: Flags
+    # The systolic peaks that the trace shows: none in a calibration or a pressure artifact.
+    pulse_s: Floats
+    sap_mmhg: Floats
+    dap_mmhg: Floats
+    # The pulse is an ectopic beat's.
+    pulse_ectopic: Flags
+    # The P waves.
+    atrial_s: Floats
+    # A row of start and end for each.
+    calibrations_s: Floats
+    artifacts: tuple[Artifact, ...]
+    # The R peaks on either side of the faint's pause.
+    pause_s: tuple[float, float] | None
+    faint_s: float | None
+
+    def spoilt(self, channel: Channel, time_s: Floats, margin_s: float = 0.0) -> Flags:
+        """Which of the times are within `margin_s` of an artifact or calibration of the channel."""
+        return _within(_spoilt_spans(channel, self.artifacts, self.calibrations_s), time_s, margin_s)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SimulatedTest:
+    scenario: Scenario
+    recording: Recording
+    truth: Truth
+
+
+def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
+    """The same scenario and seed always give the same test. Noise and wave shapes do not alter its beats."""
+    if isinstance(scenario, str):
+        if scenario not in SCENARIOS:
+            raise InputError(f"There is no scenario called {scenario}; choose one of {', '.join(SCENARIOS)}.")
+        scenario = SCENARIOS[scenario]
+    if seed < 0:
+        raise InputError(f"The seed {seed} is negative; give a whole number from 0 up.")
+    beats_random, cuff_random, ecg_random = np.random.default_rng(seed).spawn(3)
+    course = plan_course(scenario)
+    circulation = circulate(scenario, course, beats_random)
+    calibrations = plan_calibrations(circulation.pulses, cuff_random) if scenario.calibrations else []
+    ecg = EcgWave(scenario, circulation, ecg_random)
+    pressure = PressureWave(scenario, circulation.pulses, calibrations)
+
+    duration_s, artifacts = float(scenario.duration_s), scenario.artifacts
+    ecg_hz, bp_hz = float(scenario.ecg_rate_hz), float(scenario.bp_rate_hz)
+    recording = Recording(
+        name=scenario.name,
+        format="simulation",
+        duration_s=duration_s,
+        signals={
+            "ecg": DrawnSignal("ecg", ecg_hz, duration_s, ecg.draw, artifacts, 2 * seed),
+            "bp": DrawnSignal("bp", bp_hz, duration_s, pressure.draw, artifacts, 2 * seed + 1),
+        },
+        marks=_marks(scenario),
+        channels=(ChannelInfo("ECG", "mV", ecg_hz, "ecg"), ChannelInfo("BP", "mmHg", bp_hz, "bp")),
+        simulated=True,
+    )
+    return SimulatedTest(scenario, recording, _truth(scenario, circulation, calibrations, course.collapse_s))
+
+
+def _marks(scenario: Scenario) -> tuple[Mark, ...]:
+    if not scenario.tilt_s:
+        return ()
+    tilt = Mark(float(scenario.rest_s), "tilt")
+    return (tilt, Mark(tilt.time_s + scenario.tilt_s, "down")) if scenario.recovery_s else (tilt,)
+
+
+def _truth(
+    scenario: Scenario, circulation: Circulation, calibrations: list[Calibration], collapse_s: float | None
+) -> Truth:
+    def recorded(time_s: Floats) -> Flags:
+        return (time_s >= 0) & (time_s < scenario.duration_s)
+
+    beats, pulses = circulation.beats, circulation.pulses
+    calibrations_s = np.array([each.edges_s[[0, -1]] for each in calibrations]).reshape(-1, 2)
+    calibrations_s = calibrations_s[recorded(calibrations_s[:, 0])]
+    kept = recorded(beats.time_s)
+    hidden = _within(_spoilt_spans("bp", scenario.artifacts, calibrations_s), pulses.peak_s, 0.0)
+    shown = recorded(pulses.peak_s) & ~hidden
+    return Truth(
+        qrs_s=beats.time_s[kept],
+        ectopic=beats.ectopic[kept],
+        has_pulse=circulation.has_pulse[kept],
+        pulse_s=pulses.peak_s[shown],
+        sap_mmhg=pulses.sap_mmhg[shown],
+        dap_mmhg=pulses.dap_mmhg[shown],
+        pulse_ectopic=beats.ectopic[circulation.has_pulse][shown],
+        atrial_s=beats.atrial_s[recorded(beats.atrial_s)],
+        calibrations_s=calibrations_s,
+        artifacts=scenario.artifacts,
+        pause_s=beats.pause,
+        faint_s=None if collapse_s is None else collapse_s + RESERVE_S,
+    )
+
+
+def _spoilt_spans(channel: Channel, artifacts: tuple[Artifact, ...], calibrations_s: Floats) -> Floats:
+    spans_s = np.array([(each.start_s, each.end_s) for each in artifacts if each.channel == channel])
+    spans_s = spans_s.reshape(-1, 2)
+    return np.concatenate((spans_s, calibrations_s)) if channel == "bp" else spans_s
+
+
+def _within(spans_s: Floats, time_s: Floats, margin_s: float) -> Flags:
+    opened = np.searchsorted(np.sort(spans_s[:, 0]) - margin_s, time_s, "right")
+    closed = np.searchsorted(np.sort(spans_s[:, 1]) + margin_s, time_s, "right")
+    return np.asarray(opened > closed)

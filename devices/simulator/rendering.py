@@ -1,0 +1,86 @@
+"""A simulated channel as a signal that is drawn only when it is read."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from core.events import Channel
+from core.inputs import Floats, Samples, first_index_from
+from devices.simulator.course import ease
+from devices.simulator.scenarios import Artifact
+
+# Samples are always drawn in the same blocks, each with its own noise, so no cut can change them.
+BLOCK_SAMPLES = 10_000
+
+# In mV or mmHg: where an amplifier saturates, the RMS of movement, and the noise of an idle input.
+RAIL = {"ecg": 5.0, "bp": 300.0}
+MOTION = {"ecg": 0.7, "bp": 22.0}
+IDLE_NOISE = {"ecg": 0.001, "bp": 0.05}
+MOTION_HZ = {"ecg": (0.5, 14.0), "bp": (0.3, 5.0)}
+ONSET_S = 0.15
+
+
+class DrawnSignal:
+    def __init__(
+        self,
+        channel: Channel,
+        rate_hz: float,
+        duration_s: float,
+        draw: Callable[[Floats, np.random.Generator], Floats],
+        artifacts: Sequence[Artifact],
+        seed: int,
+    ) -> None:
+        self._channel = channel
+        self._rate_hz = rate_hz
+        self._duration_s = duration_s
+        self._draw = draw
+        self._artifacts = [artifact for artifact in artifacts if artifact.channel == channel]
+        self._seed = seed
+        self._block = functools.lru_cache(maxsize=2)(self._draw_block)
+
+    def read(self, start_s: float, end_s: float) -> list[Samples]:
+        first, stop = (
+            first_index_from(min(max(time_s, 0.0), self._duration_s), 0.0, self._rate_hz)
+            for time_s in (start_s, end_s)
+        )
+        if stop <= first:
+            return []
+        parts = [
+            self._block(start)[max(first - start, 0) : stop - start]
+            for start in range(first - first % BLOCK_SAMPLES, stop, BLOCK_SAMPLES)
+        ]
+        return [Samples(self._channel, first / self._rate_hz, self._rate_hz, np.concatenate(parts))]
+
+    def _draw_block(self, start: int) -> Floats:
+        time_s = np.arange(start, start + BLOCK_SAMPLES) / self._rate_hz
+        random = np.random.default_rng([self._seed, 0, start])
+        trace = self._draw(time_s, random)
+        for number, artifact in enumerate(self._artifacts):
+            inside = slice(*np.searchsorted(time_s, (artifact.start_s, artifact.end_s)))
+            if inside.stop > inside.start:
+                own_random = np.random.default_rng([self._seed, 1, number])
+                trace[inside] = _spoil(artifact, time_s[inside], trace[inside], own_random, random)
+        return trace
+
+
+def _spoil(
+    artifact: Artifact,
+    time_s: Floats,
+    trace: Floats,
+    own_random: np.random.Generator,
+    block_random: np.random.Generator,
+) -> Floats:
+    """`own_random` gives the same draws in every block, so that movement runs on across their edges."""
+    channel = artifact.channel
+    if artifact.kind == "missing":
+        return np.full_like(trace, np.nan)
+    depth = ease(np.minimum(time_s - artifact.start_s, artifact.end_s - time_s) / ONSET_S)
+    if artifact.kind == "clipped":
+        return trace * (1 - depth) + RAIL[channel] * depth
+    if artifact.kind == "flat":
+        return trace * (1 - depth) + IDLE_NOISE[channel] * block_random.standard_normal(len(trace))
+    tones = 24
+    frequency_hz = np.exp(own_random.uniform(*np.log(MOTION_HZ[channel]), (tones, 1)))
+    waves = np.sin(2 * np.pi * (frequency_hz * time_s + own_random.random((tones, 1))))
+    return np.asarray(trace + depth * MOTION[channel] * np.sqrt(2 / tones) * waves.sum(axis=0))
