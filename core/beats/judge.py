@@ -1,0 +1,243 @@
+"""Gives every QRS and pulse its verdict: its label, the rhythm, and whether the QRS made a pulse."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from core.beats.ectopics import EctopicFinder
+from core.beats.pairing import TOLERANCE_S, Ejection, Heartbeat, Pairing
+from core.beats.rhythm import RhythmClassifier
+from core.events import Detection, Pulse, PulseVerdict, Qrs, QrsVerdict, Quality, Rhythm, Verdict
+from core.moment import STEP_S
+
+# A beat this old is judged on what is known, since the next step would be past the promised 3 s.
+DEADLINE_S = 3.0 - STEP_S
+# A complex that correlates less than this with the usual one took another path through the ventricles.
+ODD_LIKENESS = 0.8
+# A pulse under this share of the recent pulse pressure came from a ventricle that had not filled.
+WEAK_PULSE = 0.75
+# With no trusted QRS for this long, the pulses speak for the rhythm.
+ECG_SILENT_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class RhythmSettings:
+    # "regular" or "af" states the patient's rhythm, in place of detecting it.
+    assume: Literal["detect", "regular", "af"] = "detect"
+    # An ectopic beat is early by at least this share of the interval; by more where the rhythm varies.
+    prematurity: float = 0.12
+
+    def __post_init__(self) -> None:
+        if self.assume not in ("detect", "regular", "af"):
+            raise ValueError("assume must be detect, regular or af")
+        if not 0.02 <= self.prematurity <= 0.35:
+            raise ValueError("prematurity must be from 0.02 to 0.35")
+
+
+class BeatJudge:
+    """One verdict for each beat, in time order on each channel, as soon as it is sure and within 3 s.
+
+    A verdict's beat has no interval if that began at an artifact or spans a beat that was missed.
+    """
+
+    def __init__(self, settings: RhythmSettings) -> None:
+        self._settings = settings
+        self._classifier = RhythmClassifier()
+        self._pairing = Pairing()
+        self._qrs_ectopics = EctopicFinder(settings.prematurity)
+        self._pulse_ectopics = EctopicFinder(settings.prematurity)
+        self._beats: deque[Heartbeat] = deque()
+        self._ejections: deque[Ejection] = deque()
+        # The latest pulses, judged or not, in which a QRS looks for the signal's state around it.
+        self._recent: deque[Ejection] = deque(maxlen=16)
+        self._after_doubtful_qrs = False
+        self._after_doubtful_pulse = False
+        self._trusted_qrs_s = -math.inf
+        self._ecg_readable = False
+        self._bp_ok_since_s = -math.inf
+        self._pulse_pressure_mmhg: float | None = None
+
+    def advance(self, time_s: float, detections: Sequence[Detection]) -> list[Verdict]:
+        """Takes the detections made since the last call, and returns the verdicts that are now due."""
+        for found in detections:
+            if isinstance(found, Qrs):
+                self._take_qrs(found)
+            elif isinstance(found, Pulse):
+                self._take_pulse(found)
+            else:
+                self._take_quality(found)
+        verdicts: list[Verdict] = []
+        if self._ejections and not self._ejections[-1].settled:
+            self._pairing.settle(time_s, has_ecg=self._ecg_readable)
+        while self._beats and (qrs_verdict := self._judge_qrs(time_s)):
+            verdicts.append(qrs_verdict)
+        while self._ejections and (pulse_verdict := self._judge_pulse(time_s)):
+            verdicts.append(pulse_verdict)
+        return verdicts
+
+    def finish(self) -> list[Verdict]:
+        """Judges the beats that still wait. A pulse that has not come by now may only have been cut off."""
+        self._bp_ok_since_s = math.inf
+        return self.advance(math.inf, ())
+
+    @property
+    def _rhythm(self) -> Rhythm:
+        return self._classifier.rhythm if self._settings.assume == "detect" else self._settings.assume
+
+    def _take_quality(self, quality: Quality) -> None:
+        if quality.channel == "ecg":
+            self._ecg_readable = quality.state != "lost"
+        elif quality.state != "ok":
+            self._bp_ok_since_s = math.inf
+        elif self._bp_ok_since_s == math.inf:
+            self._bp_ok_since_s = quality.time_s
+
+    def _take_qrs(self, qrs: Qrs) -> None:
+        doubtful = _is_doubtful(qrs)
+        if qrs.rr_ms is not None and (not qrs.rr_ms > 0 or (self._after_doubtful_qrs and not doubtful)):
+            qrs = replace(qrs, rr_ms=None)
+        self._after_doubtful_qrs = doubtful
+        self._ecg_readable = True
+        beat = Heartbeat(qrs)
+        self._beats.append(beat)
+        self._pairing.add_beat(beat)
+        if not doubtful:
+            self._trusted_qrs_s = qrs.time_s
+            self._classifier.add(qrs.time_s, qrs.rr_ms, odd=_is_odd(qrs))
+
+    def _take_pulse(self, pulse: Pulse) -> None:
+        doubtful = _is_doubtful(pulse)
+        if pulse.interval_ms is not None and (
+            not pulse.interval_ms > 0 or (self._after_doubtful_pulse and not doubtful)
+        ):
+            pulse = replace(pulse, interval_ms=None)
+        self._after_doubtful_pulse = doubtful
+        ejection = Ejection(pulse)
+        self._ejections.append(ejection)
+        self._recent.append(ejection)
+        self._pairing.add_pulse(ejection)
+        if not doubtful and pulse.time_s - self._trusted_qrs_s > ECG_SILENT_S:
+            self._classifier.add(pulse.time_s, pulse.interval_ms)
+
+    def _judge_qrs(self, time_s: float) -> QrsVerdict | None:
+        """The verdict on the oldest waiting QRS, or None if it must wait on."""
+        beat = self._beats[0]
+        qrs = beat.qrs
+        following = self._beats[1].qrs if len(self._beats) > 1 else None
+        if time_s < qrs.time_s + DEADLINE_S:
+            if not beat.paired and self._pulse_may_come(qrs):
+                return None
+            if following is None and self._needs_next(self._qrs_ectopics, qrs.rr_ms):
+                return None
+        self._beats.popleft()
+        if _is_doubtful(qrs):
+            beat.ectopic = False
+            self._qrs_ectopics.interrupt()
+            return QrsVerdict(qrs, "artifact", self._rhythm, True if beat.paired else None)
+        next_ms = None if following is None or _is_doubtful(following) else following.rr_ms
+        if self._spans_missed_qrs(qrs, next_ms):
+            qrs = replace(qrs, rr_ms=None)
+        beat.ectopic = self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=_is_odd(qrs))
+        has_pulse = True if beat.paired else False if self._pulse_would_show(qrs) else None
+        return QrsVerdict(qrs, "ectopic" if beat.ectopic else "normal", self._rhythm, has_pulse)
+
+    def _judge_pulse(self, time_s: float) -> PulseVerdict | None:
+        """The verdict on the oldest waiting pulse, or None if it must wait on."""
+        ejection = self._ejections[0]
+        pulse, source = ejection.pulse, ejection.source
+        if source is not None and _is_doubtful(source.qrs):
+            source = None
+        following = self._ejections[1].pulse if len(self._ejections) > 1 else None
+        if time_s < pulse.time_s + DEADLINE_S:
+            if not ejection.settled or (source is not None and source.ectopic is None):
+                return None
+            if not source and not following and self._needs_next(self._pulse_ectopics, pulse.interval_ms):
+                return None
+        self._ejections.popleft()
+        if _is_doubtful(pulse):
+            self._pulse_ectopics.interrupt()
+            return PulseVerdict(pulse, "artifact", self._rhythm)
+        if source is None:
+            next_ms = None if following is None or _is_doubtful(following) else following.interval_ms
+            ectopic = self._is_ectopic_alone(pulse, next_ms)
+        else:
+            ectopic = bool(source.ectopic) and self._rhythm != "af"
+            self._pulse_ectopics.accept(None if ectopic else pulse.interval_ms)
+        if pulse.sap_mmhg is None or pulse.dap_mmhg is None:
+            return PulseVerdict(pulse, "artifact", self._rhythm)
+        if not ectopic:
+            self._pulse_pressure_mmhg = pulse.sap_mmhg - pulse.dap_mmhg
+        return PulseVerdict(pulse, "ectopic" if ectopic else "ok", self._rhythm)
+
+    def _needs_next(self, finder: EctopicFinder, interval_ms: float | None) -> bool:
+        return self._rhythm != "af" and (
+            finder.may_be_early(interval_ms) or finder.is_doubled(interval_ms, finder.usual_ms)
+        )
+
+    def _is_ectopic(
+        self, finder: EctopicFinder, interval_ms: float | None, next_ms: float | None, *, odd: bool
+    ) -> bool:
+        if self._rhythm == "af":
+            finder.accept(interval_ms)
+            return False
+        return finder.judge(interval_ms, next_ms, odd=odd)
+
+    def _is_ectopic_alone(self, pulse: Pulse, next_ms: float | None) -> bool:
+        """Judges a pulse that has no QRS to go by."""
+        if self._rhythm == "regular" and self._pulse_ectopics.is_doubled(pulse.interval_ms, next_ms):
+            # The early beat itself made no pulse, and this is the beat after.
+            self._pulse_ectopics.interrupt()
+            return True
+        weak = (
+            pulse.sap_mmhg is not None
+            and pulse.dap_mmhg is not None
+            and self._pulse_pressure_mmhg is not None
+            and pulse.sap_mmhg - pulse.dap_mmhg < WEAK_PULSE * self._pulse_pressure_mmhg
+        )
+        return self._is_ectopic(self._pulse_ectopics, pulse.interval_ms, next_ms, odd=weak)
+
+    def _spans_missed_qrs(self, qrs: Qrs, next_ms: float | None) -> bool:
+        """A doubled interval is a dropped beat, unless a pulse came in it or no waveform vouches for it."""
+        if qrs.corrected or qrs.rr_ms is None or not self._qrs_ectopics.is_doubled(qrs.rr_ms, next_ms):
+            return False
+        if not self._recent:
+            return qrs.likeness is None and self._rhythm == "regular"
+        missed_peak_s = qrs.time_s - qrs.rr_ms / 2000 + self._pairing.delay_s
+        return any(
+            ejection.source is None and abs(ejection.pulse.time_s - missed_peak_s) < TOLERANCE_S
+            for ejection in self._recent
+        )
+
+    def _pulse_may_come(self, qrs: Qrs) -> bool:
+        if not self._recent:
+            return self._bp_ok_since_s > -math.inf and self._bp_ok_since_s != math.inf
+        latest = self._recent[-1]
+        if not latest.settled:
+            return True
+        return latest.pulse.time_s < qrs.time_s + self._pairing.delay_s and self._bp_ok_since_s != math.inf
+
+    def _pulse_would_show(self, qrs: Qrs) -> bool:
+        """Whether the pressure was readable from the pulse before this beat to the one after, or to now."""
+        peak_s = qrs.time_s + self._pairing.delay_s
+        after = None
+        for ejection in reversed(self._recent):
+            pulse = ejection.pulse
+            if pulse.time_s > peak_s:
+                after = pulse
+                continue
+            if _is_doubtful(pulse) or not self._pairing.in_step:
+                return False
+            if after is not None and (after.interval_ms is None or _is_doubtful(after)):
+                return False
+            return self._bp_ok_since_s <= pulse.time_s
+        return False
+
+
+def _is_doubtful(beat: Qrs | Pulse) -> bool:
+    return beat.doubtful and not beat.corrected
+
+
+def _is_odd(qrs: Qrs) -> bool:
+    return qrs.likeness is not None and qrs.likeness < ODD_LIKENESS

@@ -1,0 +1,152 @@
+"""The bedside numbers: heart rate, pressures and pulse deficit."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from core.events import Channel, Pulse, Qrs, QrsVerdict, Rhythm, Vitals
+from core.moment import Moment
+
+# Numbers are means over the beats of this long: short enough to show a faint, and longer in AF to be legible.
+RATE_SPAN_S = 5.0
+PRESSURE_SPAN_S = 3.0
+AF_RATE_SPAN_S = 12.0
+AF_PRESSURE_SPAN_S = 6.0
+# With no beat for this long, a number describes the past.
+STALE_S = 5.0
+# Numbers are held through a cuff's calibration for at most this long after the last pulse.
+HELD_S = 10.0
+# A beat is reported within this long, so only silence beyond it is known to be part of an interval.
+REPORTED_S = 0.6
+# The pulse deficit is counted over the last minute, once this many beats in it could be checked.
+DEFICIT_SPAN_S = 60.0
+DEFICIT_BEATS = 10
+# The rhythm is unknown again after this long with no beat.
+RHYTHM_STALE_S = 15.0
+
+
+class Pressures(NamedTuple):
+    sap_mmhg: float | None
+    dap_mmhg: float | None
+    map_mmhg: float | None
+
+
+class RecentBeats:
+    """The last few seconds of trusted beats, taken at detection so that no number waits for a verdict."""
+
+    def __init__(self) -> None:
+        self._rhythm: Rhythm = "unknown"
+        self._judged_s = -math.inf
+        # Each beat's time and the interval that it ends, in seconds.
+        self._intervals: dict[Channel, deque[tuple[float, float]]] = {
+            "ecg": deque(maxlen=64),
+            "bp": deque(maxlen=64),
+        }
+        self._latest: dict[Channel, Qrs | Pulse] = {}
+        self._pulses: deque[Pulse] = deque(maxlen=32)
+
+    def add(self, moment: Moment) -> None:
+        for found in moment.detections:
+            if isinstance(found, Qrs):
+                self._add_beat("ecg", found, found.rr_ms)
+            elif isinstance(found, Pulse):
+                self._add_beat("bp", found, found.interval_ms)
+                if not found.doubtful and found.sap_mmhg is not None:
+                    self._pulses.append(found)
+            elif found.state == "lost":
+                self._intervals[found.channel].clear()
+                if found.channel == "bp":
+                    self._pulses.clear()
+        if moment.verdicts:
+            self._rhythm, self._judged_s = moment.verdicts[-1].rhythm, moment.time_s
+
+    def rhythm(self, moment: Moment) -> Rhythm:
+        return self._rhythm if moment.time_s - self._judged_s < RHYTHM_STALE_S else "unknown"
+
+    def rate_bpm(self, moment: Moment, channel: Channel) -> float | None:
+        intervals, state = self._intervals[channel], moment.state(channel)
+        if not intervals or state == "lost":
+            return None
+        newest_s = intervals[-1][0]
+        if moment.time_s - newest_s > (HELD_S if state == "calibrating" else STALE_S):
+            return None
+        span_s = AF_RATE_SPAN_S if self._rhythm == "af" else RATE_SPAN_S
+        count, total_s = 0, 0.0
+        for time_s, interval_s in reversed(intervals):
+            count, total_s = count + 1, total_s + interval_s
+            if total_s >= span_s or newest_s - time_s > 2 * span_s:
+                break
+        # A pause shows while it lasts, not only once the next beat ends it.
+        latest = self._latest[channel]
+        open_s = moment.time_s - REPORTED_S - latest.time_s
+        if state in ("ok", None) and latest.time_s == newest_s and open_s > 2 * total_s / count:
+            count, total_s = count + 1, total_s + open_s
+        return 60 * count / total_s
+
+    def pressures(self, moment: Moment) -> Pressures:
+        state = moment.state("bp")
+        limit_s = HELD_S if state == "calibrating" else STALE_S
+        if not self._pulses or state == "lost" or moment.time_s - self._pulses[-1].time_s > limit_s:
+            return Pressures(None, None, None)
+        from_s = self._pulses[-1].time_s - (AF_PRESSURE_SPAN_S if self._rhythm == "af" else PRESSURE_SPAN_S)
+        pulses = []
+        for pulse in reversed(self._pulses):
+            if pulse.time_s <= from_s:
+                break
+            pulses.append(pulse)
+        return Pressures(
+            _mean([pulse.sap_mmhg for pulse in pulses if pulse.sap_mmhg is not None]),
+            _mean([pulse.dap_mmhg for pulse in pulses if pulse.dap_mmhg is not None]),
+            _mean([pulse.map_mmhg for pulse in pulses if pulse.map_mmhg is not None]),
+        )
+
+    def _add_beat(self, channel: Channel, beat: Qrs | Pulse, interval_ms: float | None) -> None:
+        previous = self._latest.get(channel)
+        self._latest[channel] = beat
+        if interval_ms and interval_ms > 0 and not beat.doubtful and not (previous and previous.doubtful):
+            self._intervals[channel].append((beat.time_s, interval_ms / 1000))
+
+
+class VitalsMeter:
+    def __init__(self) -> None:
+        self._recent = RecentBeats()
+        # The time of each beat whose pulse could be checked, and of each that had none.
+        self._checked_s: deque[float] = deque()
+        self._pulseless_s: deque[float] = deque()
+
+    def update(self, moment: Moment) -> Vitals | None:
+        """The numbers, on each whole second."""
+        self._recent.add(moment)
+        for verdict in moment.verdicts:
+            if isinstance(verdict, QrsVerdict) and verdict.has_pulse is not None:
+                self._checked_s.append(verdict.qrs.time_s)
+                if not verdict.has_pulse:
+                    self._pulseless_s.append(verdict.qrs.time_s)
+        if moment.time_s % 1:
+            return None
+        ecg_bpm = self._recent.rate_bpm(moment, "ecg")
+        return Vitals(
+            moment.time_s,
+            moment.phases.at(moment.time_s).phase,
+            self._recent.rhythm(moment),
+            ecg_bpm or self._recent.rate_bpm(moment, "bp"),
+            *self._recent.pressures(moment),
+            self._deficit_bpm(moment, ecg_bpm),
+            moment.state("ecg"),
+            moment.state("bp"),
+        )
+
+    def _deficit_bpm(self, moment: Moment, ecg_bpm: float | None) -> float | None:
+        """The share of beats with no pulse, at the present rate, so that calibrations do not dilute it."""
+        for times_s in (self._checked_s, self._pulseless_s):
+            while times_s and times_s[0] < moment.time_s - DEFICIT_SPAN_S:
+                times_s.popleft()
+        if ecg_bpm is None or moment.state("bp") == "lost" or len(self._checked_s) < DEFICIT_BEATS:
+            return None
+        if moment.time_s - self._checked_s[-1] > HELD_S:
+            return None
+        return ecg_bpm * len(self._pulseless_s) / len(self._checked_s)
+
+
+def _mean(values: list[float]) -> float | None:
+    return sum(values) / len(values) if values else None
