@@ -110,7 +110,11 @@ class BeatCorrector:
         if beat.corrected or self._previous_edited:
             known = self._previous_s is not None and not self._interrupted
             interval_ms = 1000 * (beat.time_s - self._previous_s) if known and self._previous_s else None
-            beat = replace(beat, rr_ms=interval_ms) if isinstance(beat, Qrs) else replace(beat, interval_ms=interval_ms)
+            beat = (
+                replace(beat, rr_ms=interval_ms)
+                if isinstance(beat, Qrs)
+                else replace(beat, interval_ms=interval_ms)
+            )
         self._previous_s, self._previous_edited = beat.time_s, beat.corrected
         self._interrupted = self._unreadable
         if any(span.start_s <= beat.time_s <= span.end_s for span in self._excluded):

@@ -19,12 +19,17 @@ from core.variability.settings import VariabilitySettings
 class Settings:
     """The fields are the keys and tables of a config file."""
 
+    # Sets the prompts and countdowns.
     protocol: ProtocolName = "papers"
-    # None takes the protocol's own length.
+    # Minutes supine. Unset, the protocol's own.
     supine_min: float | None = None
+    # Minutes upright. Unset, the protocol's own.
     tilt_min: float | None = None
+    # The patient's age, for the criterion of postural tachycardia.
     age_years: float | None = None
+    # `template` is the papers' detector, for comparison with published work.
     pulse_detector: Literal["adaptive", "template"] = "adaptive"
+    # Surrogate series for each entropy of a phase, or 0 for none.
     surrogates: int = 1000
     qrs: QrsSettings = field(default_factory=QrsSettings)
     pulses: PulseSettings = field(default_factory=PulseSettings)
@@ -35,3 +40,11 @@ class Settings:
     presyncope: PresyncopeSettings = field(default_factory=PresyncopeSettings)
     limits: LimitSettings = field(default_factory=LimitSettings)
     findings: FindingSettings = field(default_factory=FindingSettings)
+
+    def __post_init__(self) -> None:
+        for name, most in (("supine_min", 600), ("tilt_min", 600), ("age_years", 130)):
+            value = getattr(self, name)
+            if value is not None and not 0 < value <= most:
+                raise ValueError(f"{name} must be above 0 and at most {most}")
+        if not 0 <= self.surrogates <= 100_000:
+            raise ValueError("surrogates must be from 0 to 100000")

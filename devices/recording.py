@@ -68,12 +68,12 @@ class Recording:
     # A session also has its faults, its settings as a config file would give them, and its input as it came.
     faults: Sequence[Fault] = ()
     config: Mapping[str, Any] = field(default_factory=dict)
-    live_batches: Callable[[], Iterator[list[Input]]] | None = None
+    live_batches: Callable[[float], Iterator[list[Input]]] | None = None
 
     def batches(self, block_s: float = BLOCK_S) -> Iterator[list[Input]]:
         """The whole recording as input for an analyzer, a block at a time."""
         if self.live_batches:
-            yield from self.live_batches()
+            yield from self.live_batches(block_s)
             return
         count = max(math.ceil(self.duration_s / block_s), 1)
         for index in range(count):

@@ -1,3 +1,1 @@
 """The application: command line, pipeline, dashboard and reports. It is not a Python interface."""
-
-__version__ = "0.1.0"

@@ -8,7 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from monitor import __version__
+from core.version import VERSION
+from monitor.console import complain, describe, forgive_encoding
 
 # Each is a module of monitor.commands with EXAMPLES, add_arguments(parser) and run(args).
 COMMANDS = {
@@ -51,7 +52,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"tiltwatch {__version__}")
+    parser.add_argument("--version", action="version", version=f"tiltwatch {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         # An abbreviation that works today would break when a flag is added.
@@ -84,18 +85,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from core.errors import InputError
-    from monitor.console import complain, forgive_encoding
-
     forgive_encoding()
     try:
         return int(args.run(args))
-    except InputError as error:
-        complain(str(error))
     except BrokenPipeError:
         # The reader of our output has left, as `head` does. Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except OSError as error:
-        complain(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.")
+    except Exception as error:
+        complain(describe(error, "The command"))
     return 1

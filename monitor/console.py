@@ -1,8 +1,11 @@
 """Plain text for people: errors, notices and times."""
 
 import io
+import os
 import sys
 import unicodedata
+
+from core.errors import InputError
 
 
 def printable(text: str) -> str:
@@ -18,6 +21,18 @@ def clock(time_s: float) -> str:
     minutes, seconds = divmod(max(int(time_s), 0), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes:02}:{seconds:02}"
+
+
+def describe(error: Exception, subject: str) -> str:
+    """Any error as one sentence. `subject` is what was being worked on, for errors that do not say."""
+    if os.environ.get("TILTWATCH_DEBUG"):
+        raise error
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        name, cause = error.filename or subject, error.strerror or error
+        return f"{name} cannot be used ({cause}). Check the path and the disk."
+    return f"{subject} met a fault in tiltwatch ({error!r}). Please report it; TILTWATCH_DEBUG=1 shows where."
 
 
 def complain(message: str) -> None:

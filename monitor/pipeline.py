@@ -3,21 +3,12 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, Callable, Sequence
-from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from core.analyzer import Analyzer
 from core.events import Alert, Event, Mark, MarkLabel, Unmark
 from core.inputs import Input
-
-
-@dataclass(frozen=True, slots=True)
-class Acknowledgement:
-    """The operator's answer to an alert. It changes the display and is recorded, but is no input."""
-
-    time_s: float
-    action: Literal["acknowledge", "silence"]
-    alert: Alert | None
+from devices.session.writer import Acknowledgement
 
 
 class Source(Protocol):
@@ -64,16 +55,20 @@ class Pipeline:
         self.analyzer = make_analyzer()
         # The source has run out, and every event has been delivered.
         self.ended = False
+        # It was stopped before its source ran out.
+        self.interrupted = False
         self._make_analyzer = make_analyzer
         self._sinks = sinks
-        self._live = live
+        self.live = live
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
         """An exception in the source or in a sink stops everything in good order, and is raised."""
         sinks = [asyncio.create_task(sink.run(self)) for sink in self._sinks]
+        # A task that is cancelled before its first step would skip its cleanup.
+        await asyncio.sleep(0)
         analysis = asyncio.create_task(self._analyze())
-        analysis.add_done_callback(lambda _: self.stop())
+        analysis.add_done_callback(lambda _: self._stopping.set())
         for task in sinks:
             task.add_done_callback(self._stop_on_failure)
         try:
@@ -92,6 +87,7 @@ class Pipeline:
                 raise outcome
 
     def stop(self) -> None:
+        self.interrupted = True
         self._stopping.set()
 
     def push(self, inputs: Sequence[Input]) -> None:
@@ -124,7 +120,7 @@ class Pipeline:
                     self.push(batch)
                 else:
                     self.finish()
-                if not self._live:
+                if not self.live:
                     for sink in self._sinks:
                         await sink.ready()
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
 
 from core.events import Mark, Unmark
-from core.inputs import Fault, Input
+from core.inputs import Input, Stretch
 from devices.recording import Recording
 
 # How often samples are released. It bounds the delay that pacing adds to an event.
@@ -63,7 +63,7 @@ class Playback:
             self.now_s = 0.0
             if self._added:
                 yield list(self._added)
-            blocks = self._recording.batches(BLOCK_S)
+            blocks = self._recording.batches(2 * PERIOD_S if self._recording.live_batches else BLOCK_S)
             while not self._rewinding and (block := await asyncio.to_thread(_next, blocks)) is not None:
                 async for batch in self._pace(block):
                     yield batch
@@ -81,7 +81,7 @@ class Playback:
         return self.seeking_s is not None and self.seeking_s < self.now_s
 
     async def _pace(self, block: list[Input]) -> AsyncGenerator[list[Input], None]:
-        end_s = max((item.end_s for item in block if not _is_point(item)), default=self.now_s)  # type: ignore[union-attr]
+        end_s = max((item.end_s for item in block if isinstance(item, Stretch)), default=self.now_s)
         # What was one push in a live session stays one push, or a stall could come out differently.
         whole = self._recording.live_batches is not None
         while block and not self._rewinding:
@@ -117,15 +117,11 @@ def _next(blocks: Iterator[list[Input]]) -> list[Input] | None:
     return next(blocks, None)
 
 
-def _is_point(item: Input) -> bool:
-    return isinstance(item, Mark | Unmark | Fault)
-
-
 def _split(block: list[Input], time_s: float) -> tuple[list[Input], list[Input]]:
     before: list[Input] = []
     after: list[Input] = []
     for item in block:
-        if isinstance(item, Mark | Unmark | Fault):
+        if not isinstance(item, Stretch):
             (before if item.time_s < time_s else after).append(item)
             continue
         if early := item.between(-math.inf, time_s):

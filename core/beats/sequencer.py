@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from core.beats.lane import Lane
@@ -15,6 +16,11 @@ STALL_S = 2.0
 IDLE_S = 600.0
 
 Entry = Detection | Mark | Unmark
+
+
+def stalled_channels(heads_s: Mapping[Channel, float]) -> set[Channel]:
+    lead_s = max(heads_s.values())
+    return {channel for channel, head_s in heads_s.items() if lead_s - head_s > STALL_S + 1e-6}
 
 
 class Step(NamedTuple):
@@ -78,17 +84,17 @@ class Sequencer:
             self._step = max(self._step, math.floor(next_s / STEP_S) + 1)
 
     def _find_stalls(self) -> None:
-        lead_s = max(lane.head_s for lane in self._lanes)
+        stalled = stalled_channels({lane.channel: lane.head_s for lane in self._lanes})
+        if stalled == self._stalled:
+            return
         for lane in self._lanes:
-            behind = lead_s - lane.head_s > STALL_S + 1e-6
-            if behind and lane.channel not in self._stalled:
-                self._stalled.add(lane.channel)
-                if lane.quality is not None:
-                    self.add(Quality(lane.channel, "lost", lane.head_s, lane.head_s, "no samples"), lane.channel)
-            elif not behind and lane.channel in self._stalled:
-                self._stalled.remove(lane.channel)
-                if (was := lane.quality) is not None:
-                    self.add(Quality(was.channel, was.state, lane.head_s, lane.head_s, was.cause), lane.channel)
+            if lane.quality is None or (lane.channel in stalled) == (lane.channel in self._stalled):
+                continue
+            quality = replace(lane.quality, time_s=lane.head_s, detected_at_s=lane.head_s)
+            if lane.channel in stalled:
+                quality = replace(quality, state="lost", cause="no samples")
+            self.add(quality, lane.channel)
+        self._stalled = stalled
 
     def is_stalled(self, channel: Channel) -> bool:
         return channel in self._stalled

@@ -1,0 +1,114 @@
+"""Maps the keys and values of a config file onto settings, and refuses whatever does not fit."""
+
+import dataclasses
+import difflib
+import math
+import types
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from core.errors import InputError
+from core.settings import Settings
+from core.variability.settings import PRESETS
+
+Group = TypeVar("Group")
+
+
+def plain_name(name: str) -> str:
+    """A key without the letter case and hyphens in which people differ."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def plain_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        if plain_name(key) in plain:
+            raise InputError(f"{source} sets {plain_name(key)} twice, in two spellings. Remove one.")
+        plain[plain_name(key)] = value
+    return plain
+
+
+def configured(
+    base: Settings, config: Mapping[str, Any], source: str, other_keys: Sequence[str] = ()
+) -> Settings:
+    """`base` with any presets applied, and then the other keys. `other_keys` are only for suggestions."""
+    values = plain_keys(config, source)
+    presets = values.pop("preset", [])
+    for preset in presets if isinstance(presets, list) else [presets]:
+        name = _choice(preset, list(PRESETS), "preset", source)
+        base = with_values(base, {"variability": PRESETS[name]}, source)
+    return with_values(base, values, source, known=[*_paths(base), "preset", *other_keys])
+
+
+def with_values(
+    base: Group, table: Mapping[str, Any], source: str, prefix: str = "", known: Sequence[str] = ()
+) -> Group:
+    """A copy of the dataclass `base` with the table's values, checked against the fields' types."""
+    known = known or list(_paths(base, prefix))
+    hints = get_type_hints(type(base))
+    changes = {}
+    for key, value in plain_keys(table, source).items():
+        path = prefix + key
+        if key not in hints:
+            raise InputError(f"{source} has no setting {path}. Did you mean {_nearest(path, known)}?")
+        if not dataclasses.is_dataclass(hints[key]):
+            changes[key] = _typed(value, hints[key], path, source)
+        elif isinstance(value, Mapping):
+            changes[key] = with_values(getattr(base, key), value, source, f"{path}.", known)
+        else:
+            raise InputError(f"{source}: {path} is a table. Write [{path}] with its settings below.")
+    try:
+        return dataclasses.replace(base, **changes)  # type: ignore[type-var]
+    except ValueError as error:
+        raise InputError(f"{source}: {prefix}{str(error).rstrip('.')}.") from None
+
+
+def _paths(group: Any, prefix: str = "") -> Iterator[str]:
+    for field in dataclasses.fields(group):
+        yield prefix + field.name
+        if dataclasses.is_dataclass(value := getattr(group, field.name)):
+            yield from _paths(value, f"{prefix}{field.name}.")
+
+
+def _nearest(path: str, known: Sequence[str]) -> str:
+    def likeness(candidate: str) -> tuple[float, float]:
+        # The last part counts first, so that a right name in the wrong table is found.
+        last = difflib.SequenceMatcher(None, path.split(".")[-1][:80], candidate.split(".")[-1]).ratio()
+        return last, difflib.SequenceMatcher(None, path[:80], candidate).ratio()
+
+    return max(known, key=likeness)
+
+
+def _choice(value: object, choices: Sequence[str], path: str, source: str) -> str:
+    def letters(text: object) -> str:
+        return plain_name(str(text)).replace("_", "")
+
+    for choice in choices:
+        if letters(value) == letters(choice):
+            return choice
+    raise InputError(f"{source}: {path} cannot be {value!r:.60}. Use one of {', '.join(choices)}.")
+
+
+def _typed(value: Any, kind: Any, path: str, source: str) -> Any:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, types.UnionType):
+        return None if value is None else _typed(value, parts[0], path, source)
+    if origin is Literal:
+        return _choice(value, parts, path, source)
+    if origin is tuple:
+        if isinstance(value, list | tuple) and (parts[-1] is ... or len(value) == len(parts)):
+            return tuple(_typed(item, parts[0], path, source) for item in value)
+        wanted = "a list in square brackets" + ("" if parts[-1] is ... else f" with {len(parts)} values")
+    elif kind in (int, float):
+        if (
+            type(value) in (int, float)
+            and abs(value) < 1e15
+            and (kind is float or value == math.floor(value))
+        ):
+            return kind(value)
+        wanted = f"a {'whole ' if kind is int else ''}number without quotes"
+    elif type(value) is kind:
+        return value
+    else:
+        wanted = "true or false" if kind is bool else "text in quotes"
+    raise InputError(f"{source}: {path} must be {wanted}, not {value!r:.60}.")

@@ -1,0 +1,110 @@
+"""Events as the rows of the output tables, with each number at the precision that is promised."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from core.events import Alert, Event, Pulse, PulseVerdict, Qrs, QrsVerdict, Window
+
+Row = dict[str, Any]
+
+_WINDOW_MEASURES = (
+    *("total_power", "lf_power", "lf_hz", "hf_power", "hf_hz", "lf_hf"),
+    *("lf_band_power", "hf_band_power", "sampen", "apen"),
+)
+COLUMNS: dict[str, tuple[str, ...]] = {
+    "qrs": ("time_s", "rr_ms", "label", "rhythm", "has_pulse", "detected_at_s"),
+    "pulses": ("time_s", "sap_mmhg", "dap_mmhg", "map_mmhg", "status", "detected_at_s"),
+    "windows": ("time_s", "series", "phase", "beats", "settled", "order", "white", *_WINDOW_MEASURES),
+    "alerts": ("start_s", "end_s", "kind", "priority", "message"),
+}
+
+
+def fixed(value: float | None) -> float | None:
+    """Three decimals, for times and pressures."""
+    return None if value is None or not math.isfinite(value) else round(float(value), 3)
+
+
+def significant(value: float | None) -> float | None:
+    """Six significant digits, for every other measure."""
+    return None if value is None or not math.isfinite(value) else float(f"{value:.6g}")
+
+
+def _flag(value: bool | None) -> int | None:
+    return None if value is None else int(value)
+
+
+def qrs_row(qrs: Qrs, verdict: QrsVerdict | None = None) -> Row:
+    return {
+        "time_s": fixed(qrs.time_s),
+        "rr_ms": significant(qrs.rr_ms),
+        "label": verdict and verdict.label,
+        "rhythm": verdict and verdict.rhythm,
+        "has_pulse": verdict and _flag(verdict.has_pulse),
+        "detected_at_s": fixed(qrs.detected_at_s),
+    }
+
+
+def pulse_row(pulse: Pulse, verdict: PulseVerdict | None = None) -> Row:
+    return {
+        "time_s": fixed(pulse.time_s),
+        "sap_mmhg": fixed(pulse.sap_mmhg),
+        "dap_mmhg": fixed(pulse.dap_mmhg),
+        "map_mmhg": fixed(pulse.map_mmhg),
+        "status": verdict and verdict.status,
+        "detected_at_s": fixed(pulse.detected_at_s),
+    }
+
+
+def window_row(window: Window) -> Row:
+    return {
+        "time_s": fixed(window.time_s),
+        "series": window.series,
+        "phase": window.phase,
+        "beats": window.beats,
+        "settled": _flag(window.settled),
+        "order": window.order,
+        "white": _flag(window.white),
+    } | {name: significant(getattr(window, name)) for name in _WINDOW_MEASURES}
+
+
+def alert_row(alert: Alert) -> Row:
+    return {
+        "start_s": fixed(alert.start_s),
+        "end_s": fixed(alert.end_s),
+        "kind": alert.kind,
+        "priority": alert.priority,
+        "message": alert.message,
+    }
+
+
+class AlertLog:
+    """Each episode once, in its latest state and in the order of raising."""
+
+    def __init__(self) -> None:
+        self.episodes: list[Alert] = []
+        self._open: dict[str, int] = {}
+
+    def add(self, alert: Alert) -> None:
+        if alert.end_s is None:
+            self._open[alert.kind] = len(self.episodes)
+            self.episodes.append(alert)
+        else:
+            self.episodes[self._open.pop(alert.kind)] = alert
+
+
+def rows(events: Iterable[Event]) -> Iterator[tuple[str, Row]]:
+    """Every final row, with the name of its table. Alerts come last, once their ends are known."""
+    alerts = AlertLog()
+    for event in events:
+        match event:
+            case Window():
+                yield "windows", window_row(event)
+            case QrsVerdict():
+                yield "qrs", qrs_row(event.qrs, event)
+            case PulseVerdict():
+                yield "pulses", pulse_row(event.pulse, event)
+            case Alert():
+                alerts.add(event)
+    for alert in alerts.episodes:
+        yield "alerts", alert_row(alert)

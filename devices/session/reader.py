@@ -1,0 +1,192 @@
+"""Reads a session file, either as the signals that it holds or exactly as its input came."""
+
+import heapq
+import itertools
+import json
+import math
+import sqlite3
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from core.beats.sequencer import stalled_channels
+from core.events import CHANNELS, Alert, Channel, Mark, MarkLabel, TechnicalKind, Unmark
+from core.inputs import Fault, Gap, Input, Samples
+from core.tilt.phases import Phases
+from devices.recording import ChannelInfo, Recording, Signal
+from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected
+from devices.session.writer import Acknowledgement
+
+_UNITS: dict[Channel, str] = {"ecg": "mV", "bp": "mmHg"}
+# No test lasts a month. A time beyond that is damage, and analysing up to it would never end.
+_LATEST_S = 31 * 86400.0
+
+
+def read_session(path: Path) -> Recording:
+    signals: dict[Channel, Signal] = {}
+    channels = []
+    duration_s = 0.0
+    phases = Phases()
+    with connected(path) as db:
+        for channel in CHANNELS:
+            last = "SELECT * FROM samples WHERE channel = ? ORDER BY end_s DESC LIMIT 1"
+            if row := db.execute(last, (channel,)).fetchone():
+                samples = _samples(*row[2:])
+                signals[channel] = _SessionSignal(path, channel)
+                channels.append(ChannelInfo(channel.upper(), _UNITS[channel], samples.rate_hz, channel))
+                duration_s = max(duration_s, samples.end_s)
+        for row in db.execute("SELECT * FROM marks ORDER BY id"):
+            phases = phases.after(_mark(*row[2:]))
+        faults = [_fault(*row[2:]) for row in db.execute("SELECT * FROM faults ORDER BY id")]
+        config = dict(_meta(db)["settings"])
+    return Recording(
+        path.stem,
+        "tiltwatch session",
+        duration_s,
+        signals,
+        phases.marks,
+        channels,
+        path=path,
+        faults=faults,
+        config=config,
+        live_batches=partial(_live_batches, path),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Interruption:
+    """What going on with a session needs, beyond its input."""
+
+    sources: list[str]
+    written_unix_s: float
+    acknowledgements: list[Acknowledgement]
+
+
+def read_interruption(path: Path) -> Interruption:
+    with connected(path) as db:
+        meta = _meta(db)
+        answers = db.execute(
+            "SELECT time_s, action, start_s, NULL, kind, priority, message FROM acknowledgements "
+            "LEFT JOIN alerts ON kind = alert_kind AND start_s = alert_start_s ORDER BY acknowledgements.id"
+        )
+        return Interruption(
+            [str(source) for source in meta["sources"]],
+            float(meta["written_unix_s"]),
+            [Acknowledgement(row[0], row[1], Alert(*row[2:]) if row[4] else None) for row in answers],
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class _SessionSignal:
+    path: Path
+    channel: Channel
+
+    def read(self, start_s: float, end_s: float) -> list[Samples]:
+        with connected(self.path) as db:
+            rows = db.execute(
+                "SELECT * FROM samples WHERE channel = ? AND end_s > ? ORDER BY end_s",
+                (self.channel, start_s),
+            )
+            chunks = itertools.takewhile(
+                lambda chunk: chunk.start_s < end_s, (_samples(*row[2:]) for row in rows)
+            )
+            return [part for run in _joined(chunks) if (part := run.between(start_s, end_s))]
+
+
+def _joined(chunks: Iterable[Samples]) -> list[Samples]:
+    """One channel's chunks, with those that follow one another made into one."""
+    runs: list[list[Samples]] = []
+    for chunk in chunks:
+        last = runs[-1][-1] if runs else None
+        if (
+            last
+            and abs(chunk.start_s - last.end_s) < 1e-6
+            and (chunk.rate_hz, chunk.values.shape[1:]) == (last.rate_hz, last.values.shape[1:])
+        ):
+            runs[-1].append(chunk)
+        else:
+            runs.append([chunk])
+    return [replace(run[0], values=np.concatenate([chunk.values for chunk in run])) for run in runs]
+
+
+def _live_batches(path: Path, block_s: float) -> Iterator[list[Input]]:
+    """The pushes of the live test, merged into blocks wherever the analyzer cannot tell the difference.
+
+    It can tell where a mark, a fault or a gap came, and where a channel stalled or came back.
+    """
+    heads_s = dict.fromkeys(CHANNELS, 0.0)
+    stalled: set[Channel] = set()
+    held: list[Samples] = []
+    for batch in _pushes(path):
+        for item in batch:
+            if isinstance(item, Samples | Gap):
+                heads_s[item.channel] = max(heads_s[item.channel], item.end_s)
+        was_stalled, stalled = stalled, stalled_channels(heads_s)
+        plain = [item for item in batch if isinstance(item, Samples) and item.channel not in stalled]
+        mergeable = len(plain) == len(batch) and stalled == was_stalled
+        if mergeable:
+            held += plain
+        if held and (not mergeable or held[-1].end_s - held[0].start_s >= block_s):
+            yield _merged(held)
+            held = []
+        if not mergeable:
+            yield batch
+    if held:
+        yield _merged(held)
+
+
+def _merged(chunks: list[Samples]) -> list[Input]:
+    return [run for channel in CHANNELS for run in _joined(c for c in chunks if c.channel == channel)]
+
+
+def _pushes(path: Path) -> Iterator[list[Input]]:
+    with connected(path) as db:
+        db.execute("BEGIN")
+        numbered = heapq.merge(*(_numbered(db, table) for table in INPUT_TABLES), key=lambda row: row[0])
+        for _, rows in itertools.groupby(numbered, key=lambda row: row[1]):
+            yield [item for _, _, item in rows]
+
+
+def _numbered(db: sqlite3.Connection, table: str) -> Iterator[tuple[int, int, Input]]:
+    decode: Any = {"samples": _samples, "gaps": _gap, "marks": _mark, "faults": _fault}[table]
+    for row in db.execute(f"SELECT * FROM {table} ORDER BY id"):
+        yield row[0], row[1], decode(*row[2:])
+
+
+def _meta(db: sqlite3.Connection) -> dict[str, Any]:
+    return {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM meta")}
+
+
+def _samples(
+    channel: Channel, start_s: float, end_s: float, rate_hz: float, leads: int, data: bytes
+) -> Samples:
+    _check(channel in CHANNELS and 0 < rate_hz <= 20_000 and leads >= 1, start_s, end_s)
+    values = np.frombuffer(data, dtype=SAMPLE_TYPE)
+    samples = Samples(channel, start_s, rate_hz, values.reshape(-1, leads) if channel == "ecg" else values)
+    _check(math.isclose(samples.end_s, end_s, abs_tol=1e-6))
+    return samples
+
+
+def _gap(channel: Channel, start_s: float, end_s: float) -> Gap:
+    _check(channel in CHANNELS, start_s, end_s)
+    return Gap(channel, start_s, end_s)
+
+
+def _mark(time_s: float, label: MarkLabel, text: str, undone_at_s: float | None) -> Mark | Unmark:
+    _check(label in get_args(MarkLabel), time_s, undone_at_s or 0.0)
+    mark = Mark(time_s, label, str(text))
+    return mark if undone_at_s is None else Unmark(undone_at_s, mark)
+
+
+def _fault(time_s: float, kind: TechnicalKind, source: str, message: str | None) -> Fault:
+    _check(kind in get_args(TechnicalKind), time_s)
+    return Fault(time_s, kind, str(source), None if message is None else str(message))
+
+
+def _check(holds: bool, *times_s: float) -> None:
+    if not (holds and all(0 <= time_s < _LATEST_S for time_s in times_s)):
+        raise ValueError("a row is damaged")

@@ -1,0 +1,97 @@
+"""The session file's tables, and how one is recognised and opened. docs/session.md describes the format."""
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from core.errors import InputError
+
+# A change to the tables needs a new version, a migration here, and a file of the old version among the tests.
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"TILT", "big")
+SAMPLE_TYPE = "<f8"
+
+# `id` runs through all four tables of input, in the order of arrival. A `batch` was one push to the analyzer.
+TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE samples (
+    id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, channel TEXT NOT NULL, start_s REAL NOT NULL,
+    end_s REAL NOT NULL, rate_hz REAL NOT NULL, leads INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX samples_by_time ON samples (channel, end_s);
+CREATE TABLE gaps (
+    id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, channel TEXT NOT NULL, start_s REAL NOT NULL,
+    end_s REAL NOT NULL
+);
+CREATE TABLE marks (
+    id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, time_s REAL NOT NULL, label TEXT NOT NULL,
+    text TEXT NOT NULL, undone_at_s REAL
+);
+CREATE TABLE faults (
+    id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, time_s REAL NOT NULL, kind TEXT NOT NULL,
+    source TEXT NOT NULL, message TEXT
+);
+CREATE TABLE alerts (
+    id INTEGER PRIMARY KEY, start_s REAL NOT NULL, end_s REAL, kind TEXT NOT NULL, priority TEXT NOT NULL,
+    message TEXT NOT NULL
+);
+CREATE TABLE acknowledgements (
+    id INTEGER PRIMARY KEY, time_s REAL NOT NULL, action TEXT NOT NULL, alert_kind TEXT, alert_start_s REAL
+);
+CREATE TABLE corrections (id INTEGER PRIMARY KEY, edit TEXT NOT NULL);
+"""
+INPUT_TABLES = ("samples", "gaps", "marks", "faults")
+
+
+def is_session(path: Path) -> bool:
+    """Whether the file is SQLite at all. Opening it tells whether it is ours."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except (OSError, ValueError):
+        return False
+
+
+def connect(path: Path, *, write: bool = False) -> sqlite3.Connection:
+    """Opens an existing session. The connection may be used by one thread after another."""
+    # A reader opens it writable where it can, because only then does closing fold in and remove the log.
+    if write or (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+        mode = "mode=rw"
+    else:
+        mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    # An empty authority keeps a Windows network path from being read as a host name.
+    location = path.resolve().as_uri().removeprefix("file:").removeprefix("///")
+    db = sqlite3.connect(f"file:///{location}?{mode}", uri=True, check_same_thread=False)
+    try:
+        db.execute("PRAGMA trusted_schema = OFF")
+        db.execute("PRAGMA synchronous = FULL" if write else "PRAGMA query_only = ON")
+        if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise InputError(f"{path} is a database, but not a tiltwatch session. Check the file's name.")
+        if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has session format {version}, and this tiltwatch reads up to {FORMAT_VERSION}. "
+                "Open it with a newer version."
+            )
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+@contextlib.contextmanager
+def connected(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+    """A connection for one job, with whatever is wrong in the file reported as bad input."""
+    try:
+        with contextlib.closing(connect(path, write=write)) as db:
+            yield db
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError, KeyError, MemoryError) as error:
+        verb = "written" if write else "read"
+        raise InputError(
+            f"{path} cannot be {verb} as a session ({error}). Check the disk and the file."
+        ) from None

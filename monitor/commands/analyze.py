@@ -1,0 +1,174 @@
+"""Analyses recordings at full speed, each into a folder of tables with a summary."""
+
+import argparse
+import contextlib
+import glob
+import multiprocessing
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.progress import Progress
+
+from core.errors import InputError
+from core.settings import Settings
+from monitor.config_file import read_config
+from monitor.console import complain, describe, printable
+from monitor.options import add_recording_flags, chosen_settings, open_recording
+from monitor.result_files import write_results
+
+EXAMPLES = """\
+  tiltwatch analyze test.tilt --out results
+  tiltwatch analyze study/*.edf --out results --tilt-at 600 --jobs 2 --surrogates 0"""
+
+
+class Job(NamedTuple):
+    file: str
+    folder: Path
+
+
+class Outcome(NamedTuple):
+    done: str = ""
+    notices: Sequence[str] = ()
+    error: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings of any format")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="gets a folder for each recording"
+    )
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="recordings at a time (default 1)")
+    add_recording_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.jobs < 1:
+        raise InputError("--jobs must be 1 or more.")
+    # A bad setting is said once, not once for each file.
+    chosen_settings(args, read_config(args.config), Settings())
+    jobs = _plan([file for pattern in args.files for file in _expand(pattern)], args.out)
+    failures = 0
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Analysing", total=len(jobs))
+        finished = 0
+
+        def show(share: float) -> None:
+            bar.update(task, completed=finished + share)
+
+        parallel = min(args.jobs, len(jobs)) > 1
+        outcomes = _in_parallel(jobs, args) if parallel else (_analyze(job, args, show) for job in jobs)
+        for outcome in outcomes:
+            finished += 1
+            show(0.0)
+            for notice in outcome.notices:
+                complain(notice)
+            if outcome.error:
+                failures += 1
+                complain(outcome.error)
+            else:
+                print(printable(outcome.done), flush=True)
+    return 1 if failures else 0
+
+
+def _expand(pattern: str) -> list[str]:
+    """Windows' shells leave wildcards to the program."""
+    if Path(pattern).exists() or not set(pattern) & set("*?"):
+        return [pattern]
+    return sorted(glob.glob(pattern)) or [pattern]  # noqa: PTH207
+
+
+def _plan(files: Sequence[str], out: Path) -> list[Job]:
+    """A folder for each input, distinct even where file names ignore letter case."""
+    stems = [_stem(file) for file in files]
+    reserved = {stem.casefold() for stem in stems}
+    used: set[str] = set()
+    jobs = []
+    for file, stem in zip(files, stems, strict=True):
+        name, number = stem, 1
+        while name.casefold() in used or (number > 1 and name.casefold() in reserved):
+            number += 1
+            name = f"{stem}-{number}"
+        used.add(name.casefold())
+        jobs.append(Job(file, out / name))
+    return jobs
+
+
+def _stem(file: str) -> str:
+    """The file's stem, or the ECG file's for ECGFILE+BPFILE."""
+    if not Path(file).exists():
+        file = next(
+            (
+                file[: plus.start()]
+                for plus in re.finditer(r"\+", file)
+                if Path(file[: plus.start()]).is_file()
+            ),
+            file,
+        )
+    stem = Path(file).resolve().name if Path(file).is_dir() else PurePath(file).stem
+    return re.sub(r'[<>:"\\|?*\x00-\x1f]', "_", stem).rstrip(". ") or "recording"
+
+
+def _analyze(
+    job: Job, args: argparse.Namespace, progress: Callable[[float], None] = lambda _: None
+) -> Outcome:
+    fresh = not job.folder.exists()
+    try:
+        recording, settings = open_recording(job.file, args)
+        write_results(recording, settings, job.folder, progress)
+    except Exception as error:
+        # Even a fault of ours in one file must not cost the rest of a cohort.
+        message = describe(error, job.file)
+        return Outcome(error=message if PurePath(job.file).name in message else f"{job.file}: {message}")
+    finally:
+        if fresh:
+            with contextlib.suppress(OSError):
+                job.folder.rmdir()
+    count = len(recording.corrections)
+    corrected = f" ({count} correction{'s' * (count > 1)} applied)" if count else ""
+    notices = [text if recording.name in text else f"{recording.name}: {text}" for text in recording.notices]
+    return Outcome(f"{job.file} -> {job.folder}{corrected}", notices)
+
+
+def _in_parallel(jobs: Sequence[Job], args: argparse.Namespace) -> Iterator[Outcome]:
+    # Spawning is all that Windows has, and forking beside the progress bar's thread could deadlock.
+    with ProcessPoolExecutor(
+        min(args.jobs, len(jobs), 61), multiprocessing.get_context("spawn"), _leave_signals_to_parent
+    ) as pool:
+        futures = {pool.submit(_analyze_until_stopped, job, args): job for job in jobs}
+        try:
+            for future in as_completed(futures):
+                try:
+                    yield future.result()
+                except BrokenProcessPool:
+                    yield Outcome(
+                        error=f"{futures[future].file} was not finished, as a worker died. Try --jobs 1."
+                    )
+        except BaseException:
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            pool.shutdown(cancel_futures=True)
+            raise
+
+
+def _leave_signals_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _analyze_until_stopped(job: Job, args: argparse.Namespace) -> Outcome:
+    """In a worker, SIGTERM first unwinds the job, which removes its drafts, and then ends the process."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _analyze(job, args)
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

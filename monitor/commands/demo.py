@@ -1,0 +1,41 @@
+"""Shows a simulated patient through rest and tilt, opening late in rest with full windows."""
+
+import argparse
+
+from core.settings import Settings
+from devices.simulator import SCENARIOS, simulate
+from monitor.config_file import read_config
+from monitor.options import add_headless_flag, add_settings_flags, add_speed_flag, chosen_settings
+from monitor.watch import watch
+
+EXAMPLES = """\
+  tiltwatch demo
+  tiltwatch demo vasovagal --speed 4"""
+
+# Fast enough for the tilt and its LF alert to come within a minute.
+SPEED = 6.0
+# Opening this long before the tilt leaves a few seconds to take in the screen at rest.
+LEAD_IN_S = 40.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        default="af",
+        type=str.lower,
+        choices=list(SCENARIOS),
+        metavar="SCENARIO",
+        help=f"one of {', '.join(SCENARIOS)} (default af)",
+    )
+    add_speed_flag(parser, SPEED)
+    add_headless_flag(parser)
+    add_settings_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = chosen_settings(args, read_config(args.config), Settings())
+    recording = simulate(args.scenario).recording
+    tilt_s = next((mark.time_s for mark in recording.marks if mark.label == "tilt"), 0.0)
+    watch(recording, settings, args.speed, headless=args.headless, start_s=max(tilt_s - LEAD_IN_S, 0.0))
+    return 0

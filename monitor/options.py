@@ -1,0 +1,106 @@
+"""The flags that several commands share, and what they open."""
+
+import argparse
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from core.config import with_values
+from core.results import stored_settings
+from core.settings import Settings
+from devices.reading import read_recording
+from devices.recording import ReadOptions, Recording
+from monitor.config_file import Config, read_config
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def _speed(text: str) -> float:
+    return math.inf if text.lower() == "max" else positive(text)
+
+
+def add_speed_flag(parser: argparse.ArgumentParser, default: float = 1.0) -> None:
+    parser.add_argument(
+        "--speed",
+        type=_speed,
+        default=default,
+        metavar="N|max",
+        help=f"times real time (default {default:g})",
+    )
+
+
+def add_headless_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--headless", action="store_true", help="print events as JSON lines, with no dashboard"
+    )
+
+
+def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("analysis")
+    group.add_argument("--config", type=Path, metavar="FILE", help="settings, in TOML")
+    group.add_argument(
+        "--age", type=positive, metavar="YEARS", help="the patient's age, for postural tachycardia"
+    )
+    group.add_argument(
+        "--surrogates",
+        type=int,
+        metavar="N",
+        help="surrogate series for each entropy (default 1000, 0 for none)",
+    )
+
+
+def add_mark_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "marks, in seconds from the first sample, in place of the recording's own"
+    )
+    group.add_argument("--tilt-at", type=float, metavar="S", help="when the table went up")
+    group.add_argument("--tilt-down-at", type=float, metavar="S", help="when it came down")
+
+
+def add_recording_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading, where the file does not say")
+    group.add_argument("--ecg", metavar="NAME", help="the ECG channel, or several leads with commas between")
+    group.add_argument("--bp", metavar="NAME", help="the blood pressure channel")
+    group.add_argument("--rate", type=positive, metavar="HZ", help="the rate of a table with no time column")
+    group.add_argument("--bp-unit", metavar="UNIT", help="the unit of pressure, such as mmHg or kPa")
+    group.add_argument(
+        "--raw", action="store_true", help="ignore corrections; take a session as it was seen live"
+    )
+    add_mark_flags(parser)
+    add_settings_flags(parser)
+
+
+def chosen_settings(args: argparse.Namespace, config: Config, base: Settings) -> Settings:
+    """Flags over the config file over `base`."""
+    flags = {"age_years": args.age, "surrogates": args.surrogates}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return with_values(config.settings(base), given, "The command line")
+
+
+def read_options(args: argparse.Namespace, config: Config) -> ReadOptions:
+    flags = {"ecg": args.ecg, "bp": args.bp, "rate_hz": args.rate, "bp_unit": args.bp_unit}
+    return replace(config.files, **{name: value for name, value in flags.items() if value is not None})
+
+
+def open_recording(file: str, args: argparse.Namespace) -> tuple[Recording, Settings]:
+    """Opens `file` as the flags of `add_recording_flags` say."""
+    config = read_config(args.config)
+    options = read_options(args, config)
+    recording = read_recording(
+        file,
+        ecg=options.ecg,
+        bp=options.bp,
+        rate_hz=options.rate_hz,
+        bp_unit=options.bp_unit,
+        tilt_at_s=args.tilt_at,
+        tilt_down_at_s=args.tilt_down_at,
+        raw=args.raw,
+    )
+    return recording, chosen_settings(args, config, stored_settings(recording))
