@@ -1,0 +1,68 @@
+"""What a lab may change about the windows, the phases' segments and their analysis."""
+
+from dataclasses import dataclass
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class VariabilitySettings:
+    # Beats in a full window, and in the segment that stands for a phase.
+    window_beats: int = 300
+    # The fewest beats that give a spectrum and entropy.
+    min_beats: int = 120
+    # Beats after a change of posture that belong to the transient and not to the new phase.
+    settling_beats: int = 25
+    # A longer time between two beats is a gap, which the spline would fill with swings of its own.
+    max_spline_gap_s: float = 2.5
+    # A window with a longer gap is not settled.
+    max_settled_gap_s: float = 10.0
+    # The rate at which beats are resampled for the autoregressive spectrum.
+    resample_hz: float = 1.0
+    # The lowest autoregressive order that Akaike's criterion may choose.
+    min_order: int = 7
+    # The highest autoregressive order that it may choose.
+    max_order: int = 20
+    # The LF band of the autoregressive spectrum and the LF alert, without its upper edge.
+    lf_band_hz: tuple[float, float] = (0.03, 0.15)
+    # The HF band of the autoregressive spectrum, without its upper edge.
+    hf_band_hz: tuple[float, float] = (0.15, 0.40)
+    # The entropies' tolerance r, as a share of the standard deviation.
+    entropy_tolerance: float = 0.2
+    # The template length of sample entropy.
+    sampen_m: int = 2
+    # The template length of approximate entropy.
+    apen_m: int = 1
+    # Mean SAP must rise by more than this from rest to tilt for response group A.
+    response_rise_mmhg: float = 5.0
+
+    def __post_init__(self) -> None:
+        for name, low, high in (
+            ("window_beats", 60, 2000),
+            ("min_beats", 60, self.window_beats),
+            ("settling_beats", 0, 1000),
+            ("max_spline_gap_s", 1, 10),
+            ("max_settled_gap_s", 1, 600),
+            ("resample_hz", 0.5, 10),
+            ("max_order", 2, 40),
+            ("min_order", 2, self.max_order),
+            ("entropy_tolerance", 0.01, 1),
+            ("sampen_m", 1, 4),
+            ("apen_m", 1, 4),
+            ("response_rise_mmhg", 0, 100),
+        ):
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be from {low} to {high}")
+        for name in ("lf_band_hz", "hf_band_hz"):
+            band = getattr(self, name)
+            if len(band) != 2 or not 0 < band[0] < band[1] <= self.resample_hz / 2:
+                raise ValueError(f"{name} must be two rising frequencies above 0, up to half of resample_hz")
+        if self.hf_band_hz[0] < self.lf_band_hz[1]:
+            raise ValueError("hf_band_hz must start at or above the end of lf_band_hz")
+
+
+# A config file's `preset = "NAME"` (or a list of names) sets these fields before its own.
+PRESETS: dict[str, dict[str, object]] = {
+    "2hz": {"resample_hz": 2.0},
+    "standard-hrv": {"lf_band_hz": (0.04, 0.15), "hf_band_hz": (0.15, 0.40)},
+}
