@@ -1,1 +1,5 @@
-"""One reader for each file format."""
+"""Reads the files that labs have. The format is recognised by content."""
+
+from devices.files.opening import read_file
+
+__all__ = ["read_file"]

@@ -1,0 +1,106 @@
+"""From what a reader found to a Recording: the same choices and limits for every format."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from core.errors import InputError
+from core.events import Channel, Mark
+from devices.files import limits, names, units
+from devices.files.choice import Chooser, Chosen
+from devices.files.contents import Contents, Track, UnusableError
+from devices.files.notes import marks_from_angle, marks_from_notes
+from devices.files.signals import BeatSignal, WaveSignal
+from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
+
+# A recording of beat values goes on this long after the last, so that it lies inside.
+_AFTER_LAST_BEAT_S = 0.01
+_ANGLE_STEP_S = 0.25
+
+
+def assemble(
+    contents: Contents, file: str, path: Path | None, options: ReadOptions, only: Channel | None = None
+) -> Recording:
+    """`only` is the channel that the file was given for, as one of a pair."""
+    duration_s = _checked_duration_s(contents, file)
+    chosen: dict[Channel, list[Chosen]] = {"ecg": [], "bp": []}
+    problem = contents.defect
+    if not problem and (contents.tracks or not contents.beats):
+        chooser = Chooser(file, contents.tracks, options, contents.notice)
+        try:
+            if only != "bp":
+                chosen["ecg"] = chooser.ecg(expected=only == "ecg")
+            if only != "ecg" and (pressure := chooser.pressure(chosen["ecg"], expected=only == "bp")):
+                chosen["bp"] = [pressure]
+        except InputError as error:
+            problem = str(error)
+
+    signals: dict[Channel, Signal] = {}
+    for channel, tracks in chosen.items():
+        if tracks:
+            signals[channel] = WaveSignal(file, channel, tracks)
+        elif contents.beats.get(channel) and only in (None, channel):
+            signals[channel] = BeatSignal(channel, contents.beats[channel], duration_s)
+    uses = {one.track: channel for channel, tracks in chosen.items() for one in tracks}
+    channels = [ChannelInfo(t.name, t.unit, t.rate_hz, uses.get(t)) for t in contents.tracks] + [
+        column if column.used_as in signals and not chosen[column.used_as] else replace(column, used_as=None)
+        for column in contents.beat_columns
+    ]
+    recording = Recording(
+        name=(path.name if path.is_dir() else path.stem) if path else file.rpartition("/")[2],
+        format=contents.format,
+        duration_s=duration_s,
+        signals=signals,
+        marks=_marks(contents),
+        channels=channels,
+        notices=contents.notices,
+        simulated=contents.simulated,
+        path=path,
+    )
+    if problem:
+        raise UnusableError(problem, recording, damaged=bool(contents.defect))
+    return recording
+
+
+def _checked_duration_s(contents: Contents, file: str) -> float:
+    limits.check_channels(file, len(contents.tracks))
+    ends_s = [found[-1].detected_at_s + _AFTER_LAST_BEAT_S for found in contents.beats.values() if found]
+    for track in contents.tracks:
+        for run in track.runs:
+            limits.check_rate(file, run.rate_hz)
+        ends_s += [run.end_s for run in track.runs[-1:]]
+    for end_s in ends_s:
+        limits.check_duration(file, end_s)
+    return max(ends_s, default=0.0)
+
+
+def _marks(contents: Contents) -> list[Mark]:
+    notes = [
+        (max(time_s, 0.0), text) for time_s, text in contents.notes if abs(time_s) <= limits.MAX_DURATION_S
+    ]
+    if len(notes) < len(contents.notes):
+        contents.notice("Marks whose times lie far outside the recording are passed over.")
+    marks = marks_from_notes(notes)
+    angle = next((track for track in contents.tracks if _is_angle(track)), None)
+    if angle and not contents.defect and not any(mark.label == "tilt" for mark in marks):
+        if moves := _table_moves(angle):
+            contents.notice(f"Tilt and down marks are taken from {angle.name}, in {angle.unit or 'degrees'}.")
+        marks = sorted(marks + moves, key=lambda mark: mark.time_s)
+    return marks
+
+
+def _is_angle(track: Track) -> bool:
+    return names.is_angle(track.name) and (units.is_blank(track.unit) or bool(units.to_degrees(track.unit)))
+
+
+def _table_moves(angle: Track) -> list[Mark]:
+    times_s, angles = [np.empty(0)], [np.empty(0)]
+    for start_s, rate_hz, values in angle.read(0.0, math.inf):
+        step = max(round(_ANGLE_STEP_S * rate_hz), 1)
+        count = len(values) // step
+        angles.append(values[: count * step].reshape(count, step).mean(axis=1))
+        times_s.append(start_s + (np.arange(count) * step + step - 1) / rate_hz)
+    factor = units.to_degrees(angle.unit) or 1.0
+    return marks_from_angle(np.concatenate(times_s), np.concatenate(angles) * factor)

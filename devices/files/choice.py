@@ -1,0 +1,220 @@
+"""Which channels are the ECG and the arterial pressure, and what turns them into mV and mmHg."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from core.errors import InputError
+from devices.files import names, units
+from devices.files.contents import Track
+from devices.files.shapes import ARTERIAL_MMHG, Shape, shape_of
+from devices.recording import ReadOptions
+
+# The detectors' lowest rates, less a little for a slow clock.
+_LOWEST_ECG_HZ = 99.0
+_LOWEST_BP_HZ = 19.5
+# More leads than these add work and no beats.
+_MOST_LEADS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Chosen:
+    track: Track
+    factor: float
+
+
+class Chooser:
+    """Chooses among one file's channels. Each method raises InputError where only the user can tell."""
+
+    def __init__(
+        self, name: str, tracks: Sequence[Track], options: ReadOptions, notice: Callable[[str], None]
+    ) -> None:
+        self._name = name
+        self._tracks = tracks
+        self._options = options
+        self._notice = notice
+        self._shape: Callable[[Track], Shape] = functools.cache(shape_of)
+
+    def ecg(self, *, expected: bool = False) -> list[Chosen]:
+        """The leads, first the one that sets the rate. `expected` says that the file was given as an ECG."""
+        if self._options.ecg is not None:
+            whole = self._matches(self._options.ecg)
+            parts = [self._options.ecg] if whole else self._options.ecg.split(",")
+            leads = list(dict.fromkeys(self._named(part, "--ecg") for part in parts))
+        else:
+            leads = self._ecg_by_name() or self._ecg_by_shape(expected)
+        if not leads:
+            return []
+        self._check_rate(leads[0], _LOWEST_ECG_HZ, "an ECG needs 100 Hz")
+        for lead in leads:
+            if lead.rate_hz != leads[0].rate_hz:
+                self._notice(f"{lead.name} is passed over, since its rate is not that of {leads[0].name}.")
+        return [Chosen(lead, self._to_mv(lead)) for lead in leads if lead.rate_hz == leads[0].rate_hz]
+
+    def pressure(self, leads: Sequence[Chosen], *, expected: bool = False) -> Chosen | None:
+        taken = [lead.track for lead in leads]
+        if self._options.bp is not None:
+            track: Track | None = self._named(self._options.bp, "--bp")
+            if track in taken:
+                raise InputError(f"{self._name}: --ecg and --bp name the same channel; give each its own.")
+        else:
+            track = self._pressure_among([t for t in self._waves() if t not in taken], expected)
+        if track is None:
+            return None
+        self._check_rate(track, _LOWEST_BP_HZ, "a pressure wave needs 20 Hz")
+        return Chosen(track, self._to_mmhg(track))
+
+    def _waves(self) -> list[Track]:
+        claimed = self._matches(self._options.bp) if self._options.bp is not None else []
+        return [t for t in self._tracks if t.runs and not names.is_derived(t.name) and t not in claimed]
+
+    def _matches(self, wanted: str) -> list[Track]:
+        """By exact name, then in any spelling, then by its number in `info`."""
+        wanted = wanted.strip()
+        spellings = (names.words(wanted), names.words(units.split_unit(wanted)[0]))
+        return (
+            [track for track in self._tracks if track.name == wanted]
+            or [track for track in self._tracks if names.words(track.name) == spellings[0]]
+            or [track for track in self._tracks if names.words(track.name) == spellings[1]]
+            or [track for number, track in enumerate(self._tracks, 1) if str(number) == wanted]
+        )
+
+    def _named(self, wanted: str, flag: str) -> Track:
+        matches = self._matches(wanted)
+        if len(matches) > 1:
+            numbers = " or ".join(str(self._tracks.index(track) + 1) for track in matches)
+            raise InputError(f"{self._name} has several channels called {wanted}; give {flag} {numbers}.")
+        if not matches:
+            raise InputError(
+                f"{self._name} has no channel called {wanted}; give {flag} one of {_listed(self._tracks)}."
+            )
+        if not matches[0].runs:
+            raise InputError(
+                f"{self._name} has no samples in {matches[0].name}; give {flag} another channel."
+            )
+        return matches[0]
+
+    def _ecg_by_name(self) -> list[Track]:
+        leads = [
+            track
+            for track in self._waves()
+            if (names.is_ecg(track.name) or names.is_ecg(track.kind))
+            and units.to_mmhg(track.unit) is None
+            and names.words(track.unit) not in ("bpm", "ms", "s")
+        ]
+        fast = [lead for lead in leads if (lead.rate_hz or 0) >= _LOWEST_ECG_HZ]
+        if len(fast) > _MOST_LEADS:
+            # Lead II and the left chest leads have the tallest complexes.
+            fast.sort(key=lambda lead: not names.words(lead.name).endswith((" ii", "v 5", "v 2"))
+                      and names.words(lead.name) != "ii")  # fmt: skip
+            self._notice(f"Of {len(fast)} ECG leads, {_MOST_LEADS} are used; --ecg chooses others.")
+        return fast[:_MOST_LEADS] or leads[:1]
+
+    def _ecg_by_shape(self, expected: bool) -> list[Track]:
+        unnamed = [
+            track
+            for track in self._waves()
+            if (expected or names.is_generic(track.name)) and units.to_mmhg(track.unit) is None
+        ]
+        if expected and len(unnamed) == 1:
+            return unnamed
+        spiky = [track for track in unnamed if self._shape(track).spiky]
+        if len(spiky) > 1 or (expected and unnamed and not spiky):
+            raise self._ambiguous("the ECG", spiky or unnamed, "--ecg")
+        for track in spiky:
+            self._notice(f"{track.name} is taken as the ECG from its shape; --ecg chooses another.")
+        return spiky
+
+    def _pressure_among(self, tracks: list[Track], expected: bool) -> Track | None:
+        if expected and len(tracks) == 1:
+            return tracks[0]
+        tracks = [t for t in tracks if not names.is_other_pressure(t.name) and names.words(t.unit) != "bpm"]
+        arterial = [t for t in tracks if names.is_arterial(t.name) or names.is_arterial(t.kind)]
+        if len(arterial) == 1 and not any(units.to_mmhg(t.unit) for t in tracks if t not in arterial):
+            return arterial[0]
+        others = [track for track in tracks if track not in arterial and self._could_be_arterial(track)]
+        pulsing = [track for track in arterial if self._shape(track).pulsatile]
+        candidates = pulsing or others or arterial
+        # A raw voltage is often stored beside the same wave in mmHg.
+        candidates = [track for track in candidates if units.to_mmhg(track.unit)] or candidates
+        if not candidates:
+            return None
+        best = max(candidates, key=lambda track: names.pressure_preference(track.name))
+        if len(candidates) > 1 and not all(names.pressure_preference(track.name) for track in candidates):
+            raise self._ambiguous("the arterial pressure", candidates, "--bp")
+        if [best] != arterial:
+            self._notice(f"{best.name} is taken as the arterial pressure wave; --bp chooses another.")
+        return best
+
+    def _could_be_arterial(self, track: Track) -> bool:
+        factor = units.to_mmhg(track.unit)
+        if factor is None and not names.is_pressure(track.name):
+            if not (names.is_generic(track.name) and units.is_blank(track.unit)):
+                return False
+            factor = units.to_mmhg(self._options.bp_unit or "mmHg")
+        if names.words(track.unit) == "cmh 2 o" or (track.rate_hz or 0) < _LOWEST_BP_HZ:
+            return False
+        shape = self._shape(track)
+        return shape.pulsatile and (factor is None or _is_arterial(shape, factor))
+
+    def _to_mv(self, lead: Track) -> float:
+        factor = units.to_mv(lead.unit)
+        if factor is None:
+            self._notice(
+                f"{lead.name} has no unit of voltage and is taken as mV; beat times do not depend on it."
+            )
+        return factor or 1.0
+
+    def _to_mmhg(self, track: Track) -> float:
+        if self._options.bp_unit is not None:
+            return stated_factor(self._name, self._options.bp_unit)
+        if factor := units.to_mmhg(track.unit):
+            return factor
+        shape = self._shape(track)
+        if shape.level is None or (units.is_blank(track.unit) and _is_arterial(shape, 1.0)):
+            self._notice(f"{track.name} has no unit and is taken as mmHg, since it is in the arterial range.")
+            return 1.0
+        what = "has no unit" if units.is_blank(track.unit) else f"is in {track.unit}"
+        raise InputError(
+            f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, which is no pressure in mmHg; "
+            "give its unit, as in --bp-unit kPa, or its gain in mmHg per unit, as in --bp-unit 100."
+        )
+
+    def _check_rate(self, track: Track, lowest_hz: float, need: str) -> None:
+        if (rate_hz := track.rate_hz or 0.0) < lowest_hz:
+            raise InputError(
+                f"{self._name}: {track.name} is sampled at {rate_hz:.4g} Hz and {need}; "
+                "check the rate and the unit of time, or export it at a higher rate."
+            )
+
+    def _ambiguous(self, what: str, candidates: Sequence[Track], flag: str) -> InputError:
+        return InputError(
+            f"{self._name} has several channels that could be {what} ({_listed(candidates)}); "
+            f'choose one, as in {flag} "{candidates[0].name}".'
+        )
+
+
+def stated_factor(name: str, stated: str) -> float:
+    """`--bp-unit` is a unit, or a gain in mmHg per unit of the file."""
+    try:
+        factor = units.to_mmhg(stated) or float(stated.lower().partition("mmhg")[0].replace(",", "."))
+    except ValueError:
+        factor = 0.0
+    if not 1e-9 < factor < 1e9:
+        raise InputError(
+            f"{name} cannot be read with --bp-unit {stated}; give mmHg, kPa, Pa, cmH2O or a gain such as 100."
+        )
+    return factor
+
+
+def _is_arterial(shape: Shape, factor: float) -> bool:
+    return shape.level is not None and ARTERIAL_MMHG[0] <= shape.level * factor <= ARTERIAL_MMHG[1]
+
+
+def _listed(tracks: Sequence[Track]) -> str:
+    shown = ", ".join(track.name for track in tracks[:16])
+    return (
+        f"{shown} and {len(tracks) - 16} more"
+        if len(tracks) > 16
+        else shown or "its waveforms, of which it has none"
+    )

@@ -1,0 +1,100 @@
+"""What a reader finds in a file, before any channel is chosen or any unit converted."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from core.errors import InputError
+from core.events import Channel, Detection
+from core.inputs import Floats, first_index_from
+from devices.files.limits import MAX_NOTES
+from devices.recording import ChannelInfo, Recording
+
+# The most samples that are fetched at once, whatever span is asked for.
+PIECE = 1 << 18
+
+# Gives the values with indices in [first, stop), NaN where missing.
+Fetch = Callable[[int, int], Floats]
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Evenly spaced samples, which stay in the file until they are fetched."""
+
+    start_s: float
+    rate_hz: float
+    count: int
+    fetch: Fetch
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.count / self.rate_hz
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    """A waveform channel in the file's own unit. Its runs are in order, and between them are gaps."""
+
+    name: str
+    unit: str
+    runs: Sequence[Run]
+    # What the file says of it besides its name, such as a sensor or stream type.
+    kind: str = ""
+
+    @property
+    def rate_hz(self) -> float | None:
+        return max(self.runs, key=lambda run: run.count).rate_hz if self.runs else None
+
+    def read(self, start_s: float, end_s: float) -> Iterator[tuple[float, float, Floats]]:
+        """The start, rate and values of each piece in [start_s, end_s)."""
+        for index in range(bisect_right(self.runs, start_s, key=lambda run: run.end_s), len(self.runs)):
+            run = self.runs[index]
+            if run.start_s >= end_s:
+                return
+            first = first_index_from(max(start_s, run.start_s), run.start_s, run.rate_hz)
+            stop = min(first_index_from(min(end_s, run.end_s), run.start_s, run.rate_hz), run.count)
+            for at in range(first, stop, PIECE):
+                yield run.start_s + at / run.rate_hz, run.rate_hz, run.fetch(at, min(at + PIECE, stop))
+
+
+@dataclass(slots=True)
+class Contents:
+    format: str
+    tracks: list[Track] = field(default_factory=list)
+    notes: list[tuple[float, str]] = field(default_factory=list)
+    # A device's own beats in time order, and the columns that they came from.
+    beats: dict[Channel, list[Detection]] = field(default_factory=dict)
+    beat_columns: list[ChannelInfo] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    simulated: bool = False
+    # Time zero on the file's own axis, where it has one. It lines up two files of one test.
+    origin_s: float | None = None
+    # Why the samples cannot be read, though the rest can be listed.
+    defect: str | None = None
+
+    def note(self, time_s: float, text: str) -> None:
+        if not (text := text.strip()):
+            return
+        if len(self.notes) < MAX_NOTES:
+            self.notes.append((float(time_s), text))
+        else:
+            self.notice(f"Only the first {MAX_NOTES} marks are read.")
+
+    def notice(self, sentence: str) -> None:
+        if sentence not in self.notices:
+            self.notices.append(sentence)
+
+
+class UnusableError(InputError):
+    """A file that cannot be analysed as it is. `recording` has what can be told of it all the same."""
+
+    def __init__(self, message: str, recording: Recording | None = None, *, damaged: bool = False) -> None:
+        super().__init__(message)
+        self.recording = recording
+        # No flag would help.
+        self.damaged = damaged
+
+
+def offset(fetch: Fetch, origin: int) -> Fetch:
+    """The same values, counted from index `origin`."""
+    return lambda first, stop: fetch(origin + first, origin + stop)

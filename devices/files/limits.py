@@ -1,0 +1,76 @@
+"""What a file may claim, and the refusals for a file that claims more or is damaged."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from core.errors import InputError
+
+MAX_RATE_HZ = 20_000.0
+MAX_CHANNELS = 512
+MAX_DURATION_S = 72 * 3600.0
+MAX_LINE_BYTES = 64 * 1024
+MAX_UNPACKED_BYTES = 4 * 1024**3
+# Far beyond what anyone types, and few enough to keep in memory and to list.
+MAX_NOTES = 100_000
+
+
+def check_rate(name: object, rate_hz: float) -> None:
+    if not (math.isfinite(rate_hz) and rate_hz > 0):
+        raise InputError(f"{name} gives a sampling rate of {rate_hz:g} Hz, which cannot be; export it again.")
+    if rate_hz > MAX_RATE_HZ * (1 + 1e-6):
+        raise InputError(
+            f"{name} is sampled at {rate_hz:g} Hz, over the limit of 20 kHz; export it at a lower rate."
+        )
+
+
+def check_channels(name: object, count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(
+            f"{name} has {count} channels, over the limit of {MAX_CHANNELS}; export only ECG and pressure."
+        )
+
+
+def check_duration(name: object, duration_s: float) -> None:
+    if not duration_s <= MAX_DURATION_S:
+        raise InputError(
+            f"{name} spans {duration_s / 3600:.6g} h, over the limit of 72 h; "
+            "look for a jump in its times, or export a shorter part."
+        )
+
+
+def check_size(name: object, claimed_bytes: float, room_bytes: float = math.inf) -> None:
+    """`room_bytes` is the most that the file could hold."""
+    if claimed_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} claims {claimed_bytes / 1024**3:.4g} GiB of data, over the limit of 4 GiB; "
+            "export a shorter part or fewer channels."
+        )
+    if not 0 <= claimed_bytes <= room_bytes:
+        raise InputError(
+            f"{name} claims {claimed_bytes:.0f} bytes of data, more than it holds, "
+            "so it is cut off or damaged; copy or export it again."
+        )
+
+
+def line_too_long(name: object) -> InputError:
+    return InputError(f"{name} has a line over the limit of 64 KiB; save it with one sample to a row.")
+
+
+@contextlib.contextmanager
+def refusing_damage(name: object) -> Iterator[None]:
+    """Turns whatever a parser trips over into a refusal. The format libraries raise every kind of error."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(
+                f"{error.filename or name} cannot be read: {error.strerror.lower()}; check the file and disk."
+            ) from error
+        detail = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
+        raise InputError(f"{name} is damaged ({detail}); copy or export it again.") from error

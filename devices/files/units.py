@@ -1,0 +1,80 @@
+"""Units as files spell them, and their factors to mV, mmHg and seconds."""
+
+import re
+
+from devices.files.names import words
+
+_MV = {
+    1e3: "v volt volts",
+    1.0: "mv millivolt millivolts",
+    1e-3: "uv microvolt microvolts mikrovolt",
+    1e-6: "nv",
+}
+_MMHG = {
+    1.0: "mmhg torr millimetersofmercury millimetresofmercury",
+    10.0: "cmhg",
+    7.50061683: "kpa kilopascal kilopascals",
+    0.750061683: "hpa mbar",
+    0.00750061683: "pa pascal pascals",
+    0.735559: "cmh2o",
+}
+_SECONDS = {
+    3600.0: "h hr hour hours",
+    60.0: "min mins minute minutes minuten",
+    1.0: "s sec secs second seconds sek sekunde sekunden sekunder seg secondes",
+    1e-3: "ms msec msecs msek millis millisec millisecond milliseconds millisekunden",
+    1e-6: "us usec micros microsecond microseconds",
+    1e-9: "ns nanosecond nanoseconds",
+}
+_DEGREES = {1.0: "deg degree degrees grad grader", 57.29577951: "rad radian radians"}
+_NONE = {"", "na", "nu", "au", "none", "unknown", "unitless"}
+_OTHERS = {"bpm", "bool", "ml", "hz", "ohm", "counts", "lmin"}
+
+
+def _key(unit: str) -> str:
+    return words(unit.replace("°", "deg")).replace(" ", "")
+
+
+def _factor(table: dict[float, str], unit: str) -> float | None:
+    key = _key(unit)
+    return next((factor for factor, spellings in table.items() if key in spellings.split()), None)
+
+
+def to_mv(unit: str) -> float | None:
+    return _factor(_MV, unit)
+
+
+def to_mmhg(unit: str) -> float | None:
+    return _factor(_MMHG, unit)
+
+
+def to_seconds(unit: str) -> float | None:
+    return _factor(_SECONDS, unit)
+
+
+def to_degrees(unit: str) -> float | None:
+    return _factor(_DEGREES, unit)
+
+
+def is_blank(unit: str) -> bool:
+    return _key(unit) in _NONE
+
+
+def is_known(unit: str) -> bool:
+    return _key(unit) in _OTHERS or any(_factor(table, unit) for table in (_MV, _MMHG, _SECONDS, _DEGREES))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """A column's name and unit, from `BP (mmHg)`, `BP [mmHg]`, `bp_mmhg`, `BP/mmHg` or `BP in mmHg`."""
+    heading = heading.strip()
+    if len(heading) > 200:
+        return heading, ""
+    if (match := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", heading)) and (
+        is_known(match[2]) or not (match[2].isdigit() or words(match[2]) in ("i", "ii", "iii"))
+    ):
+        return match[1] or match[2], match[2].strip()
+    match = re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/,.:-]+)(mm[ _]?hg|[^\s_/,.:-]+)", heading, re.IGNORECASE)
+    # "Lead V" and "ECG V" name a chest lead, and "ecg_v" a voltage.
+    if match and is_known(match[2]) and not heading.upper().endswith((" V", "LEAD_V", " HR", "_HR", " PA")):
+        return match[1], match[2]
+    return heading, ""
