@@ -1,0 +1,139 @@
+"""The whole test's pressures and intervals, kept so that findings can follow marks that move."""
+
+import math
+from array import array
+from bisect import bisect_left, bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from core.events import Channel, PulseVerdict, QrsVerdict
+from core.inputs import Floats
+from core.moment import Moment
+
+# With no QRS for this long before a pulse, the pulse interval stands in for RR.
+ECG_SILENT_S = 1.5
+# A pulse peaks within this long of its QRS. A later one belongs to a beat that the ECG did not show.
+OWN_PULSE_S = 0.9
+# Every beat has been logged by this long after it.
+LOGGED_S = 3.0
+# A median needs its window to hold a beat for every so many seconds of its length.
+SPARSEST_S = 4.0
+
+
+class Values(NamedTuple):
+    """One value for each beat, in time order."""
+
+    times_s: Floats
+    values: Floats
+
+    def between(self, start_s: float, end_s: float) -> "Values":
+        first, stop = np.searchsorted(self.times_s, [start_s, end_s])
+        return Values(self.times_s[first:stop], self.values[first:stop])
+
+    def despiked(self, beats: int = 3) -> "Values":
+        """The running median of an odd number of beats, so that no single one decides a finding."""
+        if len(self.values) < beats:
+            return self
+        padded = np.pad(self.values, beats // 2, mode="reflect")
+        return Values(
+            self.times_s, np.median(np.lib.stride_tricks.sliding_window_view(padded, beats), axis=1)
+        )
+
+    def medians(self, centres_s: Floats, width_s: float) -> Floats:
+        """The median of the beats in a window around each centre, NaN where there are too few."""
+        first = np.searchsorted(self.times_s, centres_s - width_s / 2)
+        counts = np.searchsorted(self.times_s, centres_s + width_s / 2) - first
+        if not counts.any():
+            return np.full(len(centres_s), np.nan)
+        padded = np.concatenate([self.values, np.zeros(counts.max())]).astype(np.float32)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, counts.max())[first]
+        windows[np.arange(counts.max()) >= counts[:, None]] = np.inf
+        windows.sort(axis=1)
+        rows = np.arange(len(counts))
+        middle = (windows[rows, (counts - 1) // 2].astype(float) + windows[rows, counts // 2]) / 2
+        return np.where(counts >= width_s / SPARSEST_S, middle, np.nan)
+
+
+class Column:
+    """Twelve bytes a beat, which makes under 2 MB for all of a log's columns over eight hours."""
+
+    def __init__(self) -> None:
+        self.times_s = array("d")
+        self._values = array("f")
+
+    def add(self, time_s: float, value: float) -> None:
+        index = bisect_right(self.times_s, time_s)
+        self.times_s.insert(index, time_s)
+        self._values.insert(index, value)
+
+    def between(self, start_s: float, end_s: float) -> Values:
+        part = slice(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))
+        return Values(np.array(self.times_s[part], dtype=float), np.array(self._values[part], dtype=float))
+
+
+class BeatLog:
+    """Pressures of the `ok` pulses, and the intervals of all real beats, ectopic or not."""
+
+    def __init__(self) -> None:
+        self.now_s = 0.0
+        self.sap_mmhg = Column()
+        self.dap_mmhg = Column()
+        # At the time of the beat that ends each.
+        self.intervals_s = Column()
+        # 1 where a stretch of AF starts and 0 where it ends.
+        self._af = Column()
+        self._in_af = False
+        self._last_s: dict[Channel, float] = {"ecg": -math.inf, "bp": -math.inf}
+        self._moment: Moment | None = None
+
+    def add(self, moment: Moment) -> None:
+        self.now_s, self._moment = moment.time_s, moment
+        for verdict in moment.verdicts:
+            if isinstance(verdict, QrsVerdict):
+                self._add_qrs(verdict)
+            else:
+                self._add_pulse(verdict)
+            if verdict.rhythm != "unknown" and (verdict.rhythm == "af") != self._in_af:
+                self._in_af = not self._in_af
+                self._af.add(moment.time_s, self._in_af)
+
+    def rates_bpm(self, start_s: float, end_s: float) -> Values:
+        times_s, intervals_s = self.intervals_s.between(start_s, end_s)
+        return Values(times_s, 60 / intervals_s)
+
+    def pauses(self, start_s: float, end_s: float) -> Values:
+        """The intervals that begin in a stretch, by the time they begin. The last may still be going on."""
+        ends_s, lengths_s = self.intervals_s.between(start_s, math.inf)
+        starts_s = ends_s - lengths_s
+        last_s = max(self._last_s.values())
+        qualities = self._moment.quality.values() if self._moment else ()
+        watched = any(quality.state == "ok" and quality.time_s <= last_s for quality in qualities)
+        if watched and self.now_s - last_s > 2 * LOGGED_S:
+            starts_s = np.append(starts_s, last_s)
+            lengths_s = np.append(lengths_s, self.now_s - LOGGED_S - last_s)
+        inside = (start_s <= starts_s) & (starts_s < end_s)
+        return Values(starts_s[inside], lengths_s[inside])
+
+    def af_share(self, start_s: float, end_s: float) -> float:
+        times_s, in_af = self._af.between(-math.inf, math.inf)
+        lengths_s = np.diff(np.clip(np.append(times_s, end_s), start_s, end_s))
+        return float(lengths_s @ in_af) / (end_s - start_s)
+
+    def _add_qrs(self, verdict: QrsVerdict) -> None:
+        qrs = verdict.qrs
+        hidden_beat = self._last_s["ecg"] + OWN_PULSE_S < self._last_s["bp"] < qrs.time_s
+        self._last_s["ecg"] = qrs.time_s
+        if verdict.label != "artifact" and qrs.rr_ms and not hidden_beat:
+            self.intervals_s.add(qrs.time_s, qrs.rr_ms / 1000)
+
+    def _add_pulse(self, verdict: PulseVerdict) -> None:
+        pulse = verdict.pulse
+        self._last_s["bp"] = pulse.time_s
+        if pulse.doubtful and not pulse.corrected:
+            return
+        if pulse.interval_ms and self._last_s["ecg"] < pulse.time_s - pulse.interval_ms / 1000 - ECG_SILENT_S:
+            self.intervals_s.add(pulse.time_s, pulse.interval_ms / 1000)
+        if verdict.status == "ok" and pulse.sap_mmhg is not None and pulse.dap_mmhg is not None:
+            self.sap_mmhg.add(pulse.time_s, pulse.sap_mmhg)
+            self.dap_mmhg.add(pulse.time_s, pulse.dap_mmhg)

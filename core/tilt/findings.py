@@ -1,0 +1,55 @@
+"""Which clinical criteria a test has met so far. Findings are not diagnoses."""
+
+from itertools import pairwise
+
+from core.moment import Moment
+from core.tilt.beat_log import BeatLog
+from core.tilt.criteria import Finding, FindingSettings
+from core.tilt.faint import faint_findings
+from core.tilt.orthostatic import Upright
+from core.tilt.phases import Phases
+from core.tilt.protocols import ProtocolName
+
+__all__ = ["Finding", "FindingSettings", "FindingsTracker"]
+
+_ORTHOSTATIC_KINDS = ("orthostatic_hypotension", "initial_orthostatic_hypotension", "postural_tachycardia")
+
+
+class FindingsTracker:
+    """Keeps the beats and decides nothing until asked, so that findings follow the marks as they stand."""
+
+    def __init__(self, settings: FindingSettings, protocol: ProtocolName, age_years: float | None) -> None:
+        self._settings = settings
+        self._posture = "standing" if protocol == "standing" else "tilt"
+        self._age_years = age_years
+        self._log = BeatLog()
+        self._phases = Phases()
+
+    def add(self, moment: Moment) -> None:
+        self._log.add(moment)
+        self._phases = moment.phases
+
+    def current(self) -> list[Finding]:
+        """One entry for every kind, as things stand. Cheap enough to call every few seconds."""
+        return self._orthostatic() + faint_findings(self._log, self._phases, self._settings)
+
+    def _orthostatic(self) -> list[Finding]:
+        """Of several tilts, each finding comes from the first that meets it, or else can be judged."""
+        tilts = []
+        for before, span in pairwise(self._phases.spans):
+            if span.phase == "tilt":
+                upright = Upright(self._log, self._settings, before.start_s, span.start_s, span.end_s)
+                hypotension = upright.hypotension()
+                initial = upright.initial_hypotension(self._posture)
+                tilts.append((hypotension, initial, upright.tachycardia(self._age_years, hypotension)))
+        if not tilts:
+            return [
+                Finding(
+                    kind, None, f"{kind.replace('_', ' ').capitalize()} not judged: there is no tilt mark."
+                )
+                for kind in _ORTHOSTATIC_KINDS
+            ]
+        return [
+            min(findings, key=lambda finding: (True, False, None).index(finding.met))
+            for findings in zip(*tilts, strict=True)
+        ]
