@@ -1,0 +1,133 @@
+"""The options in a source's query, and the gain, offset and delay that they give each channel."""
+
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from core.errors import InputError
+from core.events import CHANNELS, Channel
+from core.inputs import Floats
+from devices.links.messages import Reading
+
+MAX_RATE_HZ = 20_000.0
+MAX_COLUMNS = 512
+# A channel that lags by more than this counts as stalled.
+MAX_DELAY_S = 2.0
+# Far beyond any converter's count, and small enough to be squared and summed without overflow.
+MAX_MAGNITUDE = 1e12
+
+SCALING = tuple(f"{channel}_{part}" for channel in CHANNELS for part in ("gain", "offset", "delay"))
+
+# What each column or input of a device carries, in order. None is one that is not used.
+Layout = tuple[Channel | None, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """mV or mmHg = the device's value × gain + offset, and it happened `delay_s` before it was sampled."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    delay_s: float = 0.0
+
+    def to_units(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = values * self.gain + self.offset
+        return np.where(np.abs(scaled) <= MAX_MAGNITUDE, scaled, np.nan)
+
+    def to_device(self, values: Floats) -> Floats:
+        return (values - self.offset) / self.gain
+
+
+@dataclass(frozen=True, slots=True)
+class LinkOptions:
+    rate_hz: float | None = None
+    baud: int | None = None
+    # Empty if `channels` was not given.
+    layout: Layout = ()
+    scales: Mapping[Channel, Scale] = field(default_factory=lambda: dict.fromkeys(CHANNELS, Scale()))
+
+    @property
+    def channels(self) -> frozenset[Channel]:
+        return frozenset(channel for channel in self.layout if channel)
+
+    def scaled(self, reading: Reading) -> Reading:
+        """A reading as the device gave it, with its channel's gain, offset and delay applied."""
+        scale = self.scales[reading.channel]
+        return Reading(
+            reading.channel, reading.device_s - scale.delay_s, reading.rate_hz, scale.to_units(reading.values)
+        )
+
+
+def parse_options(source: str, options: Mapping[str, str], allowed: Collection[str] = SCALING) -> LinkOptions:
+    """Checks a query. `allowed` is drawn from SCALING, rate, baud and channels; `source` is for messages."""
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"{source} has no option {name!r}. {_advice(name, allowed)}")
+
+    def number(name: str, low: float, high: float, meaning: str) -> float | None:
+        if name not in options:
+            return None
+        try:
+            value = float(options[name])
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise InputError(f"{source} has {name}={options[name]}, but {name} must be {meaning}.")
+        return value
+
+    def scale(channel: Channel) -> Scale:
+        factor = "a number such as 0.25 or -100"
+        gain = number(f"{channel}_gain", -MAX_MAGNITUDE, MAX_MAGNITUDE, factor)
+        if gain == 0:
+            raise InputError(f"{source} has {channel}_gain=0, which would erase the signal; give {factor}.")
+        offset = number(f"{channel}_offset", -MAX_MAGNITUDE, MAX_MAGNITUDE, factor)
+        delay_s = number(f"{channel}_delay", 0, MAX_DELAY_S, f"from 0 to {MAX_DELAY_S:g}, in seconds")
+        return Scale(gain or 1.0, offset or 0.0, delay_s or 0.0)
+
+    baud = number("baud", 300, 12_000_000, "a baud rate such as 115200")
+    return LinkOptions(
+        rate_hz=number("rate", 1, MAX_RATE_HZ, f"from 1 to {MAX_RATE_HZ:g}, in samples a second"),
+        baud=None if baud is None else round(baud),
+        layout=_layout(source, options["channels"]) if "channels" in options else (),
+        scales={channel: scale(channel) for channel in CHANNELS},
+    )
+
+
+def _advice(name: str, allowed: Collection[str]) -> str:
+    if nearest := difflib.get_close_matches(name.lower(), allowed, n=1):
+        return f"Did you mean {nearest[0]}?"
+    return f"Its options are {', '.join(allowed)}."
+
+
+def _layout(source: str, text: str) -> Layout:
+    """Reads `ecg,-,bp`, or the same as `ecg:1,bp:3`. An entry with no number follows the one before."""
+    names: dict[str, Channel | None] = {"ecg": "ecg", "bp": "bp", "-": None}
+    columns: dict[int, Channel | None] = {}
+    column = 0
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"{source} has channels={text}, {cause}; write it like ecg,bp or ecg,-,bp or bp:3.")
+
+    for entry in text.lower().split(","):
+        name, numbered, number = (part.strip() for part in entry.partition(":"))
+        if name not in names:
+            raise refusal(f"where {name!r} is not ecg, bp or -")
+        if numbered:
+            column = int(number) if number.isdecimal() and len(number) < 9 else 0
+        else:
+            column += 1
+        if not 1 <= column <= MAX_COLUMNS:
+            raise refusal(f"but inputs are numbered from 1 to {MAX_COLUMNS}")
+        if column in columns:
+            raise refusal(f"which uses input {column} twice")
+        columns[column] = names[name]
+    layout = tuple(columns.get(column) for column in range(1, max(columns) + 1))
+    if not any(layout):
+        raise refusal("which uses no input")
+    if layout.count("bp") > 1:
+        raise refusal("but there can be only one pressure")
+    return layout
