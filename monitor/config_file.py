@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from devices.files.text import decode_text
-
 from core.config import configured, plain_keys, with_values
 from core.errors import InputError
 from core.settings import Settings
+from devices.files.text import decode_text
 from devices.recording import ReadOptions
 
 MAX_BYTES = 1 << 20

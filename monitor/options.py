@@ -64,7 +64,8 @@ def add_mark_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--tilt-down-at", type=float, metavar="S", help="when it came down")
 
 
-def add_recording_flags(parser: argparse.ArgumentParser) -> None:
+def add_recording_flags(parser: argparse.ArgumentParser, *, analysis: bool = True) -> None:
+    """`analysis=False` is for a command that only reads."""
     group = parser.add_argument_group("reading, where the file does not say")
     group.add_argument("--ecg", metavar="NAME", help="the ECG channel, or several leads with commas between")
     group.add_argument("--bp", metavar="NAME", help="the blood pressure channel")
@@ -74,7 +75,11 @@ def add_recording_flags(parser: argparse.ArgumentParser) -> None:
         "--raw", action="store_true", help="ignore corrections; take a session as it was seen live"
     )
     add_mark_flags(parser)
-    add_settings_flags(parser)
+    if analysis:
+        add_settings_flags(parser)
+    else:
+        group.add_argument("--config", type=Path, metavar="FILE", help="settings, in TOML")
+        parser.set_defaults(age=None, surrogates=None)
 
 
 def chosen_settings(args: argparse.Namespace, config: Config, base: Settings) -> Settings:

@@ -16,6 +16,9 @@ class Source(Protocol):
     def now_s(self) -> float:
         """The time that a mark made now gets."""
 
+    def leftover(self) -> list[Input]:
+        """Input that had come, but had not been given out, when it was stopped."""
+
     def batches(self) -> AsyncGenerator[list[Input] | None, None]:
         """Input as it becomes due.
 
@@ -77,6 +80,8 @@ class Pipeline:
             analysis.cancel()
             outcomes = list(await asyncio.gather(analysis, return_exceptions=True))
             try:
+                if leftover := self.source.leftover():
+                    self.push(leftover)
                 self.finish()
             finally:
                 for task in sinks:

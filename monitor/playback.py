@@ -58,6 +58,9 @@ class Playback:
         """Keeps a change that the operator made, to make it again after a seek back."""
         self._added.append(change)
 
+    def leftover(self) -> list[Input]:
+        return []
+
     async def batches(self) -> AsyncGenerator[list[Input] | None, None]:
         while True:
             self.now_s = 0.0

@@ -55,7 +55,7 @@ class SessionWriter:
         """Makes a new file, which is a valid session from the moment that it has its name."""
         for taken in (path, Path(f"{path}-wal")):
             if os.path.lexists(taken):
-                raise InputError(f"{taken} exists already. Choose another name, or use --resume.")
+                raise InputError(f"{taken} exists already. Choose another, or use --resume.")
         meta = {"tiltwatch": VERSION, "settings": settings, "sources": sources}
         meta |= {"started_unix_s": time.time(), "written_unix_s": time.time()}  # type: ignore[dict-item]
         draft = path.with_name(f".{path.name}.{os.getpid()}.part")

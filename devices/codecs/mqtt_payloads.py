@@ -1,0 +1,93 @@
+"""The JSON payloads of the MQTT topics for samples and marks."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from core.events import Channel, Mark
+from core.inputs import Samples
+from devices.files.units import to_mmhg, to_mv
+from devices.links.messages import Reading, Remark, Skipped
+
+MAX_PAYLOAD_BYTES = 1 << 20
+# The least rates that the detectors work from, and the most that tiltwatch takes.
+MIN_RATE_HZ: dict[Channel, float] = {"ecg": 100.0, "bp": 20.0}
+MAX_RATE_HZ = 20_000.0
+MAX_LEADS = 16
+MAX_TEXT = 500
+# Beyond this, a float no longer tells one sample from the next.
+_MAX_STAMP_S = 1e11
+
+_UNITS: dict[Channel, str] = {"ecg": "mV", "bp": "mmHg"}
+
+
+def decode_samples(channel: Channel, payload: bytes, *, convert_unit: bool = True) -> Reading | Skipped:
+    """`convert_unit=False` leaves the values as sent, for a gain to convert."""
+    fields = _fields(payload)
+    if isinstance(fields, Skipped):
+        return fields
+    stamp_s, rate_hz = fields.get("t"), fields.get("rate")
+    if not _is_number(stamp_s, -_MAX_STAMP_S, _MAX_STAMP_S):
+        return Skipped(1, "messages with no time t in seconds")
+    if not _is_number(rate_hz, MIN_RATE_HZ[channel], MAX_RATE_HZ):
+        return Skipped(1, f"messages with no rate from {MIN_RATE_HZ[channel]:g} to {MAX_RATE_HZ:g} Hz")
+    unit = str(fields.get("unit", _UNITS[channel]))[:MAX_TEXT]
+    scale = (to_mv if channel == "ecg" else to_mmhg)(unit) if convert_unit else 1.0
+    if scale is None:
+        return Skipped(
+            1, f"messages in a unit that is not one of {'ECG' if channel == 'ecg' else 'pressure'}"
+        )
+    samples = fields.get("samples")
+    try:
+        values = np.array(samples, dtype=np.float64)
+    except (ValueError, TypeError, OverflowError):
+        values = np.empty(())
+    several_leads = channel == "ecg" and values.ndim == 2 and 1 <= values.shape[1] <= MAX_LEADS
+    if not (values.ndim == 1 or several_leads):
+        return Skipped(1, "messages whose samples are not a list of numbers")
+    with np.errstate(over="ignore"):
+        return Reading(channel, float(stamp_s), float(rate_hz), values * scale)  # type: ignore[arg-type]
+
+
+def decode_mark(payload: bytes) -> Remark | Skipped:
+    fields = _fields(payload)
+    if isinstance(fields, Skipped):
+        return fields
+    label, text, stamp_s = fields.get("label"), fields.get("text"), fields.get("t")
+    if not isinstance(label, str) or not (
+        stamp_s is None or _is_number(stamp_s, -_MAX_STAMP_S, _MAX_STAMP_S)
+    ):
+        return Skipped(1, "marks with no label or a bad time")
+    words = f"{label}: {text}" if isinstance(text, str) and text else label
+    return Remark(None if stamp_s is None else float(stamp_s), words[:MAX_TEXT])
+
+
+def encode_samples(samples: Samples, origin_s: float) -> bytes:
+    values = samples.values
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    # A nanovolt, or a millionth of a mmHg, is far below any device's resolution.
+    listed = np.where(np.isfinite(values), values.round(6), None).tolist()  # type: ignore[call-overload]
+    unit = _UNITS[samples.channel]
+    fields = {"t": origin_s + samples.start_s, "rate": samples.rate_hz, "unit": unit, "samples": listed}
+    return json.dumps(fields, separators=(",", ":")).encode()
+
+
+def encode_mark(mark: Mark, origin_s: float) -> bytes:
+    return json.dumps({"t": origin_s + mark.time_s, "label": mark.label, "text": mark.text}).encode()
+
+
+def _fields(payload: bytes) -> dict[str, Any] | Skipped:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        return Skipped(1, "messages over 1 MiB")
+    try:
+        fields = json.loads(payload)
+    except (ValueError, RecursionError):
+        fields = None
+    return fields if isinstance(fields, dict) else Skipped(1, "messages that are not JSON objects")
+
+
+def _is_number(value: object, least: float, most: float) -> bool:
+    return type(value) in (int, float) and least <= value <= most and math.isfinite(value)  # type: ignore[operator, arg-type]

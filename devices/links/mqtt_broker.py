@@ -1,0 +1,202 @@
+"""A broker's address, credentials and TLS, and connections to it that explain their failures."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import socket
+import ssl
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+import aiomqtt
+
+from core.errors import InputError
+
+# The wait between attempts. With the time-out below, there is one at least every 2 s.
+RETRY_S = 0.5
+CONNECT_TIMEOUT_S = 1.5
+# The broker gives up on a dead monitor, and sends its last will, after one and a half times this.
+KEEPALIVE_S = 4
+# Past this much unread input, messages are dropped and counted.
+INBOX_BYTES = 32 << 20
+# Roughly what Python needs to hold an empty message.
+MESSAGE_BYTES = 500
+POLL_S = 0.25
+TLS_OPTIONS = ("ca", "cert", "key")
+# CONNACK's codes for a bad user name or password, and for no permission, in MQTT 3.1.1 and 5.
+_REFUSALS = (4, 5, 134, 135)
+
+# aiomqtt warns through logging, which would write across the dashboard. Its troubles reach us as errors.
+_QUIET = logging.getLogger("tiltwatch.mqtt")
+_QUIET.disabled = True
+
+
+class Inbox(asyncio.Queue[aiomqtt.Message]):
+    """Takes the place of aiomqtt's queue, to bound it in bytes and hand over many messages at a time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # The newest are dropped when it is full.
+        self.dropped = 0
+        self._unread: list[aiomqtt.Message] = []
+        self._bytes = 0
+        self._stirred = asyncio.Event()
+
+    def put_nowait(self, item: aiomqtt.Message) -> None:
+        size = len(item.payload) + MESSAGE_BYTES
+        if self._bytes + size > INBOX_BYTES:
+            self.dropped += 1
+        else:
+            self._bytes += size
+            self._unread.append(item)
+            self._stirred.set()
+
+    async def batches(self, client: aiomqtt.Client) -> AsyncGenerator[list[aiomqtt.Message], None]:
+        """What has come, at once and at least every POLL_S. Raises MqttError when the connection is lost."""
+        # The queue proper stays empty, so aiomqtt's iterator ends only with the connection.
+        lost = asyncio.ensure_future(anext(client.messages))
+        lost.add_done_callback(lambda task: task.cancelled() or task.exception())
+        try:
+            while self._unread or not lost.done():
+                timer = asyncio.get_running_loop().call_later(POLL_S, self._stirred.set)
+                await self._stirred.wait()
+                timer.cancel()
+                self._stirred.clear()
+                unread, self._unread, self._bytes = self._unread, [], 0
+                yield unread
+            lost.result()
+        finally:
+            lost.cancel()
+
+
+@dataclass(frozen=True, slots=True)
+class Broker:
+    # The address without its options, for messages.
+    name: str
+    host: str
+    port: int
+    prefix: str
+    options: Mapping[str, str]
+    tls: ssl.SSLContext | None
+    username: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+
+    def topic(self, name: str) -> str:
+        return f"{self.prefix}/{name}" if self.prefix else name
+
+    @contextlib.asynccontextmanager
+    async def connect(
+        self, *, will: aiomqtt.Will | None = None, inbox: Inbox | None = None
+    ) -> AsyncIterator[aiomqtt.Client]:
+        """One attempt, with a new client: a reused one does not wait for the broker to accept it."""
+        queue_type: Any = None if inbox is None else lambda maxsize: inbox
+        client = aiomqtt.Client(
+            self.host,
+            self.port,
+            username=self.username,
+            password=self.password,
+            tls_context=self.tls,
+            will=will,
+            keepalive=KEEPALIVE_S,
+            timeout=CONNECT_TIMEOUT_S,
+            logger=_QUIET,
+            queue_type=queue_type,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        # aiomqtt's time-out does not cover the TCP connection, for which paho would wait 5 s.
+        client._client.connect_timeout = CONNECT_TIMEOUT_S
+        try:
+            async with client:
+                yield client
+        except aiomqtt.MqttError:
+            # A broker that stalls may accept us later, and would then hold a client that nobody owns.
+            client._client.disconnect()
+            # A goodbye that times out must not swallow the cancellation that caused it.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from None
+            raise
+
+    def trouble(self, error: aiomqtt.MqttError) -> str:
+        if refusal := self.refusal(error):
+            return refusal
+        return f"No connection to {self.name} ({str(error).rstrip('.')}). Check the broker and the network."
+
+    def refusal(self, error: aiomqtt.MqttError) -> str | None:
+        """The message for a failure that trying again will not mend."""
+        if isinstance(error, aiomqtt.MqttCodeError) and getattr(error.rc, "value", error.rc) in _REFUSALS:
+            return (
+                f"{self.name} refused the login. Check TILTWATCH_MQTT_USERNAME and TILTWATCH_MQTT_PASSWORD."
+            )
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return (
+                f"The certificate of {self.name} cannot be verified. Check the host's name, or give ?ca=FILE."
+            )
+        return None
+
+
+def is_mqtt(url: str) -> bool:
+    return url.lower().startswith(("mqtt:", "mqtts:"))
+
+
+def parse_broker(url: str, *, needs_prefix: bool = True, other_options: bool = False) -> Broker:
+    """Reads mqtt://HOST:PORT/PREFIX?OPTIONS. Its errors never repeat anything that could be a password."""
+    if "@" in url:
+        raise InputError(
+            "An MQTT address must not hold a login, where others could read it. "
+            "Set TILTWATCH_MQTT_USERNAME and TILTWATCH_MQTT_PASSWORD instead."
+        )
+    name = url.partition("?")[0].rstrip("/")
+    try:
+        parts = urlsplit(url)
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        host = port = None
+    if not is_mqtt(url) or not host or port == 0:
+        raise InputError(f"{name} is not a broker's address. Write it as mqtt://HOST:PORT/PREFIX.")
+    prefix = unquote(parts.path).strip("/")
+    if (needs_prefix and not prefix) or "#" in url or set(prefix) & set("+#\0"):
+        raise InputError(f"{name} needs a topic prefix without + or #, as in mqtt://{host}/lab/bed1.")
+    options = {key.lower(): value for key, value in parse_qsl(parts.query, keep_blank_values=True)}
+    tls = {key: options.pop(key) for key in TLS_OPTIONS if key in options}
+    if options and not other_options:
+        raise InputError(f"{name} has no option {next(iter(options))}. It takes {', '.join(TLS_OPTIONS)}.")
+    secure = parts.scheme == "mqtts"
+    if tls and not secure:
+        raise InputError(f"{name} is given certificates but would not use them. Start it with mqtts://.")
+    return Broker(
+        name,
+        host,
+        port or (8883 if secure else 1883),
+        prefix,
+        options,
+        _tls_context(name, tls) if secure else None,
+        os.environ.get("TILTWATCH_MQTT_USERNAME") or None,
+        _password(),
+    )
+
+
+def _tls_context(name: str, files: Mapping[str, str]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=files.get("ca"))
+        if "cert" in files:
+            context.load_cert_chain(files["cert"], files.get("key"), password="")
+    except (OSError, ValueError) as error:
+        listed = ", ".join(files.values())
+        raise InputError(f"The certificates for {name} cannot be loaded ({error}). Check {listed}.") from None
+    return context
+
+
+def _password() -> str | None:
+    if not (path := os.environ.get("TILTWATCH_MQTT_PASSWORD_FILE")):
+        return os.environ.get("TILTWATCH_MQTT_PASSWORD") or None
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError):
+        raise InputError(
+            f"{path} cannot be read as UTF-8 text. Check TILTWATCH_MQTT_PASSWORD_FILE."
+        ) from None

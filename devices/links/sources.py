@@ -1,0 +1,73 @@
+"""Turns the SOURCE arguments of `live` into links. A new kind of device is one line in SERIAL_SCHEMES."""
+
+import difflib
+from collections.abc import Sequence
+from urllib.parse import parse_qsl
+
+from core.errors import InputError
+from devices.links.messages import Link
+from devices.links.options import SCALING, parse_options
+from devices.links.track import Feed
+
+SERIAL_SCHEMES = ("lines", "nanocore", "dataq", "bitalino")
+SCHEMES = (*SERIAL_SCHEMES, "mqtt", "mqtts", "lsl")
+
+
+def split_source(url: str) -> tuple[str, str, dict[str, str]]:
+    """The scheme, the port or name, and the options."""
+    address, _, query = url.partition("?")
+    scheme, _, target = address.partition(":")
+    scheme = scheme.lower()
+    if scheme not in SCHEMES or not target:
+        nearest = difflib.get_close_matches(scheme, SCHEMES, n=1)
+        advice = f"Did you mean {nearest[0]}:...?" if nearest else f"Start it with {':, '.join(SCHEMES)}:."
+        # Whatever stands before an @ may be a password.
+        raise InputError(f"{address.rpartition('@')[2]} is not a source. {advice}")
+    # A plus is a sign here, not a space.
+    pairs = parse_qsl(query.replace("+", "%2B"), keep_blank_values=True)
+    options = {key.strip().lower(): value for key, value in pairs}
+    if len(options) < len(pairs):
+        raise InputError(f"{address.rpartition('@')[2]} is given an option twice. Remove one.")
+    return scheme, target, options
+
+
+def open_sources(urls: Sequence[str]) -> list[tuple[Link, Feed]]:
+    """Checks the sources. No device is touched until a link's messages are asked for."""
+    opened = [_open(url) for url in urls]
+    for index, (link, _) in enumerate(opened):
+        for earlier, _ in opened[:index]:
+            if earlier.name == link.name:
+                raise InputError(f"{link.name} is given twice. Name each source once.")
+            if both := earlier.channels & link.channels:
+                raise InputError(
+                    f"{earlier.name} and {link.name} both give {min(both)}. Narrow one with ?channels=."
+                )
+    return opened
+
+
+def _open(url: str) -> tuple[Link, Feed]:
+    scheme, target, options = split_source(url)
+    link: Link
+    if scheme in SERIAL_SCHEMES:
+        from devices.links.serial_link import open_serial
+
+        link = open_serial(scheme, target, options)
+    elif scheme == "lsl":
+        from devices.links.lsl import open_lsl
+
+        link = open_lsl(target, options)
+    else:
+        from devices.links.mqtt import MqttLink
+        from devices.links.mqtt_broker import parse_broker
+
+        broker = parse_broker(url, other_options=True)
+        link = MqttLink(broker, parse_options(broker.name, broker.options, (*SCALING, "channels")))
+    scales = parse_options(link.name, {key: options[key] for key in SCALING if key in options}).scales
+    feed = Feed(
+        link.name,
+        clock="lsl" if scheme == "lsl" else link.name,
+        stamped=scheme not in SERIAL_SCHEMES,
+        channels=link.channels,
+        delays_s={channel: scale.delay_s for channel, scale in scales.items()},
+    )
+    return link, feed

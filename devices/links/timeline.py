@@ -1,0 +1,206 @@
+"""Puts the samples and marks of any number of devices on one time line. The clock is passed in."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from core.alerts.technical import lost_signal
+from core.events import CHANNELS, Channel, Mark
+from core.inputs import Input, Samples
+from devices.files.notes import mark_from_text
+from devices.links.drift import DriftFollower
+from devices.links.link_faults import LinkFaults
+from devices.links.messages import Message, Reading, Remark, Restart, Skipped, Trouble
+from devices.links.pace import PaceCheck
+from devices.links.track import Feed, Track
+
+# No samples for this long is a lost signal. It leaves time to say so within 3 s.
+SILENCE_S = 2.0
+# A device may take this long to boot and send its first sample.
+START_UP_S = 2.7
+# Two times agree if they are this close. Further apart, they are on different clocks.
+AGREEMENT_S = 2.5
+# A lone sender's stamps may skip this much more than really passed, and still make a gap.
+BELIEVABLE_GAP_S = 120.0
+# A channel that keeps coming, but this far behind the other for this long, is put back in step.
+LAG_S, LAG_PATIENCE_S = 1.9, 4.0
+# A mark stamped further than this from the present is on some other clock, and means now.
+MARK_REACH_S = 1800.0
+
+_NAMES: dict[Channel, str] = {"ecg": "ECG", "bp": "pressure"}
+
+
+class Timeline:
+    """Time comes from counting samples. Stamps and arrival only say where a run of samples begins."""
+
+    def __init__(self, feeds: Sequence[Feed], wall_s: float, resume_s: float | None = None) -> None:
+        """A new test starts at its first sample. A resumed one is at `resume_s` now."""
+        # How many of each kind of unusable input there have been, by feed.
+        self.skipped: Counter[tuple[str, str]] = Counter()
+        self._feeds = feeds
+        self._opened_s = wall_s
+        self._resume_s = resume_s
+        self._tracks: dict[Channel, Track] = {}
+        self._faults = LinkFaults()
+        self._drift: DriftFollower | None = None
+        self._early_remarks: deque[tuple[Feed, Remark]] = deque(maxlen=100)
+
+    def open(self, wall_s: float) -> None:
+        """Says that the links are being opened now, if that is later than it was made."""
+        if self._resume_s is not None:
+            self._resume_s += wall_s - self._opened_s
+        self._opened_s = wall_s
+
+    def now_s(self, wall_s: float) -> float:
+        """The time of the newest sample, run on by the wall clock while none come."""
+        if not self._tracks:
+            return 0.0 if self._resume_s is None else self._resume_s + wall_s - self._opened_s
+        newest_s = max(track.arrived_s for track in self._tracks.values())
+        return max(track.end_s for track in self._tracks.values()) + wall_s - newest_s
+
+    def add(self, feed: Feed, message: Message, wall_s: float) -> list[Input]:
+        inputs: list[Input] = []
+        match message:
+            case Reading():
+                inputs += self._place(feed, message, wall_s)
+                while self._early_remarks:
+                    inputs.append(self._mark(*self._early_remarks.popleft(), wall_s))
+            case Remark() if not self._tracks:
+                self._early_remarks.append((feed, message))
+            case Remark():
+                inputs.append(self._mark(feed, message, wall_s))
+            case Restart():
+                for track in self._tracks.values():
+                    if track.feed is feed:
+                        track.device_s = None
+            case Trouble():
+                self._faults.set(message.kind, feed.name, message.message)
+            case Skipped():
+                self._count(feed, message, wall_s)
+        return [*inputs, *self._faults.take(self.now_s(wall_s))]
+
+    def tick(self, wall_s: float) -> list[Input]:
+        """Notices silence. Call it a few times a second."""
+        self._faults.expire(wall_s)
+        starting = wall_s - self._opened_s < START_UP_S
+        for channel in CHANNELS:
+            if track := self._tracks.get(channel):
+                patience_s = max(SILENCE_S, 1.5 * track.last_length_s)
+                silent = track.feed if wall_s - track.arrived_s > patience_s else None
+            else:
+                silent = next((f for f in self._feeds if channel in f.channels and not starting), None)
+            if silent:
+                kind, message = lost_signal(channel, f"nothing from {silent.name}")
+                self._faults.set(kind, "silence", message)
+        if not (starting or self._tracks or any(feed.channels for feed in self._feeds)):
+            names = ", ".join(feed.name for feed in self._feeds)
+            self._faults.set("link_down", "silence", f"No samples from {names} yet. Check the sender.")
+        return [*self._faults.take(self.now_s(wall_s))]
+
+    def _place(self, feed: Feed, reading: Reading, wall_s: float) -> list[Input]:
+        channel, values, rate_hz = reading.channel, reading.values, reading.rate_hz
+        track = self._tracks.get(channel)
+        if not len(values):
+            return []
+        if track and track.feed is not feed and wall_s - track.arrived_s < SILENCE_S:
+            self._count(feed, Skipped(len(values), f"samples of a second {_NAMES[channel]}"), wall_s)
+            return []
+        delay_s = feed.delays_s.get(channel, 0.0)
+        device_s, length_s = reading.device_s + delay_s, len(values) / rate_hz
+        if track is None or track.feed is not feed or not track.follows_on(reading, device_s):
+            track, repeated = self._begin_run(feed, reading, device_s, wall_s)
+            values = values[repeated:]
+        track.device_s, track.arrived_s, track.last_length_s = device_s + length_s, wall_s, length_s
+        self._check_pace(channel, track, device_s, wall_s)
+        self._catch_up(channel, track, len(values) / rate_hz, wall_s)
+        if channel == "bp" and self._drift and (ecg := self._running("ecg", wall_s)):
+            ecg_now_s = ecg.end_s + min(wall_s - ecg.arrived_s, ecg.last_length_s)
+            self._drift.observe(track.end_s + length_s - ecg_now_s, length_s)
+            values = self._drift.slip(values, rate_hz)
+        samples = Samples(channel, track.end_s - delay_s, rate_hz, values)
+        track.count += len(values)
+        self._faults.set(lost_signal(channel, "")[0], "silence", None)
+        self._faults.set("link_down", "silence", None)
+        # A delayed channel's first samples are from before the test began.
+        kept = samples if samples.start_s >= 0 and len(values) else samples.between(0.0, math.inf)
+        return [kept] if kept else []
+
+    def _begin_run(self, feed: Feed, reading: Reading, device_s: float, wall_s: float) -> tuple[Track, int]:
+        """Finds the place of a reading that does not follow on, and how many of its samples are repeats."""
+        channel, rate_hz = reading.channel, reading.rate_hz
+        length_s = len(reading.values) / rate_hz
+        track = self._tracks.get(channel)
+        other = self._running("bp" if channel == "ecg" else "ecg", wall_s)
+        by_arrival_s = self.now_s(wall_s) - (length_s if self._tracks else 0.0)
+        own_s = track.position_s(device_s) if track and track.feed is feed else None
+        if track and own_s is not None and rate_hz == track.rate_hz and -length_s < own_s - track.end_s < 0:
+            return track, round((track.end_s - own_s) * rate_hz)
+
+        shared_s = other.position_s(device_s) if other and other.feed.clock == feed.clock else None
+        alone = feed.stamped and (other is None or other.feed.clock == feed.clock)
+        reach_s = BELIEVABLE_GAP_S if alone else AGREEMENT_S
+        if track and own_s is not None and track.end_s <= own_s <= by_arrival_s + reach_s + length_s:
+            # A counter cannot tell how long its device was unplugged, but a stamp can.
+            believed = feed.stamped or own_s >= by_arrival_s - AGREEMENT_S
+            start_s = own_s if believed else by_arrival_s
+        else:
+            on_shared = shared_s is not None and abs(shared_s - by_arrival_s) <= AGREEMENT_S + length_s
+            start_s = shared_s if on_shared and shared_s is not None else by_arrival_s
+            self._drift = DriftFollower(same_clock=on_shared)
+
+        if track is None:
+            track = self._tracks[channel] = Track(feed, rate_hz, start_s, PaceCheck(stamped=feed.stamped))
+            return track, 0
+        end_s = track.end_s
+        track.move_to(start_s, rate_hz)
+        if start_s != own_s:
+            track.feed, track.pace = feed, PaceCheck(stamped=feed.stamped)
+        elif track.pace.share is None and wall_s - track.arrived_s < SILENCE_S:
+            missing = f"{1000 * (track.end_s - end_s):.0f} ms of {_NAMES[channel]}"
+            self._faults.note_loss(f"gap in {channel}", f"{missing} from {feed.name} never came.", wall_s)
+        return track, 0
+
+    def _running(self, channel: Channel, wall_s: float) -> Track | None:
+        track = self._tracks.get(channel)
+        return track if track and wall_s - track.arrived_s < SILENCE_S + track.last_length_s else None
+
+    def _check_pace(self, channel: Channel, track: Track, device_s: float, wall_s: float) -> None:
+        track.pace.add(wall_s, device_s, track.last_length_s)
+        message = None
+        if share := track.pace.share:
+            message = (
+                f"{track.feed.name} states {track.rate_hz:g} Hz for {_NAMES[channel]}, but about "
+                f"{float(f'{share * track.rate_hz:.2g}'):g} a second arrive. Check its rate."
+            )
+            # A run of gaps is how a wrong rate first shows. Its alert gives way to the one that explains it.
+            self._faults.set("data_dropped", f"gap in {channel}", None)
+        self._faults.set("data_dropped", f"rate of {channel}", message)
+
+    def _catch_up(self, channel: Channel, track: Track, length_s: float, wall_s: float) -> None:
+        other = self._running("bp" if channel == "ecg" else "ecg", wall_s)
+        if other is None or other.end_s - track.end_s - length_s <= LAG_S:
+            track.behind_since_s = None
+        elif track.behind_since_s is None:
+            track.behind_since_s = wall_s
+        elif wall_s - track.behind_since_s > LAG_PATIENCE_S:
+            track.move_to(self.now_s(wall_s) - length_s, track.rate_hz)
+            track.behind_since_s = None
+            self._drift = DriftFollower(same_clock=False)
+
+    def _mark(self, feed: Feed, remark: Remark, wall_s: float) -> Mark:
+        now_s = self.now_s(wall_s)
+        places_s = [
+            place_s
+            for track in (self._tracks[channel] for channel in CHANNELS if channel in self._tracks)
+            if remark.device_s is not None and track.feed.clock == feed.clock
+            if (place_s := track.position_s(remark.device_s)) is not None
+            if abs(place_s - now_s) <= MARK_REACH_S
+        ]
+        time_s = min(places_s, key=lambda place_s: round(abs(place_s - now_s)), default=now_s)
+        return mark_from_text(round(max(time_s, 0.0), 3), remark.text)
+
+    def _count(self, feed: Feed, skipped: Skipped, wall_s: float) -> None:
+        self.skipped[feed.name, skipped.what] += skipped.count
+        total = self.skipped[feed.name, skipped.what]
+        message = f"{feed.name}: {skipped.what} skipped ({total} so far). Check the sender and its settings."
+        self._faults.note_loss(feed.name, message, wall_s)

@@ -1,0 +1,158 @@
+"""Monitors devices, and always records the test to a session file."""
+
+import argparse
+import contextlib
+import dataclasses
+import itertools
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from core.analyzer import Analyzer
+from core.errors import InputError
+from core.events import Mark, MarkLabel
+from core.inputs import Input
+from core.results import stored_settings
+from core.settings import Settings
+from devices.links.messages import Link
+from devices.links.sources import open_sources, split_source
+from devices.session.reader import read_interruption, read_session
+from devices.session.schema import is_session
+from devices.session.writer import SessionWriter
+from monitor import resume
+from monitor.config_file import read_config
+from monitor.console import complain, printable
+from monitor.headless import JsonLines
+from monitor.live_source import LiveSource
+from monitor.options import add_headless_flag, add_mark_flags, add_settings_flags, chosen_settings
+from monitor.pipeline import Pipeline, Sink
+from monitor.recorder import Recorder
+from monitor.running import on_terminal, run_until_stopped
+
+EXAMPLES = """\
+  tiltwatch live nanocore:COM3 "lines:COM4?rate=500&channels=ecg"
+  tiltwatch live "dataq:/dev/ttyACM0?channels=ecg,bp" --session bed1.tilt
+  tiltwatch live mqtt://localhost:1883/lab/bed1
+  tiltwatch live --resume bed1.tilt"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "sources",
+        nargs="*",
+        metavar="SOURCE",
+        help="lines:PORT, nanocore:PORT, dataq:PORT, bitalino:PORT, lsl:NAME or mqtt://HOST:PORT/PREFIX",
+    )
+    file = parser.add_mutually_exclusive_group()
+    file.add_argument("--session", type=Path, metavar="FILE", help="where to record (default: a dated name)")
+    file.add_argument("--resume", type=Path, metavar="FILE", help="go on with an interrupted session")
+    parser.add_argument(
+        "--publish", metavar="URL", help="send results to this broker (default: the MQTT source)"
+    )
+    parser.add_argument("--inflate-cuff", action="store_true", help="confirm that the cuff is on a finger")
+    add_headless_flag(parser)
+    add_mark_flags(parser)
+    add_settings_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = read_config(args.config)
+    urls = list(args.sources or config.live.sources)
+    settings = Settings()
+    if args.resume:
+        if not is_session(args.resume):
+            raise InputError(f"{args.resume} is missing or is not a session file. Check the name.")
+        urls = urls or read_interruption(args.resume).sources
+        settings = stored_settings(read_session(args.resume))
+        if chosen_settings(args, config, settings) != settings:
+            raise InputError(f"{args.resume} must go on with its own settings. Leave out those that differ.")
+    settings = chosen_settings(args, config, settings)
+    if not urls:
+        raise InputError("live needs a source, such as nanocore:COM3. See `tiltwatch live --help`.")
+    links = open_sources(urls)
+    marks = _flagged_marks(args)
+    publishers = _publishers(args.publish or config.live.publish, urls)
+
+    path = args.resume or args.session or _dated_name()
+    writer = (
+        SessionWriter(path) if args.resume else SessionWriter.create(path, dataclasses.asdict(settings), urls)
+    )
+    recorder = Recorder(writer)
+    headless = args.headless or not on_terminal()
+    screens = [] if headless else [_dashboard(", ".join(link.name for link, _ in links), settings, path)]
+    analyzer = Analyzer(settings)
+    try:
+        if not args.inflate_cuff:
+            _confirm([link for link, _ in links])
+        resume_s, opening = (
+            resume.restore(path, analyzer, [*screens, *publishers]) if args.resume else (None, marks)
+        )
+        source = LiveSource(links, resume_s, opening)
+        sinks = [recorder, *publishers, *(screens or [JsonLines()])]
+        pipeline = Pipeline(source, lambda: analyzer, sinks, live=True)
+        run_until_stopped(pipeline.run, pipeline.stop)
+    except BaseException:
+        if not recorder.started:
+            writer.close()
+        # A start that failed should not leave a name taken by a file with nothing in it.
+        if not args.resume and not recorder.samples_taken:
+            with contextlib.suppress(OSError):
+                path.unlink()
+        raise
+    for (name, what), count in source.timeline.skipped.items():
+        complain(f"{name}: {what} skipped: {count}.")
+    if not recorder.complete:
+        complain(
+            f"{path} lacks part of the test ({recorder.failure or 'the disk fell behind'}). Check the disk."
+        )
+        return 1
+    complain(f"Recorded to {path}.")
+    return 0
+
+
+def _flagged_marks(args: argparse.Namespace) -> list[Input]:
+    flags: dict[MarkLabel, float | None] = {"tilt": args.tilt_at, "down": args.tilt_down_at}
+    marks = [Mark(time_s, label) for label, time_s in flags.items() if time_s is not None]
+    if marks and args.resume:
+        raise InputError(f"{args.resume} has its marks already. Leave out --tilt-at and --tilt-down-at.")
+    if not all(0 <= mark.time_s <= resume.LONGEST_PAUSE_S for mark in marks):
+        raise InputError("--tilt-at and --tilt-down-at are seconds from the first sample, within 72 hours.")
+    return [*marks]
+
+
+def _publishers(url: str | None, sources: Sequence[str]) -> list[Sink]:
+    chosen = url or next((source for source in sources if split_source(source)[0].startswith("mqtt")), None)
+    if chosen is None:
+        return []
+    from devices.links.mqtt_broker import parse_broker
+    from monitor.publisher import Publisher
+
+    return [Publisher(parse_broker(chosen, other_options=url is None))]
+
+
+def _dashboard(title: str, settings: Settings, path: Path) -> Sink:
+    from monitor.dashboard.screen import Dashboard
+
+    return Dashboard(title, settings, recording_to=path.name)
+
+
+def _dated_name() -> Path:
+    stem = time.strftime("%Y-%m-%d_%H-%M-%S")
+    names = (
+        Path(f"{stem}.tilt" if number == 1 else f"{stem}-{number}.tilt") for number in itertools.count(1)
+    )
+    return next(name for name in names if not name.exists())
+
+
+def _confirm(links: Sequence[Link]) -> None:
+    for link in links:
+        if link.confirmation:
+            print(printable(f"{link.confirmation} [y/N] "), end="", file=sys.stderr, flush=True)
+            answer = sys.stdin.readline() if sys.stdin else ""
+            if not (answer.endswith("\n") and sys.stdin.isatty()):
+                print(file=sys.stderr)
+            if answer.strip().lower() not in ("y", "yes"):
+                raise InputError(
+                    f"{link.name} was not started. Fit the cuff, then answer y or give --inflate-cuff."
+                )
