@@ -1,0 +1,219 @@
+"""Watches SAP's LF band power for a change from the patient's own baseline.
+
+The papers compare one window at rest with one in tilt, by the power of the LF component. For an
+alert that scatters too much, so this departs from them:
+
+- It uses the band's integral, which does not jump when a pole crosses an edge of the band.
+- The baseline is up to ten minutes long, and so are the beats compared with it.
+- The threshold widens when either is short, and when the patient's LF power scatters widely.
+- The beats just after a change of posture, steps in pressure and stray beats are left out.
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from core.alerts.board import Conditions
+from core.events import AlertKind, LfRatio, PulseVerdict
+from core.moment import Moment
+from core.tilt.phases import Phases, Span
+from core.variability.lf_level import LfLevel, measure_lf, scatter_s
+from core.variability.series import BeatLog
+from core.variability.settings import VariabilitySettings
+
+REPORT_EVERY_S = 5.0
+# A fit is repeated once this share of its beats is new. Fewer would hardly move it.
+REFIT_SHARE = 0.025
+# The beats compared with the baseline reach back no further, so that a late change still shows.
+LONGEST_WINDOW_S = 600.0
+# Longer than a cuff's calibration. After this with no usable pulse, the ratio is unknown.
+STALE_S = 15.0
+# An alert outlasts an unknown ratio by this long, so that a brief loss does not make two episodes.
+HOLD_S = 30.0
+# An alert ends when the log ratio is back within this share of the threshold.
+CLEAR_SHARE = 0.6
+# A short window is far more often much too low than much too high, since LF waves come in bursts.
+# The threshold for a fall is wider by the share that this is of the window's length.
+FALL_CAUTION_S = 50.0
+# A mark can be moved back by this many beats, about an hour.
+HISTORY_BEATS = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class LfAlertSettings:
+    # The longest baseline. With no mark, it is frozen after this long.
+    baseline_min: float = 10.0
+    # How many standard errors the log ratio must be from zero. This gives under 5% false alerts in a tilt.
+    threshold_se: float = 2.55
+    # No smaller change alerts, however sure it is, since LF power drifts in every patient.
+    min_ratio: float = 1.5
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.baseline_min <= 30:
+            raise ValueError("baseline_min must be from 2 to 30")
+        if not 1 <= self.threshold_se <= 20:
+            raise ValueError("threshold_se must be from 1 to 20")
+        if not 1 <= self.min_ratio <= 100:
+            raise ValueError("min_ratio must be from 1 to 100")
+
+
+class _Baseline(NamedTuple):
+    level: LfLevel
+    scatter_s: float
+    # Its last beat.
+    end_s: float
+    name: str
+    frozen: bool
+
+
+class _Fit(NamedTuple):
+    newest_s: float
+    level: LfLevel | None
+
+
+class LfWatcher:
+    def __init__(self, settings: LfAlertSettings, variability: VariabilitySettings) -> None:
+        self._settings = settings
+        self._variability = variability
+        self._sap = BeatLog()
+        self._first_beat_s = math.inf
+        self._phases = Phases()
+        self._next_report_s = 0.0
+        # By the time of the cutoff and the start of its span. None where there were too few steady beats.
+        self._frozen: dict[tuple[float, float], _Baseline | None] = {}
+        self._growing: _Baseline | None = None
+        self._window: _Fit | None = None
+        # The start of the posture and the end of the frozen baseline that the window is compared under.
+        self._comparison: tuple[float, float | None] = (0.0, None)
+        self._known_at_s = -math.inf
+        self._conditions: Conditions = {}
+
+    def update(self, moment: Moment) -> LfRatio | None:
+        """Called at every moment, just before `check`."""
+        for verdict in moment.verdicts:
+            if isinstance(verdict, PulseVerdict) and verdict.status == "ok":
+                pulse = verdict.pulse
+                if pulse.sap_mmhg is not None and self._sap.append(pulse.time_s, pulse.sap_mmhg):
+                    self._first_beat_s = min(self._first_beat_s, pulse.time_s)
+        if moment.time_s < self._next_report_s and moment.phases is self._phases:
+            return None
+        self._phases = moment.phases
+        self._next_report_s = (moment.time_s // REPORT_EVERY_S + 1) * REPORT_EVERY_S
+        if len(self._sap) >= 2 * HISTORY_BEATS:
+            self._sap.keep_last(HISTORY_BEATS)
+
+        ratio = self._compare(moment)
+        if ratio.ratio is not None:
+            self._known_at_s = moment.time_s
+        elif moment.time_s - self._known_at_s >= HOLD_S:
+            self._conditions = {}
+        return ratio
+
+    def check(self, moment: Moment) -> Conditions:
+        return self._conditions
+
+    def _compare(self, moment: Moment) -> LfRatio:
+        span, baseline = self._phases.at(moment.time_s), self._baseline()
+        frozen_at_s = baseline.end_s if isinstance(baseline, _Baseline) and baseline.frozen else None
+        if (span.start_s, frozen_at_s) != self._comparison:
+            self._comparison, self._window, self._conditions = (span.start_s, frozen_at_s), None, {}
+
+        def waiting(reason: str) -> LfRatio:
+            return LfRatio(moment.time_s, None, baseline_frozen=frozen_at_s is not None, waiting_for=reason)
+
+        if moment.state("bp") == "lost" or (moment.state("bp") is None and not self._sap):
+            return waiting("no pressure signal")
+        if isinstance(baseline, str):
+            return waiting(baseline)
+        if moment.time_s - self._sap.times_s[-1] > STALE_S:
+            return waiting("no usable pulses")
+        window = self._window_level(span, baseline)
+        return waiting(window) if isinstance(window, str) else self._judge(moment.time_s, window, baseline)
+
+    def _judge(self, time_s: float, window: LfLevel, baseline: _Baseline) -> LfRatio:
+        ratio = window.power / baseline.level.power
+        error = math.sqrt(baseline.scatter_s * (1 / window.duration_s + 1 / baseline.level.duration_s))
+        caution = 1.0 if ratio >= 1 else 1 + FALL_CAUTION_S / window.duration_s
+        limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
+        kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
+        needed = CLEAR_SHARE * limit if kind in self._conditions else limit
+        self._conditions = {}
+        if baseline.frozen and abs(math.log(ratio)) > needed:
+            size = f"{ratio:.1f}" if ratio >= 1 else f"{max(ratio, 0.01):.2f}"
+            self._conditions[kind] = f"LF power of SAP is {size}× {baseline.name}"
+        spread = math.exp(1.96 * error)
+        return LfRatio(time_s, ratio, ratio / spread, ratio * spread, math.exp(limit), baseline.frozen)
+
+    def _window_level(self, span: Span, baseline: _Baseline) -> LfLevel | str:
+        """The beats since the baseline, or a full window if that is more, within this posture."""
+        times_s, settings = self._sap.times_s, self._variability
+        settled = self._first_settled(span)
+        recent = bisect_left(times_s, times_s[-1] - max(LONGEST_WINDOW_S, 2.0 * settings.min_beats))
+        since_baseline = min(bisect_left(times_s, baseline.end_s) + 1, len(times_s) - settings.window_beats)
+        first = max(settled, recent, since_baseline)
+        if len(times_s) <= settled:
+            return "settling after the change of posture"
+        if len(times_s) - first < settings.min_beats:
+            return f"collecting beats {len(times_s) - first}/{settings.min_beats}"
+        if self._window is None or self._is_outdated(self._window.newest_s, first):
+            self._window = _Fit(times_s[-1], measure_lf(self._sap.series(first), settings))
+        return self._window.level or "too few steady beats"
+
+    def _baseline(self) -> _Baseline | str:
+        """The operator's latest baseline that had enough beats, or else rest; or why there is none."""
+        times_s, phases, rest = self._sap.times_s, self._phases, self._phases.spans[0]
+        timeout_s = self._first_beat_s + 60 * self._settings.baseline_min
+        in_use_s = {timeout_s, *(mark.time_s for mark in phases.marks)}
+        self._frozen = {key: baseline for key, baseline in self._frozen.items() if key[0] in in_use_s}
+        cutoffs = [(timeout_s if rest.end_s == math.inf else rest.end_s, rest, "rest")]
+        cutoffs += [(mark.time_s, phases.at(mark.time_s), "baseline") for mark in phases.marked("baseline")]
+        for cutoff_s, span, name in reversed(cutoffs):
+            key = cutoff_s, span.start_s
+            baseline = self._frozen.get(key)
+            if key not in self._frozen or (baseline and baseline.end_s >= span.end_s):
+                first, stop = self._baseline_beats(cutoff_s, span)
+                # Once a later beat has had its verdict, no other can join.
+                if stop == len(times_s):
+                    return self._growing_baseline(first, name)
+                baseline = self._frozen[key] = self._fit_baseline(first, stop, name, frozen=True)
+            if baseline:
+                return baseline
+        return "no baseline: too few steady beats at rest"
+
+    def _baseline_beats(self, cutoff_s: float, span: Span) -> tuple[int, int]:
+        """Those before the cutoff, and if they are too few, the next ones in the same posture."""
+        times_s, needed = self._sap.times_s, self._variability.min_beats
+        first, stop = self._first_settled(span), bisect_left(times_s, cutoff_s)
+        if stop > first:
+            first = max(first, bisect_left(times_s, times_s[stop - 1] - 60 * self._settings.baseline_min))
+        elif stop == 0 and times_s and times_s[0] > self._first_beat_s:
+            return 0, 0  # The mark lies before the beats that are still kept.
+        return first, min(max(stop, first + needed), bisect_left(times_s, span.end_s))
+
+    def _growing_baseline(self, first: int, name: str) -> _Baseline | str:
+        count, needed = max(0, len(self._sap) - first), self._variability.min_beats
+        if count < needed:
+            return f"collecting baseline {count}/{needed}"
+        if self._growing is None or self._is_outdated(self._growing.end_s, first):
+            self._growing = self._fit_baseline(first, len(self._sap), name, frozen=False)
+        return self._growing or "too few steady beats"
+
+    def _fit_baseline(self, first: int, stop: int, name: str, *, frozen: bool) -> _Baseline | None:
+        settings = self._variability
+        level = (
+            measure_lf(self._sap.series(first, stop), settings)
+            if stop - first >= settings.min_beats
+            else None
+        )
+        return level and _Baseline(
+            level, scatter_s(level, settings), self._sap.times_s[stop - 1], name, frozen
+        )
+
+    def _first_settled(self, span: Span) -> int:
+        settling = 0 if span.phase == "rest" else self._variability.settling_beats
+        return bisect_left(self._sap.times_s, span.start_s) + settling
+
+    def _is_outdated(self, fitted_until_s: float, first: int) -> bool:
+        times_s = self._sap.times_s
+        return times_s[-1] - fitted_until_s > REFIT_SHARE * (times_s[-1] - times_s[first])

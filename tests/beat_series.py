@@ -1,0 +1,64 @@
+"""Beat series of known make-up, and the moments in which they would reach a stage."""
+
+import numpy as np
+
+from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Quality, Unmark
+from core.moment import Moment
+from core.tilt.phases import Phases
+
+PULSE_DELAY_S = 0.25
+
+
+def beat_times(duration_s, seed=0, rr_s=0.8, rr_sd_s=0.04):
+    intervals_s = np.random.default_rng([seed, 1]).normal(rr_s, rr_sd_s, int(1.2 * duration_s / rr_s) + 9)
+    times_s = intervals_s.clip(0.3).cumsum()
+    return times_s[times_s < duration_s]
+
+
+def wave(times_s, power, hz):
+    return np.sqrt(2 * np.asarray(power)) * np.sin(2 * np.pi * hz * times_s)
+
+
+def pressure(times_s, lf_power=6.0, seed=0, noise_sd=1.0):
+    """SAP with an LF wave of the given power, which may differ from beat to beat, and an HF wave of 2."""
+    noise = np.random.default_rng([seed, 2]).normal(0, noise_sd, len(times_s))
+    return 120 + wave(times_s, lf_power, 0.095) + wave(times_s, 2.0, 0.27) + noise
+
+
+def pulses(times_s, sap_mmhg, status="ok", rhythm="regular"):
+    intervals_ms = [None, *(1000 * np.diff(times_s)).tolist()]
+    return [
+        PulseVerdict(Pulse(time_s, time_s, sap, 0.6 * sap, None, interval_ms), status, rhythm)
+        for time_s, sap, interval_ms in zip(times_s.tolist(), sap_mmhg.tolist(), intervals_ms, strict=True)
+    ]
+
+
+def complexes(times_s, label="normal", rhythm="regular"):
+    intervals_ms = [None, *(1000 * np.diff(times_s)).tolist()]
+    return [
+        QrsVerdict(Qrs(time_s, time_s, rr_ms), label, rhythm, True)
+        for time_s, rr_ms in zip(times_s.tolist(), intervals_ms, strict=True)
+    ]
+
+
+def time_of(verdict):
+    return verdict.pulse.time_s if isinstance(verdict, PulseVerdict) else verdict.qrs.time_s
+
+
+def moments(verdicts, marks=(), *, lost=(), until_s=0.0, step_s=1.0):
+    """A moment for each step. A mark that is made late is given as a pair: when it is made, and the mark.
+
+    `lost` holds the stretches, as start and end, in which the pressure signal is lost.
+    """
+    changes = [mark if isinstance(mark, tuple) else (mark.time_s, mark) for mark in marks]
+    changes.sort(key=lambda change: (change[0], not isinstance(change[1], Unmark)))
+    waiting, phases, time_s = sorted(verdicts, key=time_of)[::-1], Phases(), 0.0
+    while waiting or time_s < until_s:
+        time_s += step_s
+        while changes and changes[0][0] <= time_s:
+            phases = phases.after(changes.pop(0)[1])
+        due = []
+        while waiting and time_of(waiting[-1]) < time_s - 1:
+            due.append(waiting.pop())
+        state = "lost" if any(start_s <= time_s < end_s for start_s, end_s in lost) else "ok"
+        yield Moment(time_s, [], due, {"bp": Quality("bp", state, 0.0, 0.0)}, phases)
