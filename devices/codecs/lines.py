@@ -1,0 +1,116 @@
+"""Text lines, as an Arduino prints them: `512`, `512,300`, `ecg:512,bp:300`, or `!` for leads off."""
+
+import math
+import re
+
+import numpy as np
+
+from devices.codecs.codec import Codec, readings
+from devices.links.messages import Message, Skipped
+from devices.links.options import Layout
+
+MAX_LINE_BYTES = 64 * 1024
+
+_NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_VALUE = re.compile(rb"(?:([a-z_]\w*):)?(?:(" + _NUMBER + rb")|!|[-+]?(?:nan|inf|ovf))")
+_SEPARATOR = re.compile(rb"[ \t]*,[ \t]*|[ \t]+")
+_AFTER_LABEL = re.compile(rb":[ \t]+")
+_LABELS_ONLY = re.compile(rb"(?:[a-z_]\w*:?(?:[, \t]+|$))+")
+# A message from the sketch, such as "Sensor ready!", takes no sample's place.
+_WORDS = re.compile(rb"[a-z]{3}[ -/:-~]*")
+
+
+class Lines(Codec):
+    """A line that cannot be read becomes NaN, so that the samples after it keep their times."""
+
+    # Opening the port resets the board, which must be given time to boot.
+    reopen_after_s = 10.0
+
+    def __init__(self, layout: Layout, rate_hz: float) -> None:
+        self._layout, self._rate_hz = layout, rate_hz
+        self._labels = [channel.encode() if channel else None for channel in layout]
+        self._blank = [math.nan] * len(layout)
+        self._plain_block = re.compile(
+            rb"\n*(?:%s(?:[,\t ]%s){%d}\n+)*" % (_NUMBER, _NUMBER, len(layout) - 1)
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        self._partial = b""
+        # The tail of `512` reads as a valid `12`, so nothing counts before the first line ends.
+        self._in_lost_line = True
+        self._count = 0
+
+    def feed(self, data: bytes) -> list[Message]:
+        data = data.replace(b"\r", b"\n")
+        block = b""
+        if self._in_lost_line:
+            _, ended, data = data.partition(b"\n")
+            self._in_lost_line = not ended
+        if end := data.rfind(b"\n") + 1:
+            block, self._partial = self._partial + data[:end], data[end:]
+        else:
+            self._partial += data
+        if len(self._partial) > MAX_LINE_BYTES:
+            block, self._partial, self._in_lost_line = block + b"\xff\n", b"", True
+        if not block:
+            return []
+
+        if len(block) <= MAX_LINE_BYTES and self._plain_block.fullmatch(block):
+            values, unreadable = list(map(float, block.replace(b",", b" ").split())), 0
+            self.frames += len(values) // len(self._layout)
+        else:
+            values, unreadable = self._line_by_line(block)
+        table = np.array(values, dtype=np.float64).reshape(-1, len(self._layout))
+        table[np.isinf(table)] = np.nan
+        messages = readings(self._layout, self._count / self._rate_hz, self._rate_hz, table)
+        self._count += len(table)
+        return [*messages, Skipped(unreadable, "unreadable lines")] if unreadable else messages
+
+    def _line_by_line(self, block: bytes) -> tuple[list[float], int]:
+        values: list[float] = []
+        unreadable = 0
+        for raw in block.lower().split(b"\n"):
+            line = raw.strip(b" \t").removesuffix(b",") if len(raw) <= MAX_LINE_BYTES else b"\xff"
+            if not line:
+                continue
+            fields = _SEPARATOR.split(_AFTER_LABEL.sub(b":", line))
+            if (row := self._row(fields)) is not None:
+                values += row
+                self.frames += 1
+            elif not _LABELS_ONLY.fullmatch(line):
+                self.advice = (
+                    f"It sent {ascii(line[:30])[1:]}, where {len(self._layout)} number(s) were expected. "
+                    "Check baud and channels."
+                )
+                # What comes before the first sample is boot noise, and no loss.
+                if self._count or values:
+                    unreadable += 1
+                    values += self._blank * (0 if _WORDS.fullmatch(line) else self._lines_in(len(fields)))
+        return values, unreadable
+
+    def _row(self, fields: list[bytes]) -> list[float] | None:
+        if fields == [b"!"]:
+            return self._blank
+        labels, values = [], []
+        for field in fields:
+            if not (match := _VALUE.fullmatch(field)):
+                return None
+            labels.append(match[1])
+            values.append(float(match[2] or "nan"))
+        if b"ecg" not in labels and b"bp" not in labels:
+            return values if len(values) == len(self._layout) else None
+        if None in labels or any(
+            labels.count(name) != self._labels.count(name) for name in self._labels if name
+        ):
+            return None
+        named = {
+            name: [v for label, v in zip(labels, values, strict=True) if label == name]
+            for name in self._labels
+        }
+        return [named[name].pop(0) if name else math.nan for name in self._labels]
+
+    def _lines_in(self, field_count: int) -> int:
+        """Two lines that lost the break between them share one field, as in `512,300513,301`."""
+        width = len(self._layout)
+        return 2 if width > 1 and field_count == 2 * width - 1 else 1

@@ -1,0 +1,168 @@
+"""The device's side of each serial protocol, with no port and no clock."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from core.inputs import Floats
+from devices.codecs import bitalino, dataq
+from devices.codecs import nanocore_frames as nano
+from devices.links.options import Layout
+
+
+class Box:
+    running = False
+
+    def __init__(self, layout: Layout, rate_hz: float) -> None:
+        self.layout, self.rate_hz = layout, rate_hz
+
+    def answer(self, data: bytes, now_s: float) -> bytes:
+        """Obeys any commands in `data`. It is called often, with or without any."""
+        raise NotImplementedError
+
+    def encode(self, table: Floats) -> bytes:
+        """The next samples, which have a column for each entry of the layout and NaN where there are none."""
+        raise NotImplementedError
+
+    def _inputs(self, table: Floats, inputs: list[int]) -> Floats:
+        """An input with nothing on it reads zero."""
+        padded = np.column_stack((np.nan_to_num(table), np.zeros(len(table))))
+        return padded[:, np.minimum(inputs, table.shape[1])]
+
+
+class LinesBox(Box):
+    def answer(self, data: bytes, now_s: float) -> bytes:
+        if self.running:
+            return b""
+        self.running = True
+        return ",".join(channel or "unused" for channel in self.layout).encode() + b"\r\n"
+
+    def encode(self, table: Floats) -> bytes:
+        return "".join(",".join(f"{value:.6g}" for value in row) + "\r\n" for row in table.tolist()).encode()
+
+
+class NanoCoreBox(Box):
+    # The real deadline is unconfirmed.
+    KEEP_ALIVE_DEADLINE_S = 3.0
+    STATUS_EVERY = 50
+
+    _buffer = b""
+    _counter = 0
+    _error = 0
+    _kept_alive_s = _reported_s = -math.inf
+
+    def answer(self, data: bytes, now_s: float) -> bytes:
+        bodies, self._buffer = nano.unframe(self._buffer + data)
+        for command in map(nano.frame, bodies):
+            if command == nano.START and not self._error:
+                self.running = True
+            elif command == nano.STOP:
+                self.running = False
+            elif command == nano.CLEAR_ERROR:
+                self._error = 0
+            if command in (nano.START, nano.KEEP_ALIVE):
+                self._kept_alive_s = now_s
+        if self.running and now_s - self._kept_alive_s > self.KEEP_ALIVE_DEADLINE_S:
+            self.running, self._error = False, nano.KEEP_ALIVE_ERROR
+        if self.running or now_s - self._reported_s < self.STATUS_EVERY / nano.RATE_HZ:
+            return b""
+        self._reported_s = now_s
+        return self._status(nano.ERROR if self._error else nano.IDLE)
+
+    def encode(self, table: Floats) -> bytes:
+        frames = [self._status(nano.MEASURING)] if self._reported_s > -math.inf else []
+        self._reported_s = -math.inf
+        for mmhg in np.clip(table[:, 0], -3000, 3000).tolist():
+            state = nano.PHYSIOCAL_ADJUSTING if math.isnan(mmhg) else nano.PHYSIOCAL_IDLE
+            # The hand hangs 10 mmHg below the heart.
+            finger = 0 if math.isnan(mmhg) else round(mmhg * 10) + 100
+            frames.append(
+                nano.frame(nano.DATA.pack(nano.DATA_ID, self._counter, finger, -100, state << 6 | 7))
+            )
+            self._counter = (self._counter + 1) % 0x10000
+            if self._counter % self.STATUS_EVERY == 0:
+                frames.append(self._status(nano.MEASURING))
+        return b"".join(frames)
+
+    def _status(self, mode: int) -> bytes:
+        fields = mode << 4, self._error, 0, nano.HEIGHT_ZEROED << 5, 1, nano.PHYSIOCAL_IDLE << 6 | 7
+        return nano.frame(nano.STATUS.pack(nano.STATUS_ID, self._counter, *fields))
+
+
+class DataqBox(Box):
+    """A DI-2108."""
+
+    _buffer = b""
+    _scan_list: tuple[int, ...] = (0,)
+
+    def answer(self, data: bytes, now_s: float) -> bytes:
+        *commands, partial = (self._buffer + data).split(b"\r")
+        self._buffer = partial[-100:]
+        return b"".join(self._obey(command) for command in commands)
+
+    def _obey(self, command: bytes) -> bytes:
+        if self.running and command != b"stop":
+            return b""
+        match [int(word) if word.isdigit() else word for word in command.split()]:
+            case [b"start"]:
+                self.running = True
+                return b""
+            case [b"stop"]:
+                self.running = False
+            case [b"info", 1]:
+                command += b" 2108"
+            case [b"slist", int(position), int(word)]:
+                self._scan_list = (*self._scan_list[:position], word)
+            case [b"srate", int(divisor)] if divisor >= 375:
+                self.rate_hz = dataq.CLOCK_HZ / divisor
+        return command + b"\r"
+
+    def encode(self, table: Floats) -> bytes:
+        counts = np.rint(self._inputs(table, list(self._scan_list)) / dataq.VOLTS_PER_COUNT)
+        return np.clip(counts, -32768, 32767).astype("<i2").tobytes()
+
+
+class BitalinoBox(Box):
+    _mask = 1
+    _sequence = 0
+
+    def answer(self, data: bytes, now_s: float) -> bytes:
+        reply = b""
+        for command in data:
+            if command in (bitalino.STOP, 0x00):
+                self.running = False
+            elif self.running:
+                continue
+            elif command == 0x07:
+                reply += b"BITalino_v5.2\n"
+            elif command & 0x3F == 0x03:
+                self.rate_hz = 10.0 ** (command >> 6)
+            elif command & 0b11 == 1 and command >> 2:
+                self.running, self._mask, self._sequence = True, command >> 2, 0
+        return reply
+
+    def encode(self, table: Floats) -> bytes:
+        is_ecg = np.array([channel == "ecg" for channel in self.layout])
+        shares = np.where(
+            is_ecg, np.nan_to_num(table) / bitalino.ECG_SPAN_MV + 0.5, table / bitalino.SUPPLY_V
+        )
+        inputs = [number for number in range(bitalino.INPUTS) if self._mask >> number & 1]
+        counts = np.clip(np.rint(self._inputs(shares, inputs) * 1024), 0, 1023).astype(int)
+        frames = bytearray()
+        for row in counts.tolist():
+            word = self._sequence << 60
+            for count, (low, bits) in zip(row, bitalino.FIELDS, strict=False):
+                word |= count >> (10 - bits) << low
+            frames += (frame := word.to_bytes(8, "little")[-bitalino.FRAME_BYTES[len(inputs)] :])
+            frames[-1] |= bitalino.crc4(frame)
+            self._sequence = (self._sequence + 1) % 16
+        return bytes(frames)
+
+
+BOXES: dict[str, Callable[[Layout, float], Box]] = {
+    "lines": LinesBox,
+    "nanocore": NanoCoreBox,
+    "dataq": DataqBox,
+    "bitalino": BitalinoBox,
+}

@@ -1,0 +1,86 @@
+"""What an LSL stream's description and time stamps mean. Nothing here needs liblsl."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core.errors import InputError
+from core.events import Channel
+from core.inputs import Floats
+from devices.files import names, units
+from devices.links.options import Layout, LinkOptions
+
+# Stamps that run back further than this are a new clock, and not a sender that stamps in bursts.
+MAX_SCATTER_S = 1.0
+# Scatter is forgotten, and an uneven sender's drift is followed, over about this long.
+SMOOTHING_S = 20.0
+
+
+def choose_layout(source: str, kind: str, labels: Sequence[str]) -> Layout:
+    """The first ECG and the best arterial pressure, by their labels or else by the stream's type."""
+    if len(labels) == 1 and (not labels[0] or names.is_generic(labels[0])):
+        labels = [kind]
+    signals = [(column, label) for column, label in enumerate(labels) if not names.is_derived(label)]
+    ecg = next((column for column, label in signals if names.is_ecg(label)), None)
+    arterial = [column for column, label in signals if names.is_arterial(label)]
+    bp = max(arterial, key=lambda column: names.pressure_preference(labels[column]), default=None)
+    if ecg is None and bp is None:
+        shown = ", ".join(label[:20] or "unnamed" for label in labels[:12])
+        raise InputError(
+            f"{source} has no channel known as ECG or pressure ({shown}). Give, say, ?channels=ecg,bp."
+        )
+    return tuple("ecg" if column == ecg else "bp" if column == bp else None for column in range(len(labels)))
+
+
+def with_units(source: str, options: LinkOptions, stated: Sequence[str], gains: set[Channel]) -> LinkOptions:
+    """Turns the stream's units into gains, for the channels whose gain the user has not given."""
+    scales = dict(options.scales)
+    for channel in options.channels - gains:
+        unit = stated[options.layout.index(channel)]
+        factor = units.to_mv(unit) if channel == "ecg" else units.to_mmhg(unit)
+        # The ECG's size only scales its trace, but a wrong pressure would raise or hide alarms.
+        if factor is None and channel == "bp" and unit.strip():
+            raise InputError(f"{source} gives pressure in {unit[:20]!r}. Give the mmHg per unit as bp_gain.")
+        scales[channel] = replace(scales[channel], gain=factor or 1.0)
+    return replace(options, scales=scales)
+
+
+class StampFollower:
+    """Cuts samples into evenly spaced runs. Even stamps are believed, so that the smallest gap is kept.
+
+    A sample stamped earlier than its count allows cannot be a gap, so such samples measure how unevenly
+    the sender stamps. Within that scatter, time comes from the count.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period_s = 1 / rate_hz
+        self._next_s: float | None = None
+        self._scatter_s = 0.0
+
+    def runs(self, stamps_s: Floats) -> list[tuple[float, slice]]:
+        """The start of each run, and its samples."""
+        steps_s = np.diff(stamps_s)
+        # If the stated rate is wrong, every step is long, and that is not a gap at every sample.
+        usual_s = max(self._period_s, float(np.median(steps_s))) if len(steps_s) > 2 else self._period_s
+        cuts = (
+            np.flatnonzero((steps_s > 1.5 * usual_s + 3 * self._scatter_s) | (steps_s < -MAX_SCATTER_S)) + 1
+        )
+        edges = itertools.pairwise([0, *cuts.tolist(), len(stamps_s)])
+        return [(self._start_s(stamps_s[first:stop]), slice(first, stop)) for first, stop in edges]
+
+    def _start_s(self, stamps_s: Floats) -> float:
+        length_s = len(stamps_s) * self._period_s
+        starts_s = stamps_s - np.arange(len(stamps_s)) * self._period_s
+        start_s = float(starts_s[0])
+        expected_s = start_s if self._next_s is None else self._next_s
+        share = min(length_s / SMOOTHING_S, 1.0)
+        self._scatter_s *= 1 - share
+        if (early_s := expected_s - float(starts_s.min())) <= MAX_SCATTER_S:
+            self._scatter_s = max(self._scatter_s, early_s)
+        uneven = self._scatter_s > self._period_s / 2
+        if uneven and -MAX_SCATTER_S <= start_s - expected_s <= 3 * self._scatter_s + self._period_s:
+            start_s = expected_s + share * (float(starts_s.mean()) - expected_s)
+        self._next_s = start_s + length_s
+        return start_s

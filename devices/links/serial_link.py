@@ -1,0 +1,140 @@
+"""A device on a serial port: set it up, read it, notice its loss and find it again."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import AsyncGenerator, Mapping
+from contextlib import suppress
+
+from devices.codecs.codec import Codec, Command, DeviceError
+from devices.codecs.nanocore import NanoCore
+from devices.links.handover import Emit, from_thread
+from devices.links.messages import Message, Reading, Restart, Trouble
+from devices.links.options import LinkOptions
+from devices.links.serial_devices import DEVICES, settle_options
+from devices.links.serial_port import Port, PortError
+
+# Each wake-up costs CPU, and each sample waits for the next one.
+POLL_S = 0.02
+# A read this large may have left more behind it.
+FULL_READ_BYTES = 2048
+SILENCE_S = 2.0
+# Opening a port resets an Arduino, which may take this much longer to speak.
+BOOT_S = 0.7
+RETRY_S = 0.5
+WRITE_TIMEOUT_S = 0.5
+MAX_REPLY_BYTES = 4096
+
+
+def open_serial(scheme: str, port: str, options: Mapping[str, str]) -> "SerialLink":
+    """Checks a source. Its port is not touched until `messages` is read."""
+    settled, rate_hz = settle_options(scheme, port, options)
+    return SerialLink(f"{scheme}:{port}", port, settled, DEVICES[scheme].codec(settled.layout, rate_hz))
+
+
+class SerialLink:
+    def __init__(self, name: str, port: str, options: LinkOptions, codec: Codec) -> None:
+        self.name = name
+        self.options = options
+        self.channels = options.channels
+        self.confirmation: str | None = None
+        self._port_name = port
+        self._codec = codec
+        self._cuff = codec if isinstance(codec, NanoCore) else None
+        if self._cuff:
+            self.confirmation = f"Is the cuff of {name} on a finger? Inflating it empty can damage it."
+        # When the operator last said yes, until the thread takes it.
+        self._confirmations: deque[float] = deque(maxlen=1)
+        self._down: str | None = None
+
+    @property
+    def cuff_stopped(self) -> bool:
+        """A cuff has stopped, and stays so until `restart_cuff`."""
+        return self._cuff is not None and self._cuff.stopped
+
+    def restart_cuff(self) -> None:
+        """Inflates a stopped cuff. Call it, from any thread, just after a new yes to `confirmation`."""
+        self._confirmations.append(time.monotonic())
+
+    def messages(self) -> AsyncGenerator[Message, None]:
+        self.restart_cuff()
+        return from_thread(self._run, self.name)
+
+    def _run(self, emit: Emit, stopping: threading.Event) -> None:
+        try:
+            port: Port | None = self._open()
+        except PortError as error:
+            raise error.refusal(self._port_name) from error
+        while port:
+            try:
+                self._set_up(port, stopping)
+                self._read(port, emit, stopping)
+            except PortError:
+                self._report(emit, "is disconnected. Check its cable and power.")
+            except DeviceError as error:
+                self._report(emit, str(error))
+            finally:
+                with suppress(PortError):
+                    port.write(self._codec.stop)
+                port.close()
+                self._codec.reset()
+            port = None
+            while port is None and not stopping.wait(RETRY_S):
+                with suppress(PortError):
+                    port = self._open()
+
+    def _open(self) -> Port:
+        return Port(self._port_name, self.options.baud, WRITE_TIMEOUT_S)
+
+    def _set_up(self, port: Port, stopping: threading.Event) -> None:
+        dialogue = self._codec.set_up()
+        with suppress(StopIteration):
+            command = next(dialogue)
+            while not stopping.is_set():
+                reply = _exchange(port, command, stopping)
+                if not stopping.is_set():
+                    command = dialogue.send(reply)
+
+    def _read(self, port: Port, emit: Emit, stopping: threading.Event) -> None:
+        codec = self._codec
+        heard_s = time.monotonic() + BOOT_S
+        silent, data = False, b""
+        while not stopping.wait(POLL_S if len(data) < FULL_READ_BYTES else 0):
+            frames = codec.frames
+            data = port.read()
+            messages = codec.feed(data) if data else []
+            now_s = time.monotonic()
+            if codec.frames > frames:
+                heard_s, silent = now_s, False
+                if self._down:
+                    self._down = None
+                    emit([Trouble("link_down", None), Restart()])
+            emit([self.options.scaled(each) if isinstance(each, Reading) else each for each in messages])
+            if codec.fault:
+                raise DeviceError(codec.fault)
+            if not silent and now_s - heard_s > SILENCE_S:
+                silent = True
+                self._report(emit, f"sends no samples. {codec.advice}")
+                # Counting samples cannot tell how long the silence was.
+                codec.reset()
+            if silent and now_s - heard_s > codec.reopen_after_s:
+                return
+            if self._cuff and self._confirmations:
+                self._cuff.permit(self._confirmations.pop())
+            port.write(codec.due(now_s))
+
+    def _report(self, emit: Emit, trouble: str) -> None:
+        if trouble != self._down:
+            self._down = trouble
+            emit([Trouble("link_down", f"{self.name} {trouble}")])
+
+
+def _exchange(port: Port, command: Command, stopping: threading.Event) -> bytes:
+    port.write(command.data)
+    reply = b""
+    deadline_s = time.monotonic() + command.wait_s
+    while time.monotonic() < deadline_s and not stopping.wait(POLL_S / 4):
+        reply = (reply + port.read())[-MAX_REPLY_BYTES:]
+        if command.reply_end and command.reply_end in reply:
+            break
+    return reply
