@@ -1,0 +1,82 @@
+"""Every rise and fall of the pressure, measured. Which of them are pulses is decided elsewhere."""
+
+import math
+from dataclasses import dataclass
+from operator import sub
+
+from core.beats.pressure_trace import Trace
+
+# A turn must exceed this, so that the last bit of a trace stored in whole mmHg makes no waves.
+TURN_MMHG = 1.05
+# From foot to peak, even a damped pulse takes less than this. Any earlier rise is drift.
+LONGEST_RISE_S = 0.5
+# A top that has not fallen after this long is a level, not a wave.
+LONGEST_TOP_S = 1.0
+
+
+@dataclass(slots=True)
+class Wave:
+    """Positions are indices of the trace's smoothed values."""
+
+    foot: int
+    steepest: int
+    peak: int
+    # Where the fall after the peak showed it to be one.
+    seen: int
+    foot_mmhg: float
+    peak_mmhg: float
+    rise_mmhg: float
+    slope_mmhg_s: float
+
+
+class WaveFinder:
+    """Follows the trace from trough to peak and back."""
+
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        self._longest_rise = trace.count(LONGEST_RISE_S)
+        self._longest_top = trace.count(LONGEST_TOP_S)
+        self._rising = False
+        self._extreme_mmhg = math.inf
+        self._extreme = 0
+        self._trough = 0
+
+    def scan(self, values: list[float]) -> list[Wave]:
+        """The waves that the trace's newest smoothed values complete."""
+        waves = []
+        rising, extreme_mmhg, extreme = self._rising, self._extreme_mmhg, self._extreme
+        for index, value in enumerate(values, self._trace.end - len(values)):
+            if value != value:
+                rising, extreme_mmhg = False, math.inf
+            elif not rising:
+                if value <= extreme_mmhg:
+                    extreme_mmhg, extreme = value, index
+                elif value - extreme_mmhg > TURN_MMHG:
+                    self._trough = extreme
+                    rising, extreme_mmhg, extreme = True, value, index
+            elif value > extreme_mmhg:
+                extreme_mmhg, extreme = value, index
+            elif extreme_mmhg - value > TURN_MMHG:
+                if index - extreme <= self._longest_top:
+                    waves.append(self._measure(extreme, index))
+                rising, extreme_mmhg, extreme = False, value, index
+        self._rising, self._extreme_mmhg, self._extreme = rising, extreme_mmhg, extreme
+        return waves
+
+    def _measure(self, peak: int, seen: int) -> Wave:
+        foot = max(self._trough, peak - self._longest_rise)
+        values = self._trace.smooth(foot, peak)
+        steps = list(map(sub, values[1:], values))
+        step = max(steps)
+        steepest = foot + 1 + steps.index(step)
+        foot_mmhg, peak_mmhg = values[0], values[-1]
+        return Wave(
+            foot,
+            steepest,
+            peak,
+            seen,
+            foot_mmhg,
+            peak_mmhg,
+            peak_mmhg - foot_mmhg,
+            step * self._trace.rate_hz,
+        )
