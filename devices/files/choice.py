@@ -176,8 +176,9 @@ class Chooser:
             return 1.0
         what = "has no unit" if units.is_blank(track.unit) else f"is in {track.unit}"
         raise InputError(
-            f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, which is no pressure in mmHg; "
-            "give its unit, as in --bp-unit kPa, or its gain in mmHg per unit, as in --bp-unit 100."
+            f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, "
+            "which is no pressure in mmHg; give its unit, as in --bp-unit kPa, "
+            "or its gain in mmHg per unit, as in --bp-unit 100."
         )
 
     def _check_rate(self, track: Track, lowest_hz: float, need: str) -> None:

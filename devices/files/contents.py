@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from core.errors import InputError
 from core.events import Channel, Detection
@@ -83,6 +83,31 @@ class Contents:
     def notice(self, sentence: str) -> None:
         if sentence not in self.notices:
             self.notices.append(sentence)
+
+    def first_sample_s(self) -> float:
+        return min((track.runs[0].start_s for track in self.tracks if track.runs), default=0.0)
+
+    def start_at(self, zero_s: float) -> None:
+        """Counts every time from `zero_s`."""
+        self.origin_s = (self.origin_s or 0.0) + zero_s
+        if not zero_s:
+            return
+
+        def moved(time_s: float) -> float:
+            # A clock's large readings leave rounding error in their differences.
+            return round(time_s - zero_s, 6)
+
+        self.tracks = [
+            replace(track, runs=[replace(run, start_s=moved(run.start_s)) for run in track.runs])
+            for track in self.tracks
+        ]
+        self.notes = [(moved(time_s), text) for time_s, text in self.notes]
+        self.beats = {
+            channel: [
+                replace(one, time_s=moved(one.time_s), detected_at_s=moved(one.time_s)) for one in found
+            ]
+            for channel, found in self.beats.items()
+        }
 
 
 class UnusableError(InputError):

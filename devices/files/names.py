@@ -21,7 +21,8 @@ _LEAD = re.compile(
     r"|(?:lead|ml|mv|d) [1-3]|lead"
 )
 _ARTERIAL = _any(
-    r"a?bp|bp(?:cont|wave|raw)\w*|(?:raw|cont|[cfi])bp|art|ibp|fi ?ap(?: ?lvl)?|re ?bap|fin ?ap|cnap|[cn]?nibp",
+    r"a?bp|bp(?:cont|wave|raw)\w*|(?:raw|cont|[cfi])bp|art|ibp|fi ?ap(?: ?lvl)?|re ?bap|fin ?ap",
+    r"cnap|[cn]?nibp",
     r"arter\w*|aort\w*|radial\w*|brachial\w*|finap\w*|finometer|portapres|finger ?(?:pres|druck|cuff)\w*",
     r"blood ?pres\w*|blutdruck\w*|blodtr\w*|bloeddruk|verenpaine|cisnienie|ад",
 )

@@ -22,8 +22,9 @@ _SUPINE = r"supine|lying|horizontal|flat|recovery|liegen\w*|liggende|ruckenlage"
 # The first that fits decides.
 _RULES: tuple[tuple[str, MarkLabel], ...] = (
     # Denials, plans and remarks about the test.
-    (r"no|not|never|without|denies|kein\w*|nicht|ohne|ingen|ikke|negative|history|prior|before|pre(?! ?syn)", "note"),
-    (r"prepar\w+|ready|will|about to|planned|cancel\w*|after|post(?! tilt supine)|since|during|in \d+", "note"),
+    (r"no|not|never|without|denies|kein\w*|nicht|ohne|ingen|ikke|negative|history", "note"),
+    (r"prior|before|pre(?! ?syn)|prepar\w+|ready|will|about to|planned|cancel\w*", "note"),
+    (r"after|post(?! tilt supine)|since|during|in \d+", "note"),
     (r"(?:pre|prae?|near|almost|impending) ?(?:syn[ck]op|faint)\w*|feel\w* faint|faintness", "symptom"),
     (r"awake|wakes?|woke|regain\w*|(?:return|recovery) of consciousness|conscious again|wach", "awake"),
     (r"faint|faints|fainted|fainting|syn[ck]ope|sincope|t?loc|loss of consciousness|unconscious", "faint"),
@@ -31,16 +32,21 @@ _RULES: tuple[tuple[str, MarkLabel], ...] = (
     (r"nitrates?|nitro(?:glyc\w*|lingual|spray)?|gtn|ntg|tng|glyceryl trinitrate|isdn", "nitrate"),
     # The table has stopped moving, which changes no phase.
     (rf"{_END} .*\btilt\w* ?(?:up|down|back)|tilt\w* ?(?:up|down|back) .*{_END}|head down", "note"),
-    (r"tilt\w* ?(?:down|back|off)|(?:table|bed) (?:down|back|lowered|flat)|down ?tilt|(?:lie|lay|lying) down", "down"),
+    (r"tilt\w* ?(?:down|back|off)|(?:table|bed) (?:down|back|lowered|flat)|down ?tilt", "down"),
+    (r"(?:lie|lay|lying|sit) down|tilt (?:to )?0", "down"),
     (rf"(?:back|return\w*|to|again) (?:to )?(?:{_SUPINE})|(?:{_SUPINE}) again|zuruck\w*|hinlegen", "down"),
-    (rf"{_END} (?:of )?(?:the )?(?:active |head up )?{_TILT}|{_TILT} (?:test )?{_END}|sit down|tilt (?:to )?0", "down"),
-    (r"dizz\w+|nause\w+|light ?headed\w*|symptom\w*|palpitations?|sweat\w*|blurr\w+|schwindel\w*|ubel\w*", "symptom"),
+    (rf"{_END} (?:of )?(?:the )?(?:active |head up )?{_TILT}|{_TILT} (?:test )?{_END}", "down"),
+    (r"dizz\w+|nause\w+|light ?headed\w*|symptom\w*|palpitations?|sweat\w*|blurr\w+", "symptom"),
+    (r"schwindel\w*|ubel\w*", "symptom"),
     (rf"{_END}|stand ?by|calib\w*|baseline|rest|(?:tilt|stand) (?:table )?(?:test|protocol|study)", "note"),
     (r"tilt\w* ?up|up ?tilt|head ?up|(?:table|bed) up|stands? ?up|stood up|aufstehen|aufricht\w*", "tilt"),
 )  # fmt: skip
 _PATTERNS = tuple((re.compile(rf"\b(?:{pattern})\b"), label) for pattern, label in _RULES)
 # Nothing but the posture, perhaps with "start" and an angle. "Cuff slipped while standing" moves nobody.
-_FILLER = r"(?:start\w*|begin\w*|initiat\w+|onset|of|on|to|at|the|patient|active|passive|slow|rapid|phase|position|\d+|deg\w*|grad)"  # noqa: E501
+_FILLER = (
+    r"(?:start\w*|begin\w*|initiat\w+|onset|of|on|to|at|the|patient|active|passive|slow|rapid|phase|"
+    r"position|\d+|deg\w*|grad)"
+)
 _ONLY_TILT = re.compile(rf"(?:{_FILLER} )*(?:{_TILT}|stands|stehen|staende)(?: {_FILLER})*")
 _ONLY_SUPINE = re.compile(rf"(?:{_FILLER} )*(?:{_SUPINE}|rest|ruhe|sit|sitting)(?: {_FILLER})*")
 

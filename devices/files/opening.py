@@ -4,12 +4,12 @@ from pathlib import Path
 
 from core.errors import InputError
 from devices.files.assembly import assemble
-from devices.files.formats import edf, wfdb_record
+from devices.files.formats import delimited, edf, wfdb_record
 from devices.files.head import read_head
 from devices.files.limits import refusing_damage
 from devices.recording import ReadOptions, Recording
 
-FORMATS = (edf, wfdb_record)
+FORMATS = (edf, wfdb_record, delimited)
 
 
 def read_file(path: str | Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008

@@ -113,7 +113,7 @@ def _record_count(path: Path, layout: _Layout, record_s: float, contents: Conten
     claimed = int(layout.header[236:244])
     room_bytes = path.stat().st_size - len(layout.header)
     held = room_bytes // layout.record_bytes
-    # A recorder that was never stopped leaves -1 or 0, and one that crashed leaves its last record unfinished.
+    # A recorder that was never stopped leaves -1 or 0, and a crash leaves the last record unfinished.
     if claimed <= 0 or claimed == held + 1:
         contents.notice("The file was not finished; its whole records are read.")
         claimed = held
@@ -143,7 +143,7 @@ def _annotation_bytes(path: Path, layout: _Layout, records: int) -> Iterator[byt
 def _read_annotations(
     path: Path, layout: _Layout, records: int, record_s: float, contents: Contents
 ) -> tuple[list[tuple[int, float]], set[str]]:
-    """Takes down the notes. Returns each unbroken run's first record and time, and the channels with holes."""
+    """Takes down the notes. Returns each run's first record and time, and the channels with holes."""
     interrupted = layout.header[195:197] == b"+D"
     starts = [(0, 0.0)]
     blanked = set()

@@ -101,7 +101,7 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
     data_files = {f"{record}.hea"}
     start = 0
     for part, frames in parts:
-        if part != "~" and frames != 0 or part == record:
+        if (part != "~" and frames != 0) or part == record:
             own, own_lines = (header, lines) if part == record else _header(store, part, name)
             if hasattr(own, "seg_name"):
                 raise InputError(f"{name} has a segment that itself has segments; export it again.")

@@ -1,0 +1,181 @@
+"""From a time stamp on every sample to evenly spaced runs with gaps between them."""
+
+import functools
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.errors import InputError
+from core.inputs import Floats
+from devices.files import limits
+from devices.files.contents import PIECE, Fetch, Run, offset
+from devices.files.spool import Column
+
+# A recording with more gaps than this has lost too much to analyse, and its runs would fill the memory.
+_MOST_RUNS = 100_000
+# Among uneven stamps, a step up to this long is bridged. A QRS complex could hide in a longer one.
+_BRIDGED_S = 0.05
+# How far stamps that come in bursts may stray from the sample count. They tell when samples arrived.
+_BURST_SLACK_S = 0.5
+# A slower channel's value is repeated only in a table that is faster than the slowest pressure wave.
+_SLOWEST_HZ = 19.5
+
+
+class UnevenError(InputError):
+    """The stamps fit no steady rate, so only `--rate` can say what it is."""
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """When the samples of any column with these stamps were taken."""
+
+    stamps: Fetch
+    rate_hz: float
+    # The first index, the count and the start of each unbroken stretch.
+    spans: Sequence[tuple[int, int, float]]
+    # If not, values are interpolated between their stamps.
+    even: bool
+
+    def runs(self, values: Column) -> list[Run]:
+        runs: list[Run] = []
+        for first, count, start_s in self.spans:
+            start_s = max(start_s, runs[-1].end_s) if runs else start_s
+            if self.even:
+                runs.append(Run(start_s, self.rate_hz, count, offset(values.fetch, first)))
+            else:
+                length = int((self._stamp(first + count - 1) - start_s) * self.rate_hz + 1e-6) + 1
+                fetch = functools.partial(self._interpolate, values, range(first, first + count), start_s)
+                runs += [Run(start_s, self.rate_hz, length, fetch)] if length > 0 else []
+        return runs
+
+    def _stamp(self, index: int) -> float:
+        return float(self.stamps(index, index + 1)[0])
+
+    def _interpolate(self, values: Column, rows: range, start_s: float, first: int, stop: int) -> Floats:
+        times_s = start_s + np.arange(first, stop) / self.rate_hz
+        low, high = (rows.start + bisect_left(rows, time_s, key=self._stamp) for time_s in times_s[[0, -1]])
+        low, high = max(low - 1, rows.start), min(high + 1, rows.stop)
+        return np.asarray(np.interp(times_s, self.stamps(low, high), values.fetch(low, high)))
+
+
+def find_timing(name: object, stamps: Fetch, count: int, notice: Callable[[str], None]) -> Timing:
+    """`stamps` are in seconds. Rounding and jitter in them are smoothed away, and a long step is a gap."""
+    steps = np.diff(stamps(0, PIECE))
+    forward = steps[steps > 0]
+    if not len(forward):
+        raise UnevenError(f"{name} has times that do not advance; give its rate, as in --rate 1000.")
+    usual_s = float(np.median(forward))
+    longest_s = (
+        1.5 * float(np.percentile(forward, 95, method="lower")) if len(forward) > 40 else 1.5 * usual_s
+    )
+    in_bursts = np.mean(steps < 0.25 * np.mean(steps[steps <= longest_s])) > 0.1
+
+    firsts = _run_firsts(name, stamps, count, longest_s)
+    if firsts is not None and len(firsts) < count:
+        spans = _spans(stamps, firsts, count)
+        rate_hz, stray_s = _fit(stamps, spans)
+        if stray_s <= max(longest_s, _BURST_SLACK_S if in_bursts else 0.0):
+            rate_hz = _roundest(rate_hz, (stray_s + 1e-6) * rate_hz / max(length for _, length, _ in spans))
+            return _checked(name, Timing(stamps, rate_hz, spans, even=True), count)
+    firsts = _run_firsts(name, stamps, count, max(_BRIDGED_S, 4 * usual_s))
+    if in_bursts or firsts is None:
+        raise UnevenError(f"{name} has times that fit no steady rate; give its rate, as in --rate 1000.")
+    rate_hz = _roundest(1 / usual_s, 1e-3)
+    notice(f"The times are uneven, so the samples are interpolated at {rate_hz:g} Hz.")
+    return _checked(name, Timing(stamps, rate_hz, _spans(stamps, firsts, count), even=False), count)
+
+
+def _checked(name: object, timing: Timing, count: int) -> Timing:
+    limits.check_rate(name, timing.rate_hz)
+    limits.check_duration(name, float(timing.stamps(count - 1, count)[0]) - timing.spans[0][2])
+    return timing
+
+
+def _run_firsts(name: object, stamps: Fetch, count: int, longest_s: float) -> list[int] | None:
+    firsts = [0]
+    for first in range(0, count - 1, PIECE):
+        steps = np.diff(stamps(first, first + PIECE + 1))
+        limits.check_duration(name, float(steps.max()))
+        if steps.min() < -longest_s:
+            at = first + int(np.argmax(steps < -longest_s)) + 1
+            raise InputError(
+                f"{name} has times that run backwards after sample {at}; "
+                "sort the rows by time, or save each recording in a file of its own."
+            )
+        firsts += (first + 1 + np.flatnonzero(steps > longest_s)).tolist()
+        if len(firsts) > min(_MOST_RUNS, count / 50 + 10):
+            return None
+    return firsts
+
+
+def _spans(stamps: Fetch, firsts: list[int], count: int) -> list[tuple[int, int, float]]:
+    stops = [*firsts[1:], count]
+    return [
+        (first, stop - first, float(stamps(first, first + 1)[0]))
+        for first, stop in zip(firsts, stops, strict=True)
+    ]
+
+
+def _fit(stamps: Fetch, spans: Sequence[tuple[int, int, float]]) -> tuple[float, float]:
+    """The least-squares rate that the spans share, and how far a stamp strays from it."""
+
+    def pieces(first: int, count: int, start_s: float) -> Iterator[tuple[Floats, Floats]]:
+        for at in range(0, count, PIECE):
+            stop = min(at + PIECE, count)
+            yield (
+                np.arange(at, stop, dtype=np.float64) - (count - 1) / 2,
+                stamps(first + at, first + stop) - start_s,
+            )
+
+    products = sum(float(index @ times_s) for span in spans for index, times_s in pieces(*span))
+    step_s = products / sum(count * (count**2 - 1) / 12 for _, count, _ in spans)
+    if not step_s > 0:
+        return math.inf, math.inf
+    stray_s = 0.0
+    for span in spans:
+        errors_s = [f(times_s - index * step_s) for index, times_s in pieces(*span) for f in (np.min, np.max)]
+        stray_s = max(stray_s, float(np.ptp(errors_s)))
+    return 1 / step_s, stray_s
+
+
+def _roundest(rate_hz: float, share: float) -> float:
+    """The rate with the fewest digits that lies within `share` of it."""
+    rounded = (round(rate_hz, digits) for digits in range(7))
+    return next((near for near in rounded if abs(near - rate_hz) <= min(share, 0.01) * rate_hz), rate_hz)
+
+
+def without_repeats(runs: Sequence[Run]) -> Sequence[Run]:
+    """A slow channel whose every value was repeated to fill a fast table, back at its own rate."""
+    repeats = changes = 0
+    phases = []
+    for run in runs:
+        phase: int | None = None
+        for first in range(0, run.count - 1, PIECE):
+            values = run.fetch(first, min(first + PIECE + 1, run.count))
+            # Comparing so, a step to or from a missing value is no change.
+            at = first + 1 + np.flatnonzero(np.abs(np.diff(values)) > 0)
+            if len(at):
+                phase = int(at[0]) if phase is None else phase
+                repeats = math.gcd(repeats, int(np.gcd.reduce(at - phase)))
+                changes += len(at)
+            if repeats == 1:
+                return runs
+        phases.append(phase or 0)
+    if not repeats or changes < 30 or runs[0].rate_hz / repeats < _SLOWEST_HZ:
+        return runs
+    # A trigger or a clean synthetic wave also changes on a grid, but seldom.
+    if changes < 0.2 * sum(run.count for run in runs) / repeats:
+        return runs
+    thinned = (_thinned(run, phase % repeats, repeats) for run, phase in zip(runs, phases, strict=True))
+    return [run for run in thinned if run.count]
+
+
+def _thinned(run: Run, phase: int, repeats: int) -> Run:
+    def fetch(first: int, stop: int) -> Floats:
+        return run.fetch(phase + first * repeats, phase + (stop - 1) * repeats + 1)[::repeats]
+
+    count = max(-(-(run.count - phase) // repeats), 0)
+    return Run(run.start_s + phase / run.rate_hz, run.rate_hz / repeats, count, fetch)

@@ -1,0 +1,55 @@
+"""What a column's heading says that it holds."""
+
+import re
+from typing import Literal
+
+from devices.files import names, units
+
+BeatRole = Literal["sap", "dap", "map", "rr", "ibi", "calibrating", "no_beat"]
+
+_TIME = re.compile(
+    r"t|(?:\w+ ){0,2}(?:time ?stamps?|(?:date|rel|abs)?time|times|\w*zeit|tid|"
+    r"temps|tiempo|tempo|tijd|czas|aika)(?: \w+)?|clock|elapsed|время"
+)
+_NOT_TIME = re.compile(r"ejection|transit|arrival|rise|delay|interval")
+_COUNTER = re.compile(r"(?:sample|row|beat|record)s?(?: (?:no|nr|number|index))?|index|idx|n|nr|no|n ?seq")
+_NOTES = re.compile(
+    r"\b(?:mark\w*|comment\w*|kommentar\w*|notes?|notiz\w*|events?|ereignis\w*|annotations?|labels?|remarks?|"
+    r"bemerkung\w*|phase|posture|text)\b"
+)
+_BEAT_ROLES: dict[BeatRole, str] = {
+    "sap": r"(?:fi|re)? ?sys|sbp|sap|syst|systol\w*",
+    "dap": r"(?:fi|re)? ?dia|dbp|dap|diast?|diastol\w*",
+    "map": r"(?:fi|re)? ?map|mbp|mean (?:\w+ )?(?:pressure|bp)|^mean$|mittel\w*",
+    "rr": r"rr ?i?|r r|rr ?int\w*|nni?|heart period",
+    "ibi": r"ibi|pulse interval|inter ?beat\w*|^intervals?$",
+    "calibrating": r"physio ?cal ?active",
+    "no_beat": r"no ?beat ?detected",
+}
+
+
+def is_time(name: str) -> bool:
+    said = names.words(name)
+    return bool(_TIME.fullmatch(said) and not _NOT_TIME.search(said)) or units.to_seconds(name) is not None
+
+
+def is_counter(name: str) -> bool:
+    return bool(_COUNTER.fullmatch(names.words(name)))
+
+
+def is_notes(name: str) -> bool:
+    return bool(_NOTES.search(names.words(name)))
+
+
+def beat_role(name: str) -> BeatRole | None:
+    said = names.words(name)
+    return next(
+        (role for role, pattern in _BEAT_ROLES.items() if re.search(rf"\b(?:{pattern})\b", said)), None
+    )
+
+
+def is_familiar(heading: str) -> bool:
+    """It tells a row of headings from a title."""
+    name, _ = units.split_unit(heading)
+    tests = (is_time, is_counter, beat_role, names.is_ecg, names.is_arterial, names.is_pressure)
+    return len(name.split()) <= 4 and any(test(name) for test in tests)

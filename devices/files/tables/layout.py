@@ -1,0 +1,196 @@
+"""How a table is laid out, from its first lines: separator, titles, headings, units and decimal marks."""
+
+import csv
+import itertools
+import re
+from dataclasses import dataclass
+
+from core.errors import InputError
+from devices.files import limits, units
+from devices.files.tables import headings
+from devices.files.tables.spelling import Decimal, decimal_mark, is_clock, is_missing, parse_number
+
+# A space stands for any run of blanks.
+SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLED_LINES = 1500
+_SAMPLED_CELLS = 20_000
+# This many rows of values in a row are the table, and fewer may be part of a preamble.
+_FIRST_ROWS = 5
+# One number with a decimal comma or grouped thousands, which would also pass for two whole numbers.
+_ONE_NUMBER = re.compile(
+    r"[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?|\d[ ,]\d{3}(?:[.,]\d+)?|\d+\.\d+|[\d:]+:\d\d,\d+"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    # Empty if the table gives none.
+    name: str
+    unit: str
+    decimal: Decimal
+    holds_clock: bool = False
+    holds_text: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    separator: str
+    headings: list[Heading]
+    # The lines above the headings. They may name the patient, so they are searched and never kept.
+    preamble: str
+    # Where the rows start in the text that was sniffed.
+    body_at: int
+
+
+def split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    line = line.strip() if separator == " " else line
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def _is_value(cell: str) -> bool:
+    return parse_number(cell, ".") is not None or is_clock(cell)
+
+
+def sniff(name: object, text: str) -> Layout:
+    lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
+    filled = [index for index, line in enumerate(lines) if line.strip(' \t;,|"')]
+    if not filled:
+        raise InputError(f"{name} is empty; check that the export finished.")
+    separator = _separator([lines[index] for index in filled])
+    width = max(len(split(lines[index], separator)) for index in filled[-5:])
+    limits.check_channels(name, width - 2)
+    filled = filled[: max(_SAMPLED_CELLS // width, 100)]
+    rows = [split(lines[index], separator) for index in filled]
+    valued = [[_is_value(cell) for cell in row] for row in rows]
+
+    first = _first_row(rows, valued)
+    if first is None:
+        raise InputError(
+            f"{name} has no rows of numbers; tiltwatch needs a table of samples or of beat values."
+        )
+    width = max(
+        max((i + 1 for i, value in enumerate(row) if value), default=0) for row in valued[first:][:50]
+    )
+    top, titles = _heading_row(
+        name, [lines[index] for index in filled[:first]], rows[first:], separator, width
+    )
+    under: list[str] = []
+    if top is not None:
+        between = range(top + 1, first)
+        under = next((rows[index] for index in between if _is_unit_row(rows[index])), [])
+        # A remark among the first rows hides none of them.
+        first = next((index for index in between if valued[index][0]), first)
+
+    body = rows[first:]
+    count = max(width, len(titles))
+    limits.check_channels(name, count - 2)
+    columns = [[row[i] for row in body if i < len(row) and not is_missing(row[i])] for i in range(count)]
+    shown = [decimal_mark(cells) for cells in columns]
+    found = []
+    for index, cells in enumerate(columns):
+        title, unit = units.split_unit(titles[index]) if index < len(titles) else ("", "")
+        if index < len(under):
+            unit = unit or under[index].strip("()[]' ")
+        usual: Decimal = "," if shown.count(",") > shown.count(".") else "."
+        if not any(shown) and separator != "," and any("," in cell for cell in cells):
+            usual = ","
+        few = cells[:50]
+        clock = sum(map(is_clock, few)) > len(few) / 2
+        wordy = sum(map(_is_value, few)) < len(few) / 2
+        found.append(Heading(title, unit, shown[index] or usual, clock, wordy))
+    preamble = "\n".join(lines[: filled[first if top is None else top]])
+    return Layout(separator, found, preamble, sum(len(line) + 1 for line in lines[: filled[first]]))
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that leaves the most of the rows as numbers. A single column is given a tab."""
+    rows = [line.strip() for line in lines[-40:] if re.search(r"\d", line)]
+    numeric = [row for row in rows if not re.search(r"[^\W\deE]", row)]
+    if numeric and len(numeric) > len(rows) / 2 and all(_ONE_NUMBER.fullmatch(row) for row in numeric):
+        leads = [re.split("[ ,]", row)[0] for row in numeric]
+        counting = all(a.isdigit() and b.isdigit() and int(a) < int(b) for a, b in itertools.pairwise(leads))
+        named = any(sum(map(headings.is_familiar, line.split(","))) > 1 for line in lines[:40])
+        if not (counting or named):
+            return "\t"
+
+    def score(separator: str) -> float:
+        if sum(separator in line for line in lines[-40:]) < min(len(lines), 40) / 2:
+            return 0.0
+        cells = [cell for row in rows for cell in split(row, separator)[:40] if cell]
+        return sum(map(_is_value, cells)) / max(len(cells), 1)
+
+    scores = {separator: score(separator) for separator in SEPARATORS}
+    # Blanks also lie inside dates and notes, and commas inside numbers, so a tab or semicolon comes first.
+    for separator in ("\t", ";", "|"):
+        if scores[separator] >= 0.2:
+            return separator
+    return "\t" if not any(scores.values()) else "," if scores[","] >= 0.8 * scores[" "] else " "
+
+
+def _first_row(rows: list[list[str]], valued: list[list[bool]]) -> int | None:
+    """Rows of values are told from those of a preamble by the column in which their first value stands."""
+    leading = [row.index(True) for row in valued[-40:] if any(row)]
+    if not leading:
+        return None
+    lead = max(set(leading), key=leading.count)
+    fits = [
+        any(values[: lead + 1]) or (all(map(is_missing, row[: lead + 1])) and not _is_heading_like(row))
+        for row, values in zip(rows, valued, strict=True)
+    ]
+    for needed in (_FIRST_ROWS, 1):
+        for index in range(len(rows)):
+            if all(fits[index : index + needed]) and (needed == 1 or index + needed <= len(rows)):
+                return index
+    return None
+
+
+def _is_heading_like(row: list[str]) -> bool:
+    return any(not is_missing(cell) and not _is_value(cell) for cell in row)
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    cells = [cell.strip("()[]' ") for cell in row if cell]
+    named = any(headings.is_familiar(cell) and not units.is_known(cell) for cell in cells)
+    return not named and any(map(units.is_known, cells))
+
+
+def _titles(line: str, separator: str) -> list[str]:
+    line = line.lstrip("#%/ ") if line.lstrip()[:1] in "#%/" and line.lstrip()[1:2] != separator else line
+    if separator != " " or '"' in line:
+        return [cell.strip("'") for cell in split(line, separator)]
+    # "Time (s)" is one heading.
+    return re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line)
+
+
+def _heading_row(
+    name: object, above: list[str], body: list[list[str]], separator: str, width: int
+) -> tuple[int | None, list[str]]:
+    """The line that names the columns, and its names: the most familiar that fits, and else the nearest."""
+    best: tuple[float, int, list[str]] | None = None
+    short = False
+    for index, line in list(enumerate(above))[-40:]:
+        wide_gaps = [re.split(r"\s{2,}", line.strip("#% "))] if separator == " " else []
+        others = [_titles(line, other) for other in SEPARATORS if other in line and separator not in line]
+        for titles in (*wide_gaps, _titles(line, separator), *(others if width > 1 else [])):
+            familiar = sum(map(headings.is_familiar, titles))
+            if len(titles) == width - 1 > 0 and [row[0] for row in body[:3]] == ["1", "2", "3"]:
+                # R leaves its row numbers without a heading.
+                titles = ["", *titles]
+            named = sum(bool(title) and not _is_value(title) for title in titles)
+            fits = named >= max(width - 1, 2) and len(titles) >= width if width > 1 else familiar > 0
+            if separator == " " and len(titles) > width + 1:
+                fits = False
+            short |= not fits and familiar > 1 and separator == ","
+            if fits:
+                merit = familiar * (0.1 if _is_unit_row(titles) else 1.0)
+                if not _is_unit_row(titles) or best is None:
+                    best = max(best or (-1.0, 0, []), (merit, index, titles))
+                break
+    if best is None and short:
+        raise InputError(
+            f"{name} has more values in a row than headings, as when commas are both separator and "
+            "decimal mark; save it with semicolons or tabs."
+        )
+    return (None, []) if best is None else (best[1], best[2])

@@ -1,0 +1,192 @@
+"""A parsed table: each column of numbers with its times in seconds, and the notes."""
+
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from core.inputs import Floats
+from devices.files import limits, names, units
+from devices.files.contents import PIECE
+from devices.files.spool import Column, Spool
+from devices.files.tables import headings
+from devices.files.tables.layout import Heading, Layout, sniff
+from devices.files.tables.rows import Rows
+from devices.files.tables.spelling import parse_number
+from devices.files.text import text_pieces
+
+# Columns in which tiltwatch's own tables say what they think of a beat.
+_VERDICTS = ("artifact", "ectopic", "normal", "ok")
+# Steps shorter than this are those of a wave, and longer ones those of beats.
+BEAT_STEP_S = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    name: str
+    unit: str
+    values: Column
+    # Row by row, in seconds. None if the table does not say.
+    times: Column | None
+    named: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    fields: list[Field]
+    times: Column | None
+    # The times are those of a clock, so their zero is not the recording's start.
+    by_clock: bool
+    # Each with its row.
+    notes: list[tuple[int, str]]
+    artifact_rows: list[int]
+    preamble: str
+
+
+def read_table(path: Path, rate_hz: float | None, notice: Callable[[str], None]) -> Table:
+    pieces = text_pieces(path)
+    text = _one_to_a_line(next(pieces, ""))
+    layout = sniff(path, text)
+    columns = layout.headings
+    timed = _time_columns(layout)
+    texts = [i for i, h in enumerate(columns) if headings.is_notes(h.name) or names.words(h.name) == "status"]
+    texts = [i for i in texts if columns[i].holds_text or not units.is_known(columns[i].unit)]
+    rows = Rows(layout.separator, columns, texts, Spool(), timed=bool(timed))
+    for piece in itertools.chain([text[layout.body_at :]], pieces):
+        rows.add(piece)
+        limits.check_size(path, 8 * rows.count * len(rows.numbers))
+        if timed and rows.count == rows.numbers[timed[0]].count:
+            _check_early(path, columns[timed[0]], rows.numbers[timed[0]])
+    if rows.cut_off:
+        notice("The last row is cut off and is passed over.")
+    if rows.unreadable:
+        notice(f"Cells that are not numbers are taken as missing; there are {rows.unreadable}.")
+
+    if not timed and len(rows.numbers) > 1 and 0 in rows.numbers and not columns[0].name:
+        first = rows.numbers[0].fetch(0, PIECE)
+        steps = np.diff(first[np.isfinite(first)])
+        timed = [0] if len(steps) and steps.min() >= 0 and steps.max() > 0 else []
+    times = {i: _seconds(path, columns[i], rows.numbers[i], rate_hz, notice) for i in timed}
+    fields = []
+    for index, values in rows.numbers.items():
+        heading = columns[index]
+        is_axis = heading.holds_clock or (headings.is_time(heading.name) and len(rows.numbers) > 1)
+        if index in times or is_axis or headings.is_counter(heading.name):
+            continue
+        if any(np.isfinite(piece).any() for piece in values.pieces()):
+            own = times[max((i for i in timed if i < index), default=timed[0])] if timed else None
+            fields.append(
+                Field(heading.name or f"Column {index + 1}", heading.unit, values, own, bool(heading.name))
+            )
+    cells = sorted(cell for index, found in rows.texts.items() for cell in _changes(found))
+    return Table(
+        fields,
+        times[timed[0]] if timed else None,
+        bool(timed) and columns[timed[0]].holds_clock,
+        [(row, text) for row, cell in cells if cell.lower() not in _VERDICTS for text in _notes(cell)],
+        [row for found in rows.texts.values() for row, cell in found if cell.lower() == "artifact"],
+        layout.preamble,
+    )
+
+
+def _one_to_a_line(text: str) -> str:
+    """Some apps write a list of intervals on one line."""
+    line = text.strip()
+    if len(line) < 30 or "\n" in line or not re.fullmatch(r"[\d\s.,;]+", line):
+        return text
+    return (
+        "\n".join(re.split(r"[;\s]+" if ";" in line else r",\s+|\s+" if " " in line else r"[,\t]", line))
+        + "\n"
+    )
+
+
+def _time_columns(layout: Layout) -> list[int]:
+    """One for each group of channels. Of several side by side, a count in a stated unit beats a clock."""
+    columns = layout.headings
+    usable = [i for i, h in enumerate(columns) if not h.holds_text and not headings.is_notes(h.name)]
+    found = [i for i in usable if columns[i].holds_clock or headings.is_time(columns[i].name)]
+    if len(usable) == 1:
+        return []
+    chosen = []
+    for _, group in itertools.groupby(enumerate(found), lambda pair: pair[1] - pair[0]):
+        side_by_side = [index for _, index in group]
+        chosen.append(max(side_by_side, key=lambda i: (bool(_unit_s(columns[i])), columns[i].holds_clock)))
+    return chosen
+
+
+def _unit_s(heading: Heading) -> float | None:
+    if heading.holds_clock:
+        return None
+    return units.to_seconds(heading.unit) or units.to_seconds((names.words(heading.name) or "-").split()[-1])
+
+
+def _check_early(path: Path, heading: Heading, times: Column) -> None:
+    """Refuses a table that is past a limit without parsing the rest of it."""
+    first, last = times.fetch(0, 1), times.fetch(times.count - 1, times.count)
+    if (unit_s := _unit_s(heading)) and times.count > 1000 and (span_s := (last[0] - first[0]) * unit_s) > 0:
+        limits.check_duration(path, span_s)
+        if times.count / span_s > 1.5 * limits.MAX_RATE_HZ:
+            limits.check_rate(path, round(times.count / span_s, -2))
+
+
+def _seconds(
+    path: Path, heading: Heading, raw: Column, rate_hz: float | None, notice: Callable[[str], None]
+) -> Column | None:
+    """None if the column may as well count samples."""
+    unit_s = 1.0 if heading.holds_clock else _unit_s(heading) or _implied_unit_s(raw, rate_hz, notice)
+    if unit_s is None:
+        return None
+    if unit_s == 1.0 and not heading.holds_clock:
+        return raw
+    seconds = Column(raw.spool)
+    last_s, added_s = np.nan, 0.0
+    for piece in raw.pieces():
+        known = np.isfinite(piece)
+        if heading.holds_clock and known.any():
+            wraps_s = added_s + np.cumsum(_wraps_s(-np.diff(piece[known], prepend=last_s)))
+            last_s, added_s = piece[known][-1], wraps_s[-1]
+            piece[known] += wraps_s
+        seconds.append(piece * unit_s)
+    return seconds
+
+
+def _wraps_s(drops_s: Floats) -> Floats:
+    """What a clock lost when it came round: a day, half a day, or an hour if it shows only minutes."""
+    conditions = [drops_s > 43_200, drops_s > 42_600, (drops_s > 3590) & (drops_s < 3600)]
+    return np.select(conditions, [86_400.0, 43_200.0, 3600.0], 0.0)
+
+
+def _implied_unit_s(raw: Column, rate_hz: float | None, notice: Callable[[str], None]) -> float | None:
+    times = raw.fetch(0, PIECE)
+    steps = np.diff(times[np.isfinite(times)])
+    if not (steps > 0).any():
+        return 1.0
+    step = float(np.mean(steps[steps <= 3 * np.median(steps[steps > 0])]))
+    if rate_hz:
+        return next((unit_s for unit_s in (1.0, 1e-3, 1e-6) if abs(step * unit_s * rate_hz - 1) < 0.05), None)
+    whole = bool(np.all(steps == np.round(steps)))
+    # Steps of one are those of a row number, whatever the heading says.
+    if abs(step - 1) < 0.01 and whole and np.median(steps) == 1:
+        return None
+    # Seconds this far apart would be too slow for a wave, and for all but the slowest heart.
+    in_ms = step > 1.9 or (step > 0.9 and np.ptp(steps) < 0.01)
+    if in_ms or step > BEAT_STEP_S / 4:
+        notice(f"The times have no unit and are taken as {'milliseconds' if in_ms else 'seconds'}.")
+    return 1e-3 if in_ms else 1.0
+
+
+def _changes(cells: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """A text that fills row after row, as a phase's name does, counts where it starts."""
+    return [
+        cell for before, cell in itertools.pairwise([(-2, ""), *cells]) if (before[0] + 1, before[1]) != cell
+    ]
+
+
+def _notes(cell: str) -> list[str]:
+    # A zero in a column of marks means none. The apostrophe kept a spreadsheet from seeing a formula.
+    if parse_number(cell, ".") == 0:
+        return []
+    return [re.sub(r"^'(?=\s*[-=+@])", "", text.strip()) for text in cell.split(" | ") if text.strip()]
