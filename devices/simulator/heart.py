@@ -18,7 +18,7 @@ PR_S = 0.16
 # From the R wave to the foot of the pulse in the finger, and from there to its peak.
 TRANSIT_S = 0.17
 UPSTROKE_S = 0.11
-# With this gamma shape, the shortest and longest of 300 AF intervals are near the papers' 0.58 and 1.75 of the mean.
+# This gamma shape puts the extremes of 300 AF intervals near the papers' 0.58 and 1.75 of the mean.
 AF_SHAPE = 6.0
 # An ectopic comes at this share of the usual interval.
 COUPLING = (0.55, 0.72)
@@ -54,7 +54,7 @@ def af_beats(scenario: Scenario, course: Course, random: np.random.Generator) ->
 
 
 def _own_variability_ms(scenario: Scenario, course: Course, random: np.random.Generator) -> Floats:
-    """What RR does apart from the baroreflex. Where there is a reflex this is mostly slow, so the gain shows."""
+    """What RR does apart from the baroreflex. With a reflex this is mostly slow, so that the gain shows."""
     lying, standing = scenario.supine, scenario.upright
     variance = course.blend(lying.rr_sd_ms, standing.rr_sd_ms) ** 2
     gain = scenario.baroreflex_ms_per_mmhg

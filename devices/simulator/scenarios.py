@@ -33,7 +33,7 @@ class Posture:
 
 @dataclass(frozen=True, slots=True)
 class Faint:
-    """A vasovagal faint that ends the tilt: pressure sinks, the heart slows and stops, the table goes down."""
+    """A vasovagal faint: pressure sinks, the heart slows and stops, and the table goes down."""
 
     # How long pressure takes to reach its nadir.
     prodrome_s: float = 150.0

@@ -1,0 +1,139 @@
+"""Continuous EDF+, since few programs open the interrupted kind.
+
+edfio writes only what it holds in memory, so the records are laid out here.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from core.events import Channel
+from core.inputs import Floats, first_index_from
+from devices.export.beats import pressures_text
+from devices.export.content import Content
+from devices.export.levels import HIGHEST, MISSING, Lead, Scale, survey
+from devices.recording import BLOCK_S
+
+SUFFIXES = (".edf",)
+_RECORD_S = (0.5, 10.0)
+# Room for the annotation that gives a record's start, such as +259199.999999.
+_STAMP_BYTES = 18
+
+
+def write(content: Content, path: Path) -> None:
+    record = _record_length([wave.rate_hz for wave in content.waves])
+    record_s = float(record)
+    records = max(first_index_from(content.duration_s, 0.0, 1 / record_s), 1)
+    counts = [round(wave.rate_hz * record_s) for wave in content.waves]
+    waves = [content.stored_at(w, count / record_s) for w, count in zip(content.waves, counts, strict=True)]
+    leads = [
+        (lead, count)
+        for wave, count in zip(waves, counts, strict=True)
+        for lead in survey(content, wave, records * count)
+    ]
+    holes = sorted(
+        (first * record_s / count, (stop - first) * record_s / count, f"Missing: {lead.name}")
+        for lead, count in leads
+        for first, stop in lead.holes.tolist()
+    )
+    # An annotation may stand in any record. With this much room in each, all fit whatever their order.
+    sizes = np.fromiter(map(len, _annotations(content, holes)), np.int32)
+    text_words = math.ceil((_STAMP_BYTES + sizes.sum() / records + sizes.max(initial=0)) / 2)
+    texts = _record_texts(_annotations(content, holes), record, 2 * text_words)
+    scales = [_stated_scale(lead) for lead, _ in leads]
+
+    with path.open("wb") as file:
+        file.write(_header(leads, records, record, text_words, simulated=content.simulated))
+        step = round(BLOCK_S / record_s)
+        for first in range(0, records, step):
+            size = min(step, records - first)
+            columns = [
+                column
+                for wave, count in zip(waves, counts, strict=True)
+                for column in wave.read(first * count, (first + size) * count).T
+            ]
+            parts = [scale.levels(column) for scale, column in zip(scales, columns, strict=True)]
+            parts.append(np.frombuffer(b"".join(next(texts) for _ in range(size)), "<i2"))
+            file.write(np.hstack([part.reshape(size, -1) for part in parts]).tobytes())
+
+
+def _record_length(rates_hz: Sequence[float]) -> Decimal:
+    """The length nearest to 1 s that holds whole samples of every channel, or else comes closest to that."""
+    slowest_hz = min(rates_hz, default=1.0)
+    lengths_s = np.arange(*(math.ceil(edge_s * slowest_hz) for edge_s in _RECORD_S)) / slowest_hz
+    lengths_s = lengths_s.round(6)
+    samples: Floats = np.outer(lengths_s, rates_hz)
+    errors = np.abs(samples.round() / samples - 1).max(axis=1, initial=1e-9)
+    best = np.lexsort((np.abs(lengths_s - 1), errors))[0]
+    return Decimal(_seconds(lengths_s[best]))
+
+
+def _seconds(time_s: float) -> str:
+    return f"{time_s:.6f}".rstrip("0").rstrip(".")
+
+
+def _annotations(content: Content, holes: Sequence[tuple[float, float, str]]) -> Iterator[bytes]:
+    def beats(channel: Channel, kind: str) -> Iterator[tuple[float, float, str]]:
+        for beat in content.beats[channel]:
+            values = pressures_text(beat) if channel in content.valued else ""
+            yield float(beat["time_s"]), 0.0, f"{kind} {beat['label']} {values}".rstrip()
+
+    notes = ((time_s, 0.0, text) for time_s, text in content.notes)
+    for time_s, length_s, text in heapq.merge(notes, holes, beats("ecg", "QRS"), beats("bp", "Pulse")):
+        length = f"\x15{_seconds(length_s)}" if length_s else ""
+        yield f"+{_seconds(max(time_s, 0.0))}{length}\x14{text}\x14\0".encode()
+
+
+def _record_texts(annotations: Iterator[bytes], record: Decimal, size: int) -> Iterator[bytes]:
+    start = Decimal(0)
+    waiting = next(annotations, b"")
+    while True:
+        text = f"+{start:f}\x14\x14\0".encode()
+        while waiting and len(text) + len(waiting) <= size:
+            text, waiting = text + waiting, next(annotations, b"")
+        yield text.ljust(size, b"\0")
+        start += record
+
+
+def _physical_range(lead: Lead) -> list[str]:
+    """The values of the lowest and highest level, in the eight characters that the header has for each."""
+    edges = []
+    for level in (MISSING, HIGHEST):
+        value = (level - lead.scale.baseline) / lead.scale.gain
+        spellings = [f"{value:.{digits}f}" for digits in range(6, -1, -1)]
+        edges.append(next((text for text in spellings if len(text) <= 8), f"{value:.1e}"))
+    return edges
+
+
+def _stated_scale(lead: Lead) -> Scale:
+    low, high = map(float, _physical_range(lead))
+    gain = (HIGHEST - MISSING) / (high - low)
+    return Scale(gain, MISSING - low * gain)
+
+
+def _header(
+    leads: Sequence[tuple[Lead, int]], records: int, record: Decimal, text_words: int, *, simulated: bool
+) -> bytes:
+    signals = [
+        (lead.name, "", lead.unit, *_physical_range(lead), MISSING, HIGHEST, "", n, "") for lead, n in leads
+    ]
+    signals.append(("EDF Annotations", "", "", -1, 1, MISSING, HIGHEST, "", text_words, ""))
+    # X and 1 January 1985 are how EDF+ says that the patient and the date are withheld.
+    fields: list[tuple[object, int]] = [
+        (0, 8),
+        ("X X X X", 80),
+        ("Startdate X X X tiltwatch" + " simulated" * simulated, 80),
+        ("01.01.8500.00.00", 16),
+        (256 * (len(signals) + 1), 8),
+        ("EDF+C", 44),
+        (records, 8),
+        (record, 8),
+        (len(signals), 4),
+    ]
+    for column, width in zip(zip(*signals, strict=True), (16, 80, 8, 8, 8, 8, 8, 80, 8, 32), strict=True):
+        fields += [(value, width) for value in column]
+    return "".join(str(value).ljust(width) for value, width in fields).encode("ascii")

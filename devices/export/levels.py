@@ -1,0 +1,108 @@
+"""Samples as 16-bit whole numbers, as EDF and WFDB store them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.inputs import Floats
+from devices.export.content import Content
+from devices.export.waves import Wave
+
+MISSING = -32768
+HIGHEST = 32767
+_STEPS = 2 * HIGHEST
+# Steps coarser than these, in mV and mmHg, could show in a result.
+_COARSE = {"ecg": 0.005, "bp": 0.05}
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """level = value × gain + baseline"""
+
+    gain: float
+    baseline: float
+
+    def levels(self, values: Floats) -> NDArray[np.int16]:
+        levels = np.clip(np.rint(values * self.gain + self.baseline), -HIGHEST, HIGHEST)
+        return np.where(np.isnan(values), MISSING, levels).astype("<i2")
+
+
+@dataclass(frozen=True, slots=True)
+class Lead:
+    name: str
+    unit: str
+    scale: Scale
+    # A row for each run of missing samples: its first index and the one after its last.
+    holes: NDArray[np.intp]
+
+
+def survey(content: Content, wave: Wave, count: int) -> list[Lead]:
+    """Reads `count` samples to find the scale and the holes of each lead."""
+    tallies = [_Tally() for _ in wave.names]
+    for block in wave.blocks(count):
+        for tally, values in zip(tallies, block.T, strict=True):
+            tally.add(values)
+    leads = []
+    for name, tally in zip(wave.names, tallies, strict=True):
+        scale = _own_scale(tally.values) if tally.complete else None
+        if scale is None:
+            scale = _finest_scale(float(tally.values[0]), float(tally.values[-1]))
+            if 1 / scale.gain > _COARSE[wave.channel]:
+                content.notice(
+                    f"{name} spans so much that 16 bits hold it only in steps of {1 / scale.gain:.2g} "
+                    f"{wave.unit}; CSV keeps more digits."
+                )
+        leads.append(Lead(name, wave.unit, scale, tally.holes()))
+    return leads
+
+
+class _Tally:
+    def __init__(self) -> None:
+        # Every distinct value in order, or only the extremes once there are too many for 16 bits.
+        self.values: Floats = np.empty(0)
+        self.complete = True
+        self._edges: list[NDArray[np.intp]] = []
+        self._count = 0
+        self._in_hole = False
+
+    def add(self, values: Floats) -> None:
+        missing = np.isnan(values)
+        self._edges.append(self._count + np.flatnonzero(np.diff(missing, prepend=self._in_hole)))
+        self._count, self._in_hole = self._count + len(values), bool(missing[-1])
+        known = np.concatenate((self.values, values[~missing]))
+        if self.complete:
+            self.values = np.unique(known)
+            self.complete = len(self.values) <= _STEPS
+        else:
+            self.values = np.array([known.min(), known.max()])
+
+    def holes(self) -> NDArray[np.intp]:
+        last = np.array([self._count] * self._in_hole, np.intp)
+        return np.concatenate([*self._edges, last]).reshape(-1, 2)
+
+
+def _own_scale(values: Floats) -> Scale | None:
+    """The steps of the converter that made the values, if it can be seen and fits. Nothing is lost then."""
+    if len(values) < 2:
+        return _finest_scale(*(values.tolist() or [0.0]) * 2)
+    differences = np.diff(values)
+    levels = np.cumsum(np.rint(differences / differences.min()))
+    gain = float(f"{levels[-1] / (values[-1] - values[0]):.9g}")
+    if levels[-1] > _STEPS or np.abs((values[1:] - values[0]) * gain - levels).max() > 0.01:
+        return None
+    baseline = -values[0] * gain - levels[-1] // 2
+    if abs(baseline - round(baseline)) < 0.01:
+        return Scale(gain, round(baseline))
+    # WFDB's baseline is a whole number, and finer steps make rounding it harmless.
+    split = _STEPS // levels[-1]
+    return Scale(float(gain * split), float(baseline * split))
+
+
+def _finest_scale(low: float, high: float) -> Scale:
+    # The margin is room for a header that rounds the range.
+    span = max(1.01 * (high - low), 0.01 * max(abs(low), abs(high)), 1e-3)
+    digit = 10.0 ** (math.floor(math.log10(_STEPS / span)) - 1)
+    gain = float(f"{_STEPS / span // digit * digit:.2g}")
+    return Scale(gain, round(-gain * (low + high) / 2))

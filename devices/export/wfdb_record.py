@@ -1,0 +1,113 @@
+"""A WFDB record in format 16, each channel at its own rate.
+
+The wfdb package writes only what it holds in memory, so the files are laid out here.
+"""
+
+import heapq
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from core.inputs import first_index_from
+from devices.export.beats import BeatTable, pressures_text
+from devices.export.content import Content
+from devices.export.levels import survey
+from devices.files.text import decode_field
+from devices.recording import BLOCK_S
+
+SUFFIXES = (".hea", ".dat", ".atr", ".pulse")
+
+# N, Q and |. An ectopic beat is "unclassifiable", since the analysis does not say where it arose.
+_CODES = {"normal": 1, "ok": 1, "ectopic": 13, "artifact": 16}
+_NOTE, _SKIP, _AUX = 22, 59, 63
+_LONGEST_NOTE_BYTES = 255
+# Beat values are timed to the millisecond.
+_BEATS_ONLY_HZ = 1000.0
+# The slowest channel has at most this many samples in a frame.
+_MOST_PER_FRAME = 200
+
+# Time, code and text.
+Annotation = tuple[float, int, bytes]
+
+
+def write(content: Content, header: Path, data: Path, beats: Path, pulses: Path, *, name: str) -> None:
+    rates_hz = [wave.rate_hz for wave in content.waves]
+    fastest_hz = max(rates_hz, default=_BEATS_ONLY_HZ)
+    ratio = Fraction(fastest_hz / min(rates_hz, default=fastest_hz)).limit_denominator(_MOST_PER_FRAME)
+    frame_hz = fastest_hz / ratio.numerator
+    frames = first_index_from(content.duration_s, 0.0, frame_hz)
+    signals = _write_signals(content, data, frame_hz, frames)
+    lines = [f"{name} {len(signals)} {frame_hz:.15g} {frames}", *(f"{name}.dat {line}" for line in signals)]
+    lines += ["# simulated"] * content.simulated
+    header.write_text("\n".join(lines) + "\n", encoding="ascii", newline="\n")
+
+    # Annotations count the samples of the fastest channel. Readers assume frames unless told.
+    opening = [(0, _NOTE, b"## time resolution: %.15g" % fastest_hz)] * (fastest_hz != frame_hz)
+    notes = [(time_s, _NOTE, _note_bytes(text, content)) for time_s, text in content.notes]
+    for path, annotations in (
+        (beats, heapq.merge(notes, _beats(content.beats["ecg"]), key=lambda each: each[0])),
+        (pulses, _beats(content.beats["bp"])),
+    ):
+        with path.open("wb") as file:
+            file.writelines(_encoded(opening))
+            # WFDB takes a comment at sample 0 for a definition, and hides it.
+            counted = ((max(round(time_s * fastest_hz), 1), code, text) for time_s, code, text in annotations)
+            file.writelines(_encoded(counted))
+            file.write(b"\0\0")
+
+
+def _write_signals(content: Content, path: Path, frame_hz: float, frames: int) -> list[str]:
+    """Returns what the header says of each signal."""
+    counts = [round(wave.rate_hz / frame_hz) for wave in content.waves]
+    waves = [(content.stored_at(w, n * frame_hz), n) for w, n in zip(content.waves, counts, strict=True)]
+    leads = [(lead, count) for wave, count in waves for lead in survey(content, wave, frames * count)]
+    scales = [replace(lead.scale, baseline=round(lead.scale.baseline)) for lead, _ in leads]
+    firsts, sums = [0] * len(leads), [0] * len(leads)
+    step = max(round(BLOCK_S * frame_hz), 1)
+    with path.open("wb") as file:
+        for first in range(0, frames if leads else 0, step):
+            size = min(step, frames - first)
+            columns = [c for wave, count in waves for c in wave.read(first * count, (first + size) * count).T]
+            parts = [scale.levels(column) for scale, column in zip(scales, columns, strict=True)]
+            firsts = firsts if first else [int(part[0]) for part in parts]
+            sums = [total + int(part.sum(dtype=np.int64)) for total, part in zip(sums, parts, strict=True)]
+            file.write(np.hstack([part.reshape(size, -1) for part in parts]).tobytes())
+    return [
+        f"16{f'x{count}' * (count > 1)} {np.format_float_positional(scale.gain, trim='-')}({scale.baseline})"
+        f"/{lead.unit} 16 0 {initial} {(total + 0x8000) % 0x10000 - 0x8000} 0 {lead.name}"
+        for (lead, count), scale, initial, total in zip(leads, scales, firsts, sums, strict=True)
+    ]
+
+
+def _beats(table: BeatTable) -> Iterator[Annotation]:
+    return ((float(beat["time_s"]), _CODES[beat["label"]], pressures_text(beat).encode()) for beat in table)
+
+
+def _note_bytes(text: str, content: Content) -> bytes:
+    """The format names no encoding. The wfdb package reads Latin-1, so that is used where it will do."""
+    data = text.encode("latin-1", "replace")
+    if decode_field(data) != text:
+        data = text.encode()
+        data = data[:_LONGEST_NOTE_BYTES].decode(errors="ignore").encode()
+    data = data[:_LONGEST_NOTE_BYTES]
+    if decode_field(data) != text:
+        content.notice(f"WFDB holds {_LONGEST_NOTE_BYTES} bytes of a note, so longer ones are cut.")
+    return data
+
+
+def _encoded(annotations: Iterable[tuple[int, int, bytes]]) -> Iterator[bytes]:
+    """Each is a word with its code and a 10-bit step in time. A longer step and a text take further words."""
+    previous = 0
+    for sample, code, text in annotations:
+        step, previous = sample - previous, sample
+        while step > 0x3FF:
+            skip = min(step, 0x7FFF_FFFF)
+            yield struct.pack("<3H", _SKIP << 10, skip >> 16, skip & 0xFFFF)
+            step -= skip
+        yield struct.pack("<H", code << 10 | step)
+        if text:
+            yield struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2)

@@ -1,0 +1,37 @@
+"""Writes a recording for other programs, with its marks and its beats as corrected."""
+
+import argparse
+from pathlib import Path
+
+from core.analyzer import Analyzer
+from core.errors import InputError
+from core.results import all_events
+from devices.export import FORMAT_NAMES, check_target, export, judged_beats
+from monitor.console import complain, printable
+from monitor.options import add_recording_flags, open_recording
+
+EXAMPLES = """\
+  tiltwatch export test.tilt --out test.edf
+  tiltwatch export test.acq --out records/test.hea --tilt-at 600
+  tiltwatch export test.tilt --out kubios.txt"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a recording of any format")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help=f"ends in {FORMAT_NAMES}")
+    add_recording_flags(parser, analysis=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    check_target(args.out, args.file)
+    recording, settings = open_recording(args.file, args)
+    if not recording.signals:
+        raise InputError(f"{args.file} has no samples, so there is nothing to export; check the recording.")
+    analyzer = Analyzer(settings, recording.corrections, windows=False)
+    beats = judged_beats(all_events(analyzer, recording.batches()))
+    for notice in (*recording.notices, *export(recording, beats, args.out)):
+        complain(notice)
+    counts = {"beat": len(beats["ecg"]), "pulse": len(beats["bp"]), "correction": len(recording.corrections)}
+    said = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    print(printable(f"{args.file} -> {args.out} ({said} applied)"))
+    return 0
