@@ -1,18 +1,27 @@
-"""Asystole: no QRS for 4 s, no pulse to contradict it, and a readable signal to show it."""
+"""Asystole: no QRS for 4 s, no pulse to contradict it, and a readable signal to show it.
+
+Either channel can show the silence, and a trusted beat on either one ends it. The pressure also overrules
+complexes that are doubtful or of an odd shape: pacing spikes that do not capture are no heartbeat.
+"""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from core.alerts.board import Conditions
-from core.events import Channel, Pulse, Qrs
+from core.beats.judge import is_doubtful, is_odd
+from core.beats.pairing import TYPICAL_DELAY_S
+from core.events import CHANNELS, Channel, Pulse, Qrs, Quality
 from core.moment import Moment
 
-# A beat is reported within about this long, so silence is only known up to this long ago.
-REPORTED_S = 0.5
-# A pulse peaks within this long of its QRS, and is then no new sign of life.
-OWN_PULSE_S = 0.7
-# The episode is over once the heart has gone this long without another pause.
-CLEAR_S = 3.0
+# A beat is usually reported within this long, so silence is only known up to this long ago.
+REPORTED_S = 0.4
+# A pulse that peaks this long after a QRS is that beat's, and no new sign of life.
+OWN_PULSE_S = (0.1, 0.7)
+# The episode is over when the heart beats twice within this long, so a lone escape beat does not end it,
+BEATING_S = 3.0
+# or when no channel has shown the silence for this long.
+UNSEEN_S = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,27 +34,76 @@ class AsystoleSettings:
             raise ValueError("pause_s must be from 2 to 30")
 
 
+class Witness:
+    """Since when one channel has been readable and empty."""
+
+    def __init__(self) -> None:
+        self.silent_since_s = math.inf
+        self._readable = False
+        # A lead or cuff that has shown no beat since it was last lost may not be on the patient.
+        self._attached = False
+
+    def take_quality(self, quality: Quality) -> None:
+        self._readable = quality.state == "ok"
+        # After a calibration a cuff may not find the artery again, so it too has to prove itself.
+        if quality.state == "lost" or (quality.channel == "bp" and not self._readable):
+            self._attached = False
+        self.silent_since_s = quality.time_s if self._readable and self._attached else math.inf
+
+    def take_beat(self, time_s: float, *, trusted: bool) -> None:
+        self._attached |= trusted
+        if self._readable and self._attached:
+            self.silent_since_s = time_s
+
+
 class AsystoleWatcher:
     def __init__(self, settings: AsystoleSettings) -> None:
         self._pause_s = settings.pause_s
-        self._last_s: dict[Channel, float] = {}
-        self._alive_s = -math.inf
-        self._raised: Conditions = {}
-        self._until_s = -math.inf
+        self._witnesses = {channel: Witness() for channel in CHANNELS}
+        self._complexes_s: deque[float] = deque(maxlen=4)
+        # The latest sure heartbeat, at the time of its QRS.
+        self._beat_s = -math.inf
+        self._conditions: Conditions = {}
+        self._shown_s = -math.inf
 
     def check(self, moment: Moment) -> Conditions:
         for found in moment.detections:
             if isinstance(found, Qrs):
-                self._last_s["ecg"] = found.time_s
-                self._alive_s = max(self._alive_s, found.time_s)
+                self._complexes_s.append(found.time_s)
+                trusted = not is_doubtful(found)
+                self._take_beat("ecg", found.time_s, trusted=trusted, sure=trusted and not is_odd(found))
             elif isinstance(found, Pulse):
-                self._last_s["bp"] = found.time_s
-                if found.time_s > self._last_s.get("ecg", -math.inf) + OWN_PULSE_S:
-                    self._alive_s = max(self._alive_s, found.time_s)
-        if moment.time_s - self._alive_s >= self._pause_s + REPORTED_S and any(
-            quality.state == "ok" and quality.time_s <= self._last_s.get(channel, -math.inf)
-            for channel, quality in moment.quality.items()
-        ):
-            self._raised = {"asystole": f"No heartbeat for {self._pause_s:g} s"}
-            self._until_s = moment.time_s + CLEAR_S
-        return self._raised if moment.time_s < self._until_s else {}
+                trusted = not is_doubtful(found)
+                self._take_beat("bp", self._qrs_time_s(found), trusted=trusted, sure=trusted)
+            else:
+                self._witnesses[found.channel].take_quality(found)
+        if moment.time_s - self._beat_s >= self._pause_s:
+            # With no ECG, the next beat would be seen only once its pulse has arrived.
+            unseen_s = REPORTED_S + (0 if moment.state("ecg") == "ok" else TYPICAL_DELAY_S)
+            self._look_back_from(moment.time_s - unseen_s)
+        if self._conditions and moment.time_s - self._shown_s > UNSEEN_S:
+            self._conditions = {}
+        return self._conditions
+
+    def _take_beat(self, channel: Channel, time_s: float, *, trusted: bool, sure: bool) -> None:
+        # A pause may be over before it could be known to have lasted long enough.
+        self._look_back_from(time_s)
+        self._witnesses[channel].take_beat(time_s, trusted=trusted)
+        # With no pressure to overrule it, an odd complex is a heartbeat like any other.
+        if sure or (trusted and self._witnesses["bp"].silent_since_s == math.inf):
+            if OWN_PULSE_S[0] < time_s - self._beat_s < BEATING_S and time_s > self._shown_s + REPORTED_S:
+                self._conditions = {}
+            self._beat_s = max(self._beat_s, time_s)
+
+    def _look_back_from(self, time_s: float) -> None:
+        ecg_s, bp_s = self._witnesses["ecg"].silent_since_s, self._witnesses["bp"].silent_since_s
+        if time_s - max(self._beat_s, min(ecg_s, bp_s)) >= self._pause_s:
+            missing = "heartbeat" if time_s - ecg_s >= self._pause_s else "pulse"
+            self._conditions = {"asystole": f"No {missing} for {self._pause_s:g} s"}
+            self._shown_s = time_s
+
+    def _qrs_time_s(self, pulse: Pulse) -> float:
+        for qrs_s in reversed(self._complexes_s):
+            if OWN_PULSE_S[0] <= pulse.time_s - qrs_s <= OWN_PULSE_S[1]:
+                return qrs_s
+        return pulse.time_s - TYPICAL_DELAY_S

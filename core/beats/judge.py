@@ -56,7 +56,9 @@ class BeatJudge:
         self._after_doubtful_pulse = False
         self._trusted_qrs_s = -math.inf
         self._ecg_readable = False
+        # Beat values come with no word on their signal, and are taken as valid throughout.
         self._bp_ok_since_s = -math.inf
+        self._has_bp = False
         self._pulse_pressure_mmhg: float | None = None
 
     def advance(self, time_s: float, detections: Sequence[Detection]) -> list[Verdict]:
@@ -89,13 +91,15 @@ class BeatJudge:
     def _take_quality(self, quality: Quality) -> None:
         if quality.channel == "ecg":
             self._ecg_readable = quality.state != "lost"
-        elif quality.state != "ok":
+            return
+        self._has_bp = True
+        if quality.state != "ok":
             self._bp_ok_since_s = math.inf
         elif self._bp_ok_since_s == math.inf:
             self._bp_ok_since_s = quality.time_s
 
     def _take_qrs(self, qrs: Qrs) -> None:
-        doubtful = _is_doubtful(qrs)
+        doubtful = is_doubtful(qrs)
         if qrs.rr_ms is not None and (not qrs.rr_ms > 0 or (self._after_doubtful_qrs and not doubtful)):
             qrs = replace(qrs, rr_ms=None)
         self._after_doubtful_qrs = doubtful
@@ -105,10 +109,10 @@ class BeatJudge:
         self._pairing.add_beat(beat)
         if not doubtful:
             self._trusted_qrs_s = qrs.time_s
-            self._classifier.add(qrs.time_s, qrs.rr_ms, odd=_is_odd(qrs))
+            self._classifier.add(qrs.time_s, qrs.rr_ms, odd=is_odd(qrs))
 
     def _take_pulse(self, pulse: Pulse) -> None:
-        doubtful = _is_doubtful(pulse)
+        doubtful = is_doubtful(pulse)
         if pulse.interval_ms is not None and (
             not pulse.interval_ms > 0 or (self._after_doubtful_pulse and not doubtful)
         ):
@@ -132,14 +136,14 @@ class BeatJudge:
             if following is None and self._needs_next(self._qrs_ectopics, qrs.rr_ms):
                 return None
         self._beats.popleft()
-        if _is_doubtful(qrs):
+        if is_doubtful(qrs):
             beat.ectopic = False
             self._qrs_ectopics.interrupt()
             return QrsVerdict(qrs, "artifact", self._rhythm, True if beat.paired else None)
-        next_ms = None if following is None or _is_doubtful(following) else following.rr_ms
+        next_ms = None if following is None or is_doubtful(following) else following.rr_ms
         if self._spans_missed_qrs(qrs, next_ms):
             qrs = replace(qrs, rr_ms=None)
-        beat.ectopic = self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=_is_odd(qrs))
+        beat.ectopic = self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=is_odd(qrs))
         has_pulse = True if beat.paired else False if self._pulse_would_show(qrs) else None
         return QrsVerdict(qrs, "ectopic" if beat.ectopic else "normal", self._rhythm, has_pulse)
 
@@ -147,7 +151,7 @@ class BeatJudge:
         """The verdict on the oldest waiting pulse, or None if it must wait on."""
         ejection = self._ejections[0]
         pulse, source = ejection.pulse, ejection.source
-        if source is not None and _is_doubtful(source.qrs):
+        if source is not None and is_doubtful(source.qrs):
             source = None
         following = self._ejections[1].pulse if len(self._ejections) > 1 else None
         if time_s < pulse.time_s + DEADLINE_S:
@@ -156,11 +160,11 @@ class BeatJudge:
             if not source and not following and self._needs_next(self._pulse_ectopics, pulse.interval_ms):
                 return None
         self._ejections.popleft()
-        if _is_doubtful(pulse):
+        if is_doubtful(pulse):
             self._pulse_ectopics.interrupt()
             return PulseVerdict(pulse, "artifact", self._rhythm)
         if source is None:
-            next_ms = None if following is None or _is_doubtful(following) else following.interval_ms
+            next_ms = None if following is None or is_doubtful(following) else following.interval_ms
             ectopic = self._is_ectopic_alone(pulse, next_ms)
         else:
             ectopic = bool(source.ectopic) and self._rhythm != "af"
@@ -172,14 +176,15 @@ class BeatJudge:
         return PulseVerdict(pulse, "ectopic" if ectopic else "ok", self._rhythm)
 
     def _needs_next(self, finder: EctopicFinder, interval_ms: float | None) -> bool:
-        return self._rhythm != "af" and (
+        return self._rhythm == "regular" and (
             finder.may_be_early(interval_ms) or finder.is_doubled(interval_ms, finder.usual_ms)
         )
 
     def _is_ectopic(
         self, finder: EctopicFinder, interval_ms: float | None, next_ms: float | None, *, odd: bool
     ) -> bool:
-        if self._rhythm == "af":
+        # A rhythm that is still unknown may be AF, in which an early beat is no ectopic.
+        if self._rhythm != "regular":
             finder.accept(interval_ms)
             return False
         return finder.judge(interval_ms, next_ms, odd=odd)
@@ -212,7 +217,7 @@ class BeatJudge:
 
     def _pulse_may_come(self, qrs: Qrs) -> bool:
         if not self._recent:
-            return self._bp_ok_since_s > -math.inf and self._bp_ok_since_s != math.inf
+            return self._has_bp and self._bp_ok_since_s != math.inf
         latest = self._recent[-1]
         if not latest.settled:
             return True
@@ -227,17 +232,17 @@ class BeatJudge:
             if pulse.time_s > peak_s:
                 after = pulse
                 continue
-            if _is_doubtful(pulse) or not self._pairing.in_step:
+            if is_doubtful(pulse) or not self._pairing.in_step:
                 return False
-            if after is not None and (after.interval_ms is None or _is_doubtful(after)):
+            if after is not None and (after.interval_ms is None or is_doubtful(after)):
                 return False
             return self._bp_ok_since_s <= pulse.time_s
         return False
 
 
-def _is_doubtful(beat: Qrs | Pulse) -> bool:
+def is_doubtful(beat: Qrs | Pulse) -> bool:
     return beat.doubtful and not beat.corrected
 
 
-def _is_odd(qrs: Qrs) -> bool:
+def is_odd(qrs: Qrs) -> bool:
     return qrs.likeness is not None and qrs.likeness < ODD_LIKENESS

@@ -1,24 +1,104 @@
-"""Tells atrial fibrillation from a regular rhythm by the intervals between beats."""
+"""Tells atrial fibrillation from every other rhythm, by the intervals between beats.
+
+Ectopics and sinus arrhythmia make intervals vary as much as AF does, but they repeat themselves and AF
+never does. A logistic model weighs five measures of that. `python -m tests.benchmarks.af_fit` fits it.
+"""
 
 import math
 from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from core.events import Rhythm
+from core.inputs import Floats
+
+# The log odds of AF: a constant, and a weight for each value of `irregularity`.
+WEIGHTS = (18.3, 13.7, -7.8, -8.2, 11.7, -6.7)
+# The model sees this many intervals: fewer would confuse frequent ectopics with AF, more would lag.
+WINDOW_BEATS = 40
+FEWEST_BEATS = 16
+EVERY_BEATS = 4
+# The rhythm turns AF above these log odds and regular below those, so that it does not flicker.
+AF_ODDS = 1.0
+REGULAR_ODDS = -4.0
+# A rhythm whose median step between intervals is under this (log ratio) needs no model.
+STEADY_STEP = 0.025
+STEADY_BEATS = 8
+# Differences under this (log ratio) are timing error.
+TIMING_ERROR = 0.01
+# Any step larger than this counts the same, so that a few ectopics do not outweigh many steady beats.
+LARGE_STEP = 0.08
+# Sinus arrhythmia grows as the heart slows below 73 bpm.
+SLOW_MS = 820.0
+# A longer interval is a pause, which says nothing about the atria.
+PAUSE_MS = 3000.0
+# After this long with no beat, the rhythm must be learnt again.
+FORGET_S = 60.0
+
+
+def irregularity(logs: Floats, odd: NDArray[np.bool_]) -> list[float]:
+    """The model's inputs, from log intervals in ms and whether each ends in a ventricular beat."""
+    count = len(logs)
+    distances = np.abs(logs[:, None] - logs)
+    distances.flat[:: count + 1] = np.inf
+    # How far each three intervals in a row are from their nearest repeat, as if in a full window.
+    triples = np.maximum(np.maximum(distances[:-2, :-2], distances[1:-1, 1:-1]), distances[2:, 2:])
+    nearest = triples.min(axis=1) * (count / WINDOW_BEATS) ** (1 / 3)
+    novelty = np.log(nearest + TIMING_ERROR).sum() / len(nearest)
+    mean = logs.sum() / count
+    spread = math.log(math.sqrt((logs - mean) @ (logs - mean) / count) + TIMING_ERROR)
+    # In AF an interval is as unlike the next as it is unlike the sixth. A pattern favours some lag.
+    by_lag = [np.log(distances.diagonal(lag) + TIMING_ERROR).sum() / (count - lag) for lag in range(1, 7)]
+    # Steps between conducted beats only. Three middling ones are added, since bigeminy leaves none.
+    steps = np.minimum(distances.diagonal(1)[1:][~(odd[2:] | odd[1:-1] | odd[:-2])], LARGE_STEP)
+    unsteadiness = (steps.sum() / LARGE_STEP + 3 * 0.4) / (len(steps) + 3)
+    slowness = max(mean - math.log(SLOW_MS), 0.0)
+    return [novelty, spread, max(by_lag) - min(by_lag), unsteadiness, slowness]
 
 
 class RhythmClassifier:
-    def __init__(self) -> None:
+    def __init__(self, weights: Sequence[float] = WEIGHTS) -> None:
         self.rhythm: Rhythm = "unknown"
-        self._logs: deque[float] = deque(maxlen=3)
-        self._misses: deque[float] = deque(maxlen=32)
+        self._weights = weights
+        self._logs: deque[float] = deque(maxlen=WINDOW_BEATS)
+        self._odd: deque[bool] = deque(maxlen=WINDOW_BEATS)
+        self._steps: deque[float] = deque(maxlen=WINDOW_BEATS // 2)
+        self._count = 0
+        self._last_s = -math.inf
 
     def add(self, time_s: float, interval_ms: float | None, *, odd: bool = False) -> None:
-        if interval_ms is None or odd:
+        """Takes a beat and the interval that it ends. `odd`: its shape is not the usual one."""
+        if time_s - self._last_s > FORGET_S:
+            self.rhythm = "unknown"
+            for history in (self._logs, self._odd, self._steps):
+                history.clear()
+        self._last_s = time_s
+        if interval_ms is None or interval_ms > PAUSE_MS:
             return
         value = math.log(interval_ms)
         if self._logs:
-            self._misses.append(min(abs(value - earlier) for earlier in self._logs))
+            self._steps.append(abs(value - self._logs[-1]))
         self._logs.append(value)
-        if len(self._misses) >= 12:
-            miss = sorted(self._misses)[len(self._misses) // 2]
-            self.rhythm = "af" if miss > (0.035 if self.rhythm == "af" else 0.055) else "regular"
+        self._odd.append(odd)
+        self._count += 1
+        if self._count % EVERY_BEATS == 0 and len(self._logs) >= STEADY_BEATS:
+            self.rhythm = self._decide()
+
+    def _decide(self) -> Rhythm:
+        if sorted(self._steps)[len(self._steps) // 2] < STEADY_STEP:
+            return "regular"
+        if len(self._logs) < FEWEST_BEATS:
+            return self.rhythm
+        inputs = [1.0, *irregularity(np.array(self._logs), np.array(self._odd))]
+        odds = sum(weight * value for weight, value in zip(self._weights, inputs, strict=True))
+        # Fewer intervals are less evidence.
+        odds *= len(self._logs) / WINDOW_BEATS
+        if odds > AF_ODDS:
+            return "af"
+        if odds < REGULAR_ODDS:
+            return "regular"
+        if self.rhythm == "unknown" and len(self._logs) == WINDOW_BEATS:
+            return "af" if odds > 0 else "regular"
+        return self.rhythm
