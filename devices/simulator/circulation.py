@@ -1,9 +1,9 @@
 """The beats of a simulated test, and the pulse that each makes or fails to make."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
-from scipy.signal import lfilter
 
 from core.inputs import Floats
 from devices.simulator import av_model
@@ -94,7 +94,7 @@ def _run_off(scenario: Scenario, course: Course, foot_s: Floats) -> tuple[Floats
     head = (1 - DRAINED_SHARE) * course.at(course.dap_mmhg, foot_s)
     change = head * np.expm1((usual_s - interval_s) / RUN_OFF_S)
     drained = np.where(interval_s > EMPTYING_INTERVALS * usual_s, change, 0.0)
-    unfilled = lfilter([1.0], [1.0, -REFILL_LEFT_PER_BEAT], drained)
+    unfilled = np.fromiter(accumulate(drained, lambda left, new: new + REFILL_LEFT_PER_BEAT * left), float)
     return change - drained + unfilled, 0.6 * unfilled
 
 

@@ -81,6 +81,7 @@ def _spoil(
     if artifact.kind == "flat":
         return trace * (1 - depth) + IDLE_NOISE[channel] * block_random.standard_normal(len(trace))
     tones = 24
-    frequency_hz = np.exp(own_random.uniform(*np.log(MOTION_HZ[channel]), (tones, 1)))
+    low, high = np.log(MOTION_HZ[channel])
+    frequency_hz = np.exp(own_random.uniform(low, high, (tones, 1)))
     waves = np.sin(2 * np.pi * (frequency_hz * time_s + own_random.random((tones, 1))))
     return np.asarray(trace + depth * MOTION[channel] * np.sqrt(2 / tones) * waves.sum(axis=0))

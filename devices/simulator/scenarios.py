@@ -15,7 +15,7 @@ class Posture:
     rr_sd_ms: float = 35.0
     sap_mmhg: float = 122.0
     dap_mmhg: float = 72.0
-    # The expected power of the SAP series in 0.03 to 0.15 Hz, in mmHg², beat-to-beat noise included.
+    # The expected power of the SAP series in 0.03 to 0.15 Hz, in mmHg², AF's beat-to-beat noise included.
     lf_power: float = 6.0
     lf_hz: float = 0.09
     # Likewise in 0.15 to 0.40 Hz.
