@@ -11,6 +11,10 @@ from core.events import Channel, Detection, Mark, TechnicalKind, Unmark
 
 Floats = NDArray[np.float64]
 
+# Far beyond any converter's count, and small enough to be squared and summed without overflow.
+MAX_MAGNITUDE = 1e12
+MAX_RATE_HZ = 20_000.0
+
 
 def first_index_from(time_s: float, start_s: float, rate_hz: float) -> int:
     """The index of the first sample at or after `time_s`, forgiving rounding error in the times."""

@@ -42,7 +42,7 @@ def read_config(path: Path | None) -> Config:
     files = values.pop("files", {})
     if not isinstance(files, dict):
         raise InputError(f"{name}: files is a table. Write [files] with its settings below.")
-    live = {key: values.pop(key) for key in ("sources", "publish") if key in values}
+    live: dict[str, Any] = {key: values.pop(key) for key in ("sources", "publish") if key in values}
     config = Config(
         name, values, with_values(ReadOptions(), files, name, "files."), with_values(_Live(), live, name)
     )

@@ -63,7 +63,7 @@ class LiveSource:
         return inputs
 
     async def _read(self, link: Link, feed: Feed) -> None:
-        async with contextlib.aclosing(link.messages()) as messages:  # type: ignore[type-var]
+        async with contextlib.aclosing(link.messages()) as messages:
             async for message in messages:
                 self._keep(self.timeline.add(feed, message, time.monotonic()))
                 while len(self._waiting) > BACKLOG_INPUTS:

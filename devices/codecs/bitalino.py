@@ -92,20 +92,21 @@ class Bitalino(Codec):
                 self._passed_bytes += 1
                 at += 1
                 continue
-            if not self._locked and (missing := self._missing_before(sequence)):
+            if self._locked or self._sequence is None:
+                rows.append(counts_of(buffer[at : at + size], len(self._layout)))
+            else:
+                # The first frame after a loss may begin with the bytes of another, and still pass its CRC.
+                missing = self._missing_between(self._sequence, sequence) + 1
                 messages += [*self._take(rows), Skipped(missing, "lost samples")]
                 self._count += missing
-            rows.append(counts_of(buffer[at : at + size], len(self._layout)))
             self._locked, self._sequence, self._passed_bytes = True, sequence, 0
             at += size
         self._buffer = buffer[at:]
         return messages + self._take(rows)
 
-    def _missing_before(self, sequence: int) -> int:
+    def _missing_between(self, last: int, sequence: int) -> int:
         """The sequence gives the loss modulo 16, and the bytes passed over say how many sixteens."""
-        if self._sequence is None:
-            return 0
-        missing = (sequence - self._sequence - 1) % 16
+        missing = (sequence - last - 1) % 16
         return missing + 16 * max(round((self._passed_bytes / self._size - missing) / 16), 0)
 
     def _take(self, rows: list[list[int]]) -> list[Message]:

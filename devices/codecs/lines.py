@@ -86,7 +86,7 @@ class Lines(Codec):
                 # What comes before the first sample is boot noise, and no loss.
                 if self._count or values:
                     unreadable += 1
-                    values += self._blank * (0 if _WORDS.fullmatch(line) else self._lines_in(len(fields)))
+                    values += self._blank * (0 if _WORDS.fullmatch(line) else self._lines_in(fields))
         return values, unreadable
 
     def _row(self, fields: list[bytes]) -> list[float] | None:
@@ -110,7 +110,7 @@ class Lines(Codec):
         }
         return [named[name].pop(0) if name else math.nan for name in self._labels]
 
-    def _lines_in(self, field_count: int) -> int:
+    def _lines_in(self, fields: list[bytes]) -> int:
         """Two lines that lost the break between them share one field, as in `512,300513,301`."""
         width = len(self._layout)
-        return 2 if width > 1 and field_count == 2 * width - 1 else 1
+        return 2 if width > 1 and len(fields) == 2 * width - 1 and all(fields) else 1

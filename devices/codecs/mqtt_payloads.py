@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from core.events import Channel, Mark
-from core.inputs import Samples
+from core.inputs import MAX_RATE_HZ, Samples
 from devices.files.units import to_mmhg, to_mv
 from devices.links.messages import Reading, Remark, Skipped
 
 MAX_PAYLOAD_BYTES = 1 << 20
 # The least rates that the detectors work from, and the most that tiltwatch takes.
 MIN_RATE_HZ: dict[Channel, float] = {"ecg": 100.0, "bp": 20.0}
-MAX_RATE_HZ = 20_000.0
 MAX_LEADS = 16
 MAX_TEXT = 500
 # Beyond this, a float no longer tells one sample from the next.

@@ -73,14 +73,17 @@ class StampFollower:
     def _start_s(self, stamps_s: Floats) -> float:
         length_s = len(stamps_s) * self._period_s
         starts_s = stamps_s - np.arange(len(stamps_s)) * self._period_s
-        start_s = float(starts_s[0])
+        # A stamp can be late but not early, so the earliest says best when an uneven run began.
+        start_s, earliest_s = float(starts_s[0]), float(starts_s.min())
         expected_s = start_s if self._next_s is None else self._next_s
         share = min(length_s / SMOOTHING_S, 1.0)
         self._scatter_s *= 1 - share
-        if (early_s := expected_s - float(starts_s.min())) <= MAX_SCATTER_S:
+        if (early_s := expected_s - earliest_s) <= MAX_SCATTER_S:
             self._scatter_s = max(self._scatter_s, early_s)
-        uneven = self._scatter_s > self._period_s / 2
-        if uneven and -MAX_SCATTER_S <= start_s - expected_s <= 3 * self._scatter_s + self._period_s:
-            start_s = expected_s + share * (float(starts_s.mean()) - expected_s)
+        self._scatter_s = max(self._scatter_s, min(start_s - earliest_s, MAX_SCATTER_S))
+        if self._scatter_s > self._period_s / 2:
+            late_s = earliest_s - expected_s
+            follows = -MAX_SCATTER_S <= late_s <= 3 * self._scatter_s + self._period_s
+            start_s = expected_s + share * late_s if follows and self._next_s is not None else earliest_s
         self._next_s = start_s + length_s
         return start_s

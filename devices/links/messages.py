@@ -1,8 +1,8 @@
 """What a link tells the time line, and what every link looks like."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from core.events import Channel, TechnicalKind
 from core.inputs import Floats
@@ -66,5 +66,16 @@ class Link(Protocol):
     def confirmation(self) -> str | None:
         """A question that the operator must answer with yes before `messages` is called."""
 
-    def messages(self) -> AsyncIterator[Message]:
-        """An async generator that reconnects for ever. Closing or cancelling it stops the device."""
+    def messages(self) -> AsyncGenerator[Message, None]:
+        """Reconnects for ever. Closing or cancelling it stops the device."""
+
+
+@runtime_checkable
+class Cuff(Link, Protocol):
+    """A link that may drive a finger cuff, which never inflates again by itself."""
+
+    @property
+    def cuff_stopped(self) -> bool: ...
+
+    def restart_cuff(self) -> None:
+        """Inflates a stopped cuff. Call it just after a new yes to `confirmation`."""

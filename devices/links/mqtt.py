@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 
 import aiomqtt
 
@@ -31,7 +31,7 @@ class MqttLink:
         self._orders = {channel: ChunkOrder() for channel in CHANNELS}
         self._marks_seen: list[Remark] = []
 
-    async def messages(self) -> AsyncIterator[Message]:
+    async def messages(self) -> AsyncGenerator[Message, None]:
         connected_once = False
         while True:
             inbox = Inbox()

@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from core.errors import InputError
 
@@ -127,7 +128,7 @@ class Broker:
 
     def refusal(self, error: aiomqtt.MqttError) -> str | None:
         """The message for a failure that trying again will not mend."""
-        if isinstance(error, aiomqtt.MqttCodeError) and getattr(error.rc, "value", error.rc) in _REFUSALS:
+        if isinstance(error, MqttConnectError) and getattr(error.rc, "value", error.rc) in _REFUSALS:
             return (
                 f"{self.name} refused the login. Check TILTWATCH_MQTT_USERNAME and TILTWATCH_MQTT_PASSWORD."
             )

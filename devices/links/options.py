@@ -9,15 +9,12 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import CHANNELS, Channel
-from core.inputs import Floats
+from core.inputs import MAX_MAGNITUDE, MAX_RATE_HZ, Floats
 from devices.links.messages import Reading
 
-MAX_RATE_HZ = 20_000.0
 MAX_COLUMNS = 512
 # A channel that lags by more than this counts as stalled.
 MAX_DELAY_S = 2.0
-# Far beyond any converter's count, and small enough to be squared and summed without overflow.
-MAX_MAGNITUDE = 1e12
 
 SCALING = tuple(f"{channel}_{part}" for channel in CHANNELS for part in ("gain", "offset", "delay"))
 

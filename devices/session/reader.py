@@ -15,7 +15,7 @@ import numpy as np
 
 from core.beats.sequencer import stalled_channels
 from core.events import CHANNELS, Alert, Channel, Mark, MarkLabel, TechnicalKind, Unmark
-from core.inputs import Fault, Gap, Input, Samples
+from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples
 from core.tilt.phases import Phases
 from devices.recording import ChannelInfo, Recording, Signal
 from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected
@@ -164,7 +164,7 @@ def _meta(db: sqlite3.Connection) -> dict[str, Any]:
 def _samples(
     channel: Channel, start_s: float, end_s: float, rate_hz: float, leads: int, data: bytes
 ) -> Samples:
-    _check(channel in CHANNELS and 0 < rate_hz <= 20_000 and leads >= 1, start_s, end_s)
+    _check(channel in CHANNELS and 0 < rate_hz <= MAX_RATE_HZ and leads >= 1, start_s, end_s)
     values = np.frombuffer(data, dtype=SAMPLE_TYPE)
     samples = Samples(channel, start_s, rate_hz, values.reshape(-1, leads) if channel == "ecg" else values)
     _check(math.isclose(samples.end_s, end_s, abs_tol=1e-6))

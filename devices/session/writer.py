@@ -56,17 +56,16 @@ class SessionWriter:
         for taken in (path, Path(f"{path}-wal")):
             if os.path.lexists(taken):
                 raise InputError(f"{taken} exists already. Choose another, or use --resume.")
-        meta = {"tiltwatch": VERSION, "settings": settings, "sources": sources}
-        meta |= {"started_unix_s": time.time(), "written_unix_s": time.time()}  # type: ignore[dict-item]
+        meta: dict[str, Any] = {"tiltwatch": VERSION, "settings": settings, "sources": sources}
+        meta |= {"started_unix_s": time.time(), "written_unix_s": time.time()}
         draft = path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             _make_private(draft)
             with contextlib.closing(sqlite3.connect(draft)) as db:
-                db.executescript(
-                    f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
-                    f"{TABLES} COMMIT;"
-                )
+                db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                db.executescript(f"BEGIN; {TABLES} COMMIT;")
                 with db:
                     db.executemany(
                         "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]

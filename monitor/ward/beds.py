@@ -1,0 +1,116 @@
+"""What the monitors on a broker last said. The clock is passed in."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+from core.alerts.board import PRIORITY_ORDER
+from core.events import PHASES, Priority, Rhythm
+from devices.codecs.mqtt_payloads import MAX_PAYLOAD_BYTES
+
+# A monitor publishes every 1.5 s at the latest. A broker needs longer than this to notice its death.
+SILENT_S = 4.0
+# Anyone who can publish can invent beds, so their number and size are bounded.
+MAX_BEDS, MAX_ALERTS, MAX_TEXT = 500, 16, 300
+NUMBERS = ("hr_bpm", "sap_mmhg", "dap_mmhg", "map_mmhg", "pulse_deficit_bpm", "lf_ratio")
+
+Status = Literal["online", "silent", "offline"]
+
+
+@dataclass(frozen=True, slots=True)
+class BedAlert:
+    kind: str
+    priority: Priority
+    message: str
+    start_s: float | None
+    # A high alert stays after its condition has ended, until someone at the bedside acknowledges it.
+    end_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Bed:
+    """Only an online bed has numbers. One that is not keeps its last high alerts."""
+
+    name: str
+    status: Status
+    phase: str | None = None
+    phase_s: float | None = None
+    rhythm: str | None = None
+    numbers: dict[str, float | None] = field(default_factory=lambda: dict.fromkeys(NUMBERS))
+    # The worst first.
+    alerts: tuple[BedAlert, ...] = ()
+
+    @property
+    def priority(self) -> Priority | None:
+        if self.alerts:
+            return self.alerts[0].priority
+        return None if self.status == "online" else "technical"
+
+
+class Beds:
+    def __init__(self) -> None:
+        # Messages that were not a monitor's, or that would have made too many beds.
+        self.skipped = 0
+        self._heard: dict[str, tuple[Bed, float]] = {}
+
+    def receive(self, name: str, topic: str, payload: bytes, wall_s: float) -> None:
+        """`topic` is the last level: status or vitals."""
+        known, heard_s = self._heard.get(name, (None, wall_s))
+        if topic == "status" and not payload:
+            # This is how a retained status is erased, for a bed that is gone for good.
+            self._heard.pop(name, None)
+        elif known is None and (len(self._heard) >= MAX_BEDS or len(name) > MAX_TEXT):
+            self.skipped += 1
+        elif topic == "status" and payload == b"offline":
+            self._heard[name] = _unwatched(known or Bed(name, "offline"), "offline"), heard_s
+        elif topic == "status" and payload == b"online":
+            if known is None or known.status == "offline":
+                self._heard[name] = Bed(name, "online"), wall_s
+        elif topic == "vitals" and (bed := _from_vitals(name, payload)):
+            self._heard[name] = bed, wall_s
+        else:
+            self.skipped += 1
+
+    def worst_first(self, wall_s: float) -> list[Bed]:
+        beds = [
+            _unwatched(bed, "silent") if bed.status == "online" and wall_s - heard_s > SILENT_S else bed
+            for bed, heard_s in self._heard.values()
+        ]
+        ranks: list[Priority | None] = [*PRIORITY_ORDER, None]
+        # Length first puts bed2 before bed10.
+        return sorted(beds, key=lambda bed: (ranks.index(bed.priority), len(bed.name), bed.name))
+
+
+def _unwatched(bed: Bed, status: Status) -> Bed:
+    return Bed(bed.name, status, alerts=tuple(alert for alert in bed.alerts if alert.priority == "high"))
+
+
+def _from_vitals(name: str, payload: bytes) -> Bed | None:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        return None
+    try:
+        fields = json.loads(payload)
+        alerts = [_alert(each) for each in fields["alerts"]]
+        alerts.sort(key=lambda alert: (PRIORITY_ORDER.index(alert.priority), alert.end_s is not None))
+        now_s, start_s = _number(fields["time_s"]), _number(fields["phase_start_s"])
+        return Bed(
+            name,
+            "online",
+            fields["phase"] if fields["phase"] in PHASES else None,
+            None if now_s is None or start_s is None else _number(round(now_s - start_s, 3)),
+            fields["rhythm"] if fields["rhythm"] in get_args(Rhythm) else None,
+            {key: _number(fields.get(key)) for key in NUMBERS},
+            tuple(alerts[:MAX_ALERTS]),
+        )
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        return None
+
+
+def _alert(fields: dict[str, Any]) -> BedAlert:
+    kind, message = str(fields["kind"])[:MAX_TEXT], str(fields["message"])[:MAX_TEXT]
+    return BedAlert(kind, fields["priority"], message, _number(fields["start_s"]), _number(fields["end_s"]))
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

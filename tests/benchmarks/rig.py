@@ -1,0 +1,121 @@
+"""What the benchmarks of the running monitor share: devices that send to it, and a terminal for it."""
+
+import contextlib
+import fcntl
+import os
+import struct
+import subprocess
+import termios
+import threading
+import time
+import tty
+
+import numpy as np
+import psutil
+
+from core.inputs import Samples
+from devices import read_recording
+from devices.codecs.mqtt_payloads import encode_samples
+from devices.links.emulators.player import Sampler
+from tests.support import TILTWATCH, only, wait_until
+
+ORIGIN_S = 1_766_318_400.0
+
+
+def paced(steps, step_s):
+    """Counts `steps`, giving each when its `step_s` has passed."""
+    started_s = time.monotonic()
+    for step in range(steps):
+        time.sleep(max(started_s + (step + 1) * step_s - time.monotonic(), 0))
+        yield step
+
+
+def mqtt_chunks(recording, start_s, end_s):
+    """Each channel's message for a stretch, and its number of samples."""
+    return [
+        (channel, encode_samples(samples, ORIGIN_S), len(samples.values))
+        for channel, signal in recording.signals.items()
+        for samples in signal.read(start_s, end_s)
+    ]
+
+
+def wait_for_monitor(peer, prefix, seen=0):
+    """A monitor publishes vitals from 1.5 s after it connects, by when its link has subscribed too."""
+    wait_until(lambda: len(peer.on(f"{prefix}/out/vitals")) > seen, f"the monitor of {prefix}", 300)
+
+
+def stored_samples(session):
+    return sum(
+        len(samples.values) for batch in read_recording(session).batches() for samples in only(Samples, batch)
+    )
+
+
+class LinesDevice:
+    """A board that prints ECG and pressure at 1 kHz, on a pseudo-terminal."""
+
+    def __init__(self):
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.url = f"lines:{os.ttyname(self._slave)}?rate=1000&channels=ecg,bp"
+
+    def write(self, data):
+        # Like a real board, it does not wait for a listener.
+        with contextlib.suppress(BlockingIOError):
+            os.write(self._master, data)
+
+    def wait_for_listener(self, process):
+        name = os.ttyname(self._slave)
+        folder = f"/proc/{process.pid}/fd"
+        wait_until(lambda: any(os.path.realpath(entry) == name for entry in os.scandir(folder)), "the port")
+        time.sleep(0.2)
+        self.write(b"\n")
+
+    def close(self):
+        os.close(self._master)
+        os.close(self._slave)
+
+    @staticmethod
+    def lines(recording, seconds):
+        times_s = np.arange(round(seconds * 1000)) / 1000
+        columns = [Sampler(recording.signals[channel]).at(times_s, 0) for channel in ("ecg", "bp")]
+        return [f"{ecg:.3f},{bp:.2f}\r\n".encode() for ecg, bp in zip(*columns, strict=True)]
+
+
+class OnTerminal:
+    """A command on a pseudo-terminal of 120×40, whose output is read and thrown away."""
+
+    def __init__(self, *arguments):
+        self._master, slave = os.openpty()
+        fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("4H", 40, 120, 0, 0))
+        self.output_bytes = 0
+        self.process = subprocess.Popen(
+            [*TILTWATCH, *map(str, arguments)],
+            stdin=slave,
+            stdout=slave,
+            stderr=slave,
+            env=os.environ | {"TERM": "xterm-256color", "PYTHONUTF8": "1"},
+        )
+        os.close(slave)
+        threading.Thread(target=self._drain, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait()
+
+    def _drain(self):
+        with contextlib.suppress(OSError):
+            while data := os.read(self._master, 65536):
+                self.output_bytes += len(data)
+        os.close(self._master)
+
+
+def cpu_s(process):
+    return sum(psutil.Process(process.pid).cpu_times()[:2])
+
+
+def resident_mb(process):
+    return psutil.Process(process.pid).memory_info().rss / 1e6
