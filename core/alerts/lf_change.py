@@ -35,7 +35,7 @@ HOLD_S = 30.0
 CLEAR_SHARE = 0.6
 # A short window is far more often much too low than much too high, since LF waves come in bursts.
 # The threshold for a fall is wider by the share that this is of the window's length.
-FALL_CAUTION_S = 50.0
+FALL_CAUTION_S = 45.0
 # A mark can be moved back by this many beats, about an hour.
 HISTORY_BEATS = 4096
 
@@ -45,7 +45,7 @@ class LfAlertSettings:
     # The longest baseline. With no mark, it is frozen after this long.
     baseline_min: float = 10.0
     # How many standard errors the log ratio must be from zero. This gives under 5% false alerts in a tilt.
-    threshold_se: float = 2.55
+    threshold_se: float = 2.7
     # No smaller change alerts, however sure it is, since LF power drifts in every patient.
     min_ratio: float = 1.5
 
@@ -77,6 +77,7 @@ class LfWatcher:
         self._settings = settings
         self._variability = variability
         self._sap = BeatLog()
+        self._in_af: list[bool] = []
         self._first_beat_s = math.inf
         self._phases = Phases()
         self._next_report_s = 0.0
@@ -95,6 +96,7 @@ class LfWatcher:
             if isinstance(verdict, PulseVerdict) and verdict.status == "ok":
                 pulse = verdict.pulse
                 if pulse.sap_mmhg is not None and self._sap.append(pulse.time_s, pulse.sap_mmhg):
+                    self._in_af.append(verdict.rhythm == "af")
                     self._first_beat_s = min(self._first_beat_s, pulse.time_s)
         if moment.time_s < self._next_report_s and moment.phases is self._phases:
             return None
@@ -102,6 +104,7 @@ class LfWatcher:
         self._next_report_s = (moment.time_s // REPORT_EVERY_S + 1) * REPORT_EVERY_S
         if len(self._sap) >= 2 * HISTORY_BEATS:
             self._sap.keep_last(HISTORY_BEATS)
+            del self._in_af[:-HISTORY_BEATS]
 
         ratio = self._compare(moment)
         if ratio.ratio is not None:
@@ -157,7 +160,7 @@ class LfWatcher:
         if len(times_s) - first < settings.min_beats:
             return f"collecting beats {len(times_s) - first}/{settings.min_beats}"
         if self._window is None or self._is_outdated(self._window.newest_s, first):
-            self._window = _Fit(times_s[-1], measure_lf(self._sap.series(first), settings))
+            self._window = _Fit(times_s[-1], self._measure(first, len(times_s)))
         return self._window.level or "too few steady beats"
 
     def _baseline(self) -> _Baseline | str:
@@ -200,15 +203,15 @@ class LfWatcher:
         return self._growing or "too few steady beats"
 
     def _fit_baseline(self, first: int, stop: int, name: str, *, frozen: bool) -> _Baseline | None:
-        settings = self._variability
-        level = (
-            measure_lf(self._sap.series(first, stop), settings)
-            if stop - first >= settings.min_beats
-            else None
+        if stop - first < self._variability.min_beats or not (level := self._measure(first, stop)):
+            return None
+        return _Baseline(
+            level, scatter_s(level, self._variability), self._sap.times_s[stop - 1], name, frozen
         )
-        return level and _Baseline(
-            level, scatter_s(level, settings), self._sap.times_s[stop - 1], name, frozen
-        )
+
+    def _measure(self, first: int, stop: int) -> LfLevel | None:
+        af = 2 * sum(self._in_af[first:stop]) > stop - first
+        return measure_lf(self._sap.series(first, stop), self._variability, af=af)
 
     def _first_settled(self, span: Span) -> int:
         settling = 0 if span.phase == "rest" else self._variability.settling_beats

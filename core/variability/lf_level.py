@@ -20,7 +20,7 @@ STEP_REACH_BEATS = 10
 # ... of more than this many SDs of the beats about the level, and more than this many mmHg.
 STEP_SDS = 2.5
 MIN_STEP_MMHG = 6.0
-# A beat this many SDs from the level is a stray, and so is any beat with two strays this near it.
+# A beat this many SDs from the level is a stray, and so is any beat with several strays this near it.
 STRAY_SDS = 4.0
 STRAY_REACH_BEATS = 4
 # The SD of the Gaussian that gives the trend. It leaves 96% of the power at 0.03 Hz in the series.
@@ -35,8 +35,10 @@ BAND_POINTS = 400
 # is doubled before it is believed.
 ENVELOPE_BLOCK_S = 40.0
 ENVELOPE_MARGIN = 2.0
-# A few minutes can give a freak estimate, so scatter is held between these multiples of a flat band's.
-SCATTER_RANGE = (0.85, 1.8)
+# A few minutes can give a freak estimate, so scatter is held within these multiples of a flat band's.
+# A baseline that is low by chance also has a low peak, so a broad spectrum alone earns little trust.
+WIDTH_SCATTER_RANGE = (1.45, 1.8)
+MIN_ENVELOPE_SCATTER = 0.85
 
 _TREND_WEIGHTS = np.exp(-0.5 * np.linspace(-3, 3, 6 * TREND_BEATS + 1) ** 2)
 
@@ -50,9 +52,9 @@ class LfLevel(NamedTuple):
     samples: Floats
 
 
-def measure_lf(sap: BeatSeries, settings: VariabilitySettings) -> LfLevel | None:
+def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> LfLevel | None:
     """None if too few beats are steady, if they are mostly gaps, or if they do not vary."""
-    steady = steady_beats(sap)
+    steady = steady_beats(sap, af=af)
     if len(steady.values) < MIN_STEADY_SHARE * settings.min_beats:
         return None
     width = padded_width(steady, settings)
@@ -78,7 +80,9 @@ def scatter_s(level: LfLevel, settings: VariabilitySettings) -> float:
     more. A wave of steady height has a narrow peak too but scatters little, which only its envelope shows.
     """
     low_hz, high_hz = settings.lf_band_hz
-    from_width_s = np.mean(level.densities**2) / level.densities.mean() ** 2 / (high_hz - low_hz)
+    flat_s = 1 / (high_hz - low_hz)
+    peakedness = np.mean(level.densities**2) / level.densities.mean() ** 2
+    from_width_s = flat_s * np.clip(peakedness, *WIDTH_SCATTER_RANGE)
 
     count = len(level.samples)
     frequencies_hz = np.fft.fftfreq(2 * count, 1 / settings.resample_hz)
@@ -89,12 +93,10 @@ def scatter_s(level: LfLevel, settings: VariabilitySettings) -> float:
     if powers.any():
         swings = np.convolve(powers / powers.mean() - 1, np.ones(block) / block, "valid")
         from_envelope_s = np.mean(swings**2) * block / settings.resample_hz / (1 - block / count)
-
-    least_s, most_s = (share / (high_hz - low_hz) for share in SCATTER_RANGE)
-    return float(np.clip(min(from_width_s, ENVELOPE_MARGIN * from_envelope_s), least_s, most_s))
+    return float(min(from_width_s, max(ENVELOPE_MARGIN * from_envelope_s, MIN_ENVELOPE_SCATTER * flat_s)))
 
 
-def steady_beats(sap: BeatSeries) -> BeatSeries:
+def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
     """The beats less their trend, without those in a step, without strays, and with long gaps closed up."""
     level = median_filter(sap.values, LEVEL_BEATS, mode="nearest")
     distances = np.abs(sap.values - level)
@@ -105,7 +107,9 @@ def steady_beats(sap: BeatSeries) -> BeatSeries:
     )
     in_step = np.abs(after - before) > max(STEP_SDS * sd, MIN_STEP_MMHG)
     stray = distances > max(STRAY_SDS * sd, MIN_STEP_MMHG)
-    stray |= np.convolve(stray, np.ones(2 * STRAY_REACH_BEATS + 1), "same") >= 2
+    nearby = np.convolve(stray, np.ones(2 * STRAY_REACH_BEATS + 1), "same")
+    # In AF a weak pulse is real. Dropping those beyond a limit would tie LF power to the pulse pressure.
+    stray = (stray & (sap.values > level)) | (nearby >= 3) if af else stray | (nearby >= 2)
     kept = ~(in_step | stray)
     times_s, values = sap.times_s[kept], sap.values[kept]
     if len(values) < 2:

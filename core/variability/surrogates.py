@@ -7,7 +7,6 @@ residuals are white; where there is none, the order with the least AIC is used a
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from core.inputs import Floats
 from core.variability.autoregression import akaike, are_white, lagged_products, levinson
@@ -39,6 +38,8 @@ def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, fl
 
 def surrogate_entropies(values: Floats, count: int, settings: VariabilitySettings) -> tuple[Floats, Floats]:
     """SampEn and ApEn of `count` series from the model of `values`, NaN where a series has none."""
+    from scipy.signal import lfilter  # Slow to import, and only needed here.
+
     coefficients, noise_variance = fit_beats(values, settings)
     denominator = np.append(1.0, -coefficients)
     slowest = float(np.clip(np.abs(np.roots(denominator)).max(), 0.5, 1 - 1e-9))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import detrend, get_window
 
 from core.inputs import Floats
+from core.variability.autoregression import remove_line
 from core.variability.resampling import resample, sample_count
 from core.variability.series import BeatSeries
 from core.variability.settings import Band
@@ -86,10 +86,12 @@ def _transforms(batch: Sequence[BeatSeries], start_s: float, end_s: float, max_g
         sliding_window_view(rows, SEGMENT_SAMPLES, axis=1)[:, :: SEGMENT_SAMPLES // 2]
         for rows in resample(batch, np.tile(grid_s, (len(batch), 1)), max_gap_s)
     )
-    taper = get_window("hann", SEGMENT_SAMPLES)
+    taper = np.hanning(SEGMENT_SAMPLES + 1)[:-1]
     # Only the samples that are present count, so that gaps do not dilute the power.
     energy = np.maximum((presence * taper**2).sum(axis=2).mean(axis=1), 1.0)
     sides = np.where((FREQUENCIES_HZ > 0) & (FREQUENCIES_HZ < RATE_HZ / 2), 2.0, 1.0)
     scale = np.sqrt(sides / (RATE_HZ * energy[:, None, None]))
-    transforms: Complexes = np.fft.rfft(detrend(samples.copy(), axis=2) * taper) * scale
+    rows = samples.reshape(-1, SEGMENT_SAMPLES)
+    detrended = remove_line(rows, np.full(len(rows), SEGMENT_SAMPLES)).reshape(samples.shape)
+    transforms: Complexes = np.fft.rfft(detrended * taper) * scale
     return transforms
