@@ -1,59 +1,135 @@
-"""Finds QRS complexes."""
+"""Finds QRS complexes as the samples come, in any number of leads.
 
+Candidates are peaks of a band-passed envelope, after Pan and Tompkins. It departs from their detector
+in what follows: a small network stands in for the thresholds and the T-wave rule, there is no learning
+period and no search back (so no beat is reported late), and a beat is timed by aligning it with the
+patient's own complexes.
+"""
+
+import math
 from dataclasses import dataclass
 
-import numpy as np
-from scipy import signal
-
-from core.events import Qrs, Quality, SignalState
+from core.beats.ecg_quality import EcgQuality, Tick, measure_ticks
+from core.beats.ecg_traces import HOP, RATE_HZ, Resampler, Traces, count
+from core.beats.qrs_candidates import DELAY, Candidate, find_candidates
+from core.beats.qrs_memory import BeatMemory
+from core.beats.qrs_network import parse_network
+from core.beats.qrs_weights import WEIGHTS
+from core.events import Qrs, Quality
 from core.inputs import Floats
+
+# A long push is worked through in blocks of this length, to bound the memory that it takes.
+BLOCK_S = 60.0
+# Peaks of different leads this close together are one candidate.
+SAME_CANDIDATE = count(0.03)
+# A candidate whose log odds are within this of the threshold is a close call.
+CLOSE_CALL = 2.0
+# In noise, a beat needs log odds this far over the threshold to be vouched for.
+VOUCHED = 1.0
+
+_NETWORK = parse_network(WEIGHTS)
 
 
 @dataclass(frozen=True, slots=True)
 class QrsSettings:
-    pass
+    # A candidate is a beat from this probability up. Lower finds more beats, and more that are false.
+    min_probability: float = 0.5
+    # The ventricles cannot beat again this soon.
+    refractory_s: float = 0.2
+
+    def __post_init__(self) -> None:
+        if not 0.01 <= self.min_probability <= 0.99:
+            raise ValueError("min_probability must be from 0.01 to 0.99")
+        if not 0.15 <= self.refractory_s <= 0.5:
+            raise ValueError("refractory_s must be from 0.15 to 0.5")
 
 
 class QrsDetector:
-    """A plain threshold on the first lead's slope, in hops of 0.2 s."""
+    """Gives the same events however the samples are cut into chunks."""
 
     def __init__(self, rate_hz: float, start_s: float, settings: QrsSettings) -> None:
-        self._rate, self._start, self._hop = rate_hz, start_s, round(0.2 * rate_hz)
-        self._b, self._a = signal.butter(2, [8, 22], "bandpass", fs=rate_hz)
-        self._zi, self._waiting, self._raw = np.zeros(4), np.zeros(0), np.zeros(3 * self._hop)
-        self._band, self._count, self._level, self._dead = np.zeros(3 * self._hop), 0, 0.0, 0
-        self._last: float | None = None
-        self._state: SignalState | None = None
-        self._shape: Floats | None = None
+        self._rate_hz, self._settings = rate_hz, settings
+        self._resampler = Resampler(rate_hz, start_s)
+        self._finder: BeatFinder | None = None
 
     def push(self, values: Floats) -> list[Qrs | Quality]:
-        self._waiting = np.concatenate([self._waiting, values.reshape(len(values), -1)[:, 0]])
-        found: list[Qrs | Quality] = []
-        hop = self._hop
-        while len(self._waiting) >= hop:
-            part, self._waiting = np.nan_to_num(self._waiting[:hop]), self._waiting[hop:]
-            band, self._zi = signal.lfilter(self._b, self._a, part, zi=self._zi)
-            self._band = np.concatenate([self._band[hop:], np.abs(band)])
-            self._raw = np.concatenate([self._raw[hop:], part])
-            self._count += hop
-            now = self._start + (self._count - 1) / self._rate
-            self._dead = self._dead + 1 if part.min() == part.max() else 0
-            state: SignalState = "lost" if self._dead >= 5 else "ok"
-            if state != self._state:
-                self._state, self._last = state, None
-                found.append(Quality("ecg", state, now - self._dead * 0.2, now))
-            i = hop + int(self._band[hop : 2 * hop].argmax())
-            top = self._band[i]
-            if top <= 0.4 * self._level or top < self._band[i - hop : i + hop].max() or self._dead:
-                continue
-            self._level += 0.2 * (top - self._level)
-            near = self._raw[i - hop // 3 : i + hop // 3]
-            i += int(np.abs(near - np.median(near)).argmax()) - hop // 3
-            time_s = self._start + (self._count - 3 * hop + i) / self._rate
-            if time_s > self._start and (self._last is None or time_s - self._last > 0.25):
-                shape = self._raw[i - hop // 2 : i + hop // 2]
-                self._shape = shape if self._shape is None else 0.9 * self._shape + 0.1 * shape
-                rr_ms = None if self._last is None else 1000 * (time_s - self._last)
-                found.append(Qrs(time_s, now, rr_ms, float(np.corrcoef(shape, self._shape)[0, 1])))
-                self._last = time_s
-        return found
+        """Takes the next samples in mV, a column for each lead, with NaN where they are missing."""
+        events: list[Qrs | Quality] = []
+        block = round(BLOCK_S * self._rate_hz)
+        for start in range(0, len(values), block):
+            part = values[start : start + block]
+            hops = self._resampler.push(part.reshape(len(part), -1))
+            if hops is not None:
+                if self._finder is None:
+                    self._finder = BeatFinder(
+                        Traces(len(hops), self._rate_hz), self._resampler, self._settings
+                    )
+                events += self._finder.push(hops)
+        return events
+
+
+class BeatFinder:
+    """Judges candidates and signal quality in the order in which they become known."""
+
+    def __init__(self, traces: Traces, clock: Resampler, settings: QrsSettings) -> None:
+        self._traces, self._clock = traces, clock
+        self._refractory = settings.refractory_s * RATE_HZ
+        self._threshold = math.log(settings.min_probability / (1 - settings.min_probability))
+        self._memory = BeatMemory(len(traces.raw))
+        self._quality = EcgQuality(self._memory)
+        self._judged = -math.inf
+
+    def push(self, hops: Floats) -> list[Qrs | Quality]:
+        traces = self._traces
+        start = traces.end
+        traces.extend(hops)
+        candidates = find_candidates(traces, start - DELAY, traces.end - DELAY)
+        due: list[tuple[int, Candidate | Tick]] = [
+            (((candidate.position + DELAY) // HOP + 1) * HOP, candidate) for candidate in candidates
+        ]
+        due += [(tick.end, tick) for tick in measure_ticks(traces, start, traces.end)]
+        due.sort(key=lambda entry: entry[0])
+        events: list[Qrs | Quality] = []
+        for known, item in due:
+            event = self._judge(item, known) if isinstance(item, Candidate) else self._review(item)
+            if event:
+                events.append(event)
+        return events
+
+    def log_odds(self, candidate: Candidate, evidence: Floats) -> float:
+        """Fitting the network overrides this, to see the evidence."""
+        return _NETWORK.log_odds(evidence)
+
+    def _judge(self, candidate: Candidate, known: int) -> Qrs | None:
+        memory, position = self._memory, candidate.position
+        last = memory.last
+        if position - self._judged <= SAME_CANDIDATE or (
+            last is not None and position - last < self._refractory
+        ):
+            return None
+        self._judged = position
+        evidence, comparison = memory.describe(self._traces, candidate)
+        margin = self.log_odds(candidate, evidence) - self._threshold
+        if abs(margin) < CLOSE_CALL:
+            self._quality.note_close_call(position)
+        if margin < 0:
+            memory.reject(candidate)
+            return None
+        placed = memory.accept(self._traces, candidate, comparison)
+        rr_ms = None
+        if last is not None and self._quality.blind_until <= last:
+            rr_ms = 1000 * (placed.position - last) / RATE_HZ
+        return Qrs(
+            self._clock.time_s(max(placed.position, 0.0)),
+            self._clock.known_at_s(known),
+            rr_ms,
+            placed.likeness,
+            doubtful=self._quality.noisy and margin < VOUCHED,
+        )
+
+    def _review(self, tick: Tick) -> Quality | None:
+        reading = self._quality.update(tick)
+        if reading is None:
+            return None
+        since_s, known_s = self._clock.time_s(reading.since), self._clock.known_at_s(tick.end)
+        return Quality("ecg", reading.state, since_s, known_s, reading.cause)

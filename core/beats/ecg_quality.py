@@ -1,0 +1,147 @@
+"""Says whether the ECG can be read. A heart that stands still on a live lead is readable."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from core.beats.ecg_traces import HOP, RATE_HZ, Traces, count
+from core.beats.qrs_candidates import DELAY
+from core.beats.qrs_memory import BeatMemory
+from core.events import SignalState
+
+# The signal is looked at in stretches of this length.
+TICK = 3 * HOP
+MISSING_AFTER = count(0.4)
+CLIPPED_AFTER = count(0.7)
+# Longer than the level line between the beats of a slow, clean ECG.
+FLAT_AFTER = count(1.3)
+FIRST_BEAT_WITHIN = count(1.9)
+# A lead is flat when its envelope is under this share of the QRS's, and under what skin and electrodes make.
+FLAT_SHARE = 0.004
+FLAT_MV = 0.001
+# A lead that stands still this many QRS envelopes from where it last moved is at its amplifier's limit.
+RAIL_HEIGHTS = 2.0
+# With no beat for this long, swings of this many QRS envelopes in most ticks may be hiding some.
+SILENT_AFTER = count(1.5)
+HIDING_HEIGHTS = 2.0
+# This many close calls within this long make the signal noisy, until none is left in that span.
+CLOSE_CALLS = 4
+CLOSE_CALLS_WITHIN = count(2.5)
+
+
+class Tick(NamedTuple):
+    """A stretch of signal. All but `end` have an entry for each lead."""
+
+    end: int
+    missing: list[bool]
+    low: list[float]
+    high: list[float]
+    envelope: list[float]
+
+
+class Reading(NamedTuple):
+    state: SignalState
+    cause: str
+    since: float
+
+
+def measure_ticks(traces: Traces, start: int, stop: int) -> list[Tick]:
+    """The ticks that end after sample `start`, up to `stop`."""
+    start, stop = start - start % TICK, stop - stop % TICK
+    if start == stop:
+        return []
+    shape = (len(traces.raw), -1, TICK)
+    span = slice(start - traces.first, stop - traces.first)
+    lag = traces.raw.shape[1] - traces.envelope.shape[1]
+    raw = traces.raw[:, span].reshape(shape)
+    measures = (
+        traces.missing[:, span].reshape(shape).any(axis=2),
+        raw.min(axis=2),
+        raw.max(axis=2),
+        traces.envelope[:, span.start - lag : span.stop - lag].reshape(shape).max(axis=2),
+    )
+    ends = range(start + TICK, stop + 1, TICK)
+    return [Tick(*each) for each in zip(ends, *(np.transpose(m).tolist() for m in measures), strict=True)]
+
+
+class EcgQuality:
+    def __init__(self, memory: BeatMemory) -> None:
+        self.reading: Reading | None = None
+        # The end of the latest stretch in which a beat could have passed unseen.
+        self.blind_until = -math.inf
+        self._memory = memory
+        self._baselines = [0.0] * len(memory.leads)
+        self._dead_since: int | None = None
+        self._swings: deque[bool] = deque(maxlen=6)
+        self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
+
+    @property
+    def noisy(self) -> bool:
+        return self.reading is not None and self.reading.state == "noisy"
+
+    def note_close_call(self, position: int) -> None:
+        self._close_calls.append(position)
+
+    def update(self, tick: Tick) -> Reading | None:
+        """The new reading, if the state has changed."""
+        reading = self._read(tick)
+        if reading is None or (self.reading is not None and reading.state == self.reading.state):
+            return None
+        if self.reading is not None:
+            reading = reading._replace(since=max(reading.since, self.reading.since))
+        self.reading = reading
+        return reading
+
+    def _read(self, tick: Tick) -> Reading | None:
+        last = self._memory.last
+        if fault := self._fault(tick):
+            cause, patience = fault
+            if self._dead_since is None:
+                self._dead_since = tick.end - TICK
+            lost = tick.end - self._dead_since >= patience
+            if lost or cause != "flat":
+                self.blind_until = tick.end
+            return Reading("lost", cause, self._dead_since) if lost else None
+        self._dead_since = None
+        if last is None:
+            return Reading("lost", "no beats", 0) if tick.end >= FIRST_BEAT_WITHIN else None
+        if self.reading is None:
+            return Reading("ok", "", 0)
+        now = tick.end - DELAY
+        if now - last > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ) and sum(self._swings) > 3:
+            self.blind_until = now
+            return Reading("noisy", "noise", last)
+        calls = self._close_calls
+        if calls and (self.noisy or len(calls) == CLOSE_CALLS):
+            if now - calls[-1 if self.noisy else 0] < CLOSE_CALLS_WITHIN:
+                return Reading("noisy", "noise", calls[0])
+        return Reading("ok", "", tick.end - TICK)
+
+    def _fault(self, tick: Tick) -> tuple[str, int] | None:
+        """What ails the best lead and how long that may last, unless a lead that shows beats is alive."""
+        leads = self._memory.leads
+        least_fit = min(0.6 * max([lead.fit for lead in leads]), 0.5)
+        fault, best_fit = None, -math.inf
+        alive, swinging = False, True
+        for index, lead in enumerate(leads):
+            if 0 < least_fit > lead.fit:
+                continue
+            height = math.exp(lead.height) if lead.heights else 0.0
+            low, high = tick.low[index], tick.high[index]
+            if tick.missing[index]:
+                found = ("no samples", MISSING_AFTER)
+            elif low == high and abs(low - self._baselines[index]) > RAIL_HEIGHTS * height > 0:
+                found = ("clipped", CLIPPED_AFTER)
+            elif low == high or tick.envelope[index] < min(FLAT_SHARE * height, FLAT_MV):
+                found = ("flat", FLAT_AFTER)
+            else:
+                alive = True
+                swinging &= high - low > HIDING_HEIGHTS * height
+                self._baselines[index] += 0.2 * ((low + high) / 2 - self._baselines[index])
+                continue
+            if lead.fit > best_fit:
+                fault, best_fit = found, lead.fit
+        self._swings.append(alive and swinging)
+        return None if alive else fault

@@ -1,0 +1,143 @@
+"""The ECG at one rate and in the bands that the QRS detector reads.
+
+Every filter is a short symmetric kernel: nothing shifts in time, rings on after a spike, or depends on
+how the samples were cut into chunks.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.inputs import Floats
+
+RATE_HZ = 250.0
+
+
+def count(duration_s: float) -> int:
+    """The number of samples in a duration, at the traces' rate."""
+    return round(duration_s * RATE_HZ)
+
+
+# The traces grow by this much at a time, which bounds the work of many small pushes.
+HOP = count(0.08)
+KERNEL_REACH = count(0.1)
+ENVELOPE_REACH = count(0.04)
+HISTORY = count(2.6)
+# A hole this short cannot hide a QRS, and is filled with the value before it.
+BRIDGED = count(0.04)
+# Far beyond any converter's counts, and small enough to square.
+LARGEST_VALUE = 1e15
+
+
+def low_pass(cutoff_hz: float) -> Floats:
+    taps = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
+    kernel = np.sinc(2 * cutoff_hz / RATE_HZ * taps) * np.hamming(len(taps))
+    return np.asarray(kernel / kernel.sum())
+
+
+def convolved(leads: Floats, kernel: Floats) -> Floats:
+    return np.array([np.correlate(lead, kernel) for lead in leads])
+
+
+class Resampler:
+    """Averages blocks of samples down to under twice the traces' rate, then interpolates."""
+
+    def __init__(self, rate_hz: float, start_s: float) -> None:
+        self._rate_hz, self._start_s = rate_hz, start_s
+        self._block = max(int(rate_hz / RATE_HZ), 1)
+        self._step = rate_hz / self._block / RATE_HZ
+        self._waiting: list[Floats] = []
+        self._received = 0
+        self._first_block = 0
+        self._made = 0
+
+    def time_s(self, index: float) -> float:
+        return self._start_s + (self._block - 1) / 2 / self._rate_hz + index / RATE_HZ
+
+    def known_at_s(self, made: int) -> float:
+        """The time of the last sample that it takes to make this many."""
+        return self._start_s + (self._needed(made) - 1) / self._rate_hz
+
+    def push(self, values: Floats) -> Floats | None:
+        """The whole hops that are now complete, a row for each lead."""
+        self._waiting.append(np.array(values, dtype=np.float64))
+        self._received += len(values)
+        stop = self._made
+        while self._needed(stop + HOP) <= self._received:
+            stop += HOP
+        if stop == self._made:
+            return None
+        waiting = np.concatenate(self._waiting)
+        whole = len(waiting) - len(waiting) % self._block
+        usable = np.where(np.abs(waiting[:whole]) < LARGEST_VALUE, waiting[:whole], np.nan)
+        blocks = np.add.reduceat(usable, np.arange(0, whole, self._block)).T / self._block
+        share, before = np.modf(np.arange(self._made, stop) * self._step)
+        index = before.astype(np.intp) - self._first_block
+        low = blocks.take(index, axis=1)
+        self._waiting = [waiting[index[-1] * self._block :]]
+        self._first_block += int(index[-1])
+        self._made = stop
+        return np.asarray(low + share * (blocks.take(index + 1, axis=1) - low))
+
+    def _needed(self, made: int) -> int:
+        return (math.floor((made - 1) * self._step) + 2) * self._block
+
+
+class Traces:
+    """The latest stretch of each trace, a row for each lead. Column 0 of each is sample `first`."""
+
+    def __init__(self, leads: int, source_hz: float) -> None:
+        # Under mains hum, which a source as slow as 100 Hz folds down to 40 Hz.
+        smooth = low_pass(min(38.0, 0.3 * source_hz))
+        self._kernels = (smooth, smooth - low_pass(4.0), low_pass(24.0) - low_pass(7.0))
+        window = np.hanning(2 * ENVELOPE_REACH + 3)[1:-1]
+        self._window = window / window.sum()
+        self.first = -HISTORY
+        self.end = 0
+        # As it came, but with its holes closed, and which samples were in a hole too long to bridge.
+        self.raw = np.zeros((leads, HISTORY))
+        self.missing = np.zeros((leads, HISTORY), dtype=bool)
+        # Without hum; also without the baseline; and only the band in which a QRS stands out most.
+        self.smooth, self.wave, self.band = np.zeros((3, leads, HISTORY - KERNEL_REACH))
+        # The RMS of `band`.
+        self.envelope = np.zeros((leads, HISTORY - KERNEL_REACH - ENVELOPE_REACH))
+        self._held = np.zeros((leads, 1))
+        self._held_for = np.full((leads, 1), BRIDGED + 1)
+
+    def extend(self, values: Floats) -> None:
+        added = values.shape[1]
+        old = self.end - self.first - HISTORY
+        self.first += old
+        self.end += added
+
+        def joined(trace: NDArray[np.generic], new: NDArray[np.generic]) -> Floats:
+            return np.concatenate((trace[:, old:], new), axis=1)
+
+        steps, missing = self._steps(values)
+        steps[:, 0] += self.raw[:, -1]
+        self.raw = joined(self.raw, steps.cumsum(axis=1))
+        self.missing = np.concatenate((self.missing[:, old:], missing), axis=1)
+        recent = self.raw[:, -added - 2 * KERNEL_REACH :]
+        self.smooth, self.wave, self.band = (
+            joined(trace, convolved(recent, kernel))
+            for trace, kernel in zip((self.smooth, self.wave, self.band), self._kernels, strict=True)
+        )
+        power = convolved(self.band[:, -added - 2 * ENVELOPE_REACH :] ** 2, self._window)
+        self.envelope = joined(self.envelope, np.sqrt(power))
+
+    def _steps(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """The change at each sample. The jump across a long hole is left out, lest it pass for a beat."""
+        absent = np.isnan(values)
+        values = np.concatenate((self._held, values), axis=1)
+        if not absent.any() and not self._held_for.any():
+            self._held = values[:, -1:]
+            return values[:, 1:] - values[:, :-1], absent
+        position = np.arange(1, values.shape[1])
+        latest = np.concatenate((-self._held_for, np.where(absent, -self._held_for, position)), axis=1)
+        latest = np.maximum.accumulate(latest, axis=1)
+        held_for = np.arange(values.shape[1]) - latest
+        values = np.take_along_axis(values, np.maximum(latest, 0), axis=1)
+        self._held, self._held_for = values[:, -1:], held_for[:, -1:]
+        missing = held_for > BRIDGED
+        return np.where(missing[:, :-1], 0.0, np.diff(values)), missing[:, 1:]

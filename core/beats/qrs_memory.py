@@ -1,0 +1,166 @@
+"""What the recent beats were like, and how a candidate compares with them."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from core.beats.ecg_traces import RATE_HZ, Traces
+from core.beats.qrs_candidates import LOG_LIMIT, Candidate
+from core.beats.qrs_shapes import Comparison, Placed, Shapes
+from core.inputs import Floats
+
+# Medians are taken over this many beats, so that three odd ones in a row change nothing.
+BEATS = 7
+# Running means follow the beats at this rate.
+LEARNING = 0.15
+# The memory of a bump that was no beat fades by a factor of e in this long.
+CLUTTER_S = 2.0
+# A shape with this share of the beats has been seen more than once of late.
+RECURRING = 0.025
+# Longer intervals are pauses or gaps, and say nothing about when the next beat is due.
+LONGEST_INTERVAL_S = 3.0
+
+
+def _middle(values: deque[float]) -> float:
+    return sorted(values)[len(values) // 2]
+
+
+class LeadMemory:
+    """Sizes are logarithms of the envelope, as in a Candidate."""
+
+    def __init__(self) -> None:
+        self.heights: deque[float] = deque(maxlen=BEATS)
+        self.height = 0.0
+        self.sharpness = 0.0
+        self.lead_in = 0.0
+        # How well this lead's beats have matched their shapes.
+        self.fit = 0.5
+        # The tallest bump that was no beat: of late, since the last beat, and usually between two beats.
+        self.clutter = -math.inf
+        self.since_beat = -math.inf
+        self.between = 0.0
+
+    def add(self, height: float, sharpness: float, lead_in: float, fit: float | None) -> None:
+        rate = max(LEARNING, 1 / (len(self.heights) + 1))
+        self.heights.append(height)
+        self.height = _middle(self.heights)
+        self.sharpness += rate * (sharpness - self.sharpness)
+        self.lead_in += rate * (_limited(lead_in - self.height) - self.lead_in)
+        self.between += rate * (max(_limited(self.since_beat - self.height), -3.0) - self.between)
+        self.since_beat = -math.inf
+        if fit is not None:
+            self.fit += rate * (fit - self.fit)
+
+    def contrasts(self, height: float, sharpness: float) -> list[float]:
+        if not self.heights:
+            return [0.0] * 9
+        return [
+            height - self.height,
+            height - self.heights[-1],
+            height - min(self.heights),
+            max(self.since_beat - height, -3.0),
+            max(self.clutter - height, -3.0),
+            self.lead_in,
+            self.between,
+            3 * (sharpness - self.sharpness),
+            _certainty(self.fit),
+        ]
+
+
+class BeatMemory:
+    def __init__(self, leads: int) -> None:
+        self.leads = [LeadMemory() for _ in range(leads)]
+        self.last: float | None = None
+        self.usual_s = 0.8
+        self._shapes = Shapes(leads)
+        self._intervals_s: deque[float] = deque(maxlen=BEATS)
+        self._irregularity = 0.3
+        self._beats = 0
+        self._last_likeness = 0.0
+        self._clutter_at = 0
+
+    def describe(self, traces: Traces, candidate: Candidate) -> tuple[Floats, Comparison]:
+        """The evidence on a candidate, a row for each lead."""
+        faded = (candidate.position - self._clutter_at) / RATE_HZ / CLUTTER_S
+        self._clutter_at = candidate.position
+        shapes = self._shapes
+        comparison = shapes.compare(traces, candidate.position)
+        recurring = [shape for shape, share in enumerate(shapes.shares) if share > RECURRING]
+        timing = self._timing(candidate.position)
+        rows = []
+        for index, best in enumerate(comparison.correlations.max(axis=1).tolist()):
+            lead = self.leads[index]
+            lead.clutter -= faded
+            rows.append(
+                [
+                    *candidate.looks[index],
+                    *lead.contrasts(candidate.height[index], candidate.sharpness[index]),
+                    _certainty(best[shapes.usual]),
+                    _certainty(max([best[shape] for shape in recurring], default=0.0)),
+                    _certainty(max(best)),
+                    *timing,
+                ]
+            )
+        return np.array(rows).clip(-LOG_LIMIT, LOG_LIMIT), comparison
+
+    def reject(self, candidate: Candidate) -> None:
+        for lead, height in zip(self.leads, candidate.height, strict=True):
+            lead.clutter = max(lead.clutter, height)
+            lead.since_beat = max(lead.since_beat, height)
+
+    def accept(self, traces: Traces, candidate: Candidate, comparison: Comparison) -> Placed:
+        placed = self._shapes.add(traces, comparison, self._weights(candidate))
+        for index, lead in enumerate(self.leads):
+            fit = placed.fits[index] if placed.fits else None
+            lead.add(candidate.height[index], candidate.sharpness[index], candidate.lead_in[index], fit)
+        if self.last is not None:
+            interval_s = (placed.position - self.last) / RATE_HZ
+            if 0 < interval_s < LONGEST_INTERVAL_S:
+                surprise = min(abs(math.log(interval_s / self.usual_s)), 0.5)
+                self._irregularity += LEARNING * (surprise - self._irregularity)
+                self._intervals_s.append(interval_s)
+                self.usual_s = _middle(self._intervals_s)
+        self.last = placed.position
+        self._last_likeness = placed.likeness or 0.0
+        self._beats += 1
+        return placed
+
+    def _weights(self, candidate: Candidate) -> list[float]:
+        """A lead counts by how well its beats have matched, and by how far this one stands out in it."""
+        if len(self.leads) == 1:
+            return [1.0]
+        weights = [
+            (max(lead.fit, 0.0) ** 2 + 0.01) / (1.05 - lead.fit) * min(contrast, 8.0) ** 2
+            for lead, contrast in zip(self.leads, candidate.contrast, strict=True)
+        ]
+        return [weight / sum(weights) for weight in weights]
+
+    def _timing(self, position: int) -> list[float]:
+        if self.last is None:
+            return [0.0] * 9 + [1.0, 1 / (1 + position / RATE_HZ)]
+        since_s = min((position - self.last) / RATE_HZ, 6.0)
+        previous_s = self._intervals_s[-1] if self._intervals_s else self.usual_s
+        lateness = math.log(since_s / self.usual_s)
+        return [
+            math.log(since_s),
+            3 * max(0.45 - since_s, 0.0) / 0.25,
+            lateness,
+            math.log(abs(lateness) + 0.05),
+            math.log(abs(math.log((since_s + previous_s) / self.usual_s)) + 0.05),
+            math.log(previous_s / self.usual_s),
+            math.log(self._irregularity + 0.02),
+            _certainty(self._last_likeness),
+            max(1 - self._beats / BEATS, 0.0),
+            0.0,
+            0.0,
+        ]
+
+
+def _limited(log_ratio: float) -> float:
+    return max(-LOG_LIMIT, min(LOG_LIMIT, log_ratio))
+
+
+def _certainty(correlation: float) -> float:
+    """Spreads out the correlations near 1, where the differences matter."""
+    return -math.log(1.02 - correlation)

@@ -1,0 +1,40 @@
+"""Weighs the evidence on a candidate with a small neural network.
+
+Every lead goes through the same first layer, which also says how much that lead is to count. So any
+number of leads in any order will do, and a dead or noisy one is outvoted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.inputs import Floats
+
+
+class Network(NamedTuple):
+    lead_weights: Floats
+    lead_bias: Floats
+    attention: Floats
+    joint_weights: Floats
+    joint_bias: Floats
+    out_weights: Floats
+    out_bias: Floats
+
+    def log_odds(self, evidence: Floats) -> float:
+        """That the candidate is a QRS. `evidence` has a row for each lead."""
+        seen = np.maximum(evidence @ self.lead_weights + self.lead_bias, 0.0)
+        if len(seen) == 1:
+            pooled = seen[0]
+        else:
+            votes = np.exp(seen @ self.attention)
+            pooled = votes @ seen / votes.sum()
+        joint = np.maximum(pooled @ self.joint_weights + self.joint_bias, 0.0)
+        return float(joint @ self.out_weights + self.out_bias[0])
+
+
+def parse_network(text: str) -> Network:
+    """Reads arrays that are parted by blank lines, each as its shape, a colon and its numbers."""
+    arrays = (block.split(":") for block in text.strip().split("\n\n"))
+    return Network(
+        *(np.array(numbers.split(), float).reshape([*map(int, shape.split())]) for shape, numbers in arrays)
+    )
