@@ -1,0 +1,61 @@
+"""The alert banners. Priority is told by a word and by arrows as well as by colour."""
+
+from core.events import Priority
+from monitor.console import clock
+from monitor.dashboard.state.alarms import Episode
+from monitor.dashboard.view import View
+from monitor.dashboard.widgets.grid import Grid, text_width
+from monitor.dashboard.widgets.ink import BANNER_INKS, PRIORITY_INKS, Ink
+from monitor.dashboard.widgets.text import wrapped
+
+PRIORITY_WORDS: dict[Priority, str] = {"high": "▲▲ HIGH", "medium": "▲ MEDIUM", "technical": "◆ TECHNICAL"}
+_FLASH_S = 0.5
+
+
+def draw_alerts(grid: Grid, view: View) -> int:
+    """Uses as many of the rows as it needs, and returns how many. Every alert is at least named."""
+    episodes = view.alarms.shown
+    if not episodes:
+        grid.rows(0, 1).fill("─", Ink.FAINT)
+        return 1
+    whole = episodes if len(episodes) <= grid.height else episodes[: max(grid.height - 1, 1)]
+    others = episodes[len(whole) :]
+    spare = grid.height - len(whole) - bool(others)
+    row = 0
+    for episode in whole:
+        used = _draw_banner(grid.rows(row, row + 1 + max(spare, 0)), episode, view)
+        row, spare = row + used, spare - used + 1
+    if others and row < grid.height:
+        column = grid.put(row, 1, "also", Ink.LABEL)
+        for alert in (episode.alert for episode in others):
+            name = f"  {PRIORITY_WORDS[alert.priority].split()[0]} {alert.kind.replace('_', ' ')}"
+            column = grid.put(row, column, name, PRIORITY_INKS[alert.priority])
+        row += 1
+    return row
+
+
+def _draw_banner(grid: Grid, episode: Episode, view: View) -> int:
+    alert = episode.alert
+    ink = BANNER_INKS[alert.priority]
+    if episode.unanswered and not view.standing_still and int(view.wall_s / _FLASH_S) % 2:
+        ink = Ink.HIGH_FLASH
+    # That an alert is over must never be what is cut off.
+    lead = f" {PRIORITY_WORDS[alert.priority]}{'' if alert.end_s is None else ', ended'}  "
+    lines = wrapped(alert.message, grid.width - len(lead) - 1) or [""]
+    if len(lines) > grid.height:
+        lines[max(grid.height - 1, 0) :] = [" ".join(lines[max(grid.height - 1, 0) :])]
+    for row, line in enumerate(lines):
+        grid.rows(row, row + 1).fill(ink=ink)
+        grid.put(row, len(lead), line, ink)
+    grid.put(0, 0, lead, ink)
+
+    when = f"since {clock(alert.start_s)}"
+    if alert.end_s is not None:
+        when = f"{clock(alert.start_s)} to {clock(alert.end_s)}"
+    answer = "a: acknowledge" if episode.unanswered else "acknowledged" if alert.priority == "high" else ""
+    room = grid.width - len(lead) - text_width(lines[-1]) - 3
+    for aside in (f"{when}   {answer}".strip(), answer or when):
+        if len(aside) <= room:
+            grid.write_right(len(lines) - 1, [(f"{aside} ", ink)])
+            break
+    return len(lines)

@@ -1,0 +1,116 @@
+"""Shares out the screen. The smaller it is, the more is left out, and alerts and vitals go last."""
+
+from functools import partial
+
+from monitor.dashboard.panels import help, log, results
+from monitor.dashboard.panels.alerts import draw_alerts
+from monitor.dashboard.panels.bars import draw_header, draw_keys, draw_status
+from monitor.dashboard.panels.findings import draw_findings
+from monitor.dashboard.panels.signals import draw_signals, is_sweeping
+from monitor.dashboard.panels.trends import draw_trends
+from monitor.dashboard.panels.variability import (
+    NARROW_TABLE,
+    WIDE_TABLE,
+    draw_ratio,
+    draw_spectrum_panel,
+    draw_table,
+    ratio_line,
+    window_state,
+)
+from monitor.dashboard.panels.vitals import draw_vitals, draw_vitals_line, vitals_width
+from monitor.dashboard.view import View
+from monitor.dashboard.widgets.grid import Grid
+from monitor.dashboard.widgets.ink import Ink
+from monitor.dashboard.widgets.sheet import draw_sheet
+from monitor.dashboard.widgets.text import heading
+
+_SHEETS = {
+    "results": (results.result_sections, results.LEAST_WIDTH),
+    "log": (log.log_sections, log.LEAST_WIDTH),
+    "help": (help.help_sections, help.LEAST_WIDTH),
+}
+_ALERT_ROWS = 3
+# The least screen that has everything, and the least that also has every series and the findings in full.
+_FULL = (78, 22)
+_ROOMY = (110, 36)
+_LEAST_SIGNAL_ROWS = 4
+
+
+class Frame:
+    """A drawn screen, whose waveforms can move on without the rest being drawn again."""
+
+    def __init__(self, grid: Grid, view: View) -> None:
+        self.grid, self.size = grid, (grid.width, grid.height)
+        self._view = view
+        self._signals: Grid | None = None
+        header_rows, footer_rows = int(grid.height > 2), 2 if grid.height > 6 or view.dialog else 0
+        roomy = self._holds(_ROOMY)
+        draw_header(grid.rows(0, header_rows), view)
+        if footer_rows:
+            draw_status(grid.rows(-2, -1), view, with_findings=not roomy)
+            draw_keys(grid.rows(-1), view)
+        body = grid.rows(header_rows, max(grid.height - footer_rows, 0))
+        alert_rows = max(min(_ALERT_ROWS + roomy, body.height - 1), 1)
+        # Alerts take their rows from the waveforms, so that the lower half stands still.
+        below = body.rows(draw_alerts(body.rows(0, alert_rows), view))
+
+        if view.page != "bedside":
+            self._draw_line(below)
+            sections, least_width = _SHEETS[view.page]
+            view.scroll = draw_sheet(below.rows(1), partial(sections, view), least_width, view.scroll)
+        elif self._holds(_FULL):
+            table_rows = 8 if roomy else 3
+            plot_rows = round((body.height - table_rows) * (0.44 if roomy else 0.42))
+            self._draw_patient(below.rows(0, -plot_rows - table_rows))
+            self._draw_plots(below.rows(-plot_rows - table_rows, -table_rows))
+            (self._draw_tables if roomy else self._draw_table)(below.rows(-table_rows))
+        else:
+            self._draw_line(below)
+            self._draw_patient(below.rows(1), with_line=False)
+
+    def move_on(self) -> bool:
+        """Draws the waveforms as they are now. False if there is nothing that moves."""
+        if self._signals is None or self._view.standing_still or not is_sweeping(self._view):
+            return False
+        draw_signals(self._signals, self._view)
+        return True
+
+    def _holds(self, size: tuple[int, int]) -> bool:
+        return self.grid.width >= size[0] and self.grid.height >= size[1]
+
+    def _draw_line(self, grid: Grid) -> None:
+        draw_vitals_line(grid.rows(0, 1), self._view, partial(ratio_line, self._view))
+
+    def _draw_patient(self, grid: Grid, *, with_line: bool = True) -> None:
+        if width := vitals_width(grid):
+            draw_vitals(grid.columns(-width), self._view)
+            grid = grid.columns(0, -width)
+        elif with_line:
+            self._draw_line(grid)
+            grid = grid.rows(1)
+        if grid.height >= _LEAST_SIGNAL_ROWS:
+            self._signals = grid
+            draw_signals(grid, self._view)
+
+    def _draw_plots(self, grid: Grid) -> None:
+        split = self._split()
+        draw_trends(grid.columns(0, split), self._view)
+        draw_spectrum_panel(grid.columns(split + 1), self._view)
+
+    def _split(self) -> int:
+        return max(round(0.6 * self.grid.width), WIDE_TABLE if self._holds(_ROOMY) else 0)
+
+    def _draw_table(self, grid: Grid) -> None:
+        view, side = self._view, grid.columns(max(NARROW_TABLE + 3, self._split() + 2), -1)
+        draw_table(grid.columns(0, NARROW_TABLE), view)
+        draw_ratio(side.rows(0, 2), view)
+        side.write(2, 0, window_state(view.readings.window(view.series), view))
+
+    def _draw_tables(self, grid: Grid) -> None:
+        view, split = self._view, self._split()
+        title = f"{view.readings.reference_name.capitalize()} against now"
+        draw_table(heading(grid.columns(0, split), [(title, Ink.STRONG)]), view)
+        side = grid.columns(split + 1)
+        ratio = heading(side.rows(0, 4), [("LF power of SAP", Ink.STRONG)], [("95% interval", Ink.LABEL)])
+        draw_ratio(ratio.columns(1, -1), view)
+        draw_findings(side.rows(4), view)

@@ -1,0 +1,64 @@
+"""The whole test so far: pressure, heart rate and LF power, with the marks."""
+
+import math
+
+from core.tilt.protocols import PROTOCOLS
+from monitor.dashboard.dialogs import MarkEditor
+from monitor.dashboard.view import View
+from monitor.dashboard.widgets.canvas import Axis
+from monitor.dashboard.widgets.grid import Grid
+from monitor.dashboard.widgets.ink import Ink
+from monitor.dashboard.widgets.series import Curve, draw_series, draw_time_axis
+from monitor.dashboard.widgets.text import heading
+
+# Once a test outlasts its protocol, the axis grows in steps of this.
+GROWS_BY_S = 300.0
+# With fewer rows than this, heart rate shares the pressure's plot: their numbers are of one size.
+_ROWS_FOR_THREE = 9
+# A line is not broken by a cuff's calibration, and is by anything longer.
+_GAP_S = 12.0
+
+
+def draw_trends(grid: Grid, view: View) -> None:
+    readings, series = view.readings, view.series
+    has_pressure = "sap" in readings.series
+    legend = [("  SAP", Ink.BP), (" DAP", Ink.DAP)] if has_pressure else [(" ", Ink.TEXT)]
+    legend += [(" HR", Ink.ECG), (f" LF of {series.upper()}", Ink.LF)]
+    body = heading(grid, [("Whole test", Ink.STRONG), *legend])
+    axis = Axis(0.0, _end_s(view))
+
+    def curve(name: str, ink: Ink) -> Curve:
+        trend = readings.trends[name]
+        times_s, lows, highs = trend.points()
+        return Curve(times_s, lows, ink, max(_GAP_S, 1.5 * trend.bin_s), highs)
+
+    plots = body.rows(0, -1)
+    pressures, rate = [curve("sap", Ink.BP), curve("dap", Ink.DAP)], [curve("hr", Ink.ECG)]
+    lf_rows = max(round(0.28 * plots.height), 2)
+    above = plots.rows(0, -lf_rows)
+    if has_pressure and plots.height >= _ROWS_FOR_THREE:
+        canvases = [
+            draw_series(above.rows(0, -lf_rows), pressures, axis, "BP", "mmHg", least_span=40),
+            draw_series(above.rows(-lf_rows), rate, axis, "HR", "/min", least_span=20),
+        ]
+    elif has_pressure:
+        canvases = [draw_series(above, pressures + rate, axis, "BP", "HR", least_span=40)]
+    else:
+        canvases = [draw_series(above, rate, axis, "HR", "/min", least_span=20)]
+    power = [curve(f"lf_{series}", Ink.LF)]
+    unit = "ms²" if series == "rr" else "mmHg²"
+    canvases.append(draw_series(plots.rows(-lf_rows), power, axis, "LF", unit, least_span=1, from_zero=True))
+
+    for canvas in canvases:
+        if isinstance(view.dialog, MarkEditor):
+            canvas.rule(view.dialog.moved.time_s, "│", Ink.STRONG)
+        for mark in readings.phases.marks:
+            canvas.rule(mark.time_s, ink=Ink.MARK if mark.label in ("tilt", "down") else Ink.FAINT)
+    draw_time_axis(body.rows(-1), axis, readings.phases.marks)
+
+
+def _end_s(view: View) -> float:
+    settings, plan = view.settings, PROTOCOLS[view.settings.protocol]
+    planned_min = (settings.supine_min or plan.supine_min) + (settings.tilt_min or plan.tilt_min)
+    end_s = max(60 * planned_min, math.ceil(view.readings.now_s / GROWS_BY_S) * GROWS_BY_S)
+    return max(min(end_s, view.playback.duration_s), 1.0) if view.playback else end_s

@@ -1,0 +1,136 @@
+"""The spectrum, its numbers at rest and now, and the LF ratio."""
+
+import math
+
+from core.events import Series
+from monitor.dashboard.state.readings import Shown
+from monitor.dashboard.view import View
+from monitor.dashboard.widgets.grid import Grid, Line, line_width
+from monitor.dashboard.widgets.ink import Ink
+from monitor.dashboard.widgets.spectrum import draw_spectrum
+from monitor.dashboard.widgets.text import UNKNOWN, figure, fitted, fixed, heading, key_hint, placeholder
+
+# The gauge runs from the inverse of this ratio to the ratio.
+_GAUGE_RATIO = 8.0
+# Each column's title, width and ink.
+_COLUMNS = (
+    ("LF", 6, Ink.LF),
+    ("at Hz", 6, Ink.LF),
+    ("HF", 7, Ink.HF),
+    ("at Hz", 6, Ink.HF),
+    ("LF/HF", 7, Ink.TEXT),
+    ("SampEn", 7, Ink.TEXT),
+    ("ApEn", 6, Ink.TEXT),
+)
+_NAME_WIDTH = 11
+NARROW_TABLE = _NAME_WIDTH + sum(width for _, width, _ in _COLUMNS[:-1])
+WIDE_TABLE = NARROW_TABLE + _COLUMNS[-1][1] + len("  299/300 provisional")
+
+
+def draw_spectrum_panel(grid: Grid, view: View) -> None:
+    series, readings = view.series, view.readings
+    window, reference = readings.window(series), readings.reference(series)
+    title = [(f"{series.upper()} spectrum", Ink.STRONG), (f"  {_unit(series)}/Hz", Ink.LABEL)]
+    behind = [("⣿ ", Ink.FAINT), (readings.reference_name, Ink.LABEL)] if reference else []
+    body = heading(grid, title[: 1 + (grid.width > 40)], behind or key_hint("tab", "series"))
+    model, model_behind = (shown.window.model if shown else None for shown in (window, reference))
+    draw_spectrum(body, model, model_behind, view.settings.variability)
+    if model is None:
+        why = f"needs {view.settings.variability.min_beats} beats"
+        if window or readings.has_had_window(series):
+            why = "too many gaps" if window else "no usable beats"
+        placeholder(body.rows(0, -1).columns(6), f" {why} ")
+
+
+def draw_table(grid: Grid, view: View) -> None:
+    """Rest against now: of every series if there are the rows, and else of the chosen one."""
+    readings = view.readings
+    wide = grid.width >= WIDE_TABLE
+    columns = _COLUMNS if wide else _COLUMNS[:-1]
+    several = grid.height > 2 * len(readings.series)
+    end = grid.write(0, _NAME_WIDTH, [(title.rjust(width), Ink.LABEL) for title, width, _ in columns])
+    if wide:
+        grid.put(0, end + 2, "window", Ink.LABEL)
+    for index, series in enumerate(readings.series if several else [view.series]):
+        rows = grid.rows(1 + 2 * index, 3 + 2 * index)
+        rows.put(0, 1, series.upper(), Ink.STRONG if series == view.series else Ink.LABEL)
+        rows.put(1, 1, _unit(series), Ink.LABEL)
+        rows.put(0, 7, readings.reference_name[:4], Ink.LABEL)
+        rows.put(1, 7, " now", Ink.TEXT)
+        for row, window in enumerate((readings.reference(series), readings.window(series))):
+            cells = zip(_cells(window), columns, strict=False)
+            line = [(text.rjust(width), ink if row else Ink.LABEL) for text, (_, width, ink) in cells]
+            end = rows.write(row, _NAME_WIDTH, line)
+            if wide:
+                rows.write(row, end + 2, window_state(window, view))
+
+
+def _cells(shown: Shown | None) -> list[str]:
+    if shown is None:
+        return [UNKNOWN] * len(_COLUMNS)
+    window, in_af = shown
+    return [
+        figure(window.lf_power),
+        fixed(window.lf_hz, 2),
+        figure(window.hf_power),
+        fixed(window.hf_hz, 2),
+        "in AF" if in_af else figure(window.lf_hf),
+        fixed(window.sampen, 2),
+        fixed(window.apen, 2),
+    ]
+
+
+def window_state(shown: Shown | None, view: View) -> Line:
+    if shown is None:
+        return []
+    window = shown.window
+    state = ("settled", Ink.TEXT) if window.settled else ("provisional", Ink.ODD_BEAT)
+    return [(f"{window.beats}/{view.settings.variability.window_beats} ", Ink.LABEL), state]
+
+
+def ratio_line(view: View, width: int) -> Line:
+    """The ratio with its 95% interval, or why there is none."""
+    ratio = view.readings.ratio
+    if ratio.ratio is None:
+        return fitted([(1, [(f"LF {UNKNOWN}", Ink.LF)]), (0, [(ratio.waiting_for, Ink.LABEL)])], width, " ")
+    parts: list[tuple[int, Line]] = [
+        (0, [(f"LF {_times(ratio.ratio)}×", _ratio_ink(view))]),
+        (1, [(view.readings.reference_name, Ink.TEXT)]),
+        (0, [(f"({_times(ratio.low)}–{_times(ratio.high)})", Ink.TEXT)]),
+        (2, [] if ratio.baseline_frozen else [(" baseline still growing", Ink.LABEL)]),
+    ]
+    return fitted(parts, width, " ")
+
+
+def draw_ratio(grid: Grid, view: View) -> None:
+    """The ratio in words, then on a logarithmic gauge between its alert limits, then the gauge's scale."""
+    grid.write(0, 0, ratio_line(view, grid.width))
+    ratio, gauge = view.readings.ratio, grid.rows(1, 2)
+    half = (grid.width - 1) // 2
+
+    def column(value: float) -> int:
+        share = math.log(min(max(value, 1 / _GAUGE_RATIO), _GAUGE_RATIO), _GAUGE_RATIO)
+        return half + round(share * half)
+
+    gauge.columns(0, 2 * half + 1).fill("─", Ink.FAINT)
+    gauge.put(0, half, "┼", Ink.LABEL)
+    if ratio.ratio and ratio.low and ratio.high and ratio.threshold:
+        gauge.columns(column(ratio.low), column(ratio.high) + 1).fill("━", Ink.LF)
+        gauge.put(0, column(1 / ratio.threshold), "[", Ink.TEXT)
+        gauge.put(0, column(ratio.threshold), "]", Ink.TEXT)
+        gauge.put(0, column(ratio.ratio), "●", _ratio_ink(view))
+    for value in (0.25, 0.5, 1.0, 2.0, 4.0):
+        tick = [(f"{value:g}×", Ink.LABEL)]
+        grid.write(2, column(value) - (line_width(tick) - 1) // 2, tick)
+
+
+def _ratio_ink(view: View) -> Ink:
+    return Ink.MEDIUM if view.alarms.going_on("lf_rise", "lf_fall") else Ink.STRONG
+
+
+def _times(ratio: float | None) -> str:
+    return fixed(ratio, 2 if ratio is not None and ratio < 0.95 else 1)
+
+
+def _unit(series: Series) -> str:
+    return "ms²" if series == "rr" else "mmHg²"

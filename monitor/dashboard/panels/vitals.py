@@ -1,0 +1,86 @@
+"""Heart rate and pressure, as large as the room allows."""
+
+from collections.abc import Callable
+
+from core.events import AlertKind, Vitals
+from monitor.dashboard.view import View
+from monitor.dashboard.widgets.digits import LARGE, MEDIUM, SMALL, Font, draw_number
+from monitor.dashboard.widgets.grid import Grid, Line
+from monitor.dashboard.widgets.ink import PRIORITY_INKS, Ink
+from monitor.dashboard.widgets.text import fitted, fixed
+
+# For the rate and the systolic, and for the diastolic. The largest first.
+_FONTS = ((LARGE, MEDIUM), (MEDIUM, MEDIUM), (MEDIUM, SMALL), (SMALL, SMALL))
+# The most of the screen's width that the numbers may take from the waveforms.
+_WIDEST_SHARE = 0.38
+_NO_VITALS = Vitals(0.0, "rest", "unknown", None, None, None, None, None, None, None)
+
+
+def vitals_width(grid: Grid) -> int:
+    """The columns to give `draw_vitals` at the right of this grid, or 0 if no large digits fit."""
+    widths = (_width(fonts) for fonts in _FONTS if fonts[0].rows < grid.height // 2)
+    return next((width for width in widths if width <= _WIDEST_SHARE * grid.width), 0)
+
+
+def _width(fonts: tuple[Font, Font]) -> int:
+    return fonts[0].columns("000") + fonts[1].columns("/000") + 3
+
+
+def draw_vitals(grid: Grid, view: View) -> None:
+    big, small = next(fonts for fonts in _FONTS if _width(fonts) <= grid.width)
+    vitals = view.readings.vitals or _NO_VITALS
+    middle = (grid.height + 1) // 2
+    rate, pressure = grid.rows(0, middle).columns(1, -1), grid.rows(middle).columns(1, -1)
+    # A spare row goes between a label and its digits.
+    top = 1 + (pressure.height > big.rows + 1)
+
+    ink = _rate_ink(view)
+    source = " from pulse" if vitals.hr_bpm is not None and vitals.ecg in (None, "lost") else ""
+    rate.write(0, 0, [("HR ", ink), (fixed(vitals.hr_bpm), ink), (f" /min{source}", Ink.LABEL)])
+    end = draw_number(rate, top, 0, _three(vitals.hr_bpm), big, ink)
+    if len(view.readings.channels) == 2:
+        deficit = vitals.pulse_deficit_bpm
+        last = top + big.rows - 1
+        rate.columns(end).write_right(last - 2, [("pulse deficit", Ink.LABEL)])
+        shown = (fixed(deficit), Ink.ODD_BEAT if deficit and deficit >= 0.5 else Ink.TEXT)
+        rate.columns(end).write_right(last - 1, [shown, (" /min", Ink.LABEL)])
+
+    ink = _pressure_ink(view)
+    pressure.write(0, 0, [*_pressure_text(vitals, ink), (" mmHg", Ink.LABEL)])
+    end = draw_number(pressure, top, 0, _three(vitals.sap_mmhg), big, ink)
+    lower = top + big.rows - small.rows
+    draw_number(pressure, lower, end, f"/{_three(vitals.dap_mmhg).strip()}", small, ink)
+
+
+def draw_vitals_line(row: Grid, view: View, aside: Callable[[int], Line]) -> None:
+    """The same numbers in one row, for where the large ones have no room. `aside` is given the room left."""
+    vitals = view.readings.vitals or _NO_VITALS
+    parts: list[tuple[int, Line]] = [
+        (0, [(f"HR {fixed(vitals.hr_bpm)}", _rate_ink(view))]),
+        (0, _pressure_text(vitals, _pressure_ink(view))),
+    ]
+    end = row.write(0, 1, fitted(parts, row.width, "   "))
+    row.write(0, end + 3, aside(row.width - end - 3))
+
+
+def _pressure_text(vitals: Vitals, ink: Ink) -> Line:
+    return [(f"BP {fixed(vitals.sap_mmhg)}/{fixed(vitals.dap_mmhg)} ({fixed(vitals.map_mmhg)})", ink)]
+
+
+def _three(value: float | None) -> str:
+    """A value that three digits cannot hold is no reading of a patient."""
+    text = fixed(value)
+    return (text if len(text) <= 3 else fixed(None)).rjust(3)
+
+
+def _rate_ink(view: View) -> Ink:
+    return _ink(view, Ink.ECG, "asystole", "bradycardia", "tachycardia")
+
+
+def _pressure_ink(view: View) -> Ink:
+    return _ink(view, Ink.BP, "hypotension", "presyncope")
+
+
+def _ink(view: View, usual: Ink, *kinds: AlertKind) -> Ink:
+    priority = view.alarms.going_on(*kinds)
+    return PRIORITY_INKS[priority] if priority else usual

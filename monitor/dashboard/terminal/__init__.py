@@ -1,0 +1,1 @@
+"""A full-screen terminal that shows Grids and reads keys, and never makes its caller wait."""

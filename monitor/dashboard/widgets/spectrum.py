@@ -1,0 +1,52 @@
+"""An autoregressive spectrum with its LF and HF components, over a dimmed one to compare it with."""
+
+import numpy as np
+
+from core.events import ArModel
+from core.variability.settings import VariabilitySettings
+from core.variability.spectrum import components, density
+from monitor.dashboard.widgets.canvas import GUTTER, Axis, Canvas, Scale, draw_scale, envelope
+from monitor.dashboard.widgets.grid import Grid
+from monitor.dashboard.widgets.ink import Ink
+
+TOP_HZ = 0.5
+# Fine enough to find the top of a sharp peak, which then survives as its column's maximum.
+_FREQUENCIES_HZ = np.linspace(0.0, TOP_HZ, 501)
+
+
+def draw_spectrum(
+    grid: Grid, model: ArModel | None, behind: ArModel | None, settings: VariabilitySettings
+) -> None:
+    """The bottom row is the frequency axis. The density is linear, in the series' unit squared per Hz."""
+    axis = Axis(0.0, TOP_HZ)
+    plot = grid.rows(0, -1)
+    canvas = Canvas(plot.columns(GUTTER), axis)
+    bands = ((settings.lf_band_hz, "LF", Ink.LF), (settings.hf_band_hz, "HF", Ink.HF))
+    now, before = (density(each, _FREQUENCIES_HZ) if each else None for each in (model, behind))
+    # Slow drift can dwarf both bands, so it does not set the scale and may run off the top.
+    in_bands = settings.lf_band_hz[0] <= _FREQUENCIES_HZ
+    peaks = [curve[in_bands] for curve in (now, before) if curve is not None]
+    scale = Scale.around(np.zeros(1), *peaks, least_span=1e-3) if peaks else None
+
+    if scale and before is not None:
+        _, tops = envelope(_FREQUENCIES_HZ, before, before, canvas.edges)
+        canvas.band(np.zeros_like(tops), tops, scale, Ink.FAINT)
+    if scale and model and now is not None:
+        parts = components(model, _FREQUENCIES_HZ)
+        canvas.line(_FREQUENCIES_HZ, now, scale, Ink.TEXT)
+        for (low_hz, high_hz), _, ink in bands:
+            for part in parts:
+                if low_hz <= part.frequency_hz < high_hz and part.power > 0:
+                    # A component's long, low skirts would only bury the others.
+                    shown = np.where(part.density > 0.15 * part.density.max(), part.density, np.nan)
+                    canvas.line(_FREQUENCIES_HZ, shown, scale, ink, merge=True)
+    for edge_hz in {*settings.lf_band_hz, *settings.hf_band_hz}:
+        canvas.rule(edge_hz)
+    draw_scale(plot.columns(0, GUTTER), scale, "PSD", "", Ink.LABEL)
+
+    ticks = Canvas(grid.rows(-1).columns(GUTTER), axis)
+    for (low_hz, high_hz), name, ink in bands:
+        ticks.label(0, (low_hz + high_hz) / 2, name, ink, centred=True)
+    for edge_hz in (settings.hf_band_hz[0], settings.hf_band_hz[1], settings.lf_band_hz[0]):
+        ticks.label(0, edge_hz, f"{edge_hz:.2f}", Ink.LABEL, centred=True)
+    ticks.label(0, 0.999 * TOP_HZ, "Hz", Ink.LABEL)
