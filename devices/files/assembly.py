@@ -49,7 +49,7 @@ def assemble(
         for column in contents.beat_columns
     ]
     recording = Recording(
-        name=(path.name if path.is_dir() else path.stem) if path else file.rpartition("/")[2],
+        name=(path.resolve().name if path.is_dir() else path.stem) if path else Path(file).stem,
         format=contents.format,
         duration_s=duration_s,
         signals=signals,
@@ -59,9 +59,24 @@ def assemble(
         simulated=contents.simulated,
         path=path,
     )
+    if not problem and not signals:
+        problem = _nothing_to_analyse(file, channels, only)
     if problem:
         raise UnusableError(problem, recording, damaged=bool(contents.defect))
     return recording
+
+
+def _nothing_to_analyse(file: str, channels: list[ChannelInfo], only: Channel | None) -> str:
+    listed = ", ".join(channel.name for channel in channels[:12]) + ", ..." * (len(channels) > 12)
+    if not channels:
+        return f"{file} has no samples or beats; check what was exported."
+    if only:
+        what = "ECG" if only == "ecg" else "blood pressure"
+        return f"{file} has no {what} among its channels ({listed}); the order is ECGFILE+BPFILE."
+    return (
+        f"{file} has no ECG or blood pressure among its channels ({listed}); "
+        "if one is under another name, give it with --ecg or --bp."
+    )
 
 
 def _checked_duration_s(contents: Contents, file: str) -> float:

@@ -256,7 +256,7 @@ class _Pulses:
         if factor is None:
             if not ARTERIAL_MMHG[0] <= np.median(values[values > 0]) <= 1.2 * ARTERIAL_MMHG[1]:
                 raise InputError(
-                    f"{self._name}: {column.name} has no known unit and is not in the arterial range of mmHg; "
+                    f"{self._name}: {column.name} has no known unit and is not in the arterial range; "
                     "give its unit, as in --bp-unit kPa."
                 )
             self._contents.notice("The pressures have no unit and are taken as mmHg, from their size.")

@@ -117,7 +117,8 @@ class Chooser:
             if (expected or names.is_generic(track.name)) and units.to_mmhg(track.unit) is None
         ]
         if expected and len(unnamed) == 1:
-            return unnamed
+            shape = self._shape(unnamed[0])
+            return [] if shape.pulsatile and not shape.spiky else unnamed
         spiky = [track for track in unnamed if self._shape(track).spiky]
         if len(spiky) > 1 or (expected and unnamed and not spiky):
             raise self._ambiguous("the ECG", spiky or unnamed, "--ecg")
@@ -127,7 +128,7 @@ class Chooser:
 
     def _pressure_among(self, tracks: list[Track], expected: bool) -> Track | None:
         if expected and len(tracks) == 1:
-            return tracks[0]
+            return None if names.is_ecg(tracks[0].name) or self._shape(tracks[0]).spiky else tracks[0]
         tracks = [t for t in tracks if not names.is_other_pressure(t.name) and names.words(t.unit) != "bpm"]
         arterial = [t for t in tracks if names.is_arterial(t.name) or names.is_arterial(t.kind)]
         if len(arterial) == 1 and not any(units.to_mmhg(t.unit) for t in tracks if t not in arterial):

@@ -3,6 +3,10 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from core.errors import InputError
 from core.events import Channel, Detection
@@ -87,6 +91,10 @@ class Contents:
     def first_sample_s(self) -> float:
         return min((track.runs[0].start_s for track in self.tracks if track.runs), default=0.0)
 
+    def end_s(self) -> float:
+        ends_s = [track.runs[-1].end_s for track in self.tracks if track.runs]
+        return max(ends_s + [found[-1].time_s for found in self.beats.values() if found], default=0.0)
+
     def start_at(self, zero_s: float) -> None:
         """Counts every time from `zero_s`."""
         self.origin_s = (self.origin_s or 0.0) + zero_s
@@ -113,7 +121,7 @@ class Contents:
 class UnusableError(InputError):
     """A file that cannot be analysed as it is. `recording` has what can be told of it all the same."""
 
-    def __init__(self, message: str, recording: Recording | None = None, *, damaged: bool = False) -> None:
+    def __init__(self, message: str, recording: Recording, *, damaged: bool = False) -> None:
         super().__init__(message)
         self.recording = recording
         # No flag would help.
@@ -123,3 +131,19 @@ class UnusableError(InputError):
 def offset(fetch: Fetch, origin: int) -> Fetch:
     """The same values, counted from index `origin`."""
     return lambda first, stop: fetch(origin + first, origin + stop)
+
+
+def held(values: NDArray[Any], gain: float = 1.0, zero: float = 0.0) -> Fetch:
+    """Values in memory, which stay in their own narrow type until they are fetched."""
+    return lambda first, stop: values[first:stop].astype(np.float64) * gain + zero
+
+
+def blockwise(block: Callable[[int], Floats], length: int) -> Fetch:
+    """Values that are decoded in numbered blocks of `length`, so that a decoder can keep its last ones."""
+
+    def fetch(first: int, stop: int) -> Floats:
+        numbers = range(first // length, -(-stop // length))
+        parts = [block(n)[max(first - n * length, 0) : stop - n * length] for n in numbers]
+        return np.concatenate([np.empty(0), *parts])
+
+    return fetch

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.errors import InputError
+from core.inputs import MAX_RATE_HZ
 
-MAX_RATE_HZ = 20_000.0
 MAX_CHANNELS = 512
 MAX_DURATION_S = 72 * 3600.0
 MAX_LINE_BYTES = 64 * 1024
 MAX_UNPACKED_BYTES = 4 * 1024**3
+# The most that zlib can expand its input.
+MOST_INFLATION = 1032
 # Far beyond what anyone types, and few enough to keep in memory and to list.
 MAX_NOTES = 100_000
 

@@ -4,19 +4,71 @@ from pathlib import Path
 
 from core.errors import InputError
 from devices.files.assembly import assemble
-from devices.files.formats import delimited, edf, wfdb_record
+from devices.files.contents import Contents
+from devices.files.formats import (
+    acqknowledge,
+    delimited,
+    edf,
+    labchart_text,
+    matlab,
+    nova_folder,
+    opensignals,
+    physionet,
+    polar_hrm,
+    wfdb_record,
+    xdf,
+)
 from devices.files.head import read_head
 from devices.files.limits import refusing_damage
+from devices.files.pairs import read_pair, split_pair
 from devices.recording import ReadOptions, Recording
 
-FORMATS = (edf, wfdb_record, delimited)
+# The first that recognises a file reads it, and delimited text takes any text.
+FORMATS = (edf, xdf, matlab, acqknowledge, wfdb_record, labchart_text, opensignals, polar_hrm, delimited)
+
+# Files that are often given by mistake, by their first bytes.
+_OTHERS = {
+    (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"): "a picture; give the recording's own export",
+    (b"%PDF",): "a PDF; give the recording's own export",
+    (b"PK\x03\x04",): "a workbook or a ZIP archive; save the sheet as CSV, or unpack the archive",
+    (b"\xd0\xcf\x11\xe0",): "an Office document; save the sheet as CSV",
+    (b"\x1f\x8b",): "compressed with gzip; unpack it first",
+    (b"\x89HDF",): "an HDF5 file, which is not read; export it as EDF or text",
+}
 
 
 def read_file(path: str | Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
-    path = Path(path)
+    """Opens a file, a Finapres NOVA folder, `ECGFILE+BPFILE` or `physionet:DATABASE/RECORD`."""
+    name, path = str(path), Path(path)
+    with refusing_damage(name):
+        if name.lower().startswith(physionet.PREFIX):
+            name = name.replace("\\", "/")
+            return assemble(physionet.read(name, options), name, None, options)
+        if not path.exists() and (pair := split_pair(name)):
+            return read_pair(*pair, options, _read_contents)
+        path = wfdb_record.header_for(path) or path
+        return assemble(_read_contents(path, options), str(path), path, options)
+
+
+def _read_contents(path: Path, options: ReadOptions) -> Contents:
     with refusing_damage(path):
+        if path.is_dir():
+            return nova_folder.read(path, options)
+        if not path.is_file():
+            what = (
+                "is a device or a pipe; save it to a file first"
+                if path.exists()
+                else "does not exist; check its name"
+            )
+            raise InputError(f"{path} {what}.")
         head = read_head(path)
+        if not head.data.strip(b"\0 \t\r\n\xef\xbb\xbf\xff\xfe"):
+            raise InputError(f"{path} is empty; check that the export finished.")
+        for magic, what in _OTHERS.items():
+            if head.data.startswith(magic):
+                raise InputError(f"{path} is {what}.")
         for reader in FORMATS:
             if reader.recognises(head):
-                return assemble(reader.read(path, options), str(path), path, options)
-    raise InputError(f"{path} is in no format that tiltwatch reads; export it as EDF or CSV.")
+                contents: Contents = reader.read(path, options)
+                return contents
+    raise InputError(f"{path} is in no format that tiltwatch reads; export it as EDF or text.")

@@ -4,7 +4,7 @@ import tempfile
 import threading
 import weakref
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +60,12 @@ class Column:
             )
             index, at = index + 1, end
         return values
+
+    def at(self, rows: Sequence[int]) -> Floats:
+        """The values in these rows, which are in order."""
+        indices = np.asarray(rows, dtype=np.int64)
+        parts = (piece[indices[indices // PIECE == n] % PIECE] for n, piece in enumerate(self.pieces()))
+        return np.concatenate([np.empty(0), *parts])
 
     def pieces(self) -> Iterator[Floats]:
         return (self.fetch(first, first + PIECE) for first in range(0, self.count, PIECE))

@@ -11,8 +11,7 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files import limits
-from devices.files.contents import PIECE, Fetch, Run, offset
-from devices.files.spool import Column
+from devices.files.contents import PIECE, Fetch, Run, held, offset
 
 # A recording with more gaps than this has lost too much to analyse, and its runs would fill the memory.
 _MOST_RUNS = 100_000
@@ -20,6 +19,10 @@ _MOST_RUNS = 100_000
 _BRIDGED_S = 0.05
 # How far stamps that come in bursts may stray from the sample count. They tell when samples arrived.
 _BURST_SLACK_S = 0.5
+# Where stamps are unsteady at all, steps this long are usual. A Bluetooth strap's reach 0.2 s.
+_RADIO_JITTER_S = 0.4
+# Samples that were held up on their way have caught up within this time.
+_CATCH_UP_S = 5.0
 # A slower channel's value is repeated only in a table that is faster than the slowest pressure wave.
 _SLOWEST_HZ = 19.5
 
@@ -39,12 +42,12 @@ class Timing:
     # If not, values are interpolated between their stamps.
     even: bool
 
-    def runs(self, values: Column) -> list[Run]:
+    def runs(self, values: Fetch) -> list[Run]:
         runs: list[Run] = []
         for first, count, start_s in self.spans:
             start_s = max(start_s, runs[-1].end_s) if runs else start_s
             if self.even:
-                runs.append(Run(start_s, self.rate_hz, count, offset(values.fetch, first)))
+                runs.append(Run(start_s, self.rate_hz, count, offset(values, first)))
             else:
                 length = int((self._stamp(first + count - 1) - start_s) * self.rate_hz + 1e-6) + 1
                 fetch = functools.partial(self._interpolate, values, range(first, first + count), start_s)
@@ -54,11 +57,11 @@ class Timing:
     def _stamp(self, index: int) -> float:
         return float(self.stamps(index, index + 1)[0])
 
-    def _interpolate(self, values: Column, rows: range, start_s: float, first: int, stop: int) -> Floats:
+    def _interpolate(self, values: Fetch, rows: range, start_s: float, first: int, stop: int) -> Floats:
         times_s = start_s + np.arange(first, stop) / self.rate_hz
         low, high = (rows.start + bisect_left(rows, time_s, key=self._stamp) for time_s in times_s[[0, -1]])
         low, high = max(low - 1, rows.start), min(high + 1, rows.stop)
-        return np.asarray(np.interp(times_s, self.stamps(low, high), values.fetch(low, high)))
+        return np.asarray(np.interp(times_s, self.stamps(low, high), values(low, high)))
 
 
 def find_timing(name: object, stamps: Fetch, count: int, notice: Callable[[str], None]) -> Timing:
@@ -179,3 +182,41 @@ def _thinned(run: Run, phase: int, repeats: int) -> Run:
 
     count = max(-(-(run.count - phase) // repeats), 0)
     return Run(run.start_s + phase / run.rate_hz, run.rate_hz / repeats, count, fetch)
+
+
+def arrival_timing(
+    name: object, stream: str, stamps_s: Floats, nominal_hz: float, notice: Callable[[str], None]
+) -> Timing:
+    """For stamps that tell when samples reached a computer. They jitter, bunch and even step back."""
+    stamps, count = held(stamps_s), len(stamps_s)
+    limits.check_duration(name, float(np.ptp(stamps_s)))
+    if count < 3:
+        return Timing(stamps, nominal_hz, [(0, count, float(stamps_s[0]))], even=True)
+    steps_s = np.diff(stamps_s)
+    # Bunches end in a long step so often that this is still their own length.
+    jitter_s = 2 * float(np.percentile(np.abs(steps_s), 99.7, method="lower"))
+    usual_s = np.median(steps_s)
+    if steps_s.min() < 0 or np.mean(np.abs(steps_s - usual_s) > 0.6 * usual_s) > 0.003:
+        jitter_s = max(jitter_s, _RADIO_JITTER_S)
+    step_s = float(np.mean(steps_s[np.abs(steps_s) <= jitter_s]))
+    if not step_s > 0:
+        raise InputError(f"{name} has times that do not advance in {stream}; record it again.")
+    late_s = stamps_s - np.arange(count) * step_s
+    around = math.ceil(_CATCH_UP_S / step_s)
+    firsts = [0]
+    for at in (np.flatnonzero(steps_s > 0.75 * jitter_s)[:_MOST_RUNS] + 1).tolist():
+        # Samples that were only held up are followed by others that are on time again.
+        lost_s = late_s[at : at + around].min() - late_s[max(at - around, firsts[-1]) : at].min()
+        if lost_s > 0.375 * jitter_s:
+            firsts.append(at)
+    spans = _spans(stamps, firsts, count)
+    rate_hz, stray_s = _fit(stamps, spans)
+    limits.check_rate(name, round(rate_hz, 3))
+    if stray_s > _CATCH_UP_S:
+        notice(f"The times of {stream} stray up to {stray_s:.0f} s from a steady rate.")
+    if nominal_hz and abs(rate_hz / nominal_hz - 1) > 0.02:
+        notice(f"{stream} claims {nominal_hz:g} Hz, and its times give {rate_hz:.4g} Hz, which is used.")
+    rate_hz = _roundest(rate_hz, 1e-7)
+    starts_s = (np.median(stamps_s[at : at + n] - np.arange(n) / rate_hz) for at, n, _ in spans)
+    spans = [(at, n, float(start_s)) for (at, n, _), start_s in zip(spans, starts_s, strict=True)]
+    return Timing(stamps, rate_hz, spans, even=True)

@@ -31,10 +31,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents.simulated = says_simulated(table.preamble)
     rate_hz = options.rate_hz or stated_rate_hz(table.preamble)
 
-    if columns := beat_columns(path, table, rate_hz, options, contents):
+    if table.beat_rows and table.times:
+        _read_export(path, table, options, contents)
+    elif columns := _beat_columns(path, table, rate_hz, options, contents):
         contents.format = "RR list" if len(columns) == 1 and table.times is None else "beat values"
-        artifacts_s = [row_time_s(table, row) for row in table.artifact_rows] if table.times else []
-        row_times_s = add_beats(path, contents, columns, options, artifacts_s)
+        row_times_s = add_beats(path, contents, columns, options, _artifact_times_s(table))
         for row, text in table.notes:
             contents.note(row_time_s(table, row) if row_times_s is None else row_times_s[row], text)
         contents.start_at(beats_origin_s(contents, by_clock=table.by_clock))
@@ -56,7 +57,29 @@ def row_time_s(table: Table, row: int) -> float:
     return float(known[-1]) if len(known) else np.nan
 
 
-def beat_columns(
+def _artifact_times_s(table: Table) -> list[float]:
+    return [row_time_s(table, row) for row in table.artifact_rows] if table.times else []
+
+
+def _read_export(path: Path, table: Table, options: ReadOptions, contents: Contents) -> None:
+    """A table of tiltwatch's own, in which each channel is either a wave or beat values."""
+    waves, columns = [], []
+    for field in table.fields:
+        if role := headings.beat_role(field.name):
+            rows = table.beat_rows["ecg" if role == "rr" else "bp"]
+            assert field.times
+            columns.append(BeatColumn(field.name, field.unit, field.values.at(rows), field.times.at(rows)))
+        else:
+            waves.append(field)
+    contents.tracks = wave_tracks(path, waves, None, contents.notice)
+    add_beats(path, contents, columns, options, _artifact_times_s(table))
+    for row, text in table.notes:
+        contents.note(row_time_s(table, row), text)
+    assert table.times
+    contents.start_at(float(table.times.fetch(0, 1)[0]) if waves else 0.0)
+
+
+def _beat_columns(
     path: Path, table: Table, rate_hz: float | None, options: ReadOptions, contents: Contents
 ) -> list[BeatColumn]:
     """The table's columns if its rows are beats, and nothing if they are samples."""
@@ -73,10 +96,10 @@ def beat_columns(
     if not table.times and any(_is_wave(field) for field in fields):
         return []
     check_count(path, fields[0].values.count)
-    return [BeatColumn(field.name, field.unit, *_whole(field)) for field in fields]
+    return [BeatColumn(field.name, field.unit, *whole(field)) for field in fields]
 
 
-def _whole(field: Field) -> tuple[Floats, Floats | None]:
+def whole(field: Field) -> tuple[Floats, Floats | None]:
     count = field.values.count
     return field.values.fetch(0, count), field.times.fetch(0, count) if field.times else None
 
@@ -101,13 +124,12 @@ def _unnamed_beats(path: Path, field: Field, contents: Contents) -> list[BeatCol
         return []
     check_count(path, field.values.count)
     column = BeatColumn(
-        "RR", field.unit or (field.name if units.to_seconds(field.name) else ""), *_whole(field)
+        "RR", field.unit or (field.name if units.to_seconds(field.name) else ""), *whole(field)
     )
     if not rising:
         return [column]
-    contents.notice(
-        f"The numbers rise steadily, so they are taken as beat times in {'s' if scale == 1 else 'ms'}."
-    )
+    unit = "s" if scale == 1 else "ms"
+    contents.notice(f"The numbers rise steadily, so they are taken as beat times in {unit}.")
     return [replace(column, unit="ms", values=column.values * np.nan, times_s=column.values * scale)]
 
 
@@ -119,7 +141,7 @@ def _interval_scale(values: Floats) -> float | None:
 
 
 def _looks_sampled(values: Floats) -> bool:
-    """A converter's counts are of the same size as intervals in ms, but one step of a wave foretells the next.
+    """A converter's counts are as large as intervals in ms, but each step of a wave foretells the next.
 
     Intervals do so too in slow, deep breathing, though without the rare steep steps of a QRS or an upstroke.
     """

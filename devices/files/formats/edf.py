@@ -8,7 +8,7 @@ import functools
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +17,16 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files import limits
-from devices.files.contents import Contents, Run, Track, offset
+from devices.files.contents import Contents, Fetch, Run, Track, blockwise, offset
 from devices.files.head import Head, says_simulated
 from devices.files.text import decode_field
 from devices.recording import ReadOptions
 
-_BLOCK_BYTES = 1 << 21
+_BLOCK_BYTES = 1 << 19
 # Onset, duration and texts.
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15([\d.]*))?\x14([^\0]*)")
 # How `export` writes beats, and stretches without samples.
-_EXPORTED_BEAT = re.compile(r"(?:QRS|Pulse) (?:normal|ok|ectopic|artifact)")
+_EXPORTED_BEAT = re.compile(r"(?:QRS|Pulse) (?:normal|ok|ectopic|artifact)(?: .*)?")
 _MISSING = "Missing: "
 
 
@@ -68,21 +68,30 @@ def read(path: Path, options: ReadOptions) -> Contents:
     records = _record_count(path, layout, record_s, contents)
 
     starts, blanked = _read_annotations(path, layout, records, record_s, contents)
-    decoder = _Decoder(path, layout)
+    decoder = _Decoder(path, layout, records)
     for place, index in enumerate(waves):
         label, count = layout.labels[index], layout.per_record[index]
-        fetch = functools.partial(decoder.fetch, place, count, label in blanked)
+        fetch = decoder.samples(place, count, label in blanked)
         stops = [first for first, _ in starts[1:]] + [records]
         runs = [
             Run(start_s, count / record_s, (stop - first) * count, offset(fetch, first * count))
             for (first, start_s), stop in zip(starts, stops, strict=True)
         ]
+        if label in blanked:
+            runs[-1] = _without_padding(runs[-1], *blanked[label], record_s)
         unit = layout.units[index]
         if not decoder.is_calibrated(place):
             contents.notice(f"{label} has no calibration, so its values are the converter's counts.")
             unit = ""
         contents.tracks.append(Track(label or f"Channel {place + 1}", unit, runs))
     return contents
+
+
+def _without_padding(run: Run, from_s: float, until_s: float, record_s: float) -> Run:
+    """`export` fills the last record with missing samples, which were never part of the recording."""
+    if until_s > run.end_s - 0.5 / run.rate_hz and from_s > run.end_s - record_s:
+        return replace(run, count=min(round((from_s - run.start_s) * run.rate_hz), run.count))
+    return run
 
 
 def _layout(path: Path) -> _Layout:
@@ -142,14 +151,14 @@ def _annotation_bytes(path: Path, layout: _Layout, records: int) -> Iterator[byt
 
 def _read_annotations(
     path: Path, layout: _Layout, records: int, record_s: float, contents: Contents
-) -> tuple[list[tuple[int, float]], set[str]]:
-    """Takes down the notes. Returns each run's first record and time, and the channels with holes."""
+) -> tuple[list[tuple[int, float]], dict[str, tuple[float, float]]]:
+    """Takes down the notes. Returns each run's first record and time, and each channel's last hole."""
     interrupted = layout.header[195:197] == b"+D"
     starts = [(0, 0.0)]
-    blanked = set()
+    blanked: dict[str, tuple[float, float]] = {}
     zero_s = 0.0
     for record, data in enumerate(_annotation_bytes(path, layout, records)):
-        for place, (onset, _, texts) in enumerate(_ANNOTATION.findall(data)):
+        for place, (onset, length, texts) in enumerate(_ANNOTATION.findall(data)):
             if place == 0 and texts.startswith(b"\x14"):
                 if record == 0:
                     zero_s = float(onset)
@@ -160,39 +169,40 @@ def _read_annotations(
                     starts.append((record, float(onset) - zero_s))
             for text in map(decode_field, filter(None, texts.split(b"\x14"))):
                 if text.startswith(_MISSING):
-                    blanked.add(text.removeprefix(_MISSING))
+                    from_s = float(onset) - zero_s
+                    blanked[text.removeprefix(_MISSING)] = from_s, from_s + float(length or 0)
                 elif not _EXPORTED_BEAT.fullmatch(text):
                     contents.note(float(onset) - zero_s, text)
     return starts, blanked
 
 
 class _Decoder:
-    def __init__(self, path: Path, layout: _Layout) -> None:
-        self._path, self._layout = path.absolute(), layout
-        self._block = functools.lru_cache(maxsize=1)(self._signals)
+    def __init__(self, path: Path, layout: _Layout, records: int) -> None:
+        self._path, self._layout, self._records = path.absolute(), layout, records
+        self._step = max(_BLOCK_BYTES // layout.record_bytes, 1)
+        self._block = functools.lru_cache(maxsize=3)(self._signals)
 
     def is_calibrated(self, place: int) -> bool:
-        signal = self._block(0, 1)[place]
+        signal = self._block(0)[place]
         return bool(signal.physical_min != signal.physical_max and signal.digital_min != signal.digital_max)
 
-    def fetch(self, place: int, per_record: int, blanked: bool, first: int, stop: int) -> Floats:
-        start, end = first // per_record, -(-stop // per_record)
-        step = max(_BLOCK_BYTES // self._layout.record_bytes, 1)
-        parts = []
-        for at in range(start, end, step):
-            signal = self._block(at, min(at + step, end))[place]
-            calibrated = (
-                signal.physical_min != signal.physical_max and signal.digital_min != signal.digital_max
-            )
+    def samples(self, place: int, per_record: int, blanked: bool) -> Fetch:
+        calibrated = self.is_calibrated(place)
+
+        @functools.lru_cache(maxsize=1)
+        def block(number: int) -> Floats:
+            signal = self._block(number)[place]
             values = np.array(signal.data if calibrated else signal.digital, dtype=np.float64)
             if blanked:
-                values[signal.digital == np.iinfo(np.int16).min] = np.nan
-            parts.append(values)
-        return np.concatenate(parts)[first - start * per_record : stop - start * per_record]
+                values[signal.digital == signal.digital_min] = np.nan
+            return values
 
-    def _signals(self, start: int, end: int) -> Any:
+        return blockwise(block, self._step * per_record)
+
+    def _signals(self, number: int) -> Any:
         import edfio
 
+        start, end = number * self._step, min((number + 1) * self._step, self._records)
         header, size = self._layout.header, self._layout.record_bytes
         with self._path.open("rb") as file:
             file.seek(len(header) + start * size)

@@ -11,9 +11,10 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files import limits
-from devices.files.contents import Contents, Run, Track
-from devices.files.formats.wfdb_notes import read_notes
-from devices.files.head import Head, says_simulated
+from devices.files.beat_values import BeatColumn, add_beats
+from devices.files.contents import Contents, Fetch, Run, Track, blockwise
+from devices.files.formats.wfdb_notes import read_annotations
+from devices.files.head import Head, read_head, says_simulated
 from devices.files.names import is_ecg
 from devices.files.text import decode_text
 from devices.recording import ReadOptions
@@ -21,7 +22,7 @@ from devices.recording import ReadOptions
 MAX_HEADER_BYTES = 1 << 20
 _MAX_ANNOTATION_BYTES = 16 << 20
 # All channels of a block are decoded together, up to this many samples.
-_BLOCK_SAMPLES = 1 << 20
+_BLOCK_SAMPLES = 1 << 18
 _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5, "310": 4 / 3, "311": 4 / 3,
 }  # fmt: skip
@@ -75,6 +76,24 @@ def recognises(head: Head) -> bool:
     return head.path.suffix.lower() == ".hea" or (len(lines) > 1 and bool(_SIGNAL_LINE.fullmatch(lines[1])))
 
 
+def header_for(path: Path) -> Path | None:
+    """The header that is meant by a record's bare name, or by its data or annotation file."""
+    if not path.exists():
+        header = path.with_name(f"{path.name}.hea")
+        return header if header.is_file() else None
+    if (
+        not path.is_file()
+        or path.suffix.lower() == ".hea"
+        or not (header := path.with_suffix(".hea")).is_file()
+    ):
+        return None
+    own = {line.split()[0] for line in _lines(read_head(header).text)[1:]}
+    is_small = path.stat().st_size <= _MAX_ANNOTATION_BYTES
+    return (
+        header if path.name in own or (is_small and any(read_annotations(path.read_bytes(), 1.0))) else None
+    )
+
+
 def read(path: Path, options: ReadOptions) -> Contents:
     # wfdb opens files through fsspec. An absolute path can pass for a URL there only if it holds "::".
     folder = path.absolute().parent
@@ -112,16 +131,23 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
                 seen.append(_name_and_unit(line, index))
                 per_frame = own.samps_per_frame[index] or 1
                 limits.check_rate(name, frame_hz * per_frame)
-                fetch = functools.partial(segment.fetch, index)
-                run = Run(start / frame_hz, frame_hz * per_frame, segment.frames * per_frame, fetch)
+                run = Run(
+                    start / frame_hz, frame_hz * per_frame, segment.frames * per_frame, segment.samples(index)
+                )
                 runs.setdefault((*seen[-1], seen.count(seen[-1])), []).extend([run] if run.count else [])
         start += frames or 0
     contents.tracks = [Track(label, unit, found) for (label, unit, _), found in runs.items()]
 
     for file in store.annotation_files(record):
         if file not in data_files and (data := store.content(file, _MAX_ANNOTATION_BYTES)):
-            for time_s, text in read_notes(data, frame_hz):
+            notes, beats_s = read_annotations(data, frame_hz)
+            for time_s, text in notes:
                 contents.note(time_s, text)
+            # A database of RR intervals has headers without signals.
+            if beats_s and not contents.tracks and not contents.beats:
+                intervals_ms = np.diff(beats_s, prepend=np.nan) * 1000
+                add_beats(name, contents, [BeatColumn("RR", "ms", intervals_ms, np.array(beats_s))], options)
+                contents.notice(f"The record has no signals, so the beats of {file} are used.")
     return contents
 
 
@@ -169,13 +195,18 @@ def _name_and_unit(line: str, index: int) -> tuple[str, str]:
     return label, unit or ("mV" if is_ecg(label) else "")
 
 
+@functools.lru_cache(maxsize=3)
+def _block(segment: "_Segment", start: int, count: int) -> list[Floats]:
+    """One cache for all segments, since a long record may have thousands."""
+    return segment.decode(start, count)
+
+
 class _Segment:
     """The samples under one header."""
 
     def __init__(self, store: Store, record: str, header: Any, name: str, contents: Contents) -> None:
         self._store, self._record, self._header = store, record, header
         self._per_frame = [count or 1 for count in header.samps_per_frame or []]
-        self._block = functools.lru_cache(maxsize=1)(self._decode)
         self.frames: int = header.sig_len or 0
         held = [self._frames_held(file, name, contents) for file in dict.fromkeys(header.file_name or [])]
         if not header.sig_len:
@@ -207,26 +238,16 @@ class _Segment:
         limits.check_size(name, max(header.skew[index] or 0 for index in signals) * frame_bytes, size)
         return max(int((size - (header.byte_offset[signals[0]] or 0)) / frame_bytes + 1e-6), 0)
 
-    def fetch(self, index: int, first: int, stop: int) -> Floats:
-        per_frame = self._per_frame[index]
-        start, end = first // per_frame, -(-stop // per_frame)
-        step = max(_BLOCK_SAMPLES // sum(self._per_frame), 1)
-        values = np.concatenate(
-            [self._block(at, min(at + step, end))[index] for at in range(start, end, step)]
+    def samples(self, index: int) -> Fetch:
+        # Format 8 stores differences, and wfdb reads a part only where the header gives the length.
+        in_parts = self._header.sig_len and "8" not in self._header.fmt
+        step = max(_BLOCK_SAMPLES // sum(self._per_frame) if in_parts else self.frames, 1)
+        return blockwise(
+            lambda number: _block(self, number * step, step)[index], step * self._per_frame[index]
         )
-        return values[first - start * per_frame : stop - start * per_frame]
 
-    def _decode(self, start: int, end: int) -> list[Floats]:
+    def decode(self, start: int, count: int) -> list[Floats]:
         import wfdb
 
-        # Format 8 stores differences, and wfdb reads a part only where the header gives the length.
-        whole = not self._header.sig_len or "8" in self._header.fmt
-        if whole and (start, end) != (0, self.frames):
-            signals = zip(self._whole, self._per_frame, strict=True)
-            return [values[start * count : end * count] for values, count in signals]
-        span = {} if whole else {"sampfrom": start, "sampto": end}
+        span = {"sampfrom": start, "sampto": min(start + count, self.frames)} if count < self.frames else {}
         return list(self._store.call(wfdb.rdrecord, self._record, smooth_frames=False, **span).e_p_signal)
-
-    @functools.cached_property
-    def _whole(self) -> list[Floats]:
-        return self._decode(0, self.frames)

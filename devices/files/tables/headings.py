@@ -15,7 +15,7 @@ _NOT_TIME = re.compile(r"ejection|transit|arrival|rise|delay|interval")
 _COUNTER = re.compile(r"(?:sample|row|beat|record)s?(?: (?:no|nr|number|index))?|index|idx|n|nr|no|n ?seq")
 _NOTES = re.compile(
     r"\b(?:mark\w*|comment\w*|kommentar\w*|notes?|notiz\w*|events?|ereignis\w*|annotations?|labels?|remarks?|"
-    r"bemerkung\w*|phase|posture|text)\b"
+    r"bemerkung\w*|region|phase|posture|text)\b"
 )
 _BEAT_ROLES: dict[BeatRole, str] = {
     "sap": r"(?:fi|re)? ?sys|sbp|sap|syst|systol\w*",

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,8 @@ class Rows:
         spare = range(len(headings), len(headings) + _SPARE_COLUMNS)
         self.texts: dict[int, list[tuple[int, str]]] = {index: [] for index in (*texts, *spare)}
         # Cells that are neither numbers nor blank.
-        self.unreadable = 0
-        self.cut_off = False
+        self._unreadable = 0
+        self._cut_off = False
         self._separator = separator
         self._headings = headings
         self._blank = None if timed else re.compile(rf'^(?:[ \t"{separator}]*|\s*#.*)\n', re.MULTILINE)
@@ -63,6 +63,12 @@ class Rows:
                 rows = np.flatnonzero(cells.notna().to_numpy())[: max(10 * MAX_NOTES - len(found), 0)]
                 found += zip((self.count + rows).tolist(), map(str, cells.to_numpy()[rows]), strict=True)
         self.count += len(frame)
+
+    def report(self, notice: Callable[[str], None]) -> None:
+        if self._cut_off:
+            notice("The last row is cut off and is passed over.")
+        if self._unreadable:
+            notice(f"Cells that are not numbers are taken as missing; there are {self._unreadable}.")
 
     def _parse(self, text: str) -> Any:
         import pandas as pd
@@ -97,7 +103,7 @@ class Rows:
             return np.where(np.isinf(values), np.nan, values)
         if heading.holds_clock:
             values = parse_clocks(cells.fillna("").tolist())
-            self.unreadable += int(np.count_nonzero(np.isnan(values) & cells.notna().to_numpy()))
+            self._unreadable += int(np.count_nonzero(np.isnan(values) & cells.notna().to_numpy()))
             return values
         codes, spellings = cells.factorize()
         numbers = np.full(len(spellings) + 1, np.nan)
@@ -107,7 +113,7 @@ class Rows:
             if (number := _TRUTHS.get(bare.lower(), parse_number(bare, heading.decimal))) is not None:
                 numbers[index] = number
             unreadable[index] = number is None and not is_missing(cell)
-        self.unreadable += int(np.count_nonzero(unreadable[codes]))
+        self._unreadable += int(np.count_nonzero(unreadable[codes]))
         return np.asarray(numbers[codes])
 
     def _without_cut_row(self, text: str) -> str:
@@ -121,5 +127,5 @@ class Rows:
         earlier = [value for row in before if at < len(row) and (value := parse_number(row[at], decimal))]
         # 85.3 cut to 8 is the only kind of cut that does harm.
         shrunk = bool(earlier) and cells[at].isdigit() and float(cells[at]) < 0.4 * min(map(abs, earlier))
-        self.cut_off = shrunk or len(cells) < min(map(len, before))
-        return whole + "\n" if self.cut_off else text + "\n"
+        self._cut_off = shrunk or len(cells) < min(map(len, before))
+        return whole + "\n" if self._cut_off else text + "\n"

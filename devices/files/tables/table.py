@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from core.inputs import Floats
+from core.events import Channel
+from core.inputs import MAX_RATE_HZ, Floats
 from devices.files import limits, names, units
 from devices.files.contents import PIECE
 from devices.files.spool import Column, Spool
@@ -20,6 +21,7 @@ from devices.files.text import text_pieces
 
 # Columns in which tiltwatch's own tables say what they think of a beat.
 _VERDICTS = ("artifact", "ectopic", "normal", "ok")
+_LABCHART_COMMENT = re.compile(r"(?:^|\s)#(?:\*|\d+)(?:\s|$)")
 # Steps shorter than this are those of a wave, and longer ones those of beats.
 BEAT_STEP_S = 0.2
 
@@ -31,7 +33,6 @@ class Field:
     values: Column
     # Row by row, in seconds. None if the table does not say.
     times: Column | None
-    named: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,8 @@ class Table:
     # Each with its row.
     notes: list[tuple[int, str]]
     artifact_rows: list[int]
+    # In a table from `export`, the rows that hold a QRS complex and those that hold a pulse.
+    beat_rows: dict[Channel, list[int]]
     preamble: str
 
 
@@ -54,16 +57,17 @@ def read_table(path: Path, rate_hz: float | None, notice: Callable[[str], None])
     timed = _time_columns(layout)
     texts = [i for i, h in enumerate(columns) if headings.is_notes(h.name) or names.words(h.name) == "status"]
     texts = [i for i in texts if columns[i].holds_text or not units.is_known(columns[i].unit)]
+    beat_at: dict[Channel, int] = {}
+    if [heading.name.lower() for heading in columns[-3:]] == ["mark", "qrs", "pulse"]:
+        beat_at = {"ecg": len(columns) - 2, "bp": len(columns) - 1}
+        texts += beat_at.values()
     rows = Rows(layout.separator, columns, texts, Spool(), timed=bool(timed))
     for piece in itertools.chain([text[layout.body_at :]], pieces):
         rows.add(piece)
         limits.check_size(path, 8 * rows.count * len(rows.numbers))
         if timed and rows.count == rows.numbers[timed[0]].count:
             _check_early(path, columns[timed[0]], rows.numbers[timed[0]])
-    if rows.cut_off:
-        notice("The last row is cut off and is passed over.")
-    if rows.unreadable:
-        notice(f"Cells that are not numbers are taken as missing; there are {rows.unreadable}.")
+    rows.report(notice)
 
     if not timed and len(rows.numbers) > 1 and 0 in rows.numbers and not columns[0].name:
         first = rows.numbers[0].fetch(0, PIECE)
@@ -78,16 +82,15 @@ def read_table(path: Path, rate_hz: float | None, notice: Callable[[str], None])
             continue
         if any(np.isfinite(piece).any() for piece in values.pieces()):
             own = times[max((i for i in timed if i < index), default=timed[0])] if timed else None
-            fields.append(
-                Field(heading.name or f"Column {index + 1}", heading.unit, values, own, bool(heading.name))
-            )
+            fields.append(Field(heading.name or f"Column {index + 1}", heading.unit, values, own))
     cells = sorted(cell for index, found in rows.texts.items() for cell in _changes(found))
     return Table(
         fields,
         times[timed[0]] if timed else None,
         bool(timed) and columns[timed[0]].holds_clock,
-        [(row, text) for row, cell in cells if cell.lower() not in _VERDICTS for text in _notes(cell)],
+        [(row, text) for row, cell in cells if cell.lower() not in _VERDICTS for text in notes_in(cell)],
         [row for found in rows.texts.values() for row, cell in found if cell.lower() == "artifact"],
+        {channel: [row for row, _ in rows.texts[index]] for channel, index in beat_at.items()},
         layout.preamble,
     )
 
@@ -128,7 +131,7 @@ def _check_early(path: Path, heading: Heading, times: Column) -> None:
     first, last = times.fetch(0, 1), times.fetch(times.count - 1, times.count)
     if (unit_s := _unit_s(heading)) and times.count > 1000 and (span_s := (last[0] - first[0]) * unit_s) > 0:
         limits.check_duration(path, span_s)
-        if times.count / span_s > 1.5 * limits.MAX_RATE_HZ:
+        if times.count / span_s > 1.5 * MAX_RATE_HZ:
             limits.check_rate(path, round(times.count / span_s, -2))
 
 
@@ -185,8 +188,11 @@ def _changes(cells: list[tuple[int, str]]) -> list[tuple[int, str]]:
     ]
 
 
-def _notes(cell: str) -> list[str]:
+def notes_in(cell: str) -> list[str]:
     # A zero in a column of marks means none. The apostrophe kept a spreadsheet from seeing a formula.
     if parse_number(cell, ".") == 0:
         return []
-    return [re.sub(r"^'(?=\s*[-=+@])", "", text.strip()) for text in cell.split(" | ") if text.strip()]
+    # LabChart starts each comment with # and its channel, or * for all.
+    if _LABCHART_COMMENT.match(cell):
+        return [text.strip() for text in _LABCHART_COMMENT.split(cell) if text.strip()]
+    return [re.sub(r"(^|;)'(?=\s*[-=+@])", r"\1", text.strip()) for text in cell.split(" | ") if text.strip()]

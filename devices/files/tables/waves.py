@@ -21,6 +21,14 @@ _STATED_RATE = re.compile(
 _MOST_HOLES = 1 / 200
 
 
+class NoRateError(InputError):
+    def __init__(self, name: object, rows: int) -> None:
+        super().__init__(
+            f"{name} has no time column with a known unit and no rate; give one, as in --rate 1000."
+        )
+        self.rows = rows
+
+
 def stated_rate_hz(preamble: str) -> float | None:
     """The rate that a line such as `Sampling rate: 1000 Hz` gives, if the lines agree."""
     found = {
@@ -43,9 +51,7 @@ def wave_tracks(
         times, values = field.times, field.values
         if times is None:
             if rate_hz is None:
-                raise InputError(
-                    f"{name} has no time column with a known unit and no rate; give one, as in --rate 1000."
-                )
+                raise NoRateError(name, values.count)
             limits.check_rate(name, rate_hz)
             limits.check_duration(name, values.count / rate_hz)
             if _is_sparse(values):
@@ -60,7 +66,7 @@ def wave_tracks(
             try:
                 if times not in timings and times.count > 1:
                     timings[times] = find_timing(name, times.fetch, times.count, notice)
-                runs = timings[times].runs(values) if times in timings else []
+                runs = timings[times].runs(values.fetch) if times in timings else []
             except UnevenError:
                 if rate_hz is None and not sparse:
                     raise

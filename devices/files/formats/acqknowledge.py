@@ -1,0 +1,134 @@
+"""BIOPAC AcqKnowledge, through bioread. A channel is unpacked when it is first needed."""
+
+import functools
+import io
+import logging
+import math
+import struct
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core.errors import InputError
+from core.inputs import Floats
+from devices.files import limits
+from devices.files.contents import Contents, Run, Track
+from devices.files.head import Head
+from devices.files.spool import Column, Spool
+from devices.files.unpacking import inflated
+from devices.recording import ReadOptions
+
+# AcqKnowledge 2.0 wrote revision 30, and 5.0 writes 132.
+_REVISIONS = range(30, 256)
+# bioread lays out one whole cycle of the channels' dividers, which are powers of two.
+_LONGEST_CYCLE = 1 << 15
+# The events that an operator sets. One of another type, with no text, is the work of an analysis.
+_OPERATORS_TYPES = (None, "defl", "flag", "star", *(f"usr{number}" for number in range(1, 10)))
+
+
+def _channel_count(data: bytes) -> int | None:
+    for order in "<>" if len(data) >= 12 else "":
+        revision, header_bytes, count = struct.unpack_from(f"{order}2xIih", data)
+        if revision in _REVISIONS and 100 < header_bytes < 1 << 20 and count > 0:
+            return int(count)
+    return None
+
+
+def recognises(head: Head) -> bool:
+    return not head.text and _channel_count(head.data) is not None
+
+
+class _Guarded(io.BufferedReader):
+    """Stops bioread where a damaged header would have it allocate gigabytes, or go round in a circle."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+        self._visits: Counter[int] = Counter()
+        self.channel_count = _channel_count(self.peek(12)) or 0
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        self._visits[self.tell()] += 1
+        if size is None or not 0 <= size <= self._size or self._visits[self.tell()] > self.channel_count + 8:
+            raise ValueError("a header leads nowhere")
+        return super().read(size)
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    import bioread
+
+    # It would print its own complaints beside ours.
+    logging.getLogger("bioread").disabled = True
+    contents = Contents("AcqKnowledge")
+    with _Guarded(path) as file:
+        limits.check_channels(path, file.channel_count)
+        reader = bioread.reader_for_streaming(file)
+    data = reader.datafile
+    if data is None:
+        raise InputError(f"{path} has AcqKnowledge's headers cut off or damaged; copy or save it again.")
+
+    packing = data.channel_compression_headers
+    spool, size = Spool(), path.stat().st_size
+    for index, channel in enumerate(data.channels):
+        limits.check_rate(path, channel.samples_per_second)
+        limits.check_duration(path, channel.point_count / channel.samples_per_second)
+        room_bytes = limits.MOST_INFLATION * packing[index].compressed_data_len if packing else size
+        limits.check_size(
+            path, channel.data_length, math.inf if data.is_compressed and not packing else room_bytes
+        )
+        samples = _Samples(path.absolute(), reader, index, spool)
+        runs = [Run(0.0, channel.samples_per_second, channel.point_count, samples.fetch)]
+        name = channel.name.strip() or f"Channel {index + 1}"
+        contents.tracks.append(Track(name, channel.units.strip(), runs if channel.point_count else []))
+    if data.is_compressed:
+        limits.check_size(path, sum(channel.data_length for channel in data.channels))
+        if not packing:
+            raise InputError(f"{path} has its compressed data cut off or damaged; copy or save it again.")
+        limits.check_size(path, packing[-1].compressed_data_offset + packing[-1].compressed_data_len, size)
+    else:
+        limits.check_size(path, reader.data_length, size - reader.data_start_offset)
+        if math.lcm(*(channel.frequency_divider for channel in data.channels)) > _LONGEST_CYCLE:
+            raise ValueError("its channels' rates do not fit together")
+
+    if data.event_markers is None:
+        contents.notice("Its marks are damaged and are passed over.")
+    for marker in data.event_markers or ():
+        unnamed = (
+            (marker.type if marker.type_code else "Marker") if marker.type_code in _OPERATORS_TYPES else ""
+        )
+        contents.note(marker.time_index, marker.text.strip() or unnamed)
+    return contents
+
+
+class _Samples:
+    def __init__(self, path: Path, reader: Any, index: int, spool: Spool) -> None:
+        self._path, self._reader, self._index, self._spool = path, reader, index, spool
+        self._channel = reader.datafile.channels[index]
+
+    def fetch(self, first: int, stop: int) -> Floats:
+        return self._column.fetch(first, stop)
+
+    @functools.cached_property
+    def _column(self) -> Column:
+        column = Column(self._spool)
+        for raw in self._pieces():
+            column.append(raw.astype(float) * self._channel.raw_scale_factor + self._channel.raw_offset)
+        return column
+
+    def _pieces(self) -> Iterator[Any]:
+        with self._path.open("rb") as file:
+            if not self._reader.is_compressed:
+                self._reader.acq_file = file
+                yield from (buffers[self._index].buffer for buffers in self._reader.stream([self._index]))
+                return
+            # bioread would unpack any amount at once.
+            packing = self._reader.channel_compression_headers[self._index]
+            file.seek(packing.compressed_data_offset)
+            size, rest = self._channel.sample_size, b""
+            for piece in inflated(file, packing.compressed_data_len, self._channel.data_length):
+                rest += piece
+                yield np.frombuffer(rest, self._channel.dtype, len(rest) // size)
+                rest = rest[len(rest) // size * size :]

@@ -1,0 +1,109 @@
+"""LabChart's MATLAB export, in its standard and its simple format."""
+
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core.inputs import Floats
+from devices.files import limits
+from devices.files.blocks import Block, add_blocks
+from devices.files.contents import Contents, Run, Track, held
+from devices.files.stamps import find_timing, without_repeats
+from devices.files.text import decode_field
+from devices.recording import ReadOptions
+
+Load = Callable[..., dict[str, Any]]
+
+
+def holds(names: Collection[str]) -> bool:
+    return {"data", "datastart", "dataend"} <= set(names) or bool(_simple_suffixes(names))
+
+
+def read(path: Path, names: Collection[str], load: Load, options: ReadOptions) -> Contents:
+    contents = Contents("LabChart MATLAB")
+    if "datastart" in names:
+        blocks = _standard_blocks(path, load(*set(names) - {"data"}), load)
+    else:
+        blocks = [_simple_block(path, load, suffix, contents) for suffix in _simple_suffixes(names)]
+    add_blocks(path, contents, blocks)
+    return contents
+
+
+def _texts(array: Any) -> list[str]:
+    """The rows of a padded matrix of characters. A level 4 file has them in Windows' code page."""
+    texts = [str(np.squeeze(text)) for text in np.ravel(array)]
+    return [
+        decode_field(text.encode("latin-1")) if max(text, default="") < "Ā" else text.strip()
+        for text in texts
+    ]
+
+
+def _standard_blocks(path: Path, about: dict[str, Any], load: Load) -> list[Block]:
+    titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
+    limits.check_channels(path, len(titles))
+
+    def table(name: str, absent: float | None = None) -> Floats:
+        """A row for each channel and a column for each block."""
+        if name not in about and absent is not None:
+            return np.full_like(table("datastart"), absent)
+        return np.asarray(about[name], dtype=float).reshape(len(titles), -1)
+
+    firsts, lasts, rates_hz = table("datastart"), table("dataend"), table("samplerate")
+    # A channel that was off in a block starts at -1.
+    filled = (firsts >= 1) & (lasts >= firsts)
+    for rate_hz, count in zip(rates_hz[filled], (lasts - firsts + 1)[filled], strict=True):
+        limits.check_rate(path, rate_hz)
+        limits.check_duration(path, count / rate_hz)
+    data = np.ravel(load("data")["data"])
+    limits.check_size(path, lasts.max() * data.itemsize if filled.any() else 0, data.nbytes)
+
+    unit_numbers, gains, offsets = table("unittextmap", -1), table("scaleunits", 1), table("scaleoffset", 0)
+    days = np.ravel(about.get("blocktimes", []))
+    blocks = []
+    for block in range(firsts.shape[1]):
+        tracks = []
+        for channel in np.flatnonzero(filled[:, block]).tolist():
+            at = channel, block
+            values = data[int(firsts[at]) - 1 : int(lasts[at])]
+            run = Run(0.0, float(rates_hz[at]), len(values), held(values, gains[at], offsets[at] * gains[at]))
+            unit = unit_names[int(unit_numbers[at]) - 1] if unit_numbers[at] >= 1 else ""
+            tracks.append(Track(titles[channel] or f"Channel {channel + 1}", unit, without_repeats([run])))
+        blocks.append(Block(float(days[block]) * 86400 if block < len(days) else None, tracks))
+
+    comments = _texts(about.get("comtext", []))
+    ticks_hz = np.ravel(about.get("tickrate", rates_hz.max(axis=0)))
+    for _, number, tick, _, row in np.reshape(about.get("com", []), (-1, 5)).tolist():
+        if 1 <= number <= len(blocks) and 1 <= row <= len(comments):
+            blocks[int(number) - 1].notes.append((tick / ticks_hz[int(number) - 1], comments[int(row) - 1]))
+    return blocks
+
+
+def _simple_suffixes(names: Collection[str]) -> list[str]:
+    found = (re.fullmatch(r"ticktimes(_block(\d+))?", name) for name in names)
+    return [match[1] or "" for match in sorted(filter(None, found), key=lambda match: int(match[2] or 0))]
+
+
+def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> Block:
+    """A matrix with a row for each channel, beside the time of each column."""
+    wanted = ("data", "ticktimes", "titles", "units", "comtext", "comtick")
+    found = {name.removesuffix(suffix): value for name, value in load(*(n + suffix for n in wanted)).items()}
+    times_s = np.ravel(found["ticktimes"]).astype(float)
+    times_s -= times_s[0]
+    titles = _texts(found["titles"])
+    limits.check_channels(path, len(titles))
+    data = found["data"] if found["data"].shape[0] == len(titles) else found["data"].T
+    if data.shape != (len(titles), len(times_s)):
+        raise ValueError("its data do not fit its titles and times")
+    timing = find_timing(path, held(times_s), len(times_s), contents.notice)
+    unit_names = _texts(found.get("units", [])) + [""] * len(titles)
+    tracks = [
+        Track(title, unit, without_repeats(timing.runs(held(values))))
+        for title, unit, values in zip(titles, unit_names, data, strict=False)
+    ]
+    ticks = np.clip(np.ravel(found.get("comtick", [])).astype(int) - 1, 0, len(times_s) - 1)
+    return Block(
+        None, tracks, list(zip(times_s[ticks].tolist(), _texts(found.get("comtext", [])), strict=False))
+    )

@@ -1,0 +1,165 @@
+"""MATLAB files, which scipy loads once their structure has been checked.
+
+scipy allocates whatever a header claims, and crashes on a type that it does not know.
+"""
+
+import math
+import struct
+import tempfile
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from core.errors import InputError
+from devices.files import limits
+from devices.files.contents import Contents
+from devices.files.formats import labchart_mat, task_force
+from devices.files.head import Head
+from devices.files.unpacking import inflated
+from devices.recording import ReadOptions
+
+_LEVEL_4_BYTES = (8, 4, 4, 2, 2, 1)
+_LEVEL_5_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+# The classes of array, each with the number of plain elements that follow its flags, shape and name.
+_CELL, _STRUCT = 1, 2
+_PARTS = {_CELL: 0, _STRUCT: 2} | dict.fromkeys((4, *range(6, 16)), 1)
+
+
+def recognises(head: Head) -> bool:
+    if head.data[:7] == b"MATLAB " and head.data[126:128] in (b"IM", b"MI"):
+        return True
+    return not head.text and _level_4_variable(head.data) is not None
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    with path.open("rb") as file, tempfile.TemporaryFile() as plain:
+        header = file.read(_LEVEL_5_HEADER_BYTES)
+        if header.startswith(b"MATLAB 7.3"):
+            raise InputError(f"{path} is a MATLAB 7.3 file, which is not read; save it again with -v7.")
+        if header.startswith(b"MATLAB "):
+            plain.write(header)
+            _copy_level_5(path, file, plain, "<" if header.endswith(b"IM") else ">")
+            source: IO[bytes] = plain
+        else:
+            _check_level_4(path, file)
+            source = file
+
+        def load(*names: str) -> dict[str, Any]:
+            from scipy.io import loadmat
+
+            source.seek(0)
+            with warnings.catch_warnings(action="ignore"):
+                return dict(loadmat(source, variable_names=names, struct_as_record=True))
+
+        from scipy.io import whosmat
+
+        source.seek(0)
+        names = [name for name, _, _ in whosmat(source)]
+        for reader in (labchart_mat, task_force):
+            if reader.holds(names):
+                contents: Contents = reader.read(path, names, load, options)
+                return contents
+    raise InputError(
+        f"{path} is a MATLAB file from neither LabChart nor a Task Force Monitor "
+        f"(it holds {', '.join(names[:8]) or 'nothing'}); export it as EDF or text."
+    )
+
+
+def _level_4_variable(data: bytes) -> tuple[int, int] | None:
+    """The bytes of its header and of its values."""
+    for machine, order in enumerate("<>" if len(data) > 20 else ""):
+        kind, rows, columns, imaginary, name_bytes = struct.unpack_from(f"{order}5I", data)
+        if kind // 100 == 10 * machine and kind % 100 // 10 < 6 and kind % 10 < 2 and imaginary < 2:
+            name = data[20 : 20 + name_bytes]
+            if name_bytes < 65 and name[:1].isalpha() and name.endswith(b"\0"):
+                return 20 + name_bytes, rows * columns * (1 + imaginary) * _LEVEL_4_BYTES[kind % 100 // 10]
+    return None
+
+
+def _check_level_4(path: Path, file: IO[bytes]) -> None:
+    at, size = 0, file.seek(0, 2)
+    while file.seek(at) < size:
+        if (variable := _level_4_variable(file.read(100))) is None:
+            raise ValueError("a variable has no header")
+        limits.check_size(path, variable[1], size - at - variable[0])
+        at += sum(variable)
+
+
+def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> None:
+    """Unpacks the variables that hold only numbers, text, cells and structures."""
+    size = path.stat().st_size
+    variables = []
+    total = 0
+    while len(tag := file.read(8)) == 8:
+        kind, count = struct.unpack(f"{order}2I", tag)
+        at = file.tell()
+        limits.check_size(path, count, size - at)
+        claimed = count
+        if kind == _COMPRESSED:
+            _, claimed = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(file.read(1024), 8))
+            limits.check_size(path, claimed, limits.MOST_INFLATION * count)
+        limits.check_size(path, total := total + claimed)
+        variables.append((kind, at, count, claimed + 8))
+        file.seek(at + count)
+    for kind, at, count, claimed in variables:
+        start = plain.tell()
+        file.seek(at if kind == _COMPRESSED else at - 8)
+        plain.writelines(inflated(file, count, claimed) if kind == _COMPRESSED else _pieces(file, claimed))
+        end = plain.tell()
+        (kind, first, stop), *_ = _elements(plain, start, end, order)
+        plain.seek(end if kind == _MATRIX and _is_plain(plain, first, stop, order) else start)
+        plain.truncate()
+
+
+def _pieces(file: IO[bytes], count: int) -> Iterator[bytes]:
+    return (file.read(min(1 << 20, count - at)) for at in range(0, count, 1 << 20))
+
+
+def _elements(file: IO[bytes], at: int, end: int, order: str) -> Iterator[tuple[int, int, int]]:
+    """The type, start and end of each."""
+    while at < end:
+        file.seek(at)
+        kind, count = struct.unpack(f"{order}2I", file.read(8))
+        # An element of up to four bytes has its size beside its type.
+        kind, count, first = (kind & 0xFFFF, kind >> 16, at + 4) if kind >> 16 else (kind, count, at + 8)
+        if first + count > (end if first == at + 8 else at + 8) or not (
+            kind in _PLAIN_TYPES or kind == _MATRIX
+        ):
+            raise ValueError("a part of a variable is not what it claims")
+        yield kind, first, first + count
+        at += -(-(first + count - at) // 8) * 8
+
+
+def _is_plain(file: IO[bytes], first: int, stop: int, order: str) -> bool:
+    """False for an object, a function or the like. Raises ValueError where it is damaged."""
+    if first == stop:
+        return True
+    elements = list(_elements(file, first, stop, order))
+
+    def numbers(index: int) -> tuple[int, ...]:
+        _, start, end = elements[index]
+        file.seek(start)
+        return struct.unpack(f"{order}{(end - start) // 4}I", file.read(min(end - start, 128)))
+
+    flags, _ = numbers(0)
+    kind, is_complex = flags & 0xFF, flags & 0x800
+    if kind not in _PARTS or is_complex:
+        return False
+    own, inner = elements[: 3 + _PARTS[kind]], elements[3 + _PARTS[kind] :]
+    shape = numbers(1)
+    count = math.prod(shape)
+    fields = (own[4][2] - own[4][1]) // numbers(3)[0] if kind == _STRUCT else int(kind == _CELL)
+    if (
+        len(own) < 3 + _PARTS[kind]
+        or len(shape) < 2
+        or count > stop - first
+        or len(inner) != count * fields
+        or any(element[0] == _MATRIX for element in own)
+        or any(element[0] != _MATRIX for element in inner)
+    ):
+        raise ValueError("a variable does not have the shape that it claims")
+    return all(_is_plain(file, start, end, order) for _, start, end in inner)

@@ -1,0 +1,100 @@
+"""`physionet:DATABASE/RECORD`: a public record, which wfdb fetches a block at a time."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from core.errors import InputError
+from devices.files.contents import Contents
+from devices.files.formats.wfdb_record import read_record
+from devices.files.text import decode_field
+from devices.recording import ReadOptions
+
+PREFIX = "physionet:"
+_NAME = re.compile(
+    r"(?P<database>[-\w]+)/(?:(?P<version>\d+(?:\.\d+)+)/)?(?P<folder>(?:[-\w]+/)*)(?P<record>[-\w]+)(?:\.hea)?",
+    re.ASCII,
+)
+_TIMEOUT_S = 20.0
+_MOST_PAGE_BYTES = 4 << 20
+_MOST_ANNOTATORS = 10
+
+
+def read(name: str, options: ReadOptions) -> Contents:
+    match = _NAME.fullmatch(name[len(PREFIX) :])
+    if not match:
+        raise InputError(f"{name} names no record; write it like physionet:mitdb/201.")
+    server = _Server(name, match["database"], match["version"], match["folder"])
+    if server.size(f"{match['record']}.hea") is None:
+        raise InputError(f"{name} is not among PhysioNet's open records; check the record's name and folder.")
+    return read_record(server, match["record"], name, options)
+
+
+class _Server:
+    """Small files are fetched here, since wfdb waits for ever and takes any amount."""
+
+    def __init__(self, name: str, database: str, version: str | None, folder: str) -> None:
+        from wfdb.io import download
+
+        self._name = name
+        if not version:
+            page = self._get(f"{download.PN_CONTENT_URL}{database}/", _MOST_PAGE_BYTES) or b""
+            if not (stated := re.search(rb"Version:\s*(\d+(?:\.\d+)+)", page)):
+                raise InputError(
+                    f"{name} names a database that PhysioNet does not have; check its short name."
+                )
+            version = stated[1].decode()
+        self._folder = f"{database}/{version}/{folder}".rstrip("/")
+        files = download.config.db_index_url.rstrip("/")
+        self._root_url, self._url = f"{files}/{database}/{version}", f"{files}/{self._folder}"
+
+    def content(self, file: str, most_bytes: int) -> bytes | None:
+        return self._get(f"{self._url}/{file}", most_bytes)
+
+    def size(self, file: str) -> int | None:
+        with self._response(f"{self._url}/{file}") as response:
+            return None if response is None else int(response.headers.get("Content-Length", 1 << 62))
+
+    def annotation_files(self, record: str) -> list[str]:
+        listing = self.content("ANNOTATORS", 1 << 16) or self._get(f"{self._root_url}/ANNOTATORS", 1 << 16)
+        annotators = re.findall(r"^\w+", decode_field(listing or b"atr"), re.MULTILINE | re.ASCII)
+        return [f"{record}.{annotator}" for annotator in annotators[:_MOST_ANNOTATORS]]
+
+    def call(self, function: Any, record: str, **arguments: Any) -> Any:
+        with self._reaching():
+            return function(record, pn_dir=self._folder, **arguments)
+
+    def _get(self, url: str, most_bytes: int) -> bytes | None:
+        with self._response(url) as response:
+            data = b""
+            for piece in () if response is None else response.iter_content(1 << 16):
+                if len(data := data + piece) > most_bytes:
+                    return None
+            return data or None
+
+    @contextmanager
+    def _response(self, url: str) -> Iterator[Any]:
+        import requests
+
+        # Without an encoding, the length that is announced is the file's own.
+        headers = {"Accept-Encoding": "identity"}
+        with (
+            self._reaching(),
+            requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response,
+        ):
+            if response.status_code in (401, 403):
+                raise InputError(f"{self._name} is not open to all; download it and open its .hea file.")
+            if response.status_code != 404:
+                response.raise_for_status()
+            yield response if response.ok else None
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self._name} cannot be fetched from PhysioNet ({type(error).__name__}); "
+                "check the connection, or download the record and open its .hea file."
+            ) from error
