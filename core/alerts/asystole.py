@@ -18,10 +18,12 @@ from core.moment import Moment
 REPORTED_S = 0.4
 # A pulse that peaks this long after a QRS is that beat's, and no new sign of life.
 OWN_PULSE_S = (0.1, 0.7)
-# The episode is over when the heart beats twice within this long, so a lone escape beat does not end it,
+# The episode is over at the first beat this long after the pause, so that escape beats do not split it,
 BEATING_S = 3.0
 # or when no channel has shown the silence for this long.
 UNSEEN_S = 10.0
+# A channel that misses more than this many of the other's beats in a row is not watching the heart.
+MISSED_BEATS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class Witness:
         self._readable = False
         # A lead or cuff that has shown no beat since it was last lost may not be on the patient.
         self._attached = False
+        self._missed = 0
 
     def take_quality(self, quality: Quality) -> None:
         self._readable = quality.state == "ok"
@@ -52,8 +55,15 @@ class Witness:
 
     def take_beat(self, time_s: float, *, trusted: bool) -> None:
         self._attached |= trusted
+        self._missed = 0
         if self._readable and self._attached:
             self.silent_since_s = time_s
+
+    def miss_beat(self) -> None:
+        """The other channel has shown a beat. This one's next beat makes up for it."""
+        self._missed += 1
+        if self._missed > MISSED_BEATS:
+            self._attached, self.silent_since_s = False, math.inf
 
 
 class AsystoleWatcher:
@@ -89,9 +99,11 @@ class AsystoleWatcher:
         # A pause may be over before it could be known to have lasted long enough.
         self._look_back_from(time_s)
         self._witnesses[channel].take_beat(time_s, trusted=trusted)
+        if sure:
+            self._witnesses["bp" if channel == "ecg" else "ecg"].miss_beat()
         # With no pressure to overrule it, an odd complex is a heartbeat like any other.
         if sure or (trusted and self._witnesses["bp"].silent_since_s == math.inf):
-            if OWN_PULSE_S[0] < time_s - self._beat_s < BEATING_S and time_s > self._shown_s + REPORTED_S:
+            if time_s - self._shown_s > BEATING_S:
                 self._conditions = {}
             self._beat_s = max(self._beat_s, time_s)
 

@@ -11,9 +11,9 @@ from core.moment import Moment
 # An episode ends only when the number is this far back inside its limit, in mmHg or bpm,
 HYSTERESIS = 5.0
 # and has been for this long.
-CLEAR_S = 10.0
+CLEAR_S = 20.0
 # An episode outlasts a calibration or a pause, but not a number that stays unknown for this long.
-UNKNOWN_S = 15.0
+UNKNOWN_S = 45.0
 # AF is new only after this long in a regular rhythm, which also ends the alert.
 REGULAR_S = 60.0
 # By convention a shorter run is not called AF.

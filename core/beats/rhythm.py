@@ -1,7 +1,7 @@
 """Tells atrial fibrillation from every other rhythm, by the intervals between beats.
 
 Ectopics and sinus arrhythmia make intervals vary as much as AF does, but they repeat themselves and AF
-never does. A logistic model weighs five measures of that. `python -m tests.benchmarks.af_fit` fits it.
+never does. A logistic model weighs six measures of that. `python -m tests.benchmarks.af_fit` fits it.
 """
 
 import math
@@ -15,7 +15,7 @@ from core.events import Rhythm
 from core.inputs import Floats
 
 # The log odds of AF: a constant, and a weight for each value of `irregularity`.
-WEIGHTS = (18.3, 13.7, -7.8, -8.2, 11.7, -6.7)
+WEIGHTS = (7.6, 10.57, -7.77, -4.6, 15.13, -6.78, 6.79)
 # The model sees this many intervals: fewer would confuse frequent ectopics with AF, more would lag.
 WINDOW_BEATS = 40
 FEWEST_BEATS = 16
@@ -48,14 +48,22 @@ def irregularity(logs: Floats, odd: NDArray[np.bool_]) -> list[float]:
     nearest = triples.min(axis=1) * (count / WINDOW_BEATS) ** (1 / 3)
     novelty = np.log(nearest + TIMING_ERROR).sum() / len(nearest)
     mean = logs.sum() / count
-    spread = math.log(math.sqrt((logs - mean) @ (logs - mean) / count) + TIMING_ERROR)
+    centred = logs - mean
+    spread = math.log(math.sqrt(centred @ centred / count) + TIMING_ERROR)
     # In AF an interval is as unlike the next as it is unlike the sixth. A pattern favours some lag.
     by_lag = [np.log(distances.diagonal(lag) + TIMING_ERROR).sum() / (count - lag) for lag in range(1, 7)]
     # Steps between conducted beats only. Three middling ones are added, since bigeminy leaves none.
     steps = np.minimum(distances.diagonal(1)[1:][~(odd[2:] | odd[1:-1] | odd[:-2])], LARGE_STEP)
     unsteadiness = (steps.sum() / LARGE_STEP + 3 * 0.4) / (len(steps) + 3)
     slowness = max(mean - math.log(SLOW_MS), 0.0)
-    return [novelty, spread, max(by_lag) - min(by_lag), unsteadiness, slowness]
+    return [novelty, spread, max(by_lag) - min(by_lag), unsteadiness, slowness, _unexplained(centred)]
+
+
+def _unexplained(centred: Floats) -> float:
+    """The log share of the variance that the last three intervals fail to predict. Breathing leaves little."""
+    lagged = np.array([centred[3:], centred[2:-1], centred[1:-2], centred[:-3]])
+    products = lagged @ lagged.T + len(centred) * TIMING_ERROR**2 * np.eye(4)
+    return -math.log(np.linalg.inv(products)[0, 0] * products[0, 0])
 
 
 class RhythmClassifier:

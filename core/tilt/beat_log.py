@@ -1,15 +1,18 @@
-"""The whole test's pressures and intervals, kept so that findings can follow marks that move."""
+"""The test's pressures and intervals, kept so that findings can follow marks that move."""
 
 import math
 from array import array
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from core.beats.judge import is_doubtful
 from core.events import Channel, PulseVerdict, QrsVerdict
 from core.inputs import Floats
 from core.moment import Moment
+from core.tilt.phases import Phases, Span
 
 # With no QRS for this long before a pulse, the pulse interval stands in for RR.
 ECG_SILENT_S = 1.5
@@ -19,6 +22,19 @@ OWN_PULSE_S = 0.9
 LOGGED_S = 3.0
 # A median needs its window to hold a beat for every so many seconds of its length.
 SPARSEST_S = 4.0
+# A tilt is judged for this long, and a mark can be moved back by this long. Protocols last under an hour.
+HORIZON_S = 7200.0
+# Older beats are kept only within this long of a tilt or a faint.
+MARGIN_S = 1800.0
+
+
+def tilts(phases: Phases) -> list[Span]:
+    """The stretches upright, as far as they are judged."""
+    return [
+        replace(span, end_s=min(span.end_s, span.start_s + HORIZON_S))
+        for span in phases.spans
+        if span.phase == "tilt"
+    ]
 
 
 class Values(NamedTuple):
@@ -56,7 +72,7 @@ class Values(NamedTuple):
 
 
 class Column:
-    """Twelve bytes a beat, which makes under 2 MB for all of a log's columns over eight hours."""
+    """Twelve bytes a beat."""
 
     def __init__(self) -> None:
         self.times_s = array("d")
@@ -70,6 +86,10 @@ class Column:
     def between(self, start_s: float, end_s: float) -> Values:
         part = slice(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))
         return Values(np.array(self.times_s[part], dtype=float), np.array(self._values[part], dtype=float))
+
+    def forget(self, start_s: float, end_s: float) -> None:
+        part = slice(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))
+        del self.times_s[part], self._values[part]
 
 
 class BeatLog:
@@ -86,6 +106,7 @@ class BeatLog:
         self._in_af = False
         self._last_s: dict[Channel, float] = {"ecg": -math.inf, "bp": -math.inf}
         self._moment: Moment | None = None
+        self._tidy_at_s = HORIZON_S
 
     def add(self, moment: Moment) -> None:
         self.now_s, self._moment = moment.time_s, moment
@@ -97,6 +118,9 @@ class BeatLog:
             if verdict.rhythm != "unknown" and (verdict.rhythm == "af") != self._in_af:
                 self._in_af = not self._in_af
                 self._af.add(moment.time_s, self._in_af)
+        if moment.time_s >= self._tidy_at_s:
+            self._tidy_at_s = moment.time_s + MARGIN_S
+            self._forget_unmarked(moment.phases, moment.time_s - HORIZON_S)
 
     def rates_bpm(self, start_s: float, end_s: float) -> Values:
         times_s, intervals_s = self.intervals_s.between(start_s, end_s)
@@ -120,6 +144,15 @@ class BeatLog:
         lengths_s = np.diff(np.clip(np.append(times_s, end_s), start_s, end_s))
         return float(lengths_s @ in_af) / (end_s - start_s)
 
+    def _forget_unmarked(self, phases: Phases, before_s: float) -> None:
+        kept = [(span.start_s, span.end_s) for span in tilts(phases)]
+        kept += [(mark.time_s, mark.time_s) for mark in phases.marked("faint")]
+        from_s = -math.inf
+        for start_s, end_s in [*sorted(kept), (math.inf, math.inf)]:
+            for column in (self.sap_mmhg, self.dap_mmhg, self.intervals_s):
+                column.forget(from_s, min(start_s - MARGIN_S, before_s))
+            from_s = max(from_s, end_s + MARGIN_S)
+
     def _add_qrs(self, verdict: QrsVerdict) -> None:
         qrs = verdict.qrs
         hidden_beat = self._last_s["ecg"] + OWN_PULSE_S < self._last_s["bp"] < qrs.time_s
@@ -130,7 +163,7 @@ class BeatLog:
     def _add_pulse(self, verdict: PulseVerdict) -> None:
         pulse = verdict.pulse
         self._last_s["bp"] = pulse.time_s
-        if pulse.doubtful and not pulse.corrected:
+        if is_doubtful(pulse):
             return
         if pulse.interval_ms and self._last_s["ecg"] < pulse.time_s - pulse.interval_ms / 1000 - ECG_SILENT_S:
             self.intervals_s.add(pulse.time_s, pulse.interval_ms / 1000)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.tilt.beat_log import BeatLog, Values
+from core.tilt.beat_log import BeatLog, Values, tilts
 from core.tilt.criteria import Finding, FindingSettings, clock, rounded, runs
 from core.tilt.phases import Phases, Span
 
@@ -45,12 +45,12 @@ class Episode(NamedTuple):
 
 def faint_findings(log: BeatLog, phases: Phases, settings: FindingSettings) -> list[Finding]:
     """`faint` and `vasis`, for the first marked faint or else the first presumed one."""
-    tilts = [span for span in phases.spans if span.phase == "tilt"]
-    episode = _marked(phases, tilts) or next(
-        (found for span in tilts if (found := _presumed(log, span, settings))), None
+    spans = tilts(phases)
+    episode = _marked(phases, spans) or next(
+        (found for span in spans if (found := _presumed(log, span, settings))), None
     )
     if episode is None:
-        return [_no_faint(log, tilts, settings), Finding("vasis", None, "No VASIS class: there is no faint.")]
+        return [_no_faint(log, spans, settings), Finding("vasis", None, "No VASIS class: there is no faint.")]
     from_s = episode.time_s - AROUND_S
     sap = log.sap_mmhg.between(from_s, episode.end_s).despiked()
     pauses_s = log.pauses(from_s, episode.end_s).values
@@ -66,11 +66,11 @@ def faint_findings(log: BeatLog, phases: Phases, settings: FindingSettings) -> l
     ]
 
 
-def _marked(phases: Phases, tilts: list[Span]) -> Episode | None:
+def _marked(phases: Phases, spans: list[Span]) -> Episode | None:
     if not (marks := phases.marked("faint")):
         return None
     time_s = marks[0].time_s
-    upright = next((span for span in tilts if span.start_s <= time_s <= span.end_s + AFTER_DOWN_S), None)
+    upright = next((span for span in spans if span.start_s <= time_s <= span.end_s + AFTER_DOWN_S), None)
     awake_s = next((mark.time_s for mark in phases.marked("awake") if mark.time_s >= time_s), None)
     return Episode(time_s, "", upright, max(time_s + AROUND_S, awake_s or 0.0), awake_s)
 
@@ -96,14 +96,14 @@ def _stretches(beats: Values, flags: NDArray[np.bool_]) -> list[tuple[float, flo
     return [(float(beats.times_s[first]), float(beats.times_s[stop])) for first, stop in runs(linked)]
 
 
-def _no_faint(log: BeatLog, tilts: list[Span], settings: FindingSettings) -> Finding:
-    if not tilts:
+def _no_faint(log: BeatLog, spans: list[Span], settings: FindingSettings) -> Finding:
+    if not spans:
         return Finding("faint", None, "Faint not judged: there is no tilt mark and no faint mark.")
     pause = f"no pause over {settings.faint_pause_s:g} s"
-    if any(len(log.sap_mmhg.between(span.start_s, span.end_s).values) for span in tilts):
+    if any(len(log.sap_mmhg.between(span.start_s, span.end_s).values) for span in spans):
         low = f"systolic never under {settings.faint_systolic_mmhg:g} mmHg for {LOW_FOR_S:g} s"
         return Finding("faint", False, f"No faint: none marked, {low}, and {pause}.")
-    if any(len(log.pauses(span.start_s, span.end_s).values) for span in tilts):
+    if any(len(log.pauses(span.start_s, span.end_s).values) for span in spans):
         return Finding("faint", None, f"Faint not judged: none marked and {pause}, but no pressure upright.")
     return Finding("faint", None, "Faint not judged: none marked, and no beats while upright.")
 

@@ -1,9 +1,7 @@
 """Which clinical criteria a test has met so far. Findings are not diagnoses."""
 
-from itertools import pairwise
-
 from core.moment import Moment
-from core.tilt.beat_log import BeatLog
+from core.tilt.beat_log import BeatLog, tilts
 from core.tilt.criteria import Finding, FindingSettings
 from core.tilt.faint import faint_findings
 from core.tilt.orthostatic import Upright
@@ -35,14 +33,14 @@ class FindingsTracker:
 
     def _orthostatic(self) -> list[Finding]:
         """Of several tilts, each finding comes from the first that meets it, or else can be judged."""
-        tilts = []
-        for before, span in pairwise(self._phases.spans):
-            if span.phase == "tilt":
-                upright = Upright(self._log, self._settings, before.start_s, span.start_s, span.end_s)
-                hypotension = upright.hypotension()
-                initial = upright.initial_hypotension(self._posture)
-                tilts.append((hypotension, initial, upright.tachycardia(self._age_years, hypotension)))
-        if not tilts:
+        judged, supine_from_s = [], 0.0
+        for span in tilts(self._phases):
+            upright = Upright(self._log, self._settings, supine_from_s, span.start_s, span.end_s)
+            hypotension = upright.hypotension()
+            initial = upright.initial_hypotension(self._posture)
+            judged.append((hypotension, initial, upright.tachycardia(self._age_years, hypotension)))
+            supine_from_s = self._phases.at(span.start_s).end_s
+        if not judged:
             return [
                 Finding(
                     kind, None, f"{kind.replace('_', ' ').capitalize()} not judged: there is no tilt mark."
@@ -51,5 +49,5 @@ class FindingsTracker:
             ]
         return [
             min(findings, key=lambda finding: (True, False, None).index(finding.met))
-            for findings in zip(*tilts, strict=True)
+            for findings in zip(*judged, strict=True)
         ]

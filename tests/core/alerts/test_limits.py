@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from core.alerts.limits import LimitSettings
+from tests import rhythms
+from tests.beat_input import beating, bp, ecg, episodes, watch, without
+
+BEATS_S = beating([200], [70])
+
+
+def alerts(kind, *channels, **settings):
+    return episodes(watch(*channels, **settings)[0], kind)
+
+
+def low(*spans, beats_s=BEATS_S, mmhg=65):
+    return np.where(np.any([(a <= beats_s) & (beats_s < b) for a, b in spans], axis=0), mmhg, 110)
+
+
+def test_low_pressure_alerts_within_ten_seconds_and_says_how_low():
+    (alert,) = alerts("hypotension", bp(BEATS_S, low((50, 90))))
+    assert 55 <= alert.start_s <= 60
+    assert 90 < alert.end_s < 125
+    assert (alert.priority, alert.message) == ("high", "Systolic 65 mmHg, under 80")
+
+
+def test_a_few_low_beats_do_not_alert():
+    assert alerts("hypotension", bp(BEATS_S, low((50, 53)))) == []
+
+
+def test_pressure_that_hovers_at_the_limit_is_one_episode():
+    assert len(alerts("hypotension", bp(BEATS_S, 79 + 4 * np.sin(BEATS_S / 8)))) == 1
+
+
+def test_a_recurrence_is_a_new_episode():
+    assert len(alerts("hypotension", bp(BEATS_S, low((30, 50), (130, 150))))) == 2
+
+
+def test_an_episode_outlasts_a_long_pause():
+    beats_s = without(BEATS_S, 70, 100)
+    assert len(alerts("hypotension", bp(beats_s, low((50, 130), beats_s=beats_s)))) == 1
+
+
+def test_a_number_held_through_a_calibration_does_not_alert():
+    assert alerts("hypotension", bp(BEATS_S, low((50, 54)), outages=[("calibrating", 54, 64)])) == []
+
+
+def test_an_episode_ends_when_the_signal_stays_lost():
+    (alert,) = alerts("hypotension", bp(BEATS_S, 65, outages=[("lost", 50, 300)]), end_s=200)
+    assert alert.end_s < 100
+
+
+@pytest.mark.parametrize("channel", [ecg, bp])
+@pytest.mark.parametrize(("kind", "rate_bpm"), [("bradycardia", 33), ("tachycardia", 170)])
+def test_either_channel_shows_a_slow_or_fast_heart(channel, kind, rate_bpm):
+    beats_s = beating([40, 45, 80, 85, 140], [80, rate_bpm, rate_bpm, 80, 80])
+    (alert,) = alerts(kind, channel(beats_s))
+    assert 45 < alert.start_s < 58
+    assert 80 < alert.end_s < 115
+
+
+def test_missed_beats_on_one_channel_are_no_bradycardia():
+    assert alerts("bradycardia", ecg(BEATS_S), bp(BEATS_S[::2])) == []
+    assert alerts("bradycardia", ecg(BEATS_S[::2]), bp(BEATS_S)) == []
+
+
+def test_limits_are_settings_and_are_checked():
+    assert len(alerts("tachycardia", ecg(BEATS_S), limits=LimitSettings(rate_high_bpm=60))) == 1
+    with pytest.raises(ValueError, match="rate_high_bpm"):
+        LimitSettings(rate_high_bpm=30)
+
+
+def test_af_alerts_once_when_it_follows_a_regular_rhythm_and_never_when_it_was_there():
+    random = np.random.default_rng(4)
+    steady_s, af_s = rhythms.sinus(random, 150)[0], rhythms.fibrillation(random, 300, 0.6)[0]
+    (alert,) = alerts("af_onset", ecg(np.concatenate([steady_s, af_s, steady_s]).cumsum()))
+    assert 30 < alert.start_s - steady_s.sum() < 75
+    assert alert.end_s > steady_s.sum() + af_s.sum()
+    assert alerts("af_onset", ecg(af_s.cumsum())) == []
