@@ -1,0 +1,1 @@
+"""Tables and figures over a set of analysed tests."""
