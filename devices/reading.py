@@ -29,12 +29,6 @@ def read_recording(
     Raises `core.InputError` if it cannot be read, or has nothing to analyse.
     """
     recording = read_as_stored(path, ReadOptions(ecg, bp, rate_hz, bp_unit))
-    if not recording.signals and not recording.live_batches:
-        names = ", ".join(channel.name for channel in recording.channels[:12]) or "none"
-        raise InputError(
-            f"{path} has no ECG or blood pressure among its channels ({names}). "
-            "If one is under another name, give it with --ecg or --bp."
-        )
     flagged = _flagged_marks(path, recording.duration_s, tilt_at_s, tilt_down_at_s)
     if raw and flagged and recording.live_batches:
         raise InputError(f"{path} keeps its own marks under --raw. Leave out --raw or the marks' flags.")

@@ -104,14 +104,6 @@ class Pipeline:
             self.ended = True
             self._deliver([], self.analyzer.finish())
 
-    def mark(self, label: MarkLabel, text: str = "") -> Mark:
-        mark = Mark(round(self.source.now_s, 3), label, text)
-        self.push([mark])
-        return mark
-
-    def unmark(self, mark: Mark) -> None:
-        self.push([Unmark(max(round(self.source.now_s, 3), mark.time_s), mark)])
-
     def acknowledge(self, action: Literal["acknowledge", "silence"], alert: Alert | None = None) -> None:
         for sink in self._sinks:
             sink.acknowledged(Acknowledgement(self.source.now_s, action, alert))

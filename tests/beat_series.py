@@ -1,10 +1,12 @@
 """Beat series of known make-up, and the moments in which they would reach a stage."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Quality, Unmark
 from core.moment import Moment
 from core.tilt.phases import Phases
+from core.variability.series import BeatSeries
 
 PULSE_DELAY_S = 0.25
 
@@ -62,3 +64,26 @@ def moments(verdicts, marks=(), *, lost=(), until_s=0.0, step_s=1.0):
             due.append(waiting.pop())
         state = "lost" if any(start_s <= time_s < end_s for start_s, end_s in lost) else "ok"
         yield Moment(time_s, [], due, {"bp": Quality("bp", state, 0.0, 0.0)}, phases)
+
+
+def seeded_sap(seed=0, beats=300):
+    """Beats of SAP with noise enough for entropy to have something to measure."""
+    times_s = beat_times(beats, seed)[:beats]
+    return BeatSeries(times_s, pressure(times_s, seed=seed, noise_sd=2.0))
+
+
+def reflex_pair(gain=8.0, seed=0, beats=300, delay_beats=0, own_sd_ms=3.0):
+    """SAP and RR, where each pulse sets the interval that holds it, or one `delay_beats` later."""
+    random = np.random.default_rng([seed, 3])
+    swings = lfilter([1.0], [1.0, -1.5, 0.75], random.standard_normal(beats + 50))
+    rr_ms = 800 + gain * np.roll(swings, delay_beats)[50:] + random.normal(0, own_sd_ms, beats)
+    ends_s = rr_ms.cumsum() / 1000
+    return BeatSeries(ends_s - rr_ms / 1000 + PULSE_DELAY_S, 120 + swings[50:]), BeatSeries(ends_s, rr_ms)
+
+
+def without(series, *stretches_s):
+    """The series less the beats in each stretch, given as start and end."""
+    kept = np.ones(len(series.times_s), bool)
+    for start_s, end_s in stretches_s:
+        kept &= (series.times_s < start_s) | (series.times_s >= end_s)
+    return BeatSeries(series.times_s[kept], series.values[kept])

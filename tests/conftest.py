@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -13,3 +14,22 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def broker(tmp_path):
+    from tests.broker import LocalBroker
+
+    with LocalBroker(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def cable(tmp_path):
+    if not hasattr(os, "openpty"):
+        pytest.skip("there are no pseudo-terminals here")
+    from tests.devices.links.null_modem import NullModem
+
+    modem = NullModem(tmp_path)
+    yield modem
+    modem.close()

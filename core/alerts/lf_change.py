@@ -29,10 +29,10 @@ REFIT_SHARE = 0.025
 LONGEST_WINDOW_S = 600.0
 # Longer than a cuff's calibration. After this with no usable pulse, the ratio is unknown.
 STALE_S = 15.0
-# An alert outlasts an unknown ratio by this long, so that a brief loss does not make two episodes.
-HOLD_S = 30.0
-# An alert ends when the log ratio is back within this share of the threshold.
+# An alert ends when the log ratio has been unknown, or back within this share of the threshold, ...
 CLEAR_SHARE = 0.6
+# ... for this long, so that a brief loss of signal or one odd fit does not make two episodes.
+HOLD_S = 30.0
 # A short window is far more often much too low than much too high, since LF waves come in bursts.
 # The threshold for a fall is wider by the share that this is of the window's length.
 FALL_CAUTION_S = 45.0
@@ -87,7 +87,7 @@ class LfWatcher:
         self._window: _Fit | None = None
         # The start of the posture and the end of the frozen baseline that the window is compared under.
         self._comparison: tuple[float, float | None] = (0.0, None)
-        self._known_at_s = -math.inf
+        self._met_at_s = -math.inf
         self._conditions: Conditions = {}
 
     def update(self, moment: Moment) -> LfRatio | None:
@@ -107,9 +107,7 @@ class LfWatcher:
             del self._in_af[:-HISTORY_BEATS]
 
         ratio = self._compare(moment)
-        if ratio.ratio is not None:
-            self._known_at_s = moment.time_s
-        elif moment.time_s - self._known_at_s >= HOLD_S:
+        if moment.time_s - self._met_at_s >= HOLD_S:
             self._conditions = {}
         return ratio
 
@@ -141,10 +139,9 @@ class LfWatcher:
         limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
         needed = CLEAR_SHARE * limit if kind in self._conditions else limit
-        self._conditions = {}
         if baseline.frozen and abs(math.log(ratio)) > needed:
             size = f"{ratio:.1f}" if ratio >= 1 else f"{max(ratio, 0.01):.2f}"
-            self._conditions[kind] = f"LF power of SAP is {size}× {baseline.name}"
+            self._conditions, self._met_at_s = {kind: f"LF power of SAP is {size}× {baseline.name}"}, time_s
         spread = math.exp(1.96 * error)
         return LfRatio(time_s, ratio, ratio / spread, ratio * spread, math.exp(limit), baseline.frozen)
 

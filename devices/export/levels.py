@@ -13,6 +13,7 @@ from devices.export.waves import Wave
 MISSING = -32768
 HIGHEST = 32767
 _STEPS = 2 * HIGHEST
+_MOST_PARTS = 16
 # Steps coarser than these, in mV and mmHg, could show in a result.
 _COARSE = {"ecg": 0.005, "bp": 0.05}
 
@@ -88,15 +89,19 @@ def _own_scale(values: Floats) -> Scale | None:
     if len(values) < 2:
         return _finest_scale(*(values.tolist() or [0.0]) * 2)
     differences = np.diff(values)
-    levels = np.cumsum(np.rint(differences / differences.min()))
-    gain = float(f"{levels[-1] / (values[-1] - values[0]):.9g}")
-    if levels[-1] > _STEPS or np.abs((values[1:] - values[0]) * gain - levels).max() > 0.01:
+    # A record that was rescaled may never hold two neighbouring steps.
+    for parts in range(1, _MOST_PARTS + 1):
+        levels = np.cumsum(np.rint(parts * differences / differences.min()))
+        gain = float(f"{levels[-1] / (values[-1] - values[0]):.9g}")
+        if levels[-1] <= _STEPS and np.abs((values[1:] - values[0]) * gain - levels).max() < 0.01:
+            break
+    else:
         return None
     baseline = -values[0] * gain - levels[-1] // 2
     if abs(baseline - round(baseline)) < 0.01:
         return Scale(gain, round(baseline))
     # WFDB's baseline is a whole number, and finer steps make rounding it harmless.
-    split = _STEPS // levels[-1]
+    split = max(0.99 * _STEPS // levels[-1], 1)
     return Scale(float(gain * split), float(baseline * split))
 
 

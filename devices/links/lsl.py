@@ -10,12 +10,12 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import CHANNELS
-from core.inputs import Floats
+from core.inputs import MAX_RATE_HZ, Floats
 from devices.codecs.codec import readings
 from devices.links.handover import Emit, from_thread
 from devices.links.lsl_stream import StampFollower, choose_layout, with_units
 from devices.links.messages import Message, Reading, Remark, Skipped, Trouble
-from devices.links.options import MAX_COLUMNS, MAX_RATE_HZ, SCALING, parse_options
+from devices.links.options import MAX_COLUMNS, SCALING, parse_options
 
 POLL_S = 0.02
 RESOLVE_S = 1.0
@@ -30,8 +30,6 @@ Decoder = Callable[[list[list[Any]], Floats], list[Message]]
 
 def open_lsl(name: str, options: Mapping[str, str]) -> "LslLink":
     """Checks a source. The network is not touched until `messages` is read."""
-    if not name:
-        raise InputError("lsl: names no stream; write it like lsl:NAME.")
     return LslLink(name, options)
 
 
@@ -50,8 +48,6 @@ def _import_pylsl(source: str) -> Any:
 
 
 class LslLink:
-    # Links with the same clock give comparable times.
-    clock = "lsl"
     confirmation: str | None = None
 
     def __init__(self, stream: str, options: Mapping[str, str]) -> None:

@@ -58,10 +58,6 @@ DEVICES = {
 def settle_options(scheme: str, port: str, query: Mapping[str, str]) -> tuple[LinkOptions, float]:
     """A source's options with its device's defaults filled in, and its rate."""
     source = f"{scheme}:{port}"
-    if scheme not in DEVICES:
-        raise InputError(f"{source} is not a known serial device; use one of {', '.join(DEVICES)}.")
-    if not port:
-        raise InputError(f"{source} names no port; write it like {scheme}:COM3, and see `tiltwatch ports`.")
     device = DEVICES[scheme]
     options = parse_options(source, {**device.defaults, **query}, device.options)
     layout, rate_hz = options.layout or device.layout, options.rate_hz or device.rate_hz

@@ -1,4 +1,4 @@
-"""Turns the SOURCE arguments of `live` into links. A new kind of device is one line in SERIAL_SCHEMES."""
+"""Turns the SOURCE arguments of `live` into links."""
 
 import difflib
 from collections.abc import Sequence
@@ -7,9 +7,10 @@ from urllib.parse import parse_qsl
 from core.errors import InputError
 from devices.links.messages import Link
 from devices.links.options import SCALING, parse_options
+from devices.links.serial_devices import DEVICES
 from devices.links.track import Feed
 
-SERIAL_SCHEMES = ("lines", "nanocore", "dataq", "bitalino")
+SERIAL_SCHEMES = tuple(DEVICES)
 SCHEMES = (*SERIAL_SCHEMES, "mqtt", "mqtts", "lsl")
 
 
@@ -18,7 +19,9 @@ def split_source(url: str) -> tuple[str, str, dict[str, str]]:
     address, _, query = url.partition("?")
     scheme, _, target = address.partition(":")
     scheme = scheme.lower()
-    if scheme not in SCHEMES or not target:
+    if scheme in SCHEMES and not target:
+        raise InputError(f"{scheme}: names no port, stream or broker. See `tiltwatch live --help`.")
+    if scheme not in SCHEMES:
         nearest = difflib.get_close_matches(scheme, SCHEMES, n=1)
         advice = f"Did you mean {nearest[0]}:...?" if nearest else f"Start it with {':, '.join(SCHEMES)}:."
         # Whatever stands before an @ may be a password.

@@ -197,7 +197,8 @@ class Timeline:
             if abs(place_s - now_s) <= MARK_REACH_S
         ]
         time_s = min(places_s, key=lambda place_s: round(abs(place_s - now_s)), default=now_s)
-        return mark_from_text(round(max(time_s, 0.0), 3), remark.text)
+        # The tilt may have been marked by a key. A `down` while supine starts no phase, so it does no harm.
+        return mark_from_text(round(max(time_s, 0.0), 3), remark.text, upright=True)
 
     def _count(self, feed: Feed, skipped: Skipped, wall_s: float) -> None:
         self.skipped[feed.name, skipped.what] += skipped.count

@@ -18,6 +18,7 @@ from rich.progress import Progress
 
 from core.errors import InputError
 from core.settings import Settings
+from devices.files.pairs import split_pair
 from monitor.config_file import read_config
 from monitor.console import complain, describe, printable
 from monitor.options import add_recording_flags, chosen_settings, open_recording
@@ -102,15 +103,8 @@ def _plan(files: Sequence[str], out: Path) -> list[Job]:
 
 def _stem(file: str) -> str:
     """The file's stem, or the ECG file's for ECGFILE+BPFILE."""
-    if not Path(file).exists():
-        file = next(
-            (
-                file[: plus.start()]
-                for plus in re.finditer(r"\+", file)
-                if Path(file[: plus.start()]).is_file()
-            ),
-            file,
-        )
+    if not Path(file).exists() and (pair := split_pair(file)):
+        file = str(pair[0])
     stem = Path(file).resolve().name if Path(file).is_dir() else PurePath(file).stem
     return re.sub(r'[<>:"\\|?*\x00-\x1f]', "_", stem).rstrip(". ") or "recording"
 

@@ -15,7 +15,7 @@ from core.events import Mark, MarkLabel
 from core.inputs import Input
 from core.results import stored_settings
 from core.settings import Settings
-from devices.links.messages import Link
+from devices.links.messages import Cuff, Link
 from devices.links.sources import open_sources, split_source
 from devices.session.reader import read_interruption, read_session
 from devices.session.schema import is_session
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
     )
     recorder = Recorder(writer)
     headless = args.headless or not on_terminal()
-    screens = [] if headless else [_dashboard(", ".join(link.name for link, _ in links), settings, path)]
+    screens = [] if headless else [_dashboard([link for link, _ in links], settings, path)]
     analyzer = Analyzer(settings)
     try:
         if not args.inflate_cuff:
@@ -131,10 +131,11 @@ def _publishers(url: str | None, sources: Sequence[str]) -> list[Sink]:
     return [Publisher(parse_broker(chosen, other_options=url is None))]
 
 
-def _dashboard(title: str, settings: Settings, path: Path) -> Sink:
+def _dashboard(links: Sequence[Link], settings: Settings, path: Path) -> Sink:
     from monitor.dashboard.screen import Dashboard
 
-    return Dashboard(title, settings, recording_to=path.name)
+    cuffs = [link for link in links if link.confirmation and isinstance(link, Cuff)]
+    return Dashboard(", ".join(link.name for link in links), settings, recording_to=path.name, cuffs=cuffs)
 
 
 def _dated_name() -> Path:

@@ -55,9 +55,9 @@ class Controls:
         view = self._view
         if dialog := view.dialog:
             outcome = dialog.press(key)
-            if outcome == "closed":
+            if outcome in ("closed", "dismissed"):
                 view.dialog = None
-            if outcome != "ignored":
+            if outcome in ("open", "closed"):
                 return
         # Caps Lock must not cost the operator a mark.
         if action := self._actions.get(key.lower()):

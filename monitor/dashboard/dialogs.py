@@ -9,8 +9,8 @@ from monitor.console import clock
 from monitor.dashboard.widgets.grid import Line, text_width
 from monitor.dashboard.widgets.ink import Ink
 
-# "ignored" leaves the dialog open, and the key does what it does without one.
-Outcome = Literal["open", "closed", "ignored"]
+# After "ignored", which leaves the dialog open, and "dismissed", the key does what it does without one.
+Outcome = Literal["open", "closed", "ignored", "dismissed"]
 Hints = Sequence[tuple[str, str]]
 
 LONGEST_TEXT = 200
@@ -35,6 +35,8 @@ class Question:
     yes: Callable[[], object]
     no: Callable[[], object] = lambda: None
     hints: Hints = (("y", "yes"), ("n", "no"), ("esc", "cancel"))
+    # Whether it waits for its answer while other keys are used.
+    lasting: bool = False
 
     def line(self, width: int) -> Line:
         return [(f" {self.text} ", Ink.CHIP)]
@@ -45,7 +47,7 @@ class Question:
         elif key in ("n", "N"):
             self.no()
         elif key != "escape":
-            return "ignored"
+            return "ignored" if self.lasting else "dismissed"
         return "closed"
 
 

@@ -48,6 +48,7 @@ class Marking:
                 yes=lambda: self._edit(None, Mark(faint.time_s, "symptom", REPRODUCED)),
                 no=lambda: self._edit(None, Mark(faint.time_s, "note", NOT_REPRODUCED)),
                 hints=(("y", "yes"), ("n", "no"), ("esc", "not known")),
+                lasting=True,
             )
 
     def note(self) -> None:

@@ -101,7 +101,7 @@ class Dashboard(Sink):
         view, analyzer = self.view, pipeline.analyzer
         if view.seeking:
             return
-        changed = self._results_for != (now := (analyzer.phases, view.page, view.ended))
+        changed = self._results_for != (now := (analyzer.phases, view.ended or view.page, view.ended))
         if changed or (view.wall_s >= self._results_due_s and not view.ended):
             began_s = time.thread_time()
             view.findings = analyzer.findings.current()
@@ -110,7 +110,12 @@ class Dashboard(Sink):
             wait_s = max(RESULTS_EVERY_S, (time.thread_time() - began_s) / RESULTS_SHARE)
             self._results_for, self._results_due_s = now, view.wall_s + wait_s
         finished = view.summaries.poll()
-        if finished and finished.final and view.page == "bedside" and not view.message:
+        if (
+            finished
+            and finished.final
+            and view.page == "bedside"
+            and not (view.message or view.alarms.unanswered)
+        ):
             view.say(f"The results for {finished.segment.phase} are ready: r shows them.")
 
     def _draw(self, terminal: Terminal) -> None:

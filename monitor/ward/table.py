@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from monitor.console import clock
+from monitor.dashboard.panels.alerts import PRIORITY_WORDS
 from monitor.dashboard.widgets.grid import Grid, Span, text_width
 from monitor.dashboard.widgets.ink import BANNER_INKS, PRIORITY_INKS, Ink
 from monitor.dashboard.widgets.text import UNKNOWN, fixed, key_hint, placeholder
@@ -21,7 +22,7 @@ def draw_ward(grid: Grid, title: str, beds: Sequence[Bed], trouble: str | None) 
     grid.write_right(0, [(f"  {online} of {len(beds)} online ", Ink.TEXT)])
     if trouble:
         grid.rows(1, 2).fill(" ", Ink.TECHNICAL_BANNER)
-        grid.put(1, 1, f"TECHNICAL {trouble}", Ink.TECHNICAL_BANNER)
+        grid.put(1, 1, f"{PRIORITY_WORDS['technical']} {trouble}", Ink.TECHNICAL_BANNER)
     name_width = min(max([3, *(text_width(bed.name) for bed in beds)]), MAX_NAME) + 2
     _draw_row(grid.rows(2, 3), name_width, [(name, Ink.LABEL) for name in ("bed", *dict(COLUMNS))])
     body = grid.rows(3, -1)
@@ -64,4 +65,4 @@ def _alert_cell(bed: Bed) -> Span:
         text = ", last said ".join([_UNWATCHED[bed.status], *words[:1]])
     else:
         text = f"{', '.join(words)}: {bed.alerts[0].message}"
-    return f" {bed.priority.upper()} {text} ", BANNER_INKS[bed.priority]
+    return f" {PRIORITY_WORDS[bed.priority]} {text} ", BANNER_INKS[bed.priority]

@@ -26,12 +26,6 @@ pytestmark = posix_only
 ORIGIN_S = 1_766_318_400.0
 
 
-@pytest.fixture
-def broker(tmp_path):
-    with LocalBroker(tmp_path) as running:
-        yield running
-
-
 @pytest.fixture(scope="module")
 def patient():
     return short("af", rest_s=140.0, tilt_s=40.0).recording
@@ -256,6 +250,7 @@ def test_tls_and_a_password_work_are_enforced_and_are_never_shown(tmp_path, monk
     ("arguments", "cause"),
     [
         ([], "needs a source"),
+        (["nanocore:"], "names no port"),
         (["nanocor:COM3"], "Did you mean nanocore"),
         (["mqtt://127.0.0.1"], "needs a topic prefix"),
         (["mqtt://127.0.0.1:port/bed"], "not a broker's address"),

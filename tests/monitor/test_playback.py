@@ -73,7 +73,9 @@ def test_seeking_either_way_leaves_the_events_as_they_would_have_been(recording)
 
 def test_the_operators_marks_outlive_a_seek_back(recording):
     def mark(playback, pipeline):
-        playback.remember(pipeline.mark("symptom"))
+        symptom = Mark(playback.now_s, "symptom")
+        pipeline.push([symptom])
+        playback.remember(symptom)
 
     log = play(recording, 10.0, (2, mark), (3, lambda p, _: p.seek(0.0)))
     assert [mark.label for mark in only(Mark, log.events)] == ["symptom", "tilt"]

@@ -37,10 +37,10 @@ def draw_alerts(grid: Grid, view: View) -> int:
 def _draw_banner(grid: Grid, episode: Episode, view: View) -> int:
     alert = episode.alert
     ink = BANNER_INKS[alert.priority]
-    if episode.unanswered and not view.standing_still and int(view.wall_s / _FLASH_S) % 2:
-        ink = Ink.HIGH_FLASH
     # That an alert is over must never be what is cut off.
-    lead = f" {PRIORITY_WORDS[alert.priority]}{'' if alert.end_s is None else ', ended'}  "
+    word = f" {PRIORITY_WORDS[alert.priority]}{'' if alert.end_s is None else ', ended'} "
+    # A patient's alert has the numbers of the moment at which it was raised.
+    lead = f"{word} " if alert.priority == "technical" else f"{word} {clock(alert.start_s)}  "
     lines = wrapped(alert.message, grid.width - len(lead) - 1) or [""]
     if len(lines) > grid.height:
         lines[max(grid.height - 1, 0) :] = [" ".join(lines[max(grid.height - 1, 0) :])]
@@ -48,10 +48,10 @@ def _draw_banner(grid: Grid, episode: Episode, view: View) -> int:
         grid.rows(row, row + 1).fill(ink=ink)
         grid.put(row, len(lead), line, ink)
     grid.put(0, 0, lead, ink)
+    if episode.unanswered and not view.standing_still and int(view.wall_s / _FLASH_S) % 2:
+        grid.put(0, 0, word, Ink.HIGH_FLASH)
 
-    when = f"since {clock(alert.start_s)}"
-    if alert.end_s is not None:
-        when = f"{clock(alert.start_s)} to {clock(alert.end_s)}"
+    when = f"for {clock((view.readings.now_s if alert.end_s is None else alert.end_s) - alert.start_s)}"
     answer = "a: acknowledge" if episode.unanswered else "acknowledged" if alert.priority == "high" else ""
     room = grid.width - len(lead) - text_width(lines[-1]) - 3
     for aside in (f"{when}   {answer}".strip(), answer or when):

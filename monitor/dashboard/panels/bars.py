@@ -34,7 +34,7 @@ def draw_header(row: Grid, view: View) -> None:
         for channel, name in _CHANNELS.items()
         if (state := readings.state(channel))
     )
-    room = row.width - line_width(quality) - 3
+    room = row.width - line_width(quality) - 4
     longest = _LONGEST_TITLE if room > 90 else _LONGEST_TITLE // 2
     title = view.title if len(view.title) <= longest else f"{view.title[: longest - 1]}…"
     parts: list[tuple[int, Line]] = [

@@ -36,21 +36,21 @@ def _name(finding: Finding) -> str:
     return "presumed " * bool(finding.numbers.get("presumed")) + finding.kind.replace("_", " ")
 
 
-def draw_findings(grid: Grid, view: View) -> None:
-    """What is met, or until something is, the recording's notices."""
-    width = grid.width - 2
+def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> Grid:
+    """What is met, or until something is, the recording's notices. It is as high as they need."""
     met = [finding for finding in view.findings if finding.met]
     if view.notices and not met:
-        body = heading(grid, [("Notices", Ink.STRONG)], key_hint("l", "log"))
-        lines = [
-            line for notice in view.notices for line in paragraph([_BULLETS[None]], notice, Ink.TEXT, width)
-        ]
+        title, hint, most_rows = "Notices", key_hint("l", "log"), least_rows
+        entries = [paragraph([_BULLETS[None]], notice, Ink.TEXT, width - 3) for notice in view.notices]
     else:
-        body = heading(grid, [("Findings", Ink.STRONG)], key_hint("r", "results"))
-        lines = finding_lines(met, width) or [[("No criterion met so far", Ink.LABEL)]]
-        if len(lines) > body.height:
-            lines = [[_BULLETS[True], (finding.text, Ink.STRONG)] for finding in met]
-    if len(lines) > body.height > 0:
-        lines[body.height - 1 :] = [[*lines[body.height - 1], (" …", Ink.LABEL)]]
+        title, hint = "Findings", key_hint("r", "results")
+        entries = [finding_lines([finding], width - 3) for finding in met]
+    # The longest are cut first, so that each keeps at least its first line.
+    while sum(map(len, entries)) >= most_rows and len(longest := max(entries, key=len)) > 1:
+        longest[-2:] = [[*longest[-2], ("…", Ink.LABEL)]]
+    lines = [line for entry in entries for line in entry] or [[("No criterion met so far", Ink.LABEL)]]
+    panel = Grid.blank(width, min(max(len(lines) + 1, least_rows), most_rows))
+    body = heading(panel, [(title, Ink.STRONG)], hint)
     for row, line in enumerate(lines):
         body.write(row, 1, line)
+    return panel

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from core.events import SERIES
 from monitor.dashboard.panels import help, log, results
 from monitor.dashboard.panels.alerts import draw_alerts
 from monitor.dashboard.panels.bars import draw_header, draw_keys, draw_status
-from monitor.dashboard.panels.findings import draw_findings
+from monitor.dashboard.panels.findings import findings_panel
 from monitor.dashboard.panels.signals import draw_signals, is_sweeping
 from monitor.dashboard.panels.trends import draw_trends
 from monitor.dashboard.panels.variability import (
@@ -21,7 +22,7 @@ from monitor.dashboard.panels.vitals import draw_vitals, draw_vitals_line, vital
 from monitor.dashboard.view import View
 from monitor.dashboard.widgets.grid import Grid
 from monitor.dashboard.widgets.ink import Ink
-from monitor.dashboard.widgets.sheet import draw_sheet
+from monitor.dashboard.widgets.sheet import draw_sheet, lay_out
 from monitor.dashboard.widgets.text import heading
 
 _SHEETS = {
@@ -29,11 +30,18 @@ _SHEETS = {
     "log": (log.log_sections, log.LEAST_WIDTH),
     "help": (help.help_sections, help.LEAST_WIDTH),
 }
-_ALERT_ROWS = 3
+_ALERT_ROWS = 4
 # The least screen that has everything, and the least that also has every series and the findings in full.
 _FULL = (78, 22)
 _ROOMY = (110, 36)
 _LEAST_SIGNAL_ROWS = 4
+# The fewest that hold both waveforms and large digits.
+_PATIENT_ROWS = 8
+_RATIO_ROWS = 4
+_FINDING_ROWS = (4, 8)
+# Of the rows that the waveforms and the plots below them share.
+_PLOTS_SHARE = 0.43
+_LEFT_SHARE = 0.6
 
 
 class Frame:
@@ -50,20 +58,18 @@ class Frame:
             draw_status(grid.rows(-2, -1), view, with_findings=not roomy)
             draw_keys(grid.rows(-1), view)
         body = grid.rows(header_rows, max(grid.height - footer_rows, 0))
-        alert_rows = max(min(_ALERT_ROWS + roomy, body.height - 1), 1)
-        # Alerts take their rows from the waveforms, so that the lower half stands still.
+        alert_rows = max(min(_ALERT_ROWS, body.height - 1), 1)
+        # Alerts take their rows from the waveforms, so that the lower half stands still for as long as it can.
         below = body.rows(draw_alerts(body.rows(0, alert_rows), view))
 
+        table_rows = 2 + 2 * len(SERIES) if roomy else 3
+        plot_rows = round((body.height - table_rows) * _PLOTS_SHARE)
         if view.page != "bedside":
-            self._draw_line(below)
-            sections, least_width = _SHEETS[view.page]
-            view.scroll = draw_sheet(below.rows(1), partial(sections, view), least_width, view.scroll)
+            self._draw_page(below, plot_rows + table_rows)
         elif self._holds(_FULL):
-            table_rows = 8 if roomy else 3
-            plot_rows = round((body.height - table_rows) * (0.44 if roomy else 0.42))
-            self._draw_patient(below.rows(0, -plot_rows - table_rows))
-            self._draw_plots(below.rows(-plot_rows - table_rows, -table_rows))
-            (self._draw_tables if roomy else self._draw_table)(below.rows(-table_rows))
+            lower_rows = min(plot_rows + table_rows, below.height - _PATIENT_ROWS)
+            self._draw_patient(below.rows(0, -lower_rows))
+            (self._draw_roomy if roomy else self._draw_compact)(below.rows(-lower_rows), table_rows)
         else:
             self._draw_line(below)
             self._draw_patient(below.rows(1), with_line=False)
@@ -92,25 +98,41 @@ class Frame:
             self._signals = grid
             draw_signals(grid, self._view)
 
-    def _draw_plots(self, grid: Grid) -> None:
-        split = self._split()
-        draw_trends(grid.columns(0, split), self._view)
-        draw_spectrum_panel(grid.columns(split + 1), self._view)
+    def _draw_page(self, grid: Grid, least_rows: int) -> None:
+        view = self._view
+        sections, least_width = _SHEETS[view.page]
+        sheet = lay_out(grid.width, partial(sections, view), least_width)
+        rows = max(sheet.height, least_rows) + 1
+        if grid.height - rows >= _PATIENT_ROWS:
+            self._draw_patient(grid.rows(0, -rows))
+            grid = grid.rows(-rows)
+            grid.write(0, 1, ratio_line(view, grid.width - 1))
+        else:
+            self._draw_line(grid)
+        view.scroll = draw_sheet(grid.rows(1), sheet, view.scroll)
 
-    def _split(self) -> int:
-        return max(round(0.6 * self.grid.width), WIDE_TABLE if self._holds(_ROOMY) else 0)
-
-    def _draw_table(self, grid: Grid) -> None:
-        view, side = self._view, grid.columns(max(NARROW_TABLE + 3, self._split() + 2), -1)
-        draw_table(grid.columns(0, NARROW_TABLE), view)
+    def _draw_compact(self, grid: Grid, table_rows: int) -> None:
+        view, split = self._view, round(_LEFT_SHARE * grid.width)
+        plots, table = grid.rows(0, -table_rows), grid.rows(-table_rows)
+        draw_trends(plots.columns(0, split), view)
+        draw_spectrum_panel(plots.columns(split + 1), view)
+        draw_table(table.columns(0, NARROW_TABLE), view)
+        side = table.columns(max(NARROW_TABLE, split) + 2, -1)
         draw_ratio(side.rows(0, 2), view)
         side.write(2, 0, window_state(view.readings.window(view.series), view))
 
-    def _draw_tables(self, grid: Grid) -> None:
-        view, split = self._view, self._split()
+    def _draw_roomy(self, grid: Grid, table_rows: int) -> None:
+        view, split = self._view, max(round(_LEFT_SHARE * grid.width), WIDE_TABLE)
+        left, right = grid.columns(0, split), grid.columns(split + 1)
+        draw_trends(left.rows(0, -table_rows), view)
         title = f"{view.readings.reference_name.capitalize()} against now"
-        draw_table(heading(grid.columns(0, split), [(title, Ink.STRONG)]), view)
-        side = grid.columns(split + 1)
-        ratio = heading(side.rows(0, 4), [("LF power of SAP", Ink.STRONG)], [("95% interval", Ink.LABEL)])
+        draw_table(heading(left.rows(-table_rows), [(title, Ink.STRONG)]), view)
+
+        findings = findings_panel(view, right.width, *_FINDING_ROWS)
+        right.rows(-findings.height).paste(findings)
+        right = right.rows(0, -findings.height)
+        draw_spectrum_panel(right.rows(0, -_RATIO_ROWS), view)
+        ratio = heading(
+            right.rows(-_RATIO_ROWS), [("LF power of SAP", Ink.STRONG)], [("95% interval", Ink.LABEL)]
+        )
         draw_ratio(ratio.columns(1, -1), view)
-        draw_findings(side.rows(4), view)

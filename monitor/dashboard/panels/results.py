@@ -6,6 +6,7 @@ from typing import Any
 
 from core.events import PHASES, Phase, Series
 from core.variability.phase_summary import response_group
+from core.variability.welch import FFT_BANDS_HZ
 from monitor.console import clock
 from monitor.dashboard.panels.findings import finding_lines
 from monitor.dashboard.state.summaries import Summarized
@@ -15,8 +16,8 @@ from monitor.dashboard.widgets.ink import Ink
 from monitor.dashboard.widgets.sheet import Section
 from monitor.dashboard.widgets.text import UNKNOWN, figure, fixed, paragraph
 
-_LABEL_WIDTH = 20
-_CELL_WIDTH = 12
+_LABEL_WIDTH = 19
+_CELL_WIDTH = 10
 LEAST_WIDTH = _LABEL_WIDTH + len(PHASES) * _CELL_WIDTH + 2
 
 # A label, the value's path in summary.json, and how to write it.
@@ -33,6 +34,7 @@ _HRV: Sequence[Row] = (
     ("LF n.u.", "hrv.lf_nu", figure),
     ("HF n.u.", "hrv.hf_nu", figure),
 )
+_FFT_BANDS = [(f"{name.upper()} {low:.2f}–{high:.2f} Hz", name) for name, (low, high) in FFT_BANDS_HZ.items()]
 _BAROREFLEX: Sequence[Row] = (
     ("sequences", "brs.sequence", figure),
     ("alpha, LF", "brs.alpha_lf", figure),
@@ -82,9 +84,6 @@ def result_sections(view: View, width: int) -> list[Section]:
     ]
 
 
-_FFT_BANDS = (("LF 0.01–0.06 Hz", "lf"), ("MF 0.07–0.14 Hz", "mf"), ("HF 0.15–0.40 Hz", "hf"))
-
-
 def _segments(view: View, width: int) -> list[Line]:
     done = view.summaries.done
 
@@ -97,20 +96,22 @@ def _segments(view: View, width: int) -> list[Line]:
     group = response_group(final, view.settings.variability)
     rise = f"{view.settings.variability.response_rise_mmhg:g} mmHg"
     meaning = {
-        "A": f"A: mean SAP rose by more than {rise}",
-        "B": f"B: mean SAP did not rise by more than {rise}",
-        None: "needs the SAP of complete rest and tilt segments",
+        "A": f"A, as mean SAP rose by more than {rise}",
+        "B": f"B, as mean SAP did not rise by more than {rise}",
+        None: "not known until rest and tilt have their SAP",
     }[group]
+    failure = view.summaries.failure
     return [
+        *(paragraph([], failure, Ink.TECHNICAL, width) if failure else []),
         _titles(),
-        line("state", lambda known: "final" if known.final else "provisional"),
+        line("state", lambda known: "final" if known.final else "so far"),
         line("from", lambda known: _clock(known.segment.start_s)),
         line("to", lambda known: _clock(known.segment.end_s)),
         line(
             f"beats of {view.series.upper()}", lambda known: str(len(known.segment.beats[view.series].values))
         ),
         line("rhythm", lambda known: {"af": "AF", "unknown": UNKNOWN}.get(known.segment.rhythm, "regular")),
-        *paragraph([("Response group ", Ink.LABEL)], meaning, Ink.STRONG if group else Ink.LABEL, width),
+        *paragraph([("Response group: ", Ink.LABEL)], meaning, Ink.STRONG if group else Ink.LABEL, width),
     ]
 
 

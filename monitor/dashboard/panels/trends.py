@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from core.tilt.protocols import PROTOCOLS
 from monitor.dashboard.dialogs import MarkEditor
 from monitor.dashboard.view import View
@@ -42,7 +44,8 @@ def draw_trends(grid: Grid, view: View) -> None:
             draw_series(above.rows(-lf_rows), rate, axis, "HR", "/min", least_span=20),
         ]
     elif has_pressure:
-        canvases = [draw_series(above, pressures + rate, axis, "BP", "HR", least_span=40)]
+        curves = [*pressures, _thinned(rate[0], axis.span / max(above.width, 1))]
+        canvases = [draw_series(above, curves, axis, "BP", "HR", least_span=40)]
     else:
         canvases = [draw_series(above, rate, axis, "HR", "/min", least_span=20)]
     power = [curve(f"lf_{series}", Ink.LF)]
@@ -55,6 +58,14 @@ def draw_trends(grid: Grid, view: View) -> None:
         for mark in readings.phases.marks:
             canvas.rule(mark.time_s, ink=Ink.MARK if mark.label in ("tilt", "down") else Ink.FAINT)
     draw_time_axis(body.rows(-1), axis, readings.phases.marks)
+
+
+def _thinned(curve: Curve, step_s: float) -> Curve:
+    """The mean of each step, as a line. The full range of the heart rate would hide the pressures."""
+    _, steps, counts = np.unique(curve.times_s // step_s, return_inverse=True, return_counts=True)
+    middles = curve.values if curve.highs is None else (curve.values + curve.highs) / 2
+    times_s, values = (np.bincount(steps, each) / counts for each in (curve.times_s, middles))
+    return Curve(times_s, values, curve.ink, max(curve.max_gap_s, 2 * step_s))
 
 
 def _end_s(view: View) -> float:

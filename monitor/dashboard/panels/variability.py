@@ -46,7 +46,8 @@ def draw_table(grid: Grid, view: View) -> None:
     """Rest against now: of every series if there are the rows, and else of the chosen one."""
     readings = view.readings
     wide = grid.width >= WIDE_TABLE
-    columns = _COLUMNS if wide else _COLUMNS[:-1]
+    padding = min(max(grid.width - WIDE_TABLE, 0) // len(_COLUMNS), 3)
+    columns = [(title, width + padding, ink) for title, width, ink in (_COLUMNS if wide else _COLUMNS[:-1])]
     several = grid.height > 2 * len(readings.series)
     end = grid.write(0, _NAME_WIDTH, [(title.rjust(width), Ink.LABEL) for title, width, _ in columns])
     if wide:
@@ -84,7 +85,7 @@ def window_state(shown: Shown | None, view: View) -> Line:
     if shown is None:
         return []
     window = shown.window
-    state = ("settled", Ink.TEXT) if window.settled else ("provisional", Ink.ODD_BEAT)
+    state = ("settled", Ink.TEXT) if window.settled else ("provisional", Ink.PROVISIONAL)
     return [(f"{window.beats}/{view.settings.variability.window_beats} ", Ink.LABEL), state]
 
 
@@ -92,7 +93,7 @@ def ratio_line(view: View, width: int) -> Line:
     """The ratio with its 95% interval, or why there is none."""
     ratio = view.readings.ratio
     if ratio.ratio is None:
-        return fitted([(1, [(f"LF {UNKNOWN}", Ink.LF)]), (0, [(ratio.waiting_for, Ink.LABEL)])], width, " ")
+        return [(f"LF ratio {UNKNOWN}", Ink.TEXT), (f"  {ratio.waiting_for}", Ink.LABEL)]
     parts: list[tuple[int, Line]] = [
         (0, [(f"LF {_times(ratio.ratio)}×", _ratio_ink(view))]),
         (1, [(view.readings.reference_name, Ink.TEXT)]),
@@ -104,8 +105,12 @@ def ratio_line(view: View, width: int) -> Line:
 
 def draw_ratio(grid: Grid, view: View) -> None:
     """The ratio in words, then on a logarithmic gauge between its alert limits, then the gauge's scale."""
-    grid.write(0, 0, ratio_line(view, grid.width))
-    ratio, gauge = view.readings.ratio, grid.rows(1, 2)
+    ratio, gauge, line = view.readings.ratio, grid.rows(1, 2), ratio_line(view, grid.width)
+    if not (ratio.ratio and ratio.low and ratio.high and ratio.threshold):
+        grid.write(0, 0, line[:1])
+        grid.put(1, 0, ratio.waiting_for, Ink.LABEL)
+        return
+    grid.write(0, 0, line)
     half = (grid.width - 1) // 2
 
     def column(value: float) -> int:
@@ -114,11 +119,10 @@ def draw_ratio(grid: Grid, view: View) -> None:
 
     gauge.columns(0, 2 * half + 1).fill("─", Ink.FAINT)
     gauge.put(0, half, "┼", Ink.LABEL)
-    if ratio.ratio and ratio.low and ratio.high and ratio.threshold:
-        gauge.columns(column(ratio.low), column(ratio.high) + 1).fill("━", Ink.LF)
-        gauge.put(0, column(1 / ratio.threshold), "[", Ink.TEXT)
-        gauge.put(0, column(ratio.threshold), "]", Ink.TEXT)
-        gauge.put(0, column(ratio.ratio), "●", _ratio_ink(view))
+    gauge.columns(column(ratio.low), column(ratio.high) + 1).fill("━", Ink.LF)
+    gauge.put(0, column(1 / ratio.threshold), "[", Ink.TEXT)
+    gauge.put(0, column(ratio.threshold), "]", Ink.TEXT)
+    gauge.put(0, column(ratio.ratio), "●", _ratio_ink(view))
     for value in (0.25, 0.5, 1.0, 2.0, 4.0):
         tick = [(f"{value:g}×", Ink.LABEL)]
         grid.write(2, column(value) - (line_width(tick) - 1) // 2, tick)

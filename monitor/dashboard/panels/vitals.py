@@ -30,9 +30,9 @@ def draw_vitals(grid: Grid, view: View) -> None:
     big, small = next(fonts for fonts in _FONTS if _width(fonts) <= grid.width)
     vitals = view.readings.vitals or _NO_VITALS
     middle = (grid.height + 1) // 2
-    rate, pressure = grid.rows(0, middle).columns(1, -1), grid.rows(middle).columns(1, -1)
-    # A spare row goes between a label and its digits.
-    top = 1 + (pressure.height > big.rows + 1)
+    rate, pressure = grid.rows(0, middle).columns(2), grid.rows(middle).columns(2)
+    # Of two spare rows, one goes between a label and its digits.
+    top = 1 + (pressure.height > big.rows + 2)
 
     ink = _rate_ink(view)
     source = " from pulse" if vitals.hr_bpm is not None and vitals.ecg in (None, "lost") else ""
@@ -41,10 +41,14 @@ def draw_vitals(grid: Grid, view: View) -> None:
     if len(view.readings.channels) == 2:
         deficit = vitals.pulse_deficit_bpm
         last = top + big.rows - 1
-        rate.columns(end).write_right(last - 2, [("pulse deficit", Ink.LABEL)])
+        beside = rate.columns(end, min(end + 20, rate.width - 1))
+        beside.write_right(last - 2, [("pulse deficit", Ink.LABEL)])
         shown = (fixed(deficit), Ink.ODD_BEAT if deficit and deficit >= 0.5 else Ink.TEXT)
-        rate.columns(end).write_right(last - 1, [shown, (" /min", Ink.LABEL)])
+        beside.write_right(last - 1, [shown, (" /min", Ink.LABEL)])
 
+    if view.readings.channels == ["ecg"]:
+        pressure.put(0, 0, "BP  no pressure signal", Ink.LABEL)
+        return
     ink = _pressure_ink(view)
     pressure.write(0, 0, [*_pressure_text(vitals, ink), (" mmHg", Ink.LABEL)])
     end = draw_number(pressure, top, 0, _three(vitals.sap_mmhg), big, ink)

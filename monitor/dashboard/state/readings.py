@@ -35,6 +35,8 @@ VITALS_STALE_S = 4.0
 WINDOW_STALE_S = 15.0
 # The window that stands for rest can follow its mark back by this many beats.
 KEPT_WINDOWS = 400
+# The first numbers rest on a beat or two, and would set the trends' scales for the whole test.
+TRENDS_FROM_S = 8.0
 # Marks are rounded to the millisecond, so one made now may lie just ahead.
 _ROUNDING_S = 0.001
 
@@ -160,6 +162,8 @@ class Readings:
         self._vitals = vitals
         # The marks keep up even when no frame is drawn, as while a session is resumed.
         self.advance(vitals.time_s)
+        if vitals.time_s < TRENDS_FROM_S:
+            return
         for name, value in (("sap", vitals.sap_mmhg), ("dap", vitals.dap_mmhg), ("hr", vitals.hr_bpm)):
             self.trends[name].add(vitals.time_s, value)
 

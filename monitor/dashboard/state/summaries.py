@@ -24,6 +24,8 @@ class Summaries:
 
     def __init__(self, settings: Settings) -> None:
         self.done: dict[Phase, Summarized] = {}
+        # Why there are no more summaries. A fault in them must not end the monitoring of a patient.
+        self.failure: str | None = None
         self._settings = settings
         self._wanted: dict[Phase, Segment] = {}
         self._complete: set[Phase] = set()
@@ -47,6 +49,9 @@ class Summaries:
         finished = None
         if self._working:
             if not self._working.done():
+                return None
+            if error := self._working.exception():
+                self.failure = f"The results met a fault in tiltwatch ({error!r}). Please report it."
                 return None
             finished, self._working = self._working.result(), None
             phase = finished.segment.phase

@@ -23,6 +23,8 @@ class Painter:
         self._file = file
         self._console = Console(file=file, force_terminal=True, legacy_windows=False)
         self._styles = [Style.parse(BACKGROUND) + Style.parse(STYLES[ink]) for ink in Ink]
+        if self._console.no_color:
+            self._styles[Ink.FAINT] = Style(dim=True)
         self._escapes = [self._escapes_around(style) for style in self._styles]
         self._live = Live(
             console=self._console,

@@ -17,6 +17,7 @@ class Ink(IntEnum):
     HF = auto()
     MARK = auto()
     ODD_BEAT = auto()
+    PROVISIONAL = auto()
     HIGH = auto()
     MEDIUM = auto()
     TECHNICAL = auto()
@@ -45,6 +46,7 @@ STYLES: dict[Ink, str] = {
     Ink.HF: "color(75)",
     Ink.MARK: "bold color(153)",
     Ink.ODD_BEAT: "bold color(215)",
+    Ink.PROVISIONAL: "color(180)",
     Ink.HIGH: "bold color(196)",
     Ink.MEDIUM: "bold color(220)",
     Ink.TECHNICAL: "bold color(51)",

@@ -15,15 +15,12 @@ class Section(NamedTuple):
     lines: Sequence[Line]
 
 
-def draw_sheet(
-    grid: Grid, sections: Callable[[int], Sequence[Section]], least_width: int, scroll: int
-) -> int:
-    """`sections` is given the width of a line. Returns `scroll`, held within what there is to show."""
-    count = max((grid.width + _GAP) // (least_width + _GAP), 1)
-    step = (grid.width + _GAP) // count
+def lay_out(width: int, sections: Callable[[int], Sequence[Section]], least_width: int) -> Grid:
+    """A sheet as high as it needs to be. `sections` is given the width of a line."""
+    count = max((width + _GAP) // (least_width + _GAP), 1)
+    step = (width + _GAP) // count
     columns = _balanced(sections(max(step - _GAP - 2, 1)), count)
-    height = max(_height(column) for column in columns)
-    sheet = Grid.blank(grid.width, height, ascii_only=grid.ascii_only)
+    sheet = Grid.blank(width, max(_height(column) for column in columns))
     for index, column in enumerate(columns):
         free = sheet.columns(index * step, (index + 1) * step - _GAP)
         for section in column:
@@ -31,6 +28,12 @@ def draw_sheet(
             for row, line in enumerate(section.lines):
                 free.write(row, 1, line)
             free = free.rows(len(section.lines) + 1)
+    return sheet
+
+
+def draw_sheet(grid: Grid, sheet: Grid, scroll: int) -> int:
+    """Shows a sheet from row `scroll` on. Returns `scroll`, held within what there is to show."""
+    height = sheet.height
     room = grid.height if height <= grid.height else max(grid.height - 1, 0)
     scroll = min(scroll, max(height - room, 0))
     grid.paste(sheet.rows(scroll, scroll + room))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from core.events import ArModel
-from core.variability.settings import VariabilitySettings
+from core.inputs import Floats
+from core.variability.settings import Band, VariabilitySettings
 from core.variability.spectrum import components, density
 from monitor.dashboard.widgets.canvas import GUTTER, Axis, Canvas, Scale, draw_scale, envelope
 from monitor.dashboard.widgets.grid import Grid
@@ -23,14 +24,13 @@ def draw_spectrum(
     canvas = Canvas(plot.columns(GUTTER), axis)
     bands = ((settings.lf_band_hz, "LF", Ink.LF), (settings.hf_band_hz, "HF", Ink.HF))
     now, before = (density(each, _FREQUENCIES_HZ) if each else None for each in (model, behind))
-    # Slow drift can dwarf both bands, so it does not set the scale and may run off the top.
-    in_bands = settings.lf_band_hz[0] <= _FREQUENCIES_HZ
-    peaks = [curve[in_bands] for curve in (now, before) if curve is not None]
+    peaks = [_past_the_drift(curve, settings.lf_band_hz) for curve in (now, before) if curve is not None]
     scale = Scale.around(np.zeros(1), *peaks, least_span=1e-3) if peaks else None
 
     if scale and before is not None:
         _, tops = envelope(_FREQUENCIES_HZ, before, before, canvas.edges)
-        canvas.band(np.zeros_like(tops), tops, scale, Ink.FAINT)
+        # In ASCII a filled shape is a thicket of bars, so only its outline is drawn.
+        canvas.band(tops if grid.ascii_only else np.zeros_like(tops), tops, scale, Ink.FAINT)
     if scale and model and now is not None:
         parts = components(model, _FREQUENCIES_HZ)
         canvas.line(_FREQUENCIES_HZ, now, scale, Ink.TEXT)
@@ -50,3 +50,12 @@ def draw_spectrum(
     for edge_hz in (settings.hf_band_hz[0], settings.hf_band_hz[1], settings.lf_band_hz[0]):
         ticks.label(0, edge_hz, f"{edge_hz:.2f}", Ink.LABEL, centred=True)
     ticks.label(0, 0.999 * TOP_HZ, "Hz", Ink.LABEL)
+
+
+def _past_the_drift(curve: Floats, lf_band_hz: Band) -> Floats:
+    """Slow drift can dwarf both bands, so its flank does not set the scale and may run off the top."""
+    first, middle = np.searchsorted(_FREQUENCIES_HZ, [lf_band_hz[0], np.sqrt(np.prod(lf_band_hz))]).clip(
+        max=len(curve) - 1
+    )
+    rising = np.flatnonzero(np.diff(curve[first:middle]) > 0)
+    return curve[first + rising[0] if len(rising) else middle :]

@@ -20,6 +20,8 @@ def figure(value: float | None) -> str:
     if value and abs(value) < 0.01:
         return f"{value:.1g}"
     size = abs(value or 0.0)
+    if value and 99_999 < size < math.inf:
+        return f"{value / 1000:.0f}k"
     return fixed(value, 0 if size >= 100 else 1 if size >= 10 else 2)
 
 

@@ -17,6 +17,7 @@ from devices.links import serial_link
 from devices.links.emulators import play_serial
 from devices.links.messages import Reading, Restart, Skipped, Trouble
 from devices.links.serial_link import open_serial
+from devices.links.serial_devices import DEVICES
 from devices.links.serial_port import Port
 from devices.links.timeline import Timeline
 from devices.links.track import Feed
@@ -32,15 +33,6 @@ FORMATS = {
     "dataq": ({"channels": "ecg:2,bp:5"}, 1.53e-4, 0.0153),
     "bitalino": ({"channels": "ecg,bp", "ecg_gain": "2", "bp_gain": "100"}, 0.003, 0.162),
 }
-
-
-@pytest.fixture
-def cable(tmp_path):
-    if not hasattr(os, "openpty"):
-        pytest.skip("there are no pseudo-terminals here")
-    cable = NullModem(tmp_path)
-    yield cable
-    cable.close()
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +64,7 @@ def playing(recording, scheme, cable, speed=1):
     return running(play_serial(recording, scheme, cable.device, FORMATS[scheme][0], speed))
 
 
-@pytest.mark.parametrize("scheme", FORMATS)
+@pytest.mark.parametrize("scheme", DEVICES)
 def test_a_recording_through_each_device_gives_its_samples_and_beats(scheme, cable, recording, opened):
     options, ecg_step, bp_step = FORMATS[scheme]
     recording = replace(recording, duration_s=30.0)

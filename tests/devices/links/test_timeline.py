@@ -188,6 +188,11 @@ def test_marks_land_at_their_stamps_even_before_the_first_sample():
     assert faint.time_s == pytest.approx(9.0, abs=0.05)
 
 
+def test_a_bare_supine_ends_a_tilt_that_was_marked_elsewhere():
+    inputs = through([BROKER], stream(BROKER, "ecg", 2), [(1.0, BROKER, Remark(None, "Supine"))])
+    assert [mark.label for mark in only(Mark, inputs)] == ["down"]
+
+
 def ordered(stamps):
     order, out = ChunkOrder(), []
     for arrival, stamp_s in enumerate(stamps):

@@ -18,7 +18,7 @@ def vitals(*alerts, **changes):
     return json.dumps(fields | {"alerts": listed} | changes).encode()
 
 
-def screen(beds, wall_s, size=(100, 12)):
+def screen(beds, wall_s, size=(110, 12)):
     grid = Grid.blank(*size)
     draw_ward(grid, "mqtt://host/lab", beds.worst_first(wall_s), None)
     return [" ".join(line.split()) for line in grid.lines()]
@@ -32,9 +32,9 @@ def test_the_worst_alert_comes_first_and_a_dead_monitor_is_shown():
     beds.receive("bed4", "vitals", vitals(("lf_rise", "medium")), 0)
     beds.receive("bed5", "vitals", vitals(("bp_lost", "technical"), ("asystole", "high")), 0)
     assert screen(beds, 1)[3:8] == [
-        r"bed5 TILT 04:12 86 107/82 AF 2.6× HIGH asystole, bp lost: [red]\x1b[2J",
-        r"bed4 TILT 04:12 86 107/82 AF 2.6× MEDIUM lf rise: [red]\x1b[2J",
-        "bed3 -- -- --/-- -- -- TECHNICAL monitor offline",
+        r"bed5 TILT 04:12 86 107/82 AF 2.6× ▲▲ HIGH asystole, bp lost: [red]\x1b[2J",
+        r"bed4 TILT 04:12 86 107/82 AF 2.6× ▲ MEDIUM lf rise: [red]\x1b[2J",
+        "bed3 -- -- --/-- -- -- ◆ TECHNICAL monitor offline",
         "bed2 TILT 04:12 86 107/82 AF 2.6×",
         "bed10 TILT 04:12 86 107/82 AF 2.6×",
     ]
@@ -45,7 +45,7 @@ def test_a_silent_monitor_loses_its_numbers_but_not_its_high_alert():
     beds = Beds()
     beds.receive("bed1", "vitals", vitals(("presyncope", "high"), ("lf_fall", "medium")), 0)
     beds.receive("bed1", "status", b"online", 4)
-    assert screen(beds, 5)[3] == ("bed1 -- -- --/-- -- -- HIGH monitor silent, last said presyncope")
+    assert screen(beds, 5)[3] == ("bed1 -- -- --/-- -- -- ▲▲ HIGH monitor silent, last said presyncope")
     beds.receive("bed1", "vitals", vitals(), 6)
     assert screen(beds, 6)[3] == "bed1 TILT 04:12 86 107/82 AF 2.6×"
 

@@ -1,0 +1,180 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from core.alerts.board import AlertBoard
+from core.alerts.lf_change import LfAlertSettings, LfWatcher
+from core.events import Alert, Mark, Unmark
+from core.tables import AlertLog
+from core.variability.lf_level import measure_lf
+from core.variability.series import BeatSeries
+from core.variability.settings import VariabilitySettings
+from devices.reading import read_recording
+from devices.simulator import SCENARIOS, simulate
+from monitor.commands import demo
+from tests.beat_series import beat_times, moments, pressure, pulses, without
+from tests.benchmarks.lf_alerts import CASES, scenario_for
+from tests.support import only, recordings, run
+
+TILT = Mark(300.0, "tilt")
+TIMES_S = beat_times(700)
+
+
+def watch(sap, marks=(TILT,), rhythm="regular", settings=None, **options):
+    """The episodes, and the ratios by their times."""
+    watcher = LfWatcher(settings or LfAlertSettings(), VariabilitySettings())
+    board, log, ratios = AlertBoard(), AlertLog(), {}
+    for moment in moments(pulses(*sap, rhythm=rhythm), marks, step_s=5.0, **options):
+        if ratio := watcher.update(moment):
+            ratios[ratio.time_s] = ratio
+        for alert in board.update(moment.time_s, watcher.check(moment)):
+            log.add(alert)
+    return log.episodes, ratios
+
+
+def sap_with(*changes, added=0.0, times_s=TIMES_S):
+    """Each change is a time, and the multiple of resting LF power from then on."""
+    power = np.full(len(times_s), 6.0)
+    for time_s, multiple in changes:
+        power[times_s >= time_s] = 6.0 * multiple
+    return BeatSeries(times_s, pressure(times_s, power) + added)
+
+
+def during(start_s, end_s):
+    return (start_s <= TIMES_S) & (end_s > TIMES_S)
+
+
+@pytest.mark.parametrize(("multiple", "kind"), [(3, "lf_rise"), (1 / 3, "lf_fall")])
+def test_a_change_at_tilt_alerts_once_145_beats_have_passed(multiple, kind):
+    (alert,), ratios = watch(sap_with((300, multiple)))
+    assert (alert.kind, alert.end_s) == (kind, None)
+    assert 300 + 145 * 0.8 < alert.start_s < 500
+    assert alert.message.startswith(f"LF power of SAP is {ratios[alert.start_s].ratio:.1f}"[:20])
+    assert alert.message.endswith("× rest")
+    assert ratios[700].ratio == pytest.approx(multiple, rel=0.15)
+
+
+def test_the_ratio_comes_with_its_uncertainty_or_with_what_it_waits_for():
+    alerts, ratios = watch(sap_with())
+    assert alerts == []
+    assert ratios[50].waiting_for == f"collecting baseline {(TIMES_S < 49).sum()}/120"
+    assert ratios[310].waiting_for == "settling after the change of posture"
+    assert ratios[380].waiting_for.startswith("collecting beats")
+    assert (ratios[295].baseline_frozen, ratios[305].baseline_frozen) == (False, True)
+    early, late = ratios[430], ratios[700]
+    assert early.low < late.low < 1 < late.high < early.high
+    assert 1.5 <= late.threshold < early.threshold
+
+
+def test_a_shorter_baseline_widens_the_threshold():
+    short, long = (watch(sap_with().between(start_s, 700))[1][700] for start_s in (190, 0))
+    assert short.threshold > 1.2 * long.threshold
+
+
+def test_a_change_smaller_than_the_least_ratio_does_not_alert():
+    assert watch(sap_with((300, 3)), settings=LfAlertSettings(min_ratio=4))[0] == []
+
+
+NOT_LF = {
+    "a step at tilt": -20.0 * (TIMES_S > 300),
+    "a later step": 30.0 * (TIMES_S > 380),
+    "a ramp": -50 * np.clip((TIMES_S - 350) / 60, 0, 1),
+    "a dip": -35 * np.exp(-(((TIMES_S - 400) / 12) ** 2)),
+    "a flush": 80.0 * during(380, 386),
+    "a run of artifacts": during(370, 385) * np.random.default_rng(0).normal(0, 30, len(TIMES_S)),
+}
+
+
+@pytest.mark.parametrize("rhythm", ["regular", "af"])
+@pytest.mark.parametrize("name", NOT_LF)
+def test_what_is_not_an_lf_change_hardly_moves_the_ratio(name, rhythm):
+    alerts, ratios = watch(sap_with(added=NOT_LF[name]).between(0, 500), rhythm=rhythm)
+    assert alerts == []
+    assert ratios[500].ratio == pytest.approx(1, abs=0.35)
+
+
+def test_calibrations_do_not_move_the_ratio():
+    _, ratios = watch(without(sap_with(), *((start_s, start_s + 3.5) for start_s in range(310, 700, 13))))
+    assert ratios[700].ratio == pytest.approx(1, abs=0.2)
+
+
+def test_weak_pulses_are_strays_in_a_regular_rhythm_but_count_in_af():
+    weak = sap_with(added=-25.0 * (np.arange(len(TIMES_S)) % 23 == 11))
+    regular, af = (measure_lf(weak, VariabilitySettings(), af=af).power for af in (False, True))
+    assert regular == pytest.approx(6.2, rel=0.1)
+    assert af > 9
+
+
+def test_with_no_mark_the_baseline_is_frozen_after_ten_minutes():
+    (alert,), ratios = watch(sap_with((620, 4), times_s=beat_times(900)), marks=())
+    assert (ratios[595].baseline_frozen, ratios[610].baseline_frozen) == (False, True)
+    assert 620 < alert.start_s < 780
+
+
+def test_the_operators_baseline_replaces_rest_and_ends_the_alert():
+    sap = sap_with((300, 4), (620, 1), times_s=beat_times(900))
+    (rise, fall), _ = watch(sap, [TILT, Mark(600.0, "baseline")])
+    assert (rise.kind, rise.end_s) == ("lf_rise", 600)
+    assert fall.kind == "lf_fall"
+    assert fall.message.endswith("× baseline")
+
+
+def test_an_undone_mark_frees_the_baseline_and_a_late_one_acts_from_its_own_time():
+    wrong = Mark(150.0, "tilt")
+    sap = sap_with((300, 3))
+    _, ratios = watch(sap, [wrong, (200.0, Unmark(200.0, wrong)), (450.0, TILT)])
+    assert (ratios[195].baseline_frozen, ratios[205].baseline_frozen) == (True, False)
+    assert ratios[700].ratio == pytest.approx(watch(sap)[1][700].ratio, rel=0.02)
+
+
+def test_too_short_a_rest_gives_no_baseline_and_says_so():
+    alerts, ratios = watch(sap_with((60, 5)), [Mark(60.0, "tilt")])
+    assert (alerts, ratios[700].ratio) == ([], None)
+    assert ratios[700].waiting_for.startswith("no baseline")
+
+
+def test_an_alert_clears_by_itself_and_a_recurrence_is_a_new_one():
+    (first, second), _ = watch(sap_with((300, 4), (450, 1), (1200, 6), times_s=beat_times(1400)))
+    assert first.end_s < 1200 < second.start_s
+
+
+@pytest.mark.parametrize(("lost_s", "episodes"), [(15, 1), (60, 2)])
+def test_a_lost_signal_makes_the_ratio_unknown_and_only_a_long_loss_ends_the_alert(lost_s, episodes):
+    lost = (500, 500 + lost_s)
+    alerts, ratios = watch(without(sap_with((300, 4)), lost), lost=[lost])
+    assert [alert.kind for alert in alerts] == ["lf_rise"] * episodes
+    assert (ratios[510].ratio, ratios[510].waiting_for) == (None, "no pressure signal")
+
+
+def test_pressure_that_does_not_vary_has_no_ratio():
+    alerts, ratios = watch(BeatSeries(TIMES_S, np.full(len(TIMES_S), 120.0)))
+    assert (alerts, {ratio.ratio for ratio in ratios.values()}) == ([], {None})
+
+
+def test_the_baseline_outlasts_the_beats_that_made_it():
+    _, ratios = watch(sap_with((300, 3), times_s=beat_times(3400, rr_s=0.4, rr_sd_s=0.01)))
+    assert ratios[3400].ratio == pytest.approx(3, rel=0.15)
+
+
+@pytest.mark.parametrize("rhythm", ["af", "sinus"])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_simulated_patients_get_the_right_alert_or_none(rhythm, case):
+    for seed in range(2):
+        truth = simulate(scenario_for(rhythm, case, seed), seed).truth
+        sap = BeatSeries(truth.pulse_s, truth.sap_mmhg)
+        alerts, _ = watch(sap, [Mark(600.0, "tilt")], "af" if rhythm == "af" else "regular")
+        assert {alert.kind for alert in alerts} == {case.kind} - {None}
+
+
+def test_the_demo_shows_its_alert_well_within_a_minute():
+    scenario = SCENARIOS["af"]
+    until_s = scenario.rest_s - demo.LEAD_IN_S + 45 * demo.SPEED
+    recording = replace(simulate(scenario).recording, duration_s=until_s)
+    assert "lf_rise" in [alert.kind for alert in only(Alert, run(recording.batches()))]
+
+
+def test_a_real_tilt_whose_lf_power_hovers_at_the_threshold_is_one_episode():
+    recording = read_recording(str(recordings("tilts") / "control_61.hea"), tilt_at_s=120)
+    alerts = only(Alert, run(replace(recording, duration_s=420.0).batches()))
+    assert [alert.end_s for alert in alerts if alert.kind == "lf_rise"] == [None]
