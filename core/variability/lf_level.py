@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from core.events import ArModel
@@ -107,9 +108,13 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
     )
     in_step = np.abs(after - before) > max(STEP_SDS * sd, MIN_STEP_MMHG)
     stray = distances > max(STRAY_SDS * sd, MIN_STEP_MMHG)
-    nearby = np.convolve(stray, np.ones(2 * STRAY_REACH_BEATS + 1), "same")
-    # In AF a weak pulse is real. Dropping those beyond a limit would tie LF power to the pulse pressure.
-    stray = (stray & (sap.values > level)) | (nearby >= 3) if af else stray | (nearby >= 2)
+    if af:
+        # A weak pulse is real, and dropping those beyond a limit would tie LF power to the pulse pressure.
+        # So a low beat is a stray only beside a disturbance that weak pulses do not explain.
+        disturbed = (stray & (sap.values > level)) | (_nearby(stray) >= 3)
+        stray = disturbed | (stray & (_nearby(disturbed) > 0))
+    else:
+        stray |= _nearby(stray) >= 2
     kept = ~(in_step | stray)
     times_s, values = sap.times_s[kept], sap.values[kept]
     if len(values) < 2:
@@ -122,6 +127,11 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
         np.append(0.0, np.minimum(spacings_s, LONGEST_GAP_S).cumsum()),
         np.concatenate([_less_trend(piece) for piece in np.split(values, breaks)]),
     )
+
+
+def _nearby(flags: NDArray[np.bool_]) -> Floats:
+    """How many of the beats within reach of each one are flagged."""
+    return np.convolve(flags, np.ones(2 * STRAY_REACH_BEATS + 1), "same")
 
 
 def _less_trend(values: Floats) -> Floats:
