@@ -69,20 +69,23 @@ class Dashboard(Sink):
         opened_s = time.monotonic()
         with Terminal() as terminal:
             while not terminal.gone:
-                self.view.wall_s = time.monotonic() - opened_s
-                self.view.readings.advance(pipeline.source.now_s)
-                self.view.ended = pipeline.ended
-                pressed = terminal.keys()
-                for key in pressed:
-                    controls.press(key)
-                    self._frame = None
-                if stalled_s := terminal.take_stall_s():
-                    self.view.say(f"The screen was blocked for {stalled_s:.0f} s. Monitoring went on: see l.")
-                self._sound(terminal)
-                self._follow_results(pipeline)
-                self._draw(terminal)
+                self.tick(pipeline, controls, terminal, time.monotonic() - opened_s)
                 await asyncio.sleep(FRAME_S)
         pipeline.stop()
+
+    def tick(self, pipeline: Pipeline, controls: Controls, terminal: Terminal, wall_s: float) -> None:
+        """Reads the keys, rings and draws, `wall_s` after the screen was opened."""
+        view = self.view
+        view.wall_s, view.ended = wall_s, pipeline.ended
+        view.readings.advance(pipeline.source.now_s)
+        for key in terminal.keys():
+            controls.press(key)
+            self._frame = None
+        if stalled_s := terminal.take_stall_s():
+            view.say(f"The screen was blocked for {stalled_s:.0f} s. Monitoring went on: see l.")
+        self._sound(terminal)
+        self._follow_results(pipeline)
+        self._draw(terminal)
 
     def _sound(self, terminal: Terminal) -> None:
         view = self.view

@@ -2,6 +2,7 @@
 
 from core.events import Priority
 from monitor.console import clock
+from monitor.dashboard.dialogs import TextEntry
 from monitor.dashboard.state.alarms import Episode
 from monitor.dashboard.view import View
 from monitor.dashboard.widgets.grid import Grid, text_width
@@ -52,7 +53,11 @@ def _draw_banner(grid: Grid, episode: Episode, view: View) -> int:
         grid.put(0, 0, word, Ink.HIGH_FLASH)
 
     when = f"for {clock((view.readings.now_s if alert.end_s is None else alert.end_s) - alert.start_s)}"
-    answer = "a: acknowledge" if episode.unanswered else "acknowledged" if alert.priority == "high" else ""
+    # While text is being typed, a is a letter.
+    key = "enter, a" if isinstance(view.dialog, TextEntry) else "a"
+    answer = (
+        f"{key}: acknowledge" if episode.unanswered else "acknowledged" if alert.priority == "high" else ""
+    )
     room = grid.width - len(lead) - text_width(lines[-1]) - 3
     for aside in (f"{when}   {answer}".strip(), answer or when):
         if len(aside) <= room:

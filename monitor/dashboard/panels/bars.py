@@ -95,10 +95,14 @@ def _prompt(view: View) -> Line:
     # A mark made now may lie half a millisecond ahead.
     now_s = max([readings.now_s, *(mark.time_s for mark in readings.phases.marks[-1:])])
     prompt = next_prompt(settings.protocol, settings.supine_min, settings.tilt_min, readings.phases, now_s)
-    if prompt is None:
+    # A recording that ends first was made to some other plan.
+    if prompt is None or (view.playback and now_s + prompt.due_in_s > view.playback.duration_s + 1):
         return []
     if prompt.due_in_s <= 0:
         return [(f" Now: {prompt.action} ", Ink.CHIP), (f" +{clock(-prompt.due_in_s)}", Ink.STRONG)]
+    # A countdown beside a collapsing patient would read as advice to wait.
+    if view.alarms.going_on("asystole", "hypotension"):
+        return []
     ink = Ink.STRONG if prompt.due_in_s <= _SOON_S else Ink.TEXT
     return [("Next: ", Ink.LABEL), (f"{prompt.action} in {clock(math.ceil(prompt.due_in_s))}", ink)]
 

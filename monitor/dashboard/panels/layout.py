@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from core.events import SERIES
 from monitor.dashboard.panels import help, log, results
 from monitor.dashboard.panels.alerts import draw_alerts
 from monitor.dashboard.panels.bars import draw_header, draw_keys, draw_status
@@ -59,10 +58,10 @@ class Frame:
             draw_keys(grid.rows(-1), view)
         body = grid.rows(header_rows, max(grid.height - footer_rows, 0))
         alert_rows = max(min(_ALERT_ROWS, body.height - 1), 1)
-        # Alerts take their rows from the waveforms, so that the lower half stands still for as long as it can.
+        # Alerts take their rows from the waveforms, so that the lower half stands still.
         below = body.rows(draw_alerts(body.rows(0, alert_rows), view))
 
-        table_rows = 2 + 2 * len(SERIES) if roomy else 3
+        table_rows = 2 + 2 * len(view.readings.series) if roomy else 3
         plot_rows = round((body.height - table_rows) * _PLOTS_SHARE)
         if view.page != "bedside":
             self._draw_page(below, plot_rows + table_rows)

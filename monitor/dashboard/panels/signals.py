@@ -29,7 +29,8 @@ _OUTAGE_INKS = {"calibrating": Ink.LABEL, "noisy": Ink.TECHNICAL, "lost": Ink.TE
 
 
 def is_sweeping(view: View) -> bool:
-    return not view.seeking and (view.playback is None or view.playback.speed <= FASTEST_SWEEP)
+    too_fast = view.playback is not None and view.playback.speed > FASTEST_SWEEP
+    return not (view.seeking or view.ended or too_fast)
 
 
 def draw_signals(grid: Grid, view: View) -> None:

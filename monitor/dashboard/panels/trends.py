@@ -44,7 +44,8 @@ def draw_trends(grid: Grid, view: View) -> None:
             draw_series(above.rows(-lf_rows), rate, axis, "HR", "/min", least_span=20),
         ]
     elif has_pressure:
-        curves = [*pressures, _thinned(rate[0], axis.span / max(above.width, 1))]
+        # A cell takes the ink of what is drawn last, and the systolic matters most.
+        curves = [pressures[1], _thinned(rate[0], axis.span / max(above.width, 1)), pressures[0]]
         canvases = [draw_series(above, curves, axis, "BP", "HR", least_span=40)]
     else:
         canvases = [draw_series(above, rate, axis, "HR", "/min", least_span=20)]
@@ -55,6 +56,9 @@ def draw_trends(grid: Grid, view: View) -> None:
     for canvas in canvases:
         if isinstance(view.dialog, MarkEditor):
             canvas.rule(view.dialog.moved.time_s, "│", Ink.STRONG)
+        for episode in view.alarms.history:
+            if episode.alert.priority == "high":
+                canvas.rule(episode.alert.start_s, ink=Ink.HIGH)
         for mark in readings.phases.marks:
             canvas.rule(mark.time_s, ink=Ink.MARK if mark.label in ("tilt", "down") else Ink.FAINT)
     draw_time_axis(body.rows(-1), axis, readings.phases.marks)

@@ -59,6 +59,9 @@ def draw_table(grid: Grid, view: View) -> None:
         rows.put(0, 7, readings.reference_name[:4], Ink.LABEL)
         rows.put(1, 7, " now", Ink.TEXT)
         for row, window in enumerate((readings.reference(series), readings.window(series))):
+            if row == 0 and not readings.reference_mark:
+                rows.put(0, _NAME_WIDTH + 2, "kept at the tilt mark" * (index == 0), Ink.FAINT)
+                continue
             cells = zip(_cells(window), columns, strict=False)
             line = [(text.rjust(width), ink if row else Ink.LABEL) for text, (_, width, ink) in cells]
             end = rows.write(row, _NAME_WIDTH, line)
@@ -70,11 +73,14 @@ def _cells(shown: Shown | None) -> list[str]:
     if shown is None:
         return [UNKNOWN] * len(_COLUMNS)
     window, in_af = shown
+
+    def component(power: float | None, at_hz: float | None) -> list[str]:
+        # A spectrum that has no component in a band is a result, and not a missing one.
+        return ["none", ""] if window.model and power is None else [figure(power), fixed(at_hz, 2)]
+
     return [
-        figure(window.lf_power),
-        fixed(window.lf_hz, 2),
-        figure(window.hf_power),
-        fixed(window.hf_hz, 2),
+        *component(window.lf_power, window.lf_hz),
+        *component(window.hf_power, window.hf_hz),
         "in AF" if in_af else figure(window.lf_hf),
         fixed(window.sampen, 2),
         fixed(window.apen, 2),

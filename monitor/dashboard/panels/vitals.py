@@ -1,11 +1,12 @@
 """Heart rate and pressure, as large as the room allows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from core.events import AlertKind, Vitals
 from monitor.dashboard.view import View
 from monitor.dashboard.widgets.digits import LARGE, MEDIUM, SMALL, Font, draw_number
-from monitor.dashboard.widgets.grid import Grid, Line
+from monitor.dashboard.widgets.grid import Grid, Line, line_width
 from monitor.dashboard.widgets.ink import PRIORITY_INKS, Ink
 from monitor.dashboard.widgets.text import fitted, fixed
 
@@ -28,20 +29,21 @@ def _width(fonts: tuple[Font, Font]) -> int:
 
 def draw_vitals(grid: Grid, view: View) -> None:
     big, small = next(fonts for fonts in _FONTS if _width(fonts) <= grid.width)
-    vitals = view.readings.vitals or _NO_VITALS
+    vitals = _vitals(view)
     middle = (grid.height + 1) // 2
     rate, pressure = grid.rows(0, middle).columns(2), grid.rows(middle).columns(2)
     # Of two spare rows, one goes between a label and its digits.
     top = 1 + (pressure.height > big.rows + 2)
 
     ink = _rate_ink(view)
-    source = " from pulse" if vitals.hr_bpm is not None and vitals.ecg in (None, "lost") else ""
-    rate.write(0, 0, [("HR ", ink), (fixed(vitals.hr_bpm), ink), (f" /min{source}", Ink.LABEL)])
+    from_pulse = vitals.hr_bpm is not None and vitals.ecg in (None, "lost")
+    label = [(f"{'Pulse' if from_pulse else 'HR'} {fixed(vitals.hr_bpm)}", ink), (" /min", Ink.LABEL)]
+    _draw_label(rate, label, _pause(view) or _change(view, "hr", vitals.hr_bpm))
     end = draw_number(rate, top, 0, _three(vitals.hr_bpm), big, ink)
     if len(view.readings.channels) == 2:
         deficit = vitals.pulse_deficit_bpm
         last = top + big.rows - 1
-        beside = rate.columns(end, min(end + 20, rate.width - 1))
+        beside = rate.columns(end, -1)
         beside.write_right(last - 2, [("pulse deficit", Ink.LABEL)])
         shown = (fixed(deficit), Ink.ODD_BEAT if deficit and deficit >= 0.5 else Ink.TEXT)
         beside.write_right(last - 1, [shown, (" /min", Ink.LABEL)])
@@ -50,7 +52,8 @@ def draw_vitals(grid: Grid, view: View) -> None:
         pressure.put(0, 0, "BP  no pressure signal", Ink.LABEL)
         return
     ink = _pressure_ink(view)
-    pressure.write(0, 0, [*_pressure_text(vitals, ink), (" mmHg", Ink.LABEL)])
+    label = [*_pressure_text(vitals, ink), (" mmHg", Ink.LABEL)]
+    _draw_label(pressure, label, _change(view, "sap", vitals.sap_mmhg))
     end = draw_number(pressure, top, 0, _three(vitals.sap_mmhg), big, ink)
     lower = top + big.rows - small.rows
     draw_number(pressure, lower, end, f"/{_three(vitals.dap_mmhg).strip()}", small, ink)
@@ -58,13 +61,43 @@ def draw_vitals(grid: Grid, view: View) -> None:
 
 def draw_vitals_line(row: Grid, view: View, aside: Callable[[int], Line]) -> None:
     """The same numbers in one row, for where the large ones have no room. `aside` is given the room left."""
-    vitals = view.readings.vitals or _NO_VITALS
+    vitals = _vitals(view)
     parts: list[tuple[int, Line]] = [
         (0, [(f"HR {fixed(vitals.hr_bpm)}", _rate_ink(view))]),
+        (1, _pause(view)),
         (0, _pressure_text(vitals, _pressure_ink(view))),
     ]
     end = row.write(0, 1, fitted(parts, row.width, "   "))
     row.write(0, end + 3, aside(row.width - end - 3))
+
+
+def _vitals(view: View) -> Vitals:
+    """A heart that has stopped has no rate, whatever its last beats averaged."""
+    vitals = view.readings.vitals or _NO_VITALS
+    return replace(vitals, hr_bpm=None) if view.alarms.going_on("asystole") else vitals
+
+
+def _pause(view: View) -> Line:
+    last_s = view.readings.last_beat_s if view.alarms.going_on("asystole") else None
+    return [] if last_s is None else [(f"pause {view.readings.now_s - last_s:.0f} s", Ink.HIGH)]
+
+
+def _change(view: View, name: str, value: float | None) -> Line:
+    """Every criterion of a tilt test is a change from supine, so the operator is spared the subtraction."""
+    supine = view.readings.supine(name, view.settings.findings.reference_s)
+    if value is None or supine is None:
+        return []
+    return [(f"{round(value) - round(supine):+d}", Ink.STRONG), (" from supine", Ink.LABEL)]
+
+
+def _draw_label(grid: Grid, label: Line, aside: Line) -> None:
+    """Where room is short, the label's unit goes first, and then the aside's words."""
+    room = grid.columns(0, -1)
+    choices = ((label, aside), (label[:1], aside), (label, aside[:1]), (label[:1], aside[:1]))
+    fitting = (pair for pair in choices if sum(map(line_width, pair)) < room.width)
+    label, aside = next(fitting, (label, []))
+    grid.write(0, 0, label)
+    room.write_right(0, aside)
 
 
 def _pressure_text(vitals: Vitals, ink: Ink) -> Line:

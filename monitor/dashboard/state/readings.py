@@ -1,8 +1,10 @@
 """The numbers, traces and marks of a test so far. A number that has gone stale is given as None."""
 
 import bisect
+import statistics
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from core.events import (
@@ -37,6 +39,8 @@ WINDOW_STALE_S = 15.0
 KEPT_WINDOWS = 400
 # The first numbers rest on a beat or two, and would set the trends' scales for the whole test.
 TRENDS_FROM_S = 8.0
+# A supine value that rests on less would mostly be the phase of one slow wave.
+LEAST_SUPINE_S = 20.0
 # Marks are rounded to the millisecond, so one made now may lie just ahead.
 _ROUNDING_S = 0.001
 
@@ -128,6 +132,24 @@ class Readings:
             return LfRatio(self.now_s, None, waiting_for="no pressure signal")
         return self._ratio
 
+    def supine(self, name: str, span_s: float) -> float | None:
+        """A trend's median over the `span_s` of lying down before the latest tilt. None before any."""
+        tilts = [pair for pair in pairwise(self.phases.spans) if pair[1].phase == "tilt"]
+        if not tilts:
+            return None
+        lying, upright = tilts[-1]
+        times_s, lows, highs = self.trends[name].points()
+        before = (times_s >= max(upright.start_s - span_s, lying.start_s)) & (times_s < upright.start_s)
+        if before.sum() * self.trends[name].bin_s < LEAST_SUPINE_S:
+            return None
+        return float(statistics.median(((lows + highs) / 2)[before].tolist()))
+
+    @property
+    def last_beat_s(self) -> float | None:
+        """Of either channel, leaving out artifacts."""
+        times_s = (trace.last_beat_s for trace in self.traces.values())
+        return max((time_s for time_s in times_s if time_s is not None), default=None)
+
     def window(self, series: Series) -> Shown | None:
         windows = self._windows[series]
         if not windows or self.state(_channel_of(series)) == "lost":
@@ -142,6 +164,10 @@ class Readings:
         return self._references.get(series)
 
     @property
+    def reference_mark(self) -> Mark | None:
+        return next(iter(self.phases.marked("baseline")[-1:] or self.phases.marked("tilt")), None)
+
+    @property
     def reference_name(self) -> str:
         return "baseline" if self.phases.marked("baseline") else "rest"
 
@@ -153,9 +179,8 @@ class Readings:
         self.trends[f"lf_{window.series}"].add(window.time_s, window.lf_band_power)
 
     def _offer_as_reference(self, shown: Shown) -> None:
-        marks = self.phases.marked("baseline")[-1:] or self.phases.marked("tilt")[:1]
-        window, held = shown.window, self._references.get(shown.window.series)
-        if marks and window.time_s < marks[0].time_s and (held is None or held.window.time_s < window.time_s):
+        mark, window, held = self.reference_mark, shown.window, self._references.get(shown.window.series)
+        if mark and window.time_s < mark.time_s and (held is None or held.window.time_s < window.time_s):
             self._references[window.series] = shown
 
     def _add_vitals(self, vitals: Vitals) -> None:

@@ -11,8 +11,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import IO, Self, cast
 
-from monitor.dashboard.terminal.keys import keyboard
 from monitor.dashboard.terminal.painter import Painter
+from monitor.dashboard.terminal.system import escapes_obeyed, keyboard, lacks_braille
 from monitor.dashboard.widgets.grid import Grid
 
 # How long leaving waits for a blocked terminal to take the sequence that restores its screen.
@@ -52,8 +52,7 @@ class Terminal:
 
     def __init__(self) -> None:
         self.has_keyboard = sys.stdin is not None and sys.stdin.isatty()
-        # The Linux console speaks UTF-8, but its fonts have no braille.
-        self._ascii_only = "utf" not in sys.stdout.encoding.lower() or os.environ.get("TERM") == "linux"
+        self._ascii_only = "utf" not in sys.stdout.encoding.lower() or lacks_braille()
         self._output = _Output()
         self._pressed: Callable[[], list[str]] = list
         self._restore = contextlib.ExitStack()
@@ -68,7 +67,7 @@ class Terminal:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             stack.enter_context(self._noticing_hang_up())
-            stack.enter_context(_escapes_enabled())
+            stack.enter_context(escapes_obeyed())
             if self.has_keyboard:
                 self._pressed = stack.enter_context(keyboard())
             sys.stdout.flush()
@@ -168,27 +167,3 @@ class Terminal:
             # A shell passes the hang-up on a second time, which must not cut the closing short.
             if not self.gone:
                 signal.signal(number, signal.SIG_DFL)
-
-
-if sys.platform == "win32":
-    import ctypes
-    import msvcrt
-    from ctypes import wintypes
-
-    _VIRTUAL_TERMINAL_PROCESSING = 0x4
-
-    @contextlib.contextmanager
-    def _escapes_enabled() -> Iterator[None]:
-        """The classic Windows console obeys escape sequences only when asked to."""
-        kernel = ctypes.windll.kernel32
-        handle = wintypes.HANDLE(msvcrt.get_osfhandle(sys.stdout.fileno()))
-        before = wintypes.DWORD()
-        kernel.GetConsoleMode(handle, ctypes.byref(before))
-        kernel.SetConsoleMode(handle, before.value | _VIRTUAL_TERMINAL_PROCESSING)
-        try:
-            yield
-        finally:
-            kernel.SetConsoleMode(handle, before.value)
-
-else:
-    _escapes_enabled = contextlib.nullcontext

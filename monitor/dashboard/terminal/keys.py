@@ -1,15 +1,10 @@
-"""Key presses, without waiting for them.
+"""The names of keys.
 
 A key is the character typed, or a name: `enter`, `escape`, `tab`, `backspace`, `delete`, `insert`, `home`,
 `end`, `pageup`, `pagedown`, `up`, `down`, `left` or `right`. A name or letter may follow `shift+` or `ctrl+`.
 """
 
-import codecs
-import contextlib
-import os
 import re
-import sys
-from collections.abc import Callable, Iterator
 
 _CONTROLS = {
     "\r": "enter",
@@ -31,27 +26,12 @@ _BY_NUMBER = {
     "8": "end",
 }
 _MODIFIERS = {"2": "shift+", "5": "ctrl+"}
-# What follows a prefix character from the Windows console, which reports Shift with an arrow as the arrow.
-_WINDOWS_KEYS = {
-    "H": "up",
-    "P": "down",
-    "K": "left",
-    "M": "right",
-    "G": "home",
-    "O": "end",
-    "I": "pageup",
-    "Q": "pagedown",
-    "R": "insert",
-    "S": "delete",
-    "s": "ctrl+left",
-    "t": "ctrl+right",
-}
 # The Linux console's function keys have a second bracket.
 _SEQUENCE = re.compile(r"\x1b(?:\[\[.|[\[O]([0-?]*)[ -/]*([@-~]))")
 _UNFINISHED = re.compile(r"\x1b(?:\[\[|[\[O][0-?]{0,32})?")
 
 
-def _plain(char: str) -> str:
+def plain_key(char: str) -> str:
     return _CONTROLS.get(char) or (f"ctrl+{chr(ord(char) + 96)}" if char < " " else char)
 
 
@@ -81,62 +61,6 @@ class KeyDecoder:
                     keys.append(_MODIFIERS.get(modifier, "") + name)
                 at = sequence.end()
             else:
-                keys.append(_plain(text[at]))
+                keys.append(plain_key(text[at]))
                 at += 1
         return keys
-
-
-def read_windows_keys(waiting: Callable[[], object], read: Callable[[], str]) -> list[str]:
-    """Takes msvcrt's `kbhit` and `getwch`."""
-    keys = []
-    while waiting():
-        char = read()
-        # The second prefix is also the letter à, which comes with nothing after it.
-        if char == "\0" or (char == "\xe0" and waiting()):
-            if name := _WINDOWS_KEYS.get(read()):
-                keys.append(name)
-        else:
-            keys.append(_plain(char))
-    return keys
-
-
-if sys.platform == "win32":
-    import msvcrt
-
-    @contextlib.contextmanager
-    def keyboard() -> Iterator[Callable[[], list[str]]]:
-        """Gives a function that returns the keys pressed since it was last called."""
-        yield lambda: read_windows_keys(msvcrt.kbhit, msvcrt.getwch)
-
-else:
-    import select
-    import termios
-
-    @contextlib.contextmanager
-    def keyboard() -> Iterator[Callable[[], list[str]]]:
-        """Gives a function that returns the keys pressed since it was last called."""
-        descriptor = sys.stdin.fileno()
-        characters = codecs.getincrementaldecoder(sys.stdin.encoding)(errors="ignore")
-        decoder = KeyDecoder()
-
-        def pressed() -> list[str]:
-            data = b""
-            with contextlib.suppress(OSError):
-                if select.select([descriptor], [], [], 0)[0]:
-                    data = os.read(descriptor, 1024)
-            return decoder.feed(characters.decode(data))
-
-        before = termios.tcgetattr(descriptor)
-        mode = termios.tcgetattr(descriptor)
-        # A slip onto Ctrl-S, Ctrl-Z or Ctrl-\ must not freeze or kill a monitor. Ctrl-C still works.
-        mode[0] &= ~termios.IXON
-        mode[3] &= ~(termios.ECHO | termios.ICANON | termios.IEXTEN)
-        mode[6][termios.VSUSP] = mode[6][termios.VQUIT] = os.fpathconf(descriptor, "PC_VDISABLE")
-        mode[6][termios.VMIN] = mode[6][termios.VTIME] = 0
-        try:
-            # TCSANOW, since the other ways wait for output that a blocked terminal never takes.
-            termios.tcsetattr(descriptor, termios.TCSANOW, mode)
-            yield pressed
-        finally:
-            with contextlib.suppress(termios.error):
-                termios.tcsetattr(descriptor, termios.TCSANOW, before)

@@ -16,12 +16,19 @@ from monitor.dashboard.widgets.ink import BACKGROUND, STYLES, Ink
 REPAINT_EVERY = 100
 
 
+class _Console(Console):
+    @property
+    def is_dumb_terminal(self) -> bool:
+        """Containers often pass TERM=dumb to a capable terminal, and rich would leave out the first frame."""
+        return False
+
+
 class Painter:
     """Live draws a screen of a new size. After that only changed cells are sent, which costs far less."""
 
     def __init__(self, file: IO[str]) -> None:
         self._file = file
-        self._console = Console(file=file, force_terminal=True, legacy_windows=False)
+        self._console = _Console(file=file, force_terminal=True, legacy_windows=False)
         self._styles = [Style.parse(BACKGROUND) + Style.parse(STYLES[ink]) for ink in Ink]
         if self._console.no_color:
             self._styles[Ink.FAINT] = Style(dim=True)

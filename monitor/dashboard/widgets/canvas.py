@@ -152,14 +152,17 @@ class Canvas:
 
 
 def draw_scale(gutter: Grid, scale: Scale | None, name: str, unit: str, ink: Ink) -> None:
-    """A plot's limits at its top and bottom, with its name and unit between them as room allows."""
+    """A plot's limits at its top and bottom, with its name and unit between them as room allows.
+
+    The limits have the plot's ink, which tells them from those of the plots above and below.
+    """
     if not gutter.chars.size:
         return
     gutter.columns(-1).fill("│", Ink.FAINT)
     words = [(name, ink), (unit, Ink.LABEL)][: max(gutter.height - 2, 1)]
     if scale and gutter.height > 1:
         for row, limit in ((0, scale.high), (gutter.height - 1, scale.low)):
-            gutter.write_right(row, [(_limit(limit), Ink.LABEL), ("┤", Ink.FAINT)])
+            gutter.write_right(row, [(_limit(limit), ink), ("┤", Ink.FAINT)])
     for row, word in enumerate(words, max((gutter.height - len(words)) // 2, min(gutter.height - 1, 1))):
         gutter.rows(row, row + 1).columns(0, -1).fill()
         gutter.columns(0, -1).write_right(row, [word])

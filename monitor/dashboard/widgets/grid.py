@@ -76,6 +76,11 @@ class Grid:
         shared = slice(min(self.height, other.height)), slice(min(self.width, other.width))
         self.chars[shared], self.inks[shared] = other.chars[shared], other.inks[shared]
 
+    def overlay(self, other: "Grid") -> None:
+        """Copies what is not blank in a grid of the same size."""
+        drawn = other.chars != BLANK
+        self.chars[drawn], self.inks[drawn] = other.chars[drawn], other.inks[drawn]
+
     def fill(self, char: str = " ", ink: Ink = Ink.TEXT) -> None:
         self.chars[:] = ord(char)
         self.inks[:] = ink.value

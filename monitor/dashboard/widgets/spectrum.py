@@ -33,13 +33,17 @@ def draw_spectrum(
         canvas.band(tops if grid.ascii_only else np.zeros_like(tops), tops, scale, Ink.FAINT)
     if scale and model and now is not None:
         parts = components(model, _FREQUENCIES_HZ)
-        canvas.line(_FREQUENCIES_HZ, now, scale, Ink.TEXT)
-        for (low_hz, high_hz), _, ink in bands:
+        # The curves share cells with each other, but must not take on the dots of the shape behind.
+        front = Canvas(Grid.blank(canvas.grid.width, canvas.grid.height), axis)
+        front.line(_FREQUENCIES_HZ, now, scale, Ink.TEXT)
+        # Where both bands have dots in a cell, LF's ink is the one to see.
+        for (low_hz, high_hz), _, ink in reversed(bands):
             for part in parts:
                 if low_hz <= part.frequency_hz < high_hz and part.power > 0:
                     # A component's long, low skirts would only bury the others.
                     shown = np.where(part.density > 0.15 * part.density.max(), part.density, np.nan)
-                    canvas.line(_FREQUENCIES_HZ, shown, scale, ink, merge=True)
+                    front.line(_FREQUENCIES_HZ, shown, scale, ink, merge=True)
+        canvas.grid.overlay(front.grid)
     for edge_hz in {*settings.lf_band_hz, *settings.hf_band_hz}:
         canvas.rule(edge_hz)
     draw_scale(plot.columns(0, GUTTER), scale, "PSD", "", Ink.LABEL)
