@@ -26,6 +26,8 @@ class Row(NamedTuple):
     label: str
     cells: tuple[Cell, ...] = ()
     unit: str = ""
+    # Why a heading has no rows under it.
+    absent: str = ""
 
 
 @dataclass

@@ -4,14 +4,17 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from core.alerts.board import PRIORITY_ORDER
-from core.events import Channel
+from core.events import CHANNELS, Channel
 from monitor.console import clock
 from monitor.report.course import Course
+from monitor.report.html import counted
 from monitor.report.measures import read, spelt
 from monitor.report.tables import alert_name
 
 # A channel with less of its time readable, or fewer of its beats normal, is named among the findings.
 SOUND_SHARE = 0.8
+# Bigeminy may halve the pulses. With fewer still, the pressure signal is at fault.
+PULSE_SHARE = 0.4
 
 
 class Line(NamedTuple):
@@ -58,6 +61,9 @@ def findings(course: Course) -> list[Line]:
             label, weight = looks[found[kind]["met"]]
             lines.append(Line(label, found[kind]["text"], weight))
     lines.sort(key=lambda line: line.weight == "faded")
+    if course.phases.first("tilt") is None:
+        text = "The test has no tilt mark. If the patient was tilted, give the time with --tilt-at."
+        lines = [*(line for line in lines if line.weight != "faded"), Line("Not judged", text, "faded")]
     lines += [
         _alerts(course),
         Line("Pressure", _pressor_response(course)),
@@ -106,4 +112,7 @@ def _poor_signal(course: Course) -> str:
             poor.append(f"{name} was readable for only {seconds[0] / sum(seconds):.0%} of the time")
         if labels[0] < SOUND_SHARE * sum(labels):
             poor.append(f"{1 - labels[0] / sum(labels):.0%} of the {beats} were ectopic or artifacts")
+    complexes, pulses = (sum(course.beats_by_label(channel)) for channel in CHANNELS)
+    if "bp" in course.recording.signals and pulses < PULSE_SHARE * complexes:
+        poor.append(f"{complexes} heartbeats gave only {counted(pulses, 'pulse')}")
     return f"Read with care: {'; '.join(poor)}." if poor else ""

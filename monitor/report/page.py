@@ -22,7 +22,8 @@ FAINT_VIEW_S = (180.0, 90.0)
 
 def report_page(course: Course, *, raw: bool = False) -> str:
     """`raw` says that the reader was told to ignore corrections."""
-    notes = Footnotes()
+    # The two tables may print on different pages, so each has its own notes.
+    series_notes, section_notes = Footnotes(), Footnotes()
     strips, without_strip = plan_strips(course)
     entries, unlisted = tables.events(course)
     with house_style():
@@ -42,9 +43,12 @@ def report_page(course: Course, *, raw: bool = False) -> str:
         findings=opening.findings(course),
         figures=figures,
         minutes=tables.minute_table(course),
-        series=tables.series_table(course, notes),
-        sections=[tables.section_table(course, part, notes) for part in (("hrv",), ("brs", "coherence"))],
-        notes=notes,
+        series=tables.series_table(course, series_notes),
+        series_notes=series_notes,
+        sections=[
+            tables.section_table(course, part, section_notes) for part in (("hrv",), ("brs", "coherence"))
+        ],
+        section_notes=section_notes,
         entries=entries,
         unlisted=unlisted,
         strips=drawn,

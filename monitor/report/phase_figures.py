@@ -33,7 +33,7 @@ def spectra_figure(course: Course) -> Figure | None:
             _draw_spectrum(axes, course, phase, series) for axes, phase in zip(row, phases, strict=True)
         )
         for axes in row:
-            axes.set_ylim(0, 1.3 * top)
+            axes.set_ylim(0, 1.4 * top)
             axes.set_xlim(FREQUENCIES_HZ[0], FREQUENCIES_HZ[-1])
         row[0].set_ylabel(f"{UNITS[series]}²/Hz")
     for axes in rows[-1]:

@@ -72,9 +72,8 @@ def _occasions(course: Course) -> list[Occasion]:
 
     # Half a minute before the tilt mark, the patient has not yet been disturbed.
     rest_s = min(course.phases.spans[0].end_s, course.duration_s)
-    occasions = (
-        [around(max(rest_s - 30, rest_s / 2), "At rest, for comparison", exact=False)] if rest_s > 0 else []
-    )
+    title = "At rest, for comparison" if course.phases.first("tilt") else "A sample of the recording"
+    occasions = [around(max(rest_s - 30, rest_s / 2), title, exact=False)] if rest_s > 0 else []
     # Within a priority, the first alert of every kind comes before the second of any.
     seen: dict[str, int] = {}
     ranked = []

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from core.events import CHANNELS, SERIES
 from core.settings import Settings
 from monitor.console import clock
 from monitor.report.course import Course
-from monitor.report.html import Cell, Footnotes, Row, Table
+from monitor.report.html import Cell, Footnotes, Row, Table, sentence
 from monitor.report.measures import MEASURES, Measure, decimals, read, spelt
 
 MEDIAN_S = 30.0
@@ -76,8 +76,9 @@ def series_table(course: Course, notes: Footnotes) -> Table | None:
     table = Table(_columns(course) * len(shown), spans=[titles[series] for series in shown])
     by_series = [[measure for measure in MEASURES if measure.topic == series.upper()] for series in shown]
     for block, rows in itertools.groupby(zip(*by_series, strict=True), lambda row: row[0].block):
-        table.rows.append(Row(block))
-        for measures in rows:
+        block_rows = list(rows)
+        table.rows.append(heading := _heading(course, block, itertools.chain(*block_rows)))
+        for measures in [] if heading.absent else block_rows:
             cells = tuple(cell for measure in measures for cell in _cells(course, measure, notes))
             first = measures[0]
             table.rows.append(Row(first.label, cells, "Hz" if first.unit == "Hz" else ""))
@@ -91,10 +92,20 @@ def series_table(course: Course, notes: Footnotes) -> Table | None:
 def section_table(course: Course, prefixes: tuple[str, ...], notes: Footnotes) -> Table:
     table = Table(_columns(course))
     chosen = [measure for measure in MEASURES if measure.path.startswith(prefixes)]
-    for topic, measures in itertools.groupby(chosen, lambda measure: measure.topic):
-        table.rows.append(Row(topic))
-        table.rows += [Row(m.label, _cells(course, m, notes), m.unit) for m in measures]
+    for topic, members in itertools.groupby(chosen, lambda measure: measure.topic):
+        measures = list(members)
+        table.rows.append(heading := _heading(course, topic, measures))
+        if not heading.absent:
+            table.rows += [Row(m.label, _cells(course, m, notes), m.unit) for m in measures]
     return table
+
+
+def _heading(course: Course, title: str, measures: Iterable[Measure]) -> Row:
+    """Where nothing under it is known, it gives the reasons in place of rows of dashes."""
+    readings = [read(course.summary, phase, m.path) for m in measures for phase in course.by_phase]
+    if any(reading.value is not None for reading in readings):
+        return Row(title)
+    return Row(title, absent=" ".join(dict.fromkeys(sentence(reading.reason) for reading in readings)))
 
 
 def _columns(course: Course) -> list[str]:

@@ -20,6 +20,7 @@ NAME_ROWS = 3
 LEAST_SPAN = 40.0
 # Beyond this many, marks would hide the trends, so only those that change the posture are drawn.
 MOST_MARKS = 60
+PRESUMED = "presumed faint"
 
 
 def trend_figure(course: Course, start_s: float, end_s: float, height_mm: float) -> Figure | None:
@@ -108,7 +109,9 @@ def _scale(axes: Axes, course: Course, names: tuple[str, ...], start_s: float, e
 
 
 def _marks(course: Course, start_s: float, end_s: float) -> list[Mark]:
-    marks = [mark for mark in course.phases.marks if start_s <= mark.time_s <= end_s]
+    faint = course.summary["findings"]["faint"]
+    presumed = [Mark(faint["time_s"], "faint", PRESUMED)] if faint["met"] and faint["presumed"] else []
+    marks = [mark for mark in (*course.phases.marks, *presumed) if start_s <= mark.time_s <= end_s]
     if len(marks) > MOST_MARKS:
         marks = [mark for mark in marks if mark.label in ("tilt", "down", "faint")][:MOST_MARKS]
     return marks
@@ -132,13 +135,14 @@ def _name_marks(axes: Axes, marks: list[Mark], start_s: float, end_s: float) -> 
     """Each name goes in the lowest row with room. Notes come last, since the table of events has them all."""
     taken: list[list[tuple[float, float]]] = [[] for _ in range(NAME_ROWS)]
     for mark in sorted(marks, key=lambda mark: (mark.label == "note", mark.label not in ("tilt", "faint"))):
-        half = LETTER_SHARE * (len(mark.label) + 1) / 2
+        name = PRESUMED if (mark.label, mark.text) == ("faint", PRESUMED) else mark.label
+        half = LETTER_SHARE * (len(name) + 1) / 2
         centre = min((mark.time_s - start_s) / max(end_s - start_s, 1), 1.02 - half)
         for row, others in enumerate(taken):
             if all(abs(centre - other) >= half + its_half for other, its_half in others):
                 others.append((centre, half))
                 place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
-                axes.annotate(mark.label, (centre, 1), (0, 2 + 7.5 * row), size=7, **place)  # type: ignore[arg-type]
+                axes.annotate(name, (centre, 1), (0, 2 + 7.5 * row), size=7, **place)  # type: ignore[arg-type]
                 break
 
 

@@ -64,7 +64,9 @@ def test_the_open_loop_makes_no_beats_without_pressure_and_keeps_its_rhythm():
     blocks[1].values[3000:4000] = np.nan
     blocks[1].values[8000:9000] = 0.0
     beats_s = open_loop(lambda: blocks, 1.22)
-    assert not any(((beats_s > start) & (beats_s < end)).any() for start, end in ((50, 70), (100, 110), (150, 160)))
+    assert not any(
+        ((beats_s > start) & (beats_s < end)).any() for start, end in ((50, 70), (100, 110), (150, 160))
+    )
     series = atrial_series(beats_s)
     assert np.isnan(series.interval_ms).sum() == 3
     assert (series.rate_hz, series.peak_hz) == pytest.approx((1.22, 0.28), abs=0.003)

@@ -99,7 +99,9 @@ def test_the_vasovagal_pulse_narrows_before_a_pause_and_recovers():
     assert start_s < truth.faint_s < end_s < 720
     early, late = (400, 500), (start_s - 25, start_s - 10)
     assert sap(truth, *late).mean() < sap(truth, *early).mean() - 25
-    assert (sap(truth, *late) - dap(truth, *late)).mean() < 0.7 * (sap(truth, *early) - dap(truth, *early)).mean()
+    assert (sap(truth, *late) - dap(truth, *late)).mean() < 0.7 * (
+        sap(truth, *early) - dap(truth, *early)
+    ).mean()
     assert sap(truth, 780, 900).mean() == pytest.approx(sap(truth, 0, 300).mean(), abs=4)
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -27,7 +29,8 @@ def test_a_recording_drives_the_open_loop_at_the_rate_of_the_recorded_atria(fold
     (folder / "p.csv").write_text("time_s\n" + "".join(f"{n / 1.1:.3f}\n" for n in range(1, 200)), "utf-8")
     assert main(["model", "av", "--pressure", "paced.edf", "--atrial", "p.csv", "--out", "av"]) == 0
     said = capsys.readouterr().out
-    assert "Model: atria at 1.100 Hz, strongest rhythm 0.40" in said
+    peak_hz = float(re.search(r"Model: atria at 1.100 Hz, strongest rhythm (\S+)", said)[1])
+    assert peak_hz == pytest.approx(90 / 60 - 1.1, abs=0.003)
     assert "Recorded: atria at 1.100 Hz" in said
 
 

@@ -27,7 +27,9 @@ def test_the_flags_set_the_seed_and_the_lengths(folder):
     (folder / "af.EDF").rename(folder / "test.edf")
     found = peer_annotations(folder / "test.edf")
     assert found["mark"] == ([20.0, 30.0], ["tilt", "down"])
-    assert_allclose(found["qrs"][0], short(seed=5, rest_s=20.0, tilt_s=10.0, recovery_s=5.0).truth.qrs_s, atol=1e-6)
+    assert_allclose(
+        found["qrs"][0], short(seed=5, rest_s=20.0, tilt_s=10.0, recovery_s=5.0).truth.qrs_s, atol=1e-6
+    )
     assert [len(values) for _, values in peer_signals(folder / "test.edf").values()] == [8750, 3500]
 
 
@@ -52,7 +54,10 @@ def test_bad_flags_get_one_sentence_and_no_file(folder, capsys, arguments, cause
 
 
 def test_a_cohorts_table_says_what_its_recordings_hold(folder):
-    assert main(["simulate", "af-cohort", "--out", "cohort", "--rest", "60", "--tilt", "0", "--ecg-rate", "250"]) == 0
+    assert (
+        main(["simulate", "af-cohort", "--out", "cohort", "--rest", "60", "--tilt", "0", "--ecg-rate", "250"])
+        == 0
+    )
     rows = read_table(folder / "cohort/subjects.csv")
     assert [row["recording"] for row in rows] == sorted(path.stem for path in folder.glob("cohort/*.edf"))
     assert "".join(row["group"] for row in rows) == 11 * "A" + 9 * "B"
@@ -64,7 +69,9 @@ def test_a_cohorts_table_says_what_its_recordings_hold(folder):
 
 def test_the_replay_data_is_small_and_is_what_its_readme_remakes(folder):
     assert sum(path.stat().st_size for path in REPLAY_DATA.iterdir()) < 1_500_000
-    for command in re.findall(r"^ *tiltwatch (simulate .*)", (REPLAY_DATA / "README.md").read_text("utf-8"), re.M):
+    for command in re.findall(
+        r"^ *tiltwatch (simulate .*)", (REPLAY_DATA / "README.md").read_text("utf-8"), re.M
+    ):
         assert main(shlex.split(command)) == 0
     remade = sorted(folder.glob("replay_data/*"))
     assert {path.name for path in remade} == {path.name for path in REPLAY_DATA.iterdir()} - {"README.md"}
