@@ -7,10 +7,11 @@ import math
 from pathlib import Path
 
 from core.errors import InputError
+from core.inputs import MAX_RATE_HZ
 from devices.export import FORMAT_NAMES, check_target, export, true_beats
 from devices.files.atomic import replacing
 from devices.files.cells import measure_cell
-from devices.files.limits import MAX_DURATION_S, MAX_RATE_HZ
+from devices.files.limits import MAX_DURATION_S
 from devices.simulator import SCENARIOS, Scenario, simulate
 from devices.simulator.cohort import Subject, af_cohort
 from monitor.console import clock, complain, printable
