@@ -1,7 +1,7 @@
 """Asystole: no QRS for 4 s, no pulse to contradict it, and a readable signal to show it.
 
 Either channel can show the silence, and a trusted beat on either one ends it. The pressure also overrules
-complexes that are doubtful or of an odd shape: pacing spikes that do not capture are no heartbeat.
+complexes that are doubtful or unlike the patient's own: pacing spikes that do not capture are no heartbeat.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from core.alerts.board import Conditions
-from core.beats.judge import is_doubtful, is_odd
+from core.beats.judge import is_doubtful
 from core.beats.pairing import TYPICAL_DELAY_S
 from core.events import CHANNELS, Channel, Pulse, Qrs, Quality
 from core.moment import Moment
@@ -24,6 +24,10 @@ BEATING_S = 3.0
 UNSEEN_S = 10.0
 # A channel that misses more than this many of the other's beats in a row is not watching the heart.
 MISSED_BEATS = 3
+# A complex needs no pulse to vouch for it if its likeness is within this of the upper quartile of the last
+# so many. A fixed limit would pass pacing spikes on a clean ECG, and fail real beats on a noisy one.
+LIKENESS_MARGIN = 0.1
+REMEMBERED_COMPLEXES = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +75,7 @@ class AsystoleWatcher:
         self._pause_s = settings.pause_s
         self._witnesses = {channel: Witness() for channel in CHANNELS}
         self._complexes_s: deque[float] = deque(maxlen=4)
+        self._likenesses: deque[float] = deque(maxlen=REMEMBERED_COMPLEXES)
         # The latest sure heartbeat, at the time of its QRS.
         self._beat_s = -math.inf
         self._conditions: Conditions = {}
@@ -81,7 +86,7 @@ class AsystoleWatcher:
             if isinstance(found, Qrs):
                 self._complexes_s.append(found.time_s)
                 trusted = not is_doubtful(found)
-                self._take_beat("ecg", found.time_s, trusted=trusted, sure=trusted and not is_odd(found))
+                self._take_beat("ecg", found.time_s, trusted=trusted, sure=trusted and self._is_usual(found))
             elif isinstance(found, Pulse):
                 trusted = not is_doubtful(found)
                 self._take_beat("bp", self._qrs_time_s(found), trusted=trusted, sure=trusted)
@@ -94,6 +99,12 @@ class AsystoleWatcher:
         if self._conditions and moment.time_s - self._shown_s > UNSEEN_S:
             self._conditions = {}
         return self._conditions
+
+    def _is_usual(self, qrs: Qrs) -> bool:
+        if qrs.likeness is None or qrs.corrected:
+            return True
+        self._likenesses.append(qrs.likeness)
+        return qrs.likeness >= sorted(self._likenesses)[3 * len(self._likenesses) // 4] - LIKENESS_MARGIN
 
     def _take_beat(self, channel: Channel, time_s: float, *, trusted: bool, sure: bool) -> None:
         # A pause may be over before it could be known to have lasted long enough.

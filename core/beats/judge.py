@@ -141,9 +141,13 @@ class BeatJudge:
             self._qrs_ectopics.interrupt()
             return QrsVerdict(qrs, "artifact", self._rhythm, True if beat.paired else None)
         next_ms = None if following is None or is_doubtful(following) else following.rr_ms
-        if self._spans_missed_qrs(qrs, next_ms):
-            qrs = replace(qrs, rr_ms=None)
-        beat.ectopic = self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=is_odd(qrs))
+        if not self._spans_missed_qrs(qrs, next_ms):
+            beat.ectopic = self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=is_odd(qrs))
+        else:
+            self._qrs_ectopics.interrupt()
+            # An interval that a file states is kept, so only its label can hold it out of the series.
+            beat.ectopic = qrs.likeness is None
+            qrs = qrs if beat.ectopic else replace(qrs, rr_ms=None)
         has_pulse = True if beat.paired else False if self._pulse_would_show(qrs) else None
         return QrsVerdict(qrs, "ectopic" if beat.ectopic else "normal", self._rhythm, has_pulse)
 
