@@ -12,7 +12,7 @@ from devices.links.timeline import Timeline
 from devices.links.track import Feed
 
 # Pushes are at least this far apart. A push costs about the same whatever it holds.
-PERIOD_S = 0.02
+PERIOD_S = 0.01
 TICK_S = 0.2
 # A backlog is worked off in pushes of this many inputs, so that the links are read in between.
 BATCH_INPUTS = 64
@@ -40,17 +40,20 @@ class LiveSource:
         tasks.append(asyncio.create_task(self._tick()))
         for task in tasks:
             task.add_done_callback(lambda _: self._arrived.set())
+        pushed_s = 0.0
         try:
             while True:
                 if not self._waiting:
                     await self._arrived.wait()
+                if (early_s := pushed_s + PERIOD_S - time.monotonic()) > 0:
+                    await asyncio.sleep(early_s)
                 self._arrived.clear()
                 for task in tasks:
                     if task.done():
                         task.result()
                 if self._waiting:
                     yield [self._waiting.popleft() for _ in range(min(len(self._waiting), BATCH_INPUTS))]
-                await asyncio.sleep(PERIOD_S)
+                    pushed_s = time.monotonic()
         finally:
             for task in tasks:
                 task.cancel()

@@ -72,11 +72,11 @@ class Publisher(Sink):
                 async with self._broker.connect(
                     will=aiomqtt.Will(status, "offline", 1, retain=True)
                 ) as client:
-                    await client.publish(status, "online", qos=1, retain=True)
-                    if failing:
-                        failing = False
-                        pipeline.push([Fault(pipeline.source.now_s, "link_down", "results", None)])
                     try:
+                        await client.publish(status, "online", qos=1, retain=True)
+                        if failing:
+                            failing = False
+                            pipeline.push([Fault(pipeline.source.now_s, "link_down", "results", None)])
                         await self._publish_forever(client, pipeline)
                     except asyncio.CancelledError:
                         # A clean goodbye does not send the will.

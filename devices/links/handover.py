@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, Callable, Sequence
 from core.events import TechnicalKind
 from devices.links.messages import Message, Reading, Remark, Restart, Skipped, Trouble
 
-# A minute of reads at 20 ms each, and 16 MB of samples. Past either, the oldest go.
+# Over a minute of reads, and 16 MB of samples. Past either, the oldest go.
 MAX_BATCHES = 3000
 MAX_VALUES = 2_000_000
 MAX_KEPT_REMARKS = 1000

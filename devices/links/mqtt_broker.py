@@ -6,10 +6,10 @@ import logging
 import os
 import socket
 import ssl
-from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import aiomqtt
@@ -34,6 +34,8 @@ _REFUSALS = (4, 5, 134, 135)
 # aiomqtt warns through logging, which would write across the dashboard. Its troubles reach us as errors.
 _QUIET = logging.getLogger("tiltwatch.mqtt")
 _QUIET.disabled = True
+
+Result = TypeVar("Result")
 
 
 class Inbox(asyncio.Queue[aiomqtt.Message]):
@@ -74,6 +76,18 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
             lost.cancel()
 
 
+class _Client(aiomqtt.Client):
+    async def _wait_for(self, fut: Awaitable[Result], timeout: float | None) -> Result:
+        """On Python 3.11 aiomqtt loses a cancellation that comes together with the broker's answer."""
+        task = asyncio.current_task()
+        assert task
+        before = task.cancelling()
+        result = await super()._wait_for(fut, timeout)
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
+        return result
+
+
 @dataclass(frozen=True, slots=True)
 class Broker:
     # The address without its options, for messages.
@@ -95,7 +109,7 @@ class Broker:
     ) -> AsyncIterator[aiomqtt.Client]:
         """One attempt, with a new client: a reused one does not wait for the broker to accept it."""
         queue_type: Any = None if inbox is None else lambda maxsize: inbox
-        client = aiomqtt.Client(
+        client = _Client(
             self.host,
             self.port,
             username=self.username,

@@ -14,8 +14,8 @@ from devices.links.options import LinkOptions
 from devices.links.serial_devices import DEVICES, settle_options
 from devices.links.serial_port import Port, PortError
 
-# Each wake-up costs CPU, and each sample waits for the next one.
-POLL_S = 0.02
+# Each wake-up costs CPU, and each sample waits for the next one. All ports wake at the same moments.
+POLL_S = 0.035
 # A read this large may have left more behind it.
 FULL_READ_BYTES = 2048
 SILENCE_S = 2.0
@@ -99,7 +99,7 @@ class SerialLink:
         codec = self._codec
         heard_s = time.monotonic() + BOOT_S
         silent, data = False, b""
-        while not stopping.wait(POLL_S if len(data) < FULL_READ_BYTES else 0):
+        while not stopping.wait(-time.monotonic() % POLL_S if len(data) < FULL_READ_BYTES else 0):
             frames = codec.frames
             data = port.read()
             messages = codec.feed(data) if data else []

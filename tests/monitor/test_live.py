@@ -116,12 +116,12 @@ def test_the_session_goes_on_when_the_broker_restarts(broker, patient, tmp_path)
             for message in messages(patient, 30, 50):
                 peer.publish(*message)
             reached(live, 47)
+            wait_until(lambda: live.of_type("alert", kind="link_down")[-1]["end_s"], "both links")
         assert live.end(signal.SIGINT)[0] == 0
     after = [qrs for qrs in live.of_type("qrs") if qrs["time_s"] > 20]
     assert after[0]["time_s"] > 30
     assert after[0]["rr_ms"] is None
     assert {alert["priority"] for alert in live.of_type("alert")} == {"technical"}
-    assert live.of_type("alert", kind="link_down")[-1]["end_s"] is not None
 
 
 def test_a_killed_monitor_shows_offline_on_the_ward_and_resumes_with_its_phase_and_windows(
@@ -160,7 +160,9 @@ def test_a_killed_monitor_shows_offline_on_the_ward_and_resumes_with_its_phase_a
     assert (first["phase"], first["beats"] > 130) == ("tilt", True)
     raw = analyze(read_recording(session, raw=True), {"surrogates": 0})
     assert raw.summary["marks"] == [{"time_s": 140.0, "label": "tilt", "text": ""}]
-    assert raw.qrs[-20:] == rows(resumed, "verdict", of="qrs")[-20:]
+    seen = rows(resumed, "verdict", of="qrs")
+    assert len(seen) > 5
+    assert raw.qrs[-len(seen) :] == seen
     assert [path.name for path in tmp_path.glob("t.*")] == ["t.tilt"]
 
 

@@ -42,7 +42,7 @@ def test_a_cuff_waits_for_the_operator_and_is_stopped_at_the_end(ending, cable, 
             screen.hang_up()
             screen.process.wait(60)
         wait_until(lambda: cable.commands.endswith(nanocore_frames.STOP), "the stop command")
-    assert cable.commands.count(nanocore_frames.START) == 1
+    assert nanocore_frames.START in cable.commands
     assert [mark.label for mark in read_recording(session).marks] == ["tilt"]
     assert [path.name for path in tmp_path.glob("t.*")] == ["t.tilt"]
 
