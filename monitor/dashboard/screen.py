@@ -78,7 +78,8 @@ class Dashboard(Sink):
         view = self.view
         view.wall_s, view.ended = wall_s, pipeline.ended
         view.readings.advance(pipeline.source.now_s)
-        for key in terminal.keys():
+        pressed = terminal.keys()
+        for key in pressed:
             controls.press(key)
             self._frame = None
         if stalled_s := terminal.take_stall_s():

@@ -14,6 +14,8 @@ from monitor.dashboard.widgets.text import fitted, fixed
 _FONTS = ((LARGE, MEDIUM), (MEDIUM, MEDIUM), (MEDIUM, SMALL), (SMALL, SMALL))
 # The most of the screen's width that the numbers may take from the waveforms.
 _WIDEST_SHARE = 0.38
+# The alert outlasts the pause, and a shorter silence is only the wait for the next beat.
+_LEAST_PAUSE_S = 2.0
 _NO_VITALS = Vitals(0.0, "rest", "unknown", None, None, None, None, None, None, None)
 
 
@@ -79,7 +81,8 @@ def _vitals(view: View) -> Vitals:
 
 def _pause(view: View) -> Line:
     last_s = view.readings.last_beat_s if view.alarms.going_on("asystole") else None
-    return [] if last_s is None else [(f"pause {view.readings.now_s - last_s:.0f} s", Ink.HIGH)]
+    pause_s = 0.0 if last_s is None else view.readings.now_s - last_s
+    return [(f"pause {int(pause_s)} s", Ink.HIGH)] if pause_s >= _LEAST_PAUSE_S else []
 
 
 def _change(view: View, name: str, value: float | None) -> Line:
