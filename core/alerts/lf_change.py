@@ -5,7 +5,7 @@ alert that scatters too much, so this departs from them:
 
 - It uses the band's integral, which does not jump when a pole crosses an edge of the band.
 - The baseline is up to ten minutes long, and so are the beats compared with it.
-- The threshold widens when either is short, and when the patient's LF power scatters widely.
+- The threshold widens when either is short, and when the patient's LF waves come in bursts.
 - The beats just after a change of posture, steps in pressure and stray beats are left out.
 """
 
@@ -18,7 +18,7 @@ from core.alerts.board import Conditions
 from core.events import AlertKind, LfRatio, PulseVerdict
 from core.moment import Moment
 from core.tilt.phases import Phases, Span
-from core.variability.lf_level import LfLevel, measure_lf, scatter_s
+from core.variability.lf_level import LfLevel, log_ratio_error, measure_lf
 from core.variability.series import BeatLog
 from core.variability.settings import VariabilitySettings
 
@@ -44,10 +44,10 @@ HISTORY_BEATS = 4096
 class LfAlertSettings:
     # The longest baseline. With no mark, it is frozen after this long.
     baseline_min: float = 10.0
-    # How many standard errors the log ratio must be from zero. This gives under 5% false alerts in a tilt.
+    # How many standard errors the log ratio must be from zero. Under 5% of steady tilts reach it.
     threshold_se: float = 2.7
     # No smaller change alerts, however sure it is, since LF power drifts in every patient.
-    min_ratio: float = 1.5
+    min_ratio: float = 1.8
 
     def __post_init__(self) -> None:
         if not 2 <= self.baseline_min <= 30:
@@ -60,7 +60,6 @@ class LfAlertSettings:
 
 class _Baseline(NamedTuple):
     level: LfLevel
-    scatter_s: float
     # Its last beat.
     end_s: float
     name: str
@@ -134,7 +133,7 @@ class LfWatcher:
 
     def _judge(self, time_s: float, window: LfLevel, baseline: _Baseline) -> LfRatio:
         ratio = window.power / baseline.level.power
-        error = math.sqrt(baseline.scatter_s * (1 / window.duration_s + 1 / baseline.level.duration_s))
+        error = log_ratio_error(window, baseline.level, self._variability)
         caution = 1.0 if ratio >= 1 else 1 + FALL_CAUTION_S / window.duration_s
         limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
@@ -202,9 +201,7 @@ class LfWatcher:
     def _fit_baseline(self, first: int, stop: int, name: str, *, frozen: bool) -> _Baseline | None:
         if stop - first < self._variability.min_beats or not (level := self._measure(first, stop)):
             return None
-        return _Baseline(
-            level, scatter_s(level, self._variability), self._sap.times_s[stop - 1], name, frozen
-        )
+        return _Baseline(level, self._sap.times_s[stop - 1], name, frozen)
 
     def _measure(self, first: int, stop: int) -> LfLevel | None:
         af = 2 * sum(self._in_af[first:stop]) > stop - first

@@ -1,5 +1,6 @@
 """SAP's LF band power with steps, ramps and stray beats taken out, and how far it can be trusted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from core.variability.spectrum import density
 LEVEL_BEATS = 31
 # A step is a change of that level, between this many beats before a beat and after it, ...
 STEP_REACH_BEATS = 10
-# ... of more than this many SDs of the beats about the level, and more than this many mmHg.
+# ... of more than this many SDs of the beats about the level, and more than this many mmHg. Real pressure
+# wanders by less all the time, and cutting that out makes the power jump from one fit to the next.
 STEP_SDS = 2.5
-MIN_STEP_MMHG = 6.0
+MIN_STEP_MMHG = 12.0
 # A beat this many SDs from the level is a stray, and so is any beat with several strays this near it.
 STRAY_SDS = 4.0
 STRAY_REACH_BEATS = 4
@@ -32,14 +34,13 @@ LONGEST_GAP_S = 8.0
 MIN_STEADY_SHARE = 0.6
 # Enough points to integrate the sharpest peak that a fit to ten minutes of beats can have.
 BAND_POINTS = 400
-# The envelope's scatter is read from blocks of a few LF cycles. So few give a rough figure, which
-# is doubled before it is believed.
-ENVELOPE_BLOCK_S = 40.0
-ENVELOPE_MARGIN = 2.0
-# A few minutes can give a freak estimate, so scatter is held within these multiples of a flat band's.
-# A baseline that is low by chance also has a low peak, so a broad spectrum alone earns little trust.
-WIDTH_SCATTER_RANGE = (1.45, 1.8)
-MIN_ENVELOPE_SCATTER = 0.85
+# How many times the scatter is a flat band's, at each peakedness. A few minutes can give a freak estimate,
+# and a baseline that is low by chance also has a low peak, so the spectrum's shape earns little trust.
+PEAKEDNESS = (1.7, 2.1)
+SCATTER_FACTORS = (1.45, 1.8)
+# What the standard error is multiplied by at each burstiness. Gaussian noise stays within the flat part.
+BURSTINESS = (0.5, 0.7, 1.2, 2.4)
+ERROR_FACTORS = (0.7, 1.0, 1.0, 2.0)
 
 _TREND_WEIGHTS = np.exp(-0.5 * np.linspace(-3, 3, 6 * TREND_BEATS + 1) ** 2)
 
@@ -48,9 +49,11 @@ class LfLevel(NamedTuple):
     power: float
     # The time that the steady beats cover, without gaps.
     duration_s: float
-    # For `scatter_s`: the density across the band, and the samples that were fitted.
-    densities: Floats
-    samples: Floats
+    # How much narrower than the band its spectrum is, in effect: 1 when flat.
+    peakedness: float
+    # The variance of the band's momentary power over its squared mean: 0 for a wave of steady height,
+    # 1 for Gaussian noise, and more for waves that come in bursts.
+    burstiness: float
 
 
 def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> LfLevel | None:
@@ -71,30 +74,33 @@ def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> L
     densities = density(model, low_hz + (np.arange(BAND_POINTS) + 0.5) * step_hz)
     spacings_s = steady.times_s[1:] - steady.times_s[:-1]
     duration_s = float(spacings_s[spacings_s <= settings.max_spline_gap_s].sum())
-    return LfLevel(float(densities.sum() * step_hz), duration_s, densities, fit.samples[0, : fit.counts[0]])
+    return LfLevel(
+        float(densities.sum() * step_hz),
+        duration_s,
+        float(np.mean(densities**2) / densities.mean() ** 2),
+        _burstiness(fit.samples[0], int(fit.counts[0]), settings),
+    )
 
 
-def scatter_s(level: LfLevel, settings: VariabilitySettings) -> float:
-    """The variance of ln(LF power) in this patient, times the seconds over which the power is measured.
+def log_ratio_error(window: LfLevel, baseline: LfLevel, settings: VariabilitySettings) -> float:
+    """The standard error of ln(window's power / baseline's power).
 
-    For a Gaussian process it is the inverse of the band's effective width, so a narrow peak scatters
-    more. A wave of steady height has a narrow peak too but scatters little, which only its envelope shows.
+    For a Gaussian process, the variance of ln(power) is the inverse of the duration times the band's
+    effective width. A wave of steady height scatters less than that, and one that comes in bursts more.
     """
     low_hz, high_hz = settings.lf_band_hz
-    flat_s = 1 / (high_hz - low_hz)
-    peakedness = np.mean(level.densities**2) / level.densities.mean() ** 2
-    from_width_s = flat_s * np.clip(peakedness, *WIDTH_SCATTER_RANGE)
+    width_hz = (high_hz - low_hz) / np.interp(baseline.peakedness, PEAKEDNESS, SCATTER_FACTORS)
+    gaussian = math.sqrt((1 / window.duration_s + 1 / baseline.duration_s) / width_hz)
+    total_s = window.duration_s + baseline.duration_s
+    burstiness = sum(level.burstiness * level.duration_s for level in (window, baseline)) / total_s
+    return gaussian * float(np.interp(burstiness, BURSTINESS, ERROR_FACTORS))
 
-    count = len(level.samples)
-    frequencies_hz = np.fft.fftfreq(2 * count, 1 / settings.resample_hz)
-    in_band = (frequencies_hz >= low_hz) & (frequencies_hz < high_hz)
-    powers = np.abs(np.fft.ifft(np.fft.fft(level.samples, 2 * count) * in_band)[:count]) ** 2
-    block = min(round(ENVELOPE_BLOCK_S * settings.resample_hz), count // 2)
-    from_envelope_s = np.inf
-    if powers.any():
-        swings = np.convolve(powers / powers.mean() - 1, np.ones(block) / block, "valid")
-        from_envelope_s = np.mean(swings**2) * block / settings.resample_hz / (1 - block / count)
-    return float(min(from_width_s, max(ENVELOPE_MARGIN * from_envelope_s, MIN_ENVELOPE_SCATTER * flat_s)))
+
+def _burstiness(padded: Floats, count: int, settings: VariabilitySettings) -> float:
+    size = 2 * len(padded)
+    first, stop = (math.ceil(hz * size / settings.resample_hz) for hz in settings.lf_band_hz)
+    powers = np.abs(np.fft.ifft(np.fft.rfft(padded, size)[first:stop], size)[:count]) ** 2
+    return float(powers.var() / powers.mean() ** 2) if powers.any() else 1.0
 
 
 def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:

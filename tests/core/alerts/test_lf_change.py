@@ -7,15 +7,15 @@ from core.alerts.board import AlertBoard
 from core.alerts.lf_change import LfAlertSettings, LfWatcher
 from core.events import Alert, Mark, Unmark
 from core.tables import AlertLog
-from core.variability.lf_level import measure_lf
+from core.variability.lf_level import log_ratio_error, measure_lf
 from core.variability.series import BeatSeries
 from core.variability.settings import VariabilitySettings
-from devices.reading import read_recording
 from devices.simulator import SCENARIOS, simulate
 from monitor.commands import demo
 from tests.beat_series import beat_times, moments, pressure, pulses, without
-from tests.benchmarks.lf_alerts import CASES, scenario_for
-from tests.support import only, recordings, run
+from tests.benchmarks.lf_alerts import CASES, delay_s, scenario_for
+from tests.benchmarks.lf_models import model_sap
+from tests.support import only, run
 
 TILT = Mark(300.0, "tilt")
 TIMES_S = beat_times(700)
@@ -64,12 +64,41 @@ def test_the_ratio_comes_with_its_uncertainty_or_with_what_it_waits_for():
     assert (ratios[295].baseline_frozen, ratios[305].baseline_frozen) == (False, True)
     early, late = ratios[430], ratios[700]
     assert early.low < late.low < 1 < late.high < early.high
-    assert 1.5 <= late.threshold < early.threshold
+    assert 1.8 <= late.threshold < early.threshold
 
 
 def test_a_shorter_baseline_widens_the_threshold():
     short, long = (watch(sap_with().between(start_s, 700))[1][700] for start_s in (190, 0))
     assert short.threshold > 1.2 * long.threshold
+
+
+def test_waves_that_come_in_bursts_widen_the_threshold_and_the_interval():
+    bursts = np.where(TIMES_S % 150 < 40, 18.0, 1.6)
+    steady, bursty = (watch(BeatSeries(TIMES_S, pressure(TIMES_S, power)))[1][700] for power in (6.0, bursts))
+    assert bursty.threshold > 1.3 * steady.threshold
+    assert bursty.high / bursty.low > 1.5 * steady.high / steady.low
+
+
+def test_the_interval_holds_the_true_ratio_in_about_95_of_100_steady_tests():
+    settings, held = VariabilitySettings(), []
+    for seed in range(150):
+        sap = model_sap("broad", "sinus", 1, 0, seed)
+        rest, tilt = (
+            measure_lf(sap.between(*span_s), settings, af=False) for span_s in ((0, 600), (620, 860))
+        )
+        held.append(abs(np.log(tilt.power / rest.power)) < 1.96 * log_ratio_error(tilt, rest, settings))
+    assert 0.92 <= np.mean(held) < 1
+
+
+def test_power_that_hovers_at_the_threshold_is_one_episode():
+    changes = [
+        (start_s, 2.5 if index % 2 == 0 else 1.3) for index, start_s in enumerate(range(300, 2000, 400))
+    ]
+    sap = sap_with(*changes, times_s=beat_times(2000))
+    (alert,), ratios = watch(sap)
+    later = [ratio.ratio > ratio.threshold for time_s, ratio in ratios.items() if time_s > alert.start_s]
+    assert np.diff(later).sum() >= 2
+    assert alert.end_s is None
 
 
 def test_a_change_smaller_than_the_least_ratio_does_not_alert():
@@ -167,14 +196,15 @@ def test_simulated_patients_get_the_right_alert_or_none(rhythm, case):
         assert {alert.kind for alert in alerts} == {case.kind} - {None}
 
 
+@pytest.mark.parametrize("model", ["sine", "broad"])
+@pytest.mark.parametrize("rhythm", ["af", "sinus"])
+def test_other_models_of_pressure_get_the_right_alert_or_none(model, rhythm):
+    alerted = [delay_s(model, rhythm, case, seed) is not None for seed, case in enumerate(CASES)]
+    assert alerted == [False, False, True, True]
+
+
 def test_the_demo_shows_its_alert_well_within_a_minute():
     scenario = SCENARIOS["af"]
     until_s = scenario.rest_s - demo.LEAD_IN_S + 45 * demo.SPEED
     recording = replace(simulate(scenario).recording, duration_s=until_s)
     assert "lf_rise" in [alert.kind for alert in only(Alert, run(recording.batches()))]
-
-
-def test_a_real_tilt_whose_lf_power_hovers_at_the_threshold_is_one_episode():
-    recording = read_recording(str(recordings("tilts") / "control_61.hea"), tilt_at_s=120)
-    alerts = only(Alert, run(replace(recording, duration_s=420.0).batches()))
-    assert [alert.end_s for alert in alerts if alert.kind == "lf_rise"] == [None]
