@@ -139,12 +139,15 @@ def _shares(results: Results, wanted: Callable[[ShareRow], bool]) -> Part:
 def _unknown(results: Results, known: set[str]) -> dict[str, str]:
     """For each reason, the measures that no test has."""
     first: dict[str, PhaseRow] = {row.measure.path: row for row in reversed(results.phases)}
-    by_reason: dict[str, dict[str, None]] = {}
+    partly = {m.topic for m in MEASURES if m.path in known and m.label != "Beats"}
+    by_reason: dict[str, dict[str, list[str]]] = {}
     for measure in MEASURES:
         if measure.path not in known and measure.path in first:
-            whole = not any(
-                m.path in known for m in MEASURES if m.topic == measure.topic and m.label != "Beats"
-            )
-            name = measure.topic if whole else f"{measure.label} ({measure.topic})"
-            by_reason.setdefault(first[measure.path].described["rest"].reason, {})[name] = None
-    return {reason: ", ".join(names) for reason, names in by_reason.items()}
+            topics = by_reason.setdefault(first[measure.path].described["rest"].reason, {})
+            topics.setdefault(measure.topic, []).append(measure.label)
+    return {
+        reason: ", ".join(
+            f"{topic} ({'; '.join(labels)})" if topic in partly else topic for topic, labels in topics.items()
+        )
+        for reason, topics in by_reason.items()
+    }

@@ -12,6 +12,7 @@ from core.events import CHANNELS, Alert, Channel
 from core.inputs import Floats, Samples
 from monitor.report.course import Course
 from monitor.report.drawing import COLOURS, GREY, INK, panels, say, thinned, time_axis
+from monitor.report.tables import alert_name
 
 # An alarm sounds some seconds into what it is about, so most of a strip lies before it.
 BEFORE_S, AFTER_S = 13.0, 7.0
@@ -98,7 +99,7 @@ def _of_alert(alert: Alert, course: Course) -> Occasion:
     elif alert.kind == "asystole":
         over_s = course.duration_s if alert.end_s is None else alert.end_s
         end_s = min(max(end_s, over_s + AFTER_S), start_s + LONG_S)
-    return Occasion(alert.start_s, alert.message, start_s, end_s, alert)
+    return Occasion(alert.start_s, f"{alert_name(alert.kind)}: {alert.message}", start_s, end_s, alert)
 
 
 def strip_figure(course: Course, strip: Strip) -> Figure | None:

@@ -83,7 +83,7 @@ def test_the_tables_and_the_page_have_scipys_numbers(folder, capsys):
     html = read_page(folder / "out/cohort.html")
     rest, *_, shown_p, _ = html.row("phases", "Mean mmHg")
     assert (rest, shown_p) == (f"{REST.mean():.0f} ± {REST.std(ddof=1):.0f}", f"{t_p:.3f}")
-    assert "Baroreflex sensitivity: Withheld in atrial fibrillation" in html.text("phases")
+    assert "Baroreflex sensitivity. Withheld in atrial fibrillation" in html.text("phases")
     assert html.section("figures").find(".//svg") is not None
     assert html.outside_references() == []
     assert "SIMULATED" not in html.source
