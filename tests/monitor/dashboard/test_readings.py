@@ -94,14 +94,17 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
 
     def final(count):
         bedside.tick(1.0)
-        return bedside.row(r"^ state").count("final") == count
+        return bedside.row(" state ").count("final") == count
+
+    def rest_and_tilt(label):
+        return [float(cell) for cell in re.search(rf"{label} +(\S+) +(\S+)", bedside.text).groups()]
 
     wait_until(lambda: final(1), "the results for rest")
     assert "not known until" in bedside.text
     bedside.run_to(555)
     wait_until(lambda: final(2), "the results for tilt")
-    assert [float(cell) for cell in bedside.row("mean mmHg")[2:4]] == pytest.approx([120, 130], abs=1)
-    assert [float(cell) for cell in bedside.row("LF power mmHg²")[3:5]] == pytest.approx([8, 32], rel=0.25)
+    assert rest_and_tilt("mean mmHg") == pytest.approx([120, 130], abs=1)
+    assert rest_and_tilt("LF power mmHg²") == pytest.approx([8, 32], rel=0.25)
     assert "Response group: A" in bedside.text
     assert re.search(r"agrees +(yes|no) +(yes|no)", bedside.text)
     bedside.press("escape")
