@@ -13,6 +13,7 @@ from devices.files.choice import Chooser, Chosen
 from devices.files.contents import Contents, Track, UnusableError
 from devices.files.notes import marks_from_angle, marks_from_notes
 from devices.files.signals import BeatSignal, WaveSignal
+from devices.files.text import looks_garbled
 from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
 
 # A recording of beat values goes on this long after the last, so that it lies inside.
@@ -48,6 +49,8 @@ def assemble(
         column if column.used_as in signals and not chosen[column.used_as] else replace(column, used_as=None)
         for column in contents.beat_columns
     ]
+    if any(map(looks_garbled, [*(one.name for one in channels), *(text for _, text in contents.notes)])):
+        contents.notice("Names or notes seem to be in a code page other than Windows-1252; save it as UTF-8.")
     recording = Recording(
         name=(path.resolve().name if path.is_dir() else path.stem) if path else Path(file).stem,
         format=contents.format,

@@ -19,6 +19,7 @@ from devices.recording import ChannelInfo, ReadOptions
 
 # No heart beats faster, and a longer interval is a lost strap and no pause.
 _POSSIBLE_MS = (150.0, 60_000.0)
+_SLOWEST_RHYTHM_MS = 5000.0
 # Where a file gives only times, a longer step cannot be told from missing rows, and must not sound an alarm.
 _LONGEST_UNVOUCHED_S = 3.0
 # Stamps that stray further from the intervals tell when a beat was received, not when it happened.
@@ -53,6 +54,12 @@ def add_beats(
         if role := beat_role(column.name):
             roles.setdefault(role, column)
     pressure = roles.get("sap") or roles.get("dap")
+    for role in ("rr", "ibi"):
+        if role in roles and (doubt := _implausible(roles[role])):
+            if not pressure or pressure.times_s is None:
+                raise InputError(f"{name}: {doubt}; check its unit, which is written as in RR (ms).")
+            contents.notice(f"{doubt}, so it is passed over.")
+            del roles[role]
     heart = roles.get("rr") or (None if pressure else roles.get("ibi"))
     used: dict[BeatColumn, Channel] = {heart: "ecg"} if heart else {}
     if pressure:
@@ -97,13 +104,26 @@ def _same_times(one: BeatColumn, other: BeatColumn) -> bool:
     return len(one.values) == len(other.values) and np.array_equal(one.times_s, other.times_s, equal_nan=True)
 
 
-def _in_ms(column: BeatColumn, contents: Contents) -> Floats:
+def _usual(column: BeatColumn) -> tuple[float | None, float]:
+    """The median of a column of intervals, and its unit in ms, as stated or as its size implies."""
     known = column.values[column.values > 0]
-    implied = "s" if len(known) and np.median(known) < 10 else "ms"
-    unit_s = units.to_seconds(column.unit)
-    if unit_s is None:
+    median = float(np.median(known)) if len(known) else None
+    return median, 1000 * (units.to_seconds(column.unit) or (1.0 if median and median < 10 else 1e-3))
+
+
+def _implausible(column: BeatColumn) -> str | None:
+    median, unit_ms = _usual(column)
+    if median is None or _POSSIBLE_MS[0] <= median * unit_ms <= _SLOWEST_RHYTHM_MS:
+        return None
+    return f"{column.name} lies near {f'{median:.4g} {column.unit}'.strip()}, which is no interval of a heart"
+
+
+def _in_ms(column: BeatColumn, contents: Contents) -> Floats:
+    _, unit_ms = _usual(column)
+    if units.to_seconds(column.unit) is None:
+        implied = "ms" if unit_ms == 1 else "s"
         contents.notice(f"The intervals have no unit and are taken as {implied}, from their size.")
-    return np.round(column.values * (1000 * (unit_s or units.to_seconds(implied) or 1.0)), 6)
+    return np.round(column.values * unit_ms, 6)
 
 
 def _timed(name: object, stamps_s: Floats, stated_ms: Floats) -> tuple[Floats, Floats]:

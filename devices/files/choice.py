@@ -172,10 +172,11 @@ class Chooser:
         if factor := units.to_mmhg(track.unit):
             return factor
         shape = self._shape(track)
-        if shape.level is None or (units.is_blank(track.unit) and _is_arterial(shape, 1.0)):
+        # What stands in brackets may be no unit at all, as in "BP (Finapres)".
+        if shape.level is None or (not units.is_known(track.unit) and _is_arterial(shape, 1.0)):
             self._notice(f"{track.name} has no unit and is taken as mmHg, since it is in the arterial range.")
             return 1.0
-        what = "has no unit" if units.is_blank(track.unit) else f"is in {track.unit}"
+        what = f"is in {track.unit}" if units.is_known(track.unit) else "has no unit of pressure"
         raise InputError(
             f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, "
             "which is no pressure in mmHg; give its unit, as in --bp-unit kPa, "

@@ -1,5 +1,7 @@
 """What a reader finds in a file, before any channel is chosen or any unit converted."""
 
+import re
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -77,7 +79,7 @@ class Contents:
     defect: str | None = None
 
     def note(self, time_s: float, text: str) -> None:
-        if not (text := text.strip()):
+        if not (text := re.sub(r"[\0\t\r\n\xa0]+", " ", unicodedata.normalize("NFC", text)).strip()):
             return
         if len(self.notes) < MAX_NOTES:
             self.notes.append((float(time_s), text))
@@ -133,9 +135,9 @@ def offset(fetch: Fetch, origin: int) -> Fetch:
     return lambda first, stop: fetch(origin + first, origin + stop)
 
 
-def held(values: NDArray[Any], gain: float = 1.0, zero: float = 0.0) -> Fetch:
+def held(values: NDArray[Any]) -> Fetch:
     """Values in memory, which stay in their own narrow type until they are fetched."""
-    return lambda first, stop: values[first:stop].astype(np.float64) * gain + zero
+    return lambda first, stop: values[first:stop].astype(np.float64)
 
 
 def blockwise(block: Callable[[int], Floats], length: int) -> Fetch:

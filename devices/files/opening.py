@@ -7,6 +7,7 @@ from devices.files.assembly import assemble
 from devices.files.contents import Contents
 from devices.files.formats import (
     acqknowledge,
+    acqknowledge_text,
     delimited,
     edf,
     labchart_text,
@@ -24,7 +25,10 @@ from devices.files.pairs import read_pair, split_pair
 from devices.recording import ReadOptions, Recording
 
 # The first that recognises a file reads it, and delimited text takes any text.
-FORMATS = (edf, xdf, matlab, acqknowledge, wfdb_record, labchart_text, opensignals, polar_hrm, delimited)
+FORMATS = (
+    edf, xdf, matlab, acqknowledge,
+    wfdb_record, labchart_text, acqknowledge_text, opensignals, polar_hrm, delimited,
+)  # fmt: skip
 
 # Files that are often given by mistake, by their first bytes.
 _OTHERS = {

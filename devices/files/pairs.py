@@ -75,7 +75,7 @@ def _read_as_long_as(
             f"{path} has no time column, and its {rows} rows are no simple fraction of those of {ecg_path}; "
             'add a time column, or a first line such as "Sampling rate: 100 Hz".'
         )
-    rate_hz = options.rate_hz / simple
+    rate_hz = options.rate_hz / float(simple)
     contents = read(path, replace(options, rate_hz=rate_hz))
     contents.notice(f"{path.name} is taken to last as long as the ECG, which puts it at {rate_hz:g} Hz.")
     return contents

@@ -7,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.events import Channel, Detection
-from core.inputs import Beats, Floats, Samples
+from core.inputs import MAX_MAGNITUDE, Beats, Floats, Samples
 from devices.files.choice import Chosen
 from devices.files.limits import refusing_damage
-
-# No ECG in mV or pressure in mmHg comes near this, in any gain. Damaged bytes do, and overflow a filter.
-_LARGEST = 1e12
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +32,7 @@ class WaveSignal:
                 if others:
                     columns = [_on_grid(lead, from_s, rate_hz, len(values)) for lead in others]
                     values = np.column_stack([values, *columns])
-                values[np.abs(values) > _LARGEST] = np.nan
+                values[np.abs(values) > MAX_MAGNITUDE] = np.nan
             yield Samples(self.channel, from_s, rate_hz, values)
 
 

@@ -14,7 +14,7 @@ from core.errors import InputError
 from devices.files import limits, units
 from devices.files.names import words
 from devices.files.tables.spelling import Decimal, decimal_mark, is_missing, parse_number
-from devices.files.text import decode_text
+from devices.files.text import decode_text, looks_garbled
 
 _MOST_BYTES = 16 << 20
 # In the order in which they are believed to name the tests.
@@ -160,6 +160,8 @@ def read_subjects(path: str | Path) -> Subjects:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{path} is a spreadsheet's own file; save it as CSV.")
         text = decode_text(data, str(path))
+        if looks_garbled(text):
+            raise InputError(f"{path} is in a code page that cannot be told from others; save it as UTF-8.")
         if max(map(len, text.split("\n"))) > limits.MAX_LINE_BYTES:
             raise limits.line_too_long(path)
         separator, rows = max(((s, _rows(text, s)) for s in "\t;|,"), key=lambda split: _evenness(split[1]))

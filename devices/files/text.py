@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = (
 )
 # Escape is not among these, since a note may hold one. Nor is the end-of-file mark of DOS.
 _CONTROL = re.compile("[\x00-\x06\x0e-\x19\x1c-\x1f]")
+_GARBLED = re.compile("[\xa1-\xff]{5}|[ƒ\ufffd¤¦¨¬¯¸][^\0-\x7f]|ƒ.ƒ")
 _SNIFFED_BYTES = 4096
 _PIECE_BYTES = 1 << 20
 
@@ -51,9 +52,9 @@ def text_head(head: bytes) -> str | None:
     """The start of a file as text with \\n for line ends, or None if the file is binary."""
     text = _decoder(head).decode(head).rstrip("\0")
     sniffed = text[:_SNIFFED_BYTES]
-    if "\0" in sniffed or len(_CONTROL.findall(sniffed)) + sniffed.count("\ufffd") > len(sniffed) / 50 + 1:
+    if len(_CONTROL.findall(sniffed)) + sniffed.count("\ufffd") > len(sniffed) / 50 + 1:
         return None
-    return _tidy(text).replace("\r\n", "\n").replace("\r", "\n")
+    return _tidy(text).replace("\0", " ").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -61,7 +62,12 @@ def decode_text(data: bytes, name: str) -> str:
     if text_head(data[:_SNIFFED_BYTES]) is None:
         raise InputError(f"{name} is not a text file; save it as plain text in UTF-8.")
     decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
-    return _tidy(decoder.decode(data, final=True))
+    return _tidy(decoder.decode(data, final=True)).replace("\0", " ")
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether it is what Windows-1252 makes of another code page, such as a Cyrillic or Japanese one."""
+    return bool(_GARBLED.search(text))
 
 
 def decode_field(data: bytes) -> str:
@@ -81,7 +87,7 @@ def text_pieces(path: Path) -> Iterator[str]:
             _check_lines(path, text)
             cut = text.rfind("\n") + 1 if following else len(text)
             # A crash leaves zeros where the last rows should have been.
-            text, rest, data = text[:cut].rstrip("\0"), text[cut:], following
+            text, rest, data = text[:cut].rstrip("\0").replace("\0", " "), text[cut:], following
             if text:
                 yield text
 

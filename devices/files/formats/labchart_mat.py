@@ -10,10 +10,10 @@ import numpy as np
 from core.inputs import Floats
 from devices.files import limits
 from devices.files.blocks import Block, add_blocks
-from devices.files.contents import Contents, Run, Track, held
+from devices.files.contents import Contents, Fetch, Run, Track, held, offset
+from devices.files.spool import Column
 from devices.files.stamps import find_timing, without_repeats
 from devices.files.text import decode_field
-from devices.recording import ReadOptions
 
 Load = Callable[..., dict[str, Any]]
 
@@ -22,10 +22,10 @@ def holds(names: Collection[str]) -> bool:
     return {"data", "datastart", "dataend"} <= set(names) or bool(_simple_suffixes(names))
 
 
-def read(path: Path, names: Collection[str], load: Load, options: ReadOptions) -> Contents:
+def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str], Column]) -> Contents:
     contents = Contents("LabChart MATLAB")
     if "datastart" in names:
-        blocks = _standard_blocks(path, load(*set(names) - {"data"}), load)
+        blocks = _standard_blocks(path, load(*set(names) - {"data"}), spooled("data"))
     else:
         blocks = [_simple_block(path, load, suffix, contents) for suffix in _simple_suffixes(names)]
     add_blocks(path, contents, blocks)
@@ -41,7 +41,7 @@ def _texts(array: Any) -> list[str]:
     ]
 
 
-def _standard_blocks(path: Path, about: dict[str, Any], load: Load) -> list[Block]:
+def _standard_blocks(path: Path, about: dict[str, Any], data: Column) -> list[Block]:
     titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
     limits.check_channels(path, len(titles))
 
@@ -57,8 +57,7 @@ def _standard_blocks(path: Path, about: dict[str, Any], load: Load) -> list[Bloc
     for rate_hz, count in zip(rates_hz[filled], (lasts - firsts + 1)[filled], strict=True):
         limits.check_rate(path, rate_hz)
         limits.check_duration(path, count / rate_hz)
-    data = np.ravel(load("data")["data"])
-    limits.check_size(path, lasts.max() * data.itemsize if filled.any() else 0, data.nbytes)
+    limits.check_size(path, 4 * lasts[filled].max(initial=0), 4 * data.count)
 
     unit_numbers, gains, offsets = table("unittextmap", -1), table("scaleunits", 1), table("scaleoffset", 0)
     days = np.ravel(about.get("blocktimes", []))
@@ -67,8 +66,8 @@ def _standard_blocks(path: Path, about: dict[str, Any], load: Load) -> list[Bloc
         tracks = []
         for channel in np.flatnonzero(filled[:, block]).tolist():
             at = channel, block
-            values = data[int(firsts[at]) - 1 : int(lasts[at])]
-            run = Run(0.0, float(rates_hz[at]), len(values), held(values, gains[at], offsets[at] * gains[at]))
+            fetch = _scaled(offset(data.fetch, int(firsts[at]) - 1), gains[at], offsets[at])
+            run = Run(0.0, float(rates_hz[at]), int(lasts[at]) - int(firsts[at]) + 1, fetch)
             unit = unit_names[int(unit_numbers[at]) - 1] if unit_numbers[at] >= 1 else ""
             tracks.append(Track(titles[channel] or f"Channel {channel + 1}", unit, without_repeats([run])))
         blocks.append(Block(float(days[block]) * 86400 if block < len(days) else None, tracks))
@@ -79,6 +78,10 @@ def _standard_blocks(path: Path, about: dict[str, Any], load: Load) -> list[Bloc
         if 1 <= number <= len(blocks) and 1 <= row <= len(comments):
             blocks[int(number) - 1].notes.append((tick / ticks_hz[int(number) - 1], comments[int(row) - 1]))
     return blocks
+
+
+def _scaled(counts: Fetch, gain: float, zero: float) -> Fetch:
+    return lambda first, stop: (counts(first, stop) + zero) * gain
 
 
 def _simple_suffixes(names: Collection[str]) -> list[str]:

@@ -12,21 +12,28 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from core.errors import InputError
 from devices.files import limits
 from devices.files.contents import Contents
 from devices.files.formats import labchart_mat, task_force
 from devices.files.head import Head
+from devices.files.spool import Column, Spool
 from devices.files.unpacking import inflated
 from devices.recording import ReadOptions
 
-_LEVEL_4_BYTES = (8, 4, 4, 2, 2, 1)
+_LEVEL_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _LEVEL_5_HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_PLAIN_TYPES = {*_NUMBER_TYPES, 16, 17, 18}
 # The classes of array, each with the number of plain elements that follow its flags, shape and name.
 _CELL, _STRUCT = 1, 2
 _PARTS = {_CELL: 0, _STRUCT: 2} | dict.fromkeys((4, *range(6, 16)), 1)
+
+# Where a variable's numbers start, their bytes and their type.
+Place = tuple[int, int, str]
 
 
 def recognises(head: Head) -> bool:
@@ -42,10 +49,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
             raise InputError(f"{path} is a MATLAB 7.3 file, which is not read; save it again with -v7.")
         if header.startswith(b"MATLAB "):
             plain.write(header)
-            _copy_level_5(path, file, plain, "<" if header.endswith(b"IM") else ">")
+            places = _copy_level_5(path, file, plain, "<" if header.endswith(b"IM") else ">")
             source: IO[bytes] = plain
         else:
-            _check_level_4(path, file)
+            places = _level_4_places(path, file)
             source = file
 
         def load(*names: str) -> dict[str, Any]:
@@ -59,37 +66,51 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
         source.seek(0)
         names = [name for name, _, _ in whosmat(source)]
-        for reader in (labchart_mat, task_force):
-            if reader.holds(names):
-                contents: Contents = reader.read(path, names, load, options)
-                return contents
+        if labchart_mat.holds(names):
+            return labchart_mat.read(path, names, load, lambda name: _spooled(source, *places[name]))
+        if task_force.holds(names):
+            return task_force.read(path, load, options)
     raise InputError(
         f"{path} is a MATLAB file from neither LabChart nor a Task Force Monitor "
         f"(it holds {', '.join(names[:8]) or 'nothing'}); export it as EDF or text."
     )
 
 
-def _level_4_variable(data: bytes) -> tuple[int, int] | None:
-    """The bytes of its header and of its values."""
+def _spooled(file: IO[bytes], first: int, size: int, number_type: str) -> Column:
+    """A long vector, which scipy would hold whole."""
+    column = Column(Spool())
+    file.seek(first)
+    for piece in _pieces(file, size):
+        column.append(np.frombuffer(piece, number_type))
+    return column
+
+
+def _level_4_variable(data: bytes) -> tuple[str, Place] | None:
     for machine, order in enumerate("<>" if len(data) > 20 else ""):
         kind, rows, columns, imaginary, name_bytes = struct.unpack_from(f"{order}5I", data)
         if kind // 100 == 10 * machine and kind % 100 // 10 < 6 and kind % 10 < 2 and imaginary < 2:
             name = data[20 : 20 + name_bytes]
             if name_bytes < 65 and name[:1].isalpha() and name.endswith(b"\0"):
-                return 20 + name_bytes, rows * columns * (1 + imaginary) * _LEVEL_4_BYTES[kind % 100 // 10]
+                number_type = order + _LEVEL_4_TYPES[kind % 100 // 10]
+                size = rows * columns * (1 + imaginary) * np.dtype(number_type).itemsize
+                return name.strip(b"\0").decode("latin-1"), (20 + name_bytes, size, number_type)
     return None
 
 
-def _check_level_4(path: Path, file: IO[bytes]) -> None:
+def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, Place]:
+    places = {}
     at, size = 0, file.seek(0, 2)
     while file.seek(at) < size:
         if (variable := _level_4_variable(file.read(100))) is None:
             raise ValueError("a variable has no header")
-        limits.check_size(path, variable[1], size - at - variable[0])
-        at += sum(variable)
+        name, (first, count, number_type) = variable
+        limits.check_size(path, count, size - at - first)
+        places[name] = at + first, count, number_type
+        at += first + count
+    return places
 
 
-def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> None:
+def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> dict[str, Place]:
     """Unpacks the variables that hold only numbers, text, cells and structures."""
     size = path.stat().st_size
     variables = []
@@ -105,14 +126,23 @@ def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> 
         limits.check_size(path, total := total + claimed)
         variables.append((kind, at, count, claimed + 8))
         file.seek(at + count)
+    places = {}
     for kind, at, count, claimed in variables:
         start = plain.tell()
         file.seek(at if kind == _COMPRESSED else at - 8)
         plain.writelines(inflated(file, count, claimed) if kind == _COMPRESSED else _pieces(file, claimed))
         end = plain.tell()
         (kind, first, stop), *_ = _elements(plain, start, end, order)
-        plain.seek(end if kind == _MATRIX and _is_plain(plain, first, stop, order) else start)
+        kept = kind == _MATRIX and first < stop and _is_plain(plain, first, stop, order)
+        if kept:
+            _, _, (_, name_at, name_end), *values = _elements(plain, first, stop, order)
+            if len(values) == 1 and (number_type := _NUMBER_TYPES.get(values[0][0])):
+                plain.seek(name_at)
+                name = plain.read(min(name_end - name_at, 64)).decode("latin-1")
+                places[name] = values[0][1], values[0][2] - values[0][1], order + number_type
+        plain.seek(end if kept else start)
         plain.truncate()
+    return places
 
 
 def _pieces(file: IO[bytes], count: int) -> Iterator[bytes]:

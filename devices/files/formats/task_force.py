@@ -24,9 +24,7 @@ def holds(names: Collection[str]) -> bool:
     return "IV" in names and ("RAW_SIGNALS" in names or "BeatToBeat" in names)
 
 
-def read(
-    path: Path, names: Collection[str], load: Callable[..., dict[str, Any]], options: ReadOptions
-) -> Contents:
+def read(path: Path, load: Callable[..., dict[str, Any]], options: ReadOptions) -> Contents:
     contents = Contents("Task Force Monitor")
     found = load("IV", "RAW_SIGNALS", "BeatToBeat")
     interventions, waves, beats = (_fields(found.get(name)) for name in ("IV", "RAW_SIGNALS", "BeatToBeat"))

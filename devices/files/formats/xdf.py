@@ -40,7 +40,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     with tempfile.TemporaryDirectory() as folder:
         sound = Path(folder) / "sound.xdf"
         with path.open("rb") as file, sound.open("wb") as copy:
-            _copy_sound_chunks(path, file, copy, contents)
+            cut_off = not _copy_sound_chunks(path, file, copy, contents)
         # Its smoothing of time stamps would also smooth away a loss of up to 500 samples.
         with warnings.catch_warnings(action="ignore"), sound.open("rb") as file:
             streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
@@ -67,6 +67,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         replace(track, name=f"{owner} {track.name}") if counts[track.name] > 1 else track
         for track, owner in zip(contents.tracks, owners, strict=True)
     ]
+    if cut_off and not (columns or contents.tracks):
+        raise InputError(f"{path} is cut off or damaged before its first samples; copy it again.")
     if columns:
         add_beats(path, contents, columns, options)
     firsts_s = [track.runs[0].start_s for track in contents.tracks if track.runs]
@@ -109,8 +111,8 @@ def _events(info: Any, stamps_s: Floats, series: Any, contents: Contents) -> lis
     return columns
 
 
-def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: Contents) -> None:
-    """pyxdf allocates what a chunk claims, so it gets only those that hold as much."""
+def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: Contents) -> bool:
+    """pyxdf allocates what a chunk claims, so it gets only those that hold as much. True if all did."""
     size = path.stat().st_size
     limits.check_size(path, size)
     copy.write(file.read(4))
@@ -150,3 +152,4 @@ def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: C
     if not any(sample_bytes.values()):
         limits.check_rate(path, fastest_hz or 1.0)
         raise InputError(f"{path} has no streams; check that the recorder had them selected.")
+    return not width

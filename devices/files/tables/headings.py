@@ -30,7 +30,9 @@ _BEAT_ROLES: dict[BeatRole, str] = {
 
 def is_time(name: str) -> bool:
     said = names.words(name)
-    return bool(_TIME.fullmatch(said) and not _NOT_TIME.search(said)) or units.to_seconds(name) is not None
+    # A unit alone can head the times, but "HR" is the heart rate and no hour.
+    is_unit = (units.to_seconds(name) or 3600) < 3600
+    return is_unit or bool(_TIME.fullmatch(said) and not _NOT_TIME.search(said))
 
 
 def is_counter(name: str) -> bool:

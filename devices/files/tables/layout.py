@@ -6,9 +6,16 @@ import re
 from dataclasses import dataclass
 
 from core.errors import InputError
-from devices.files import limits, units
+from devices.files import limits, names, units
 from devices.files.tables import headings
-from devices.files.tables.spelling import Decimal, decimal_mark, is_clock, is_missing, parse_number
+from devices.files.tables.spelling import (
+    Decimal,
+    decimal_mark,
+    is_clock,
+    is_missing,
+    parse_number,
+    split_amount,
+)
 
 # A space stands for any run of blanks.
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -20,6 +27,7 @@ _FIRST_ROWS = 5
 _ONE_NUMBER = re.compile(
     r"[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?|\d[ ,]\d{3}(?:[.,]\d+)?|\d+\.\d+|[\d:]+:\d\d,\d+"
 )
+_PERSONAL = re.compile(r"\b(?:\w*name|navn|nom|patient\w*|subject|proband|born|\w*birth\w*|dob|geb\w*)\b")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +38,8 @@ class Heading:
     decimal: Decimal
     holds_clock: bool = False
     holds_text: bool = False
+    # Its first values rise as times do.
+    rises: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +60,9 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return parse_number(cell, ".") is not None or is_clock(cell)
+    if parse_number(cell, ".") is not None or is_clock(cell):
+        return True
+    return parse_number(split_amount(cell)[0], ".") is not None
 
 
 def sniff(name: object, text: str) -> Layout:
@@ -87,6 +99,11 @@ def sniff(name: object, text: str) -> Layout:
     count = max(width, len(titles))
     limits.check_channels(name, count - 2)
     columns = [[row[i] for row in body if i < len(row) and not is_missing(row[i])] for i in range(count)]
+    typed_units = [split_amount(cells[0])[1] if len(cells) > len(body) / 2 else "" for cells in columns]
+    columns = [
+        [split_amount(cell)[0] for cell in cells] if unit else cells
+        for cells, unit in zip(columns, typed_units, strict=True)
+    ]
     shown = [decimal_mark(cells) for cells in columns]
     found = []
     for index, cells in enumerate(columns):
@@ -99,14 +116,22 @@ def sniff(name: object, text: str) -> Layout:
         few = cells[:50]
         clock = sum(map(is_clock, few)) > len(few) / 2
         wordy = sum(map(_is_value, few)) < len(few) / 2
-        found.append(Heading(title, unit, shown[index] or usual, clock, wordy))
+        decimal = shown[index] or usual
+        rises = clock or _rises([parse_number(cell, decimal) for cell in (*few, *cells[-1:])])
+        found.append(Heading(title, unit or typed_units[index], decimal, clock, wordy, rises))
     preamble = "\n".join(lines[: filled[first if top is None else top]])
     return Layout(separator, found, preamble, sum(len(line) + 1 for line in lines[: filled[first]]))
 
 
+def _rises(values: list[float | None]) -> bool:
+    known = [value for value in values if value is not None]
+    falls = sum(later < earlier for earlier, later in itertools.pairwise(known))
+    return len(known) > 1 and known[-1] > known[0] and falls <= len(known) / 10
+
+
 def _separator(lines: list[str]) -> str:
     """The one that leaves the most of the rows as numbers. A single column is given a tab."""
-    rows = [line.strip() for line in lines[-40:] if re.search(r"\d", line)]
+    rows = [split_amount(line)[0].strip() for line in lines[-40:] if re.search(r"\d", line)]
     numeric = [row for row in rows if not re.search(r"[^\W\deE]", row)]
     if numeric and len(numeric) > len(rows) / 2 and all(_ONE_NUMBER.fullmatch(row) for row in numeric):
         leads = [re.split("[ ,]", row)[0] for row in numeric]
@@ -164,6 +189,12 @@ def _titles(line: str, separator: str) -> list[str]:
     return re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line)
 
 
+def _is_personal(lines: list[str], index: int) -> bool:
+    """A line about the patient, or the values under one, which must not be shown as channels' names."""
+    own, before = (bool(at >= 0 and _PERSONAL.search(names.words(lines[at]))) for at in (index, index - 1))
+    return own or (before and not re.search(r"\b(?:ch|chan|channel|x|y) ?\d*\b", names.words(lines[index])))
+
+
 def _heading_row(
     name: object, above: list[str], body: list[list[str]], separator: str, width: int
 ) -> tuple[int | None, list[str]]:
@@ -180,7 +211,9 @@ def _heading_row(
                 titles = ["", *titles]
             named = sum(bool(title) and not _is_value(title) for title in titles)
             fits = named >= max(width - 1, 2) and len(titles) >= width if width > 1 else familiar > 0
-            if separator == " " and len(titles) > width + 1:
+            if (separator == " " and len(titles) > width + 1) or (
+                not familiar and _is_personal(above, index)
+            ):
                 fits = False
             short |= not fits and familiar > 1 and separator == ","
             if fits:

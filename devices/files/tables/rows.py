@@ -7,17 +7,28 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.inputs import Floats
 from devices.files.limits import MAX_NOTES
+from devices.files.names import words
 from devices.files.spool import Column, Spool
 from devices.files.tables.layout import Heading, split
-from devices.files.tables.spelling import MISSING, is_missing, parse_clocks, parse_number
+from devices.files.tables.spelling import MISSING, is_missing, parse_clocks, parse_number, split_amount
 
 # Notes are often typed beyond the last heading.
 _SPARE_COLUMNS = 2
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _MISSING_SPELLINGS = sorted({spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"})
+
+
+def _number(cell: str, heading: Heading) -> float | None:
+    if (number := parse_number(cell, heading.decimal)) is not None:
+        return number
+    bare, unit = split_amount(cell)
+    if unit and words(unit) == words(heading.unit or "ms"):
+        return parse_number(bare, heading.decimal)
+    return _TRUTHS.get(cell.strip().lower())
 
 
 class Rows:
@@ -41,6 +52,7 @@ class Rows:
         self.texts: dict[int, list[tuple[int, str]]] = {index: [] for index in (*texts, *spare)}
         # Cells that are neither numbers nor blank.
         self._unreadable = 0
+        self._example = ""
         self._cut_off = False
         self._separator = separator
         self._headings = headings
@@ -68,7 +80,8 @@ class Rows:
         if self._cut_off:
             notice("The last row is cut off and is passed over.")
         if self._unreadable:
-            notice(f"Cells that are not numbers are taken as missing; there are {self._unreadable}.")
+            count, example = self._unreadable, self._example[:20]
+            notice(f"Cells that are not numbers are taken as missing: {count}, such as {example}.")
 
     def _parse(self, text: str) -> Any:
         import pandas as pd
@@ -103,18 +116,22 @@ class Rows:
             return np.where(np.isinf(values), np.nan, values)
         if heading.holds_clock:
             values = parse_clocks(cells.fillna("").tolist())
-            self._unreadable += int(np.count_nonzero(np.isnan(values) & cells.notna().to_numpy()))
+            self._count(cells, np.isnan(values) & cells.notna().to_numpy())
             return values
         codes, spellings = cells.factorize()
         numbers = np.full(len(spellings) + 1, np.nan)
         unreadable = np.zeros(len(numbers), dtype=bool)
         for index, cell in enumerate(map(str, spellings.tolist())):
-            bare = cell.strip().removesuffix(heading.unit or "ms")
-            if (number := _TRUTHS.get(bare.lower(), parse_number(bare, heading.decimal))) is not None:
+            if (number := _number(cell, heading)) is not None:
                 numbers[index] = number
             unreadable[index] = number is None and not is_missing(cell)
-        self._unreadable += int(np.count_nonzero(unreadable[codes]))
+        self._count(cells, unreadable[codes])
         return np.asarray(numbers[codes])
+
+    def _count(self, cells: Any, unreadable: NDArray[np.bool_]) -> None:
+        if unreadable.any():
+            self._unreadable += int(np.count_nonzero(unreadable))
+            self._example = self._example or str(cells.iloc[int(unreadable.argmax())])
 
     def _without_cut_row(self, text: str) -> str:
         whole, _, last = text.rpartition("\n")

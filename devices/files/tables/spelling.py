@@ -3,12 +3,14 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
 
 from core.inputs import Floats
+from devices.files import units
 
 Decimal = Literal[".", ","]
 
@@ -23,11 +25,25 @@ _CLOCK = re.compile(
     r" ?(?P<half>[ap]\.?m\.?)? ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_m>\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+# Negative numbers in a spreadsheet's formats for money.
+_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_AMOUNT = re.compile(r"(.{0,30}\d)\s?([^\W\d]{1,8})")
 _EPOCH = datetime.date(2000, 1, 1)
 
 
 def _tidy(cell: str) -> str:
-    return cell.strip().strip("'\"").replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.strip().strip("'\"")
+    if cell.endswith(("-", ")")) and (match := _ACCOUNTED.fullmatch(cell)):
+        return f"-{match[1] or match[2]}"
+    return cell
+
+
+def split_amount(cell: str) -> tuple[str, str]:
+    """The number and the unit of `812 ms`. Any other cell is returned whole."""
+    match = _AMOUNT.fullmatch(cell.strip())
+    return (match[1], match[2]) if match and units.is_known(match[2]) else (cell, "")
 
 
 def is_missing(cell: str) -> bool:

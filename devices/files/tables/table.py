@@ -69,7 +69,8 @@ def read_table(path: Path, rate_hz: float | None, notice: Callable[[str], None])
             _check_early(path, columns[timed[0]], rows.numbers[timed[0]])
     rows.report(notice)
 
-    if not timed and len(rows.numbers) > 1 and 0 in rows.numbers and not columns[0].name:
+    is_unnamed = names.words(columns[0].name) in ("", "x", "x value")
+    if not timed and len(rows.numbers) > 1 and 0 in rows.numbers and is_unnamed:
         first = rows.numbers[0].fetch(0, PIECE)
         steps = np.diff(first[np.isfinite(first)])
         timed = [0] if len(steps) and steps.min() >= 0 and steps.max() > 0 else []
@@ -83,7 +84,15 @@ def read_table(path: Path, rate_hz: float | None, notice: Callable[[str], None])
         if any(np.isfinite(piece).any() for piece in values.pieces()):
             own = times[max((i for i in timed if i < index), default=timed[0])] if timed else None
             fields.append(Field(heading.name or f"Column {index + 1}", heading.unit, values, own))
-    cells = sorted(cell for index, found in rows.texts.items() for cell in _changes(found))
+    limits.check_channels(path, len(fields))
+    titles = {heading.name for heading in columns}
+    cells = sorted(
+        cell
+        for found in rows.texts.values()
+        for cell in _changes(found, rows.count)
+        # Exports that were joined repeat their headings.
+        if cell[1] not in titles or not headings.is_notes(cell[1])
+    )
     return Table(
         fields,
         times[timed[0]] if timed else None,
@@ -113,6 +122,8 @@ def _time_columns(layout: Layout) -> list[int]:
     found = [i for i in usable if columns[i].holds_clock or headings.is_time(columns[i].name)]
     if len(usable) == 1:
         return []
+    # "Systolic time" or a temperature called "T" is no axis.
+    found = [i for i in found if columns[i].rises] or found[:1]
     chosen = []
     for _, group in itertools.groupby(enumerate(found), lambda pair: pair[1] - pair[0]):
         side_by_side = [index for _, index in group]
@@ -181,8 +192,13 @@ def _implied_unit_s(raw: Column, rate_hz: float | None, notice: Callable[[str], 
     return 1e-3 if in_ms else 1.0
 
 
-def _changes(cells: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """A text that fills row after row, as a phase's name does, counts where it starts."""
+def _changes(cells: list[tuple[int, str]], rows: int) -> list[tuple[int, str]]:
+    """A text that fills row after row, as a phase's name does, counts where it starts.
+
+    One that fills the whole table marks nothing, and may be the patient's name.
+    """
+    if len(cells) > max(0.99 * rows, 1) and len({text for _, text in cells}) == 1:
+        return []
     return [
         cell for before, cell in itertools.pairwise([(-2, ""), *cells]) if (before[0] + 1, before[1]) != cell
     ]

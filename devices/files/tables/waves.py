@@ -17,6 +17,10 @@ _STATED_RATE = re.compile(
     r"(\d+(?:[.,]\d+)?) ?(k?hz)?",
     re.IGNORECASE,
 )
+_STATED_STEP = re.compile(
+    r"\b(?:sampl\w*|abtast)[ _-]?(?:interval+|period|time)\W{0,4}(\d+(?:[.,]\d+)?) ?(m?)s(?:ec)?\b",
+    re.IGNORECASE,
+)
 # A column with a blank more often than this is a slower channel. One with fewer has dropped samples.
 _MOST_HOLES = 1 / 200
 
@@ -30,7 +34,7 @@ class NoRateError(InputError):
 
 
 def stated_rate_hz(preamble: str) -> float | None:
-    """The rate that a line such as `Sampling rate: 1000 Hz` gives, if the lines agree."""
+    """The rate that a line like `Sampling rate: 1000 Hz` or `Sample interval: 1 ms` gives, if all agree."""
     found = {
         # 1,000 Hz is a thousand, since no wave is sampled once a second.
         float(re.sub(r"^(\d)[.,](\d{3})$", r"\1\2", number).replace(",", "."))
@@ -38,6 +42,9 @@ def stated_rate_hz(preamble: str) -> float | None:
         else float(number.replace(",", ".")) * 1000
         for before, number, after in _STATED_RATE.findall(preamble)
     }
+    for number, milli in _STATED_STEP.findall(preamble):
+        if step := float(number.replace(",", ".")):
+            found.add(round((1000 if milli else 1) / step, 6))
     return found.pop() if len(found) == 1 else None
 
 

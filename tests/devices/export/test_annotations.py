@@ -117,9 +117,14 @@ def beat_values(tmp_path):
     """A device's table of beats, with a hole of 20 s."""
     rr_ms = np.random.default_rng(1).integers(780, 860, 60)
     times_s = np.cumsum(rr_ms) / 1000 + 20 * (np.arange(60) >= 30)
-    rows = [f"{t:.3f},{rr},{110 + i % 7},{70 + i % 5}," for i, (t, rr) in enumerate(zip(times_s, rr_ms, strict=True))]
+    rows = [
+        f"{t:.3f},{rr},{110 + i % 7},{70 + i % 5},"
+        for i, (t, rr) in enumerate(zip(times_s, rr_ms, strict=True))
+    ]
     rows[10] += "tilt"
-    (tmp_path / "beats.csv").write_text("\n".join(["time_s,rr_ms,sap_mmhg,dap_mmhg,mark", *rows, ""]), "utf-8")
+    (tmp_path / "beats.csv").write_text(
+        "\n".join(["time_s,rr_ms,sap_mmhg,dap_mmhg,mark", *rows, ""]), "utf-8"
+    )
     return read_recording(tmp_path / "beats.csv"), times_s
 
 
@@ -139,7 +144,9 @@ def test_beat_values_are_exported_without_a_waveform(tmp_path, suffix):
 def test_beat_values_in_csv_give_the_same_analysis(tmp_path):
     recording, _ = beat_values(tmp_path)
     exported(recording, tmp_path / "out.csv", run(recording.batches()))
-    before, after = (core.analyze(r, {"surrogates": 0}) for r in (recording, read_recording(tmp_path / "out.csv")))
+    before, after = (
+        core.analyze(r, {"surrogates": 0}) for r in (recording, read_recording(tmp_path / "out.csv"))
+    )
     assert (after.qrs, after.pulses) == (before.qrs, before.pulses)
     assert after.summary["marks"] == before.summary["marks"]
 

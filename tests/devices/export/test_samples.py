@@ -98,7 +98,9 @@ def test_a_channel_that_changes_rate_is_written_at_its_highest(tmp_path, suffix)
     assert_allclose(values, tone_at("ecg", times_s), atol=0.015)
 
 
-@pytest.mark.parametrize(("gain", "offset", "kind"), [(200, 0, float), (200, 0, np.float32), (80, 0.3, float)])
+@pytest.mark.parametrize(
+    ("gain", "offset", "kind"), [(200, 0, float), (200, 0, np.float32), (80, 0.3, float)]
+)
 def test_a_converters_steps_are_kept(tmp_path, suffix, gain, offset, kind):
     counts = np.random.default_rng(0).integers(-2048, 2048, 2500)
     values = ((counts + offset) / gain).astype(kind)
@@ -169,4 +171,9 @@ def test_a_real_record_keeps_its_samples(tmp_path, suffix):
     exported(read_recording(f"{source}.hea"), tmp_path / f"out.{suffix}")
     signals = peer_signals(tmp_path / f"out.{suffix}").values()
     for signal, values, gain in zip(signals, original.e_p_signal, original.adc_gain, strict=True):
-        assert_allclose(known(*signal)[1], values[~np.isnan(values)], rtol=0, atol=(0.2 if suffix == "edf" else 0.02) / gain)
+        assert_allclose(
+            known(*signal)[1],
+            values[~np.isnan(values)],
+            rtol=0,
+            atol=(0.2 if suffix == "edf" else 0.02) / gain,
+        )

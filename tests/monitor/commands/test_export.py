@@ -62,12 +62,18 @@ def test_a_session_with_a_gap_is_exported(folder, suffix, flags):
 @pytest.mark.parametrize("suffix", WAVE_FORMATS)
 def test_the_patients_name_and_dates_are_left_behind(folder, suffix):
     data = bytearray((folder / "test.edf").read_bytes())
-    data[8:168] = b"MCH-0234567 F 02-MAY-1951 Jane_Roe".ljust(80) + b"Startdate 04-MAR-2021 X Dr_Poe X".ljust(80)
+    data[8:168] = b"MCH-0234567 F 02-MAY-1951 Jane_Roe".ljust(80) + b"Startdate 04-MAR-2021 X Dr_Poe X".ljust(
+        80
+    )
     data[168:176], data[256:272] = b"04.03.21", b"ECG Jane_Roe".ljust(16)
     (folder / "named.edf").write_bytes(data)
     assert main(["export", "named.edf", "--out", f"sub/out.{suffix}"]) == 0
     written = b"".join(contents(folder / "sub").values())
-    assert not [word for word in (b"Jane", b"MCH-0", b"MAY-1951", b"Dr_Poe", b"MAR-2021", b"04.03.21") if word in written]
+    assert not [
+        word
+        for word in (b"Jane", b"MCH-0", b"MAY-1951", b"Dr_Poe", b"MAR-2021", b"04.03.21")
+        if word in written
+    ]
 
 
 @pytest.mark.parametrize(
