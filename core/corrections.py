@@ -1,30 +1,45 @@
 """A reviewer's changes to the detected beats. They are a layer between detection and judgement."""
 
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from core.events import Channel, Detection, Mark, Pulse, Qrs, Quality
 
-# A deletion names a beat by its time, and still finds it if a later detector times it a little differently.
+# An edit names a beat by its time, and still finds it if a later detector times it a little differently.
 MATCH_S = 0.04
+
+
+class NextMap(NamedTuple):
+    """MAP is the mean since the previous pulse, so editing a pulse changes that of the next."""
+
+    time_s: float
+    map_mmhg: float | None
 
 
 @dataclass(frozen=True, slots=True)
 class BeatEdit:
-    """Deletes the beat at `removed_s`, inserts `added`, or with both moves a beat."""
+    """Deletes the beat at `removed_s`, inserts `added`, or with both moves a beat.
+
+    An added beat takes the place of any that is detected at its time.
+    """
 
     channel: Channel
     removed_s: float | None = None
     added: Qrs | Pulse | None = None
+    next_map: NextMap | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Exclusion:
-    """Makes every beat and pulse in the stretch an artifact."""
+    """Makes every beat in the stretch an artifact, and lets no interval span any of it."""
 
     start_s: float
     end_s: float
+    # None for both channels.
+    channel: Channel | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,15 +53,42 @@ class MarkEdit:
 Correction = BeatEdit | Exclusion | MarkEdit
 
 
-def corrected_marks(marks: Iterable[Mark], corrections: Iterable[Correction]) -> list[Mark]:
+def corrected_marks(
+    marks: Iterable[Mark], corrections: Iterable[Correction], insisted: Sequence[Mark] = ()
+) -> list[Mark]:
+    """`insisted` are those of `marks` that the user has just given.
+
+    Each overrules the reviewer's marks of its label, unless it is the very mark that the reviewer edited.
+    """
     result = list(marks)
     for edit in corrections:
         if isinstance(edit, MarkEdit):
             if edit.removed in result:
                 result.remove(edit.removed)
-            if edit.added:
+            if edit.added and edit.added not in result:
                 result.append(edit.added)
-    return sorted(result, key=lambda mark: mark.time_s)
+    overruled = {mark.label for mark in insisted if mark in result}
+    kept = (mark for mark in result if mark in insisted or mark.label not in overruled)
+    return sorted(kept, key=lambda mark: mark.time_s)
+
+
+def excluded_spans(channel: Channel, corrections: Iterable[Correction]) -> list[tuple[float, float]]:
+    """The starts and ends of what is excluded from a channel, in order and without overlap."""
+    spans: list[tuple[float, float]] = []
+    for start_s, end_s in sorted(
+        (edit.start_s, edit.end_s)
+        for edit in corrections
+        if isinstance(edit, Exclusion) and edit.channel in (None, channel)
+    ):
+        if spans and start_s <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(spans[-1][1], end_s)
+        else:
+            spans.append((start_s, end_s))
+    return spans
+
+
+def interval_ms(beat: Qrs | Pulse) -> float | None:
+    return beat.rr_ms if isinstance(beat, Qrs) else beat.interval_ms
 
 
 class BeatCorrector:
@@ -55,23 +97,25 @@ class BeatCorrector:
     # An inserted beat is released when a detector would have found it, unless a later beat comes first.
     DELAY_S = 1.0
 
-    def __init__(self, channel: Channel, corrections: Iterable[Correction]) -> None:
-        self._removed_s: list[float] = []
-        self._excluded: list[Exclusion] = []
+    def __init__(self, channel: Channel, corrections: Sequence[Correction]) -> None:
+        removed_s: list[float] = []
         added: list[Qrs | Pulse] = []
+        self._maps: dict[float, float | None] = {}
         for edit in corrections:
-            if isinstance(edit, Exclusion):
-                self._excluded.append(edit)
-            elif isinstance(edit, BeatEdit) and edit.channel == channel:
-                if edit.removed_s is not None:
-                    kept = [beat for beat in added if abs(beat.time_s - edit.removed_s) > MATCH_S]
-                    if len(kept) == len(added):
-                        self._removed_s.append(edit.removed_s)
-                    added = kept
+            if isinstance(edit, BeatEdit) and edit.channel == channel:
+                for time_s in (edit.removed_s, edit.added.time_s if edit.added else None):
+                    if time_s is not None:
+                        removed_s.append(time_s)
+                        added = [beat for beat in added if abs(beat.time_s - time_s) > MATCH_S]
                 if edit.added:
                     added.append(edit.added)
+                if edit.next_map:
+                    added = [_with_map(beat, edit.next_map) for beat in added]
+                    self._maps[edit.next_map.time_s] = edit.next_map.map_mmhg
+        self._removed_s, self._mapped_s = sorted(removed_s), sorted(self._maps)
         self._added = deque(sorted(added, key=lambda beat: beat.time_s))
-        self._untouched = not (self._added or self._removed_s or self._excluded)
+        self._excluded = excluded_spans(channel, corrections)
+        self._untouched = not (self._removed_s or self._excluded)
         self._previous_s: float | None = None
         self._previous_edited = False
         self._unreadable = False
@@ -85,17 +129,20 @@ class BeatCorrector:
         for found in detections:
             result += self._insert_before(found.detected_at_s - self.DELAY_S, found.detected_at_s)
             if isinstance(found, Quality):
+                # A beat put just before an outage is not cut off from the beat before it.
+                result += self._insert_before(found.time_s, found.detected_at_s)
                 self._unreadable = found.state in ("lost", "calibrating")
                 self._interrupted |= self._unreadable
                 result.append(found)
                 continue
-            result += self._insert_before(found.time_s, found.detected_at_s)
-            if any(abs(found.time_s - time_s) <= MATCH_S for time_s in self._removed_s):
+            result += self._insert_before(found.time_s - MATCH_S, found.detected_at_s)
+            self._interrupted |= interval_ms(found) is None
+            if _match(self._removed_s, found.time_s) is not None:
                 self._previous_edited = True
-                self._interrupted |= _interval_ms(found) is None
-            else:
-                self._interrupted |= _interval_ms(found) is None
-                result.append(self._pass(found))
+                continue
+            if (time_s := _match(self._mapped_s, found.time_s)) is not None:
+                found = _with_map(found, NextMap(time_s, self._maps[time_s]))
+            result.append(self._pass(found))
         return result + self._insert_before(head_s - self.DELAY_S, head_s)
 
     def _insert_before(self, time_s: float, now_s: float) -> list[Detection]:
@@ -107,21 +154,34 @@ class BeatCorrector:
         return inserted
 
     def _pass(self, beat: Qrs | Pulse) -> Qrs | Pulse:
-        if beat.corrected or self._previous_edited:
-            known = self._previous_s is not None and not self._interrupted
-            interval_ms = 1000 * (beat.time_s - self._previous_s) if known and self._previous_s else None
-            beat = (
-                replace(beat, rr_ms=interval_ms)
-                if isinstance(beat, Qrs)
-                else replace(beat, interval_ms=interval_ms)
-            )
+        previous_s = self._previous_s
+        if self._touches_exclusion(beat.time_s, beat.time_s):
+            beat = replace(_with_interval(beat, None), doubtful=True, corrected=False)
+        elif previous_s is not None and self._touches_exclusion(previous_s, beat.time_s):
+            beat = _with_interval(beat, None)
+        elif beat.corrected or self._previous_edited:
+            since_s = None if self._interrupted else previous_s
+            beat = _with_interval(beat, None if since_s is None else 1000 * (beat.time_s - since_s))
         self._previous_s, self._previous_edited = beat.time_s, beat.corrected
         self._interrupted = self._unreadable
-        if any(span.start_s <= beat.time_s <= span.end_s for span in self._excluded):
-            beat = replace(beat, doubtful=True, corrected=False)
-            self._previous_edited = self._interrupted = True
         return beat
 
+    def _touches_exclusion(self, start_s: float, end_s: float) -> bool:
+        index = bisect_left(self._excluded, start_s, key=lambda span: span[1])
+        return index < len(self._excluded) and self._excluded[index][0] <= end_s
 
-def _interval_ms(beat: Qrs | Pulse) -> float | None:
-    return beat.rr_ms if isinstance(beat, Qrs) else beat.interval_ms
+
+def _match(times_s: Sequence[float], time_s: float) -> float | None:
+    """The one of the sorted times that names the beat at `time_s`."""
+    index = bisect_left(times_s, time_s - MATCH_S)
+    return times_s[index] if index < len(times_s) and times_s[index] <= time_s + MATCH_S else None
+
+
+def _with_interval(beat: Qrs | Pulse, value_ms: float | None) -> Qrs | Pulse:
+    return replace(beat, rr_ms=value_ms) if isinstance(beat, Qrs) else replace(beat, interval_ms=value_ms)
+
+
+def _with_map(beat: Qrs | Pulse, change: NextMap) -> Qrs | Pulse:
+    if isinstance(beat, Pulse) and abs(beat.time_s - change.time_s) <= MATCH_S:
+        return replace(beat, map_mmhg=change.map_mmhg)
+    return beat

@@ -1,19 +1,23 @@
 """Keeps a reviewer's corrections: inside a session file, or in a file beside any other recording."""
 
+import contextlib
 import json
-import math
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from core.corrections import BeatEdit, Correction, Exclusion, MarkEdit
+from core.corrections import BeatEdit, Correction, Exclusion, MarkEdit, NextMap
 from core.errors import InputError
 from core.events import CHANNELS, Mark, MarkLabel, Pulse, Qrs
+from core.inputs import MAX_MAGNITUDE
 from devices.files.atomic import replacing
 from devices.recording import Recording
 from devices.session.schema import connected, is_session
 
 SIDECAR_VERSION = 1
+# Room for about 80,000 corrections.
+MOST_BYTES = 16 << 20
 
 
 def corrections_path(recording: Recording) -> Path | None:
@@ -21,6 +25,8 @@ def corrections_path(recording: Recording) -> Path | None:
     path = recording.path
     if path is None or is_session(path):
         return path
+    # A folder may be given as ".".
+    path = path.resolve() if path.is_dir() else path
     return path.with_name(f"{path.name}.corrections.json")
 
 
@@ -28,24 +34,12 @@ def load_corrections(recording: Recording) -> tuple[Correction, ...]:
     path = corrections_path(recording)
     if path is None or not path.exists():
         return ()
-    try:
-        if path == recording.path:
-            with connected(path) as db:
-                entries = [
-                    json.loads(text) for (text,) in db.execute("SELECT edit FROM corrections ORDER BY id")
-                ]
-        else:
-            content = json.loads(path.read_bytes())
-            if content["version"] > SIDECAR_VERSION:
-                raise InputError(f"{path} is from a newer tiltwatch. Upgrade, or use --raw to ignore it.")
-            entries = content["corrections"]
-        return tuple(_decode(entry) for entry in entries)
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        raise InputError(
-            f"The corrections in {path} are damaged ({error}). Use --raw to ignore them."
-        ) from None
+    if path != recording.path:
+        return read_corrections_file(path)
+    with connected(path) as db:
+        texts = [text for (text,) in db.execute("SELECT edit FROM corrections ORDER BY id")]
+    with _refusing_damage(path):
+        return tuple(_decode(json.loads(text)) for text in texts)
 
 
 def save_corrections(recording: Recording, corrections: Sequence[Correction]) -> None:
@@ -55,15 +49,50 @@ def save_corrections(recording: Recording, corrections: Sequence[Correction]) ->
         raise InputError(
             f"{recording.name} is not a local file, so corrections cannot be kept. Export it first."
         )
-    entries = [_encode(correction) for correction in corrections]
     if path == recording.path:
+        rows = [(json.dumps(_encode(edit)),) for edit in corrections]
         with connected(path, write=True) as db, db:
             db.execute("DELETE FROM corrections")
-            db.executemany("INSERT INTO corrections (edit) VALUES (?)", [(json.dumps(e),) for e in entries])
+            db.executemany("INSERT INTO corrections (edit) VALUES (?)", rows)
+    elif corrections:
+        write_corrections_file(path, corrections)
     else:
-        with replacing(path) as draft:
-            content = {"version": SIDECAR_VERSION, "corrections": entries}
-            draft.write_text(json.dumps(content, indent=1), encoding="utf-8")
+        path.unlink(missing_ok=True)
+
+
+def read_corrections_file(path: Path) -> tuple[Correction, ...]:
+    with _refusing_damage(path):
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise ValueError("far too long")
+        content = json.loads(data)
+        if content["version"] > SIDECAR_VERSION:
+            raise InputError(f"{path} is from a newer tiltwatch. Upgrade, or use --raw to ignore it.")
+        return tuple(_decode(entry) for entry in content["corrections"])
+
+
+def write_corrections_file(path: Path, corrections: Sequence[Correction]) -> None:
+    """One correction to a line, so that two versions can be compared."""
+    lines = ",\n".join(f"  {json.dumps(_encode(edit))}" for edit in corrections)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(f'{{"version": {SIDECAR_VERSION}, "corrections": [\n{lines}\n]}}\n')
+        # Without this, a power cut just after the rename can leave an empty file in place of the old one.
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"The corrections in {path} are damaged ({cause}). Use --raw to ignore them."
+        ) from None
 
 
 # The fields that are stored. They are named here so that a change to an event cannot change the format.
@@ -71,10 +100,11 @@ _STORED = {
     Qrs: ("time_s",),
     Pulse: ("time_s", "sap_mmhg", "dap_mmhg", "map_mmhg"),
     Mark: ("time_s", "label", "text"),
+    NextMap: ("time_s", "map_mmhg"),
 }
 
 
-def _fields(item: Qrs | Pulse | Mark | None) -> dict[str, Any] | None:
+def _fields(item: Qrs | Pulse | Mark | NextMap | None) -> dict[str, Any] | None:
     return None if item is None else {name: getattr(item, name) for name in _STORED[type(item)]}
 
 
@@ -86,16 +116,20 @@ def _encode(edit: Correction) -> dict[str, Any]:
                 "channel": edit.channel,
                 "removed_s": edit.removed_s,
                 "added": _fields(edit.added),
+                "next": _fields(edit.next_map),
             }
         case Exclusion():
-            return {"kind": "exclude", "start_s": edit.start_s, "end_s": edit.end_s}
+            return {"kind": "exclude", "channel": edit.channel, "start_s": edit.start_s, "end_s": edit.end_s}
         case MarkEdit():
             return {"kind": "mark", "removed": _fields(edit.removed), "added": _fields(edit.added)}
 
 
 def _decode(entry: dict[str, Any]) -> Correction:
     if entry["kind"] == "exclude":
-        return Exclusion(_number(entry["start_s"]), _number(entry["end_s"]))
+        span = Exclusion(_number(entry["start_s"]), _number(entry["end_s"]), entry.get("channel"))
+        if span.end_s < span.start_s or span.channel not in (None, *CHANNELS):
+            raise ValueError("an exclusion that ends before it starts, or of an unknown channel")
+        return span
     if entry["kind"] == "mark":
         return MarkEdit(_mark(entry["removed"]), _mark(entry["added"]))
     if entry["kind"] != "beat" or entry["channel"] not in CHANNELS:
@@ -108,7 +142,9 @@ def _decode(entry: dict[str, Any]) -> Correction:
         else:
             sap, dap, mean = (_optional(fields[name]) for name in _STORED[Pulse][1:])
             added = Pulse(time_s, time_s, sap, dap, mean)
-    return BeatEdit(entry["channel"], _optional(entry["removed_s"]), added)
+    following = entry.get("next")
+    next_map = NextMap(_number(following["time_s"]), _optional(following["map_mmhg"])) if following else None
+    return BeatEdit(entry["channel"], _optional(entry["removed_s"]), added, next_map)
 
 
 def _mark(fields: dict[str, Any] | None) -> Mark | None:
@@ -120,8 +156,8 @@ def _mark(fields: dict[str, Any] | None) -> Mark | None:
 
 
 def _number(value: Any) -> float:
-    if not math.isfinite(value):
-        raise ValueError("a number that is not finite")
+    if not abs(value) < MAX_MAGNITUDE:
+        raise ValueError("an impossible number")
     return float(value)
 
 

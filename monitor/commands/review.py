@@ -1,0 +1,65 @@
+"""Inspects and corrects the beats and marks of a recording, which itself is never altered."""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from core.errors import InputError
+from devices.corrections import corrections_path, read_corrections_file
+from monitor.console import complain, printable
+from monitor.options import add_recording_flags, open_recording
+from monitor.review.desk import Desk, counted
+from monitor.review.screen import review
+
+EXAMPLES = """\
+  tiltwatch review test.tilt
+  tiltwatch review test.edf --tilt-at 600"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a recording of any format")
+    parser.add_argument(
+        "--restore", type=Path, metavar="FILE", help="take the corrections from here, as after a failed save"
+    )
+    add_recording_flags(parser, analysis=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    recording, settings = open_recording(args.file, args)
+    if not recording.signals:
+        raise InputError(f"{args.file} has no samples, so there is nothing to review; check the recording.")
+    locked = None
+    if args.raw:
+        locked = "Nothing can be corrected under --raw."
+    elif corrections_path(recording) is None:
+        locked = "Only a local file can be corrected. Export this one first."
+    if locked and args.restore:
+        raise InputError(f"--restore cannot be used here: {locked[0].lower()}{locked[1:]}")
+    restored = read_corrections_file(args.restore) if args.restore else None
+    if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+        raise InputError("review needs a terminal and its keyboard; run it with no pipe or redirection.")
+
+    desk = Desk(replace(recording, live_batches=None), settings, locked)
+    try:
+        review(desk, restored)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        saved = _close(desk, args.file)
+    return 0 if saved else 1
+
+
+def _close(desk: Desk, file: str) -> bool:
+    """Says where the corrections are, however the review ended."""
+    ledger = desk.ledger
+    if ledger.failure:
+        ledger.save()
+    count = counted(len(ledger.corrections), "correction")
+    if ledger.failure:
+        rescue = f"Put that right, and review it with --restore {ledger.spare}" if ledger.spare else ""
+        cause = ledger.failure.rstrip(".")
+        complain(f"{file}: {count} could not be saved ({cause}). {rescue or 'No spare could be written'}.")
+    elif ledger.corrections:
+        print(printable(f"{file}: {count} saved in {corrections_path(desk.recording)}"))
+    return not ledger.failure

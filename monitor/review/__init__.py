@@ -1,0 +1,1 @@
+"""The interactive correction of a finished test's beats and marks."""
