@@ -8,14 +8,17 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from core.alerts.beatless import BeatlessChannels
 from core.alerts.board import Conditions
 from core.beats.judge import is_doubtful
 from core.beats.pairing import TYPICAL_DELAY_S
 from core.events import CHANNELS, Channel, Pulse, Qrs, Quality
 from core.moment import Moment
 
-# A beat is usually reported within this long, so silence is only known up to this long ago.
-REPORTED_S = 0.4
+# A beat takes time to be reported, and its pulse longer, so silence is only known up to this long ago.
+# Both are a little short of the detectors' delays: better to sound for a pause of 3.9 s than to sound late.
+QRS_REPORTED_S = 0.25
+PULSE_REPORTED_S = 0.65
 # A pulse that peaks this long after a QRS is that beat's, and no new sign of life.
 OWN_PULSE_S = (0.1, 0.7)
 # The episode is over at the first beat this long after the pause, so that escape beats do not split it,
@@ -80,8 +83,10 @@ class AsystoleWatcher:
         self._beat_s = -math.inf
         self._conditions: Conditions = {}
         self._shown_s = -math.inf
+        self._beatless = BeatlessChannels()
 
     def check(self, moment: Moment) -> Conditions:
+        """Asystole, or else a technical alert for each channel whose silence does not amount to one."""
         for found in moment.detections:
             if isinstance(found, Qrs):
                 self._complexes_s.append(found.time_s)
@@ -93,12 +98,11 @@ class AsystoleWatcher:
             else:
                 self._witnesses[found.channel].take_quality(found)
         if moment.time_s - self._beat_s >= self._pause_s:
-            # With no ECG, the next beat would be seen only once its pulse has arrived.
-            unseen_s = REPORTED_S + (0 if moment.state("ecg") == "ok" else TYPICAL_DELAY_S)
+            unseen_s = QRS_REPORTED_S if moment.state("ecg") == "ok" else PULSE_REPORTED_S
             self._look_back_from(moment.time_s - unseen_s)
         if self._conditions and moment.time_s - self._shown_s > UNSEEN_S:
             self._conditions = {}
-        return self._conditions
+        return self._conditions | self._beatless.check(moment, asystole=bool(self._conditions))
 
     def _is_usual(self, qrs: Qrs) -> bool:
         if qrs.likeness is None or qrs.corrected:

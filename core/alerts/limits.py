@@ -10,22 +10,26 @@ from core.moment import Moment
 
 # An episode ends only when the number is this far back inside its limit, in mmHg or bpm,
 HYSTERESIS = 5.0
-# and has been for this long.
+# and has been for this long if it is this far inside. Nearer takes longer in proportion, up to a minute,
+# so that a patient who hovers at a limit has one episode.
 CLEAR_S = 20.0
+CLEAR_MARGIN = 15.0
 # An episode outlasts a calibration or a pause, but not a number that stays unknown for this long.
 UNKNOWN_S = 45.0
 # AF is new only after this long in a regular rhythm, which also ends the alert.
 REGULAR_S = 60.0
 # By convention a shorter run is not called AF.
 AF_S = 30.0
+# Pulses alone are weaker evidence: movement, and a young heart's swings on lying down, pass for AF that long.
+AF_BY_PULSE_S = 90.0
 
 
 @dataclass(frozen=True, slots=True)
 class LimitSettings:
     # Hypotension is systolic pressure under this. A finger reads lower than the arm, and 90 cries wolf.
     systolic_low_mmhg: float = 80.0
-    # Systolic pressure must stay low for this long.
-    pressure_delay_s: float = 5.0
+    # Systolic pressure must stay low for this long. Shorter dips are common in people who do not faint.
+    pressure_delay_s: float = 8.0
     # Bradycardia is a heart rate under this.
     rate_low_bpm: float = 40.0
     # Tachycardia is a heart rate over this. Healthy young people pass 120 when upright.
@@ -60,8 +64,12 @@ class Limit:
             return
         self._known_s = time_s
         excess = self._sign * (value - self._limit)
-        against = excess <= -HYSTERESIS if self.message else excess > 0
-        self._against_s = self._against_s + 1 if against else -1.0
+        if self.message and excess <= -HYSTERESIS:
+            self._against_s += min(-excess / CLEAR_MARGIN, 1.0)
+        elif not self.message and excess > 0:
+            self._against_s += 1
+        else:
+            self._against_s = -1.0
         if self._against_s >= (CLEAR_S if self.message else self._delay_s):
             # Rounded away from the limit, so that the message never reads "80, under 80".
             shown = math.ceil(value) if self._sign > 0 else math.floor(value)
@@ -78,14 +86,14 @@ class AfOnset:
         self._rhythm: Rhythm = "unknown"
         self._lasted_s = 0.0
 
-    def update(self, rhythm: Rhythm, rate_bpm: float | None) -> None:
+    def update(self, rhythm: Rhythm, rate_bpm: float | None, needed_s: float) -> None:
         if rhythm == "unknown" or rate_bpm is None:
             return
         self._lasted_s = self._lasted_s + 1 if rhythm == self._rhythm else 0.0
         self._rhythm = rhythm
         if rhythm == "regular" and self._lasted_s >= REGULAR_S:
             self._was_regular, self.message = True, None
-        elif rhythm == "af" and self._lasted_s >= AF_S and self._was_regular:
+        elif rhythm == "af" and self._lasted_s >= needed_s and self._was_regular:
             self._was_regular = False
             self.message = f"Rhythm has turned irregular, as in AF, at {rate_bpm:.0f} bpm"
 
@@ -123,6 +131,6 @@ class LimitWatcher:
         # Either channel can miss beats, so the heart is slow only if neither shows it faster.
         self._slow.update(time_s, max(ecg_bpm or 0, pulse_bpm or 0) or None)
         self._fast.update(time_s, ecg_bpm or pulse_bpm)
-        self._af.update(recent.rhythm(moment), ecg_bpm or pulse_bpm)
+        self._af.update(recent.rhythm(moment), ecg_bpm or pulse_bpm, AF_S if ecg_bpm else AF_BY_PULSE_S)
         self._conditions = {kind: watch.message for kind, watch in self._watched.items() if watch.message}
         return self._conditions

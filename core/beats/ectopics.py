@@ -13,6 +13,8 @@ REMEMBERED_STEPS = 24
 MOST_EARLY = 0.45
 # An odd complex or a weak pulse needs only this share of the usual earliness.
 ODD_SHARE = 0.4
+# Nor need it be early against the last interval, if the next one is longer by this much (log ratio).
+ODD_REBOUND = 0.2
 # An early beat with no pause after it, as in a couplet, needs this multiple of the usual earliness.
 UNANSWERED_MULTIPLE = 2.0
 # A longer run of early beats of the usual shape is the heart's new rate.
@@ -100,16 +102,23 @@ class EctopicFinder:
 
     def _is_premature(self, interval_ms: float, next_ms: float | None, odd: bool) -> bool:
         early = self._earliness(interval_ms)
+        if not odd and early <= ODD_SHARE * self._least_early:
+            return False
+        usual_ms = self.usual_ms
+        if usual_ms is None:
+            return False
+        rebound = 0.0 if next_ms is None else math.log(next_ms / interval_ms)
+        real_pause = next_ms is not None and next_ms > LONGEST_COMPENSATION * usual_ms
+        # A ventricular beat may come hardly early at all, and is still followed by its pause.
+        if odd and interval_ms < usual_ms and rebound > ODD_REBOUND and not real_pause:
+            return True
         if early <= ODD_SHARE * self._least_early or interval_ms > LONGEST_COUPLING_MS:
             return False
         step = sorted(self._steps)[len(self._steps) // 2] if self._steps else 0.0
         needed = min(max(self._least_early, STEPS_EARLY * step), MOST_EARLY)
-        rebound = 0.0 if next_ms is None else math.log(next_ms / interval_ms)
         if odd and (early > needed or (early > ODD_SHARE * needed and rebound > early)):
             return True
-        if self._run > LONGEST_RUN:
-            return False
-        if next_ms is not None and next_ms > LONGEST_COMPENSATION * (self.usual_ms or math.inf):
+        if self._run > LONGEST_RUN or real_pause:
             return False
         if self._run:
             return early > needed

@@ -133,7 +133,7 @@ class BeatJudge:
         if time_s < qrs.time_s + DEADLINE_S:
             if not beat.paired and self._pulse_may_come(qrs):
                 return None
-            if following is None and self._needs_next(self._qrs_ectopics, qrs.rr_ms):
+            if following is None and (is_odd(qrs) or self._needs_next(self._qrs_ectopics, qrs.rr_ms)):
                 return None
         self._beats.popleft()
         if is_doubtful(qrs):

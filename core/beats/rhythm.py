@@ -21,7 +21,7 @@ WINDOW_BEATS = 40
 FEWEST_BEATS = 16
 EVERY_BEATS = 4
 # The rhythm turns AF above these log odds and regular below those, so that it does not flicker.
-AF_ODDS = 1.0
+AF_ODDS = 2.0
 REGULAR_ODDS = -4.0
 # A rhythm whose median step between intervals is under this (log ratio) needs no model.
 STEADY_STEP = 0.025
@@ -60,7 +60,7 @@ def irregularity(logs: Floats, odd: NDArray[np.bool_]) -> list[float]:
 
 
 def _unexplained(centred: Floats) -> float:
-    """The log share of the variance that the last three intervals fail to predict. Breathing leaves little."""
+    """The log share of the variance that the last three intervals do not predict. Breathing leaves little."""
     lagged = np.array([centred[3:], centred[2:-1], centred[1:-2], centred[:-3]])
     products = lagged @ lagged.T + len(centred) * TIMING_ERROR**2 * np.eye(4)
     return -math.log(np.linalg.inv(products)[0, 0] * products[0, 0])

@@ -57,12 +57,14 @@ def faint_findings(log: BeatLog, phases: Phases, settings: FindingSettings) -> l
     pause_s = float(pauses_s.max()) if len(pauses_s) else None
     rates = log.rates_bpm(from_s, episode.end_s).despiked()
     # The operator's mark says when the faint was. Without one, it was when the pressure was lowest.
-    deepest_s = episode.time_s
-    if episode.presumed and len(sap.values):
+    deepest_s = faint_s = episode.time_s
+    if episode.presumed and episode.upright and len(sap.values):
         deepest_s = float(sap.times_s[sap.values.argmin()])
+        # Any heart slows on lying down, so the class goes by the rate before that.
+        faint_s = min(deepest_s, max(episode.upright.end_s - TREND_S / 2, episode.time_s))
     return [
         _faint(log, phases, episode, deepest_s, sap, rates, pause_s),
-        _vasis(log, episode, deepest_s, rates, pause_s, settings),
+        _vasis(log, episode, faint_s, rates, pause_s, settings),
     ]
 
 
@@ -193,16 +195,16 @@ def _trend(beats: Values) -> Values:
 def _vasis(
     log: BeatLog,
     episode: Episode,
-    deepest_s: float,
+    faint_s: float,
     rates: Values,
     pause_s: float | None,
     settings: FindingSettings,
 ) -> Finding:
     slow_s = _longest_slow_s(rates)
     since_s = episode.upright.start_s if episode.upright else episode.time_s - PRODROME_S
-    trend = _trend(log.rates_bpm(since_s, deepest_s)).values
+    trend = _trend(log.rates_bpm(since_s, faint_s)).values
     peak_bpm = float(trend.max()) if len(trend) else None
-    near = rates.between(deepest_s - TREND_S / 2, deepest_s + TREND_S / 2).values
+    near = rates.between(faint_s - TREND_S / 2, faint_s + TREND_S / 2).values
     rate_bpm = float(np.median(near)) if len(near) else None
     if pause_s is not None and pause_s > settings.faint_pause_s:
         kind, text = "2B", f"cardioinhibitory with asystole: a pause of {pause_s:.1f} s"

@@ -1,9 +1,11 @@
 """Which clinical criteria a test has met so far. Findings are not diagnoses."""
 
+from dataclasses import replace
+
 from core.moment import Moment
 from core.tilt.beat_log import BeatLog, tilts
 from core.tilt.criteria import Finding, FindingSettings
-from core.tilt.faint import faint_findings
+from core.tilt.faint import PRODROME_S, faint_findings
 from core.tilt.orthostatic import Upright
 from core.tilt.phases import Phases
 from core.tilt.protocols import ProtocolName
@@ -29,7 +31,9 @@ class FindingsTracker:
 
     def current(self) -> list[Finding]:
         """One entry for every kind, as things stand. Cheap enough to call every few seconds."""
-        return self._orthostatic() + faint_findings(self._log, self._phases, self._settings)
+        hypotension, *others = self._orthostatic()
+        faint, vasis = faint_findings(self._log, self._phases, self._settings)
+        return [_beside_faint(hypotension, faint), *others, faint, vasis]
 
     def _orthostatic(self) -> list[Finding]:
         """Of several tilts, each finding comes from the first that meets it, or else can be judged."""
@@ -51,3 +55,13 @@ class FindingsTracker:
             min(findings, key=lambda finding: (True, False, None).index(finding.met))
             for findings in zip(*judged, strict=True)
         ]
+
+
+def _beside_faint(hypotension: Finding, faint: Finding) -> Finding:
+    """A reflex faint's own slow fall meets the criterion too, and must not read as a second condition."""
+    onset_s, faint_s = hypotension.numbers.get("onset_s"), faint.numbers.get("upright_s")
+    if hypotension.numbers.get("type") != "delayed" or not isinstance(onset_s, float):
+        return hypotension
+    if not isinstance(faint_s, float) or abs(faint_s - onset_s) > PRODROME_S:
+        return hypotension
+    return replace(hypotension, text=f"{hypotension.text} This is the fall that led to the faint.")

@@ -143,14 +143,20 @@ class Upright:
             text = f"no sustained rise of {limit:g} bpm from {supine_bpm:.0f} supine in {watched} upright"
             return Finding(kind, False, f"No postural tachycardia: {text}.", numbers)
         seen = f"{rise:+.0f} bpm from {supine_bpm:.0f} supine, sustained from {clock(onset_s)} upright"
-        if hypotension.met is None:
+        if hypotension.met is None and not self._pressure_held():
             return Finding(
                 kind, None, f"{name} not judged: {seen}, but hypotension is not ruled out.", numbers
             )
-        hypotension_s = hypotension.numbers["onset_s"]
+        hypotension_s = hypotension.numbers.get("onset_s")
         if isinstance(hypotension_s, float) and hypotension_s <= TACHYCARDIA_S:
             return Finding(kind, False, f"No {name.lower()}: {seen}, but with hypotension.", numbers)
         return Finding(kind, True, f"{name}: {seen} (criterion: a rise of {limit:g}).", numbers)
+
+    def _pressure_held(self) -> bool:
+        """Whether a tilt that was cut short, as a racing heart often makes it, had a pressure throughout."""
+        if self._end_s >= self._log.now_s or self._supine_sap is None:
+            return False
+        return bool(np.isfinite(self._medians(self._sap)).all())
 
     def _supine(self, beats: Values) -> float | None:
         values = beats.between(self._from_s, self._start_s).values
@@ -188,4 +194,4 @@ class Upright:
 
 
 def _change(sap_fall: float, dap_fall: float) -> str:
-    return f"{round(-sap_fall):+d}/{round(-dap_fall):+d} mmHg"
+    return "/".join(f"{round(-fall):+d}" if round(fall) else "0" for fall in (sap_fall, dap_fall)) + " mmHg"

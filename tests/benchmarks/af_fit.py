@@ -121,7 +121,10 @@ def main():
             right[series.source, af] += np.sum(called[series.af == af] == af)
             total[series.source, af] += np.sum(series.af == af)
     lines = [
-        [source, *(percent(right[source, af], total[source, af]) if total[source, af] else "" for af in (1, 0))]
+        [
+            source,
+            *(percent(right[source, af], total[source, af]) if total[source, af] else "" for af in (1, 0)),
+        ]
         for source in SHARES
     ]
     print(markdown(["Held-out records", "Sensitivity", "Specificity"], lines))

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from core.alerts.asystole import AsystoleSettings
+from core.events import Alert
 from tests.beat_input import beating, bp, ecg, episodes, watch, without
 from tests.benchmarks.asystole_accuracy import sounds
-from tests.support import recordings
+from tests.support import only, recordings
 
 BEATS_S = beating([70], [70])
 LAST = int(np.searchsorted(BEATS_S, 30)) - 1
@@ -50,6 +53,27 @@ def test_a_beat_on_either_channel_contradicts_it():
     assert alarms(ecg(BEATS_S), bp(STOPPED_S)) == []
 
 
+@pytest.mark.parametrize(("silent", "beating_on", "kind"), [(ecg, bp, "ecg_lost"), (bp, ecg, "bp_lost")])
+def test_a_channel_with_no_beats_while_the_other_has_them_is_lost(silent, beating_on, kind):
+    stray_s = np.sort(np.append(without(BEATS_S, 30, 55), 45.0))
+    raised, ended = only(Alert, watch(silent(stray_s), beating_on(BEATS_S))[0])
+    assert (raised.kind, raised.priority) == (kind, "technical")
+    assert 39 < raised.start_s < 41
+    assert 55 < ended.end_s < 59
+
+
+def test_a_silence_that_proves_no_asystole_still_alerts():
+    events, _ = watch(ecg(without(BEATS_S, 30, 60), outages=[("lost", 30, 31)]))
+    assert [alert.kind for alert in only(Alert, events) if alert.end_s is None] == ["ecg_lost"]
+
+
+def test_a_long_asystole_is_no_lost_signal():
+    beats_s = without(BEATS_S, 20, 50)
+    assert {"ecg_lost", "bp_lost"}.isdisjoint(
+        a.kind for a in only(Alert, watch(ecg(beats_s), bp(beats_s))[0])
+    )
+
+
 @EACH_WAY
 @pytest.mark.parametrize("state", ["lost", "noisy", "calibrating"])
 def test_an_unreadable_signal_is_never_asystole(channels, state):
@@ -86,6 +110,15 @@ def test_spikes_that_make_no_pulse_are_overruled_by_the_pressure_only(kind):
     assert alarms(spikes) == alarms(spikes, bp(BEATS_S)) == []
 
 
+def test_a_complex_is_measured_against_the_patient_s_own_likeness():
+    def with_likeness(before, after):
+        channel, (quality, *found) = ecg(BEATS_S)
+        return channel, (quality, *(replace(q, likeness=before if q.time_s < 30 else after) for q in found))
+
+    assert len(alarms(with_likeness(0.99, 0.85), bp(STOPPED_S))) == 1
+    assert alarms(with_likeness(0.75, 0.7), bp(STOPPED_S)) == []
+
+
 def test_it_stays_on_while_the_heart_stays_silent():
     (alarm,) = alarms(ecg(BEATS_S), end_s=900)
     assert alarm.end_s is None
@@ -96,6 +129,6 @@ def test_true_alarms_of_intensive_care_sound(name):
     assert sounds(recordings("icu/asystole-true") / f"{name}.hea")
 
 
-@pytest.mark.parametrize("name", ["a134s", "a363l", "a462s", "a651l", "a735l"])
+@pytest.mark.parametrize("name", ["a134s", "a363l", "a462s", "a651l", "a226s"])
 def test_false_alarms_of_intensive_care_do_not(name):
     assert not sounds(recordings("icu/asystole-false") / f"{name}.hea")

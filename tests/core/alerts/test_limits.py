@@ -16,19 +16,25 @@ def low(*spans, beats_s=BEATS_S, mmhg=65):
     return np.where(np.any([(a <= beats_s) & (beats_s < b) for a, b in spans], axis=0), mmhg, 110)
 
 
-def test_low_pressure_alerts_within_ten_seconds_and_says_how_low():
+def test_low_pressure_alerts_within_twelve_seconds_and_says_how_low():
     (alert,) = alerts("hypotension", bp(BEATS_S, low((50, 90))))
-    assert 55 <= alert.start_s <= 60
+    assert 58 <= alert.start_s <= 62
     assert 90 < alert.end_s < 125
     assert (alert.priority, alert.message) == ("high", "Systolic 65 mmHg, under 80")
 
 
 def test_a_few_low_beats_do_not_alert():
-    assert alerts("hypotension", bp(BEATS_S, low((50, 53)))) == []
+    assert alerts("hypotension", bp(BEATS_S, low((50, 56)))) == []
 
 
 def test_pressure_that_hovers_at_the_limit_is_one_episode():
     assert len(alerts("hypotension", bp(BEATS_S, 79 + 4 * np.sin(BEATS_S / 8)))) == 1
+
+
+@pytest.mark.parametrize(("between_mmhg", "count"), [(87, 1), (100, 2)])
+def test_half_a_minute_ends_an_episode_only_if_the_pressure_is_well_above_the_limit(between_mmhg, count):
+    sap = np.minimum(low((30, 50), (85, 110)), between_mmhg)
+    assert len(alerts("hypotension", bp(BEATS_S, sap))) == count
 
 
 def test_a_recurrence_is_a_new_episode():
@@ -76,3 +82,11 @@ def test_af_alerts_once_when_it_follows_a_regular_rhythm_and_never_when_it_was_t
     assert 30 < alert.start_s - steady_s.sum() < 75
     assert alert.end_s > steady_s.sum() + af_s.sum()
     assert alerts("af_onset", ecg(af_s.cumsum())) == []
+
+
+@pytest.mark.parametrize(("beats", "count"), [(90, 0), (300, 1)])
+def test_pulses_alone_must_be_irregular_for_longer(beats, count):
+    random = np.random.default_rng(4)
+    steady_s, af_s = rhythms.sinus(random, 150)[0], rhythms.fibrillation(random, beats, 0.6)[0]
+    beats_s = np.concatenate([steady_s, af_s, steady_s]).cumsum()
+    assert (len(alerts("af_onset", ecg(beats_s))), len(alerts("af_onset", bp(beats_s)))) == (1, count)

@@ -51,6 +51,17 @@ def test_a_barely_early_beat_is_ectopic_only_if_its_shape_is_odd():
     assert where(judged(ecg(beats_s, odd=[40]))[0], label="ectopic") == [40, 41]
 
 
+def test_an_odd_complex_that_is_hardly_early_is_ectopic_if_a_pause_follows():
+    beats_s = with_early_beat(0.96)
+    beats_s[41:] += 0.25
+    assert where(judged(ecg(beats_s))[0], label="ectopic") == []
+    assert where(judged(ecg(beats_s, odd=[40]))[0], label="ectopic") == [40, 41]
+
+
+def test_an_escape_beat_of_an_odd_shape_is_kept():
+    assert where(judged(ecg(without(beating([60], [70]), 34, 37), odd=[39, 40]))[0], label="ectopic") == []
+
+
 def test_the_pulse_after_a_pulseless_ectopic_is_left_out_with_or_without_the_ecg():
     beats_s = with_early_beat()
     complexes, pulses = judged(ecg(beats_s), bp(np.delete(beats_s, 40)))
@@ -117,6 +128,13 @@ def test_an_interval_is_dropped_if_a_pulse_shows_a_missed_qrs_but_kept_if_the_he
     fewer_s = np.delete(beats_s, 40)
     assert judged(ecg(fewer_s), bp(beats_s))[0][40].qrs.rr_ms is None
     assert judged(ecg(fewer_s), bp(fewer_s))[0][40].qrs.rr_ms == pytest.approx(2 * 857, rel=0.05)
+
+
+def test_a_doubled_interval_in_a_file_of_beats_is_kept_but_labelled():
+    channel, (_, *found) = ecg(np.delete(beating([60], [70]), 40))
+    complexes, _ = judged((channel, tuple(replace(qrs, likeness=None) for qrs in found)))
+    assert where(complexes, label="ectopic") == [40]
+    assert [each.qrs.rr_ms for each in complexes] == [qrs.rr_ms for qrs in found]
 
 
 def test_a_pulse_without_a_diastolic_value_is_not_ok():

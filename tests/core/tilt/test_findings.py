@@ -91,6 +91,11 @@ def test_a_short_tilt_rules_nothing_out():
     assert (findings[OH].met, findings[POTS].met) == (None, None)
 
 
+def test_a_tilt_that_was_cut_short_still_shows_postural_tachycardia():
+    assert found(rate=step(70, 110), upright_s=130)[POTS].met is None
+    assert found(rate=step(70, 110), marks=[TILT, Mark(UP_S + 130, "down")])[POTS].met is True
+
+
 def test_the_reference_is_the_last_two_minutes_supine():
     late = Mark(UP_S + 300, "tilt")
     assert found(step(160, 120, 170), upright_s=500, marks=[late])[OH].numbers["supine_sap_mmhg"] == 120
@@ -143,6 +148,19 @@ def test_the_vasis_class_is_the_first_that_fits(rate, pause, expected, marks):
     findings = found(COLLAPSE, rate=rate, pause=pause, marks=marks)
     assert findings["vasis"].numbers["class"] == expected
     assert findings["faint"].numbers["presumed"] is (len(marks) == 1)
+
+
+def test_a_heart_that_slows_only_as_the_table_goes_down_is_not_a_mixed_faint():
+    sap = ((120, 120), (150, 65), (180, 45), (200, 120))
+    findings = found(sap, rate=((172, 90), (180, 65)), marks=[TILT, Mark(UP_S + 172, "down")])
+    assert findings["vasis"].numbers["class"] == "3"
+
+
+@pytest.mark.parametrize(("collapse_s", "expected"), [(300, True), (600, False)])
+def test_a_delayed_fall_says_when_it_is_the_faint_s_own(collapse_s, expected):
+    finding = found(step(120, 95, 200) + step(95, 55, collapse_s), upright_s=collapse_s + 30)[OH]
+    assert finding.met
+    assert ("led to the faint" in finding.text) is expected
 
 
 def test_a_marked_faint_gives_its_story():
