@@ -45,7 +45,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"tiltwatch: {message}; see `{self.prog} --help`.\n")
 
 
-def _parse(argv: Sequence[str]) -> argparse.Namespace:
+def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="tiltwatch",
         description="A real-time monitor for head-up tilt tests.",
@@ -77,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, "1")
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
-        return _run(_parse(list(sys.argv[1:] if argv is None else argv)))
+        return _run(parse(list(sys.argv[1:] if argv is None else argv)))
     except KeyboardInterrupt:
         return 130
     finally:

@@ -15,7 +15,7 @@ from devices.links.serial_devices import DEVICES, settle_options
 from devices.links.serial_port import Port, PortError
 
 # Each wake-up costs CPU, and each sample waits for the next one. All ports wake at the same moments.
-POLL_S = 0.035
+POLL_S = 0.04
 # A read this large may have left more behind it.
 FULL_READ_BYTES = 2048
 SILENCE_S = 2.0

@@ -51,6 +51,7 @@ def read_session(path: Path) -> Recording:
         phases.marks,
         channels,
         path=path,
+        notices=[] if signals else [f"{path.name} holds no samples: the test ended before any came."],
         faults=faults,
         config=config,
         live_batches=partial(_live_batches, path),
