@@ -108,8 +108,12 @@ class Dashboard(Sink):
         changed = self._results_for != (now := (analyzer.phases, view.ended or view.page, view.ended))
         if changed or (view.wall_s >= self._results_due_s and not view.ended):
             began_s = time.thread_time()
-            view.findings = analyzer.findings.current()
-            segments = analyzer.segments.current(analyzer.phases)
+            try:
+                view.findings = analyzer.findings.current()
+                segments = analyzer.segments.current(analyzer.phases)
+            except Exception as error:
+                view.findings, segments = (), {}
+                view.summaries.fail(error)
             view.summaries.want(segments, provisional=view.page == "results", ended=view.ended)
             wait_s = max(RESULTS_EVERY_S, (time.thread_time() - began_s) / RESULTS_SHARE)
             self._results_for, self._results_due_s = now, view.wall_s + wait_s

@@ -36,7 +36,10 @@ def draw_header(row: Grid, view: View) -> None:
     )
     room = row.width - line_width(quality) - 4
     longest = _LONGEST_TITLE if room > 90 else _LONGEST_TITLE // 2
-    title = view.title if len(view.title) <= longest else f"{view.title[: longest - 1]}…"
+    title = view.title
+    if len(title) > longest:
+        # It is the end of a source's address that names the bed.
+        title = f"{title[: longest - 1]}…" if view.playback else f"…{title[1 - longest :]}"
     parts: list[tuple[int, Line]] = [
         (5, [("tiltwatch", Ink.MARK)]),
         (3, [(title, Ink.STRONG)]),
@@ -99,7 +102,12 @@ def _prompt(view: View) -> Line:
     if prompt is None or (view.playback and now_s + prompt.due_in_s > view.playback.duration_s + 1):
         return []
     if prompt.due_in_s <= 0:
-        return [(f" Now: {prompt.action} ", Ink.CHIP), (f" +{clock(-prompt.due_in_s)}", Ink.STRONG)]
+        plan = PROTOCOLS[settings.protocol]
+        key = {plan.up: "t", plan.down: "d"}.get(prompt.action, "n")
+        return [
+            (f" Now: {prompt.action}, press {key} ", Ink.CHIP),
+            (f" +{clock(-prompt.due_in_s)}", Ink.STRONG),
+        ]
     # A countdown beside a collapsing patient would read as advice to wait.
     if view.alarms.going_on("asystole", "hypotension"):
         return []

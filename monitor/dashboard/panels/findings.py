@@ -48,7 +48,9 @@ def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> G
     # The longest are cut first, so that each keeps at least its first line.
     while sum(map(len, entries)) >= most_rows and len(longest := max(entries, key=len)) > 1:
         longest[-2:] = [[*longest[-2], ("…", Ink.LABEL)]]
-    lines = [line for entry in entries for line in entry] or [[("No criterion met so far", Ink.LABEL)]]
+    judged = any(finding.met is not None for finding in view.findings)
+    nothing = "No criterion met so far" if judged else "Nothing judged yet"
+    lines = [line for entry in entries for line in entry] or [[(nothing, Ink.LABEL)]]
     panel = Grid.blank(width, min(max(len(lines) + 1, least_rows), most_rows))
     body = heading(panel, [(title, Ink.STRONG)], hint)
     for row, line in enumerate(lines):

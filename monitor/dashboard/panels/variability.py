@@ -8,7 +8,16 @@ from monitor.dashboard.view import View
 from monitor.dashboard.widgets.grid import Grid, Line, line_width
 from monitor.dashboard.widgets.ink import Ink
 from monitor.dashboard.widgets.spectrum import draw_spectrum
-from monitor.dashboard.widgets.text import UNKNOWN, figure, fitted, fixed, heading, key_hint, placeholder
+from monitor.dashboard.widgets.text import (
+    UNKNOWN,
+    figure,
+    fitted,
+    fixed,
+    heading,
+    key_hint,
+    placeholder,
+    wrapped,
+)
 
 # The gauge runs from the inverse of this ratio to the ratio.
 _GAUGE_RATIO = 8.0
@@ -113,8 +122,14 @@ def draw_ratio(grid: Grid, view: View) -> None:
     """The ratio in words, then on a logarithmic gauge between its alert limits, then the gauge's scale."""
     ratio, gauge, line = view.readings.ratio, grid.rows(1, 2), ratio_line(view, grid.width)
     if not (ratio.ratio and ratio.low and ratio.high and ratio.threshold):
+        # The reason starts beside the unknown ratio only if it needs that row too.
+        label, reason = line[0][0], wrapped(ratio.waiting_for, grid.width)
+        fits = len(reason) < grid.height
+        for row, text in enumerate(
+            ["", *reason] if fits else wrapped(f"{label} {ratio.waiting_for}", grid.width)
+        ):
+            grid.put(row, 0, text, Ink.LABEL)
         grid.write(0, 0, line[:1])
-        grid.put(1, 0, ratio.waiting_for, Ink.LABEL)
         return
     grid.write(0, 0, line)
     half = (grid.width - 1) // 2

@@ -97,7 +97,7 @@ def _draw_label(grid: Grid, label: Line, aside: Line) -> None:
     """Where room is short, the label's unit goes first, and then the aside's words."""
     room = grid.columns(0, -1)
     choices = ((label, aside), (label[:1], aside), (label, aside[:1]), (label[:1], aside[:1]))
-    fitting = (pair for pair in choices if sum(map(line_width, pair)) < room.width)
+    fitting = (pair for pair in choices if sum(map(line_width, pair)) + 2 <= room.width)
     label, aside = next(fitting, (label, []))
     grid.write(0, 0, label)
     room.write_right(0, aside)

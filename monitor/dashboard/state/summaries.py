@@ -44,6 +44,9 @@ class Summaries:
             if phase in self._wanted and (not known.final or known.segment is segments[phase])
         }
 
+    def fail(self, error: BaseException) -> None:
+        self.failure = f"The results met a fault in tiltwatch ({error!r}). Please report it."
+
     def poll(self) -> Summarized | None:
         """Starts the next piece of work, and returns the last if it has just been finished."""
         finished = None
@@ -51,7 +54,7 @@ class Summaries:
             if not self._working.done():
                 return None
             if error := self._working.exception():
-                self.failure = f"The results met a fault in tiltwatch ({error!r}). Please report it."
+                self.fail(error)
                 return None
             finished, self._working = self._working.result(), None
             phase = finished.segment.phase

@@ -107,10 +107,11 @@ def test_a_stopped_cuff_is_inflated_only_after_a_yes():
 def test_the_italian_protocol_prompts_for_each_step():
     bedside = Bedside(settings=Settings(protocol="italian"))
     assert "Next: tilt up in 04:00" in bedside.run_to(60)
-    assert "Now: tilt up  +00:10" in bedside.run_to(310)
+    assert "Now: tilt up, press t  +00:10" in bedside.run_to(310)
     assert "Next: give nitrate in 20:00" in bedside.press("t")
+    assert "Now: give nitrate, press n" in bedside.run_to(1515)
     assert "Next: tilt down in 15:00" in bedside.press("n")
-    assert "Now: tilt down" in bedside.press("f")
+    assert "Now: tilt down, press d" in bedside.press("f")
 
 
 def replaying(duration_s=900.0):

@@ -112,8 +112,12 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
     assert powers == pytest.approx([8, 32], rel=0.25)
 
 
-def test_a_fault_in_the_results_is_reported_and_monitoring_goes_on(monkeypatch):
-    monkeypatch.setattr("monitor.dashboard.state.summaries.summarize_phase", lambda *_: 1 / 0)
+@pytest.mark.parametrize(
+    "broken",
+    ["monitor.dashboard.state.summaries.summarize_phase", "core.tilt.findings.FindingsTracker.current"],
+)
+def test_a_fault_in_the_results_is_reported_and_monitoring_goes_on(monkeypatch, broken):
+    monkeypatch.setattr(broken, lambda *_: 1 / 0)
     bedside = Bedside(patient(), size=(160, 50))
     bedside.run_to(30)
     bedside.press("r")
