@@ -27,6 +27,8 @@ BEATING_S = 3.0
 UNSEEN_S = 10.0
 # A channel that misses more than this many of the other's beats in a row is not watching the heart.
 MISSED_BEATS = 3
+# A wave that peaks under this is no circulation, and may be the ventilator's. It contradicts no silent ECG.
+LEAST_SYSTOLIC_MMHG = 30.0
 # A complex needs no pulse to vouch for it if its likeness is within this of the upper quartile of the last
 # so many. A fixed limit would pass pacing spikes on a clean ECG, and fail real beats on a noisy one.
 LIKENESS_MARGIN = 0.1
@@ -93,7 +95,8 @@ class AsystoleWatcher:
                 trusted = not is_doubtful(found)
                 self._take_beat("ecg", found.time_s, trusted=trusted, sure=trusted and self._is_usual(found))
             elif isinstance(found, Pulse):
-                trusted = not is_doubtful(found)
+                too_low = found.sap_mmhg is not None and found.sap_mmhg < LEAST_SYSTOLIC_MMHG
+                trusted = not (is_doubtful(found) or too_low)
                 self._take_beat("bp", self._qrs_time_s(found), trusted=trusted, sure=trusted)
             else:
                 self._witnesses[found.channel].take_quality(found)

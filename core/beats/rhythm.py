@@ -23,6 +23,11 @@ EVERY_BEATS = 4
 # The rhythm turns AF above these log odds and regular below those, so that it does not flicker.
 AF_ODDS = 2.0
 REGULAR_ODDS = -4.0
+# A full window shows an onset only once it holds little else. So the last so many intervals are judged
+# alone, if their median step is this large (log ratio), and turn the rhythm to AF above these log odds.
+ONSET_BEATS = 20
+ONSET_STEP = 0.08
+ONSET_ODDS = 4.0
 # A rhythm whose median step between intervals is under this (log ratio) needs no model.
 STEADY_STEP = 0.025
 STEADY_BEATS = 8
@@ -72,7 +77,7 @@ class RhythmClassifier:
         self._weights = weights
         self._logs: deque[float] = deque(maxlen=WINDOW_BEATS)
         self._odd: deque[bool] = deque(maxlen=WINDOW_BEATS)
-        self._steps: deque[float] = deque(maxlen=WINDOW_BEATS // 2)
+        self._steps: deque[float] = deque(maxlen=ONSET_BEATS)
         self._count = 0
         self._last_s = -math.inf
 
@@ -95,14 +100,20 @@ class RhythmClassifier:
             self.rhythm = self._decide()
 
     def _decide(self) -> Rhythm:
-        if sorted(self._steps)[len(self._steps) // 2] < STEADY_STEP:
+        step = sorted(self._steps)[len(self._steps) // 2]
+        if step < STEADY_STEP:
             return "regular"
         if len(self._logs) < FEWEST_BEATS:
             return self.rhythm
-        inputs = [1.0, *irregularity(np.array(self._logs), np.array(self._odd))]
-        odds = sum(weight * value for weight, value in zip(self._weights, inputs, strict=True))
+        may_start = self.rhythm == "regular" and step > ONSET_STEP and len(self._logs) >= ONSET_BEATS
+        if may_start and self._odds(ONSET_BEATS) > ONSET_ODDS:
+            # The intervals before the onset would turn it back.
+            while len(self._logs) > ONSET_BEATS:
+                self._logs.popleft()
+                self._odd.popleft()
+            return "af"
         # Fewer intervals are less evidence.
-        odds *= len(self._logs) / WINDOW_BEATS
+        odds = self._odds(WINDOW_BEATS) * len(self._logs) / WINDOW_BEATS
         if odds > AF_ODDS:
             return "af"
         if odds < REGULAR_ODDS:
@@ -110,3 +121,7 @@ class RhythmClassifier:
         if self.rhythm == "unknown" and len(self._logs) == WINDOW_BEATS:
             return "af" if odds > 0 else "regular"
         return self.rhythm
+
+    def _odds(self, beats: int) -> float:
+        inputs = [1.0, *irregularity(np.array(self._logs)[-beats:], np.array(self._odd)[-beats:])]
+        return sum(weight * value for weight, value in zip(self._weights, inputs, strict=True))

@@ -92,6 +92,12 @@ def test_a_channel_that_has_been_missing_beats_proves_nothing_when_the_other_dro
     assert alarms(ecg(BEATS_S, outages=[("lost", 30, 38)]), bp(deaf_s)) == []
 
 
+def test_waves_in_a_drained_artery_do_not_contradict_a_silent_ecg():
+    sap = np.where((BEATS_S > 30) & (BEATS_S < 40), 20, 120)
+    assert len(alarms(ecg(STOPPED_S), bp(BEATS_S, sap))) == 1
+    assert alarms(ecg(BEATS_S), bp(BEATS_S, sap)) == alarms(bp(BEATS_S, sap)) == []
+
+
 def test_one_readable_channel_is_enough():
     assert len(alarms(ecg(STOPPED_S), bp(STOPPED_S, outages=[("calibrating", 29, 45)]))) == 1
     assert len(alarms(ecg(STOPPED_S, outages=[("lost", 10, 60)]), bp(STOPPED_S))) == 1

@@ -55,6 +55,14 @@ def test_the_start_and_end_of_af_show_within_forty_beats(random):
     assert set(calls[140:200]) == {"af"}
 
 
+def test_an_onset_usually_shows_within_twenty_five_beats(random):
+    lags = []
+    for _ in range(9):
+        parts = rhythms.sinus(random, 60)[0], rhythms.fibrillation(random, 60, 0.6)[0]
+        lags.append(np.sum(called(np.concatenate(parts))[60:] != "af"))
+    assert np.median(lags) <= 25
+
+
 def test_af_outlasts_a_pause_and_a_change_of_rate(random):
     before_s, after_s = (rhythms.fibrillation(random, 100, mean_s)[0] for mean_s in (0.85, 0.6))
     assert set(called(np.concatenate([before_s, [7.0], after_s]))[40:]) == {"af"}
