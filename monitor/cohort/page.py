@@ -122,8 +122,7 @@ def _between(results: Results, phase: str, paths: set[str]) -> Part:
     rows = [
         row for row in results.groups if row.variable.phase == phase and row.variable.measure.path in paths
     ]
-    if not any(found.spread.n for row in rows for found in row.described):
-        rows = []
+    rows = [row for row in rows if any(found.spread.n for found in row.described)]
     return Part(PHASE_TITLES[phase], tables.group_tables(results.study, rows, notes), notes)
 
 

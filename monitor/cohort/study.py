@@ -59,6 +59,7 @@ class Study:
         self.names = list(self.summaries)
         self.notices = summaries.unlike(self.summaries)
         self.variables = summaries.variables(list(self.summaries.values()))
+        self.notices += summaries.unequal_lengths(self.variables)
         self.categories = summaries.categories(list(self.summaries.values()))
         self._own: dict[str, Variable | Category] = {v.name: v for v in self.variables}
         self._own |= {category.name: category for category in self.categories}

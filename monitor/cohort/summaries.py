@@ -22,6 +22,8 @@ FILE_NAME = "summary.json"
 MOST_BYTES = 16 << 20
 # The settings that change what a measure means.
 METHOD_SETTINGS = ("variability", "pulse_detector")
+# The ApEn of white noise is 0.05 lower in 240 beats than in 300, which is as large as the effects sought.
+LIKE_LENGTH_SHARE = 0.8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -174,6 +176,20 @@ def unlike(summaries: Mapping[str, Summary]) -> list[str]:
         if others := [name for name, value in by_test.items() if value != usual]:
             notices.append(f"The tests are not alike: {key} is {usual} except in {some(others)}.")
     return notices
+
+
+def unequal_lengths(found: Sequence[Variable]) -> list[str]:
+    """A warning if the segments that give an entropy are much shorter in one phase than in the other."""
+    values = {variable.name: variable.values for variable in found}
+    for series in SERIES:
+        if (both := np.isfinite(values[f"change.{series}.apen"])).any():
+            rest, tilt = (values[f"{phase}.{series}.beats"][both].mean() for phase in ("rest", "tilt"))
+            if min(rest, tilt) < LIKE_LENGTH_SHARE * max(rest, tilt):
+                return [
+                    f"Segments average {rest:.0f} beats at rest and {tilt:.0f} in tilt. Entropy, and ApEn "
+                    "most of all, depends on length, so its change may be no effect of tilt."
+                ]
+    return []
 
 
 def some(names: Sequence[str]) -> str:

@@ -158,6 +158,14 @@ def test_tests_that_are_unlike_the_others_or_have_no_row_are_named(folder, undra
     assert "PARTLY SIMULATED" in html.source
 
 
+@pytest.mark.parametrize(("rest_beats", "warned"), [(130, True), (290, False)])
+def test_entropies_of_unequal_lengths_are_warned_of(folder, undrawn, capsys, rest_beats, warned):
+    values = {"rest.rr.beats": rest_beats, "tilt.rr.beats": 300, "rest.rr.apen": 1.5, "tilt.rr.apen": 1.7}
+    write_summary(folder / "one/t", values)
+    assert main(["cohort", "one"]) == 0
+    assert (f"{rest_beats} beats at rest and 300 in tilt" in capsys.readouterr().err) == warned
+
+
 def test_one_test_with_no_values_gives_a_page_of_reasons(folder):
     write_summary(folder / "one/t", {})
     assert main(["cohort", "one"]) == 0
