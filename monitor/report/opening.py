@@ -109,7 +109,7 @@ def _poor_signal(course: Course) -> str:
     for channel, name, beats in channels:
         seconds, labels = course.seconds_by_state(channel), course.beats_by_label(channel)
         if seconds[0] < SOUND_SHARE * sum(seconds):
-            poor.append(f"{name} was readable for only {seconds[0] / sum(seconds):.0%} of the time")
+            poor.append(f"{name} was unreadable for {1 - seconds[0] / sum(seconds):.0%} of the time")
         if labels[0] < SOUND_SHARE * sum(labels):
             poor.append(f"{1 - labels[0] / sum(labels):.0%} of the {beats} were ectopic or artifacts")
     complexes, pulses = (sum(course.beats_by_label(channel)) for channel in CHANNELS)

@@ -92,8 +92,8 @@ def entropy_figure(course: Course) -> Figure | None:
                 if (agrees := values[f"{name}_agrees"]) is not None:
                     axes.vlines(place, values[f"{name}_ar_low"], values[f"{name}_ar_high"], COLOURS[phase])
                 if values[name] is not None:
-                    face = "white" if agrees is False else INK
-                    axes.plot(place, values[name], "D" if agrees is False else "o", c=INK, mfc=face, ms=4)
+                    marker, face = {True: ("o", INK), False: ("D", "white"), None: ("x", INK)}[agrees]
+                    axes.plot(place, values[name], marker, c=INK, mfc=face, ms=4)
             axes.set_xticks(range(len(course.by_phase)), list(course.by_phase))
             axes.set_xlim(-0.6, len(course.by_phase) - 0.4)
             axes.margins(y=0.1)

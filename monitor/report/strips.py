@@ -71,10 +71,13 @@ def _occasions(course: Course) -> list[Occasion]:
     def around(time_s: float, title: str, *, exact: bool = True) -> Occasion:
         return Occasion(time_s, title, time_s - BEFORE_S, time_s + AFTER_S, exact=exact)
 
-    # Half a minute before the tilt mark, the patient has not yet been disturbed.
-    rest_s = min(course.phases.spans[0].end_s, course.duration_s)
-    title = "At rest, for comparison" if course.phases.first("tilt") else "A sample of the recording"
-    occasions = [around(max(rest_s - 30, rest_s / 2), title, exact=False)] if rest_s > 0 else []
+    occasions = []
+    if (tilt := course.phases.first("tilt")) is None:
+        occasions.append(around(course.duration_s / 2, "The middle of the recording", exact=False))
+    elif tilt.start_s > 0:
+        # Half a minute before the tilt mark, the patient has not yet been disturbed.
+        calm_s = max(tilt.start_s - 30, tilt.start_s / 2)
+        occasions.append(around(calm_s, "At rest, for comparison", exact=False))
     # Within a priority, the first alert of every kind comes before the second of any.
     seen: dict[str, int] = {}
     ranked = []
@@ -99,7 +102,9 @@ def _of_alert(alert: Alert, course: Course) -> Occasion:
     elif alert.kind == "asystole":
         over_s = course.duration_s if alert.end_s is None else alert.end_s
         end_s = min(max(end_s, over_s + AFTER_S), start_s + LONG_S)
-    return Occasion(alert.start_s, f"{alert_name(alert.kind)}: {alert.message}", start_s, end_s, alert)
+    # A technical message names its own kind.
+    title = alert.message if alert.priority == "technical" else f"{alert_name(alert.kind)}: {alert.message}"
+    return Occasion(alert.start_s, title, start_s, end_s, alert)
 
 
 def strip_figure(course: Course, strip: Strip) -> Figure | None:
