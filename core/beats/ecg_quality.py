@@ -26,6 +26,14 @@ RAIL_HEIGHTS = 2.0
 # With no beat for this long, swings of this many QRS envelopes in most ticks may be hiding some.
 SILENT_AFTER = count(1.5)
 HIDING_HEIGHTS = 2.0
+# A swing of this many QRS envelopes, some five times a complex, is an electrode coming off or being hit.
+JOLT_HEIGHTS = 20.0
+# A beat this shortly before the end of a jolt may have been that jolt.
+OWN_JOLT = TICK + count(0.3)
+# A lead that has shown none of this many beats in a row is not watching the heart.
+UNSHOWN_BEATS = 4
+# Nor is one that has yet to show this many like complexes: it may not be on the patient.
+PROVING_BEATS = 3
 # This many close calls within this long make the signal noisy, until none is left in that span.
 CLOSE_CALLS = 4
 CLOSE_CALLS_WITHIN = count(2.5)
@@ -73,6 +81,8 @@ class EcgQuality:
         self.blind_until = -math.inf
         self._memory = memory
         self._baselines = [0.0] * len(memory.leads)
+        # When each lead was last jolted or cut off. Its silence means nothing until it shows a beat again.
+        self._upset_at = [-math.inf] * len(memory.leads)
         self._dead_since: int | None = None
         self._swings: deque[bool] = deque(maxlen=6)
         self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
@@ -103,6 +113,8 @@ class EcgQuality:
             lost = tick.end - self._dead_since >= patience
             if lost or cause != "flat":
                 self.blind_until = tick.end
+            if lost:
+                self._upset_at = [tick.end] * len(self._upset_at)
             return Reading("lost", cause, self._dead_since) if lost else None
         self._dead_since = None
         if last is None:
@@ -110,14 +122,30 @@ class EcgQuality:
         if self.reading is None:
             return Reading("ok", "", 0)
         now = tick.end - DELAY
-        if now - last > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ) and sum(self._swings) > 3:
-            self.blind_until = now
+        if now - last > SILENT_AFTER and now - last > 1.5 * self._memory.usual_s * RATE_HZ:
+            if sum(self._swings) > 3:
+                self.blind_until = now
+                return Reading("noisy", "noise", last)
+            if not self._silence_is_witnessed():
+                self.blind_until = now
+                return (
+                    Reading("noisy", "noise", last) if any(self._swings) else Reading("lost", "no beats", now)
+                )
+        if min([lead.unshown for lead in self._memory.leads]) >= UNSHOWN_BEATS:
             return Reading("noisy", "noise", last)
         calls = self._close_calls
         if calls and (self.noisy or len(calls) == CLOSE_CALLS):
             if now - calls[-1 if self.noisy else 0] < CLOSE_CALLS_WITHIN:
                 return Reading("noisy", "noise", calls[0])
         return Reading("ok", "", tick.end - TICK)
+
+    def _silence_is_witnessed(self) -> bool:
+        return any(
+            lead.matched >= PROVING_BEATS
+            and lead.unshown < UNSHOWN_BEATS
+            and lead.shown_at + OWN_JOLT > upset_at
+            for lead, upset_at in zip(self._memory.leads, self._upset_at, strict=True)
+        )
 
     def _fault(self, tick: Tick) -> tuple[str, int] | None:
         """What ails the best lead and how long that may last, unless a lead that shows beats is alive."""
@@ -126,14 +154,17 @@ class EcgQuality:
         fault, best_fit = None, -math.inf
         alive, swinging = False, True
         for index, lead in enumerate(leads):
+            low, high = tick.low[index], tick.high[index]
+            if tick.missing[index] or high - low > JOLT_HEIGHTS * math.exp(lead.settled):
+                self._upset_at[index] = tick.end
             if 0 < least_fit > lead.fit:
                 continue
             height = math.exp(lead.height) if lead.heights else 0.0
-            low, high = tick.low[index], tick.high[index]
             if tick.missing[index]:
                 found = ("no samples", MISSING_AFTER)
             elif low == high and abs(low - self._baselines[index]) > RAIL_HEIGHTS * height > 0:
                 found = ("clipped", CLIPPED_AFTER)
+                self._upset_at[index] = tick.end
             elif low == high or tick.envelope[index] < min(FLAT_SHARE * height, FLAT_MV):
                 found = ("flat", FLAT_AFTER)
             else:

@@ -27,7 +27,7 @@ CLOSE_CALL = 2.0
 # In noise, a beat needs log odds this far over the threshold to be vouched for.
 VOUCHED = 1.0
 
-_NETWORK = parse_network(WEIGHTS)
+NETWORK = parse_network(WEIGHTS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,9 +96,9 @@ class BeatFinder:
                 events.append(event)
         return events
 
-    def log_odds(self, candidate: Candidate, evidence: Floats) -> float:
+    def log_odds(self, evidence: Floats) -> float:
         """Fitting the network overrides this, to see the evidence."""
-        return _NETWORK.log_odds(evidence)
+        return NETWORK.log_odds(evidence)
 
     def _judge(self, candidate: Candidate, known: int) -> Qrs | None:
         memory, position = self._memory, candidate.position
@@ -108,9 +108,15 @@ class BeatFinder:
         ):
             return None
         self._judged = position
+        if memory.is_dwarfed(candidate):
+            memory.reject(candidate)
+            return None
         evidence, comparison = memory.describe(self._traces, candidate)
-        margin = self.log_odds(candidate, evidence) - self._threshold
-        if abs(margin) < CLOSE_CALL:
+        margin = self.log_odds(evidence) - self._threshold
+        if last is None:
+            # Everything later is compared with the first beat, so that one must be clear.
+            margin -= CLOSE_CALL
+        elif abs(margin) < CLOSE_CALL:
             self._quality.note_close_call(position)
         if margin < 0:
             memory.reject(candidate)

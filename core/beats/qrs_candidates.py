@@ -22,6 +22,8 @@ LEAST_SHARE = 0.08
 # Log ratios are cut off here, so that a dead lead is no more extreme than a very quiet one.
 LOG_LIMIT = 5.0
 TINY = 1e-30
+# The slow swings of movement are measured as the change over this long.
+SWING = count(0.08)
 
 _NEAR = np.arange(-PEAK_REACH, PEAK_REACH + 1)
 _OWN = np.arange(-LEAD_REACH, LEAD_REACH + 1)
@@ -36,6 +38,9 @@ _STRETCHES = np.searchsorted(
 )
 _COMPLEX = np.arange(-count(0.06), count(0.06) + 1)
 _WIDE = np.arange(-count(0.14), count(0.14) + 1, 2)
+_OUTLINE = np.array(
+    [count(ms / 1000) for ms in (-260, -180, -120, -80, -48, -24, -12, 0, 12, 24, 48, 80, 120, 160, 208)]
+)
 
 
 class Candidate(NamedTuple):
@@ -47,8 +52,10 @@ class Candidate(NamedTuple):
     lead_in: list[float]
     # The height over the envelope just before and after.
     contrast: list[float]
-    # Log ratios to the height, which makes them free of gain and polarity.
-    looks: list[list[float]]
+    # The log ratio of the tallest bump in the next 0.2 s to this one.
+    rival: list[float]
+    # Log ratios to the height, and the wave's outline. All are free of gain and polarity.
+    looks: Floats
 
 
 def find_candidates(traces: Traces, start: int, stop: int) -> list[Candidate]:
@@ -105,10 +112,33 @@ def _measure(traces: Traces, columns: Indices) -> list[Candidate]:
         around[..., _STRETCHES[5] :].min(axis=2),
         background[..., _EARLIER].max(axis=2),
     ]
-    parts = (np.stack(sizes, axis=2), np.sort(background)[..., _QUANTILES], np.delete(maxima, 4, axis=2))
+    swings = read(traces.smooth, column + _BACKGROUND) - read(traces.smooth, column + _BACKGROUND - SWING)
+    parts = (
+        np.stack(sizes, axis=2),
+        np.sort(background)[..., _QUANTILES],
+        np.sort(np.abs(swings))[..., _QUANTILES[1:]] + 0.01 * maxima[..., 4:5],
+        np.delete(maxima, 4, axis=2),
+    )
     height = np.log(read(traces.envelope, centre) + TINY)
     looks = (np.log(np.concatenate(parts, axis=2) + TINY) - height).clip(-LOG_LIMIT, LOG_LIMIT)
     lead_in = np.log(maxima[..., 1:3].max(axis=2) + TINY)
     contrast = (maxima[..., 4] + TINY) / (maxima[..., [1, 2, 6, 7]].max(axis=2) + TINY)
-    measures = (columns + traces.first, height[..., 0], looks[..., 0], lead_in, contrast, looks)
-    return [Candidate(*each) for each in zip(*(measure.tolist() for measure in measures), strict=True)]
+    measures = (
+        columns + traces.first,
+        height[..., 0],
+        looks[..., 0],
+        lead_in,
+        contrast,
+        looks[..., -2:].max(axis=2),
+    )
+    outline = _outline(read(traces.smooth, centre + _OUTLINE))
+    looks = np.concatenate((looks, outline, np.abs(centre - column) / LEAD_REACH), axis=2)
+    return [Candidate(*each) for each in zip(*(measure.tolist() for measure in measures), looks, strict=True)]
+
+
+def _outline(wave: Floats) -> Floats:
+    """From its median, in units of its largest deflection, and turned so that the complex points up."""
+    middle = len(_OUTLINE) // 2
+    wave = wave - np.sort(wave)[..., middle : middle + 1]
+    way_up = np.sign(wave[..., middle - 2 : middle + 3].sum(axis=2, keepdims=True))
+    return np.asarray(way_up * wave / (np.abs(wave).max(axis=2, keepdims=True) + TINY))

@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from core.beats.ecg_traces import RATE_HZ, Traces
-from core.beats.qrs_candidates import LOG_LIMIT, Candidate
-from core.beats.qrs_shapes import Comparison, Placed, Shapes
+from core.beats.ecg_traces import RATE_HZ, Traces, count
+from core.beats.qrs_candidates import LOG_LIMIT, TINY, Candidate
+from core.beats.qrs_shapes import RECURRING, Comparison, Placed, Shapes
 from core.inputs import Floats
 
 # Medians are taken over this many beats, so that three odd ones in a row change nothing.
@@ -16,10 +16,19 @@ BEATS = 7
 LEARNING = 0.15
 # The memory of a bump that was no beat fades by a factor of e in this long.
 CLUTTER_S = 2.0
-# A shape with this share of the beats has been seen more than once of late.
-RECURRING = 0.025
 # Longer intervals are pauses or gaps, and say nothing about when the next beat is due.
 LONGEST_INTERVAL_S = 3.0
+# The settled height follows well-matched beats at this rate, slowly enough to outlast a burst of noise.
+SETTLING = 0.03
+WELL_MATCHED = 0.9
+# A lead has shown a beat if that correlates this well with a remembered shape.
+SHOWN = 0.8
+# A bump this much smaller in every lead (a log ratio) than a beat just before or after is its T or P wave.
+DWARFED = math.log(4.5)
+SAME_SIZE = math.log(1.3)
+T_WAVE_WITHIN = count(0.4)
+# The traces reach back far enough to look at the previous cycle if it was no longer than this.
+LONGEST_ECHO = count(2.0)
 
 
 def _middle(values: deque[float]) -> float:
@@ -32,14 +41,21 @@ class LeadMemory:
     def __init__(self) -> None:
         self.heights: deque[float] = deque(maxlen=BEATS)
         self.height = 0.0
+        self.settled = 0.0
+        self.matched = 0
         self.sharpness = 0.0
         self.lead_in = 0.0
         # How well this lead's beats have matched their shapes.
         self.fit = 0.5
+        # The latest beat that this lead showed, and how many there have been since.
+        self.shown_at = -math.inf
+        self.unshown = 0
         # The tallest bump that was no beat: of late, since the last beat, and usually between two beats.
         self.clutter = -math.inf
         self.since_beat = -math.inf
         self.between = 0.0
+        # Where the tallest since the last beat was.
+        self.bump_at = 0
 
     def add(self, height: float, sharpness: float, lead_in: float, fit: float | None) -> None:
         rate = max(LEARNING, 1 / (len(self.heights) + 1))
@@ -51,12 +67,18 @@ class LeadMemory:
         self.since_beat = -math.inf
         if fit is not None:
             self.fit += rate * (fit - self.fit)
+        if fit is not None and fit > WELL_MATCHED:
+            self.matched += 1
+            self.settled += max(SETTLING, 1 / self.matched) * (height - self.settled)
+        elif not self.matched:
+            self.settled = self.height
 
     def contrasts(self, height: float, sharpness: float) -> list[float]:
         if not self.heights:
-            return [0.0] * 9
+            return [0.0] * 10
         return [
             height - self.height,
+            height - self.settled,
             height - self.heights[-1],
             height - min(self.heights),
             max(self.since_beat - height, -3.0),
@@ -79,43 +101,70 @@ class BeatMemory:
         self._beats = 0
         self._last_likeness = 0.0
         self._clutter_at = 0
+        self._cycle: int | None = None
+
+    def is_dwarfed(self, candidate: Candidate) -> bool:
+        """Whether it is so plainly a P or T wave that it is not worth describing."""
+        if min(candidate.rival) > DWARFED:
+            return True
+        for lead, height, rival in zip(self.leads, candidate.height, candidate.rival, strict=True):
+            # One good lead can tell: it shows nothing here, and something of a beat's size just after.
+            if rival > DWARFED and lead.fit > WELL_MATCHED and abs(height + rival - lead.height) < SAME_SIZE:
+                return True
+        if self.last is None or candidate.position - self.last > T_WAVE_WITHIN:
+            return False
+        pairs = zip(self.leads, candidate.height, strict=True)
+        return all(min(lead.heights) - height > DWARFED for lead, height in pairs)
 
     def describe(self, traces: Traces, candidate: Candidate) -> tuple[Floats, Comparison]:
         """The evidence on a candidate, a row for each lead."""
-        faded = (candidate.position - self._clutter_at) / RATE_HZ / CLUTTER_S
-        self._clutter_at = candidate.position
+        self._fade(candidate.position)
         shapes = self._shapes
         comparison = shapes.compare(traces, candidate.position)
         recurring = [shape for shape, share in enumerate(shapes.shares) if share > RECURRING]
         timing = self._timing(candidate.position)
         rows = []
         for index, best in enumerate(comparison.correlations.max(axis=1).tolist()):
-            lead = self.leads[index]
-            lead.clutter -= faded
+            lead, height = self.leads[index], candidate.height[index]
+            nearest = best.index(max(best))
+            after_bump_s = (candidate.position - lead.bump_at) / RATE_HZ
             rows.append(
                 [
-                    *candidate.looks[index],
-                    *lead.contrasts(candidate.height[index], candidate.sharpness[index]),
+                    *lead.contrasts(height, candidate.sharpness[index]),
                     _certainty(best[shapes.usual]),
                     _certainty(max([best[shape] for shape in recurring], default=0.0)),
-                    _certainty(max(best)),
+                    _certainty(best[nearest]),
+                    height - shapes.heights[nearest][index] if shapes.shares[nearest] else 0.0,
+                    shapes.shares[nearest] ** 0.5,
+                    self._echo(traces, index, candidate),
+                    min(after_bump_s / self.usual_s, 2.0) if lead.since_beat > -math.inf else 0.0,
+                    len(self.leads) == 1,
                     *timing,
                 ]
             )
-        return np.array(rows).clip(-LOG_LIMIT, LOG_LIMIT), comparison
+        evidence = np.concatenate((candidate.looks, rows), axis=1)
+        return np.minimum(np.maximum(evidence, -LOG_LIMIT), LOG_LIMIT), comparison
 
     def reject(self, candidate: Candidate) -> None:
+        self._fade(candidate.position)
         for lead, height in zip(self.leads, candidate.height, strict=True):
             lead.clutter = max(lead.clutter, height)
-            lead.since_beat = max(lead.since_beat, height)
+            if height > lead.since_beat:
+                lead.since_beat, lead.bump_at = height, candidate.position
 
     def accept(self, traces: Traces, candidate: Candidate, comparison: Comparison) -> Placed:
-        placed = self._shapes.add(traces, comparison, self._weights(candidate))
+        placed = self._shapes.add(traces, comparison, self._weights(candidate), candidate.height)
         for index, lead in enumerate(self.leads):
             fit = placed.fits[index] if placed.fits else None
             lead.add(candidate.height[index], candidate.sharpness[index], candidate.lead_in[index], fit)
+            if fit is not None and fit > SHOWN:
+                lead.shown_at, lead.unshown = placed.position, 0
+            else:
+                lead.unshown += 1
         if self.last is not None:
             interval_s = (placed.position - self.last) / RATE_HZ
+            cycle = count(interval_s)
+            self._cycle = cycle if 0 < cycle <= LONGEST_ECHO else None
             if 0 < interval_s < LONGEST_INTERVAL_S:
                 surprise = min(abs(math.log(interval_s / self.usual_s)), 0.5)
                 self._irregularity += LEARNING * (surprise - self._irregularity)
@@ -125,6 +174,19 @@ class BeatMemory:
         self._last_likeness = placed.likeness or 0.0
         self._beats += 1
         return placed
+
+    def _fade(self, position: int) -> None:
+        for lead in self.leads:
+            lead.clutter -= (position - self._clutter_at) / RATE_HZ / CLUTTER_S
+        self._clutter_at = position
+
+    def _echo(self, traces: Traces, lead: int, candidate: Candidate) -> float:
+        """The envelope at the same point of the previous cycle, against this. A T wave was there too."""
+        if self._cycle is None:
+            return 0.0
+        column = candidate.position - self._cycle - traces.first
+        before = max(traces.envelope[lead, column - 4 : column + 5].tolist())
+        return math.log(before + TINY) - candidate.height[lead]
 
     def _weights(self, candidate: Candidate) -> list[float]:
         """A lead counts by how well its beats have matched, and by how far this one stands out in it."""

@@ -1,7 +1,8 @@
 """Weighs the evidence on a candidate with a small neural network.
 
 Every lead goes through the same first layer, which also says how much that lead is to count. So any
-number of leads in any order will do, and a dead or noisy one is outvoted.
+number of leads in any order will do, and a dead or noisy one is outvoted. The second layer
+also sees the leads' plain mean, which tells it whether they agree.
 """
 
 from typing import NamedTuple
@@ -24,11 +25,11 @@ class Network(NamedTuple):
         """That the candidate is a QRS. `evidence` has a row for each lead."""
         seen = np.maximum(evidence @ self.lead_weights + self.lead_bias, 0.0)
         if len(seen) == 1:
-            pooled = seen[0]
+            weighted = mean = seen[0]
         else:
             votes = np.exp(seen @ self.attention)
-            pooled = votes @ seen / votes.sum()
-        joint = np.maximum(pooled @ self.joint_weights + self.joint_bias, 0.0)
+            weighted, mean = votes @ seen / votes.sum(), seen.sum(axis=0) / len(seen)
+        joint = np.maximum(np.concatenate((weighted, mean)) @ self.joint_weights + self.joint_bias, 0.0)
         return float(joint @ self.out_weights + self.out_bias[0])
 
 

@@ -16,6 +16,10 @@ MOST_LAG = count(0.06)
 SAME_SHAPE = 0.85
 # A shape's share of the beats fades by this at each beat, so that the usual one is that of the last minute.
 FADING = 0.98
+# A shape with this share of the beats has been seen more than once of late.
+RECURRING = 0.025
+# A new shape that correlates this well with a recurring one is timed at the same point.
+KINDRED = 0.7
 # A shape follows its beats at this rate.
 LEARNING = 0.08
 # The first peak this close in size to the largest is timed, so that R wins over an S of about its size.
@@ -59,6 +63,8 @@ class Shapes:
     def __init__(self, leads: int) -> None:
         self.shares = [0.0] * SHAPES
         self.usual = 0
+        # Of each shape's latest beat, in each lead.
+        self.heights = [[0.0] * leads] * SHAPES
         self._shapes = np.zeros((leads, 2 * REACH + 1, SHAPES))
         # The lead and sign of that deflection, and how far it lies from the shape's middle.
         self._anchors = [(0, 1.0)] * SHAPES
@@ -69,7 +75,9 @@ class Shapes:
         norms = np.sqrt(np.einsum("ijk,ijk->ij", windows, windows)) + TINY
         return Comparison(position, windows, windows @ self._shapes / norms[..., None])
 
-    def add(self, traces: Traces, comparison: Comparison, weights: list[float]) -> Placed:
+    def add(
+        self, traces: Traces, comparison: Comparison, weights: list[float], heights: list[float]
+    ) -> Placed:
         """Times a beat and learns from it. `weights` say how far each lead is to be believed."""
         position, windows, correlations = comparison
         pooled = (np.array(weights) @ correlations.reshape(len(weights), -1)).reshape(-1, SHAPES)
@@ -88,10 +96,12 @@ class Shapes:
             self._follow(traces, shape, aligned, windows[:, lag], fits)
             timed = aligned + self._offsets[shape]
         else:
-            near = aligned + self._offsets[shape] if best[shape] > 0.7 else None
+            kindred = best[shape] > KINDRED and self.shares[shape] > RECURRING
+            near = aligned + self._offsets[shape] if kindred else None
             shape, timed = self._start_shape(traces, position, weights, shape, near)
         self.shares = [FADING * share for share in self.shares]
         self.shares[shape] += 1 - FADING
+        self.heights[shape] = heights
         self.usual = self.shares.index(max(self.shares))
         return Placed(timed, likeness, fits if known else None)
 

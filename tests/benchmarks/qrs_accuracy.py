@@ -17,6 +17,7 @@ from tests.benchmarks.real_records import (
 from tests.support import only, run
 
 MATCH_S = 0.15
+FOLDERS = ("mitdb", "noise", "finger")
 
 
 class Score(NamedTuple):
@@ -95,30 +96,38 @@ PEERS = {"wfdb XQRS": xqrs, "SleepECG": sleepecg, "NeuroKit2": neurokit}
 OURS = {"tiltwatch": slice(None), "tiltwatch, first lead only": slice(1)}
 
 
-def table(peers):
-    names = [*OURS, *(PEERS if peers else ())]
-    scores = {(name, folder): [] for name in names for folder in ("mitdb", "noise", "finger")}
-    delays_s = {name: [] for name in OURS}
-    for folder in ("mitdb", "noise", "finger"):
+def compare(ours, peers):
+    """A row for each detector. Ours take a header, its leads and their rate, and give Qrs events."""
+    names = [*ours, *peers]
+    scores = {(name, folder): [] for name in names for folder in FOLDERS}
+    delays_s = {name: [] for name in ours}
+    for folder in FOLDERS:
         for header in headers(folder):
             (values, rate_hz), labels = read_ecg(header), labelled_beats(header)
             for name in names:
-                if name in OURS:
-                    beats = reported_beats(values[:, OURS[name]], rate_hz)
+                if name in ours:
+                    beats = ours[name](header, values, rate_hz)
                     delays_s[name] += [beat.detected_at_s - beat.time_s for beat in beats]
                     found_s = [beat.time_s for beat in beats]
                 else:
                     with warnings.catch_warnings(action="ignore"):
-                        found_s = np.asarray(PEERS[name](values[:, 0].copy(), rate_hz)) / rate_hz
+                        found_s = np.asarray(peers[name](values[:, 0].copy(), rate_hz)) / rate_hz
                 scores[name, folder].append(score(found_s, *labels))
     rows = [
         [
             name,
             *("{:.2f} / {:.2f}".format(*percentages(scores[name, folder])) for folder in ("mitdb", "noise")),
             f"{np.median(np.concatenate([each.rr_errors_ms for each in scores[name, 'finger']])):.2f}",
-            f"{100 * np.mean(np.array(delays_s[name]) <= 0.5):.2f}" if name in OURS else "offline",
+            f"{100 * np.mean(np.array(delays_s[name]) <= 0.5):.2f}" if name in ours else "offline",
         ]
         for name in names
     ]
     heading = ["QRS detector", "MIT-BIH Se / PPV, %", "Noise Se / PPV, %", "Median RR error, ms"]
     return markdown([*heading, "Within 0.5 s, %"], rows)
+
+
+def table(peers):
+    def detector(leads):
+        return lambda _, values, rate_hz: reported_beats(values[:, leads], rate_hz)
+
+    return compare({name: detector(leads) for name, leads in OURS.items()}, PEERS if peers else {})

@@ -4,11 +4,11 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from tests.benchmarks.real_records import labelled_beats, read_ecg
 
-LESSON_S = 30.0
+LESSON_S = 36.0
 
 
 class Lesson(NamedTuple):
@@ -42,8 +42,59 @@ def excerpt(header, random):
     if part.shape[1] == 2 and random.random() < 0.3:
         # Another electrical axis, which makes other shapes out of the same beats.
         part = part @ (np.eye(2) + 0.6 * random.standard_normal((2, 2)))
+    beats_s = beats_s - first / rate_hz
+    lesson = Lesson(part, rate_hz, beats_s[(beats_s > -1) & (beats_s < LESSON_S + 1)])
+    if random.random() < 0.35:
+        lesson = reshaped(lesson, random)
     speed = log_uniform(random, 0.8, 1.3)
-    return Lesson(part, rate_hz * speed, (beats_s - first / rate_hz) / speed)
+    return Lesson(lesson.values, rate_hz * speed, lesson.beats_s / speed)
+
+
+def reshaped(lesson, random):
+    """With taller P or T waves, or with the early beats, or a few at random, at another size."""
+    values, rate_hz, beats_s = lesson
+    time_s = np.arange(len(values)) / rate_hz
+    before_s, after_s = np.diff(beats_s, prepend=-9), np.diff(beats_s, append=99)
+    chosen, (start_s, end_s), least, most = [
+        (before_s > 0.6, (-0.26, -0.1), 1.5, 4),
+        (after_s > 0.55, (0.16, 0.42), 1.5, 4),
+        (before_s < 0.85 * np.median(before_s), (-0.12, 0.34), 0.4, 4),
+        (random.random(len(beats_s)) < 0.15, (-0.12, 0.34), 0.35, 2),
+    ][random.integers(4)]
+    inside = np.zeros(len(values))
+    for beat_s in beats_s[chosen]:
+        inside[slice(*np.searchsorted(time_s, (beat_s + start_s, beat_s + end_s)))] = 1
+    inside = ndimage.gaussian_filter1d(inside, 0.02 * rate_hz)[:, None]
+    step = int(0.03 * rate_hz)
+    levels = ndimage.median_filter(values[::step], (27, 1))
+    baseline = np.column_stack([np.interp(time_s, time_s[::step], level) for level in levels.T])
+    gains = np.array([log_uniform(random, least, most) for _ in values.T])
+    return Lesson(values + (values - baseline) * inside * (gains - 1), rate_hz, beats_s)
+
+
+def spliced(first, second, random):
+    """One ECG that turns into another between two beats, as when a pacemaker or a block sets in."""
+    early_s, late_s = (
+        each.beats_s[np.abs(each.beats_s - random.uniform(10, 18)).argmin()] for each in (first, second)
+    )
+    following_s = first.beats_s[first.beats_s > early_s].min(initial=np.inf)
+    cut_s = early_s + min(0.6 * (following_s - early_s), 0.6)
+    resumed_s = late_s - min(0.4 * (late_s - second.beats_s[second.beats_s < late_s].max(initial=0)), 0.4)
+    head = first.values[: int(cut_s * first.rate_hz)]
+    columns = np.arange(resumed_s * second.rate_hz, len(second.values) - 1, second.rate_hz / first.rate_hz)
+    leads = second.values[:, [0, -1]].T[: head.shape[1]]
+    tail = np.column_stack([np.interp(columns, np.arange(len(lead)), lead) for lead in leads])
+    tail *= log_uniform(random, 0.25, 1.5) * typical_heights(head) / typical_heights(tail)
+    beats_s = (
+        first.beats_s[first.beats_s < cut_s],
+        second.beats_s[second.beats_s > resumed_s] - resumed_s + cut_s,
+    )
+    return Lesson(np.vstack([head, tail - tail[0] + head[-1]]), first.rate_hz, np.concatenate(beats_s))
+
+
+def typical_heights(values):
+    parts = values[: len(values) // 8 * 8].reshape(8, -1, values.shape[1])
+    return np.median(np.ptp(parts, axis=1), axis=0) + 1e-3
 
 
 def drawn_rhythm(random):
@@ -75,7 +126,7 @@ def drawn_rhythm(random):
 
 def drawn_complex(random, wide):
     """Rows of centre, width and height, and the same for the T wave."""
-    width_s = random.uniform(0.014, 0.03) if wide else random.uniform(0.006, 0.013)
+    width_s = random.uniform(0.014, 0.036) if wide else random.uniform(0.006, 0.013)
     gap_s = min(width_s * random.uniform(1.8, 3.2), 0.065)
     waves = np.array(
         [
@@ -84,11 +135,15 @@ def drawn_complex(random, wide):
             (gap_s, width_s * random.uniform(0.8, 1.5), random.choice([-0.2, -1, 0.7]) * random.random()),
         ]
     )
-    tall = -random.uniform(0.2, 0.8) if wide else random.choice([0.4, -0.4, 1.4]) * random.uniform(0.2, 1)
+    if random.random() < 0.3:
+        # Notched or splintered, as in bundle branch block and fusion beats.
+        notches = [(random.uniform(-0.04, 0.06), random.uniform(0.005, 0.012), random.uniform(-0.7, 0.7))] * 2
+        waves = np.vstack([waves, notches * np.array([(1, 1, 1), (-0.7, 1, random.uniform(-1, 1))])])
+    tall = -random.uniform(0.2, 1.0) if wide else random.choice([0.4, -0.4, 1.4]) * random.uniform(0.2, 1)
     late_s, t_width_s = random.uniform(0.22, 0.36), random.uniform(0.026, 0.055)
     t_wave = np.array([(late_s - 0.05, 1.5 * t_width_s, 0.4 * tall), (late_s, t_width_s, 0.7 * tall)])
     if wide and random.random() < 0.3:
-        pacing_spike = (-random.uniform(0.04, 0.08), 0.002, random.uniform(-2, 2))
+        pacing_spike = (-random.uniform(0.04, 0.08), 0.002, random.uniform(-4, 4))
         waves = np.vstack([waves, pacing_spike])
     return waves, t_wave
 
@@ -101,6 +156,7 @@ def drawn(random):
     beats_s = np.array([beat_s for beat_s, _ in beats])
     stretches = np.cbrt(np.diff(beats_s, prepend=-9).clip(0.3, 1.4))
     wide = random.random() < 0.25
+    atrial_spike = random.uniform(-3, 3) if random.random() < 0.08 else 0.0
     values = np.zeros((len(time_s), 2))
 
     def add(lead, centre_s, width_s, height):
@@ -109,7 +165,7 @@ def drawn(random):
 
     for lead in values.T:
         kinds = [drawn_complex(random, wide or kind > 0) for kind in range(3)]
-        sizes = [1, *(random.choice([-1, 1]) * log_uniform(random, 0.4, 3.5) for _ in range(2))]
+        sizes = [1, *(random.choice([-1, 1]) * log_uniform(random, 0.35, 5) for _ in range(2))]
         for (beat_s, kind), stretch in zip(beats, stretches, strict=True):
             size = sizes[kind] * (1 + 0.1 * np.sin(1.5 * beat_s) + random.normal(0, 0.03))
             waves, t_wave = kinds[kind]
@@ -119,6 +175,7 @@ def drawn(random):
         p_height *= random.choice([1, 1, -1])
         p_second = random.choice([0, 0, -0.8, 0.6])
         for p_s in atrial:
+            add(lead, p_s - 0.03, 0.002, atrial_spike)
             add(lead, p_s, p_width_s, p_height)
             add(lead, p_s + 2 * p_width_s, p_width_s, p_second * p_height)
         if fibrillating:
@@ -136,8 +193,11 @@ def coloured(random, length, rate_hz, low_hz, high_hz):
 
 
 def noise(random, length, rate_hz):
-    """Muscle, movement, or electrode pops, in units of a QRS's height."""
-    kind = random.integers(4)
+    """Muscle, movement, electrode pops or a loose contact, in units of a QRS's height."""
+    kind = random.choice([0, 0, 1, 1, 1, 2, 3, 3, 4])
+    if kind == 4:
+        sway = coloured(random, length, rate_hz, 0.3, random.uniform(1, 6))
+        return log_uniform(random, 0.5, 6) * np.tanh(log_uniform(random, 1, 10) * sway**3)
     if kind == 0:
         return log_uniform(random, 0.03, 0.4) * coloured(random, length, rate_hz, random.uniform(5, 30), 100)
     if kind == 1:
@@ -176,26 +236,23 @@ def spoilt(lesson, random):
         lesson = without_ventricles(lesson, random)
     values, rate_hz, beats_s = lesson
     length = len(values)
-    heights = np.median(np.ptp(values[: length // 10 * 10].reshape(10, -1, values.shape[1]), axis=1), axis=0)
-    values = values / (heights + 1e-3)
+    values = values / typical_heights(values)
 
     def span(shortest_s, longest_s):
-        start_s = random.uniform(-3, LESSON_S - 3)
+        start_s = random.uniform(-3, length / rate_hz - 3)
         stop_s = start_s + log_uniform(random, shortest_s, longest_s)
         return slice(max(int(start_s * rate_hz), 0), max(int(stop_s * rate_hz), 0))
 
     def gate(part):
         inside = np.zeros(length)
         inside[part] = 1
-        edge = np.hanning(int(0.2 * rate_hz))
-        return np.convolve(inside, edge / edge.sum(), "same")[:, None]
+        return ndimage.uniform_filter1d(inside, int(0.15 * rate_hz)).round(9)[:, None]
 
     if random.random() < 0.06:
         moved = gate(span(8, 30))
-        values = (1 - moved) * values + moved * values[:, ::-1] * random.choice([-1, 1]) * random.uniform(
-            0.2, 2
-        )
-    if random.random() < 0.5:
+        gain = random.choice([-1, 1]) * random.uniform(0.2, 2)
+        values = (1 - moved) * values + moved * gain * values[:, ::-1]
+    if random.random() < 0.4:
         values = values[:, [int(random.random() < 0.3) % values.shape[1]]]
     leads = values.shape[1]
 
@@ -204,7 +261,10 @@ def spoilt(lesson, random):
 
     if random.random() < 0.2:
         values = values * (1 + (log_uniform(random, 0.1, 2.5) - 1) * gate(span(3, 25)) * some_leads())
-    for _ in range(random.choice([0, 0, 1, 1, 2, 3])):
+    if random.random() < 0.06:
+        # The amplifier's gain, or a bad electrode, makes everything before or after far larger.
+        values = values * (1 + log_uniform(random, 3, 15) * gate(span(3, 12)) * some_leads())
+    for _ in range(random.choice([0, 0, 0, 1, 1, 2])):
         added = noise(random, length, rate_hz)[:, None] * random.uniform(0.2, 1, leads) * some_leads()
         if leads > 1 and random.random() < 0.5:
             added[:, 1] = np.roll(added[:, 1], length // 3)
@@ -219,7 +279,7 @@ def spoilt(lesson, random):
         values = np.where(chosen & (share > 0), values * (1 - share) + share * (level + hiss), values)
         if chosen.all():
             beats_s = beats_s[(beats_s < part.start / rate_hz) | (beats_s > part.stop / rate_hz)]
-    if random.random() < 0.1:
+    if random.random() < 0.07:
         slower_hz = random.uniform(100, 130)
         values = signal.resample_poly(values, round(20 * slower_hz / rate_hz) + 1, 20)
         rate_hz *= (round(20 * slower_hz / rate_hz) + 1) / 20
