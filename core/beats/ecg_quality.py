@@ -134,9 +134,9 @@ class EcgQuality:
         if min([lead.unshown for lead in self._memory.leads]) >= UNSHOWN_BEATS:
             return Reading("noisy", "noise", last)
         calls = self._close_calls
-        if calls and (self.noisy or len(calls) == CLOSE_CALLS):
-            if now - calls[-1 if self.noisy else 0] < CLOSE_CALLS_WITHIN:
-                return Reading("noisy", "noise", calls[0])
+        needed = 1 if self.noisy else CLOSE_CALLS
+        if len(calls) >= needed and now - calls[-needed] < CLOSE_CALLS_WITHIN:
+            return Reading("noisy", "noise", calls[0])
         return Reading("ok", "", tick.end - TICK)
 
     def _silence_is_witnessed(self) -> bool:

@@ -29,7 +29,7 @@ _NEAR = np.arange(-PEAK_REACH, PEAK_REACH + 1)
 _OWN = np.arange(-LEAD_REACH, LEAD_REACH + 1)
 _LAST_SECOND = np.arange(AHEAD, -count(1.0), -count(0.04))
 _BACKGROUND = np.arange(AHEAD, -count(2.0), -count(0.04))
-_EARLIER = _BACKGROUND < -count(0.12)
+_EARLIER = np.less(_BACKGROUND, -count(0.12))
 _QUANTILES = [round(share * len(_BACKGROUND)) for share in (0.2, 0.5, 0.75)]
 _AROUND = np.arange(-count(0.48), AHEAD + 1, 2)
 # The stretches around a candidate in which the envelope's maximum is taken; the fifth is the candidate.
