@@ -122,12 +122,8 @@ def draw_ratio(grid: Grid, view: View) -> None:
     """The ratio in words, then on a logarithmic gauge between its alert limits, then the gauge's scale."""
     ratio, gauge, line = view.readings.ratio, grid.rows(1, 2), ratio_line(view, grid.width)
     if not (ratio.ratio and ratio.low and ratio.high and ratio.threshold):
-        # The reason starts beside the unknown ratio only if it needs that row too.
-        label, reason = line[0][0], wrapped(ratio.waiting_for, grid.width)
-        fits = len(reason) < grid.height
-        for row, text in enumerate(
-            ["", *reason] if fits else wrapped(f"{label} {ratio.waiting_for}", grid.width)
-        ):
+        for row, text in enumerate(wrapped(ratio.waiting_for, grid.width), 1):
+            grid.rows(row, row + 1).fill()
             grid.put(row, 0, text, Ink.LABEL)
         grid.write(0, 0, line[:1])
         return
