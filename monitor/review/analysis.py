@@ -1,8 +1,8 @@
 """The analysis of a recording under corrections that keep changing.
 
-The samples go through the detectors once. After an edit, the corrected detections go through a copy of
-the `Analyzer` as it stood shortly before the edit, so the result is that of `analyze` at a fraction of
-its cost. The work is done a block at a time, so that the screen can go on answering keys.
+After an edit, the corrected detections go through a copy of the `Analyzer` as it stood shortly before the
+edit, so the result is that of `analyze` at a fraction of its cost. The work is done a block at a time, so
+that the screen can go on answering keys.
 """
 
 import copy
@@ -16,23 +16,18 @@ from core.corrections import BeatCorrector, BeatEdit, Correction, Exclusion, cor
 from core.events import (
     CHANNELS,
     Channel,
-    Detection,
     Event,
     Mark,
     Phase,
-    Pulse,
     PulseVerdict,
-    Qrs,
     QrsVerdict,
-    Quality,
     Verdict,
 )
-from core.inputs import Beats, Gap, Input, Samples
-from core.settings import Settings
+from core.inputs import Beats, Input
 from core.tilt.phases import Phases
 from core.variability.phase_summary import PhaseSummary, summarize_phase
 from core.variability.segments import Segment
-from devices.recording import Recording
+from monitor.review.detected import Detected
 from monitor.review.track import Track
 
 # The analyzer is copied at no more than this many places, however long the recording.
@@ -42,53 +37,12 @@ VERDICT_S = 3.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Block:
-    start_s: float
-    end_s: float
-    beats: Sequence[Beats]
-
-
-@dataclass(frozen=True, slots=True)
 class _Checkpoint:
     """The analyzer before a block, and the number of verdicts that it had given."""
 
     block: int
     analyzer: Analyzer
     counts: Mapping[Channel, int]
-
-
-class Detected:
-    """What the detectors found, before any correction. No samples are kept."""
-
-    def __init__(self, recording: Recording, settings: Settings) -> None:
-        self.recording, self.settings = recording, settings
-        self.blocks: list[_Block] = []
-        self.qualities: dict[Channel, list[Quality]] = {channel: [] for channel in CHANNELS}
-        # The others have beat values only.
-        self.waveforms: set[Channel] = set()
-        # The results as the detectors have them, under the marks that the recording was opened with.
-        self.phases = Phases(recording.marks)
-        self.summaries: dict[Phase, PhaseSummary] = {}
-
-    def detect(self) -> Iterator[float]:
-        """Yields the time that it has reached."""
-        analyzer, start_s = Analyzer(self.settings, windows=False), 0.0
-        for batch in self.recording.batches():
-            found: dict[Channel, list[Detection]] = {channel: [] for channel in CHANNELS}
-            for event in analyzer.push(batch):
-                if isinstance(event, Quality):
-                    found[event.channel].append(event)
-                    self.qualities[event.channel].append(event)
-                elif isinstance(event, Qrs | Pulse):
-                    found["ecg" if isinstance(event, Qrs) else "bp"].append(event)
-            self.waveforms |= {item.channel for item in batch if isinstance(item, Samples)}
-            ends_s = {item.channel: item.end_s for item in batch if isinstance(item, Samples | Beats | Gap)}
-            beats = [Beats(channel, start_s, end, tuple(found[channel])) for channel, end in ends_s.items()]
-            self.blocks.append(_Block(start_s, start_s := max(ends_s.values(), default=start_s), beats))
-            yield start_s
-        analyzer.finish()
-        for phase, segment in analyzer.segments.current().items():
-            self.summaries[phase] = summarize_phase(segment, self.settings.variability, 0)
 
 
 class Analysis:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+from core.corrections import MarkEdit, corrected_marks
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
 from core.settings import Settings
@@ -11,7 +12,8 @@ from devices.recording import Recording
 from monitor.console import clock
 from monitor.dashboard.dialogs import Dialog
 from monitor.dashboard.widgets.canvas import GUTTER, Axis
-from monitor.review.analysis import Analysis, Detected
+from monitor.review.analysis import Analysis
+from monitor.review.detected import Detected
 from monitor.review.ledger import Ledger
 from monitor.review.suspects import Suspect, find_suspects
 from monitor.review.track import Track
@@ -65,7 +67,9 @@ class Desk:
         duration_s = max(self.recording.duration_s, 1.0)
         for time_s in self.detected.detect():
             yield DETECTING * min(time_s / duration_s, 1.0)
-        self.analysis = Analysis(self.detected, self.recording.marks, self.ledger.corrections)
+        edits = [edit for edit in self.ledger.corrections if isinstance(edit, MarkEdit)]
+        marks = corrected_marks(self.recording.marks, [MarkEdit(e.added, e.removed) for e in edits[::-1]])
+        self.analysis = Analysis(self.detected, marks, self.ledger.corrections)
         while self.analysis.busy:
             self.analysis.step()
             yield DETECTING + (1 - DETECTING) * min(max(self.analysis.reached_s, 0.0) / duration_s, 1.0)
@@ -99,7 +103,8 @@ class Desk:
     @property
     def suspects(self) -> list[Suspect]:
         if self._suspects[0] != (tracks := tuple(self.analysis.tracks.values())):
-            self._suspects = tracks, find_suspects(self.analysis.tracks, self.ledger.corrections)
+            found = find_suspects(self.analysis.tracks, self.ledger.corrections, self.detected.bumps_s)
+            self._suspects = tracks, found
         return self._suspects[1]
 
     def go(self, time_s: float, channel: Channel | None = None, *, centre: bool = False) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, peak_prominences
 
 from core.beats.qrs_shapes import vertex
 from core.events import Pulse
-from core.inputs import Floats, Samples
+from core.inputs import MAX_MAGNITUDE, Floats, Samples
 
 # Averaging over this long takes out mains hum and the steps of a converter, and leaves a QRS or a pulse.
 SMOOTH_S = 0.02
@@ -23,6 +23,8 @@ SAME_SHAPE = 0.8
 RISE_S = 0.4
 # A smaller bump is noise, even to a reviewer.
 LEAST_PROMINENCE_MMHG = 0.3
+# Half of the least that the detector takes for a pulse.
+BUMP_MMHG = 1.5
 
 
 def find_complex(ecg: Samples, start_s: float, end_s: float, neighbours_s: Sequence[float]) -> float | None:
@@ -57,16 +59,29 @@ def _aligned(wave: Floats, peak: int, places: Sequence[float], rate_hz: float) -
     return peak - slide + _summit(fits, best) if fits[best] >= SAME_SHAPE else None
 
 
+def find_bumps(bp: Samples) -> Floats:
+    """The times of the waves that are large enough to be worth a reviewer's look."""
+    peaks, prominences = _waves(bp)
+    return np.asarray(bp.start_s + peaks[prominences >= BUMP_MMHG] / bp.rate_hz, np.float64)
+
+
+def _waves(bp: Samples) -> tuple[np.ndarray, Floats]:
+    """Each peak and its prominence. Missing samples are a wall, so that their edge is no peak."""
+    smooth = _smooth(bp)
+    walled = np.where(np.isfinite(smooth), smooth, MAX_MAGNITUDE)
+    peaks = find_peaks(walled, plateau_size=(1, bp.rate_hz / 2))[0]
+    peaks = peaks[np.isfinite(smooth[peaks])]
+    prominences = peak_prominences(walled, peaks, wlen=round(2 * bp.rate_hz) + 3)[0]
+    return peaks[prominences >= LEAST_PROMINENCE_MMHG], prominences[prominences >= LEAST_PROMINENCE_MMHG]
+
+
 def find_pulse(bp: Samples, start_s: float, end_s: float) -> float | None:
     """The time of the highest sample of the most prominent wave between two times."""
-    smooth = _smooth(bp)
-    peaks, found = find_peaks(
-        np.nan_to_num(smooth, nan=np.inf), prominence=LEAST_PROMINENCE_MMHG, wlen=round(2 * bp.rate_hz) + 2
-    )
-    inside = np.isin(peaks, _between(peaks, bp, start_s, end_s)) & np.isfinite(smooth[peaks])
+    peaks, prominences = _waves(bp)
+    inside = np.isin(peaks, _between(peaks, bp, start_s, end_s))
     if not inside.any():
         return None
-    peak = int(peaks[inside][found["prominences"][inside].argmax()])
+    peak = int(peaks[inside][prominences[inside].argmax()])
     first = max(peak - _width(SMOOTH_S, bp.rate_hz), 0)
     return bp.start_s + (first + int(np.nanargmax(bp.values[first : 2 * peak - first + 1]))) / bp.rate_hz
 

@@ -24,7 +24,12 @@ SPLIT_IN_AF = 0.9
 JUMP_MMHG = 12.0
 JUMP_SPREADS = 6.0
 # Several reasons this close together are one place, and the first kind listed speaks for it.
-SAME_PLACE_S = 0.6
+SAME_PLACE_S = 0.3
+# A wave this near to where a pulse was due may be that pulse.
+BUMP_S = 0.15
+# A dicrotic wave peaks this long after its pulse, and a patient who has one shows it after this share.
+DICROTIC_S = (0.12, 0.4)
+DICROTIC_SHARE = 0.2
 
 NOUNS: dict[Channel, str] = {"ecg": "beat", "bp": "pulse"}
 
@@ -36,13 +41,19 @@ class Suspect(NamedTuple):
     why: str
 
 
-def find_suspects(tracks: Mapping[Channel, Track], corrections: Sequence[Correction]) -> list[Suspect]:
-    """In time order. What the reviewer has placed or excluded is not suspected."""
+def find_suspects(
+    tracks: Mapping[Channel, Track], corrections: Sequence[Correction], bumps_s: Floats
+) -> list[Suspect]:
+    """In time order. What the reviewer has placed or excluded is not suspected.
+
+    `bumps_s` are the peaks of the pressure.
+    """
     ecg, bp = tracks["ecg"], tracks["bp"]
     delay_s = pulse_delay_s(ecg, bp)
     found = [
         *(suspect for channel, track in tracks.items() for suspect in _splits(channel, track)),
-        *_unpaired(ecg, bp, delay_s),
+        *_without_qrs(ecg, bp, delay_s),
+        *_without_pulse(ecg, bp, delay_s, bumps_s),
         *(suspect for channel, track in tracks.items() for suspect in _long_intervals(channel, track)),
         *_jumps(bp),
         *(suspect for channel, track in tracks.items() for suspect in _left_out(channel, track)),
@@ -89,19 +100,40 @@ def _splits(channel: Channel, track: Track) -> Iterator[Suspect]:
         )
 
 
-def _unpaired(ecg: Track, bp: Track, delay_s: float) -> Iterator[Suspect]:
+def _without_pulse(ecg: Track, bp: Track, delay_s: float, bumps_s: Floats) -> Iterator[Suspect]:
+    """In AF a beat often makes no pulse, so there it counts only if the pressure shows a wave."""
+    bumps_s = _without_dicrotic_waves(bumps_s, bp.times_s)
     for index in np.flatnonzero(ecg.rows["no_pulse"]):
-        early = "An ectopic" if ecg.rows["ectopic"][index] else "A"
-        yield Suspect(
-            float(ecg.times_s[index]) + delay_s, "bp", f"{early} beat with no pulse: one was due here"
-        )
+        due_s = float(ecg.times_s[index]) + delay_s
+        beat = "An ectopic beat" if ecg.rows["ectopic"][index] else "A beat"
+        window = np.searchsorted(bumps_s, [due_s - BUMP_S, due_s + BUMP_S])
+        near_s = bumps_s[window[0] : window[1]]
+        if free_s := [float(time_s) for time_s in near_s if not bp.nearest(time_s, BUMP_S)]:
+            bump_s = min(free_s, key=lambda time_s: abs(time_s - due_s))
+            yield Suspect(bump_s, "bp", f"{beat} with no pulse, but this wave may be it")
+        elif not ecg.rows["af"][index]:
+            yield Suspect(due_s, "bp", f"{beat} with no pulse: one was due here")
+
+
+def _without_dicrotic_waves(bumps_s: Floats, pulses_s: Floats) -> Floats:
+    """Leaves out the waves that come as long after a pulse as they do after many others."""
+    lags_s = bumps_s - np.append(-np.inf, pulses_s)[pulses_s.searchsorted(bumps_s)]
+    early_s = lags_s[(lags_s > DICROTIC_S[0]) & (lags_s < DICROTIC_S[1])]
+    if len(early_s) <= DICROTIC_SHARE * len(pulses_s):
+        return bumps_s
+    return np.asarray(bumps_s[np.abs(lags_s - np.median(early_s)) > BUMP_S / 2])
+
+
+def _without_qrs(ecg: Track, bp: Track, delay_s: float) -> Iterator[Suspect]:
     if len(ecg.times_s) < 2:
         return
     due_s = bp.times_s - delay_s
     after = ecg.times_s.searchsorted(due_s).clip(1, len(ecg.times_s) - 1)
     lead_s, lag_s = due_s - ecg.times_s[after - 1], ecg.times_s[after] - due_s
+    # In a fast rhythm, the neighbours of a missed QRS are nearer than a pulse may stray in a slow one.
+    tolerance_s = np.minimum(TOLERANCE_S, 0.6 * _usual(np.diff(ecg.times_s))[after - 1])
     # A longer silence is an ECG that is lost, and not a beat that is missed.
-    alone = (np.minimum(lead_s, lag_s) > TOLERANCE_S) & (lead_s + lag_s < 4.0)
+    alone = (np.minimum(lead_s, lag_s) > tolerance_s) & (lead_s + lag_s < 4.0)
     for index in np.flatnonzero(alone & ~bp.rows["artifact"] & ~bp.rows["corrected"]):
         yield Suspect(float(due_s[index]), "ecg", "A pulse with no QRS: one was due here")
 
@@ -131,6 +163,9 @@ def _jumps(bp: Track) -> Iterator[Suspect]:
         strays = values - _usual(values, 5)
         spread = _usual(np.abs(np.diff(values, prepend=np.nan)), 3 * NEIGHBOURS) / 2
         far = np.abs(strays) > np.fmax(JUMP_MMHG, JUMP_SPREADS * spread)
+        if name == "sap":
+            # The weak pulses of AF are what is being measured.
+            far &= ~(bp.rows["af"] & (strays < 0))
         for index in np.flatnonzero(far & ~bp.rows["corrected"]):
             side = "above" if strays[index] > 0 else "below"
             why = f"{name.upper()} is {abs(strays[index]):.0f} mmHg {side} that of its neighbours"

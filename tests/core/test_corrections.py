@@ -72,3 +72,23 @@ def test_marks_can_be_moved_added_and_deleted():
     tilt, note = Mark(10, "tilt"), Mark(20, "note", "x")
     edits = [MarkEdit(tilt, Mark(12, "tilt")), MarkEdit(removed=note), MarkEdit(added=Mark(5, "baseline"))]
     assert corrected_marks([tilt, note], edits) == [Mark(5, "baseline"), Mark(12, "tilt")]
+
+
+def test_a_mark_given_afresh_overrules_a_reviewed_one_unless_it_is_the_one_that_was_moved():
+    edits = [MarkEdit(Mark(10, "tilt"), Mark(12, "tilt"))]
+    assert corrected_marks([Mark(10, "tilt")], edits, [Mark(10, "tilt")]) == [Mark(12, "tilt")]
+    assert corrected_marks([Mark(30, "tilt")], edits, [Mark(30, "tilt")]) == [Mark(30, "tilt")]
+
+
+@pytest.mark.parametrize("inserted_s", [2.98, 3.02])
+def test_an_inserted_beat_that_a_better_detector_also_finds_counts_once(inserted_s):
+    verdicts = judged([1, 2, 3, 4], [BeatEdit("ecg", added=Qrs(inserted_s, inserted_s))])
+    assert [verdict.qrs.time_s for verdict in verdicts] == [1, 2, inserted_s, 4]
+
+
+def test_no_interval_spans_an_exclusion_that_holds_no_beat():
+    assert intervals(judged([1, 2, 6, 7], [Exclusion(3.0, 4.0)])) == [None, 1000, None, 1000]
+
+
+def test_an_exclusion_from_the_pressure_leaves_the_ecg():
+    assert intervals(judged([1, 2, 3, 4], [Exclusion(1.5, 3.5, "bp")])) == [None, 1000, 1000, 1000]

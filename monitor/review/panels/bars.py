@@ -75,8 +75,17 @@ def draw_cursor(row: Grid, desk: Desk) -> None:
         (0, [(f"{CHANNEL_NAMES[desk.channel]:<3}", CHANNEL_INKS[desk.channel])]),
         (0, [(instant(time_s), Ink.STRONG)]),
         *(_about(verdict) if verdict else [(1, [(f"no {NOUNS[desk.channel]} here", Ink.LABEL)])]),
+        (3, [] if _in_results(desk, time_s) else [("outside the results", Ink.LABEL)]),
     ]
     row.write(0, 1, fitted(parts, row.width - 1))
+
+
+def _in_results(desk: Desk, time_s: float) -> bool:
+    """A phase's results come from a few hundred of its beats, so an edit elsewhere does not change them."""
+    summary = desk.analysis.summaries.get(desk.phase)
+    if summary is None or summary.values["start_s"] is None:
+        return True
+    return bool(summary.values["start_s"] <= time_s <= summary.values["end_s"])
 
 
 def _about(verdict: Verdict) -> list[tuple[int, Line]]:

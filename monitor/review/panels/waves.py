@@ -7,10 +7,12 @@ import numpy as np
 
 from core.corrections import BeatEdit, excluded_spans
 from core.events import Channel
+from core.inputs import Samples
 from monitor.dashboard.widgets.canvas import GUTTER, Axis, Canvas
 from monitor.dashboard.widgets.grid import Grid
 from monitor.dashboard.widgets.ink import Ink
 from monitor.dashboard.widgets.series import draw_time_axis
+from monitor.dashboard.widgets.text import heading
 from monitor.dashboard.widgets.waveform import draw_beats, draw_stretch, draw_waveform
 from monitor.review.desk import Desk
 from monitor.review.dialogs import Selection
@@ -35,6 +37,11 @@ def draw_waves(grid: Grid, desk: Desk) -> None:
         _draw_rules(part, desk, channel, axis)
     draw_time_axis(grid.rows(-1), axis, desk.analysis.phases.marks)
     grid.columns(0, GUTTER - 1).write_right(grid.height - 1, [(f"{desk.span_s:g} s", Ink.LABEL)])
+
+
+def draw_template(grid: Grid, template: Samples) -> None:
+    body = heading(grid, [("Template", Ink.STRONG)])
+    draw_waveform(body, "bp", [template], Axis(template.start_s, template.end_s))
 
 
 def _draw_signs(row: Grid, desk: Desk, channel: Channel, axis: Axis) -> None:
