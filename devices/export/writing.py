@@ -55,9 +55,7 @@ def export(recording: Recording, beats: BeatTables, out: Path) -> list[str]:
     notices: list[str] = []
     content = gather(recording, beats, notices.append)
     if content.valued and module in (edf, wfdb_record):
-        notices.append(
-            "Beat values become annotations, which tiltwatch does not analyse again; CSV keeps them."
-        )
+        notices.append("Beat values become annotations in this format; to analyse them again, export CSV.")
     # The stack unwinds backwards, so a header appears only after the files that it names.
     with contextlib.ExitStack() as stack:
         drafts = [stack.enter_context(replacing(target)) for target in targets]

@@ -136,6 +136,9 @@ def _timed(name: object, stamps_s: Floats, stated_ms: Floats) -> tuple[Floats, F
         intervals_ms = np.where(steps_s <= _LONGEST_UNVOUCHED_S, np.round(steps_s * 1000, 3), np.nan)
         return stamps_s, _possible(intervals_ms)
 
+    if _is_clockwork(stamps_s) and abs(np.mean(stated_ms[stated_ms > 0]) / 1000 / steps_s[1] - 1) > 0.05:
+        raise _not_beats(name)
+
     # Some devices put an interval in the row of the beat that starts it, and others in that of the next.
     def error_s(intervals_ms: Floats) -> float:
         errors_s = np.abs(steps_s - intervals_ms / 1000)
@@ -155,15 +158,24 @@ def _timed(name: object, stamps_s: Floats, stated_ms: Floats) -> tuple[Floats, F
     for index in range(1, len(times_s)):
         due_s = times_s[index - 1] + stated_ms[index] / 1000
         if due_s - stamps_s[index] > _IMPRECISE_SLACK_S + 0.05 * (stamps_s[index] - stamps_s[0]):
-            raise InputError(
-                f"{name} has intervals that add up to more than its times, so its rows are not beats; "
-                "export beat-to-beat values."
-            )
+            raise _not_beats(name)
         if stamps_s[index] - due_s < _IMPRECISE_SLACK_S and stated_ms[index] > 0:
             times_s[index], intervals_ms[index] = due_s, stated_ms[index]
         else:
             times_s[index] = max(stamps_s[index], times_s[index - 1])
     return times_s, _possible(intervals_ms)
+
+
+def _is_clockwork(stamps_s: Floats) -> bool:
+    """Rows that come at one fixed step, as averages do and hearts do not."""
+    return len(stamps_s) > 20 and bool(np.ptp(np.diff(stamps_s)) < 1e-6 < stamps_s[1] - stamps_s[0])
+
+
+def _not_beats(name: object) -> InputError:
+    return InputError(
+        f"{name} has intervals that do not add up to its times, so its rows are not beats; "
+        "export beat-to-beat values."
+    )
 
 
 def _possible(intervals_ms: Floats) -> Floats:
@@ -229,6 +241,10 @@ class _Pulses:
         timer = self._roles.get("ibi") or (self._roles.get("rr") if delay_s else None)
         stated_ms = self._aligned(timer, _in_ms(timer, self._contents) if timer else None)
         times_s, intervals_ms = _timed(self._name, self._stamps_s, stated_ms)
+        if timer is None and _is_clockwork(times_s):
+            self._contents.notice(
+                "The rows are evenly spaced. If they are averages, the pulse rate is wrong."
+            )
         sap, dap, mean = (self._mmhg(self._roles.get(role)) for role in ("sap", "dap", "map"))
 
         held = self._flag("calibrating")
@@ -315,7 +331,6 @@ def _with_quality(
         found.append(beat)
     if holes:
         kind = "beats" if channel == "ecg" else "pulses"
-        contents.notice(
-            f"The {kind} break off {holes} time(s), where rows are missing or an interval is impossible."
-        )
+        often = "once" if holes == 1 else f"{holes} times"
+        contents.notice(f"The {kind} break off {often}, where rows are missing or an interval is impossible.")
     return found

@@ -15,6 +15,8 @@ _LOWEST_ECG_HZ = 99.0
 _LOWEST_BP_HZ = 19.5
 # More leads than these add work and no beats.
 _MOST_LEADS = 3
+# Midway, by ratio, between an ECG of 1 mV and the same in V and in µV.
+_ECG_SPAN_MV = (0.03, 30.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,10 @@ class Chooser:
             leads = list(dict.fromkeys(self._named(part, "--ecg") for part in parts))
         else:
             leads = self._ecg_by_name() or self._ecg_by_shape(expected)
+            # A pressure that pulses at a heart's rate shows that the times are right.
+            if leads and (leads[0].rate_hz or 0) < _LOWEST_ECG_HZ and not expected and self._has_pulse():
+                self._notice(f"{leads[0].name} is passed over, since an ECG needs 100 Hz.")
+                return []
         if not leads:
             return []
         self._check_rate(leads[0], _LOWEST_ECG_HZ, "an ECG needs 100 Hz")
@@ -59,10 +65,24 @@ class Chooser:
                 raise InputError(f"{self._name}: --ecg and --bp name the same channel; give each its own.")
         else:
             track = self._pressure_among([t for t in self._waves() if t not in taken], expected)
+            if track and leads and (lack := self._lack(track)):
+                self._notice(f"{track.name} is passed over, since {lack}.")
+                return None
         if track is None:
             return None
         self._check_rate(track, _LOWEST_BP_HZ, "a pressure wave needs 20 Hz")
         return Chosen(track, self._to_mmhg(track))
+
+    def _has_pulse(self) -> bool:
+        return any(names.is_arterial(track.name) and self._shape(track).pulsatile for track in self._tracks)
+
+    def _lack(self, pressure: Track) -> str | None:
+        """What rules out a pressure beyond the help of any flag, and must not cost the ECG beside it."""
+        if (pressure.rate_hz or 0) < _LOWEST_BP_HZ:
+            return "a pressure wave needs 20 Hz"
+        if units.to_mmhg(pressure.unit) is None and self._shape(pressure).level == 0:
+            return "it stays at zero"
+        return None
 
     def _waves(self) -> list[Track]:
         claimed = self._matches(self._options.bp) if self._options.bp is not None else []
@@ -153,18 +173,18 @@ class Chooser:
             if not (names.is_generic(track.name) and units.is_blank(track.unit)):
                 return False
             factor = units.to_mmhg(self._options.bp_unit or "mmHg")
-        if names.words(track.unit) == "cmh 2 o" or (track.rate_hz or 0) < _LOWEST_BP_HZ:
+        if names.words(track.unit).startswith("cmh 2") or (track.rate_hz or 0) < _LOWEST_BP_HZ:
             return False
         shape = self._shape(track)
         return shape.pulsatile and (factor is None or _is_arterial(shape, factor))
 
     def _to_mv(self, lead: Track) -> float:
-        factor = units.to_mv(lead.unit)
-        if factor is None:
-            self._notice(
-                f"{lead.name} has no unit of voltage and is taken as mV; beat times do not depend on it."
-            )
-        return factor or 1.0
+        if factor := units.to_mv(lead.unit):
+            return factor
+        span = self._shape(lead).span
+        unit = "V" if 0 < span < _ECG_SPAN_MV[0] else "µV" if span > _ECG_SPAN_MV[1] else "mV"
+        self._notice(f"{lead.name} has no unit of voltage and is taken as {unit}, from its size.")
+        return units.to_mv(unit) or 1.0
 
     def _to_mmhg(self, track: Track) -> float:
         if self._options.bp_unit is not None:

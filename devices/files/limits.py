@@ -19,6 +19,10 @@ MOST_INFLATION = 1032
 MAX_NOTES = 100_000
 
 
+class DamageError(ValueError):
+    """What is wrong with a file, as a clause, from a place that does not know the file's name."""
+
+
 def check_rate(name: object, rate_hz: float) -> None:
     if not (math.isfinite(rate_hz) and rate_hz > 0):
         raise InputError(f"{name} gives a sampling rate of {rate_hz:g} Hz, which cannot be; export it again.")
@@ -74,5 +78,8 @@ def refusing_damage(name: object) -> Iterator[None]:
             raise InputError(
                 f"{error.filename or name} cannot be read: {error.strerror.lower()}; check the file and disk."
             ) from error
-        detail = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
-        raise InputError(f"{name} is damaged ({detail}); copy or export it again.") from error
+        if isinstance(error, MemoryError):
+            raise InputError(f"{name} does not fit in memory; export it as EDF or text.") from error
+        # A library's own words help no user, and may quote a header that names the patient.
+        detail = f" ({error})" if isinstance(error, DamageError) else ""
+        raise InputError(f"{name} is cut off or damaged{detail}; copy or export it again.") from error

@@ -22,7 +22,7 @@ _LEAD = re.compile(
 )
 _ARTERIAL = _any(
     r"a?bp|bp(?:cont|wave|raw)\w*|(?:raw|cont|[cfi])bp|art|ibp|fi ?ap(?: ?lvl)?|re ?bap|fin ?ap",
-    r"cnap|[cn]?nibp",
+    r"cnap|[cn]?nibp|reconstructed pres\w*",
     r"arter\w*|aort\w*|radial\w*|brachial\w*|finap\w*|finometer|portapres|finger ?(?:pres|druck|cuff)\w*",
     r"blood ?pres\w*|blutdruck\w*|blodtr\w*|bloeddruk|verenpaine|cisnienie|ад",
 )
@@ -40,8 +40,16 @@ _OTHER_PRESSURE = _any(
 )
 _GENERIC = re.compile(
     r"(?:(?:ch|chan|channel|kanal|canal|column|col|a|ai|ain|analog|input|in|signal|sig|value|values|data|"
-    r"voltage|amplitude|raw|adc|y|mv|uv|v|volts?|wert) ?)*(?:\d+)?"
+    r"voltage|amplitude|raw|adc|y|mv|uv|v|volts?|wert) ?)*(?:\d+)?|record .+ signal \d+"
 )
+_PREFERENCES = {
+    "rebap": 3,
+    "reconstructedpressure": 3,
+    "fiaplvl": 2,
+    "fiap": 1,
+    "finap": 1,
+    "fingerpressure": 1,
+}
 _ANGLE = _any(r"angle|\w*winkel|\w*vinkel|angulo|angolo|inclin\w*|tilt|tilt ?table")
 
 
@@ -78,4 +86,4 @@ def is_angle(name: str) -> bool:
 
 def pressure_preference(name: str) -> int:
     """Among one Finapres's waves: brachial, then finger corrected to heart level, then finger."""
-    return {"rebap": 3, "fiaplvl": 2, "fiap": 1, "finap": 1}.get(words(name).replace(" ", ""), 0)
+    return _PREFERENCES.get(words(name).replace(" ", ""), 0)

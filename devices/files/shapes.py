@@ -22,6 +22,8 @@ class Shape:
     pulsatile: bool
     # It has brief, steep spikes at a heart's rate.
     spiky: bool
+    # From its lowest to its highest value in a usual excerpt.
+    span: float = 0.0
 
 
 def shape_of(track: Track) -> Shape:
@@ -31,7 +33,8 @@ def shape_of(track: Track) -> Shape:
     pulsing = [values for rate_hz, values in excerpts if _pulsatile(values, rate_hz)]
     spiking = sum(_spiky(values, rate_hz) for rate_hz, values in excerpts)
     level = np.median([np.median(values) for values in pulsing or [values for _, values in excerpts]])
-    return Shape(float(level), len(pulsing) >= len(excerpts) / 3, spiking >= len(excerpts) / 2)
+    span = np.median([np.ptp(values) for _, values in excerpts])
+    return Shape(float(level), len(pulsing) >= len(excerpts) / 3, spiking >= len(excerpts) / 2, float(span))
 
 
 def _excerpts(track: Track) -> list[tuple[float, Floats]]:

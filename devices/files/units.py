@@ -16,7 +16,7 @@ _MMHG = {
     7.50061683: "kpa kilopascal kilopascals",
     0.750061683: "hpa mbar",
     0.00750061683: "pa pascal pascals",
-    0.735559: "cmh2o",
+    0.735559: "cmh2o cmh20",
 }
 _SECONDS = {
     3600.0: "h hr hour hours",

@@ -4,11 +4,13 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+from devices.files.limits import DamageError
+
 _PIECE_BYTES = 1 << 20
 
 
 def inflated(file: IO[bytes], packed_bytes: int, claimed_bytes: int) -> Iterator[bytes]:
-    """The zlib stream at the file's position. Raises ValueError unless it has just the claimed size."""
+    """The zlib stream at the file's position. Raises DamageError unless it has just the claimed size."""
     stream = zlib.decompressobj()
     while not stream.eof and claimed_bytes >= 0:
         packed = stream.unconsumed_tail
@@ -21,4 +23,4 @@ def inflated(file: IO[bytes], packed_bytes: int, claimed_bytes: int) -> Iterator
         claimed_bytes -= len(piece)
         yield piece
     if claimed_bytes:
-        raise ValueError("its compressed data do not have the size that it claims")
+        raise DamageError("its compressed data do not have the size that it claims")

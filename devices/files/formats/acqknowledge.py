@@ -17,6 +17,7 @@ from core.inputs import Floats
 from devices.files import limits
 from devices.files.contents import Contents, Run, Track
 from devices.files.head import Head
+from devices.files.limits import DamageError
 from devices.files.spool import Column, Spool
 from devices.files.unpacking import inflated
 from devices.recording import ReadOptions
@@ -53,7 +54,7 @@ class _Guarded(io.BufferedReader):
     def read(self, size: int | None = -1, /) -> bytes:
         self._visits[self.tell()] += 1
         if size is None or not 0 <= size <= self._size or self._visits[self.tell()] > self.channel_count + 8:
-            raise ValueError("a header leads nowhere")
+            raise DamageError("a header leads nowhere")
         return super().read(size)
 
 
@@ -91,7 +92,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     else:
         limits.check_size(path, reader.data_length, size - reader.data_start_offset)
         if math.lcm(*(channel.frequency_divider for channel in data.channels)) > _LONGEST_CYCLE:
-            raise ValueError("its channels' rates do not fit together")
+            raise DamageError("its channels' rates do not fit together")
 
     if data.event_markers is None:
         contents.notice("Its marks are damaged and are passed over.")

@@ -98,7 +98,7 @@ def _layout(path: Path) -> _Layout:
     with path.open("rb") as file:
         header = file.read(256)
         limits.check_size(path, 256, len(header))
-        count = int(header[252:256])
+        count = int(decode_field(header[252:256]))
         limits.check_channels(path, count - 1)
         header += file.read(256 * max(count, 0))
     limits.check_size(path, 256 * (count + 1), len(header))
@@ -115,11 +115,18 @@ def _layout(path: Path) -> _Layout:
     tidy = bytearray(header)
     tidy[numbers] = header[numbers].replace(b",", b".")
     tidy[244:252] = header[244:252].replace(b",", b".")
-    return _Layout(bytes(tidy), 3 if header[0] == 0xFF else 2, fields(0, 16), fields(96, 8), per_record)
+    # Some writers pad with zeros in place of spaces.
+    return _Layout(
+        bytes(tidy).replace(b"\0", b" "),
+        3 if header[0] == 0xFF else 2,
+        fields(0, 16),
+        fields(96, 8),
+        per_record,
+    )
 
 
 def _record_count(path: Path, layout: _Layout, record_s: float, contents: Contents) -> int:
-    claimed = int(layout.header[236:244])
+    claimed = int(decode_field(layout.header[236:244]))
     room_bytes = path.stat().st_size - len(layout.header)
     held = room_bytes // layout.record_bytes
     # A recorder that was never stopped leaves -1 or 0, and a crash leaves the last record unfinished.

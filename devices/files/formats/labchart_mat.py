@@ -11,6 +11,7 @@ from core.inputs import Floats
 from devices.files import limits
 from devices.files.blocks import Block, add_blocks
 from devices.files.contents import Contents, Fetch, Run, Track, held, offset
+from devices.files.limits import DamageError
 from devices.files.spool import Column
 from devices.files.stamps import find_timing, without_repeats
 from devices.files.text import decode_field
@@ -99,7 +100,7 @@ def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> Bl
     limits.check_channels(path, len(titles))
     data = found["data"] if found["data"].shape[0] == len(titles) else found["data"].T
     if data.shape != (len(titles), len(times_s)):
-        raise ValueError("its data do not fit its titles and times")
+        raise DamageError("its data do not fit its titles and times")
     timing = find_timing(path, held(times_s), len(times_s), contents.notice)
     unit_names = _texts(found.get("units", [])) + [""] * len(titles)
     tracks = [

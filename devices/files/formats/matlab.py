@@ -19,6 +19,7 @@ from devices.files import limits
 from devices.files.contents import Contents
 from devices.files.formats import labchart_mat, task_force
 from devices.files.head import Head
+from devices.files.limits import DamageError
 from devices.files.spool import Column, Spool
 from devices.files.unpacking import inflated
 from devices.recording import ReadOptions
@@ -102,7 +103,7 @@ def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, Place]:
     at, size = 0, file.seek(0, 2)
     while file.seek(at) < size:
         if (variable := _level_4_variable(file.read(100))) is None:
-            raise ValueError("a variable has no header")
+            raise DamageError("a variable has no header")
         name, (first, count, number_type) = variable
         limits.check_size(path, count, size - at - first)
         places[name] = at + first, count, number_type
@@ -159,13 +160,13 @@ def _elements(file: IO[bytes], at: int, end: int, order: str) -> Iterator[tuple[
         if first + count > (end if first == at + 8 else at + 8) or not (
             kind in _PLAIN_TYPES or kind == _MATRIX
         ):
-            raise ValueError("a part of a variable is not what it claims")
+            raise DamageError("a part of a variable is not what it claims")
         yield kind, first, first + count
         at += -(-(first + count - at) // 8) * 8
 
 
 def _is_plain(file: IO[bytes], first: int, stop: int, order: str) -> bool:
-    """False for an object, a function or the like. Raises ValueError where it is damaged."""
+    """False for an object, a function or the like. Raises DamageError where it is damaged."""
     if first == stop:
         return True
     elements = list(_elements(file, first, stop, order))
@@ -191,5 +192,5 @@ def _is_plain(file: IO[bytes], first: int, stop: int, order: str) -> bool:
         or any(element[0] == _MATRIX for element in own)
         or any(element[0] != _MATRIX for element in inner)
     ):
-        raise ValueError("a variable does not have the shape that it claims")
+        raise DamageError("a variable does not have the shape that it claims")
     return all(_is_plain(file, start, end, order) for _, start, end in inner)

@@ -212,7 +212,7 @@ class _Segment:
         if not header.sig_len:
             self.frames = min(held, default=0)
         limits.check_size(name, 2 * self.frames * sum(self._per_frame))
-        if min(held, default=0) < self.frames and not contents.defect:
+        if held and min(held) < self.frames and not contents.defect:
             contents.defect = (
                 f"{name} claims {self.frames} samples of each signal and its data file holds {min(held)}, "
                 "so one of them is cut off or damaged; copy the record again."

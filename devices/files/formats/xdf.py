@@ -56,8 +56,16 @@ def read(path: Path, options: ReadOptions) -> Contents:
             for time_s, texts in zip(stamps_s.tolist(), series, strict=True):
                 contents.note(time_s, " ".join(texts))
         elif rate_hz or len(stamps_s) > _SLOWEST_WAVE_HZ * np.ptp(stamps_s) > 50:
-            timing = arrival_timing(path, name, stamps_s, rate_hz, contents.notice)
-            for (label, unit, own_kind), values in zip(_channels(info, series), series.T, strict=True):
+            channels = _channels(info, series)
+            try:
+                timing = arrival_timing(path, name, stamps_s, rate_hz, contents.notice)
+            except InputError:
+                said = [kind, *(label for label, _, _ in channels)]
+                if len(streams) == 1 or any(names.is_ecg(text) or names.is_arterial(text) for text in said):
+                    raise
+                contents.notice(f"{name} is passed over, since its times fit no rate.")
+                continue
+            for (label, unit, own_kind), values in zip(channels, series.T, strict=True):
                 contents.tracks.append(Track(label, unit, timing.runs(held(values)), own_kind or kind))
                 owners.append(name)
         else:
@@ -146,7 +154,7 @@ def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: C
                 contents.notice(f"{info.findtext('name')} is passed over, since its rate is over 20 kHz.")
         least = sample_bytes.get(stream)
         if tag == _SAMPLES and least:
-            limits.check_size(path, int.from_bytes(chunk[7 : 7 + chunk[6]], "little") * least, length)
+            limits.check_size(path, int.from_bytes(chunk[7 : 7 + min(chunk[6], 8)], "little") * least, length)
         if least and tag in (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER):
             copy.write(width + digits + chunk)
     if not any(sample_bytes.values()):

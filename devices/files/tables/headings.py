@@ -9,7 +9,7 @@ BeatRole = Literal["sap", "dap", "map", "rr", "ibi", "calibrating", "no_beat"]
 
 _TIME = re.compile(
     r"t|(?:\w+ ){0,2}(?:time ?stamps?|(?:date|rel|abs)?time|times|\w*zeit|tid|"
-    r"temps|tiempo|tempo|tijd|czas|aika)(?: \w+)?|clock|elapsed|время"
+    r"temps|tiempo|tempo|tijd|czas|aika)(?: \w+)?|clock|elapsed|время|.* time ?stamp .*"
 )
 _NOT_TIME = re.compile(r"ejection|transit|arrival|rise|delay|interval")
 _COUNTER = re.compile(r"(?:sample|row|beat|record)s?(?: (?:no|nr|number|index))?|index|idx|n|nr|no|n ?seq")

@@ -76,6 +76,12 @@ def test_a_breathing_rate_called_rr_does_not_cost_the_pressures(tmp_path):
     assert "RR lies near 14" in " ".join(recording.notices)
 
 
+def test_averages_for_each_second_are_not_taken_for_beats(tmp_path):
+    columns = {"Time (s)": spelt(range(60)), "SBP (mmHg)": spelt(SAP)}
+    assert "rows are not beats" in refusal(saved(tmp_path, table(columns | {"RR": spelt(0.7 * RR_MS)})))
+    assert "evenly spaced" in opened(saved(tmp_path, table(columns))).notices[0]
+
+
 def test_heart_rates_are_not_taken_for_intervals(tmp_path):
     assert "test.csv" in refusal(saved(tmp_path, "\n".join(spelt(60_000 / RR_MS, "%.0f"))))
 

@@ -56,6 +56,27 @@ def test_units_become_mv_and_mmhg(file_of, volt, per_mv, pressure, per_mmhg):
     assert_waves(opened(file_of({f"ECG [{volt}]": ECG * per_mv, f"BP [{pressure}]": BP * per_mmhg})))
 
 
+@pytest.mark.parametrize(("unit", "per_mv"), [("V", 1e-3), ("mV", 1), ("µV", 1e3)])
+def test_an_ecg_with_no_unit_gets_the_one_that_fits_its_size(file_of, unit, per_mv):
+    recording = opened(file_of({"ECG": ECG * per_mv}))
+    assert_waves(recording, 250, None)
+    assert f"taken as {unit}," in recording.notices[0]
+
+
+@pytest.mark.parametrize("cells", [["0"] * len(T), (["90"] + [""] * 249) * 10], ids=["unplugged", "trend"])
+def test_a_useless_pressure_does_not_cost_the_ecg(file_of, cells):
+    recording = opened(file_of({"ECG (mV)": ECG, "BP": cells}))
+    assert_waves(recording, 250, None)
+    assert "BP is passed over" in recording.notices[0]
+
+
+def test_an_ecg_that_is_too_slow_does_not_cost_the_pressure(tmp_path):
+    columns = {"t": spelt(T[::5]), "ECG": spelt(ECG[::5]), "BP (mmHg)": spelt(BP[::5])}
+    recording = opened(saved(tmp_path, table(columns)))
+    assert_waves(recording, None, 50)
+    assert "ECG is passed over" in recording.notices[0]
+
+
 def test_pressure_with_no_unit_is_mmhg_only_in_the_arterial_range(file_of):
     assert "taken as mmHg" in opened(file_of({"BP": BP})).notices[0]
     for heading, per_mmhg, unit in (("BP", 0.133322, "kPa"), ("BP", 0.01, "100"), ("BP (V)", 0.01, "100")):
@@ -78,6 +99,8 @@ def test_the_pulsing_arterial_channel_is_chosen_and_shown(file_of, capsys):
     assert "Kanal 7" in chosen
     assert used(opened(file_of(others | {"ECG": ECG}))) == ["ECG"]
     assert "no ECG or blood pressure" in refusal(file_of({"Pressure": AIRWAY}))
+    finometer = {"Finger Pressure (mmHg)": BP - 9, "Reconstructed Pressure (mmHg)": BP}
+    assert_waves(opened(file_of(finometer)), None)
 
 
 def test_two_arterial_waves_need_the_flag(file_of):

@@ -60,6 +60,12 @@ def test_plain_edf_has_no_marks(tmp_path):
     assert (recording.format, recording.marks) == ("EDF", [])
 
 
+def test_an_edf_header_padded_with_zeros_and_with_decimal_commas(tmp_path):
+    data = made.write_edf(tmp_path).read_bytes()
+    header = data[8:1024].replace(b"300     ", b"300,0   ").replace(b"  ", b"\0\0")
+    assert_waves(opened(saved(tmp_path, data[:8] + header + data[1024:])), 250, 125)
+
+
 def test_an_interrupted_edf_keeps_its_gap(tmp_path):
     data = made.write_edf(tmp_path).read_bytes().replace(b"EDF+C", b"EDF+D")
     data = data.replace(b"+8\x14\x14\0", b"+20\x14\x14").replace(b"+9\x14\x14\0", b"+21\x14\x14")
@@ -118,9 +124,10 @@ def test_wfdb_segments_lie_on_one_time_line(tmp_path):
     assert_allclose([times_s, values], [np.r_[T, T + 14], np.r_[ECG, ECG]], atol=0.001)
 
 
-def test_a_wfdb_header_without_signals_gives_its_annotated_beats(tmp_path):
+@pytest.mark.parametrize("length", ["", " 0", " 60000"])
+def test_a_wfdb_header_without_signals_gives_its_annotated_beats(tmp_path, length):
     wfdb.wrann("rr", "ecg", np.cumsum(RR_MS).astype(int), ["N"] * len(RR_MS), write_dir=str(tmp_path))
-    found = beats(opened(saved(tmp_path, "rr 0 1000\n", "rr.hea")), "ecg")
+    found = beats(opened(saved(tmp_path, f"rr 0 1000{length}\n", "rr.hea")), "ecg")
     assert_allclose([beat.rr_ms for beat in found[1:]], RR_MS[1:])
 
 
@@ -213,6 +220,13 @@ def test_an_xdf_whose_recorder_crashed_is_read_as_far_as_it_goes(tmp_path):
     recording = opened(saved(tmp_path, made.write_xdf(tmp_path).read_bytes() + struct.pack("<BI", 4, 900)))
     assert_waves(recording, 250, 125)
     assert "cut off" in recording.notices[0]
+
+
+def test_a_broken_stream_of_something_else_does_not_cost_the_ecg(tmp_path):
+    mouse = made.xdf_stream(9, "Mouse", "px", 60, [500.0] * 9, [1.0] * 9)
+    recording = opened(saved(tmp_path, made.write_xdf(tmp_path).read_bytes() + mouse))
+    assert_waves(recording, 250, 125)
+    assert "Mouse device is passed over" in recording.notices[0]
 
 
 def test_a_nova_folder_uses_the_brachial_wave(tmp_path):

@@ -108,6 +108,7 @@ TIMES = {
     "minutes": {"Time (min)": spelt(T / 60, "%.7f")},
     "before a trigger": {"time": spelt(T - 4, "%.3f")},
     "Unix seconds": {"timestamp": spelt(1.7e9 + T, "%.3f")},
+    "a sensor's own name for it": {"Shimmer_A_Timestamp_Unix_CAL (ms)": spelt(1000 * T, "%.0f")},
     "Unix ms": {"timestamp": spelt(1.7e12 + 1000 * T, "%.0f")},
     "Unix ns": {"timestamp [ns]": [str(1_700_000_000 * 10**9 + 4_000_000 * n) for n in range(len(T))]},
     "midnight": {"Time": clock(86_395)},
