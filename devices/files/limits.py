@@ -35,7 +35,7 @@ def check_rate(name: object, rate_hz: float) -> None:
 def check_channels(name: object, count: int) -> None:
     if count > MAX_CHANNELS:
         raise InputError(
-            f"{name} has {count} channels, over the limit of {MAX_CHANNELS}; export only ECG and pressure."
+            f"{name} has more channels than the limit of {MAX_CHANNELS}; export only ECG and pressure."
         )
 
 

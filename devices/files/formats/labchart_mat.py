@@ -26,7 +26,7 @@ def holds(names: Collection[str]) -> bool:
 def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str], Column]) -> Contents:
     contents = Contents("LabChart MATLAB")
     if "datastart" in names:
-        blocks = _standard_blocks(path, load(*set(names) - {"data"}), spooled("data"))
+        blocks = _standard_blocks(path, load(*set(names) - {"data"}), spooled)
     else:
         blocks = [_simple_block(path, load, suffix, contents) for suffix in _simple_suffixes(names)]
     add_blocks(path, contents, blocks)
@@ -42,7 +42,7 @@ def _texts(array: Any) -> list[str]:
     ]
 
 
-def _standard_blocks(path: Path, about: dict[str, Any], data: Column) -> list[Block]:
+def _standard_blocks(path: Path, about: dict[str, Any], spooled: Callable[[str], Column]) -> list[Block]:
     titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
     limits.check_channels(path, len(titles))
 
@@ -58,6 +58,7 @@ def _standard_blocks(path: Path, about: dict[str, Any], data: Column) -> list[Bl
     for rate_hz, count in zip(rates_hz[filled], (lasts - firsts + 1)[filled], strict=True):
         limits.check_rate(path, rate_hz)
         limits.check_duration(path, count / rate_hz)
+    data = spooled("data")
     limits.check_size(path, 4 * lasts[filled].max(initial=0), 4 * data.count)
 
     unit_numbers, gains, offsets = table("unittextmap", -1), table("scaleunits", 1), table("scaleoffset", 0)

@@ -18,6 +18,7 @@ from devices.files.tables.spelling import MISSING, is_missing, parse_clocks, par
 
 # Notes are often typed beyond the last heading.
 _SPARE_COLUMNS = 2
+_ODD_START = re.compile(r'\n[\s";,|#]')
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _MISSING_SPELLINGS = sorted({spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"})
 
@@ -64,7 +65,8 @@ class Rows:
         """Takes whole lines. Only a file's last may lack its line end, and then it may be cut off."""
         if not text.endswith("\n"):
             text = self._without_cut_row(text)
-        if self._blank:
+        # Looking at how lines start is many times faster than matching each.
+        if self._blank and _ODD_START.search("\n" + text):
             text = self._blank.sub("", text)
         frame = self._parse(text)
         for index, column in self.numbers.items():
