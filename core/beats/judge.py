@@ -123,7 +123,7 @@ class BeatJudge:
         self._recent.append(ejection)
         self._pairing.add_pulse(ejection)
         if not doubtful and pulse.time_s - self._trusted_qrs_s > ECG_SILENT_S:
-            self._classifier.add(pulse.time_s, pulse.interval_ms)
+            self._classifier.add(pulse.time_s, pulse.interval_ms, pulse=True)
 
     def _judge_qrs(self, time_s: float) -> QrsVerdict | None:
         """The verdict on the oldest waiting QRS, or None if it must wait on."""

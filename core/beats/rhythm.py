@@ -21,13 +21,17 @@ WINDOW_BEATS = 40
 FEWEST_BEATS = 16
 EVERY_BEATS = 4
 # The rhythm turns AF above these log odds and regular below those, so that it does not flicker.
-AF_ODDS = 2.0
+AF_ODDS = 4.0
 REGULAR_ODDS = -4.0
+# A rhythm that is still unknown needs less, since being in AF is far more common than falling into it.
+FIRST_AF_ODDS = 1.0
+# Pulses need this much more to turn it AF: movement and missed pulses make them irregular too.
+PULSE_CAUTION = 2.0
 # A full window shows an onset only once it holds little else. So the last so many intervals are judged
 # alone, if their median step is this large (log ratio), and turn the rhythm to AF above these log odds.
 ONSET_BEATS = 20
 ONSET_STEP = 0.08
-ONSET_ODDS = 4.0
+ONSET_ODDS = 5.0
 # A rhythm whose median step between intervals is under this (log ratio) needs no model.
 STEADY_STEP = 0.025
 STEADY_BEATS = 8
@@ -81,8 +85,10 @@ class RhythmClassifier:
         self._count = 0
         self._last_s = -math.inf
 
-    def add(self, time_s: float, interval_ms: float | None, *, odd: bool = False) -> None:
-        """Takes a beat and the interval that it ends. `odd`: its shape is not the usual one."""
+    def add(
+        self, time_s: float, interval_ms: float | None, *, odd: bool = False, pulse: bool = False
+    ) -> None:
+        """Takes a beat and the interval that it ends. `odd`: its shape is unusual. `pulse`: it is no QRS."""
         if time_s - self._last_s > FORGET_S:
             self.rhythm = "unknown"
             for history in (self._logs, self._odd, self._steps):
@@ -97,16 +103,16 @@ class RhythmClassifier:
         self._odd.append(odd)
         self._count += 1
         if self._count % EVERY_BEATS == 0 and len(self._logs) >= STEADY_BEATS:
-            self.rhythm = self._decide()
+            self.rhythm = self._decide(PULSE_CAUTION if pulse else 0.0)
 
-    def _decide(self) -> Rhythm:
+    def _decide(self, caution: float) -> Rhythm:
         step = sorted(self._steps)[len(self._steps) // 2]
         if step < STEADY_STEP:
             return "regular"
         if len(self._logs) < FEWEST_BEATS:
             return self.rhythm
         may_start = self.rhythm == "regular" and step > ONSET_STEP and len(self._logs) >= ONSET_BEATS
-        if may_start and self._odds(ONSET_BEATS) > ONSET_ODDS:
+        if may_start and self._odds(ONSET_BEATS) > ONSET_ODDS + caution:
             # The intervals before the onset would turn it back.
             while len(self._logs) > ONSET_BEATS:
                 self._logs.popleft()
@@ -114,12 +120,12 @@ class RhythmClassifier:
             return "af"
         # Fewer intervals are less evidence.
         odds = self._odds(WINDOW_BEATS) * len(self._logs) / WINDOW_BEATS
-        if odds > AF_ODDS:
+        if odds > (FIRST_AF_ODDS if self.rhythm == "unknown" else AF_ODDS) + caution:
             return "af"
         if odds < REGULAR_ODDS:
             return "regular"
         if self.rhythm == "unknown" and len(self._logs) == WINDOW_BEATS:
-            return "af" if odds > 0 else "regular"
+            return "af" if odds > caution else "regular"
         return self.rhythm
 
     def _odds(self, beats: int) -> float:

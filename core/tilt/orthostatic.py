@@ -24,6 +24,9 @@ INITIAL_S = 15.0
 # An initial fall is transient if half of it has been made good in this stretch after standing.
 RECOVERED_S = (30.0, 60.0)
 INITIAL_BEATS = 6
+# A real fall is smooth. This many jumps of this size in diastolic pressure are the hand moving.
+MOVEMENT_JUMPS = 3
+MOVEMENT_MMHG = 15.0
 TACHYCARDIA_S = 600.0
 ADOLESCENT_YEARS = (12, 20)
 # A supine value rests on at least this many beats.
@@ -102,6 +105,8 @@ class Upright:
         criterion = f"(criterion: a transient fall of over {sap_limit:g}/{dap_limit:g})"
         if sap_fall <= sap_limit and dap_fall <= dap_limit:
             return Finding(kind, False, f"No {name.lower()}: {seen} {criterion}.", numbers)
+        if np.sum(np.abs(np.diff(self._dap.between(*early).values)) > MOVEMENT_MMHG) >= MOVEMENT_JUMPS:
+            return Finding(kind, None, f"{name} not judged: {seen}, but too jerky to be trusted.", numbers)
         pressures, supine, fall = (
             (self._sap, self._supine_sap, sap_fall)
             if sap_fall > sap_limit

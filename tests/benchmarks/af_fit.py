@@ -41,6 +41,7 @@ class Series(NamedTuple):
     odd: np.ndarray
     # 1 in AF, 0 outside it, and -1 in flutter.
     af: np.ndarray
+    pulses: bool = False
 
 
 def verdicts_of(header):
@@ -55,9 +56,11 @@ def real_series():
             events = verdicts_of(header)
             complexes = [each.qrs for each in only(QrsVerdict, events) if each.label != "artifact"]
             pulses = [each.pulse for each in only(PulseVerdict, events) if each.status != "artifact"]
-            for beats in (
-                [(qrs.time_s, qrs.rr_ms, is_odd(qrs)) for qrs in complexes if qrs.rr_ms],
-                [(pulse.time_s, pulse.interval_ms, False) for pulse in pulses if pulse.interval_ms],
+            for by_pulse, beats in enumerate(
+                (
+                    [(qrs.time_s, qrs.rr_ms, is_odd(qrs)) for qrs in complexes if qrs.rr_ms],
+                    [(pulse.time_s, pulse.interval_ms, False) for pulse in pulses if pulse.interval_ms],
+                )
             ):
                 if len(beats) < WINDOW_BEATS:
                     continue
@@ -66,7 +69,7 @@ def real_series():
                 if source == "mitdb":
                     labelled = annotations(header)[2](times_s)
                     af = (labelled == "(AFIB").astype(int) - (labelled == "(AFL")
-                yield Series(source, index % FOLDS, intervals_ms, odd, af)
+                yield Series(source, index % FOLDS, intervals_ms, odd, af, bool(by_pulse))
                 if (chosen := af == 1).any():
                     logs = np.log(intervals_ms[chosen])
                     narrowed = logs.mean() + (logs - logs.mean()) * NARROW_SPREAD / logs.std()
@@ -106,7 +109,7 @@ def fit(rows):
 def called_af(series, weights):
     classifier = RhythmClassifier(weights)
     for interval_ms, odd in zip(series.intervals_ms.tolist(), series.odd.tolist(), strict=True):
-        classifier.add(0.0, interval_ms, odd=odd)
+        classifier.add(0.0, interval_ms, odd=odd, pulse=series.pulses)
         yield classifier.rhythm == "af"
 
 

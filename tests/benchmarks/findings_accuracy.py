@@ -1,8 +1,9 @@
-"""Findings and limit alerts on the clinical tilt tests, against the clinic's outcome."""
+"""Findings against the clinic's outcome, and every alert that the real tests raise."""
 
 from collections import Counter, defaultdict
 from dataclasses import replace
 
+from core.alerts.board import PRIORITIES
 from core.analyzer import Analyzer
 from core.events import Alert, Mark
 from core.results import all_events
@@ -22,13 +23,13 @@ FINDINGS = {
     "initial_orthostatic_hypotension": "Initial orthostatic hypotension",
     "postural_tachycardia": "Postural tachycardia",
 }
-ALERTS = ("asystole", "hypotension", "bradycardia", "tachycardia", "af_onset")
+ALERTS = [kind for kind, priority in PRIORITIES.items() if priority != "technical"] + ["ecg_lost", "bp_lost"]
 
 
-def observed(header):
+def observed(header, *, tilted=True):
     """The findings that a test meets, with their classes and types, and the number of each alert."""
     recording = read_recording(header)
-    marks = [Mark(SUPINE_S, "tilt"), Mark(recording.duration_s - SUPINE_S, "down")]
+    marks = [Mark(SUPINE_S, "tilt"), Mark(recording.duration_s - SUPINE_S, "down")] if tilted else []
     analyzer = Analyzer(Settings(), windows=False)
     alerts = only(Alert, all_events(analyzer, replace(recording, marks=marks).batches()))
     seen = Counter(alert.kind for alert in alerts if alert.end_s is None)
@@ -38,21 +39,33 @@ def observed(header):
     return seen
 
 
+def findings_table(tests):
+    rows = [
+        [title, *(sum(seen[key] for seen in tests[outcome]) for outcome in OUTCOMES)]
+        for key, title in FINDINGS.items()
+    ]
+    return markdown(["Tests with", *(f"{outcome}, {len(tests[outcome])}" for outcome in OUTCOMES)], rows)
+
+
+def alerts_table(tests):
+    groups = {
+        "`finger/`": [observed(header, tilted=False) for header in headers("finger")],
+        "`tilts/`, no faint": [seen for outcome in OUTCOMES[3:] for seen in tests[outcome]],
+        "`tilts/`, fainted": [seen for outcome in OUTCOMES[:3] for seen in tests[outcome]],
+    }
+    rows = []
+    for kind in ALERTS:
+        counts = [[seen[kind] for seen in group if seen[kind]] for group in groups.values()]
+        rows.append([f"`{kind}`", *(f"{sum(each)} in {len(each)}" if each else 0 for each in counts)])
+    return markdown(["Alerts, in how many tests", *(f"{name}, {len(groups[name])}" for name in groups)], rows)
+
+
 def table(peers: bool) -> str:
     """None of the peers gives findings, so `peers` changes nothing."""
     tests = defaultdict(list)
     for header in headers("tilts"):
         tests[header.stem.split("_")[0]].append(observed(header))
-    groups = [tests[outcome] for outcome in OUTCOMES]
-    rows = [
-        [title, *(sum(seen[key] for seen in group) for group in groups)] for key, title in FINDINGS.items()
-    ]
-    for kind in ALERTS:
-        counts = [[seen[kind] for seen in group if seen[kind]] for group in groups]
-        rows.append(
-            [f"`{kind}` (alerts in all)", *(f"{len(each)} ({sum(each)})" if each else 0 for each in counts)]
-        )
-    return markdown(["Tests with", *(f"{outcome}, {len(tests[outcome])}" for outcome in OUTCOMES)], rows)
+    return f"{findings_table(tests)}\n\n{alerts_table(tests)}"
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def test_real_af_is_told_from_real_trigeminy_and_bigeminy():
 
 @pytest.mark.parametrize(
     ("name", "low", "high"),
-    [("icu/irregular/v177l", 0.85, 1), ("finger/s0376_stand", 0, 0.02), ("tilts/vasodepressor_19", 0, 0.03)],
+    [("icu/irregular/v177l", 0.85, 1), ("finger/s0376_stand", 0, 0.02), ("tilts/mixed_09", 0, 0.005)],
 )
 def test_share_of_af_in_real_records(name, low, high):
     assert low <= af_accuracy.af_share(recordings() / f"{name}.hea") <= high

@@ -106,6 +106,14 @@ def test_initial_hypotension_is_deep_early_and_transient(nadir, later, expected)
     assert found(((2, 120), (7, nadir), (11, nadir), (25, later)))[INITIAL].met is expected
 
 
+def test_a_jerky_fall_is_movement_and_is_not_judged():
+    jerks = tuple(
+        (3 + 6 / 7 * index, mmhg) for index, mmhg in enumerate((75, 30, 30, 75, 25, 25, 80, 30, 75))
+    )
+    assert found(dap=jerks)[INITIAL].met is None
+    assert found(dap=((2, 75), (7, 45), (11, 45), (25, 75)))[INITIAL].met is True
+
+
 @pytest.mark.parametrize(
     ("rise", "age", "expected"),
     [(33, None, True), (27, None, False), (35, 16, False), (43, 19, True), (35, 20, True)],
