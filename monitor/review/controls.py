@@ -18,6 +18,7 @@ class Controls:
             **jumps(desk),
             "tab": lambda: self._next_series(1),
             "shift+tab": lambda: self._next_series(-1),
+            "l": self._next_lead,
             "?": self._help,
             "q": self._quit,
         }
@@ -47,6 +48,13 @@ class Controls:
     def _next_series(self, step: int) -> None:
         desk = self._desk
         desk.series = desk.available[(desk.available.index(desk.series) + step) % len(desk.available)]
+
+    def _next_lead(self) -> None:
+        desk = self._desk
+        shown = desk.samples("ecg", desk.axis.start, desk.axis.end) if "ecg" in desk.channels else []
+        count = max((part.values.shape[1] for part in shown if part.values.ndim > 1), default=1)
+        desk.lead = (desk.lead + 1) % count
+        desk.message = f"Lead {desk.lead + 1} of {count}." if count > 1 else "There is no other ECG lead."
 
     def _help(self) -> None:
         self._desk.help_row = 0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from core.corrections import MarkEdit, corrected_marks
+from core.corrections import Exclusion, MarkEdit, corrected_marks
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
 from core.settings import Settings
@@ -53,6 +53,7 @@ class Desk:
         self.available: list[Series] = list(SERIES) if "bp" in self.channels else ["rr"]
         self.series, self.channel = self.available[0], self.channels[-1]
         self.width = 80
+        self.lead = 0
         self.start_s, self.span_s, self.cursor_s = 0.0, SPANS_S[0], 0.0
         self.dialog: Dialog | None = None
         self.message = ""
@@ -103,7 +104,15 @@ class Desk:
     @property
     def suspects(self) -> list[Suspect]:
         if self._suspects[0] != (tracks := tuple(self.analysis.tracks.values())):
-            found = find_suspects(self.analysis.tracks, self.ledger.corrections, self.detected.bumps_s)
+            # Where there is no signal, there is nothing to put right.
+            ignored = [
+                Exclusion(quality.time_s, end_s, channel)
+                for channel in self.channels
+                for quality, end_s in self.detected.outages(channel)
+                if quality.state != "noisy"
+            ]
+            corrections = [*self.ledger.corrections, *ignored]
+            found = find_suspects(self.analysis.tracks, corrections, self.detected.bumps_s)
             self._suspects = tracks, found
         return self._suspects[1]
 

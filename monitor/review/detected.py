@@ -7,7 +7,7 @@ import numpy as np
 
 from core.analyzer import Analyzer
 from core.beats.lane import Lane
-from core.beats.template_pulses import AFTER_S, BEFORE_S, TemplatePulseDetector
+from core.beats.template_pulses import TemplatePulseDetector
 from core.events import CHANNELS, Channel, Detection, Phase, Pulse, Qrs, Quality
 from core.inputs import Beats, Floats, Gap, Input, Samples
 from core.settings import Settings
@@ -33,7 +33,7 @@ class Detected:
         self.waveforms: set[Channel] = set()
         # Every peak of the pressure that could be taken for a pulse, whether or not it was.
         self.bumps_s: Floats = np.empty(0)
-        # The pulse that the `template` detector compares the others with, timed from its peak.
+        # The pulse that the `template` detector compares the others with.
         self.template: Samples | None = None
         # The uncorrected results, under the marks that the recording was opened with.
         self.phases = Phases(recording.marks)
@@ -55,6 +55,12 @@ class Detected:
             self.summaries[phase] = summarize_phase(segment, self.settings.variability, 0)
         if self.settings.pulse_detector == "template" and "bp" in self.waveforms:
             self.template = self._first_template()
+
+    def outages(self, channel: Channel) -> list[tuple[Quality, float]]:
+        """Each state other than `ok`, with the time at which it ends."""
+        qualities = self.qualities[channel]
+        ends_s = [*(each.time_s for each in qualities[1:]), self.recording.duration_s]
+        return [(each, end_s) for each, end_s in zip(qualities, ends_s, strict=False) if each.state != "ok"]
 
     def _detect_block(self, analyzer: Analyzer, batch: Sequence[Input], start_s: float) -> Block:
         found: dict[Channel, list[Detection]] = {channel: [] for channel in CHANNELS}
@@ -90,6 +96,6 @@ class Detected:
         for block in self.blocks:
             for part in self._pressure(block.start_s, block.end_s):
                 lane.push(part)
-                if detectors and (values := detectors[-1].template) is not None:
-                    return Samples("bp", -BEFORE_S, (len(values) - 1) / (BEFORE_S + AFTER_S), values)
+                if detectors and detectors[-1].template:
+                    return detectors[-1].template
         return None

@@ -61,7 +61,7 @@ def find_suspects(
     excluded = {channel: np.ravel(excluded_spans(channel, corrections)) for channel in tracks}
     places: dict[int, tuple[float, Suspect]] = {}
     for suspect in found:
-        if excluded[suspect.channel].searchsorted(suspect.time_s) % 2:
+        if excluded[suspect.channel].searchsorted(suspect.time_s, "right") % 2:
             continue
         beat_s = suspect.time_s - delay_s * (suspect.channel == "bp")
         slot = int(beat_s // SAME_PLACE_S)

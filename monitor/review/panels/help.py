@@ -21,6 +21,7 @@ _SECTIONS = {
         ("g", "go to a time; home, end"),
         ("1 2 3", "results of rest, tilt, recovery"),
         ("c  C", "next, previous correction"),
+        ("l", "next ECG lead"),
         ("tab", "series: SAP, DAP, RR"),
     ),
     "Signs": (

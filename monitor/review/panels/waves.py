@@ -1,6 +1,7 @@
 """The waveforms, with their beats, outages and corrections, and the cursor."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +31,7 @@ def draw_waves(grid: Grid, desk: Desk) -> None:
         part = plots.rows(*rows)
         if channel in desk.detected.waveforms:
             stretches = desk.samples(channel, axis.start - 0.1, axis.end + 0.1)
-            draw_waveform(part.rows(0, -1), channel, stretches, axis)
+            draw_waveform(part.rows(0, -1), channel, [_lead(each, desk.lead) for each in stretches], axis)
         else:
             draw_values(part.rows(0, -1), desk, channel, axis)
         _draw_signs(part.rows(-1), desk, channel, axis)
@@ -39,22 +40,30 @@ def draw_waves(grid: Grid, desk: Desk) -> None:
     grid.columns(0, GUTTER - 1).write_right(grid.height - 1, [(f"{desk.span_s:g} s", Ink.LABEL)])
 
 
+def _lead(samples: Samples, lead: int) -> Samples:
+    values = samples.values
+    return samples if values.ndim == 1 else replace(samples, values=values[:, lead % values.shape[1]])
+
+
 def draw_template(grid: Grid, template: Samples) -> None:
     body = heading(grid, [("Template", Ink.STRONG)])
     draw_waveform(body, "bp", [template], Axis(template.start_s, template.end_s))
 
 
-def _draw_signs(row: Grid, desk: Desk, channel: Channel, axis: Axis) -> None:
-    qualities = desk.detected.qualities[channel]
-    ends_s = [*(each.time_s for each in qualities[1:]), desk.recording.duration_s]
-    for quality, until_s in zip(qualities, ends_s, strict=False):
-        if quality.state != "ok" and quality.time_s < axis.end and until_s > axis.start:
+def _draw_outages(row: Grid, desk: Desk, channel: Channel, axis: Axis, *, noisy: bool) -> None:
+    for quality, end_s in desk.detected.outages(channel):
+        if (quality.state == "noisy") == noisy and quality.time_s < axis.end and end_s > axis.start:
             word = quality.cause if quality.state == "lost" and quality.cause else quality.state
-            draw_stretch(row, quality.time_s, until_s, word, axis, Ink.LABEL)
+            draw_stretch(row, quality.time_s, end_s, word, axis, Ink.LABEL)
 
+
+def _draw_signs(row: Grid, desk: Desk, channel: Channel, axis: Axis) -> None:
     track, canvas = desk.analysis.tracks[channel], Canvas(row.columns(GUTTER), axis)
     shown = track.within(axis.start, axis.end)
+    # The beats found in noise are what is to be reviewed, so they go over its name. Others do not count.
+    _draw_outages(row, desk, channel, axis, noisy=True)
     draw_beats(row, track.verdicts[shown], axis)
+    _draw_outages(row, desk, channel, axis, noisy=False)
     for start_s, end_s in excluded_spans(channel, desk.ledger.corrections):
         if start_s < axis.end and end_s > axis.start:
             draw_stretch(row, start_s, end_s, "excluded", axis, Ink.MARK)
@@ -62,6 +71,8 @@ def _draw_signs(row: Grid, desk: Desk, channel: Channel, axis: Axis) -> None:
     edits = [edit for edit in desk.ledger.corrections if isinstance(edit, BeatEdit)]
     removed_s = [edit.removed_s for edit in edits if edit.channel == channel and edit.removed_s is not None]
     due_s = [suspect.time_s for suspect in desk.suspects if suspect.channel == channel]
+    due_s = [time_s for time_s in due_s if axis.start <= time_s <= axis.end]
+    removed_s = [time_s for time_s in removed_s if all(abs(time_s - each) > 0.1 for each in due_s)]
     for sign, ink, times_s in ((SUSPECT, Ink.ODD_BEAT, due_s), (DELETED, Ink.MARK, removed_s)):
         for time_s in times_s:
             if (column := canvas.column(time_s)) is not None and not track.nearest(time_s, 0.02):

@@ -1,5 +1,6 @@
 import math
 import random
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from core.events import Mark, PulseVerdict, QrsVerdict
 from core.results import all_events, phase_summaries
 from core.settings import Settings
 from devices.reading import read_recording
+from devices.recording import MemorySignal
 from monitor.review.track import beat_of
 from tests.monitor.review.bench import Review, from_text, pressure, pressure_file, reviewed, simulated
 from tests.support import only
@@ -182,12 +184,37 @@ def test_a_result_is_hidden_until_it_has_followed_the_edit(tmp_path):
     assert analysis.summaries["rest"].values["sap"]["beats"] == before - 1
 
 
+def test_values_held_in_a_calibration_are_not_stopped_at(tmp_path):
+    rows = [f"{beat * 0.8:.1f},{120 + beat % 3},80,95" for beat in range(1, 60)]
+    rows[20:23] = [f"{beat * 0.8:.1f},{120 + 20 % 3},80,95" for beat in (21, 22, 23)]
+    review = from_text(tmp_path, "time (s),SAP (mmHg),DAP (mmHg),MAP (mmHg)\n" + "\n".join(rows))
+    assert review.rows("bp")["artifact"].sum() == 3
+    assert "Nothing in this recording looks suspicious" in review.press("n").text()
+
+
+def test_the_template_detectors_template_is_shown(tmp_path):
+    recording = read_recording(pressure_file(tmp_path))
+    assert "Template" not in Review(recording).text()
+    review = Review(recording, Settings(pulse_detector="template"))
+    assert "Template" in review.text()
+    assert review.desk.detected.template.values.max() == pytest.approx(115, abs=5)
+
+
+def test_another_lead_can_be_shown():
+    recording, _ = simulated()
+    (ecg,) = recording.signals["ecg"].read(0, 20)
+    leads = replace(ecg, values=np.column_stack([ecg.values, ecg.values + 50]))
+    review = Review(replace(recording, duration_s=20.0, signals={"ecg": MemorySignal([leads])}))
+    assert not re.search(r" 5\d(\.\d)?┤", review.text())
+    assert re.search(r" 5\d(\.\d)?┤(?s:.*)Lead 2 of 2", review.press("l").text())
+
+
 @pytest.mark.parametrize("channels", [("ecg",), ("bp",), ("ecg", "bp")])
 def test_no_keys_at_any_size_break_the_screen(tmp_path, channels):
     recording, _ = simulated("bad-signal")
     signals = {channel: recording.signals[channel] for channel in channels}
     review = Review(replace(recording, signals=signals, path=tmp_path / "test.edf"))
-    keys = [*"npcCdiIvaxmeturw,.[]{}+-123g? h", "left", "right", "up", "down", "home", "end", "tab"]
+    keys = [*"npcCdiIvaxmeturw,.[]{}+-123gl? h", "left", "right", "up", "down", "home", "end", "tab"]
     keys += ["enter", "escape"] * 4
     chance = random.Random(2)
     for step in range(300):
