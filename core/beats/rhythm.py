@@ -15,7 +15,7 @@ from core.events import Rhythm
 from core.inputs import Floats
 
 # The log odds of AF: a constant, and a weight for each value of `irregularity`.
-WEIGHTS = (7.6, 10.57, -7.77, -4.6, 15.13, -6.78, 6.79)
+WEIGHTS = (8.99, 10.69, -7.45, -4.54, 14.33, -6.95, 6.94)
 # The model sees this many intervals: fewer would confuse frequent ectopics with AF, more would lag.
 WINDOW_BEATS = 40
 FEWEST_BEATS = 16

@@ -73,11 +73,25 @@ def test_the_rhythm_is_learnt_again_after_minutes_without_a_beat(random):
     assert list(calls[-2:]) == ["af", "unknown"]
 
 
-def test_real_af_is_told_from_real_trigeminy_and_bigeminy():
+@pytest.fixture(scope="module")
+def labelled():
+    """A header and its verdicts: for AF that comes and goes, and for ventricular bigeminy and trigeminy."""
     headers = [recordings("mitdb") / f"{name}.hea" for name in ("201", "119")]
-    found, af, passed, other = sum(af_accuracy.af_counts(h, af_accuracy.scored_beats(h)) for h in headers)
+    return [(header, af_accuracy.scored_beats(header)) for header in headers]
+
+
+def test_real_af_is_told_from_real_trigeminy_and_bigeminy(labelled):
+    counts = [af_accuracy.af_counts(*record) for record in labelled]
+    found, af, passed, other = sum(counts)
     assert found / af >= 0.9
     assert passed / other >= 0.92
+    assert counts[1][2] / counts[1][3] >= 0.99
+
+
+def test_real_ventricular_beats_are_ectopic_and_normal_ones_are_not(labelled):
+    (found, ventricular), _, (wrong, normal) = af_accuracy.ectopic_counts(*labelled[1])
+    assert found / ventricular >= 0.95
+    assert wrong / normal <= 0.01
 
 
 @pytest.mark.parametrize(

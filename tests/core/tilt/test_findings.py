@@ -267,3 +267,9 @@ def simulated(scenario, **changes):
 )
 def test_real_tests_agree_with_the_clinic(name, expected):
     assert observed(recordings("tilts") / f"{name}.hea")[expected]
+
+
+@pytest.mark.parametrize("name", ["control_33", "pots_07"])
+def test_young_hearts_that_did_not_faint_raise_no_limit_or_rhythm_alert(name):
+    seen = observed(recordings("tilts") / f"{name}.hea")
+    assert {"asystole", "hypotension", "bradycardia", "tachycardia", "af_onset", "faint"}.isdisjoint(seen)
