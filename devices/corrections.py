@@ -18,6 +18,7 @@ from devices.session.schema import connected, is_session
 SIDECAR_VERSION = 1
 # Room for about 80,000 corrections.
 MOST_BYTES = 16 << 20
+_IGNORE = "Use --raw to ignore them."
 
 
 def corrections_path(recording: Recording) -> Path | None:
@@ -60,8 +61,8 @@ def save_corrections(recording: Recording, corrections: Sequence[Correction]) ->
         path.unlink(missing_ok=True)
 
 
-def read_corrections_file(path: Path) -> tuple[Correction, ...]:
-    with _refusing_damage(path):
+def read_corrections_file(path: Path, advice: str = _IGNORE) -> tuple[Correction, ...]:
+    with _refusing_damage(path, advice):
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
@@ -83,16 +84,14 @@ def write_corrections_file(path: Path, corrections: Sequence[Correction]) -> Non
 
 
 @contextlib.contextmanager
-def _refusing_damage(path: Path) -> Iterator[None]:
+def _refusing_damage(path: Path, advice: str = _IGNORE) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"The corrections in {path} are damaged ({cause}). Use --raw to ignore them."
-        ) from None
+        raise InputError(f"The corrections in {path} are damaged ({cause}). {advice}") from None
 
 
 # The fields that are stored. They are named here so that a change to an event cannot change the format.

@@ -36,7 +36,8 @@ def run(args: argparse.Namespace) -> int:
         locked = "Only a local file can be corrected. Export this one first."
     if locked and args.restore:
         raise InputError(f"--restore cannot be used here: {locked[0].lower()}{locked[1:]}")
-    restored = read_corrections_file(args.restore) if args.restore else None
+    advice = "Give --restore the spare file that review named."
+    restored = read_corrections_file(args.restore, advice) if args.restore else None
     if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("review needs a terminal and its keyboard; run it with no pipe or redirection.")
 
