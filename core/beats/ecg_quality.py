@@ -34,9 +34,13 @@ OWN_JOLT = TICK + count(0.3)
 UNSHOWN_BEATS = 4
 # Nor is one that has yet to show this many like complexes: it may not be on the patient.
 PROVING_BEATS = 3
+# A live signal that hides the beats for this long may be judged by a wrong memory, such as of artifacts.
+BAFFLED_AFTER = count(3.0)
 # This many close calls within this long make the signal noisy, until none is left in that span.
 CLOSE_CALLS = 4
 CLOSE_CALLS_WITHIN = count(2.5)
+# One this shortly before a beat was its pacing spike or first stroke, and does not count.
+SAME_COMPLEX = count(0.15)
 
 
 class Tick(NamedTuple):
@@ -84,6 +88,7 @@ class EcgQuality:
         # When each lead was last jolted or cut off. Its silence means nothing until it shows a beat again.
         self._upset_at = [-math.inf] * len(memory.leads)
         self._dead_since: int | None = None
+        self._hidden_for = 0
         self._swings: deque[bool] = deque(maxlen=6)
         self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
 
@@ -91,8 +96,22 @@ class EcgQuality:
     def noisy(self) -> bool:
         return self.reading is not None and self.reading.state == "noisy"
 
+    @property
+    def baffled(self) -> bool:
+        """Whether the beats so far are best forgotten. Never so in a readable pause, lest P waves take over."""
+        return self._hidden_for >= BAFFLED_AFTER
+
+    def start_afresh(self, memory: BeatMemory) -> None:
+        self._memory, self._hidden_for = memory, 0
+
     def note_close_call(self, position: int) -> None:
         self._close_calls.append(position)
+
+    def note_beat(self, position: int, *, close: bool) -> None:
+        while self._close_calls and position - self._close_calls[-1] < SAME_COMPLEX:
+            self._close_calls.pop()
+        if close:
+            self._close_calls.append(position)
 
     def update(self, tick: Tick) -> Reading | None:
         """The new reading, if the state has changed."""
@@ -118,19 +137,17 @@ class EcgQuality:
             return Reading("lost", cause, self._dead_since) if lost else None
         self._dead_since = None
         if last is None:
-            return Reading("lost", "no beats", 0) if tick.end >= FIRST_BEAT_WITHIN else None
+            overdue = self.reading is None and tick.end >= FIRST_BEAT_WITHIN
+            return Reading("lost", "no beats", 0) if overdue else None
         if self.reading is None:
             return Reading("ok", "", 0)
         now = tick.end - DELAY
-        if now - last > SILENT_AFTER and now - last > 1.5 * self._memory.usual_s * RATE_HZ:
-            if sum(self._swings) > 3:
-                self.blind_until = now
-                return Reading("noisy", "noise", last)
-            if not self._silence_is_witnessed():
-                self.blind_until = now
-                return (
-                    Reading("noisy", "noise", last) if any(self._swings) else Reading("lost", "no beats", now)
-                )
+        silent = now - last > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ)
+        if silent and (sum(self._swings) > 3 or not self._silence_is_witnessed()):
+            self.blind_until = now
+            self._hidden_for += TICK
+            return Reading("noisy", "noise", last) if any(self._swings) else Reading("lost", "no beats", now)
+        self._hidden_for = 0
         if min([lead.unshown for lead in self._memory.leads]) >= UNSHOWN_BEATS:
             return Reading("noisy", "noise", last)
         calls = self._close_calls

@@ -26,6 +26,8 @@ SAME_CANDIDATE = count(0.03)
 CLOSE_CALL = 2.0
 # In noise, a beat needs log odds this far over the threshold to be vouched for.
 VOUCHED = 1.0
+# A beat that correlates this well with the usual one is no noise, whatever its odds.
+FAMILIAR = 0.95
 
 NETWORK = parse_network(WEIGHTS)
 
@@ -113,15 +115,18 @@ class BeatFinder:
             return None
         evidence, comparison = memory.describe(self._traces, candidate)
         margin = self.log_odds(evidence) - self._threshold
+        close = last is not None and abs(margin) < CLOSE_CALL
         if last is None:
             # Everything later is compared with the first beat, so that one must be clear.
             margin -= CLOSE_CALL
-        elif abs(margin) < CLOSE_CALL:
-            self._quality.note_close_call(position)
         if margin < 0:
+            if close:
+                self._quality.note_close_call(position)
             memory.reject(candidate)
             return None
         placed = memory.accept(self._traces, candidate, comparison)
+        familiar = (placed.likeness or 0.0) > FAMILIAR
+        self._quality.note_beat(position, close=close and not familiar)
         rr_ms = None
         if last is not None and self._quality.blind_until <= last:
             rr_ms = 1000 * (placed.position - last) / RATE_HZ
@@ -130,11 +135,14 @@ class BeatFinder:
             self._clock.known_at_s(known),
             rr_ms,
             placed.likeness,
-            doubtful=self._quality.noisy and margin < VOUCHED,
+            doubtful=self._quality.noisy and margin < VOUCHED and not familiar,
         )
 
     def _review(self, tick: Tick) -> Quality | None:
         reading = self._quality.update(tick)
+        if self._quality.baffled:
+            self._memory = BeatMemory(len(self._memory.leads))
+            self._quality.start_afresh(self._memory)
         if reading is None:
             return None
         since_s, known_s = self._clock.time_s(reading.since), self._clock.known_at_s(tick.end)

@@ -21,8 +21,8 @@ from tests.benchmarks.real_records import headers
 
 LEAD_UNITS, JOINT_UNITS = 44, 20
 # In each round.
-LESSONS = (300, 1200, 2500, 2500)
-STEPS = 24_000
+LESSONS = (300, 1500, 4000, 5000)
+STEPS = 32_000
 FOLDS = 3
 # Of lessons from MIT-BIH, from the finger-cuff recordings, and drawn.
 SOURCE_SHARES = (0.6, 0.1, 0.3)
@@ -31,6 +31,8 @@ SPLICED_SHARE, UNSPOILT_SHARE = 0.12, 0.2
 NEAR_S, EARLY_S = 0.13, 0.06
 # Of the candidates that the last network was sure and right about, this share is kept, and weighted up.
 EASY_ODDS, EASY_SHARE = 5.5, 0.08
+# A false beat costs more than a missed one: it can hide an asystole.
+FALSE_COST = 1.6
 
 
 class Pupil(BeatFinder):
@@ -67,7 +69,7 @@ class Pupil(BeatFinder):
             easy = (answer if is_beat else -answer) > EASY_ODDS
             if not easy or self.random.random() < EASY_SHARE:
                 # One lead given twice pools to the same as one lead.
-                yield evidence[[0, -1]], is_beat, 1 / EASY_SHARE if easy else 1.0
+                yield evidence[[0, -1]], is_beat, (1 if is_beat else FALSE_COST) / (EASY_SHARE if easy else 1)
 
 
 def collect(lessons, network, random):

@@ -126,7 +126,7 @@ def drawn_rhythm(random):
 
 def drawn_complex(random, wide):
     """Rows of centre, width and height, and the same for the T wave."""
-    width_s = random.uniform(0.014, 0.036) if wide else random.uniform(0.006, 0.013)
+    width_s = random.uniform(0.014, 0.036) if wide else random.uniform(0.005, 0.013)
     gap_s = min(width_s * random.uniform(1.8, 3.2), 0.065)
     waves = np.array(
         [
@@ -142,9 +142,6 @@ def drawn_complex(random, wide):
     tall = -random.uniform(0.2, 1.0) if wide else random.choice([0.4, -0.4, 1.4]) * random.uniform(0.2, 1)
     late_s, t_width_s = random.uniform(0.22, 0.36), random.uniform(0.026, 0.055)
     t_wave = np.array([(late_s - 0.05, 1.5 * t_width_s, 0.4 * tall), (late_s, t_width_s, 0.7 * tall)])
-    if wide and random.random() < 0.3:
-        pacing_spike = (-random.uniform(0.04, 0.08), 0.002, random.uniform(-4, 4))
-        waves = np.vstack([waves, pacing_spike])
     return waves, t_wave
 
 
@@ -156,7 +153,9 @@ def drawn(random):
     beats_s = np.array([beat_s for beat_s, _ in beats])
     stretches = np.cbrt(np.diff(beats_s, prepend=-9).clip(0.3, 1.4))
     wide = random.random() < 0.25
-    atrial_spike = random.uniform(-3, 3) if random.random() < 0.08 else 0.0
+    if random.random() < 0.15:
+        # Complete block: the atria keep their own time.
+        atrial = np.arange(random.random(), LESSON_S, random.uniform(0.5, 1.1))
     values = np.zeros((len(time_s), 2))
 
     def add(lead, centre_s, width_s, height):
@@ -175,7 +174,6 @@ def drawn(random):
         p_height *= random.choice([1, 1, -1])
         p_second = random.choice([0, 0, -0.8, 0.6])
         for p_s in atrial:
-            add(lead, p_s - 0.03, 0.002, atrial_spike)
             add(lead, p_s, p_width_s, p_height)
             add(lead, p_s + 2 * p_width_s, p_width_s, p_second * p_height)
         if fibrillating:
@@ -194,7 +192,7 @@ def coloured(random, length, rate_hz, low_hz, high_hz):
 
 def noise(random, length, rate_hz):
     """Muscle, movement, electrode pops or a loose contact, in units of a QRS's height."""
-    kind = random.choice([0, 0, 1, 1, 1, 2, 3, 3, 4])
+    kind = random.choice([0, 0, 1, 1, 1, 2, 2, 3, 3, 4])
     if kind == 4:
         sway = coloured(random, length, rate_hz, 0.3, random.uniform(1, 6))
         return log_uniform(random, 0.5, 6) * np.tanh(log_uniform(random, 1, 10) * sway**3)
@@ -209,7 +207,7 @@ def noise(random, length, rate_hz):
     pops = signal.lfilter([1], [1, -np.exp(-1 / (decay_s * rate_hz))], pops)
     rounding = np.hanning(3 + int(log_uniform(random, 0.004, 0.12) * rate_hz))
     pops = np.convolve(pops, rounding, "same")
-    return log_uniform(random, 0.4, 4) * pops / max(np.abs(pops).max(), 1e-9)
+    return log_uniform(random, 0.12, 4) * pops / max(np.abs(pops).max(), 1e-9)
 
 
 def without_ventricles(lesson, random):
@@ -230,10 +228,40 @@ def without_ventricles(lesson, random):
     return Lesson(values, rate_hz, beats_s[~wiped])
 
 
+def paced(lesson, random):
+    """With a pacemaker's spikes before or on the complexes, sharp or as a monitor's filter makes them ring."""
+    values, rate_hz, beats_s = lesson
+    values, time_s = values.copy(), np.arange(len(values)) / rate_hz
+    ring_hz, width_s = (random.uniform(38, 62), 0.016) if random.random() < 0.5 else (0, 0.003)
+    share, heights = random.choice([1, 1, 0.6]), typical_heights(values)
+    for lead_s, chance in ((random.uniform(-0.01, 0.11), 0.9), (random.uniform(0.16, 0.3), 0.4)):
+        sizes = heights * [random.choice([-1, 1]) * log_uniform(random, 0.3, 3) for _ in heights]
+        spikes_s = beats_s[random.random(len(beats_s)) < share] - lead_s if random.random() < chance else []
+        for spike_s in spikes_s:
+            near = slice(*np.searchsorted(time_s, (spike_s - 0.08, spike_s + 0.08)))
+            since_s = time_s[near, None] - spike_s
+            spike = np.exp(-np.abs(since_s) / width_s) * np.cos(2 * np.pi * ring_hz * since_s)
+            values[near] += random.uniform(0.7, 1.3) * sizes * spike
+    return Lesson(values, rate_hz, beats_s)
+
+
+def attached_late(lesson, random):
+    """Begins with what an amplifier gives before the electrodes are on."""
+    values, rate_hz, beats_s = lesson
+    length = int(log_uniform(random, 0.1, 0.8) * len(values))
+    idle = random.standard_normal((length, values.shape[1]))
+    if random.random() < 0.6:
+        idle = log_uniform(random, 0.003, 0.3) * idle + noise(random, length, rate_hz)[:, None]
+    idle *= log_uniform(random, 0.001, 3) * typical_heights(values) / idle.std()
+    values = np.vstack([idle, values[length:] - values[length] + idle[-1]])
+    return Lesson(values, rate_hz, beats_s[beats_s > length / rate_hz])
+
+
 def spoilt(lesson, random):
     """One or two of the leads, with noise, changes of size or electrode, and dead stretches."""
-    if random.random() < 0.12:
-        lesson = without_ventricles(lesson, random)
+    for change, chance in ((without_ventricles, 0.12), (paced, 0.1), (attached_late, 0.08)):
+        if random.random() < chance:
+            lesson = change(lesson, random)
     values, rate_hz, beats_s = lesson
     length = len(values)
     values = values / typical_heights(values)
@@ -274,7 +302,7 @@ def spoilt(lesson, random):
     if random.random() < 0.2:
         part, chosen = span(2, 40), some_leads()
         level = random.choice([0, 0, 4, -4, np.nan])
-        hiss = random.choice([0, 0.001, 0.02]) * random.standard_normal(values.shape) * (level == 0)
+        hiss = random.choice([0, 0.001, 0.004, 0.02]) * random.standard_normal(values.shape)
         share = gate(part) if random.random() < 0.5 else gate(part).round()
         values = np.where(chosen & (share > 0), values * (1 - share) + share * (level + hiss), values)
         if chosen.all():

@@ -124,11 +124,14 @@ def test_detection_is_back_within_five_seconds_of_a_spike_fifteen_times_r(at_s, 
     assert_beats(detect(values + 15 * bumps(time_s, at_s, width_s)), true_s, start_s=at_s + 5)
 
 
-def test_a_change_to_small_wide_complexes_is_followed():
+def test_a_change_to_small_wide_complexes_is_not_taken_for_a_pause():
     narrow, time_s, narrow_s = ecg()
     wide, _, wide_s = ecg(rhythm="paced", r_mv=0.4)
     cut_s = narrow_s[20] + 0.5
-    assert_beats(detect(np.where(time_s < cut_s, narrow, wide)), wide_s, start_s=cut_s + 3, tolerance_s=0.02)
+    found_s = within(times(detect(np.where(time_s < cut_s, narrow, wide))), cut_s, LENGTH_S)
+    assert np.abs(found_s[:, None] - wide_s).min(axis=1).max() < 0.02
+    assert len(found_s) >= 0.85 * len(within(wide_s, cut_s, LENGTH_S - 0.5))
+    assert np.diff([cut_s, *found_s]).max() < 3
 
 
 @pytest.mark.parametrize("p_mv", [0.0, 0.15], ids=["sinus arrest", "heart block"])
@@ -145,7 +148,7 @@ def test_a_pause_has_no_beats_is_readable_and_stays_an_interval(p_mv, noise_mv):
     assert states(events) == [("ok", "")]
 
 
-@pytest.mark.parametrize("start_s", [10.0])
+@pytest.mark.parametrize("start_s", [0.0, 10.0])
 @pytest.mark.parametrize("kind", ["flat", "clipped", "missing"])
 def test_a_dead_stretch_is_lost_signal_with_no_beats_and_no_interval_across_it(kind, start_s):
     end_s = start_s + 20
@@ -183,6 +186,25 @@ def test_movement_that_buries_the_beats_is_noise_and_never_a_pause():
     assert max(beat.rr_ms or 0 for beat in only(Qrs, events)) < 3000
     assert_beats(events, true_s, start_s=30)
     assert state_at(events, 34) == "ok"
+
+
+def test_beats_are_found_after_an_opening_of_far_larger_artifacts():
+    values, time_s, true_s = ecg()
+    pops = 200 * bumps(time_s, np.array([0.5, 1.4, 2.0, 3.1, 3.8, 4.9, 5.5, 6.6, 7.2]), 0.015)
+    pops *= np.sin(2 * np.pi * 17 * time_s)
+    assert_beats(detect(np.where(time_s < 8, pops, values)), true_s, start_s=15)
+
+
+def test_silence_after_an_electrode_is_torn_off_is_no_readable_pause():
+    values, time_s, _ = ecg()
+    torn = 8 * np.exp(-np.abs(time_s - 20) / 0.2) + 0.02 * np.random.default_rng(6).normal(size=len(values))
+    events = detect(np.where(time_s < 20, values, torn))
+    assert "ok" not in {state_at(events, each_s) for each_s in range(23, 40)}
+
+
+def test_noise_alone_is_never_a_readable_ecg():
+    events = detect(0.05 * np.random.default_rng(3).standard_normal(int(LENGTH_S * RATE_HZ)))
+    assert "ok" not in {each.state for each in only(Quality, events)}
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -52,7 +52,7 @@ def test_no_beat_is_found_in_a_real_asystole(name, start_s):
     assert start_s - 2 < max(time_s for time_s in found_s if time_s < 299) < start_s
 
 
-@pytest.mark.parametrize("name", ["a109l", "a171l", "a310s", "a527l", "a810s", "a847l"])
+@pytest.mark.parametrize("name", ["a109l", "a171l", "a310s", "a429l", "a527l", "a810s", "a847l"])
 def test_beats_are_found_where_a_bedside_monitor_lost_them(name):
     found_s = [240 + beat.time_s for beat in stretch(f"icu/asystole-false/{name}", 240, 301)]
     assert np.diff([284, *(time_s for time_s in found_s if time_s > 284), 299.5]).max() < 3
