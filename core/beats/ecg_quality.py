@@ -26,8 +26,8 @@ RAIL_HEIGHTS = 2.0
 # With no beat for this long, swings of this many QRS envelopes in most ticks may be hiding some.
 SILENT_AFTER = count(1.5)
 HIDING_HEIGHTS = 2.0
-# A swing of this many QRS envelopes, some five times a complex, is an electrode coming off or being hit.
-JOLT_HEIGHTS = 20.0
+# A swing of this many QRS envelopes, some four times a complex, is an electrode coming off or being hit.
+JOLT_HEIGHTS = 15.0
 # A beat this shortly before the end of a jolt may have been that jolt.
 OWN_JOLT = TICK + count(0.3)
 # A lead that has shown none of this many beats in a row is not watching the heart.
@@ -98,7 +98,7 @@ class EcgQuality:
 
     @property
     def baffled(self) -> bool:
-        """Whether the beats so far are best forgotten. Never so in a readable pause, lest P waves take over."""
+        """Whether the beats so far are best forgotten. Never in a readable pause: P waves would win."""
         return self._hidden_for >= BAFFLED_AFTER
 
     def start_afresh(self, memory: BeatMemory) -> None:

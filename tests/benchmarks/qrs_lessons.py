@@ -229,7 +229,7 @@ def without_ventricles(lesson, random):
 
 
 def paced(lesson, random):
-    """With a pacemaker's spikes before or on the complexes, sharp or as a monitor's filter makes them ring."""
+    """With a pacemaker's spikes before or on the complexes, sharp or ringing from a monitor's filter."""
     values, rate_hz, beats_s = lesson
     values, time_s = values.copy(), np.arange(len(values)) / rate_hz
     ring_hz, width_s = (random.uniform(38, 62), 0.016) if random.random() < 0.5 else (0, 0.003)
