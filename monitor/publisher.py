@@ -116,12 +116,17 @@ class Publisher(Sink):
                 await client.publish(self._broker.topic("out/status"), "online", qos=1, retain=True)
 
     async def _flush(self, client: aiomqtt.Client) -> None:
-        while name := next((name for name, queue in self._queues.items() if queue), None):
-            queue = self._queues[name]
-            row = queue[0]
+        """Sends what is queued now, all at once. A row leaves its queue when the broker has it."""
+
+        async def send(name: str, row: Row) -> None:
             await client.publish(self._broker.topic(f"out/{name}"), json.dumps(row), qos=1)
             with contextlib.suppress(ValueError):
-                queue.remove(row)
+                self._queues[name].remove(row)
+
+        sends = [send(name, row) for name, queue in self._queues.items() for row in queue]
+        for outcome in await asyncio.gather(*sends, return_exceptions=True):
+            if outcome:
+                raise outcome
 
     def _vitals_object(self, pipeline: Pipeline) -> Row:
         now_s = pipeline.source.now_s
