@@ -37,7 +37,7 @@ def read_recording(
     corrections = () if raw else load_corrections(recording)
     return replace(
         recording,
-        marks=corrected_marks(marks, corrections),
+        marks=corrected_marks(marks, corrections, flagged),
         corrections=corrections,
         live_batches=recording.live_batches if raw else None,
     )
