@@ -25,8 +25,10 @@ OWN_PULSE_S = (0.1, 0.7)
 BEATING_S = 3.0
 # or when no channel has shown the silence for this long.
 UNSEEN_S = 10.0
-# A channel that misses more than this many of the other's beats in a row is not watching the heart.
+# A channel that is more than this many beats behind the other is not watching the heart. It can fall this
+# far behind, and each beat of its own makes up for two, so that a stray detection does not restore it.
 MISSED_BEATS = 3
+MOST_MISSED = 8
 # A wave that peaks under this is no circulation, and may be the ventilator's. It contradicts no silent ECG.
 LEAST_SYSTOLIC_MMHG = 30.0
 # A complex needs no pulse to vouch for it if its likeness is within this of the upper quartile of the last
@@ -63,14 +65,14 @@ class Witness:
         self.silent_since_s = quality.time_s if self._readable and self._attached else math.inf
 
     def take_beat(self, time_s: float, *, trusted: bool) -> None:
-        self._attached |= trusted
-        self._missed = 0
+        self._missed = max(self._missed - 2, 0)
+        self._attached |= trusted and self._missed <= MISSED_BEATS
         if self._readable and self._attached:
             self.silent_since_s = time_s
 
     def miss_beat(self) -> None:
-        """The other channel has shown a beat. This one's next beat makes up for it."""
-        self._missed += 1
+        """The other channel has shown a beat."""
+        self._missed = min(self._missed + 1, MOST_MISSED)
         if self._missed > MISSED_BEATS:
             self._attached, self.silent_since_s = False, math.inf
 

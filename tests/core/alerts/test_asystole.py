@@ -92,6 +92,15 @@ def test_a_channel_that_has_been_missing_beats_proves_nothing_when_the_other_dro
     assert alarms(ecg(BEATS_S, outages=[("lost", 30, 38)]), bp(deaf_s)) == []
 
 
+def test_a_stray_complex_does_not_restore_a_lead_that_has_been_missing_beats():
+    deaf_s = np.sort(np.append(without(BEATS_S, 20, 50), 29.0))
+    assert alarms(ecg(deaf_s), bp(BEATS_S, outages=[("calibrating", 30, 38)])) == []
+
+
+def test_a_lead_that_has_recovered_is_a_witness_again():
+    assert len(alarms(ecg(without(STOPPED_S, 10, 22)), bp(STOPPED_S, outages=[("lost", 29, 45)]))) == 1
+
+
 def test_waves_in_a_drained_artery_do_not_contradict_a_silent_ecg():
     sap = np.where((BEATS_S > 30) & (BEATS_S < 40), 20, 120)
     assert len(alarms(ecg(STOPPED_S), bp(BEATS_S, sap))) == 1
