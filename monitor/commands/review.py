@@ -5,10 +5,14 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from core.corrections import MarkEdit
 from core.errors import InputError
+from core.events import Mark, MarkLabel
 from devices.corrections import corrections_path, read_corrections_file
+from devices.recording import Recording
 from monitor.console import complain, printable
 from monitor.options import add_recording_flags, open_recording
+from monitor.review.analysis import GivenMarks
 from monitor.review.desk import Desk, counted
 from monitor.review.screen import review
 
@@ -41,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("review needs a terminal and its keyboard; run it with no pipe or redirection.")
 
-    desk = Desk(replace(recording, live_batches=None), settings, locked)
+    desk = Desk(replace(recording, live_batches=None), settings, _given_marks(recording, args), locked)
     try:
         review(desk, restored)
     except KeyboardInterrupt:
@@ -49,6 +53,16 @@ def run(args: argparse.Namespace) -> int:
     finally:
         saved = _close(desk, args.file)
     return 0 if saved else 1
+
+
+def _given_marks(recording: Recording, args: argparse.Namespace) -> GivenMarks:
+    """Undoing an earlier sitting's edit of a mark needs the file's own, so then it is read again."""
+    flags: dict[MarkLabel, float | None] = {"tilt": args.tilt_at, "down": args.tilt_down_at}
+    if any(isinstance(edit, MarkEdit) for edit in recording.corrections):
+        plain = argparse.Namespace(**vars(args) | {"raw": True, "tilt_at": None, "tilt_down_at": None})
+        recording, _ = open_recording(args.file, plain)
+    flagged = [Mark(time_s, label) for label, time_s in flags.items() if time_s is not None]
+    return GivenMarks(recording.marks, flagged)
 
 
 def _close(desk: Desk, file: str) -> bool:

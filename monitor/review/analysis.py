@@ -37,6 +37,19 @@ VERDICT_S = 3.0
 
 
 @dataclass(frozen=True, slots=True)
+class GivenMarks:
+    """The marks before any correction: the file's own, and those of flags, which replace them by label."""
+
+    stored: Sequence[Mark]
+    flagged: Sequence[Mark] = ()
+
+    def corrected(self, corrections: Sequence[Correction]) -> list[Mark]:
+        replaced = {mark.label for mark in self.flagged}
+        kept = [mark for mark in self.stored if mark.label not in replaced]
+        return corrected_marks([*kept, *self.flagged], corrections, self.flagged)
+
+
+@dataclass(frozen=True, slots=True)
 class _Checkpoint:
     """The analyzer before a block, and the number of verdicts that it had given."""
 
@@ -48,8 +61,7 @@ class _Checkpoint:
 class Analysis:
     """What it shows is exact up to `reached_s`. Beyond that it is as before the last edit."""
 
-    def __init__(self, detected: Detected, marks: Sequence[Mark], corrections: Sequence[Correction]) -> None:
-        """`marks` are the recording's, uncorrected."""
+    def __init__(self, detected: Detected, marks: GivenMarks, corrections: Sequence[Correction]) -> None:
         self.tracks = {channel: Track.empty() for channel in CHANNELS}
         self.phases = Phases()
         self.summaries: dict[Phase, PhaseSummary] = {}
@@ -79,7 +91,7 @@ class Analysis:
             self._checkpoints.pop()
         start = self._checkpoints[-1]
         self._corrections, self._shown = corrections, dict(start.counts)
-        self.phases = Phases(corrected_marks(self._marks, corrections))
+        self.phases = Phases(self._marks.corrected(corrections))
         self.pending = {span.phase for span in self.phases.spans}
         self.reached_s = blocks[start.block].start_s - VERDICT_S
         self._work = self._run(start)

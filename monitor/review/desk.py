@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from core.corrections import Exclusion, MarkEdit, corrected_marks
+from core.corrections import Exclusion
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
 from core.settings import Settings
@@ -12,7 +12,7 @@ from devices.recording import Recording
 from monitor.console import clock
 from monitor.dashboard.dialogs import Dialog
 from monitor.dashboard.widgets.canvas import GUTTER, Axis
-from monitor.review.analysis import Analysis
+from monitor.review.analysis import Analysis, GivenMarks
 from monitor.review.detected import Detected
 from monitor.review.ledger import Ledger
 from monitor.review.suspects import Suspect, find_suspects
@@ -44,8 +44,15 @@ class Desk:
 
     analysis: Analysis
 
-    def __init__(self, recording: Recording, settings: Settings, locked: str | None = None) -> None:
-        """`locked` says why nothing can be changed."""
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        marks: GivenMarks | None = None,
+        locked: str | None = None,
+    ) -> None:
+        """`marks` are needed if any was corrected or flagged. `locked` says why nothing can be changed."""
+        self.marks = marks or GivenMarks(recording.marks)
         self.recording, self.settings, self.locked = recording, settings, locked
         self.detected = Detected(recording, settings)
         self.ledger = Ledger(recording)
@@ -68,9 +75,7 @@ class Desk:
         duration_s = max(self.recording.duration_s, 1.0)
         for time_s in self.detected.detect():
             yield DETECTING * min(time_s / duration_s, 1.0)
-        edits = [edit for edit in self.ledger.corrections if isinstance(edit, MarkEdit)]
-        marks = corrected_marks(self.recording.marks, [MarkEdit(e.added, e.removed) for e in edits[::-1]])
-        self.analysis = Analysis(self.detected, marks, self.ledger.corrections)
+        self.analysis = Analysis(self.detected, self.marks, self.ledger.corrections)
         while self.analysis.busy:
             self.analysis.step()
             yield DETECTING + (1 - DETECTING) * min(max(self.analysis.reached_s, 0.0) / duration_s, 1.0)

@@ -157,6 +157,8 @@ class Editing:
         mark = Mark(round(desk.cursor_s, 3), label)
         if mark in desk.analysis.phases.marks:
             raise Refusal(f"There is a {label} mark here already.")
+        if any(each.label == label and each in desk.analysis.phases.marks for each in desk.marks.flagged):
+            raise Refusal(f"The command line sets the {label} mark. e moves it.")
         if label == "note":
             desk.dialog = TextEntry("Note", lambda text: self._make(MarkEdit(added=replace(mark, text=text))))
             return

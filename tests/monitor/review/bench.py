@@ -23,8 +23,8 @@ LEAST_PULSE = "[pulses]\nleast_pulse_mmhg = 25\n"
 
 
 class Review:
-    def __init__(self, recording, settings=None):
-        self.desk = Desk(recording, settings or Settings())
+    def __init__(self, recording, settings=None, marks=None):
+        self.desk = Desk(recording, settings or Settings(), marks)
         for _ in self.desk.open():
             pass
         self.controls = Controls(self.desk)

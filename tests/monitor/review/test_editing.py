@@ -13,6 +13,7 @@ from core.results import all_events, phase_summaries
 from core.settings import Settings
 from devices.reading import read_recording
 from devices.recording import MemorySignal
+from monitor.review.analysis import GivenMarks
 from monitor.review.track import beat_of
 from tests.monitor.review.bench import Review, from_text, pressure, pressure_file, reviewed, simulated
 from tests.support import only
@@ -95,7 +96,7 @@ def test_undo_reaches_into_an_earlier_sitting(tmp_path):
     path = pressure_file(tmp_path)
     first = Review(read_recording(path, tilt_at_s=100))
     first.press("right", "d", "g", ":90", "enter", "e", "h")
-    second = Review(read_recording(path, tilt_at_s=100))
+    second = Review(read_recording(path, tilt_at_s=100), marks=GivenMarks((), [Mark(100, "tilt")]))
     assert second.desk.analysis.phases.marks == (Mark(90, "tilt"),)
     assert second.press("u").desk.analysis.phases.marks == (Mark(100, "tilt"),)
     assert len(second.press("u").rows("bp")) == len(first.rows("bp")) + 1

@@ -6,6 +6,9 @@ import signal
 
 import pytest
 
+from core.corrections import MarkEdit
+from core.events import Mark
+from devices.corrections import save_corrections
 from devices.reading import read_recording
 from monitor.cli import main
 from tests.monitor.review.bench import LEAST_PULSE, SMALL, pressure, pressure_file
@@ -74,6 +77,20 @@ def test_a_failed_save_is_shown_and_its_corrections_can_be_restored(tmp_path):
         screen.wait_for("undo, redo")
         assert screen.finish(signal.SIGTERM) == 0 and screen.restored
     assert len(read_recording(path).corrections) == 1
+
+
+@pytest.mark.parametrize("tilt_at_s", [None, 100, 50])
+def test_review_has_the_marks_that_analysis_would_under_any_flag(tmp_path, monkeypatch, tilt_at_s):
+    path, desks = pressure_file(tmp_path), []
+    save_corrections(read_recording(path), [MarkEdit(Mark(100, "tilt"), Mark(90, "tilt"))])
+    monkeypatch.setattr("monitor.commands.review.review", lambda desk, _: desks.append(desk))
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert main(["review", str(path), *(["--tilt-at", str(tilt_at_s)] if tilt_at_s else [])]) == 0
+    marks, corrections = desks[0].marks, desks[0].ledger.corrections
+    expected = [Mark(50 if tilt_at_s == 50 else 90, "tilt")]
+    assert marks.corrected(corrections) == read_recording(path, tilt_at_s=tilt_at_s).marks == expected
+    assert marks.corrected(()) == ([Mark(tilt_at_s, "tilt")] if tilt_at_s else [])
 
 
 def test_under_raw_nothing_is_changed_and_ctrl_c_gives_the_terminal_back(tmp_path):
