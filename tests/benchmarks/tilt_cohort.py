@@ -27,8 +27,6 @@ MEANS = {
     ("tilt", "brs.sequence"): "Baroreflex by sequences in tilt, ms/mmHg",
 }
 SHARES = {
-    ("", "findings.faint"): "Presumed faint",
-    ("", "findings.postural_tachycardia"): "Postural tachycardia",
     ("tilt", "sap.lf_rhythm"): "LF rhythm in SAP in tilt",
     ("tilt", "sap.sampen_agrees"): "SampEn of SAP agrees in tilt",
 }
