@@ -83,7 +83,7 @@ def _measure(traces: Traces, columns: Indices) -> list[Candidate]:
     column = columns[:, None, None]
 
     def read(trace: Floats, index: Indices) -> Floats:
-        return trace.take(leads * trace.shape[1] + index)
+        return np.asarray(trace.take(leads * trace.shape[1] + index))
 
     def envelope_at(index: Indices) -> Floats:
         index = np.minimum(index, column + AHEAD)

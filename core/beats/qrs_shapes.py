@@ -1,5 +1,6 @@
 """The shapes of this patient's complexes, against which a candidate is compared and a beat is timed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class Shapes:
 
 
 def _unit(wave: Floats) -> Floats:
-    return wave / (float(wave @ wave) ** 0.5 + TINY)
+    return wave / (math.sqrt(wave @ wave) + TINY)
 
 
 def _peak_near(traces: Traces, lead: int, sign: float, position: float) -> float:
