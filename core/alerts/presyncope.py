@@ -1,7 +1,7 @@
 """Warns that a faint is coming, from the pressure alone.
 
 A reflex faint starts as a steady fall of mean pressure, with a narrow pulse and then a slowing heart. The
-risk is the fall, corrected by three weights that `tests.benchmarks.presyncope_fit` fits to clinical tilts.
+risk is the fall, corrected by four weights that `tests.benchmarks.presyncope_fit` fits to clinical tilts.
 """
 
 import math
@@ -9,16 +9,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from core.alerts.board import Conditions
-from core.alerts.presyncope_signs import SETTLING_S, Signs, Trend
+from core.alerts.presyncope_signs import Signs, Trend
 from core.events import Pulse
 from core.moment import Moment
 
 # The pulse pressure at which the fall counts as it is.
 TYPICAL_PULSE_MMHG = 40.0
-# No other sign makes up for a pressure that has fallen less than this.
-LEAST_FALL = 0.1
+# No other sign makes up for a systolic pressure that has fallen less than this,
+LEAST_FALL = 0.12
+# or for a pulse that has not narrowed, as when the patient lies down and no one marks it.
+LEAST_NARROWING = 0.0
+# Nor for a pressure that has stopped falling, and so has found its new level.
+LEAST_RECENT_FALL = 0.08
 # A greater slowing than this is more often pulseless beats than the reflex.
-MOST_SLOWING = 0.15
+MOST_SLOWING = 0.3
+# The earlier fall only shows that the fall has lasted. Beyond this it would prolong one that is over.
+MOST_EARLIER_FALL = 0.15
 # Systolic pressure this low, and under this share of the usual one, is a collapse however it came about.
 COLLAPSE_MMHG = 60.0
 COLLAPSE_SHARE = 0.6
@@ -33,30 +39,39 @@ class Weights(NamedTuple):
     narrowness: float
     slowing: float
     jump: float
+    earlier_fall: float
 
 
-WEIGHTS = Weights(narrowness=0.19, slowing=0.5, jump=-0.8)
+WEIGHTS = Weights(narrowness=0.228, slowing=0.637, jump=-1.135, earlier_fall=0.674)
 
 
 @dataclass(frozen=True, slots=True)
 class PresyncopeSettings:
-    # The risk that raises the alert: about the share by which mean pressure has fallen. Lower warns sooner,
-    # and more often in vain.
-    threshold: float = 0.2
+    # The risk that raises the alert. A lower one warns sooner, and more often in vain.
+    threshold: float = 0.277
 
     def __post_init__(self) -> None:
-        if not 0.05 <= self.threshold <= 1:
-            raise ValueError("threshold must be from 0.05 to 1")
+        if not 0.05 <= self.threshold <= 2:
+            raise ValueError("threshold must be from 0.05 to 2")
 
 
-def corrections(signs: Signs) -> tuple[float, float, float]:
+def corrections(signs: Signs) -> tuple[float, ...]:
     """What each of the weights multiplies."""
     narrowness = math.log(TYPICAL_PULSE_MMHG / signs.pulse_pressure_mmhg)
-    return narrowness, min(max(signs.slowing, -MOST_SLOWING), MOST_SLOWING), signs.jump
+    slowing = min(max(signs.slowing, -MOST_SLOWING), MOST_SLOWING)
+    return narrowness, slowing, signs.jump, min(signs.earlier_fall, MOST_EARLIER_FALL)
+
+
+def is_falling(signs: Signs) -> bool:
+    return (
+        signs.systolic_fall >= LEAST_FALL
+        and signs.narrowing >= LEAST_NARROWING
+        and signs.recent_fall >= LEAST_RECENT_FALL
+    )
 
 
 def risk(signs: Signs, weights: Weights) -> float:
-    if signs.fall < LEAST_FALL:
+    if not is_falling(signs):
         return 0.0
     return signs.fall + sum(weight * sign for weight, sign in zip(weights, corrections(signs), strict=True))
 
@@ -84,20 +99,18 @@ class PresyncopeWatcher:
         time_s = moment.time_s
         posture_since_s = moment.phases.at(time_s).start_s
         signs = self._trend.signs(time_s, posture_since_s)
-        if signs and self._is_at_risk(signs):
+        sinking = signs is not None and risk(signs, self._weights) > self._threshold
+        if signs and (sinking or self._has_collapsed(signs)):
             self._at_risk_s = self._low_s = time_s
             if not self._conditions and moment.state("bp") in ("ok", None):
                 self._alert_mmhg = signs.sap_mmhg
-                message = self._trend.describe(time_s, signs, posture_since_s + SETTLING_S)
-                self._conditions = {"presyncope": message}
+                self._conditions = {"presyncope": self._trend.describe(posture_since_s, collapse=not sinking)}
         elif signs is None or signs.sap_mmhg < self._alert_mmhg + RECOVERED_MMHG:
             self._low_s = time_s
         if time_s - self._low_s >= RECOVERED_S or time_s - self._at_risk_s >= LAPSED_S:
             self._conditions = {}
 
-    def _is_at_risk(self, signs: Signs) -> bool:
-        if risk(signs, self._weights) > self._threshold:
-            return True
+    def _has_collapsed(self, signs: Signs) -> bool:
         return (
             signs.sap_mmhg < COLLAPSE_MMHG and signs.sap_mmhg < COLLAPSE_SHARE * self._trend.usual_sap_mmhg()
         )

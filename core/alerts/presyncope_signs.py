@@ -2,122 +2,163 @@
 
 import math
 from bisect import bisect_left
+from collections import deque
 from statistics import median
 from typing import NamedTuple
 
 from core.events import Pulse
 
-# The present pressure is a median over this long: one Mayer wave, nearly, and yet quick to follow a fall.
+# The present is a mean over this long: nearly one Mayer wave, and yet quick to follow a fall.
 PRESENT_S = 8.0
 # Fewer pulses than this say nothing about the present.
 LEAST_PULSES = 3
 # The patient's own level is a median over this long, which a fall of a minute hardly moves.
-LEVEL_S = 180.0
-# A level needs this many pulses.
-LEVEL_PULSES = 20
-# After a change of posture, pressure dips and finds a new level. Pulses before then are no reference.
-SETTLING_S = 30.0
-# Pulse pressure and rate swing with breathing, and are taken over this long.
-SLOW_S = 30.0
-# A jump in pressure is held against a fall for this long.
-JUMP_S = 40.0
+LEVEL_S = 180
+# A level needs this many seconds of pulses.
+LEAST_LEVEL_S = 15
+# After a change of posture, pressure dips and finds a new level. What comes before then is no reference.
+SETTLING_S = 35.0
+# Pulse pressure swings with breathing and from beat to beat, and is a mean over this long.
+PULSE_PRESSURE_S = 30.0
 # A jump is between the medians of this many pulses on either side, so that one odd beat makes none.
 JUMP_PULSES = 3
-# Mean pressure lies about this far up the pulse at the finger.
+# It is held against a fall for this long.
+JUMP_S = 40.0
+# After that, a jump this large is taken as the hand's new height, and the level starts afresh from it.
+MOVED_JUMP = 0.25
+# A fall that had begun this long ago is no passing dip.
+EARLIER_S = 16
+# The usual systolic pressure is the median of this many seconds, in whatever posture.
+USUAL_S = 600
+# Mean pressure lies about this far up the pulse.
 FORM_FACTOR = 0.4
-# For beat values that give systolic pressure alone.
+# Stand-ins for what beat values may not give. Only changes count, so they need not be exact.
 TYPICAL_DAP_SHARE = 0.62
-# How far back anything looks.
-HISTORY_S = 600.0
+TYPICAL_INTERVAL_MS = 800.0
+# The message names a pulse this much narrower, and a heart this much slower.
+NAMED_CHANGE = 0.1
+
+
+class Beat(NamedTuple):
+    time_s: float
+    sap_mmhg: float
+    pulse_mmhg: float
+    map_mmhg: float
+    interval_ms: float
+    jump: float
+
+
+class State(NamedTuple):
+    """The means of the present, or their medians over a longer time."""
+
+    time_s: float
+    sap_mmhg: float
+    pulse_mmhg: float
+    map_mmhg: float
+    interval_ms: float
 
 
 class Signs(NamedTuple):
     """Changes are natural logarithms of ratios, so 0.1 is about 10%."""
 
-    # Of mean pressure, below the patient's level in this posture.
-    fall: float
+    sap_mmhg: float
     pulse_pressure_mmhg: float
-    # Of the heart, against the half minute before.
+    # These four are against the patient's level in this posture, and 0 until there is one.
+    fall: float
+    systolic_fall: float
+    narrowing: float
     slowing: float
     # The largest recent drop from one beat to the next. A hand that moves makes one, and a reflex does not.
     jump: float
-    sap_mmhg: float
+    # The fall as it stood EARLIER_S ago.
+    earlier_fall: float
+    # The fall over the last JUMP_S alone.
+    recent_fall: float
 
 
 class Trend:
-    """The trusted pulses of the last minutes, a list for each measure."""
+    """Takes each trusted pulse, and is asked for the signs once a second."""
 
     def __init__(self) -> None:
-        self._times_s: list[float] = []
-        self._sap: list[float] = []
-        self._map: list[float] = []
-        self._pulse_pressure: list[float] = []
-        self._form: list[float] = []
-        self._jumps: list[float] = []
-        self._intervals_ms: list[float | None] = []
+        self._beats: deque[Beat] = deque()
+        self._heights_mmhg: deque[float] = deque(maxlen=2 * JUMP_PULSES)
+        self._states: list[State] = []
+        self._moved_s = -math.inf
 
     def add(self, pulse: Pulse) -> None:
         sap = pulse.sap_mmhg
-        if sap is None or (self._times_s and pulse.time_s <= self._times_s[-1]):
+        if sap is None:
             return
         dap = TYPICAL_DAP_SHARE * sap if pulse.dap_mmhg is None else pulse.dap_mmhg
         if not 0 < dap < sap:
             return
-        self._forget_before(pulse.time_s - HISTORY_S)
-        form = dap + FORM_FACTOR * (sap - dap)
-        self._times_s.append(pulse.time_s)
-        self._sap.append(sap)
-        self._map.append(pulse.map_mmhg if pulse.map_mmhg and pulse.map_mmhg > 0 else form)
-        self._pulse_pressure.append(sap - dap)
-        self._intervals_ms.append(pulse.interval_ms)
-        self._form.append(form)
-        before = self._form[-2 * JUMP_PULSES : -JUMP_PULSES]
-        self._jumps.append(math.log(median(before) / median(self._form[-JUMP_PULSES:])) if before else 0.0)
+        self._heights_mmhg.append(height := dap + FORM_FACTOR * (sap - dap))
+        heights = list(self._heights_mmhg)
+        jump = math.log(median(heights[:JUMP_PULSES]) / median(heights[-JUMP_PULSES:]))
+        interval_ms = pulse.interval_ms or 0.0
+        if not interval_ms > 0:
+            interval_ms = self._states[-1].interval_ms if self._states else TYPICAL_INTERVAL_MS
+        map_mmhg = pulse.map_mmhg if pulse.map_mmhg and pulse.map_mmhg > 0 else height
+        self._beats.append(Beat(pulse.time_s, sap, sap - dap, map_mmhg, interval_ms, jump))
 
     def signs(self, time_s: float, posture_since_s: float) -> Signs | None:
         """None while there are too few recent pulses to tell."""
-        present = self._since(time_s - PRESENT_S)
-        if len(self._times_s) - present < LEAST_PULSES:
+        beats = self._beats
+        while beats and beats[0].time_s < time_s - JUMP_S:
+            if (old := beats.popleft()).jump >= MOVED_JUMP:
+                self._moved_s = old.time_s
+        present = [beat for beat in beats if beat.time_s >= time_s - PRESENT_S]
+        if len(present) < LEAST_PULSES:
             return None
-        slow = self._since(time_s - SLOW_S)
-        level = self._map[self._since(max(time_s - LEVEL_S, posture_since_s + SETTLING_S)) :]
-        fall = math.log(median(level) / median(self._map[present:])) if len(level) >= LEVEL_PULSES else 0.0
-        recent_ms = [ms for ms in self._intervals_ms[slow:] if ms]
-        earlier_ms = [ms for ms in self._intervals_ms[self._since(time_s - 2 * SLOW_S) : slow] if ms]
+        # Means, since in bigeminy a median flips between the two kinds of beat.
+        _, saps, pulses, maps, intervals, _ = zip(*present, strict=True)
+        mean_mmhg = sum(mmhg * ms for mmhg, ms in zip(maps, intervals, strict=True)) / sum(intervals)
+        now = State(time_s, _mean(saps), _mean(pulses), mean_mmhg, _mean(intervals))
+        self._states.append(now)
+        del self._states[:-USUAL_S]
+        settled = self._settled(time_s, posture_since_s)
+        level = _medians(settled) if len(settled) >= LEAST_LEVEL_S else now
         return Signs(
-            fall,
-            median(self._pulse_pressure[slow:]),
-            math.log(median(recent_ms) / median(earlier_ms)) if recent_ms and earlier_ms else 0.0,
-            max(0.0, *self._jumps[self._since(time_s - JUMP_S) :]),
-            median(self._sap[present:]),
+            sap_mmhg=now.sap_mmhg,
+            pulse_pressure_mmhg=_mean([b.pulse_mmhg for b in beats if b.time_s >= time_s - PULSE_PRESSURE_S]),
+            fall=math.log(level.map_mmhg / now.map_mmhg),
+            systolic_fall=math.log(level.sap_mmhg / now.sap_mmhg),
+            narrowing=math.log(level.pulse_mmhg / now.pulse_mmhg),
+            slowing=math.log(now.interval_ms / level.interval_ms),
+            jump=max(0.0, *[beat.jump for beat in beats]),
+            earlier_fall=math.log(level.map_mmhg / self._since(time_s - EARLIER_S)[0].map_mmhg),
+            recent_fall=math.log(self._since(time_s - JUMP_S)[0].map_mmhg / now.map_mmhg),
         )
 
     def usual_sap_mmhg(self) -> float:
-        """Over all the history, in whatever posture."""
-        return median(self._sap)
+        return median([state.sap_mmhg for state in self._states])
 
-    def describe(self, time_s: float, signs: Signs, since_s: float) -> str:
-        """What has changed, in the operator's terms, from the highest the pressure stood after `since_s`."""
-        present = self._since(time_s - PRESENT_S)
-        first = min(self._since(max(time_s - LEVEL_S, since_s)), max(present - LEVEL_PULSES, 0))
-        earlier = slice(first, max(present, first + 1))
-        level_mmhg = median(self._sap[earlier])
-        began = present
-        while began > first and median(self._sap[max(began - JUMP_PULSES, first) : began + 1]) < level_mmhg:
-            began -= 1
-        lasted_s = 5 * math.ceil((time_s - self._times_s[began]) / 5)
-        now_mmhg = round(signs.sap_mmhg)
-        seen = [f"Systolic down {round(level_mmhg) - now_mmhg} mmHg in {lasted_s} s, to {now_mmhg}"]
-        if median(self._pulse_pressure[present:]) < 0.85 * median(self._pulse_pressure[earlier]):
+    def describe(self, posture_since_s: float, *, collapse: bool) -> str:
+        """What the latest signs rest on. A collapse is told from the usual pressure instead of the level."""
+        now = self._states[-1]
+        states = self._states if collapse else self._settled(now.time_s, posture_since_s)
+        level = _medians(states)
+        began_s = max(state.time_s for state in states if state.sap_mmhg >= level.sap_mmhg) - PRESENT_S / 2
+        lasted_s = 5 * math.ceil((now.time_s - began_s) / 5)
+        sap_mmhg = round(now.sap_mmhg)
+        seen = [f"Systolic down {round(level.sap_mmhg) - sap_mmhg} mmHg in {lasted_s} s to {sap_mmhg}"]
+        if now.pulse_mmhg < (1 - NAMED_CHANGE) * level.pulse_mmhg:
             seen.append("pulse narrowing")
-        if signs.slowing > 0.05:
+        if now.interval_ms > (1 + NAMED_CHANGE) * level.interval_ms:
             seen.append("heart slowing")
         return ", ".join(seen)
 
-    def _since(self, time_s: float) -> int:
-        return bisect_left(self._times_s, time_s)
+    def _settled(self, time_s: float, posture_since_s: float) -> list[State]:
+        return self._since(max(time_s - LEVEL_S, posture_since_s + SETTLING_S, self._moved_s + PRESENT_S))
 
-    def _forget_before(self, time_s: float) -> None:
-        if stale := self._since(time_s):
-            for values in vars(self).values():
-                del values[:stale]
+    def _since(self, time_s: float) -> list[State]:
+        return self._states[bisect_left(self._states, (time_s,)) :]
+
+
+def _mean(values: tuple[float, ...] | list[float]) -> float:
+    return sum(values) / len(values)
+
+
+def _medians(states: list[State]) -> State:
+    # Neighbouring states share most of their pulses, so every third is enough.
+    return State(*map(median, zip(*states[::-3], strict=True)))

@@ -15,25 +15,36 @@ LOWEST_MMHG = 6.0
 # Cuffs shut down before this, and a flush bag is held at 300.
 HIGHEST_MMHG = 290.0
 # A level stays within this band, which allows for noise and for values stored in whole mmHg.
-FLAT_MMHG = 1.5
+FLAT_MMHG = 2.1
 # A calibration step lasts a heartbeat, so this is short enough for 180 bpm.
 FLAT_S = 0.3
-# The halves of a held level differ by less than this. Diastole keeps falling.
+# Between small pulses the band is narrower: this share of their height, or this much.
+STILL_SHARE = 0.08
+STILL_MMHG = 1.1
+# Diastole can be flat too, and so can the top of a small pulse, but not for this long.
+SURELY_FLAT_S = 0.6
+# The halves of a held level differ by less than this, and by a little more for each second that it lasts.
 DRIFT_MMHG = 0.35
+DRIFT_MMHG_S = 0.3
 # The cuff reaches a level by a jump of at least this, within STEP_S.
 STEP_MMHG = 4.0
-STEP_S = 0.05
+STEP_S = 0.06
+# A calibration cuts a pulse short, at least this far up it. A flat diastole lies lower.
+STEP_HEIGHT = 0.33
+# Under this an artery drains so slowly that a short level proves nothing.
+SLOW_DRAINING_MMHG = 60.0
 # A level this far above diastole cannot be held by an artery without a heartbeat.
 RAISED_MMHG = 10.0
-# Nor can an artery stay at its diastolic pressure for this long, unless that is already very low.
-FROZEN_S = 1.5
-FROZEN_ABOVE_MMHG = 45.0
-# Draining takes seconds, so a fall of this much in the last second before a low level is a dropped cuff.
-DROP_MMHG = 20.0
+# Draining takes seconds, so a fall to this share of diastole within one is a dropped cuff,
+DROPPED_SHARE = 0.5
+# unless diastole was as low as this already.
+DROPPED_FROM_MMHG = 40.0
 # The steps of a cuff's opening staircase last 2 s. A level held much longer is no calibration.
 LONGEST_STEP_S = 4.0
 # An outage is over when no other has followed for this long, so that a staircase is one outage.
-CLEAR_S = 0.5
+CLEAR_S = 0.55
+# A trace that dips under LOWEST_MMHG at every beat is one outage too.
+CLEAR_OF_ZERO_S = 1.5
 # After a level or an excursion, the cuff takes this long to find the artery again.
 SETTLING_S = 0.2
 
@@ -66,6 +77,7 @@ class OutageFinder:
         self._changes = []
         low, high, start, look_at = self._low, self._high, self._run_start, self._look_at
         flat, out = self._flat, self._state[0] != "ok"
+        settled = self._trace.width
         for index, value in enumerate(values, self._trace.end - len(values)):
             if not LOWEST_MMHG <= value <= HIGHEST_MMHG:
                 self._out_of_range(index, value)
@@ -79,6 +91,9 @@ class OutageFinder:
                 low = high = value
                 start, look_at = index, index + flat - 1
                 self._held = False
+            elif index == start + settled:
+                # The run may have begun on the tail of a jump, which would use up its band.
+                low = high = value
             elif index >= look_at:
                 look_at = index + flat // 3
                 self._look_at_level(start, index)
@@ -100,9 +115,10 @@ class OutageFinder:
         self._last_bad = index
 
     def _goes_on(self, index: int) -> bool:
+        clear_s = CLEAR_OF_ZERO_S if self._state[1] == "no pressure" else CLEAR_S
         if self._held:
             self._last_bad = index
-        elif index - self._last_bad >= self._trace.count(CLEAR_S):
+        elif index - self._last_bad >= self._trace.count(clear_s):
             settling = 1 if self._last_bad == self._last_missing else self._trace.count(SETTLING_S)
             self._enter(index, self._last_bad + settling, "ok", "")
             return False
@@ -124,22 +140,41 @@ class OutageFinder:
         run = trace.smooth(start, index)
         half = len(run) // 2
         level = sum(run) / len(run)
-        steady = abs(sum(run[:half]) - sum(run[-half:])) / half <= DRIFT_MMHG
+        drift_mmhg = abs(sum(run[:half]) - sum(run[-half:])) / half
+        steady = drift_mmhg <= DRIFT_MMHG + DRIFT_MMHG_S * (len(run) - self._flat) / trace.rate_hz
+        long = len(run) >= trace.count(SURELY_FLAT_S)
         before = trace.smooth(max(start - trace.count(2.5), self._last_missing + 1), start - 1)
         if len(before) <= trace.width:
-            return ("lost", "flat") if steady and len(run) >= 2 * self._flat else None
+            return ("lost", "flat") if steady and long else None
         last_second = before[-trace.count(1.0) :]
-        if level < 0.6 * max(min(before[: len(before) // 2]), 0) and max(last_second) - level > DROP_MMHG:
+        diastole, highest = min(before[: len(before) // 2]), max(last_second)
+        if long and level < DROPPED_SHARE * diastole and highest > diastole > DROPPED_FROM_MMHG:
             return "lost", "no pressure"
+        step = min(trace.count(STEP_S), len(before))
+        jumped = abs(before[-step] - level) >= STEP_MMHG
+        goes_on = start - self._last_bad <= self._flat
+        if goes_on and self._state[0] == "calibrating" and (steady or jumped):
+            return self._state
         if not steady:
             return None
-        jump = abs(level - before[-min(trace.count(STEP_S), len(before))])
-        frozen = len(run) >= trace.count(FROZEN_S) and level >= max(
-            min(before) - FLAT_MMHG, FROZEN_ABOVE_MMHG
-        )
-        if jump >= STEP_MMHG or level - min(before) >= RAISED_MMHG or self._state[0] == "calibrating":
-            return "calibrating", "cuff calibration"
-        return ("lost", "flat") if frozen or self._state[0] == "lost" else None
+        if goes_on and self._state[0] == "lost":
+            return "lost", "flat"
+        # A slow heart can leave the pressure resting at diastole until the next beat.
+        if abs(level - diastole) <= FLAT_MMHG:
+            return None
+        settled = run[trace.width + 1 :]
+        if max(settled) - min(settled) > max(STILL_MMHG, STILL_SHARE * (highest - min(last_second))):
+            return None
+        # The cuff may overshoot the level on its way down from the peak, and settle from below.
+        dropped = max(before[-trace.count(SETTLING_S) :]) - level >= STEP_MMHG
+        cut_short = dropped and level - min(last_second) >= STEP_HEIGHT * (highest - min(last_second))
+        if long:
+            stepped = jumped or cut_short or level - min(before) >= RAISED_MMHG
+        else:
+            earlier = before[-self._flat - step : -step - 1] or before
+            from_level = jumped and max(earlier) - min(earlier) <= FLAT_MMHG
+            stepped = from_level or (cut_short and level > SLOW_DRAINING_MMHG)
+        return ("calibrating", "cuff calibration") if stepped else None
 
     def _enter(self, seen: int, start: int, state: SignalState, cause: str) -> None:
         if (state, cause) != self._state:

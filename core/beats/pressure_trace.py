@@ -72,7 +72,8 @@ class Trace:
         whole = len(values) - len(values) % self._group
         self._ungrouped = values[whole:].copy()
         # A running sum adds in one order whatever the array's shape, so chunking cannot change a bit.
-        return values[:whole].reshape(-1, self._group).cumsum(axis=1)[:, -1] / self._group
+        sums: Floats = values[:whole].reshape(-1, self._group).cumsum(axis=1)[:, -1]
+        return sums / self._group
 
     def raw(self, first: int, last: int) -> list[float]:
         """From `first` to `last` inclusive, less any part before the recording's start."""

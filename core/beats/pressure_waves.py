@@ -10,8 +10,8 @@ from core.beats.pressure_trace import Trace
 TURN_MMHG = 1.05
 # From foot to peak, even a damped pulse takes less than this. Any earlier rise is drift.
 LONGEST_RISE_S = 0.5
-# A top that has not fallen after this long is a level, not a wave.
-LONGEST_TOP_S = 1.0
+# A pulse turns down within this long of its peak. A top that does not is a level, not a wave.
+LONGEST_TOP_S = 0.35
 
 
 @dataclass(slots=True)
@@ -19,7 +19,8 @@ class Wave:
     """Positions are indices of the trace's smoothed values."""
 
     foot: int
-    steepest: int
+    # Where the rise passes half its height, between samples. It is the steadiest point of a pulse.
+    upstroke: float
     peak: int
     # Where the fall after the peak showed it to be one.
     seen: int
@@ -66,17 +67,12 @@ class WaveFinder:
     def _measure(self, peak: int, seen: int) -> Wave:
         foot = max(self._trough, peak - self._longest_rise)
         values = self._trace.smooth(foot, peak)
-        steps = list(map(sub, values[1:], values))
-        step = max(steps)
-        steepest = foot + 1 + steps.index(step)
-        foot_mmhg, peak_mmhg = values[0], values[-1]
-        return Wave(
-            foot,
-            steepest,
-            peak,
-            seen,
-            foot_mmhg,
-            peak_mmhg,
-            peak_mmhg - foot_mmhg,
-            step * self._trace.rate_hz,
-        )
+        foot_mmhg, peak_mmhg = min(values), values[-1]
+        half_mmhg = (foot_mmhg + peak_mmhg) / 2
+        below = len(values) - 2
+        while below > 0 and values[below] > half_mmhg:
+            below -= 1
+        step_mmhg = values[below + 1] - values[below]
+        upstroke = foot + below + ((half_mmhg - values[below]) / step_mmhg if step_mmhg else 0.0)
+        slope_mmhg_s = max(map(sub, values[1:], values)) * self._trace.rate_hz
+        return Wave(foot, upstroke, peak, seen, foot_mmhg, peak_mmhg, peak_mmhg - foot_mmhg, slope_mmhg_s)
