@@ -70,7 +70,9 @@ def add_recording_flags(parser: argparse.ArgumentParser, *, analysis: bool = Tru
     group.add_argument("--ecg", metavar="NAME", help="the ECG channel, or several leads with commas between")
     group.add_argument("--bp", metavar="NAME", help="the blood pressure channel")
     group.add_argument("--rate", type=positive, metavar="HZ", help="the rate of a table with no time column")
-    group.add_argument("--bp-unit", metavar="UNIT", help="such as mmHg or kPa, or the mmHg per unit of the file")
+    group.add_argument(
+        "--bp-unit", metavar="UNIT", help="such as mmHg or kPa, or the mmHg per unit of the file"
+    )
     group.add_argument(
         "--raw", action="store_true", help="ignore corrections; take a session as it was seen live"
     )

@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Callable, Sequence
 from typing import Literal, Protocol
 
 from core.analyzer import Analyzer
-from core.events import Alert, Event, Mark, MarkLabel, Unmark
+from core.events import Alert, Event
 from core.inputs import Input
 from devices.session.writer import Acknowledgement
 

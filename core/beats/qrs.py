@@ -115,6 +115,8 @@ class BeatFinder:
             return None
         evidence, comparison = memory.describe(self._traces, candidate)
         margin = self.log_odds(evidence) - self._threshold
+        if margin < 2 * CLOSE_CALL and memory.is_twin(candidate, comparison):
+            margin = 2 * CLOSE_CALL
         close = last is not None and abs(margin) < CLOSE_CALL
         if last is None:
             # Everything later is compared with the first beat, so that one must be clear.

@@ -29,6 +29,12 @@ SAME_SIZE = math.log(1.3)
 T_WAVE_WITHIN = count(0.4)
 # The traces reach back far enough to look at the previous cycle if it was no longer than this.
 LONGEST_ECHO = count(2.0)
+# A twin of the usual beat correlates this well with it, and is within this log ratio of its size.
+TWIN_FIT, TWIN_SIZE = 0.96, math.log(1.4)
+# A bump stands alone when it is this many times the envelope just before and after.
+ALONE = 2.0
+# The envelope of a narrow complex of about 0.3 mV, which no P wave reaches.
+LEAST_FIRST_HEIGHT = math.log(0.05)
 
 
 def _middle(values: deque[float]) -> float:
@@ -102,6 +108,23 @@ class BeatMemory:
         self._last_likeness = 0.0
         self._clutter_at = 0
         self._cycle: int | None = None
+
+    def is_twin(self, candidate: Candidate, comparison: Comparison) -> bool:
+        """Whether it stands alone and repeats the usual beat, or before the first beat the last tall bump.
+
+        The network looks for a T wave, and would refuse every beat of a lead that shows none.
+        """
+        for index, lead in enumerate(self.leads):
+            height = candidate.height[index]
+            if candidate.contrast[index] < ALONE:
+                continue
+            if lead.heights:
+                fit = comparison.correlations[index, :, self._shapes.usual].max()
+                if fit > TWIN_FIT and abs(height - lead.height) < TWIN_SIZE:
+                    return True
+            elif height > LEAST_FIRST_HEIGHT and abs(height - lead.since_beat) < TWIN_SIZE:
+                return True
+        return False
 
     def is_dwarfed(self, candidate: Candidate) -> bool:
         """Whether it is so plainly a P or T wave that it is not worth describing."""

@@ -108,8 +108,8 @@ def open_loop(pressure: Callable[[], Iterable[Samples]], atrial_hz: float) -> Fl
     """
     total_mmhg, count = 0.0, 0
     for samples in pressure():
-        known = samples.values[_is_arterial(samples.values)]
-        total_mmhg, count = total_mmhg + float(known.sum(dtype=float)), count + len(known)
+        arterial = samples.values[_is_arterial(samples.values)]
+        total_mmhg, count = total_mmhg + float(arterial.sum(dtype=float)), count + len(arterial)
     if not count:
         return np.empty(0)
     b_hz = atrial_hz + HZ_PER_MMHG * total_mmhg / count

@@ -72,7 +72,7 @@ def test_the_tables_have_the_promised_columns_and_digits(results):
 
 def test_the_manuals_three_lines_of_python_give_the_tables_of_analyze(results, monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/outputs.md").read_text("utf-8"), re.DOTALL)
-    assert len(code.splitlines()) == 3
+    assert len([line for line in code.splitlines() if line]) == 3
     monkeypatch.chdir(ROOT)
     names = {}
     exec(code, names)

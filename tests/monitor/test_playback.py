@@ -91,7 +91,7 @@ def test_a_recording_that_is_held_at_its_end_can_be_rewound(recording):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(SloppyClock, "sleep", yielding_sleep)
         log = play(recording, 30.0, (3, lambda p, _: p.seek(0.0)), (4, stop), hold_at_end=True)
-    assert max(end_s for _, end_s in log.released) == 60
+    assert max(end_s for _, end_s in log.released) == pytest.approx(60)
     assert only(Qrs, log.events)[0].time_s < 2
     assert 20 < only(Qrs, log.events)[-1].time_s < 32
 

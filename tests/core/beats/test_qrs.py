@@ -89,6 +89,15 @@ def test_polarity_and_gain_do_not_move_a_beat(gain):
     assert times(detect(gain * values)) == pytest.approx(times(detect(values)), abs=1e-6)
 
 
+@pytest.mark.parametrize("noise_mv", [0.0, 0.02])
+@pytest.mark.parametrize("interval_s", [0.35, 0.8, 1.6])
+@pytest.mark.parametrize("width_s", [0.005, 0.01, 0.025])
+def test_complexes_with_no_p_or_t_wave_are_beats_from_the_second_on(width_s, interval_s, noise_mv):
+    time_s, true_s = np.arange(20 * RATE_HZ) / RATE_HZ, np.arange(0.4, 20, interval_s)
+    values = bumps(time_s, true_s, width_s) + np.random.default_rng(0).normal(0, noise_mv, len(time_s))
+    assert_beats(detect(values), true_s, end_s=19.4)
+
+
 @pytest.mark.parametrize("scenario", ["sinus", "af"])
 def test_t_waves_as_tall_as_r_are_no_beats(scenario):
     values, _, true_s = ecg(scenario, t_height=1.0)

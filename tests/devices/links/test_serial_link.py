@@ -1,6 +1,5 @@
 import asyncio
 import math
-import os
 import subprocess
 import sys
 import time
@@ -16,14 +15,14 @@ from devices.codecs import nanocore_frames as nano
 from devices.links import serial_link
 from devices.links.emulators import play_serial
 from devices.links.messages import Reading, Restart, Skipped, Trouble
-from devices.links.serial_link import open_serial
 from devices.links.serial_devices import DEVICES
+from devices.links.serial_link import open_serial
 from devices.links.serial_port import Port
 from devices.links.timeline import Timeline
 from devices.links.track import Feed
 from devices.simulator import SCENARIOS, simulate
 from tests.devices.codecs.decoding import laid_out
-from tests.devices.links.null_modem import NullModem, listening, running, until
+from tests.devices.links.null_modem import listening, running, until
 from tests.support import only, run
 
 # Options, and half of the format's step in mV and mmHg.

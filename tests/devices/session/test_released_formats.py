@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from core import analyze
-from core.corrections import BeatEdit, Exclusion, MarkEdit
+from core.corrections import BeatEdit, Exclusion, MarkEdit, NextMap
 from core.events import Mark, Pulse, Qrs, Unmark
 from core.inputs import Fault, Samples
 from devices import read_recording
@@ -47,8 +47,8 @@ def test_version_1_is_analysed_with_its_settings_marks_and_corrections(version_1
     recording = read_recording(version_1)
     assert tuple(recording.corrections) == (
         BeatEdit("ecg", 2.8, Qrs(2.9, 2.9)),
-        BeatEdit("bp", None, Pulse(5.0, 5.0, 120.0, 80.0, None)),
-        Exclusion(6.0, 7.0),
+        BeatEdit("bp", None, Pulse(5.0, 5.0, 120.0, 80.0, None), NextMap(5.4, 99.0)),
+        Exclusion(6.0, 7.0, "bp"),
         MarkEdit(Mark(8.0, "tilt"), Mark(9.0, "tilt")),
     )
     results = analyze(recording)
