@@ -10,12 +10,9 @@ from core.inputs import Floats
 from core.variability.hrv import ADJOINING_S, LF_HZ, adjoins_next
 from core.variability.resampling import Indices
 from core.variability.series import BeatSeries
+from core.variability.settings import VariabilitySettings
 from core.variability.welch import Coupling, in_band
 
-MIN_SEQUENCE_BEATS = 3
-MIN_SAP_STEP_MMHG = 1.0
-MIN_RR_STEP_MS = 4.0
-MIN_CORRELATION = 0.8
 # A step of exactly the least size counts, whichever way it was rounded.
 STEP_ROUNDING = 1e-6
 
@@ -27,7 +24,7 @@ class Pairs(NamedTuple):
     beats: Indices
 
 
-def sequence_slopes(sap: BeatSeries, rr: BeatSeries) -> list[float]:
+def sequence_slopes(sap: BeatSeries, rr: BeatSeries, settings: VariabilitySettings) -> list[float]:
     """The slope of each run in which SAP and RR rise together or fall together.
 
     Pulses are paired with the intervals that contain them or with the next, whichever correlates better.
@@ -36,15 +33,15 @@ def sequence_slopes(sap: BeatSeries, rr: BeatSeries) -> list[float]:
     sap_steps, rr_steps = np.diff(pairs.sap_mmhg), np.diff(pairs.rr_ms)
     counts = (
         (np.diff(pairs.beats) == 1)
-        & (np.abs(sap_steps) >= MIN_SAP_STEP_MMHG - STEP_ROUNDING)
-        & (rr_steps * np.sign(sap_steps) >= MIN_RR_STEP_MS - STEP_ROUNDING)
+        & (np.abs(sap_steps) >= settings.sequence_step_mmhg - STEP_ROUNDING)
+        & (rr_steps * np.sign(sap_steps) >= settings.sequence_step_ms - STEP_ROUNDING)
     )
     slopes, first = [], 0
     for direction, run in groupby((np.sign(sap_steps) * counts).tolist()):
         steps = len(list(run))
-        if direction and steps + 1 >= MIN_SEQUENCE_BEATS:
+        if direction and steps + 1 >= settings.sequence_beats:
             pressures, intervals = (values[first : first + steps + 1] for values in pairs[:2])
-            if (correlation := _correlation(pressures, intervals)) >= MIN_CORRELATION:
+            if (correlation := _correlation(pressures, intervals)) >= settings.sequence_correlation:
                 slopes.append(correlation * float(intervals.std() / pressures.std()))
         first += steps
     return slopes
@@ -74,6 +71,6 @@ def _pair(sap: BeatSeries, rr: BeatSeries, lag: int) -> Pairs:
 
 def _correlation(x: Floats, y: Floats) -> float:
     """Pearson's r, or −1 where there is none."""
-    if len(x) < MIN_SEQUENCE_BEATS or not (spread := x.std() * y.std()):
+    if len(x) < 3 or not (spread := x.std() * y.std()):
         return -1.0
     return float(np.mean((x - x.mean()) * (y - y.mean())) / spread)

@@ -269,7 +269,7 @@ def _add_baroreflex(
     if reason := _unfit("rr", rr, settings) or _unfit("sap", sap, settings):
         _withhold(summary, "brs", ("sequence", "sequences", "alpha_lf", "transfer_lf"), reason, whole=True)
         return
-    slopes = baroreflex.sequence_slopes(sap, rr)
+    slopes = baroreflex.sequence_slopes(sap, rr, settings)
     if len(slopes) < MIN_SEQUENCES:
         _withhold(summary, "brs", ["sequence"], f"fewer than {MIN_SEQUENCES} baroreflex sequences")
     else:

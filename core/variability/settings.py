@@ -35,6 +35,14 @@ class VariabilitySettings:
     apen_m: int = 1
     # Mean SAP must rise by more than this from rest to tilt for response group A.
     response_rise_mmhg: float = 5.0
+    # The fewest beats in a baroreflex sequence.
+    sequence_beats: int = 3
+    # In a sequence, SAP changes by at least this much at each beat,
+    sequence_step_mmhg: float = 1.0
+    # RR by at least this much in the same direction,
+    sequence_step_ms: float = 4.0
+    # and the two correlate at least this well.
+    sequence_correlation: float = 0.8
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -50,6 +58,10 @@ class VariabilitySettings:
             ("sampen_m", 1, 4),
             ("apen_m", 1, 4),
             ("response_rise_mmhg", 0, 100),
+            ("sequence_beats", 3, 10),
+            ("sequence_step_mmhg", 0.01, 10),
+            ("sequence_step_ms", 0.01, 50),
+            ("sequence_correlation", 0, 1),
         ):
             if not low <= getattr(self, name) <= high:
                 raise ValueError(f"{name} must be from {low} to {high}")

@@ -131,7 +131,8 @@ def test_what_counts_as_a_sequence(sap_mmhg, rr_ms, slopes):
         sap_mmhg + [sap_mmhg[-1] + 30 * high for high in tail],
         rr_ms + [rr_ms[-1] + 200 * high for high in tail],
     )
-    assert sequence_slopes(sap, rr) == pytest.approx(slopes)
+    assert sequence_slopes(sap, rr, VariabilitySettings()) == pytest.approx(slopes)
+    assert sequence_slopes(sap, rr, VariabilitySettings(sequence_beats=4)) == []
 
 
 def rest_from_waveforms(gain, seed):
