@@ -1,5 +1,6 @@
 """The one path from samples to events, for live monitoring, replay and analysis alike."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from core.alerts.asystole import AsystoleWatcher
@@ -83,11 +84,11 @@ class Analyzer:
         # A fault is not kept waiting for samples, since it is often the reason why none come.
         for fault in faults:
             events += self._report(fault)
-        return events + self._compute_windows()
+        return events + self._compute_windows(self.now_s)
 
     def finish(self) -> list[Event]:
         """Gives the verdicts that were still waiting for later samples."""
-        return self._advance(self._sequencer.last_step(), last=True) + self._compute_windows()
+        return self._advance(self._sequencer.last_step(), last=True) + self._compute_windows(math.inf)
 
     def _detect(self, stretch: Stretch) -> Sequence[Event]:
         lane = self._lanes[stretch.channel]
@@ -138,8 +139,8 @@ class Analyzer:
     def _update_alerts(self, time_s: float) -> list[Event]:
         return [*self._board.update(time_s, self._conditions | self._faults.conditions())]
 
-    def _compute_windows(self) -> list[Event]:
-        return [*self._windows.compute()] if self._windows else []
+    def _compute_windows(self, now_s: float) -> list[Event]:
+        return [*self._windows.compute(now_s)] if self._windows else []
 
     def _qrs_detector(self, rate_hz: float, start_s: float) -> Detector:
         return QrsDetector(rate_hz, start_s, self.settings.qrs)

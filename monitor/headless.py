@@ -19,6 +19,7 @@ BACKLOG = 4000
 REPLAY_BACKLOG = 8
 # How long a stopped command waits for a reader that is not reading.
 PATIENCE_S = 2.0
+CHECK_S = 1.0
 
 
 def event_object(event: Event) -> Row | None:
@@ -69,7 +70,7 @@ class JsonLines(Sink):
         reported = 0
         try:
             while pipeline.live or not self._gone:
-                await asyncio.sleep(0.25)
+                await asyncio.sleep(CHECK_S)
                 if self._dropped and not reported:
                     reported = self._dropped
                     message = (

@@ -11,9 +11,9 @@ from devices.links.messages import Link
 from devices.links.timeline import Timeline
 from devices.links.track import Feed
 
-# Pushes are at least this far apart. A push costs about the same whatever it holds.
+# Pushes are this far apart on average, or further. A push costs about the same whatever it holds.
 PERIOD_S = 0.01
-TICK_S = 0.2
+TICK_S = 0.25
 # A backlog is worked off in pushes of this many inputs, so that the links are read in between.
 BATCH_INPUTS = 64
 # With this many waiting, links are no longer read, and their own buffers say what they lose.
@@ -40,20 +40,20 @@ class LiveSource:
         tasks.append(asyncio.create_task(self._tick()))
         for task in tasks:
             task.add_done_callback(lambda _: self._arrived.set())
-        pushed_s = 0.0
+        next_s = 0.0
         try:
             while True:
+                if self._waiting or time.monotonic() < next_s:
+                    await asyncio.sleep(PERIOD_S)
                 if not self._waiting:
                     await self._arrived.wait()
-                if (early_s := pushed_s + PERIOD_S - time.monotonic()) > 0:
-                    await asyncio.sleep(early_s)
                 self._arrived.clear()
                 for task in tasks:
                     if task.done():
                         task.result()
                 if self._waiting:
                     yield [self._waiting.popleft() for _ in range(min(len(self._waiting), BATCH_INPUTS))]
-                    pushed_s = time.monotonic()
+                    next_s = max(next_s + PERIOD_S, time.monotonic() - PERIOD_S)
         finally:
             for task in tasks:
                 task.cancel()

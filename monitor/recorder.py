@@ -17,7 +17,8 @@ COMMIT_S = 0.4
 # After a failure the wait is longer, since each try writes the backlog again.
 RETRY_S = 2.0
 # A commit that takes longer than this is a disk that has stopped answering.
-STUCK_S = 2.0
+STUCK_S = 1.5
+CHECK_S = 1.0
 # While the disk fails, about half an hour waits in memory. Beyond that new samples are dropped, and
 # marks kept.
 BACKLOG_BYTES = 48 << 20
@@ -67,7 +68,7 @@ class Recorder(Sink):
         failing = False
         try:
             while True:
-                await asyncio.sleep(COMMIT_S)
+                await asyncio.sleep(CHECK_S)
                 busy_since_s = self._busy_since_s
                 stuck = busy_since_s is not None and time.monotonic() - busy_since_s > STUCK_S
                 cause = self.failure or ("the disk does not answer" if stuck else None)

@@ -18,6 +18,8 @@ from core.variability.spectral_fit import Spectrum, fit_spectra
 
 # However much input one push brings, the arrays in use hold no more than this many windows.
 BATCH_WINDOWS = 512
+# Live, a window waits this long after its beat for others, since several cost little more than one.
+GATHER_S = 1.5
 
 
 class Measures(NamedTuple):
@@ -65,9 +67,12 @@ class RollingWindows:
                 if log.append(time_s, value) and len(log) >= self._settings.min_beats:
                     self._due.append(_Due(series, len(log), moment.phases.at(time_s)))
 
-    def compute(self) -> list[Window]:
-        """Computes those due, together, at the end of each push."""
+    def compute(self, now_s: float = math.inf) -> list[Window]:
+        """Computes those due, together, once the first has waited long enough."""
         if not self._due:
+            return []
+        series, stop, _ = self._due[0]
+        if now_s < self._logs[series].times_s[stop - 1] + GATHER_S:
             return []
         due, self._due = self._due, []
         beats = {series: self._logs[series].series() for series in {item.series for item in due}}

@@ -12,6 +12,8 @@ from devices.links.options import Layout
 MAX_LINE_BYTES = 64 * 1024
 
 _NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+# What nearly every sketch prints. It is matched without backtracking, a whole block at a time.
+_PLAIN_NUMBER = rb"-?+\d{1,15}+(?:\.\d++)?+"
 _VALUE = re.compile(rb"(?:([a-z_]\w*):)?(?:(" + _NUMBER + rb")|!|[-+]?(?:nan|inf|ovf))")
 _SEPARATOR = re.compile(rb"[ \t]*,[ \t]*|[ \t]+")
 _AFTER_LABEL = re.compile(rb":[ \t]+")
@@ -30,9 +32,7 @@ class Lines(Codec):
         self._layout, self._rate_hz = layout, rate_hz
         self._labels = [channel.encode() if channel else None for channel in layout]
         self._blank = [math.nan] * len(layout)
-        self._plain_block = re.compile(
-            rb"\n*(?:%s(?:[,\t ]%s){%d}\n+)*" % (_NUMBER, _NUMBER, len(layout) - 1)
-        )
+        self._plain_block = re.compile(rb"\n*+(?:%s\n++)*+" % rb"[,\t ]".join([_PLAIN_NUMBER] * len(layout)))
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +62,6 @@ class Lines(Codec):
         else:
             values, unreadable = self._line_by_line(block)
         table = np.array(values, dtype=np.float64).reshape(-1, len(self._layout))
-        table[np.isinf(table)] = np.nan
         messages = readings(self._layout, self._count / self._rate_hz, self._rate_hz, table)
         self._count += len(table)
         return [*messages, Skipped(unreadable, "unreadable lines")] if unreadable else messages
@@ -97,7 +96,8 @@ class Lines(Codec):
             if not (match := _VALUE.fullmatch(field)):
                 return None
             labels.append(match[1])
-            values.append(float(match[2] or "nan"))
+            value = float(match[2] or "nan")
+            values.append(value if math.isfinite(value) else math.nan)
         if b"ecg" not in labels and b"bp" not in labels:
             return values if len(values) == len(self._layout) else None
         if None in labels or any(

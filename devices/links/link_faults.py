@@ -16,9 +16,6 @@ class LinkFaults:
         self._until_s: dict[_Key, float] = {}
         self._changes: list[tuple[_Key, str | None]] = []
 
-    def is_open(self, kind: TechnicalKind, source: str) -> bool:
-        return (kind, source) in self._until_s
-
     def set(self, kind: TechnicalKind, source: str, message: str | None, until_s: float = math.inf) -> None:
         """Raises the fault, or with no message clears it. `until_s` is on the wall clock."""
         key = (kind, source)

@@ -37,8 +37,9 @@ class MqttLink:
             inbox = Inbox()
             try:
                 async with self._broker.connect(inbox=inbox) as client:
+                    # The broker keeps nothing for us between connections, so acknowledging would gain nothing.
                     await client.subscribe(
-                        [(topic, 1) for topic in (*self._topics, self._broker.topic("mark"))]
+                        [(topic, 0) for topic in (*self._topics, self._broker.topic("mark"))]
                     )
                     connected_once = True
                     yield Trouble("link_down", None)

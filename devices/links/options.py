@@ -31,9 +31,10 @@ class Scale:
     delay_s: float = 0.0
 
     def to_units(self, values: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            scaled = values * self.gain + self.offset
-        return np.where(np.abs(scaled) <= MAX_MAGNITUDE, scaled, np.nan)
+        if (self.gain, self.offset) != (1, 0):
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = values * self.gain + self.offset
+        return np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)
 
     def to_device(self, values: Floats) -> Floats:
         return (values - self.offset) / self.gain

@@ -99,7 +99,9 @@ class SerialLink:
         codec = self._codec
         heard_s = time.monotonic() + BOOT_S
         silent, data = False, b""
-        while not stopping.wait(-time.monotonic() % POLL_S if len(data) < FULL_READ_BYTES else 0):
+        while not stopping.is_set():
+            if len(data) < FULL_READ_BYTES:
+                time.sleep(-time.monotonic() % POLL_S)
             frames = codec.frames
             data = port.read()
             messages = codec.feed(data) if data else []
@@ -117,7 +119,7 @@ class SerialLink:
                 self._report(emit, f"sends no samples. {codec.advice}")
                 # Counting samples cannot tell how long the silence was.
                 codec.reset()
-            if silent and now_s - heard_s > codec.reopen_after_s:
+            if stopping.is_set() or (silent and now_s - heard_s > codec.reopen_after_s):
                 return
             if self._cuff and self._confirmations:
                 self._cuff.permit(self._confirmations.pop())
