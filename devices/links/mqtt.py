@@ -37,7 +37,7 @@ class MqttLink:
             inbox = Inbox()
             try:
                 async with self._broker.connect(inbox=inbox) as client:
-                    # The broker keeps nothing for us between connections, so acknowledging would gain nothing.
+                    # The broker keeps nothing for us between connections, so QoS 1 would only cost CPU.
                     await client.subscribe(
                         [(topic, 0) for topic in (*self._topics, self._broker.topic("mark"))]
                     )
