@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from core.beats.ecg_quality import EcgQuality, Tick, measure_ticks
 from core.beats.ecg_traces import HOP, RATE_HZ, Resampler, Traces, count
-from core.beats.qrs_candidates import DELAY, Candidate, find_candidates
+from core.beats.qrs_candidates import DELAY, Candidate, find_candidates, is_edge
 from core.beats.qrs_memory import BeatMemory
 from core.beats.qrs_network import parse_network
 from core.beats.qrs_weights import WEIGHTS
@@ -121,7 +121,7 @@ class BeatFinder:
         if last is None:
             # Everything later is compared with the first beat, so that one must be clear.
             margin -= CLOSE_CALL
-        if margin < 0:
+        if margin < 0 or is_edge(self._traces, candidate):
             if close:
                 self._quality.note_close_call(position)
             memory.reject(candidate)

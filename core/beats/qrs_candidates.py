@@ -24,6 +24,8 @@ LOG_LIMIT = 5.0
 TINY = 1e-30
 # The slow swings of movement are measured as the change over this long.
 SWING = count(0.08)
+# A complex ends about where it began. A jump ends this many of its own envelopes away, or more.
+EDGE_HEIGHTS = 3.0
 
 _NEAR = np.arange(-PEAK_REACH, PEAK_REACH + 1)
 _OWN = np.arange(-LEAD_REACH, LEAD_REACH + 1)
@@ -75,6 +77,18 @@ def find_candidates(traces: Traces, start: int, stop: int) -> list[Candidate]:
     kept = height >= envelope.take(flat + _NEAR).max(axis=1)
     kept &= height > LEAST_SHARE * envelope.take(flat + _LAST_SECOND).max(axis=1)
     return _measure(traces, np.unique(column[kept])) if kept.any() else []
+
+
+def is_edge(traces: Traces, candidate: Candidate) -> bool:
+    """Whether it is only the start of the signal, or a jump to a level that is then held, as at a rail."""
+    if candidate.position < LEAD_REACH:
+        return True
+    column = candidate.position - traces.first
+    after = traces.raw[:, column + PEAK_REACH : column + AHEAD]
+    if (after != after[:, :1]).any():
+        return False
+    jump = np.abs(after[:, 0] - traces.raw[:, column - KERNEL_REACH]).max()
+    return bool(jump > EDGE_HEIGHTS * np.exp(max(candidate.height)))
 
 
 def _measure(traces: Traces, columns: Indices) -> list[Candidate]:

@@ -98,6 +98,15 @@ def test_complexes_with_no_p_or_t_wave_are_beats_from_the_second_on(width_s, int
     assert_beats(detect(values), true_s, end_s=19.4)
 
 
+@pytest.mark.parametrize("clipped_from_s", [10.1, 10.3, 10.5, 10.7])
+def test_neither_the_start_of_hum_nor_a_jump_to_the_rail_is_a_beat(clipped_from_s):
+    time_s, true_s = np.arange(12 * RATE_HZ) / RATE_HZ, np.arange(0.5, 10, 0.85)
+    values = bumps(time_s, true_s, 0.01) + 0.25 * bumps(time_s, true_s + 0.24, 0.045)
+    values += 0.7 * np.sin(2 * np.pi * 50 * time_s) * (time_s < 5)
+    values[time_s > clipped_from_s] = 5.0
+    assert times(detect(values)) == pytest.approx(true_s, abs=0.004)
+
+
 @pytest.mark.parametrize("scenario", ["sinus", "af"])
 def test_t_waves_as_tall_as_r_are_no_beats(scenario):
     values, _, true_s = ecg(scenario, t_height=1.0)
