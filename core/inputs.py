@@ -16,6 +16,14 @@ MAX_MAGNITUDE = 1e12
 MAX_RATE_HZ = 20_000.0
 
 
+def measurable(values: Floats) -> Floats:
+    """The values, with NaN for any beyond MAX_MAGNITUDE. It is the same array if there are none."""
+    # One call settles the usual case, which counts when chunks are small and frequent.
+    if np.vdot(values, values) <= MAX_MAGNITUDE**2:
+        return values
+    return np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)
+
+
 def first_index_from(time_s: float, start_s: float, rate_hz: float) -> int:
     """The index of the first sample at or after `time_s`, forgiving rounding error in the times."""
     return math.ceil((time_s - start_s) * rate_hz - 1e-4)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from core.events import Channel, Detection, Quality
-from core.inputs import MAX_MAGNITUDE, Beats, Floats, Gap, Samples, Stretch, first_index_from
+from core.inputs import Beats, Floats, Gap, Samples, Stretch, first_index_from, measurable
 
 # A detector is told of a gap through NaN for this long. After that it starts afresh, at no cost in memory.
 BRIDGED_GAP_S = 10.0
@@ -63,7 +63,7 @@ class Lane:
         if len(values):
             self._fed += len(values)
             self._missing = 0
-            found.extend(self._detector.push(np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)))
+            found.extend(self._detector.push(measurable(values)))
         return found
 
     def _skip_to(self, time_s: float) -> list[Detection]:

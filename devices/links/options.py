@@ -9,7 +9,7 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import CHANNELS, Channel
-from core.inputs import MAX_MAGNITUDE, MAX_RATE_HZ, Floats
+from core.inputs import MAX_MAGNITUDE, MAX_RATE_HZ, Floats, measurable
 from devices.links.messages import Reading
 
 MAX_COLUMNS = 512
@@ -34,7 +34,7 @@ class Scale:
         if (self.gain, self.offset) != (1, 0):
             with np.errstate(over="ignore", invalid="ignore"):
                 values = values * self.gain + self.offset
-        return np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)
+        return measurable(values)
 
     def to_device(self, values: Floats) -> Floats:
         return (values - self.offset) / self.gain
