@@ -41,16 +41,6 @@ class Signal(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class MemorySignal:
-    """A signal that is held whole, in stretches that do not overlap."""
-
-    stretches: Sequence[Samples | Beats]
-
-    def read(self, start_s: float, end_s: float) -> list[Samples | Beats]:
-        return [part for stretch in self.stretches if (part := stretch.between(start_s, end_s))]
-
-
-@dataclass(frozen=True, slots=True)
 class Recording:
     # The file's stem, or a scenario's name.
     name: str

@@ -67,6 +67,16 @@ def read_table(path):
         return list(csv.DictReader(file))
 
 
+class MemorySignal:
+    """A recording's signal that is held whole, in stretches that do not overlap."""
+
+    def __init__(self, stretches):
+        self.stretches = stretches
+
+    def read(self, start_s, end_s):
+        return [part for stretch in self.stretches if (part := stretch.between(start_s, end_s))]
+
+
 class Command:
     """The real command in a process of its own, with its JSON lines collected as they come."""
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from core.inputs import Samples
-from devices.recording import MemorySignal, Recording
+from devices.recording import Recording
+from tests.support import MemorySignal
 
 # The first seconds of a record are not scored.
 UNSCORED_S = 5.0

@@ -10,9 +10,8 @@ from core.analyzer import Analyzer
 from core.events import Alert, Mark, Pulse, PulseVerdict, Qrs, QrsVerdict, Unmark, Vitals, Window
 from core.inputs import Fault, Gap, Samples
 from core.settings import Settings
-from devices.recording import MemorySignal
 from devices.simulator import Artifact
-from tests.support import by_type, only, run, short
+from tests.support import MemorySignal, by_type, only, run, short
 
 # Short windows, so that a short recording reaches every stage.
 SETTINGS = replace(Settings(), variability=replace(Settings().variability, window_beats=80, min_beats=60))

@@ -7,7 +7,8 @@ import wfdb
 
 from core.inputs import Samples
 from devices.export import export, judged_beats
-from devices.recording import MemorySignal, Recording
+from devices.recording import Recording
+from tests.support import MemorySignal
 
 WAVE_FORMATS = ("edf", "hea", "csv")
 

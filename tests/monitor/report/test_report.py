@@ -13,7 +13,7 @@ from core.events import Mark
 from core.settings import Settings
 from devices import read_recording
 from devices.corrections import save_corrections
-from devices.recording import MemorySignal, Recording
+from devices.recording import Recording
 from devices.session.writer import SessionWriter
 from devices.simulator import SCENARIOS, simulate
 from monitor.cli import main
@@ -26,7 +26,7 @@ from monitor.report.opening import findings
 from monitor.report.page import report_page
 from tests import beat_input
 from tests.monitor.report.pages import Page, chromium, number, read_page, text_of
-from tests.support import recordings, short
+from tests.support import MemorySignal, recordings, short
 
 NOTES = (
     "<script>document.title = 'ran'</script>",

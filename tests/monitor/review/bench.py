@@ -9,12 +9,11 @@ import numpy as np
 from core.inputs import Samples
 from core.settings import Settings
 from devices.reading import read_recording
-from devices.recording import MemorySignal
 from monitor.dashboard.widgets.grid import Grid
 from monitor.review.controls import Controls
 from monitor.review.desk import Desk
 from monitor.review.panels.layout import draw
-from tests.support import short
+from tests.support import MemorySignal, short
 
 RATE_HZ = 100
 # In `pressure_file`, this pulse is too small for a detector that wants `LEAST_PULSE`.

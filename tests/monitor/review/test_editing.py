@@ -12,11 +12,10 @@ from core.events import Mark, PulseVerdict, QrsVerdict
 from core.results import all_events, phase_summaries
 from core.settings import Settings
 from devices.reading import read_recording
-from devices.recording import MemorySignal
 from monitor.review.analysis import GivenMarks
 from monitor.review.track import beat_of
 from tests.monitor.review.bench import Review, from_text, pressure, pressure_file, reviewed, simulated
-from tests.support import only
+from tests.support import MemorySignal, only
 
 
 def test_a_deleted_qrs_is_led_to_and_put_back_on_its_r_peak(tmp_path):
