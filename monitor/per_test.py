@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from core.errors import InputError
-from devices.files.names import words
 from devices.files.subjects import Subjects, read_subjects
 from devices.files.units import split_unit
+from devices.words import words
 
 # Each flag that the table can give, and the headings that mean it once any unit is taken off.
 HEADINGS = {

@@ -14,10 +14,10 @@ from devices.files.angle import STEP_S, marks_from_angle
 from devices.files.choice import LOWEST_BP_HZ, Chooser, Chosen
 from devices.files.contents import Contents, FileChannel, UnusableError
 from devices.files.gzipped import inner_name
-from devices.files.notes.reader import marks_from_notes
 from devices.files.signals import BeatSignal, WaveSignal
 from devices.files.tables.headings import beat_role, names_values
 from devices.files.text import looks_garbled
+from devices.notes.reader import marks_from_notes
 from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
 
 # A recording of beat values goes on this long after the last, so that it lies inside.

@@ -1,14 +1,8 @@
 """What a channel's name says about it, in the languages of the labs that do tilt tests."""
 
 import re
-import unicodedata
 
-
-def words(text: str) -> str:
-    """Lower-case words without accents, a space apart: `Finger_Pressure2` is `finger pressure 2`."""
-    text = text.casefold().replace("ø", "o").replace("æ", "ae").replace("ł", "l").replace("μ", "u")
-    plain = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", plain))
+from devices.words import words
 
 
 def _any(*alternatives: str) -> re.Pattern[str]:

@@ -13,10 +13,10 @@ from pathlib import Path
 from core.errors import InputError
 from devices.files import limits, units, workbook
 from devices.files.gzipped import open_unpacked
-from devices.files.names import words
 from devices.files.tables.quotes import without_open_quotes
 from devices.files.tables.spelling import Decimal, decimal_mark, is_missing, parse_number
 from devices.files.text import decode_text, looks_garbled
+from devices.words import words
 
 _MOST_BYTES = 16 << 20
 # In the order in which they are believed to name the tests.

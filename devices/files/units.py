@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from core.signals import ANY_UNIT
-from devices.files.names import words
+from devices.words import words
 
 _MV = {
     1e3: "v volt volts",

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from core.events import CHANNELS, Channel, Mark
 from core.inputs import Input, Samples
 from core.signals import SIGNALS
-from devices.files.notes.reader import NoteReader
 from devices.links.drift import DriftFollower
 from devices.links.lateness import Arrival, Lateness
 from devices.links.link_faults import LinkFaults
 from devices.links.pace import PaceCheck
 from devices.links.track import ChannelClock, Feed
 from devices.messages import NOUNS, Message, Reading, Remark, Restart, Skipped, Trouble
+from devices.notes.reader import NoteReader
 
 # No samples for this long is a lost signal. It leaves time to say so within 3 s.
 SILENCE_S = 2.0

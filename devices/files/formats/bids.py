@@ -13,7 +13,6 @@ from devices.files import limits, names
 from devices.files.contents import Contents, FileChannel
 from devices.files.gzipped import check_unpacked_size, is_gzip
 from devices.files.head import Head
-from devices.files.notes.reader import marks_from_notes
 from devices.files.shapes import shape_of
 from devices.files.spool import Spool
 from devices.files.tables.layout import Heading, split
@@ -22,6 +21,7 @@ from devices.files.tables.spelling import is_missing, parse_number
 from devices.files.tables.table import Field
 from devices.files.tables.waves import wave_tracks
 from devices.files.text import decode_text, text_pieces
+from devices.notes.reader import marks_from_notes
 from devices.recording import ReadOptions
 
 _MEMBER = re.compile(r"(.+?)(?:_recording-[^_]+)?_(physio|events|physioevents)\.(json|tsv|tsv\.gz)")

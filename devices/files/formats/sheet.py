@@ -6,12 +6,12 @@ from core.errors import InputError
 from devices.files.contents import Contents
 from devices.files.formats.delimited import from_table
 from devices.files.head import Head
-from devices.files.names import words
 from devices.files.tables import headings
 from devices.files.tables.layout import sniff
 from devices.files.tables.table import parse_table
 from devices.files.workbook import MAGIC, Sheet, open_sheets
 from devices.recording import ReadOptions
+from devices.words import words
 
 _HEAD_ROWS = 200
 # A sheet with fewer rows of numbers is a summary or a form, if there is a longer one.

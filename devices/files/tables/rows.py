@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from core.inputs import Floats
 from devices.files.limits import MAX_NOTES
-from devices.files.names import words
 from devices.files.spool import Column, Spool
 from devices.files.tables.layout import Heading, split
 from devices.files.tables.quotes import without_open_quotes
 from devices.files.tables.spelling import MISSING, is_missing, parse_clocks, parse_number, split_amount
+from devices.words import words
 
 # Notes are often typed beyond the last heading.
 _SPARE_COLUMNS = 2

@@ -16,8 +16,8 @@ from core.cohort.variables import Category, Variable
 from core.errors import InputError
 from core.inputs import Floats
 from core.measures.catalogue import Measure, SummaryColumn
-from devices.files.names import words
 from devices.files.subjects import Subjects, read_subjects
+from devices.words import words
 from monitor.views.cohort.summaries import select_tests
 
 # A column with more values than this is a measurement or a name.

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from core.events import Mark
-from devices.files.names import words
-from devices.files.notes import meanings
-from devices.files.notes.clauses import UNREAL, Clause, clauses
 from devices.marks import LABELS, labelled_mark
+from devices.notes import meanings
+from devices.notes.clauses import UNREAL, Clause, clauses
+from devices.words import words
 
 # A "Baseline" this early names the rest that is starting. It cannot ask to keep one that is over.
 _EARLIEST_BASELINE_S = 120.0

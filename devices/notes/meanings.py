@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from core.events import Mark, MarkLabel
-from devices.files.notes.clauses import DEGREES, END, Clause
+from devices.notes.clauses import DEGREES, END, Clause
 
 # A bare `supine` may only describe the rest. `risen` and `lowered` are the ends of the table's movements.
 Move = Literal["up", "down", "supine", "risen", "lowered"]

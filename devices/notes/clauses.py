@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from devices.files.names import words
+from devices.words import words
 
 END = (
     r"(?:end|ends|ended|ende|stop|stopp|stopped|slut|finish\w*|conclu\w+|complete\w*|abort\w*|terminat\w+|"
