@@ -8,7 +8,7 @@ from core.errors import InputError
 from monitor.console import counted, printable
 
 if TYPE_CHECKING:
-    from monitor.html.figure_files import FigureFormat
+    from monitor.document.figure_files import FigureFormat
 
 
 def add(parser: argparse.ArgumentParser) -> None:

@@ -18,8 +18,8 @@ from monitor.console import complain, counted, printable
 from monitor.options import add_recording_flags, open_recording
 
 if TYPE_CHECKING:
-    from monitor.html.document import Document
-    from monitor.html.figure_files import FigureFormat
+    from monitor.document.figure_files import FigureFormat
+    from monitor.document.model import Document
 
 EXAMPLES = """\
   tiltwatch report test.tilt
@@ -93,8 +93,8 @@ def _pdf(document: "Document") -> bytes:
 
 
 def _write_figures(document: "Document", folder: Path, figure_format: "FigureFormat") -> int:
-    from monitor.html.drawing import house_style
-    from monitor.html.figure_files import write_figure
+    from monitor.document.drawing import house_style
+    from monitor.document.figure_files import write_figure
 
     pictures = list(document.pictures())
     with house_style():

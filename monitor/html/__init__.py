@@ -1,1 +1,1 @@
-"""Drawing and tables, for the report and the cohort."""
+"""Prints the report and the cohort as HTML."""

@@ -1,8 +1,8 @@
 """A document as one HTML page."""
 
-from monitor.html.document import Document, spans
-from monitor.html.drawing import house_style, inline
-from monitor.html.page import render
+from monitor.document.drawing import house_style
+from monitor.document.model import Document, spans
+from monitor.html.page import inline, render
 
 
 def html_page(document: Document) -> str:

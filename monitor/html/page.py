@@ -1,57 +1,17 @@
 """Pages that need nothing but themselves, from templates that escape whatever they are given."""
 
-import string
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import io
+import re
+from typing import Any
 
 import jinja2
+import matplotlib
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from core.version import VERSION
 from monitor.console import clock, counted, printable
-
-
-class Cell(NamedTuple):
-    text: str = ""
-    # The letter of the footnote that says why there is no value.
-    note: str = ""
-    # In small type, below the text.
-    detail: str = ""
-    strong: bool = False
-
-
-class Row(NamedTuple):
-    """One with no cells is a heading."""
-
-    label: str
-    cells: tuple[Cell, ...] = ()
-    unit: str = ""
-    # Why a heading has no rows under it.
-    absent: str = ""
-
-
-@dataclass
-class Table:
-    columns: list[str]
-    rows: list[Row] = field(default_factory=list)
-    # Headings over equal runs of columns.
-    spans: list[str] = field(default_factory=list)
-
-
-class Footnotes:
-    """Gives each reason for an empty cell a letter."""
-
-    def __init__(self) -> None:
-        self.letters: dict[str, str] = {}
-
-    def unknown(self, reason: str) -> Cell:
-        rounds, place = divmod(len(self.letters), 26)
-        letter = self.letters.setdefault(sentence(reason), string.ascii_lowercase[place] * (rounds + 1))
-        return Cell("–", letter)
-
-
-def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+from monitor.document.tables import sentence
 
 
 def render(package: str, template: str, **content: Any) -> str:
@@ -66,6 +26,21 @@ def render(package: str, template: str, **content: Any) -> str:
     )
     environment.filters.update(clock=clock, sentence=sentence, counted=counted, css_text=_css_text)
     return environment.get_template(template).render(version=VERSION, **content)
+
+
+def inline(figure: Figure | None, name: str) -> Markup | None:
+    """`name` keeps the figure's ids apart from those of the others on the page."""
+    if figure is None:
+        return None
+    file = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": name}):
+        figure.savefig(file, format="svg", transparent=True)
+    text = file.getvalue()
+    text = re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
+    text = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg role="img" \1>', text, count=1)
+    text = re.sub(r'<g id="[\w.]+_\d+"', "<g", text)
+    text = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+|\n", r"\1", path[0]), text)
+    return Markup(re.sub(r"\n +", "\n", text))
 
 
 def _harmless(value: Any) -> Any:

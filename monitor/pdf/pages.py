@@ -13,10 +13,10 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
 from core.version import VERSION
-from monitor.html import document as content
-from monitor.html.document import Block, Document, Span
-from monitor.html.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
-from monitor.html.page import Footnotes
+from monitor.document import model as content
+from monitor.document.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
+from monitor.document.model import Block, Document, Span
+from monitor.document.tables import Footnotes
 from monitor.pdf.figures import FigureFlowable
 from monitor.pdf.fonts import BOLD, REGULAR
 from monitor.pdf.tables import grid, listing_table, numbers_table

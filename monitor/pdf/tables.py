@@ -8,8 +8,8 @@ from reportlab.lib.units import mm
 from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.platypus import Table
 
-from monitor.html.document import Listing, Numbers, Span, spans
-from monitor.html.drawing import TEXT
+from monitor.document.drawing import TEXT
+from monitor.document.model import Listing, Numbers, Span, spans
 from monitor.pdf.fonts import BOLD, REGULAR
 from monitor.pdf.text import FAINT_RULE, GREY, RED, RULE, Typesetter, centred, right, style
 

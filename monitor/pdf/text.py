@@ -7,8 +7,8 @@ from reportlab.lib.enums import TA_CENTER, TA_RIGHT
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.platypus import Paragraph
 
-from monitor.html.document import Text, spans
-from monitor.html.drawing import TEXT
+from monitor.document.drawing import TEXT
+from monitor.document.model import Text, spans
 from monitor.pdf.fonts import BOLD, REGULAR, Lettering
 
 GREY, RULE, FAINT_RULE = "#5c6773", "#d5dae0", "#e7eaee"

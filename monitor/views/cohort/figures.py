@@ -14,7 +14,7 @@ from core.cohort.regression import Regression
 from core.cohort.statistics import SIGNIFICANT_P, known
 from core.inputs import Floats
 from monitor.console import printable
-from monitor.html.drawing import COLOURS, GREY, TEXT, WIDTH_MM, panels
+from monitor.document.drawing import COLOURS, GREY, TEXT, WIDTH_MM, panels
 from monitor.views.cohort.cohort import Cohort
 from monitor.views.cohort.results import CohortResults
 from monitor.views.cohort.tables import plus_minus, stretch_title

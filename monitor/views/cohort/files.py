@@ -14,9 +14,9 @@ from core.errors import InputError
 from core.measures.catalogue import Measure, SummaryColumn, Where, measures
 from devices.files.atomic import replacing
 from devices.files.cells import measure_cell, text_cell
-from monitor.html.drawing import house_style
-from monitor.html.figure_files import FigureFormat, write_figure
-from monitor.html.page import sentence
+from monitor.document.drawing import house_style
+from monitor.document.figure_files import FigureFormat, write_figure
+from monitor.document.tables import sentence
 from monitor.views.cohort.cohort import Cohort
 from monitor.views.cohort.figures import cohort_figures
 from monitor.views.cohort.results import CohortResults

@@ -9,8 +9,9 @@ from core.cohort.notices import during
 from core.episodes.criteria import PATTERNS
 from core.measures.catalogue import MEASURES
 from monitor.console import counted
-from monitor.html.drawing import house_style, inline
-from monitor.html.page import Footnotes, Table, render, sentence
+from monitor.document.drawing import house_style
+from monitor.document.tables import Footnotes, Table, sentence
+from monitor.html.page import inline, render
 from monitor.views.cohort import tables
 from monitor.views.cohort.figures import cohort_figures
 from monitor.views.cohort.results import CohortResults

@@ -8,8 +8,8 @@ from core.cohort.regression import SCREEN_P, Model
 from core.cohort.statistics import SIGNIFICANT_P, Comparison, Spread
 from core.events import PHASES
 from core.measures.catalogue import Measure
-from monitor.html.measures import decimals, spelt
-from monitor.html.page import Cell, Footnotes, Row, Table
+from monitor.document.measures import decimals, spelt
+from monitor.document.tables import Cell, Footnotes, Row, Table
 from monitor.views.cohort.cohort import Cohort
 
 # Beside the reference, as many groups as fit across the page.

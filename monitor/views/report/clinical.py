@@ -9,8 +9,8 @@ from core.episodes.kinds import title
 from core.episodes.milestones import FAINT_S, STEADY_S, milestones
 from core.study import Study
 from monitor.console import clock
-from monitor.html.document import Blanks, Block, Listing, Numbers, Paragraph, Picture, Section
-from monitor.html.page import Cell, Row, Table
+from monitor.document.model import Blanks, Block, Listing, Numbers, Paragraph, Picture, Section
+from monitor.document.tables import Cell, Row, Table
 from monitor.views.report import episodes, opening
 from monitor.views.report.manoeuvres import ACROSS, manoeuvre_blocks, plotted
 from monitor.views.report.trends import trend_figure

@@ -14,7 +14,7 @@ from core.events import Channel
 from core.inputs import Floats, Samples
 from core.study import Study
 from monitor.console import clock
-from monitor.html.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM
+from monitor.document.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 SQUARE_MM = 5

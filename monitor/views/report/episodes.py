@@ -6,9 +6,9 @@ from core.episodes.kinds import title
 from core.measures.catalogue import episode_column
 from core.study import Study
 from monitor.console import clock
-from monitor.html import measures
-from monitor.html.document import Block, Listing, Numbers, Paragraph, Section, Subheading
-from monitor.html.page import Cell, Footnotes, Row, Table
+from monitor.document import measures
+from monitor.document.model import Block, Listing, Numbers, Paragraph, Section, Subheading
+from monitor.document.tables import Cell, Footnotes, Row, Table
 from monitor.views.report.opening import finding_entries
 
 # More columns of numbers do not fit across A4.

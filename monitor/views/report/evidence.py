@@ -7,7 +7,7 @@ from functools import partial
 from core.corrections import BeatEdit, Exclusion, LabelEdit, MarkEdit, Overruling, SegmentEdit
 from core.study import Study
 from monitor.console import clock, counted
-from monitor.html.document import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
+from monitor.document.model import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
 from monitor.views.report import episodes, tables
 from monitor.views.report.clinical import overviews
 from monitor.views.report.ecg_strips import ecg_blocks

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from core.inputs import Floats
 from core.study import Study
-from monitor.html.document import Block, Paragraph, Picture, Section
-from monitor.html.drawing import COLOURS, MOST_COLUMNS, TEXT, panels, thinned, time_axis
+from monitor.document.drawing import COLOURS, MOST_COLUMNS, TEXT, panels, thinned, time_axis
+from monitor.document.model import Block, Paragraph, Picture, Section
 from monitor.views.report.trends import GAP_S, draw_marks, name_marks
 
 PANELS = {

@@ -9,8 +9,8 @@ from core.account import JudgedEpisode
 from core.episodes.kinds import KINDS, title
 from core.study import Study
 from monitor.console import clock
-from monitor.html.document import Block, Columns, Paragraph, Picture, Span
-from monitor.html.drawing import COLOURS, COLUMN_GAP_MM, TEXT, UPRIGHT, WIDTH_MM, panels, say, thinned
+from monitor.document.drawing import COLOURS, COLUMN_GAP_MM, TEXT, UPRIGHT, WIDTH_MM, panels, say, thinned
+from monitor.document.model import Block, Columns, Paragraph, Picture, Span
 from monitor.views.report.trends import GAP_S
 
 ACROSS = 3

@@ -5,7 +5,7 @@ from core.measures import welch
 from core.measures.settings import Band
 from core.settings import Settings
 from core.version import VERSION
-from monitor.html.document import Block, ConfigLines, Paragraph, Section
+from monitor.document.model import Block, ConfigLines, Paragraph, Section
 from monitor.views.report.tables import setting_lines
 
 

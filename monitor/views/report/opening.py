@@ -15,8 +15,8 @@ from core.events import CHANNELS, Channel
 from core.settings import Settings
 from core.study import Study
 from monitor.console import clock, counted
-from monitor.html.document import Block, Entry, Paragraph, Span, Text, Weight
-from monitor.html.measures import read, spelt
+from monitor.document.measures import read, spelt
+from monitor.document.model import Block, Entry, Paragraph, Span, Text, Weight
 from monitor.views.report.tables import alert_name
 
 # A channel with less of its time readable, or fewer of its beats normal, is named among the findings.

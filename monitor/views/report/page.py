@@ -5,8 +5,8 @@ from datetime import datetime
 
 from core.details import Details
 from core.study import Study
-from monitor.html.document import Document
-from monitor.html.drawing import house_style
+from monitor.document.drawing import house_style
+from monitor.document.model import Document
 from monitor.views.report import clinical, evidence, opening, research
 
 

@@ -10,8 +10,8 @@ from core.events import SERIES
 from core.measures.catalogue import Where, measures, read
 from core.study import Study
 from monitor.console import clock
-from monitor.html.document import Block, Columns, Numbers, Paragraph, Picture, Section
-from monitor.html.page import Footnotes
+from monitor.document.model import Block, Columns, Numbers, Paragraph, Picture, Section
+from monitor.document.tables import Footnotes
 from monitor.views.report import episodes, phase_figures, tables, trends
 from monitor.views.report.methods import methods_section
 from monitor.views.report.time_frequency import time_frequency_figure

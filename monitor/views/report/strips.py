@@ -14,7 +14,7 @@ from core.events import CHANNELS, Alert, Channel
 from core.inputs import Floats
 from core.study import Study
 from devices.recording import Recording
-from monitor.html.drawing import COLOURS, GREY, TEXT, panels, say, thinned, time_axis
+from monitor.document.drawing import COLOURS, GREY, TEXT, panels, say, thinned, time_axis
 from monitor.views.report.ecg_paper import GAP_STEPS, read_wave
 from monitor.views.report.tables import alert_name
 

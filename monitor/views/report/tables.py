@@ -11,8 +11,8 @@ from core.measures.catalogue import SummaryColumn, phase_column
 from core.settings import Settings
 from core.study import Study
 from monitor.console import clock
-from monitor.html import measures
-from monitor.html.page import Cell, Footnotes, Row, Table
+from monitor.document import measures
+from monitor.document.tables import Cell, Footnotes, Row, Table
 
 # Two printed pages.
 MOST_EVENTS = 90

@@ -8,8 +8,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Mark
 from core.study import Study
-from monitor.html.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
-from monitor.html.measures import UNITS
+from monitor.document.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
+from monitor.document.measures import UNITS
 from monitor.views.report.tables import mark_name
 
 # A line is broken where it has no value for longer than this, which outlasts a cuff's calibration.

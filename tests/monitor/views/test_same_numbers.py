@@ -11,8 +11,8 @@ from core.settings import Settings
 from devices.reading import read_recording
 from devices.simulator import SCENARIOS
 from monitor.cli import main
-from monitor.html.measures import section_table
-from monitor.html.page import Footnotes
+from monitor.document.measures import section_table
+from monitor.document.tables import Footnotes
 from monitor.views.bedside.panels.results import result_sections
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.monitor.views.report.pages import number, read_page

@@ -20,7 +20,7 @@ from devices.details import save_details
 from devices.recording import Recording
 from devices.session.writer import SessionWriter
 from monitor.cli import main
-from monitor.html.document import Document, Listing, Paragraph, Section
+from monitor.document.model import Document, Listing, Paragraph, Section
 from monitor.html.document_page import html_page
 from monitor.pdf.pages import pdf_pages
 from monitor.views.report import clinical, ecg_strips

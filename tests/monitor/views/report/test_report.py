@@ -19,10 +19,10 @@ from devices.recording import Recording
 from devices.session.writer import SessionWriter
 from devices.simulator import SCENARIOS, simulate
 from monitor.cli import main
+from monitor.document.drawing import MOST_COLUMNS, thinned
+from monitor.document.measures import decimals, spelt
+from monitor.document.tables import Footnotes
 from monitor.html.document_page import html_page
-from monitor.html.drawing import MOST_COLUMNS, thinned
-from monitor.html.measures import decimals, spelt
-from monitor.html.page import Footnotes
 from monitor.views.report import strips, tables
 from monitor.views.report.opening import facts, findings
 from monitor.views.report.page import report_document

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from matplotlib.figure import Figure
 
-from monitor.html.page import Footnotes, Table
+from monitor.document.tables import Footnotes, Table
 
 
 class Span(NamedTuple):

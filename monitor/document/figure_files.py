@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from devices.files.atomic import replacing
 from devices.files.cells import measure_cell, text_cell
-from monitor.html.drawing import house_style
+from monitor.document.drawing import house_style
 
 FigureFormat = Literal["svg", "pdf"]
 COLUMNS = ("panel", "series", "x", "y", "value", "x_label", "y_label")

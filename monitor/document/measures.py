@@ -9,7 +9,7 @@ from core.events import SERIES
 from core.measures.catalogue import UNITS as UNITS
 from core.measures.catalogue import Measure, SummaryColumn, Where, measures
 from core.measures.catalogue import read as read
-from monitor.html.page import Cell, Footnotes, Row, Table, sentence
+from monitor.document.tables import Cell, Footnotes, Row, Table, sentence
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@ import csv
 import pdfplumber
 import pytest
 
-from monitor.html.drawing import house_style, panels
-from monitor.html.figure_files import write_figure
+from monitor.document.drawing import house_style, panels
+from monitor.document.figure_files import write_figure
 
 
 @pytest.fixture

@@ -1,15 +1,12 @@
-"""The look of every figure, and its way into a page as inline SVG."""
+"""The look of every figure."""
 
 import contextlib
-import io
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib.style
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
@@ -142,18 +139,3 @@ def thinned(times_s: Floats, values: Floats, gap_s: float) -> tuple[Floats, Floa
         times_s, values, gap_s = times_s[kept], values[kept], gap_s + 2 * column_s
     breaks = np.flatnonzero(np.diff(times_s) > gap_s) + 1
     return np.insert(times_s, breaks, np.nan), np.insert(values, breaks, np.nan)
-
-
-def inline(figure: Figure | None, name: str) -> Markup | None:
-    """`name` keeps the figure's ids apart from those of the others on the page."""
-    if figure is None:
-        return None
-    file = io.StringIO()
-    with matplotlib.rc_context({"svg.hashsalt": name}):
-        figure.savefig(file, format="svg", transparent=True)
-    text = file.getvalue()
-    text = re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
-    text = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg role="img" \1>', text, count=1)
-    text = re.sub(r'<g id="[\w.]+_\d+"', "<g", text)
-    text = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+|\n", r"\1", path[0]), text)
-    return Markup(re.sub(r"\n +", "\n", text))
