@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from core.errors import InputError
 from core.events import Channel, Detection, Pulse, Qrs, Quality, SignalState
 from core.inputs import Floats
-from devices.files import limits, names, units
+from devices.files import limits, units
 from devices.files.choice import stated_factor
 from devices.files.contents import Contents
 from devices.files.device_flow import ejection_times_ms, volumes_ml
 from devices.files.shapes import ARTERIAL_MMHG
 from devices.files.tables.headings import BeatRole, beat_role, names_values
 from devices.recording import ChannelInfo, ReadOptions
+from devices.words import words
 
 # No heart beats faster, and a longer interval is a lost strap and no pause.
 _POSSIBLE_MS = (150.0, 60_000.0)
@@ -64,7 +65,7 @@ def add_beats(
     """
     roles: dict[BeatRole, BeatColumn] = {}
     # A Finapres gives each pressure twice, and that of the arm ("re") is the one to report.
-    for column in sorted(columns, key=lambda c: (not c.named_as, not names.words(c.name).startswith("re"))):
+    for column in sorted(columns, key=lambda c: (not c.named_as, not words(c.name).startswith("re"))):
         if role := column.role:
             roles.setdefault(role, column)
     pressure = roles.get("sap") or roles.get("dap")
@@ -126,7 +127,7 @@ def _may_matter(column: BeatColumn) -> bool:
     )
     if units.is_known(column.unit):
         return is_interval and units.to_seconds(column.unit) is not None
-    is_rate = re.search(r"\b(?:hr|hf|bpm|puls\w*|\w*rate|\w*frequenz)\b", names.words(column.name))
+    is_rate = re.search(r"\b(?:hr|hf|bpm|puls\w*|\w*rate|\w*frequenz)\b", words(column.name))
     is_level = not is_rate and ARTERIAL_MMHG[0] <= median <= ARTERIAL_MMHG[1]
     return units.is_blank(column.unit) and (is_interval or is_level)
 

@@ -11,6 +11,7 @@ from devices.files import names, units
 from devices.files.contents import FileChannel
 from devices.files.shapes import ARTERIAL_MMHG, Shape, shape_of
 from devices.recording import ReadOptions
+from devices.words import words
 
 # The detectors' lowest rates, less a little for a slow clock.
 _LOWEST_ECG_HZ = 99.0
@@ -142,13 +143,13 @@ class Chooser:
             for track in self._waves()
             if (names.is_ecg(track.name) or names.is_ecg(track.kind))
             and units.to_mmhg(track.unit) is None
-            and names.words(track.unit) not in ("bpm", "ms", "s")
+            and words(track.unit) not in ("bpm", "ms", "s")
         ]
         fast = [lead for lead in leads if (lead.rate_hz or 0) >= _LOWEST_ECG_HZ]
         if len(fast) > _MOST_LEADS:
             # Lead II and the left chest leads have the tallest complexes.
-            fast.sort(key=lambda lead: not names.words(lead.name).endswith((" ii", "v 5", "v 2"))
-                      and names.words(lead.name) != "ii")  # fmt: skip
+            fast.sort(key=lambda lead: not words(lead.name).endswith((" ii", "v 5", "v 2"))
+                      and words(lead.name) != "ii")  # fmt: skip
             self._notice(f"Of {len(fast)} ECG leads, {_MOST_LEADS} are used; --ecg chooses others.")
         return fast[:_MOST_LEADS] or leads[:1]
 
@@ -180,7 +181,7 @@ class Chooser:
     def _pressure_among(self, tracks: list[FileChannel], expected: bool) -> FileChannel | None:
         if expected and len(tracks) == 1:
             return None if names.is_ecg(tracks[0].name) or self._shape(tracks[0]).spiky else tracks[0]
-        tracks = [t for t in tracks if not names.is_other_pressure(t.name) and names.words(t.unit) != "bpm"]
+        tracks = [t for t in tracks if not names.is_other_pressure(t.name) and words(t.unit) != "bpm"]
         arterial = [t for t in tracks if names.is_arterial(t.name) or names.is_arterial(t.kind)]
         if len(arterial) == 1 and not any(units.to_mmhg(t.unit) for t in tracks if t not in arterial):
             return arterial[0]
@@ -204,7 +205,7 @@ class Chooser:
             if not (names.is_generic(track.name) and units.is_blank(track.unit)):
                 return False
             factor = units.to_mmhg(self._options.bp_unit or "mmHg")
-        if names.words(track.unit).startswith("cmh 2") or (track.rate_hz or 0) < LOWEST_BP_HZ:
+        if words(track.unit).startswith("cmh 2") or (track.rate_hz or 0) < LOWEST_BP_HZ:
             return False
         shape = self._shape(track)
         return shape.pulsatile and (factor is None or _is_arterial(shape, factor))
@@ -251,18 +252,18 @@ class Chooser:
 def called(wanted: str, tracks: Sequence[Named]) -> list[Named]:
     """By exact name, then in any spelling, then by its number in `info`."""
     wanted = wanted.strip()
-    spellings = (names.words(wanted), names.words(units.split_unit(wanted)[0]))
+    spellings = (words(wanted), words(units.split_unit(wanted)[0]))
     return (
         [track for track in tracks if track.name == wanted]
-        or [track for track in tracks if names.words(track.name) == spellings[0]]
-        or [track for track in tracks if names.words(track.name) == spellings[1]]
+        or [track for track in tracks if words(track.name) == spellings[0]]
+        or [track for track in tracks if words(track.name) == spellings[1]]
         or [track for number, track in enumerate(tracks, 1) if str(number) == wanted]
     )
 
 
 def _breathing_preference(track: FileChannel) -> int:
     # A monitor stores its breathing rate under the same name as the wave.
-    if names.words(track.unit) in ("bpm", "rpm", "brpm", "min", "1 min", "breaths min", "hz"):
+    if words(track.unit) in ("bpm", "rpm", "brpm", "min", "1 min", "breaths min", "hz"):
         return 0
     return names.breathing_preference(track.name) or names.breathing_preference(track.kind)
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from core.inputs import DeviceVolume, Floats
-from devices.files import names, units
+from devices.files import units
 from devices.files.contents import Contents
 from devices.files.tables.headings import beat_role
+from devices.words import words
 
 if TYPE_CHECKING:
     from devices.files.beat_values import BeatColumn
@@ -19,7 +20,7 @@ POSSIBLE_EJECTION_MS = (80.0, 600.0)
 
 
 def volumes_ml(column: "BeatColumn", contents: Contents) -> Floats:
-    in_ml = units.is_blank(column.unit) or names.words(column.unit) in ("ml", "ml beat", "cc", "cm 3")
+    in_ml = units.is_blank(column.unit) or words(column.unit) in ("ml", "ml beat", "cc", "cm 3")
     in_ml &= "%" not in column.name + column.unit
     values = _possible(column, 1.0 if in_ml else np.nan, POSSIBLE_ML, "stroke volume in ml", contents)
     if np.isfinite(values).any():

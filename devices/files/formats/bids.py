@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from core.errors import InputError
 from core.events import MarkLabel
-from devices.files import limits, names
+from devices.files import limits
 from devices.files.contents import Contents, FileChannel
 from devices.files.gzipped import check_unpacked_size, is_gzip
 from devices.files.head import Head
@@ -23,6 +23,7 @@ from devices.files.tables.waves import wave_tracks
 from devices.files.text import decode_text, text_pieces
 from devices.notes.reader import marks_from_notes
 from devices.recording import ReadOptions
+from devices.words import words
 
 _MEMBER = re.compile(r"(.+?)(?:_recording-[^_]+)?_(physio|events|physioevents)\.(json|tsv|tsv\.gz)")
 _MOST_TEXT_BYTES = 16 << 20
@@ -157,7 +158,7 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
     tracks = []
     for track in wave_tracks(table, fields, rate_hz, contents.notice):
         # The standard calls both an ECG and a finger's pulse "cardiac".
-        is_ecg = names.words(track.name).startswith("cardiac") and shape_of(track).spiky
+        is_ecg = words(track.name).startswith("cardiac") and shape_of(track).spiky
         runs = [replace(run, start_s=run.start_s + start_s) for run in track.runs if run.count]
         tracks.append(replace(track, runs=runs, kind="ECG" if is_ecg else ""))
     return tracks

@@ -19,6 +19,7 @@ from devices.files.tables.table import Table, read_table
 from devices.files.tables.waves import wave_tracks
 from devices.files.text import text_pieces
 from devices.recording import ReadOptions
+from devices.words import words
 
 _DATED = re.compile(r"(.*?\d{4}-\d\d-\d\d_\d\d\.\d\d\.\d\d)?[ _]*(.*)")
 _HEADINGS = re.compile(r'^"?Time\b[^;,\t\n]*([;,\t])(.*)', re.MULTILINE | re.IGNORECASE)
@@ -30,9 +31,7 @@ def read(folder: Path, options: ReadOptions) -> Contents:
     contents = Contents("Finapres NOVA")
     files = _tables(folder)
     asked = {
-        names.words(name)
-        for flag in (options.ecg, options.bp, options.resp)
-        for name in (flag or "").split(",")
+        words(name) for flag in (options.ecg, options.bp, options.resp) for name in (flag or "").split(",")
     }
     notes: list[list[tuple[float, str]]] = []
     columns: list[BeatColumn] = []
@@ -43,7 +42,7 @@ def read(folder: Path, options: ReadOptions) -> Contents:
         elif any(beat_role(title) for title in titles):
             table = _table(path, notes, contents)
             columns += [BeatColumn(field.name, field.unit, *whole(field)) for field in table.fields]
-        elif _is_wanted_wave(titles[0]) or names.words(titles[0]) in asked:
+        elif _is_wanted_wave(titles[0]) or words(titles[0]) in asked:
             contents.tracks += wave_tracks(path, _table(path, notes, contents).fields, None, contents.notice)
         else:
             unused += 1

@@ -21,6 +21,7 @@ from devices.files.head import Head
 from devices.files.stamps import arrival_timing
 from devices.files.tables.headings import beat_role
 from devices.recording import ReadOptions
+from devices.words import words
 
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER = 2, 3, 4, 6
 # A stream with no rate of its own that is slower than this tells of events.
@@ -113,7 +114,7 @@ def _events(info: Any, stamps_s: Floats, series: Any, contents: Contents) -> lis
     for (label, unit, _), values in zip(_channels(info, series), series.T, strict=True):
         if beat_role(label):
             columns.append(BeatColumn(label, unit, values.astype(float), stamps_s))
-        elif names.words(_text(info, "type")).startswith(("marker", "event", "trigger")):
+        elif words(_text(info, "type")).startswith(("marker", "event", "trigger")):
             for time_s, code in zip(stamps_s.tolist(), values.tolist(), strict=True):
                 contents.note(time_s, f"{label} {code:g}")
     return columns

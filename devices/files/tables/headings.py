@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Literal
 
 from devices.files import names, units
+from devices.words import words
 
 BeatRole = Literal["sap", "dap", "map", "rr", "ibi", "calibrating", "no_beat", "sv", "ejection"]
 _VALUES: tuple[BeatRole, ...] = ("sap", "dap", "map", "rr", "ibi")
@@ -33,22 +34,22 @@ _BEAT_ROLES: dict[BeatRole, str] = {
 
 
 def is_time(name: str) -> bool:
-    said = names.words(name)
+    said = words(name)
     # A unit alone can head the times, but "HR" is the heart rate and no hour.
     is_unit = (units.to_seconds(name) or 3600) < 3600
     return is_unit or bool(_TIME.fullmatch(said) and not _NOT_TIME.search(said))
 
 
 def is_counter(name: str) -> bool:
-    return bool(_COUNTER.fullmatch(names.words(name)))
+    return bool(_COUNTER.fullmatch(words(name)))
 
 
 def is_notes(name: str) -> bool:
-    return bool(_NOTES.search(names.words(name)))
+    return bool(_NOTES.search(words(name)))
 
 
 def beat_role(name: str, unit: str = "") -> BeatRole | None:
-    said = names.words(name)
+    said = words(name)
     roles = [role for role, pattern in _BEAT_ROLES.items() if re.search(rf"\b(?:{pattern})\b", said)]
     if units.to_mmhg(unit):
         # RR also stands for Riva-Rocci, so that "rr-mean" in mmHg is a mean pressure.
@@ -68,11 +69,9 @@ def names_values(name: str, unit: str) -> bool:
 
 def is_named(heading: str, named: Collection[str]) -> bool:
     """Whether a flag names it, with or without its unit."""
-    said = names.words(units.split_unit(heading)[0])
+    said = words(units.split_unit(heading)[0])
     return (
-        bool(said)
-        and not said.isdigit()
-        and any(said == names.words(units.split_unit(each)[0]) for each in named)
+        bool(said) and not said.isdigit() and any(said == words(units.split_unit(each)[0]) for each in named)
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from core.errors import InputError
-from devices.files import limits, names, units
+from devices.files import limits, units
 from devices.files.tables import headings
 from devices.files.tables.spelling import (
     Decimal,
@@ -17,6 +17,7 @@ from devices.files.tables.spelling import (
     parse_number,
     split_amount,
 )
+from devices.words import words
 
 # A space stands for any run of blanks.
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -229,8 +230,8 @@ def _titles(line: str, separator: str) -> list[str]:
 
 def _is_personal(lines: list[str], index: int) -> bool:
     """A line about the patient, or the values under one, which must not be shown as channels' names."""
-    own, before = (bool(at >= 0 and _PERSONAL.search(names.words(lines[at]))) for at in (index, index - 1))
-    return own or (before and not re.search(r"\b(?:ch|chan|channel|x|y) ?\d*\b", names.words(lines[index])))
+    own, before = (bool(at >= 0 and _PERSONAL.search(words(lines[at]))) for at in (index, index - 1))
+    return own or (before and not re.search(r"\b(?:ch|chan|channel|x|y) ?\d*\b", words(lines[index])))
 
 
 def _heading_row(

@@ -22,6 +22,7 @@ from devices.files.tables.rows import MOST_TEXTS, Rows
 from devices.files.tables.spelling import parse_number
 from devices.files.text import text_pieces
 from devices.recording import ReadOptions
+from devices.words import words
 
 # Columns in which tiltwatch's own tables say what they think of a beat.
 _VERDICTS = ("artifact", "ectopic", "normal", "ok")
@@ -83,7 +84,7 @@ def parse_table(
     timed = (
         _time_columns(layout, valued) if options.time is None else _named_time(path, columns, options.time)
     )
-    texts = [i for i, h in enumerate(columns) if headings.is_notes(h.name) or names.words(h.name) == "status"]
+    texts = [i for i, h in enumerate(columns) if headings.is_notes(h.name) or words(h.name) == "status"]
     texts = [i for i in texts if columns[i].holds_text or not units.is_known(columns[i].unit)]
     texts = [i for i in texts if i not in (*valued, *timed)]
     keys = _possible_keys(columns, timed, texts)
@@ -105,7 +106,7 @@ def parse_table(
         if heading.holds_text and index not in texts and headings.names_values(heading.name, heading.unit):
             notice(f"{heading.name} is passed over, since most of its cells are not plain numbers.")
 
-    is_unnamed = names.words(columns[0].name) in ("", "x", "x value")
+    is_unnamed = words(columns[0].name) in ("", "x", "x value")
     if not timed and len(rows.numbers) > 1 and 0 in rows.numbers and is_unnamed:
         first = rows.numbers[0].fetch(0, PIECE)
         steps = np.diff(first[np.isfinite(first)])
@@ -235,7 +236,7 @@ def _time_columns(layout: Layout, valued: list[int]) -> list[int]:
 def _unit_s(heading: Heading) -> float | None:
     if heading.holds_clock:
         return None
-    return units.to_seconds(heading.unit) or units.to_seconds((names.words(heading.name) or "-").split()[-1])
+    return units.to_seconds(heading.unit) or units.to_seconds((words(heading.name) or "-").split()[-1])
 
 
 def _check_early(path: Path, heading: Heading, times: Column) -> None:
