@@ -7,9 +7,9 @@ from unittest.mock import patch
 from benchmarks.real_records import headers, markdown
 from core.alerts.board import PRIORITIES
 from core.analyzer import Analyzer
-from core.episodes.criteria import PATTERNS
-from core.episodes.pattern import REFLEX
 from core.events import Alert, Mark
+from core.findings.criteria import PATTERNS
+from core.findings.pattern import REFLEX
 from core.settings import Settings
 from devices.reading import read_recording
 from tests.support import all_events, only
@@ -45,7 +45,7 @@ def observed(header, *, tilted=True, shares=()):
         elif finding.met:
             seen[finding.numbers.get("class") or finding.numbers.get("type") or finding.kind] = 1
     for share in shares:
-        with patch("core.episodes.fall.COLLAPSE_SHARE", share):
+        with patch("core.findings.fall.COLLAPSE_SHARE", share):
             seen["reflex", share] = int(analyzer.account.findings()[0].numbers["name"] in REFLEX)
     return seen
 

@@ -13,11 +13,11 @@ from core.alerts.lf_change import LfAlertSettings, LfWatcher
 from core.analyzer import Analyzer
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
-from core.episodes.phases import Phases
 from core.events import Alert, Mark
 from core.measures.settings import VariabilitySettings
 from core.moment import Moment
 from core.settings import Settings
+from core.timeline.timeline import Timeline
 from devices.simulator import SCENARIOS, simulate
 from tests.beat_series import pulses
 from tests.support import all_events
@@ -68,11 +68,11 @@ def first_alert(recording):
 def watch_beats(sap, rhythm, mark_s=REST_S, end_s=REST_S + TILT_S):
     """Each ratio from the mark on, with the kinds of alert. A beat is known 2 s after it."""
     watcher = LfWatcher(LfAlertSettings(), VariabilitySettings(), beats := BeatTable(), BreathingLog())
-    phases = Phases().after(Mark(mark_s, "tilt"))
+    timeline = Timeline().after(Mark(mark_s, "tilt"))
     verdicts, first = pulses(*sap, rhythm="af" if rhythm == "af" else "regular"), 0
     for time_s in range(int(mark_s), int(end_s) + 1, 5):
         stop = sap.times_s.searchsorted(time_s - 2)
-        moment, first = Moment(time_s, [], verdicts[first:stop], {}, phases), stop
+        moment, first = Moment(time_s, [], verdicts[first:stop], {}, timeline), stop
         for verdict in moment.verdicts:
             beats.push(verdict)
         yield watcher.update(moment), list(watcher.check(moment))

@@ -32,7 +32,7 @@ def scored_signs(tilt):
         for found in moment.detections:
             if isinstance(found, Pulse) and not found.doubtful:
                 trend.add(found)
-        signs = trend.advance(moment.time_s) and trend.signs(moment.phases.at(moment.time_s).start_s)
+        signs = trend.advance(moment.time_s) and trend.signs(moment.timeline.at(moment.time_s).start_s)
         if signs and is_falling(signs) and tilt.is_scored(moment.time_s) and moment.state("bp") == "ok":
             rows.append((moment.time_s, signs.fall, *corrections(signs)))
     return np.array(rows).reshape(-1, 2 + len(Weights._fields))

@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.pulse_records import read_pressure
 from core.alerts.board import AlertBoard
 from core.detect.pressure.pulses import PulseDetector, PulseSettings
-from core.episodes.phases import Phases
 from core.events import Alert, Mark, Quality
 from core.moment import Moment
+from core.timeline.timeline import Timeline
 from tests.support import only
 
 # The records have no marks. Tilt is from about this long after the start to as long before the end.
@@ -32,13 +32,13 @@ class Tilt:
 
     def moments(self, *, marked=True):
         """What the analyzer shows its watchers at each whole second."""
-        phases, quality = Phases([Mark(TILT_S, "tilt")] if marked else []), {}
+        timeline, quality = Timeline([Mark(TILT_S, "tilt")] if marked else []), {}
         known_s = [found.detected_at_s for found in self.detections]
         ends = np.searchsorted(known_s, np.arange(int(self.duration_s) + 1) - 1e-6)
         for second in range(1, len(ends)):
             new = self.detections[ends[second - 1] : ends[second]]
             quality |= {found.channel: found for found in new if isinstance(found, Quality)}
-            yield Moment(float(second), new, (), quality, phases)
+            yield Moment(float(second), new, (), quality, timeline)
 
     def alerts_s(self, watcher, *, marked=True):
         board = AlertBoard()

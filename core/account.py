@@ -7,15 +7,15 @@ from typing import NamedTuple
 from core.beats.table import BeatTable
 from core.corrections import Correction, Exclusion, Overruling, SegmentEdit
 from core.detect.breathing.log import BreathingLog
-from core.episodes.course import Course
-from core.episodes.episode import Episode, Outcome
-from core.episodes.findings import Finding, Test, overall_findings
-from core.episodes.kinds import KINDS, title
-from core.episodes.named import NamedStretch, Time, find_stretch, parse_stretch
-from core.episodes.phases import Phases
 from core.events import Phase
+from core.findings.course import Course
+from core.findings.findings import Finding, Test, overall_findings
 from core.measures.segments import Choice, Segment, select_segment
 from core.settings import Settings
+from core.timeline.episode import Episode, Outcome
+from core.timeline.kinds import KINDS, title
+from core.timeline.named import NamedStretch, Time, find_stretch, parse_stretch
+from core.timeline.timeline import Timeline
 
 
 class JudgedEpisode(NamedTuple):
@@ -48,7 +48,7 @@ class Account:
 
     def __init__(self, settings: Settings, corrections: Sequence[Correction] = ()) -> None:
         self.settings = settings
-        self.phases = Phases(posture=settings.posture)
+        self.timeline = Timeline(posture=settings.posture)
         self.beats = BeatTable()
         self.breathing = BreathingLog()
         self.course = Course(self.beats)
@@ -70,35 +70,35 @@ class Account:
                 if edit.removed:
                     del self._stretches[edit.name]
 
-    def assess(self, phases: Phases | None = None) -> Assessment:
-        """Cheap enough to ask for every few seconds. `phases` takes the place of the marks so far."""
-        phases = phases or self.phases
-        test = Test(self.course, phases, self.settings.findings, self.settings.age_years, self._overrulings)
-        outcomes = {each.label: KINDS[each.kind].outcome(each, test) for each in phases.episodes}
-        uprights = sorted(phases.uprights, key=lambda each: self._rank(each, outcomes[each.label]))
+    def assess(self, timeline: Timeline | None = None) -> Assessment:
+        """Cheap enough to ask for every few seconds. `timeline` takes the place of the marks so far."""
+        timeline = timeline or self.timeline
+        test = Test(self.course, timeline, self.settings.findings, self.settings.age_years, self._overrulings)
+        outcomes = {each.label: KINDS[each.kind].outcome(each, test) for each in timeline.episodes}
+        uprights = sorted(timeline.uprights, key=lambda each: self._rank(each, outcomes[each.label]))
         findings = overall_findings(test, [(title(each), outcomes[each.label]) for each in uprights])
-        named, absent = self._named(phases, findings)
+        named, absent = self._named(timeline, findings)
         episodes = {
             each.label: JudgedEpisode(
-                each, outcomes.get(each.label, Outcome()), self._segment(each, _choice(each), phases)
+                each, outcomes.get(each.label, Outcome()), self._segment(each, _choice(each), timeline)
             )
-            for each in sorted((*phases.episodes, *named), key=lambda each: each.start_s)
+            for each in sorted((*timeline.episodes, *named), key=lambda each: each.start_s)
         }
         main = uprights[0] if uprights else None
         around: dict[Phase, Segment] = {
-            "rest": episodes[phases.supine_before(main or phases.spans[0]).label].segment
+            "rest": episodes[timeline.supine_before(main or timeline.spans[0]).label].segment
         }
         if main:
             around["tilt"] = episodes[main.label].segment
-            if after := phases.supine_after(main):
-                around["recovery"] = self._segment(after, "first", phases)
+            if after := timeline.supine_after(main):
+                around["recovery"] = self._segment(after, "first", timeline)
         return Assessment(episodes, findings, main, around, absent, test)
 
     def findings(self) -> list[Finding]:
         return self.assess().findings
 
-    def segments(self, phases: Phases | None = None) -> dict[Phase, Segment]:
-        return self.assess(phases).phases
+    def segments(self, timeline: Timeline | None = None) -> dict[Phase, Segment]:
+        return self.assess(timeline).phases
 
     def _rank(self, upright: Episode, outcome: Outcome) -> tuple[int, float]:
         """A marked faint outranks a presumed one."""
@@ -106,26 +106,26 @@ class Account:
         rank = 2 if not faint.met else 1 if faint.numbers["presumed"] else 0
         return rank, upright.start_s - min(upright.end_s, self.course.now_s)
 
-    def _named(self, phases: Phases, findings: list[Finding]) -> tuple[list[Episode], dict[str, str]]:
+    def _named(self, timeline: Timeline, findings: list[Finding]) -> tuple[list[Episode], dict[str, str]]:
         faint_s = next(finding for finding in findings if finding.kind == "faint").numbers.get("time_s")
         found, absent = [], {}
         for stretch in self._stretches.values():
             span = find_stretch(
-                stretch, phases, faint_s if isinstance(faint_s, float) else None, self.course.now_s
+                stretch, timeline, faint_s if isinstance(faint_s, float) else None, self.course.now_s
             )
             if isinstance(span, str):
                 absent[stretch.name] = span
             else:
                 found.append((*span, stretch.name))
         return [
-            Episode("segment", number, name, start_s, end_s, phases.at(start_s).phase)
+            Episode("segment", number, name, start_s, end_s, timeline.at(start_s).phase)
             for number, (start_s, end_s, name) in enumerate(sorted(found), 1)
         ], absent
 
-    def _segment(self, episode: Episode, choice: Choice, phases: Phases) -> Segment:
+    def _segment(self, episode: Episode, choice: Choice, timeline: Timeline) -> Segment:
         """A complete segment is the same object until marks change its beats."""
         segment = select_segment(
-            self.beats, episode, choice, self.course.now_s, self.settings.variability, phases.disturbed
+            self.beats, episode, choice, self.course.now_s, self.settings.variability, timeline.disturbed
         )
         known = self._segments.get((episode.label, choice))
         if not (known and known.complete and segment.complete and known.has_same_beats(segment)):

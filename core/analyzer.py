@@ -83,7 +83,7 @@ class Analyzer:
             self._lf,
             SignalWatcher(),
         ]
-        self._calibrated_for = self.account.phases
+        self._calibrated_for = self.account.timeline
         self._faults = Faults()
         self._conditions: Conditions = {}
         self._board = AlertBoard()
@@ -141,7 +141,7 @@ class Analyzer:
         racing = self._ventricular.is_running(step.time_s)
         circulation = self._circulation.advance(step.time_s, detections, observations, racing=racing)
         shift_mmhg = self._calibrate(step.time_s)
-        resting = self.account.phases.at(step.time_s).phase == "rest"
+        resting = self.account.timeline.at(step.time_s).phase == "rest"
         low_reading = self._plausibility.advance(detections, resting=resting) if shift_mmhg is None else None
         verdicts = self._judge.advance(step.time_s, detections)
         if last:
@@ -150,14 +150,14 @@ class Analyzer:
         if verdicts:
             if self.account.beats.shifts:
                 verdicts = [self._shifted(verdict) for verdict in verdicts]
-            verdicts = [self._flow.complete(verdict, self.account.phases) for verdict in verdicts]
+            verdicts = [self._flow.complete(verdict, self.account.timeline) for verdict in verdicts]
         events += verdicts
         moment = Moment(
             step.time_s,
             detections,
             verdicts,
             self._sequencer.quality,
-            self.account.phases,
+            self.account.timeline,
             observations,
             circulation,
             low_reading,
@@ -185,10 +185,10 @@ class Analyzer:
         return events + self._update_alerts(step.time_s)
 
     def _calibrate(self, time_s: float) -> float | None:
-        beats, phases = self.account.beats, self.account.phases
-        if phases is not self._calibrated_for:
-            self._calibrated_for = phases
-            beats.shifts = find_shifts(phases.marks, beats.clean["sap"], beats.clean["dap"])
+        beats, timeline = self.account.beats, self.account.timeline
+        if timeline is not self._calibrated_for:
+            self._calibrated_for = timeline
+            beats.shifts = find_shifts(timeline.marks, beats.clean["sap"], beats.clean["dap"])
         return shift_at(beats.shifts, time_s)
 
     def _shifted(self, verdict: Verdict) -> Verdict:
@@ -199,7 +199,7 @@ class Analyzer:
         return verdict
 
     def _change_marks(self, change: Mark | Unmark) -> Event:
-        self.account.phases = self.account.phases.after(change)
+        self.account.timeline = self.account.timeline.after(change)
         return change
 
     def _report(self, fault: Fault) -> list[Event]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from core.beats.table import PULSE_COLUMNS, QRS_COLUMNS, BeatTable
-from core.episodes.phases import Phases
 from core.tables import Values
+from core.timeline.timeline import Timeline
 
 
-def beat_rows(beats: BeatTable, phases: Phases) -> Iterator[Values]:
+def beat_rows(beats: BeatTable, timeline: Timeline) -> Iterator[Values]:
     """An artifact is no heartbeat, so it has a place only beside a real beat of the other channel."""
     qrs, pulses = beats.qrs, beats.pulses
     made_by = {
@@ -27,7 +27,7 @@ def beat_rows(beats: BeatTable, phases: Phases) -> Iterator[Values]:
     alone = ((None, pulse_at(index)) for index in np.flatnonzero(np.isnan(pulses["qrs_s"])).tolist())
     for complex_, pulse in heapq.merge(pairs, alone, key=lambda pair: _time_s(*pair)):
         if _is_real(complex_) or _is_real(pulse):
-            yield _row(complex_, pulse, phases)
+            yield _row(complex_, pulse, timeline)
 
 
 def _time_s(qrs: Any, pulse: Any) -> Any:
@@ -38,7 +38,7 @@ def _is_real(beat: Any) -> bool:
     return beat is not None and beat["label"] != "artifact"
 
 
-def _row(qrs: Any, pulse: Any, phases: Phases) -> Values:
+def _row(qrs: Any, pulse: Any, timeline: Timeline) -> Values:
     leading, by_ecg, measured = qrs or pulse, _is_real(qrs), _is_real(pulse)
     rr_ms = qrs["interval_ms"] if by_ecg else pulse["interval_ms"] if pulse["stands_in"] else math.nan
     return (
@@ -51,5 +51,5 @@ def _row(qrs: Any, pulse: Any, phases: Phases) -> Values:
         pulse and pulse["label"],
         leading["rhythm"],
         True if pulse else None if math.isnan(qrs["has_pulse"]) else bool(qrs["has_pulse"]),
-        phases.at(leading["time_s"]).label,
+        timeline.at(leading["time_s"]).label,
     )

@@ -10,9 +10,6 @@ from typing import Literal
 
 from core.alerts.board import PRIORITY_ORDER
 from core.alerts.kinds import KINDS, Kind, Number
-from core.episodes.course import AF_SHARE
-from core.episodes.episode import Episode
-from core.episodes.phases import Phases, Posture
 from core.events import (
     Alert,
     AlertChange,
@@ -28,9 +25,12 @@ from core.events import (
     Vitals,
     Window,
 )
+from core.findings.course import AF_SHARE
 from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
 from core.tables import Row, alert_row, fixed, significant
+from core.timeline.episode import Episode
+from core.timeline.timeline import Posture, Timeline
 
 # Vitals come every second, but the analysis waits up to 2 s for a late channel, and samples come in bursts.
 VITALS_STALE_S = 4.0
@@ -85,7 +85,7 @@ class Bedside:
     def start_over(self) -> None:
         self.now_s = 0.0
         # Marks are taken from the input, since the analysis holds them back for as long as no samples come.
-        self.phases = Phases(posture=self._posture)
+        self.timeline = Timeline(posture=self._posture)
         # The channels that have given input.
         self.channels: list[Channel] = []
         self.history: deque[Alarm] = deque(maxlen=KEPT_ALARMS)
@@ -146,7 +146,7 @@ class Bedside:
     def advance(self, now_s: float) -> None:
         self.now_s = max(self.now_s, now_s)
         while self._changes and self._changes[0].time_s <= self.now_s + _ROUNDING_S:
-            self.phases = self.phases.after(self._changes.pop(0))
+            self.timeline = self.timeline.after(self._changes.pop(0))
 
     def present(self) -> BedsideState:
         return BedsideState(
@@ -225,7 +225,7 @@ class Bedside:
         if self._vitals and self.now_s - self._vitals.time_s <= VITALS_STALE_S:
             return self._vitals
         return Vitals(
-            self.now_s, self.phases.spans[-1].phase, "unknown", None, None, None, None, None, None, None
+            self.now_s, self.timeline.spans[-1].phase, "unknown", None, None, None, None, None, None, None
         )
 
     def state(self, channel: Channel) -> SignalState | Literal["implausible"] | None:
@@ -257,12 +257,12 @@ class Bedside:
     @property
     def episodes(self) -> list[Episode]:
         """The present posture, and then what is going on within it."""
-        within = [each for each in self.phases.episodes if each not in self.phases.spans]
-        return [self.phases.spans[-1], *(each for each in within if each.end_s > self.now_s + _ROUNDING_S)]
+        within = [each for each in self.timeline.episodes if each not in self.timeline.spans]
+        return [self.timeline.spans[-1], *(each for each in within if each.end_s > self.now_s + _ROUNDING_S)]
 
     def as_row(self) -> Row:
         """The serialised form, which MQTT carries to the ward."""
-        vitals, span = self.vitals, self.phases.spans[-1]
+        vitals, span = self.vitals, self.timeline.spans[-1]
         return {
             "type": "vitals",
             "time_s": fixed(max(vitals.time_s, span.start_s)),

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from core.beats.circulation import Circulation
 from core.beats.plausibility import LowReading
-from core.episodes.phases import Phases
 from core.events import Channel, Detection, Observation, Quality, SignalState, Verdict
+from core.timeline.timeline import Timeline
 
 # Moments fall on a fixed grid of sample time, so that no decision depends on where a chunk ended.
 STEP_S = 0.25
@@ -26,7 +26,7 @@ class Moment(NamedTuple):
     # The latest of each channel. A channel that the test does not have is left out.
     quality: Mapping[Channel, Quality]
     # A new object whenever a mark is added or taken back, and the same one otherwise.
-    phases: Phases
+    timeline: Timeline
     observations: Sequence[Observation] = ()
     circulation: Circulation = BEATING
     # Set while the finger reads too low to be believed.

@@ -11,11 +11,11 @@ from core.beats.circulation import AsystoleSettings
 from core.beats.judge import RhythmSettings
 from core.detect.ecg.qrs import QrsSettings
 from core.detect.pressure.pulses import PulseSettings
-from core.episodes.findings import FindingSettings
-from core.episodes.named import parse_stretch
-from core.episodes.phases import Posture
-from core.episodes.protocols import Protocol, ProtocolName, make_protocol
+from core.findings.findings import FindingSettings
 from core.measures.settings import VariabilitySettings
+from core.timeline.named import parse_stretch
+from core.timeline.protocols import Protocol, ProtocolName, make_protocol
+from core.timeline.timeline import Posture
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,10 +16,8 @@ from core.analyzer import Analyzer
 from core.beat_rows import beat_rows
 from core.config import configured
 from core.corrections import Correction
-from core.episodes.criteria import Finding
-from core.episodes.kinds import title
-from core.episodes.phases import Phases
 from core.events import PHASES, Alert, Breathing, Channel, Event, LfRatio, Mark, Phase, Vitals, Window
+from core.findings.criteria import Finding
 from core.inputs import Beats, Floats, Input, Samples
 from core.measures.breathing import add_breathing
 from core.measures.haemodynamics import FaintMakeUp, Haemodynamics
@@ -39,6 +37,8 @@ from core.tables import (
     mark_row,
     significant,
 )
+from core.timeline.kinds import title
+from core.timeline.timeline import Timeline
 from core.version import VERSION
 
 # As many sliding spectra of a series as a picture of the whole test can show.
@@ -146,8 +146,8 @@ class Study:
         self.alerts = self._alerts.episodes
 
     @property
-    def phases(self) -> Phases:
-        return self.account.phases
+    def timeline(self) -> Timeline:
+        return self.account.timeline
 
     @property
     def reached_s(self) -> float:
@@ -231,7 +231,7 @@ class Study:
 
     @cached_property
     def haemodynamics(self) -> Haemodynamics:
-        return Haemodynamics(self.beats.pulses, self.phases, self.settings.findings.reference_s)
+        return Haemodynamics(self.beats.pulses, self.timeline, self.settings.findings.reference_s)
 
     @cached_property
     def flow(self) -> dict[str, Trend]:
@@ -283,7 +283,7 @@ class Study:
             "notices": self.notices,
             "corrections": len(recording.corrections),
             "settings": _plain(dataclasses.asdict(self.settings), rounded=False),
-            "marks": [mark_row(mark) for mark in self.phases.marks],
+            "marks": [mark_row(mark) for mark in self.timeline.marks],
             "findings": _findings(findings),
             "response_group": group,
             "phases": {phase: _plain(phases[phase].values) if phase in phases else None for phase in PHASES},
@@ -340,7 +340,7 @@ def make_study(
     if take_row:
         for alert in study.alerts:
             take_row("alerts", alert_values(alert))
-        for row in beat_rows(study.beats, study.phases):
+        for row in beat_rows(study.beats, study.timeline):
             take_row("beats", row)
     return study
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from core.beats.series import BeatSeries
-from core.episodes.phases import Phases
 from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Quality, Unmark
 from core.moment import Moment
+from core.timeline.timeline import Timeline
 
 PULSE_DELAY_S = 0.25
 
@@ -55,17 +55,17 @@ def moments(beats, verdicts, marks=(), *, lost=(), until_s=0.0, step_s=1.0):
     """
     changes = [mark if isinstance(mark, tuple) else (mark.time_s, mark) for mark in marks]
     changes.sort(key=lambda change: (change[0], not isinstance(change[1], Unmark)))
-    waiting, phases, time_s = sorted(verdicts, key=time_of)[::-1], Phases(), 0.0
+    waiting, timeline, time_s = sorted(verdicts, key=time_of)[::-1], Timeline(), 0.0
     while waiting or time_s < until_s:
         time_s += step_s
         while changes and changes[0][0] <= time_s:
-            phases = phases.after(changes.pop(0)[1])
+            timeline = timeline.after(changes.pop(0)[1])
         due = []
         while waiting and time_of(waiting[-1]) < time_s - 1:
             due.append(waiting.pop())
             beats.push(due[-1])
         state = "lost" if any(start_s <= time_s < end_s for start_s, end_s in lost) else "ok"
-        yield Moment(time_s, [], due, {"bp": Quality("bp", state, 0.0, 0.0)}, phases)
+        yield Moment(time_s, [], due, {"bp": Quality("bp", state, 0.0, 0.0)}, timeline)
 
 
 def seeded_sap(seed=0, beats=300):

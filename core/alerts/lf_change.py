@@ -19,12 +19,12 @@ from core.alerts.calm_beats import CalmBeats
 from core.alerts.lf_company import came_with
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
-from core.episodes.episode import Episode
-from core.episodes.phases import Phases
 from core.events import AlertKind, LfRatio
 from core.measures.lf_level import LfLevel, log_ratio_error, measure_lf
 from core.measures.settings import VariabilitySettings
 from core.moment import Moment
+from core.timeline.episode import Episode
+from core.timeline.timeline import Timeline
 
 REPORT_EVERY_S = 5.0
 # A fit is repeated once this share of its beats is new. Fewer would hardly move it.
@@ -91,7 +91,7 @@ class LfWatcher:
         self._variability = variability
         self._beats, self._breathing = beats, breathing
         self._sap = CalmBeats(beats.clean["sap"], [])
-        self._phases = Phases()
+        self._timeline = Timeline()
         self._next_report_s = 0.0
         # By the time of the cutoff and the start of its span. None where there were too few steady beats.
         self._frozen: dict[tuple[float, float], _Baseline | None] = {}
@@ -106,11 +106,11 @@ class LfWatcher:
 
     def update(self, moment: Moment) -> LfRatio | None:
         """Called at every moment, just before `check`."""
-        if moment.time_s < self._next_report_s and moment.phases is self._phases:
+        if moment.time_s < self._next_report_s and moment.timeline is self._timeline:
             return None
-        self._phases = moment.phases
-        if self._phases.disturbed != self._sap.disturbed:
-            self._sap = CalmBeats(self._beats.clean["sap"], self._phases.disturbed)
+        self._timeline = moment.timeline
+        if self._timeline.disturbed != self._sap.disturbed:
+            self._sap = CalmBeats(self._beats.clean["sap"], self._timeline.disturbed)
             self._frozen, self._growing, self._window = {}, None, None
         self._sap.catch_up()
         self._next_report_s = (moment.time_s // REPORT_EVERY_S + 1) * REPORT_EVERY_S
@@ -123,7 +123,7 @@ class LfWatcher:
         return self._conditions
 
     def _compare(self, moment: Moment) -> LfRatio:
-        span, baseline = self._phases.at(moment.time_s), self._baseline()
+        span, baseline = self._timeline.at(moment.time_s), self._baseline()
         frozen_at_s = baseline.end_s if isinstance(baseline, _Baseline) and baseline.frozen else None
         if (span.start_s, frozen_at_s) != self._comparison:
             self._comparison, self._window, self._conditions = (span.start_s, frozen_at_s), None, {}
@@ -148,7 +148,9 @@ class LfWatcher:
         limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
         assert self._window
         stretches = (baseline.start_s, baseline.end_s), (self._window.oldest_s, time_s)
-        company = came_with(*stretches, self._phases, self._beats, self._breathing) if baseline.frozen else ()
+        company = (
+            came_with(*stretches, self._timeline, self._beats, self._breathing) if baseline.frozen else ()
+        )
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
         needed = CLEAR_SHARE * limit if kind in self._conditions else limit
         if baseline.frozen and abs(math.log(ratio)) > needed:
@@ -182,12 +184,14 @@ class LfWatcher:
 
     def _baseline(self) -> _Baseline | str:
         """The operator's latest baseline that had enough beats, or else rest; or why there is none."""
-        times_s, phases, rest = self._sap.times_s, self._phases, self._phases.spans[0]
+        times_s, timeline, rest = self._sap.times_s, self._timeline, self._timeline.spans[0]
         timeout_s = (times_s[0] if times_s else math.inf) + 60 * self._settings.baseline_min
-        in_use_s = {timeout_s, *(mark.time_s for mark in phases.marks)}
+        in_use_s = {timeout_s, *(mark.time_s for mark in timeline.marks)}
         self._frozen = {key: baseline for key, baseline in self._frozen.items() if key[0] in in_use_s}
         cutoffs = [(timeout_s if rest.end_s == math.inf else rest.end_s, rest, "rest")]
-        cutoffs += [(mark.time_s, phases.at(mark.time_s), "baseline") for mark in phases.marked("baseline")]
+        cutoffs += [
+            (mark.time_s, timeline.at(mark.time_s), "baseline") for mark in timeline.marked("baseline")
+        ]
         for cutoff_s, span, name in reversed(cutoffs):
             key = cutoff_s, span.start_s
             baseline = self._frozen.get(key)

@@ -4,8 +4,8 @@ import numpy as np
 
 from core.beats.table import BeatTable, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
-from core.episodes.phases import Phases
 from core.inputs import Floats
+from core.timeline.timeline import Timeline
 
 Stretch = tuple[float, float]
 
@@ -20,11 +20,11 @@ MANY_ARTIFACTS_SHARE = 0.05
 
 
 def came_with(
-    baseline: Stretch, window: Stretch, phases: Phases, beats: BeatTable, breathing: BreathingLog
+    baseline: Stretch, window: Stretch, timeline: Timeline, beats: BeatTable, breathing: BreathingLog
 ) -> tuple[str, ...]:
     """Each in words that follow "with"."""
     found = [_breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window))]
-    if any(baseline[1] < mark.time_s <= window[1] for mark in phases.marked("nitrate")):
+    if any(baseline[1] < mark.time_s <= window[1] for mark in timeline.marked("nitrate")):
         found.append("nitrate")
     if _has_many_artifacts(beats, window):
         found.append("many artifacts")

@@ -99,7 +99,7 @@ class PresyncopeWatcher:
 
     def _update(self, moment: Moment) -> None:
         time_s = moment.time_s
-        posture_since_s = moment.phases.at(time_s).start_s
+        posture_since_s = moment.timeline.at(time_s).start_s
         now = self._trend.advance(time_s)
         at_risk = (
             now is not None

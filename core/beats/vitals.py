@@ -155,7 +155,7 @@ class VitalsMeter:
         pause = moment.circulation.pause
         return Vitals(
             moment.time_s,
-            moment.phases.at(moment.time_s).phase,
+            moment.timeline.at(moment.time_s).phase,
             self._recent.rhythm(moment),
             self._recent.heart_rate_bpm(),
             *pressures,

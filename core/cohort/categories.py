@@ -5,8 +5,8 @@ from typing import Any
 
 from core.cohort.stretches import Summary
 from core.cohort.variables import Category, interval_name
-from core.episodes.overruling import TITLES
 from core.events import SERIES
+from core.findings.overruling import TITLES
 from core.measures.catalogue import SummaryColumn
 
 # The findings that are counted by a word and not by whether they are met, and the key that holds it.

@@ -21,8 +21,8 @@ from core.measures.stroke_volume import (
 )
 
 if TYPE_CHECKING:
-    from core.episodes.episode import Episode
-    from core.episodes.phases import Phases
+    from core.timeline.episode import Episode
+    from core.timeline.timeline import Timeline
 
 # A reviewer may move a pulse by this much, and it is still the one that was timed.
 SAME_PULSE_S = 0.05
@@ -111,15 +111,15 @@ class FlowMeter:
         self._beats, self._reference_s = beats, reference_s
         self._reference: Reference | None = None
         # The marks and the posture that the reference was found for, and until when it holds.
-        self._found_for: tuple[Phases, Episode] | None = None
+        self._found_for: tuple[Timeline, Episode] | None = None
         self._holds_until_s = 0.0
         self._recent: deque[tuple[float, Level]] = deque(maxlen=64)
 
-    def complete(self, verdict: Verdict, phases: "Phases") -> Verdict:
+    def complete(self, verdict: Verdict, timeline: "Timeline") -> Verdict:
         if not isinstance(verdict, PulseVerdict):
             return verdict
         values = _as_row(verdict)
-        if not is_usable(values) or not (reference := self._refer(verdict.pulse.time_s, phases)):
+        if not is_usable(values) or not (reference := self._refer(verdict.pulse.time_s, timeline)):
             return verdict
         level = Level(*reference.method.parts(values))
         if not math.isnan(sum(level)):
@@ -138,18 +138,18 @@ class FlowMeter:
             area += level.interval_ms * level.mean_mmhg
         return self._reference.flow((volume / count, time_ms / count, area / time_ms))
 
-    def _refer(self, time_s: float, phases: "Phases") -> Reference | None:
-        span, pulses = phases.at(time_s), self._beats.pulses
-        if time_s < self._holds_until_s and self._found_for == (phases, span):
+    def _refer(self, time_s: float, timeline: "Timeline") -> Reference | None:
+        span, pulses = timeline.at(time_s), self._beats.pulses
+        if time_s < self._holds_until_s and self._found_for == (timeline, span):
             return self._reference
-        reference = reference_before(pulses, phases, time_s, self._reference_s)
+        reference = reference_before(pulses, timeline, time_s, self._reference_s)
         self._holds_until_s = math.inf
         if reference is None and span.kind == "supine":
-            rows = resting(pulses, phases, span, self._reference_s, last=False)
+            rows = resting(pulses, timeline, span, self._reference_s, last=False)
             reference = reference_of(rows)
             if not len(rows) or elapsed_s(rows)[-1] < self._reference_s:
                 self._holds_until_s = time_s + GROWING_S
         if reference and self._reference and reference.method != self._reference.method:
             self._recent.clear()
-        self._reference, self._found_for = reference, (phases, span)
+        self._reference, self._found_for = reference, (timeline, span)
         return reference

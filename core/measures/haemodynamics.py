@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from core.beats.table import Rows, between
-from core.episodes.criteria import Finding, clock
-from core.episodes.fall import PRODROME_S
 from core.events import FlowSource
+from core.findings.criteria import Finding, clock
+from core.findings.fall import PRODROME_S
 from core.inputs import Floats
 from core.measures.segments import Segment
 from core.measures.stroke_volume import (
@@ -28,7 +28,7 @@ from core.measures.stroke_volume import (
 )
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 NAMES = ("sv_percent", "co_percent", "tpr_percent")
 NO_REFERENCE = f"there are fewer than {REFERENCE_PULSES} supine pulses to compare with"
@@ -65,17 +65,17 @@ class FaintMakeUp:
 class Haemodynamics:
     """With hindsight, the first supine episode is compared with its own end, like the tilt that follows."""
 
-    def __init__(self, pulses: Rows, phases: "Phases", reference_s: float) -> None:
-        self._pulses, self._phases, self._reference_s = pulses, phases, reference_s
+    def __init__(self, pulses: Rows, timeline: "Timeline", reference_s: float) -> None:
+        self._pulses, self._timeline, self._reference_s = pulses, timeline, reference_s
         # Each posture's reference.
         self._references = [
-            reference_before(pulses, phases, span.start_s, reference_s)
+            reference_before(pulses, timeline, span.start_s, reference_s)
             or (
-                reference_of(resting(pulses, phases, span, reference_s, last=span.end_s < math.inf))
+                reference_of(resting(pulses, timeline, span, reference_s, last=span.end_s < math.inf))
                 if span.kind == "supine"
                 else None
             )
-            for span in phases.spans
+            for span in timeline.spans
         ]
 
     @property
@@ -94,7 +94,7 @@ class Haemodynamics:
     def trends(self) -> dict[str, tuple[Floats, Floats]]:
         """Each pulse's time and value, by the names in NAMES."""
         blocks = [np.empty((4, 0))]
-        for span, reference in zip(self._phases.spans, self._references, strict=True):
+        for span, reference in zip(self._timeline.spans, self._references, strict=True):
             if reference:
                 rows = usable(self._pulses, span.start_s, span.end_s)
                 values = percentages(reference.method.parts(rows), reference.level)
@@ -124,9 +124,9 @@ class Haemodynamics:
 
     def _reference_for(self, start_s: float, end_s: float) -> Reference | None:
         """A segment of rest that reaches into the next tilt's reference shares it."""
-        own = self._references[self._phases.spans.index(self._phases.at(start_s))]
+        own = self._references[self._timeline.spans.index(self._timeline.at(start_s))]
         reached = [each for each in self._references if each and each.start_s <= end_s]
-        return reached[-1] if reached and self._phases.at(start_s).kind == "supine" else own
+        return reached[-1] if reached and self._timeline.at(start_s).kind == "supine" else own
 
     def faint(self, findings: Sequence[Finding]) -> FaintMakeUp | str:
         """The make-up, or why there is none.
@@ -136,7 +136,7 @@ class Haemodynamics:
         faint_s = next(each for each in findings if each.kind == "faint").numbers.get("time_s")
         if not isinstance(faint_s, float):
             return "there is no faint"
-        begun = [span for span in self._phases.uprights if span.start_s <= faint_s < span.end_s + AROUND_S]
+        begun = [span for span in self._timeline.uprights if span.start_s <= faint_s < span.end_s + AROUND_S]
         if not begun:
             return "the faint was not upright"
         # The minute to compare with ends before the prodrome, when the fall has seldom begun.
@@ -144,8 +144,8 @@ class Haemodynamics:
         if is_late := steady_s >= upright.start_s + ADJUSTING_S:
             before = usable(self._pulses, steady_s, steady_s + STEADY_S)
         else:
-            supine = self._phases.supine_before(upright)
-            before = resting(self._pulses, self._phases, supine, self._reference_s, last=True)
+            supine = self._timeline.supine_before(upright)
+            before = resting(self._pulses, self._timeline, supine, self._reference_s, last=True)
         near = usable(
             self._pulses, max(faint_s - AROUND_S, upright.start_s), min(faint_s + AROUND_S, upright.end_s)
         )

@@ -9,11 +9,11 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable, SeriesLog, between
-from core.episodes.course import AF_SHARE
-from core.episodes.episode import Episode
 from core.events import SERIES, Rhythm, Series
+from core.findings.course import AF_SHARE
 from core.inputs import Indices
 from core.measures.settings import VariabilitySettings
+from core.timeline.episode import Episode
 
 # The papers' last 300 beats of rest, their beats 26 to 325 after a change, or all that there are.
 Choice = Literal["last", "first", "all"]

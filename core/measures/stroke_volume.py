@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from core.beats.table import Rows, between
-from core.episodes.episode import Episode
 from core.events import VERDICT_S, Flow, FlowSource
 from core.inputs import Floats
+from core.timeline.episode import Episode
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 # The best first.
 SOURCES: dict[FlowSource, str] = {
@@ -122,10 +122,10 @@ def mean_level(rows: Rows, method: Method, least: int) -> Level | None:
     )
 
 
-def resting(pulses: Rows, phases: "Phases", supine: Episode, length_s: float, *, last: bool) -> Rows:
+def resting(pulses: Rows, timeline: "Timeline", supine: Episode, length_s: float, *, last: bool) -> Rows:
     """The first or last `length_s` of a supine episode's pulses, apart from manoeuvres."""
     rows = usable(pulses, supine.start_s, supine.end_s - JUDGED_S)
-    for start_s, end_s in phases.disturbed:
+    for start_s, end_s in timeline.disturbed:
         rows = rows[(rows["time_s"] < start_s) | (rows["time_s"] >= end_s)]
     count = int(elapsed_s(rows[::-1] if last else rows).searchsorted(length_s)) + 1
     return rows[-count:] if last else rows[:count]
@@ -143,10 +143,10 @@ def reference_of(rows: Rows) -> Reference | None:
     return level and Reference(method, level, float(rows["time_s"][0]), float(rows["time_s"][-1]))
 
 
-def reference_before(pulses: Rows, phases: "Phases", time_s: float, length_s: float) -> Reference | None:
+def reference_before(pulses: Rows, timeline: "Timeline", time_s: float, length_s: float) -> Reference | None:
     """The end of the latest supine episode that was over by `time_s` and had enough pulses."""
-    for span in reversed(phases.spans):
+    for span in reversed(timeline.spans):
         ended = span.kind == "supine" and span.end_s <= time_s
-        if ended and (found := reference_of(resting(pulses, phases, span, length_s, last=True))):
+        if ended and (found := reference_of(resting(pulses, timeline, span, length_s, last=True))):
             return found
     return None

@@ -9,13 +9,13 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
-from core.episodes.episode import Episode
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Window
 from core.measures.entropy import entropies
 from core.measures.resampling import is_mostly_gaps
 from core.measures.settings import VariabilitySettings
 from core.measures.spectral_fit import Spectrum, fit_spectra
 from core.moment import Moment
+from core.timeline.episode import Episode
 
 # However much input one push brings, the arrays in use hold no more than this many windows.
 BATCH_WINDOWS = 1024
@@ -74,8 +74,8 @@ class RollingWindows:
                 times_s, count = self._logs[series].times_s, self._counts[series]
                 if count < len(times_s):
                     self._counts[series] += 1
-                    span = moment.phases.at(times_s[count])
-                    self._due.append(_Due(series, count + 1, span, moment.phases.disturbed))
+                    span = moment.timeline.at(times_s[count])
+                    self._due.append(_Due(series, count + 1, span, moment.timeline.disturbed))
 
     def compute(self, now_s: float = math.inf) -> list[Window]:
         """Computes those due, together, once the first has waited long enough."""

@@ -24,7 +24,6 @@ from core.corrections import (
     corrected_marks,
 )
 from core.detect.pressure.level import unpacked
-from core.episodes.phases import Phases
 from core.events import (
     CHANNELS,
     VERDICT_S,
@@ -40,6 +39,7 @@ from core.measures.phase_summary import PhaseSummary, summarize_phase
 from core.measures.segments import Segment
 from core.review.beats import ChannelBeats
 from core.review.detected import Detected
+from core.timeline.timeline import Timeline
 
 # The analyzer is copied at no more than this many places, however long the recording.
 CHECKPOINTS = 24
@@ -78,7 +78,7 @@ class Analysis:
 
     def __init__(self, detected: Detected, marks: GivenMarks, corrections: Sequence[Correction]) -> None:
         self.tracks = {channel: ChannelBeats.empty() for channel in CHANNELS}
-        self.phases = Phases()
+        self.timeline = Timeline()
         # By episode.
         self.summaries: dict[str, PhaseSummary] = {}
         # The episodes whose summary may be about to change.
@@ -110,8 +110,8 @@ class Analysis:
             self._checkpoints.pop()
         start = self._checkpoints[-1]
         self._corrections, self._shown = corrections, dict(start.counts)
-        self.phases = Phases(self._marks.corrected(corrections), self._detected.settings.posture)
-        self.pending = {*self.summaries, *(episode.label for episode in self.phases.episodes)}
+        self.timeline = Timeline(self._marks.corrected(corrections), self._detected.settings.posture)
+        self.pending = {*self.summaries, *(episode.label for episode in self.timeline.episodes)}
         self.assessment = None
         self.reached_s = blocks[start.block].start_s - VERDICT_S
         self._work = self._run(start)
@@ -133,7 +133,7 @@ class Analysis:
         correctors = {channel: BeatCorrector(channel, self._corrections) for channel in CHANNELS}
         starts_s = [block.start_s for block in blocks[1:]]
         marks: dict[int, list[Input]] = {}
-        for mark in self.phases.marks:
+        for mark in self.timeline.marks:
             marks.setdefault(bisect_right(starts_s, mark.time_s), []).append(mark)
 
         for index, block in enumerate(blocks):
@@ -148,7 +148,7 @@ class Analysis:
             self.reached_s = block.end_s - VERDICT_S
             if any(self._may_be_complete(label) for label in self.pending):
                 # A named segment may start from a faint or end with the test, so it waits for the end.
-                episodes = analyzer.account.assess(self.phases).episodes.values()
+                episodes = analyzer.account.assess(self.timeline).episodes.values()
                 self._summarize(
                     [
                         each.segment

@@ -11,13 +11,13 @@ from core.detect.lane import Lane
 from core.detect.pressure.ejection import EjectionTime
 from core.detect.pressure.level import PressureLevel, packed
 from core.detect.pressure.template import TemplatePulseDetector
-from core.episodes.phases import Phases
 from core.events import CHANNELS, Channel, Detection, Event, Observation, Pulse, Qrs, Quality
 from core.inputs import Beats, DeviceVolume, Floats, Gap, Input, Samples
 from core.measures.phase_summary import PhaseSummary, summarize_phase
 from core.review.snapping import find_bumps
 from core.settings import Settings
 from core.study import Recorded, Study
+from core.timeline.timeline import Timeline
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +41,7 @@ class Detected:
         # The pulse that the `template` detector compares the others with.
         self.template: Samples | None = None
         # The uncorrected results, under the marks that the recording was opened with.
-        self.phases = Phases(recording.marks, settings.posture)
+        self.timeline = Timeline(recording.marks, settings.posture)
         self.summaries: dict[str, PhaseSummary] = {}
 
     def detect(self) -> Iterator[float]:

@@ -29,7 +29,7 @@ LAG_S, LAG_PATIENCE_S = 1.9, 4.0
 MARK_REACH_S = 1800.0
 
 
-class Timeline:
+class SampleTimeline:
     """Time comes from counting samples. Stamps and arrival only say where a run of samples begins."""
 
     def __init__(self, feeds: Sequence[Feed], wall_s: float, resume_s: float | None = None) -> None:

@@ -14,10 +14,10 @@ from typing import Any, get_args
 import numpy as np
 
 from core.detect.sequencer import stalled_channels
-from core.episodes.phases import Phases
 from core.events import Alert, Channel, Mark, TechnicalKind, Unmark
 from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples
 from core.signals import SIGNALS
+from core.timeline.timeline import Timeline
 from devices.marks import stored_mark
 from devices.recording import ChannelInfo, Recording, Signal
 from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected, stored_version
@@ -35,7 +35,7 @@ def read_session(path: Path) -> Recording:
     signals: dict[Channel, Signal] = {}
     channels = []
     duration_s = 0.0
-    phases = Phases()
+    timeline = Timeline()
     with connected(path) as db:
         for channel, kind in SIGNALS.items():
             last = "SELECT * FROM samples WHERE channel = ? ORDER BY end_s DESC LIMIT 1"
@@ -45,7 +45,7 @@ def read_session(path: Path) -> Recording:
                 channels.append(ChannelInfo(kind.label, kind.unit, samples.rate_hz, channel))
                 duration_s = max(duration_s, samples.end_s)
         for row in _rows(db, "marks"):
-            phases = phases.after(_mark(*row[2:]))
+            timeline = timeline.after(_mark(*row[2:]))
         notices = [] if signals else [f"{path.name} holds no samples: the test ended before any came."]
         for (name,) in db.execute("SELECT DISTINCT channel FROM samples").fetchall():
             if name not in SIGNALS:
@@ -57,7 +57,7 @@ def read_session(path: Path) -> Recording:
         "tiltwatch session",
         duration_s,
         signals,
-        phases.marks,
+        timeline.marks,
         channels,
         path=path,
         notices=notices,

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Sequence
 
 from core.inputs import Input
 from devices.links.messages import Link
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from monitor.run.cadence import Cadence
 
@@ -29,7 +29,7 @@ class LiveSource:
         opening: Sequence[Input] = (),
     ) -> None:
         """`opening` is input to give before any from the links."""
-        self.timeline = Timeline([feed for _, feed in links], time.monotonic(), resume_s)
+        self.timeline = SampleTimeline([feed for _, feed in links], time.monotonic(), resume_s)
         self._links = links
         self._waiting: deque[Input] = deque(opening)
         self._arrived = asyncio.Event()

@@ -9,7 +9,7 @@ from devices import read_recording
 from devices.codecs.lines import Lines
 from devices.codecs.mqtt_payloads import decode_samples, encode_samples
 from devices.links.lsl_stream import choose_layout
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from devices.messages import Reading, Trouble
 from monitor.cli import main
@@ -65,7 +65,7 @@ def test_every_link_names_it_resp():
 
 def test_a_belt_that_runs_fast_or_is_unplugged_leaves_the_ecg_alone():
     ecg, belt = Feed("a", "a", channels=frozenset({"ecg"})), Feed("b", "b", channels=frozenset({"resp"}))
-    timeline, inputs = Timeline([ecg, belt], 0.0), []
+    timeline, inputs = SampleTimeline([ecg, belt], 0.0), []
     for step in range(200):
         wall_s = step / 10
         inputs += timeline.add(ecg, Reading("ecg", wall_s, 100, np.zeros(10)), wall_s)

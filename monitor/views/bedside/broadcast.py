@@ -12,12 +12,12 @@ import numpy as np
 
 from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
-from core.episodes.episode import Episode, Outcome
-from core.episodes.findings import Finding
-from core.episodes.phases import Phases
 from core.events import Alert, Event, Mark, Quality, Vitals
+from core.findings.findings import Finding
 from core.inputs import Input, Samples
 from core.settings import Settings
+from core.timeline.episode import Episode, Outcome
+from core.timeline.timeline import Timeline
 from devices.session.writer import Acknowledgement
 from monitor.run import wire
 from monitor.run.cadence import Cadence
@@ -128,8 +128,8 @@ class Broadcast(Sink):
 
     def state(self, pipeline: Pipeline, *, with_trends: bool) -> State:
         account, bedside = pipeline.account, self._bedside
-        marks = [replace(mark, text="") for mark in bedside.phases.marks]
-        assessment = account.assess(Phases(marks, self._settings.posture))
+        marks = [replace(mark, text="") for mark in bedside.timeline.marks]
+        assessment = account.assess(Timeline(marks, self._settings.posture))
         return State(
             self._settings,
             marks,

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from core.episodes.episode import Episode
-from core.episodes.kinds import KINDS, title
 from core.events import Mark
+from core.timeline.episode import Episode
+from core.timeline.kinds import KINDS, title
 from monitor.console import clock
 from monitor.terminal.dialogs import MarkEditor, Menu
 from monitor.views.bedside.marking import Marking
@@ -33,7 +33,7 @@ class Manoeuvres:
         choices: list[tuple[str, Callable[[], object]]] = [
             (name, partial(self._start, mark)) for name, mark in STARTS
         ]
-        if (latest := next(reversed(guided(self._marking.phases)), None)) and (mark := latest.mark):
+        if (latest := next(reversed(guided(self._marking.timeline)), None)) and (mark := latest.mark):
             name = title(latest)
             choices += [
                 (f"End {name} now", partial(self._end, latest)),
@@ -44,7 +44,7 @@ class Manoeuvres:
         self._view.dialog = Menu("Manoeuvres", choices, "Its number starts a manoeuvre at once")
 
     def _start(self, mark: Mark) -> None:
-        span = self._marking.phases.spans[-1]
+        span = self._marking.timeline.spans[-1]
         if mark.label == "tilt" and span.phase == "tilt":
             self._view.say(f"Already upright since {clock(span.start_s)}. d marks lying down first.")
         elif self._marking.add(replace(mark, time_s=self._marking.now_s())):
@@ -80,7 +80,7 @@ class Manoeuvres:
 
     def _marks(self, episode: Episode) -> list[Mark]:
         """Its start, and the mark that ended it, if one did."""
-        kind, marks = KINDS[episode.kind], self._marking.phases.marks
+        kind, marks = KINDS[episode.kind], self._marking.timeline.marks
         ends = [(episode.end_s, "down" if kind.is_posture else kind.end_label)]
         starts = [(episode.start_s, episode.mark.label)] if episode.mark else []
         return [mark for mark in marks if (mark.time_s, mark.label) in (*starts, *ends)]

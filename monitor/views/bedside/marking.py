@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from core.episodes.phases import Phases
 from core.events import Mark, MarkLabel, Unmark
+from core.timeline.timeline import Timeline
 from monitor.console import clock
 from monitor.run.pipeline import Pipeline
 from monitor.terminal.dialogs import MarkEditor, TextEntry
@@ -25,14 +25,14 @@ class Marking:
         self._pushed: list[_Edit] = []
 
     @property
-    def phases(self) -> Phases:
-        return self._view.bedside.phases
+    def timeline(self) -> Timeline:
+        return self._view.bedside.timeline
 
     def now_s(self) -> float:
         return round(self._pipeline.source.now_s, 3)
 
     def mark(self, label: MarkLabel) -> bool:
-        span = self.phases.spans[-1]
+        span = self.timeline.spans[-1]
         if label == "tilt" and span.phase == "tilt":
             self._view.say(f"Already upright since {clock(span.start_s)}. e moves it, p sets the angle.")
         elif label == "down" and span.phase != "tilt":
@@ -53,16 +53,16 @@ class Marking:
             self._view.dialog = self.note_entry(self.now_s())
 
     def move(self) -> None:
-        if not self.phases.marks:
+        if not self.timeline.marks:
             self._view.say("There is no mark to move.")
         elif self.can_edit():
             self._view.dialog = MarkEditor(
-                self.phases.marks, self.now_s, lambda old, new: self.edit([old], [new] if new else [])
+                self.timeline.marks, self.now_s, lambda old, new: self.edit([old], [new] if new else [])
             )
 
     def undo(self) -> None:
         """Reverses the last edit. With none left, as after a resume, it takes back the latest mark."""
-        marks = self.phases.marks
+        marks = self.timeline.marks
         # A seek back leaves edits in the future, where there is nothing to reverse yet.
         edits = [edit for edit in self._edits if self._stands(edit)]
         if not (edits or marks):
@@ -104,7 +104,7 @@ class Marking:
         return done
 
     def _stands(self, edit: _Edit) -> bool:
-        marks = self.phases.marks
+        marks = self.timeline.marks
         if edit.added:
             return all(mark in marks for mark in edit.added)
         return all(mark not in marks and mark.time_s <= self.now_s() for mark in edit.removed)

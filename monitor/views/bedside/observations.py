@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from core.episodes.phases import SAME_ANGLE_DEG
 from core.events import Mark
+from core.timeline.timeline import SAME_ANGLE_DEG
 from monitor.console import clock
 from monitor.terminal.dialogs import Menu, Question, TextEntry
 from monitor.views.bedside.marking import Marking
@@ -41,14 +41,14 @@ class Observations:
 
     def faint(self) -> None:
         """The first press is the loss of consciousness, and the second its return."""
-        faint = open_faint(self._marking.phases)
+        faint = open_faint(self._marking.timeline)
         if self._marking.mark("awake" if faint else "faint") and faint:
             self._ask(faint)
 
     def down(self) -> None:
         """After a faint, the question waits until the patient is awake."""
-        upright = self._marking.phases.spans[-1]
-        if self._marking.mark("down") and not open_faint(self._marking.phases):
+        upright = self._marking.timeline.spans[-1]
+        if self._marking.mark("down") and not open_faint(self._marking.timeline):
             complaint = self._unanswered()
             if complaint and complaint.time_s >= upright.start_s:
                 self._ask(complaint)
@@ -61,14 +61,16 @@ class Observations:
 
     def _unanswered(self) -> Mark | None:
         """The latest faint or symptom, unless the question has been put since its posture began."""
-        phases = self._marking.phases
-        complaints = [mark for mark in phases.marks if mark.label in ("symptom", "faint")]
+        timeline = self._marking.timeline
+        complaints = [mark for mark in timeline.marks if mark.label in ("symptom", "faint")]
         if not complaints:
             return None
         # What is felt on lying down again belongs to the tilt before it.
         latest = complaints[-1]
-        since_s = max((each.start_s for each in phases.uprights if each.start_s <= latest.time_s), default=0)
-        asked = [*phases.marked("usual_symptoms"), *filter(None, [self._passed_over])]
+        since_s = max(
+            (each.start_s for each in timeline.uprights if each.start_s <= latest.time_s), default=0
+        )
+        asked = [*timeline.marked("usual_symptoms"), *filter(None, [self._passed_over])]
         return None if any(mark.time_s >= since_s for mark in asked) else latest
 
     def _ask(self, about: Mark, then: Callable[[], object] | None = None) -> None:
@@ -103,7 +105,7 @@ class Observations:
 
     def angle(self) -> None:
         """A tilt that was marked without an angle is given one. Otherwise a new tilt starts."""
-        time_s, span = self._marking.now_s(), self._marking.phases.spans[-1]
+        time_s, span = self._marking.now_s(), self._marking.timeline.spans[-1]
         tilted = span.mark if span.kind == "tilt" else None
         known_deg = tilted.angle_deg if tilted else None
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from core.account import Account, JudgedEpisode
 from core.bedside import Bedside
 from core.details import Details
-from core.episodes.phases import Phases
 from core.inputs import Samples
 from core.measures.segments import Segment
 from core.settings import Settings
+from core.timeline.timeline import Timeline
 from monitor.run import wire
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.widgets.colour import Colour
@@ -112,7 +112,7 @@ class RemoteDashboard:
     def _take_state(self, state: State) -> None:
         view = self.view
         view.settings, view.shifts, view.plot = state.settings, state.shifts, state.plot
-        view.bedside.phases = Phases(state.marks, state.settings.posture)
+        view.bedside.timeline = Timeline(state.marks, state.settings.posture)
         view.bedside.history.clear()
         view.bedside.history += state.alarms
         view.readings.adopt(state.spectra, state.trends or {})

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 
 from core.bedside import Bedside
 from core.details import Details
-from core.episodes.kinds import KINDS, title
 from core.errors import InputError
 from core.events import Alert, AlertChange, Event, Vitals
 from core.inputs import Fault, Input
 from core.measures.haemodynamics import Haemodynamics
 from core.settings import Settings
+from core.timeline.kinds import KINDS, title
 from devices.links.messages import Cuff
 from devices.session.writer import Acknowledgement
 from monitor.run.bedside_feed import BedsideFeed
@@ -231,7 +231,9 @@ class Dashboard(Sink):
             return
         shown = view.manoeuvre
         settled = shown is not None and view.bedside.now_s >= KINDS[shown.kind].final_s(shown)
-        changed = self._results_for != (now := (account.phases, view.ended or view.page, view.ended, settled))
+        changed = self._results_for != (
+            now := (account.timeline, view.ended or view.page, view.ended, settled)
+        )
         if changed or (view.wall_s >= self._results_due_s and not view.ended):
             began_s = time.thread_time()
             try:
@@ -239,7 +241,7 @@ class Dashboard(Sink):
                 segments = {label: each.segment for label, each in view.assessment.episodes.items()}
                 if view.page == "results":
                     flows = Haemodynamics(
-                        account.beats.pulses, account.phases, view.settings.findings.reference_s
+                        account.beats.pulses, account.timeline, view.settings.findings.reference_s
                     )
                     view.flows = {label: flows.means(segment)[0] for label, segment in segments.items()}
             except Exception as error:

@@ -9,11 +9,11 @@ from core.account import Assessment
 from core.beats.calibration import Shift, shift_at
 from core.bedside import Bedside
 from core.details import Details
-from core.episodes.episode import Episode
-from core.episodes.findings import Finding
-from core.episodes.phases import Phases
 from core.events import Channel, Mark, Series
+from core.findings.findings import Finding
 from core.settings import Settings
+from core.timeline.episode import Episode
+from core.timeline.timeline import Timeline
 from devices.links.messages import Cuff, HeightCorrected
 from monitor.run.playback import Playback
 from monitor.run.sound.sounder import Sounder
@@ -32,9 +32,9 @@ MESSAGE_S = 5.0
 PLOTS_EVERY_S = 4.0
 
 
-def open_faint(phases: Phases) -> Mark | None:
+def open_faint(timeline: Timeline) -> Mark | None:
     """The faint from which the patient has not yet been marked awake."""
-    marks = [mark for mark in phases.marks if mark.label in ("faint", "awake")]
+    marks = [mark for mark in timeline.marks if mark.label in ("faint", "awake")]
     return marks[-1] if marks and marks[-1].label == "faint" else None
 
 
@@ -96,7 +96,7 @@ class View:
     @property
     def manoeuvre(self) -> Episode | None:
         """The one whose guide or result is shown."""
-        episode = present(self.bedside.phases, self.bedside.now_s)
+        episode = present(self.bedside.timeline, self.bedside.now_s)
         return None if episode == self.hidden else episode
 
     @property
@@ -108,7 +108,7 @@ class View:
     def faint_comes_first(self) -> bool:
         """Whether `f` marks a faint even while text is being typed."""
         high = any(alarm.alert.priority == "high" for alarm in self.bedside.alarms)
-        return high and not open_faint(self.bedside.phases)
+        return high and not open_faint(self.bedside.timeline)
 
     def say(self, text: str) -> None:
         self._message = text, self.wall_s + MESSAGE_S

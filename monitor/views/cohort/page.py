@@ -6,7 +6,7 @@ from typing import NamedTuple
 from core.cohort import regression as cohort_regression
 from core.cohort.comparisons import Group, PhaseRow, ShareRow
 from core.cohort.notices import during
-from core.episodes.criteria import PATTERNS
+from core.findings.criteria import PATTERNS
 from core.measures.catalogue import MEASURES
 from monitor.console import counted
 from monitor.document.drawing import house_style

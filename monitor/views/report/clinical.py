@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from core.details import Details
-from core.episodes.kinds import title
-from core.episodes.milestones import FAINT_S, STEADY_S, milestones
+from core.findings.milestones import FAINT_S, STEADY_S, milestones
 from core.study import Study
+from core.timeline.kinds import title
 from monitor.console import clock
 from monitor.document.model import Blanks, Block, Listing, Numbers, Paragraph, Picture, Section
 from monitor.document.tables import Cell, Row, Table
@@ -30,7 +30,7 @@ def sections(study: Study, details: Details) -> Iterator[Section]:
     yield Section("findings", "Findings", [Listing(opening.findings(study)), Paragraph(DISCLAIMER, "aside")])
     yield Section("trends", "The whole test", [_trends(study)], whole=True)
     main = study.assessment.main_tilt
-    which = f": {title(main)}" if main and len(study.phases.uprights) > 1 else ""
+    which = f": {title(main)}" if main and len(study.timeline.uprights) > 1 else ""
     yield Section("milestones", f"Pressure and rate{which}", _milestones(study), whole=True)
     if blocks := manoeuvre_blocks(study):
         yield Section("manoeuvres", "Manoeuvres", blocks)
@@ -59,7 +59,7 @@ def _trends(study: Study) -> Block:
     caption = (
         "Systolic pressure above diastolic. " * bool(study.beat_values["sap"])
         + "Pale lines join the beats, and dark lines are the bedside's averages over a few seconds. "
-        + "The time upright is shaded. " * bool(study.phases.uprights)
+        + "The time upright is shaded. " * bool(study.timeline.uprights)
         + "Bars show how long each alert lasted."
     )
     return Picture("trends", partial(trend_figure, study, 0, study.duration_s, 54), caption)

@@ -109,7 +109,7 @@ def _moments(study: Study) -> Iterator[Moment]:
             time_s, name, name + f": {text[:200]}" * bool(text), whole_s - ROW_S + 1, whole_s + ROW_S + 1
         )
 
-    faints = [around(mark.time_s, "Faint", mark.text) for mark in study.phases.marked("faint")]
+    faints = [around(mark.time_s, "Faint", mark.text) for mark in study.timeline.marked("faint")]
     presumed = {
         finding.numbers["time_s"]
         for findings in (
@@ -131,7 +131,7 @@ def _moments(study: Study) -> Iterator[Moment]:
             yield Moment(pause.end_s, "End of the pause", f"{text}: its end", end_s - ROW_S, end_s + ROW_S)
         else:
             yield Moment(pause.start_s, name, text, start_s, end_s)
-    yield from (around(mark.time_s, "Symptom", mark.text) for mark in study.phases.marked("symptom"))
+    yield from (around(mark.time_s, "Symptom", mark.text) for mark in study.timeline.marked("symptom"))
     for alert in study.alerts:
         if alert.kind in ALERT_KINDS:
             yield around(alert.start_s, f"Alert: {alert_name(alert.kind)}")

@@ -2,9 +2,9 @@
 
 import math
 
-from core.episodes.kinds import title
 from core.measures.catalogue import episode_column
 from core.study import Study
+from core.timeline.kinds import title
 from monitor.console import clock
 from monitor.document import measures
 from monitor.document.model import Block, Listing, Numbers, Paragraph, Section, Subheading
@@ -51,7 +51,7 @@ def finding_blocks(study: Study) -> list[Block]:
     """With one upright episode, its findings are those of the test."""
     blocks: list[Block] = []
     for episode, outcome, _ in study.assessment.episodes.values():
-        if outcome.findings and len(study.phases.uprights) > 1:
+        if outcome.findings and len(study.timeline.uprights) > 1:
             heading = Subheading(f"{title(episode)}, from {clock(episode.start_s)}")
             blocks += [heading, Listing(finding_entries(outcome.findings))]
     return blocks

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from core.account import JudgedEpisode
-from core.episodes.kinds import KINDS, title
 from core.study import Study
+from core.timeline.kinds import KINDS, title
 from monitor.console import clock
 from monitor.document.drawing import COLOURS, COLUMN_GAP_MM, TEXT, UPRIGHT, WIDTH_MM, panels, say, thinned
 from monitor.document.model import Block, Columns, Paragraph, Picture, Span

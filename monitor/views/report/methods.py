@@ -1,9 +1,9 @@
 """A paragraph of methods for a paper, and the settings that were used."""
 
-from core.episodes.phases import AFTERMATH_S
 from core.measures import welch
 from core.measures.settings import Band
 from core.settings import Settings
+from core.timeline.timeline import AFTERMATH_S
 from core.version import VERSION
 from monitor.document.model import Block, ConfigLines, Paragraph, Section
 from monitor.views.report.tables import setting_lines

@@ -9,9 +9,9 @@ from datetime import datetime
 from core.alerts.board import PRIORITY_ORDER
 from core.corrections import Overruling
 from core.details import Details
-from core.episodes.criteria import PATTERNS, Finding
-from core.episodes.overruling import TITLES, chosen_words
 from core.events import CHANNELS, Channel
+from core.findings.criteria import PATTERNS, Finding
+from core.findings.overruling import TITLES, chosen_words
 from core.settings import Settings
 from core.study import Study
 from monitor.console import clock, counted
@@ -60,7 +60,7 @@ def _protocol(study: Study) -> str:
 
 
 def _angles(study: Study) -> str:
-    uprights = study.phases.uprights
+    uprights = study.timeline.uprights
     angles = (
         "standing"
         if each.kind == "stand"
@@ -80,14 +80,14 @@ def _angles(study: Study) -> str:
 def _drug(study: Study) -> str:
     given = (
         f"nitrate{f' {mark.dose}' * bool(mark.dose)} at {clock(mark.time_s)}"
-        for mark in study.phases.marked("nitrate")
+        for mark in study.timeline.marked("nitrate")
     )
     return ", ".join(given) or "none marked"
 
 
 def _length(study: Study) -> str:
     """Lying down is recovery only after the last time upright."""
-    spans = study.phases.spans
+    spans = study.timeline.spans
     lengths: Counter[str] = Counter()
     for span in spans:
         lying = "supine between" if span.phase == "recovery" and span is not spans[-1] else span.phase

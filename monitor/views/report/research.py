@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from core.episodes.kinds import title as episode_title
 from core.events import SERIES
 from core.measures.catalogue import Where, measures, read
 from core.study import Study
+from core.timeline.kinds import title as episode_title
 from monitor.console import clock
 from monitor.document.model import Block, Columns, Numbers, Paragraph, Picture, Section
 from monitor.document.tables import Footnotes
@@ -58,7 +58,7 @@ def _phases(study: Study) -> Iterator[Section]:
     )
     change = "Change is tilt less rest." if tilted else "With no tilt mark, the whole recording is rest."
     main = study.assessment.main_tilt
-    if main and (main.kind == "stand" or len(study.phases.uprights) > 1):
+    if main and (main.kind == "stand" or len(study.timeline.uprights) > 1):
         change += f" Tilt here is {episode_title(main)}."
     text = f"Powers are in the series' unit squared. Segments: {segments}. {change}"
     yield Section(

@@ -100,7 +100,7 @@ def _occasions(study: Study) -> list[Occasion]:
     if not has_wave(study, "ecg"):
         alarms += [
             around(mark.time_s, f"Symptom: {mark.text}".removesuffix(": "))
-            for mark in study.phases.marked("symptom")
+            for mark in study.timeline.marked("symptom")
         ]
     return occasions + alarms
 

@@ -42,7 +42,7 @@ def section_table(study: Study, prefixes: tuple[str, ...], notes: Footnotes) -> 
 
 def events(study: Study) -> tuple[list[Entry], int]:
     """Marks and alerts in time order, and how many of the least urgent there was no room for."""
-    entries = [Entry(mark.time_s, "mark", mark_name(mark), _mark_text(mark)) for mark in study.phases.marks]
+    entries = [Entry(mark.time_s, "mark", mark_name(mark), _mark_text(mark)) for mark in study.timeline.marks]
     for alert in study.alerts:
         lasted = "to the end" if alert.end_s is None else clock(round(alert.end_s - alert.start_s))
         entries.append(Entry(alert.start_s, alert.priority, alert_name(alert.kind), alert.message, lasted))

@@ -132,7 +132,7 @@ def _scale(axes: Axes, study: Study, names: tuple[str, ...], start_s: float, end
 def _marks(study: Study, start_s: float, end_s: float) -> list[Mark]:
     faint = study.summary["findings"]["faint"]
     presumed = [Mark(faint["time_s"], "faint", PRESUMED)] if faint["met"] and faint["presumed"] else []
-    marks = [mark for mark in (*study.phases.marks, *presumed) if start_s <= mark.time_s <= end_s]
+    marks = [mark for mark in (*study.timeline.marks, *presumed) if start_s <= mark.time_s <= end_s]
     marks = [mark for mark in marks if mark.label not in UNDRAWN]
     if len(marks) > MOST_MARKS:
         marks = [mark for mark in marks if mark.label in ("tilt", "down", "faint")][:MOST_MARKS]
@@ -142,7 +142,7 @@ def _marks(study: Study, start_s: float, end_s: float) -> list[Mark]:
 def draw_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
     upright = [
         (span.start_s, min(span.end_s, end_s) - span.start_s)
-        for span in study.phases.spans
+        for span in study.timeline.spans
         if span.phase == "tilt" and span.start_s < end_s
     ]
     height = axes.get_xaxis_transform()

@@ -16,8 +16,8 @@ from core.corrections import (
     Overruling,
     SegmentEdit,
 )
-from core.episodes.overruling import TITLES, chosen_words
 from core.events import Mark, MarkLabel, Pulse, Qrs
+from core.findings.overruling import TITLES, chosen_words
 from core.review.beats import beat_of, label_of
 from monitor.console import counted
 from monitor.terminal.dialogs import Menu, TextEntry
@@ -192,23 +192,25 @@ class Editing:
     def _add_mark(self, kind: Mark) -> None:
         review, label = self._review, kind.label
         mark = replace(kind, time_s=round(review.cursor_s, 3))
-        if mark in review.analysis.phases.marks:
+        if mark in review.analysis.timeline.marks:
             raise Refusal(f"There is a {label} mark here already.")
-        if any(each.label == label and each in review.analysis.phases.marks for each in review.marks.flagged):
+        if any(
+            each.label == label and each in review.analysis.timeline.marks for each in review.marks.flagged
+        ):
             raise Refusal(f"The command line sets the {label} mark. e moves it.")
         if label == "note":
             review.dialog = TextEntry(
                 "Note", lambda text: self.make(MarkEdit(added=replace(mark, text=text)))
             )
             return
-        before = review.analysis.phases.spans
+        before = review.analysis.timeline.spans
         self.make(MarkEdit(added=mark))
-        if label in ("tilt", "down") and review.analysis.phases.spans == before:
+        if label in ("tilt", "down") and review.analysis.timeline.spans == before:
             review.message += " It starts no phase."
 
     def _edit_mark(self, index: int | None = None) -> None:
         """Starts with the mark nearest to the cursor."""
-        review, marks = self._review, self._review.analysis.phases.marks
+        review, marks = self._review, self._review.analysis.timeline.marks
         if not marks:
             raise Refusal("There are no marks. m adds one.")
         if index is None:

@@ -5,10 +5,10 @@ from functools import partial
 
 from core.corrections import Correction, Exclusion, LabelEdit, Overruling, SegmentEdit
 from core.details import Details
-from core.episodes.named import check_name
-from core.episodes.overruling import TITLES, choices
 from core.errors import InputError
+from core.findings.overruling import TITLES, choices
 from core.review.beats import beat_of, label_of
+from core.timeline.named import check_name
 from devices.details import load_details, save_details
 from monitor.terminal.details_form import DetailsForm
 from monitor.terminal.dialogs import Menu, Question, TextEntry

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from core.corrections import BeatEdit, Correction, Exclusion
-from core.episodes.kinds import title
 from core.events import PHASES, Channel, Phase
 from core.review.analysis import times_of
 from core.review.beats import beat_of
+from core.timeline.kinds import title
 from monitor.console import seconds_in
 from monitor.terminal.dialogs import TextEntry
 from monitor.views.review.state import SPANS_S, ReviewState

@@ -7,13 +7,13 @@ from typing import Literal
 
 from core.account import Assessment
 from core.corrections import Exclusion
-from core.episodes.episode import Episode
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
 from core.review.analysis import Analysis, GivenMarks
 from core.review.beats import ChannelBeats
 from core.review.detected import Detected
 from core.settings import Settings
+from core.timeline.episode import Episode
 from devices.recording import Recording
 from monitor.console import clock, counted
 from monitor.terminal.dialogs import Dialog
@@ -99,7 +99,7 @@ class ReviewState:
 
     @property
     def phase(self) -> Phase:
-        return self.analysis.phases.at(self.cursor_s).phase
+        return self.analysis.timeline.at(self.cursor_s).phase
 
     @property
     def episode(self) -> str:
@@ -111,7 +111,7 @@ class ReviewState:
             and chosen.start_s <= self.cursor_s < chosen.end_s
         ):
             return chosen.label
-        return self.analysis.phases.at(self.cursor_s).label
+        return self.analysis.timeline.at(self.cursor_s).label
 
     def assess(self) -> Assessment:
         """Finishes the work on the last edit."""

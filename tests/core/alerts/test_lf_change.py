@@ -12,12 +12,12 @@ from core.analyzer import Analyzer
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
-from core.episodes.phases import Phases
 from core.events import Alert, Mark, Unmark
 from core.measures.lf_level import log_ratio_error, measure_lf
 from core.measures.settings import VariabilitySettings
 from core.settings import Settings
 from core.tables import AlertLog
+from core.timeline.timeline import Timeline
 from devices.simulator import SCENARIOS, simulate
 from monitor.commands import demo
 from tests.beat_series import beat_times, moments, pressure, pulses, without
@@ -251,7 +251,7 @@ def test_one_stray_slow_estimate_is_not_called_slower_breathing():
     log = BreathingLog()
     for time_s in range(30, 705, 5):
         log.add_rate(time_s, 6 if time_s >= 695 else 18)
-    assert came_with((0, 300), (320, 700), Phases(), BeatTable(), log) == ()
+    assert came_with((0, 300), (320, 700), Timeline(), BeatTable(), log) == ()
 
 
 def test_the_ratio_names_nitrate_from_its_mark_on():
@@ -266,7 +266,7 @@ def test_many_artifacts_are_named_with_their_place(spoilt, words):
     for index, verdict in enumerate(pulses(*sap_with())):
         is_spoilt = index % 10 == 0 and (verdict.pulse.time_s > 300) == spoilt
         beats.push(replace(verdict, status="artifact") if is_spoilt else verdict)
-    assert came_with((0, 300), (320, 700), Phases(), beats, BreathingLog()) == (words,)
+    assert came_with((0, 300), (320, 700), Timeline(), beats, BreathingLog()) == (words,)
 
 
 @pytest.mark.parametrize("start_s", [80.0, 480.0], ids=["baseline", "window"])

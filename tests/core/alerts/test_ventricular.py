@@ -10,10 +10,10 @@ from benchmarks.ventricular_accuracy import SCORED_S, alarms, is_on
 from benchmarks.ventricular_examples import alarm_rows
 from core.alerts.ventricular import VentricularSettings, VentricularWatcher
 from core.detect.ecg.ventricular_runs import FastRun, UsualRhythm
-from core.episodes.phases import Phases
 from core.events import Pulse
 from core.inputs import Samples
 from core.moment import Moment
+from core.timeline.timeline import Timeline
 from devices.reading import read_recording
 from devices.recording import Recording
 from devices.simulator import Artifact, Faint, Posture, VentricularTachycardia, jerks, slump
@@ -153,7 +153,7 @@ def watch(entries, **settings):
         new = [entry for entry in entries if time_s - 1 < entry.detected_at_s <= time_s]
         pulses = [entry for entry in new if isinstance(entry, Pulse)]
         observations = [entry for entry in new if not isinstance(entry, Pulse)]
-        kinds.append(list(watcher.check(Moment(time_s, pulses, [], {}, Phases(), observations))))
+        kinds.append(list(watcher.check(Moment(time_s, pulses, [], {}, Timeline(), observations))))
     return kinds
 
 

@@ -11,7 +11,7 @@ from core.settings import Settings
 from devices.codecs.mqtt_payloads import decode_mark, decode_samples, encode_samples
 from devices.links.chunk_order import ChunkOrder
 from devices.links.options import LinkOptions
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from devices.messages import Reading, Remark, Skipped
 
@@ -69,7 +69,7 @@ PAYLOADS = st.one_of(st.binary(), st.fixed_dictionaries(FIELDS).map(lambda f: js
 @given(st.lists(st.tuples(st.sampled_from(["ecg", "bp", "mark"]), PAYLOADS), max_size=20))
 def test_no_payload_on_any_topic_breaks_the_analysis_or_runs_away_in_time(messages):
     feed = Feed("broker", "broker", stamped=True)
-    timeline, analyzer = Timeline([feed], 0.0), Analyzer(Settings())
+    timeline, analyzer = SampleTimeline([feed], 0.0), Analyzer(Settings())
     orders = {"ecg": ChunkOrder(), "bp": ChunkOrder()}
     for wall_s, (topic, data) in enumerate(messages):
         decoded = decode_mark(data) if topic == "mark" else decode_samples(topic, data)

@@ -7,7 +7,7 @@ from core.inputs import Fault, Samples
 from devices.codecs import nanocore_frames as wire
 from devices.codecs.nanocore import NanoCore
 from devices.links.emulators.boxes import NanoCoreBox
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from tests.support import only
 
@@ -19,7 +19,7 @@ class Bench:
         self.box, self.codec = NanoCoreBox(("bp",), 200.0), NanoCore()
         vars(self.box).update(state)
         self.feed = Feed("nano", "nano")
-        self.timeline = Timeline([self.feed], 0)
+        self.timeline = SampleTimeline([self.feed], 0)
         self.now_s, self.sent, self.inputs = 0.0, b"", []
         # How many of the next zero commands the device ignores.
         self.unheeded = 0

@@ -13,7 +13,7 @@ from core.events import Qrs
 from core.inputs import Samples
 from devices.links.lsl import open_lsl
 from devices.links.lsl_stream import StampFollower, choose_layout
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from devices.messages import Reading, Remark, Trouble
 from devices.simulator import simulate
@@ -103,7 +103,7 @@ def test_a_recording_gives_the_same_beats_and_a_marker_lands_at_its_time(pylsl, 
 
     readings, (remark,) = asyncio.run(main())
     feed = Feed(name, "lsl", stamped=True)
-    timeline = Timeline([feed], 0)
+    timeline = SampleTimeline([feed], 0)
     batches = [timeline.add(feed, r, r.device_s - origin_s + len(r.values) / 1000) for r in readings]
     got_s, expected_s = ([beat.time_s for beat in only(Qrs, run(each))] for each in (batches, [[ecg]]))
     assert len(got_s) > 15 and got_s == pytest.approx(expected_s, abs=0.001)
@@ -179,7 +179,7 @@ def test_a_lone_unlabelled_channel_is_known_by_its_streams_type():
 def test_samples_stamped_in_bursts_are_timed_by_count_and_a_real_gap_is_kept(burst):
     follower, rng = StampFollower(1000), np.random.default_rng(0)
     feed = Feed("lsl:x", "lsl", stamped=True)
-    timeline, starts_s = Timeline([feed], 0.0), []
+    timeline, starts_s = SampleTimeline([feed], 0.0), []
     for index in range(100):
         sent_s = index * burst / 1000 + rng.uniform(0, 0.004) + (5 if index >= 80 else 0)
         ((start_s, _),) = follower.runs(sent_s + np.arange(burst) * 1e-6)

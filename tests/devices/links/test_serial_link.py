@@ -19,7 +19,7 @@ from devices.links.messages import HeightCorrected
 from devices.links.serial_devices import DEVICES
 from devices.links.serial_link import open_serial
 from devices.links.serial_port import Port
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from devices.messages import Reading, Restart, Skipped, Trouble
 from devices.simulator import SCENARIOS, simulate
@@ -82,7 +82,7 @@ def test_a_recording_through_each_device_gives_its_samples_and_beats(scheme, cab
     assert not only(Skipped, messages)
     readings = only(Reading, messages)
     feed = Feed(link.name, link.name)
-    timeline = Timeline([feed], 0)
+    timeline = SampleTimeline([feed], 0)
     batches = [timeline.add(feed, r, r.device_s + len(r.values) / r.rate_hz) for r in readings]
     for channel, step, kind, within_s in [("ecg", ecg_step, Qrs, 0.002), ("bp", bp_step, Pulse, 0.02)]:
         if channel in link.channels:

@@ -8,7 +8,7 @@ import pytest
 from core.events import Alert, Mark, QrsVerdict
 from core.inputs import Fault, Samples
 from devices.links.chunk_order import ChunkOrder
-from devices.links.timeline import Timeline
+from devices.links.timeline import SampleTimeline
 from devices.links.track import Feed
 from devices.messages import Reading, Remark, Restart, Skipped, Trouble
 from tests.support import only, run, short
@@ -29,7 +29,7 @@ def stream(feed, channel, seconds, *, chunk_s=0.1, origin_s=0.0, start_s=0.0, fa
 
 
 def through(feeds, *streams, until_s=0.0):
-    timeline, inputs, ticked_s = Timeline(feeds, 0.0), [], 0.0
+    timeline, inputs, ticked_s = SampleTimeline(feeds, 0.0), [], 0.0
     arrivals = heapq.merge(*streams, [(until_s, None, None)], key=lambda arrival: arrival[0])
     for wall_s, feed, message in arrivals:
         while ticked_s < wall_s:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.episodes.phases import Phases
+from core.timeline.timeline import Timeline
 from devices.simulator import (
     SCENARIOS,
     CarotidMassage,
@@ -76,7 +76,7 @@ def test_massage_has_its_pause_and_its_fall(pause_s, fall_mmhg):
 def test_a_graded_tilt_raises_the_rate_with_each_angle_and_goes_down_once():
     steps = in_turn([Tilt(angle_deg=20), Tilt(angle_deg=40)], first_s=240, gap_s=0)
     test = simulate(Scenario(rest_s=600, tilt_s=180, recovery_s=30, in_rest=steps, angle_deg=70))
-    spans = Phases(test.recording.marks).spans
+    spans = Timeline(test.recording.marks).spans
     assert [span.mark and span.mark.angle_deg for span in spans] == [None, 20, 40, 70, None]
     qrs_s = test.truth.qrs_s
     rr_s = [np.diff(qrs_s[(qrs_s > span.start_s + 15) & (qrs_s < span.end_s)]).mean() for span in spans[:4]]

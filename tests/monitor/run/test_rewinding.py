@@ -48,11 +48,15 @@ class Witness(Seeker):
         ]
         return {
             "events": by_type(self.events),
-            "bedside": (bedside.present(), bedside.unanswered, list(bedside.history), bedside.phases.marks),
+            "bedside": (bedside.present(), bedside.unanswered, list(bedside.history), bedside.timeline.marks),
             "beats shown": [trace.beats for trace in readings.traces.values()],
             "spectra": readings.spectra(),
             "plots": [array.tobytes() for array in arrays],
-            "account": (account.phases.marks, repr(account.beats.pulses.tolist()), repr(account.findings())),
+            "account": (
+                account.timeline.marks,
+                repr(account.beats.pulses.tolist()),
+                repr(account.findings()),
+            ),
         }
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from core.episodes.kinds import KINDS
-from core.episodes.kinds import title as episode_title
-from core.episodes.protocols import Prompt
 from core.events import Channel, Mark
 from core.signals import SIGNALS
+from core.timeline.kinds import KINDS
+from core.timeline.kinds import title as episode_title
+from core.timeline.protocols import Prompt
 from monitor.console import clock
 from monitor.terminal.dialogs import Entry
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
@@ -111,8 +111,8 @@ def draw_status(row: Grid, view: View, *, with_findings: bool) -> None:
 def _next(view: View) -> Prompt | None:
     bedside = view.bedside
     # A mark made now may lie half a millisecond ahead.
-    now_s = max([bedside.now_s, *(mark.time_s for mark in bedside.phases.marks[-1:])])
-    prompt = view.settings.plan.next_prompt(bedside.phases, now_s)
+    now_s = max([bedside.now_s, *(mark.time_s for mark in bedside.timeline.marks[-1:])])
+    prompt = view.settings.plan.next_prompt(bedside.timeline, now_s)
     # A recording that ends first was made to some other plan.
     if prompt is None or (view.playback and now_s + prompt.due_in_s > view.playback.duration_s + 1):
         return None
@@ -170,7 +170,7 @@ def draw_keys(row: Grid, view: View) -> None:
 
 
 def _hints(view: View) -> list[tuple[int, str, str]]:
-    upright = view.bedside.phases.spans[-1].phase == "tilt"
+    upright = view.bedside.timeline.spans[-1].phase == "tilt"
     if view.read_only:
         looks = (("r", "results"), ("l", "log"), ("w", "layout"), ("tab", "series"), ("?", "help"))
         return [(0, "esc", "ward" if view.page == "bedside" else "back"), *((1, *each) for each in looks)]
@@ -189,7 +189,7 @@ def _hints(view: View) -> list[tuple[int, str, str]]:
             (1 if upright else 9, "d", "down"),
             (4 if upright else 8, "n", "nitrate"),
             (4, "s", "symptom"),
-            (1, "f", "awake") if open_faint(view.bedside.phases) else (2 if upright else 5, "f", "faint"),
+            (1, "f", "awake") if open_faint(view.bedside.timeline) else (2 if upright else 5, "f", "faint"),
             (5, "m", "note"),
             (8 if upright else 6, "b", "baseline"),
             (6, "u", "undo"),

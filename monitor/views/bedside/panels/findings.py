@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from core.episodes.findings import Finding
+from core.findings.findings import Finding
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line, Span
 from monitor.terminal.widgets.text import heading, key_hint, paragraph

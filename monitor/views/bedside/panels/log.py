@@ -14,7 +14,7 @@ LEAST_WIDTH = 76
 def log_sections(view: View, width: int) -> list[Section]:
     entries: list[tuple[float, str, Colour, str]] = [
         (mark.time_s, mark.label.replace("_", " "), Colour.MARK, _about(mark, view))
-        for mark in view.bedside.phases.marks
+        for mark in view.bedside.timeline.marks
     ]
     for alarm in view.bedside.history:
         alert = alarm.alert

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from core.episodes.episode import Episode, Outcome
-from core.episodes.kinds import KINDS, title
-from core.episodes.manoeuvre import Guide
+from core.findings.manoeuvres.manoeuvre import Guide
+from core.timeline.episode import Episode, Outcome
+from core.timeline.kinds import KINDS, title
 from monitor.terminal.widgets.canvas import Axis
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.digits import MEDIUM, SMALL, draw_number

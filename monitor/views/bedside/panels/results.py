@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
-from core.episodes.kinds import title as episode_title
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
+from core.timeline.kinds import title as episode_title
 from monitor.console import clock
 from monitor.terminal.measures import measure_text
 from monitor.terminal.widgets.colour import Colour
@@ -80,7 +80,7 @@ def _episodes(view: View, width: int) -> list[Line]:
         lines.append([(episode_title(episode), Colour.MARK), (times, Colour.LABEL)])
         if outcome.text:
             lines += paragraph([("  ", Colour.TEXT)], outcome.text, Colour.STRONG, width)
-        if len(view.bedside.phases.uprights) > 1:
+        if len(view.bedside.timeline.uprights) > 1:
             lines += [[("  ", Colour.TEXT), *line] for line in finding_lines(outcome.findings, width - 2)]
     for name, reason in view.assessment.absent.items():
         lines += paragraph([(f"{name}  ", Colour.MARK)], f"Not found: {reason}.", Colour.LABEL, width)

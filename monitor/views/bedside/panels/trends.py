@@ -34,7 +34,7 @@ def draw_trends(grid: Grid, view: View) -> None:
     shows = (
         (axis, series, has_pressure, view.clinical),
         (
-            bedside.phases,
+            bedside.timeline,
             bedside.latest_high,
             view.dialog.moved if isinstance(view.dialog, MarkEditor) else None,
         ),
@@ -95,9 +95,9 @@ def _draw_marks(canvases: list[Canvas], axis_row: Grid, axis: Axis, view: View) 
         for alarm in view.bedside.history:
             if alarm.alert.priority == "high":
                 canvas.rule(alarm.alert.start_s, colour=Colour.HIGH)
-        for mark in view.bedside.phases.marks:
+        for mark in view.bedside.timeline.marks:
             canvas.rule(mark.time_s, colour=Colour.MARK if mark.label in ("tilt", "down") else Colour.FAINT)
-    draw_time_axis(axis_row, axis, view.bedside.phases.marks)
+    draw_time_axis(axis_row, axis, view.bedside.timeline.marks)
 
 
 def _thinned(curve: Curve, step_s: float) -> Curve:

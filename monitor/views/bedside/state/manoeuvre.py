@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from core.account import Account
-from core.episodes.course import Values
-from core.episodes.episode import Episode
-from core.episodes.kinds import KINDS
-from core.episodes.phases import Phases
+from core.findings.course import Values
+from core.timeline.episode import Episode
+from core.timeline.kinds import KINDS
+from core.timeline.timeline import Timeline
 
 # A result stays on the bedside page for this long after it stands, and then only among the results.
 RESULT_SHOWN_S = 60.0
@@ -19,21 +19,21 @@ class Plot(NamedTuple):
     rate_bpm: Values
 
 
-def guided(phases: Phases) -> list[Episode]:
-    return [episode for episode in phases.episodes if KINDS[episode.kind].guide]
+def guided(timeline: Timeline) -> list[Episode]:
+    return [episode for episode in timeline.episodes if KINDS[episode.kind].guide]
 
 
-def present(phases: Phases, now_s: float) -> Episode | None:
+def present(timeline: Timeline, now_s: float) -> Episode | None:
     """The latest manoeuvre, until its result is old or the patient is tilted."""
-    for latest in guided(phases)[-1:]:
-        tilted_since = any(each.start_s > latest.start_s for each in phases.uprights)
+    for latest in guided(timeline)[-1:]:
+        tilted_since = any(each.start_s > latest.start_s for each in timeline.uprights)
         if now_s < KINDS[latest.kind].final_s(latest) + RESULT_SHOWN_S and not tilted_since:
             return latest
     return None
 
 
 def plot_of(account: Account, now_s: float) -> Plot | None:
-    if (episode := present(account.phases, now_s)) is None:
+    if (episode := present(account.timeline, now_s)) is None:
         return None
     span_s = KINDS[episode.kind].plotted_s(episode)
     return Plot(episode.label, account.course.pressures("sap", *span_s), account.course.rates_bpm(*span_s))

@@ -56,7 +56,7 @@ class Readings:
             name: Trend() for name in ("sap", "dap", "hr", *FLOW_NAMES, *(f"lf_{each}" for each in SERIES))
         }
         # The marks by which the references were chosen.
-        self._phases = bedside.phases
+        self._timeline = bedside.timeline
         self._windows: dict[Series, deque[ShownWindow]] = {
             series: deque(maxlen=KEPT_WINDOWS) for series in SERIES
         }
@@ -86,7 +86,7 @@ class Readings:
 
     def adopt(self, spectra: Spectra, trends: Mapping[str, TrendBins]) -> None:
         """Takes over what another dashboard has gathered."""
-        self._phases = self._bedside.phases
+        self._timeline = self._bedside.timeline
         self._references = {shown.window.series: shown for shown in spectra.references}
         for shown in spectra.latest:
             self._windows[shown.window.series].append(shown)
@@ -94,8 +94,8 @@ class Readings:
             self.trends[name].adopt(trends[name])
 
     def _follow_marks(self) -> None:
-        if self._phases is not self._bedside.phases:
-            self._phases = self._bedside.phases
+        if self._timeline is not self._bedside.timeline:
+            self._timeline = self._bedside.timeline
             earlier, self._references = self._references, {}
             for shown in chain(earlier.values(), *self._windows.values()):
                 self._offer_as_reference(shown)
@@ -110,10 +110,10 @@ class Readings:
 
         It is given as the latest of `shifts` would have shown it, so that a calibration is no change.
         """
-        phases = self._bedside.phases
-        if not phases.uprights:
+        timeline = self._bedside.timeline
+        if not timeline.uprights:
             return None
-        lying = phases.supine_before(phases.uprights[-1])
+        lying = timeline.supine_before(timeline.uprights[-1])
         times_s, lows, highs = self.trends[name].points()
         before = (times_s >= max(lying.end_s - span_s, lying.start_s)) & (times_s < lying.end_s)
         if before.sum() * self.trends[name].bin_s < LEAST_SUPINE_S:
@@ -138,12 +138,13 @@ class Readings:
     @property
     def reference_mark(self) -> Mark | None:
         return next(
-            iter(self._bedside.phases.marked("baseline")[-1:] or self._bedside.phases.marked("tilt")), None
+            iter(self._bedside.timeline.marked("baseline")[-1:] or self._bedside.timeline.marked("tilt")),
+            None,
         )
 
     @property
     def reference_name(self) -> str:
-        return "baseline" if self._bedside.phases.marked("baseline") else "rest"
+        return "baseline" if self._bedside.timeline.marked("baseline") else "rest"
 
     def _add_vitals(self, vitals: Vitals) -> None:
         for name, value in (("sap", vitals.sap_mmhg), ("dap", vitals.dap_mmhg), ("hr", vitals.hr_bpm)):

@@ -128,7 +128,7 @@ def _remark(review: ReviewState) -> Line:
     for suspect in review.suspects:
         if suspect.channel == review.channel and abs(suspect.time_s - review.cursor_s) <= near_s:
             return [("? ", Colour.ODD_BEAT), (suspect.why, Colour.ODD_BEAT)]
-    for mark in review.analysis.phases.marks:
+    for mark in review.analysis.timeline.marks:
         if abs(mark.time_s - review.cursor_s) <= max(review.cell_s, 0.5):
             return [
                 (f"▲{mark.label} at {instant(mark.time_s)}", Colour.MARK),

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from core.episodes.criteria import Finding
-from core.episodes.kinds import title
-from core.episodes.overruling import chosen_words
+from core.findings.criteria import Finding
+from core.findings.overruling import chosen_words
+from core.timeline.kinds import title
 from monitor.console import clock
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line
@@ -24,7 +24,7 @@ def draw_findings(grid: Grid, review: ReviewState) -> None:
 def _sections(review: ReviewState, width: int) -> list[Section]:
     assessment = review.assess()
     sections = [Section("The whole test", _lines(assessment.findings, width))]
-    several = len(review.analysis.phases.uprights) > 1
+    several = len(review.analysis.timeline.uprights) > 1
     for episode, outcome, _ in assessment.episodes.values():
         lines = paragraph([], outcome.text, Colour.TEXT, width) if outcome.text else []
         if lines := lines + (_lines(outcome.findings, width) if several else []):

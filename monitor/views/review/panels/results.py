@@ -30,7 +30,7 @@ def _now(review: ReviewState) -> PhaseSummary | None:
 def _raw(review: ReviewState) -> PhaseSummary | None:
     """The result before any beat was corrected, where it differs and is of the same episode."""
     raw, now = review.detected.summaries.get(review.episode), review.analysis.summaries.get(review.episode)
-    same_phases = review.detected.phases.spans == review.analysis.phases.spans
+    same_phases = review.detected.timeline.spans == review.analysis.timeline.spans
     return raw if raw and now and same_phases and raw.values != now.values else None
 
 

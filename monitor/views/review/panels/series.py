@@ -70,7 +70,7 @@ def _curves(track: ChannelBeats, column: str, colour: Colour, axis: Axis) -> lis
 
 def _draw_places(canvases: list[Canvas], row: Grid, review: ReviewState, axis: Axis) -> None:
     """The cursor, the marks and the suspicious places over the plots, and the time axis under them."""
-    marks = review.analysis.phases.marks
+    marks = review.analysis.timeline.marks
     for canvas in canvases:
         canvas.rule(review.cursor_s, "│", Colour.STRONG)
         for mark in marks:

@@ -36,7 +36,7 @@ def draw_waves(grid: Grid, review: ReviewState) -> None:
             draw_values(part.rows(0, -1), review, channel, axis)
         _draw_signs(part.rows(-1), review, channel, axis)
         _draw_rules(part, review, channel, axis)
-    draw_time_axis(grid.rows(-1), axis, review.analysis.phases.marks)
+    draw_time_axis(grid.rows(-1), axis, review.analysis.timeline.marks)
     grid.columns(0, GUTTER - 1).write_right(grid.height - 1, [(f"{review.span_s:g} s", Colour.LABEL)])
 
 
@@ -87,7 +87,7 @@ def _draw_rules(part: Grid, review: ReviewState, channel: Channel, axis: Axis) -
     plot, signs = Canvas(part.rows(0, -1).columns(GUTTER), axis), part.rows(-1).columns(GUTTER)
     active = channel == review.channel
     plot.rule(review.cursor_s, "│" if active else "┊", Colour.STRONG if active else Colour.FAINT)
-    for mark in review.analysis.phases.marks:
+    for mark in review.analysis.timeline.marks:
         plot.rule(mark.time_s, "┊", Colour.MARK)
     if isinstance(review.dialog, Selection):
         stretch = review.dialog.stretch

@@ -67,7 +67,7 @@ class Bedside:
     @property
     def marks(self):
         """As the analysis has them."""
-        return [(mark.time_s, mark.label, mark.text) for mark in self.pipeline.account.phases.marks]
+        return [(mark.time_s, mark.label, mark.text) for mark in self.pipeline.account.timeline.marks]
 
     def row(self, pattern):
         """The words of the first row that matches."""

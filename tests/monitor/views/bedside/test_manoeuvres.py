@@ -13,7 +13,7 @@ from tests.support import short
 
 def episodes(bedside):
     bedside.run_to(bedside.now_s + 3)
-    return [(each.label, each.start_s, each.end_s) for each in bedside.pipeline.account.phases.episodes[1:]]
+    return [(each.label, each.start_s, each.end_s) for each in bedside.pipeline.account.timeline.episodes[1:]]
 
 
 def test_the_guides_pace_the_patient_and_the_results_are_what_was_put_in():
@@ -70,5 +70,5 @@ def test_a_battery_prompts_in_the_header_with_keys_that_carry_out_each_step():
     for time_s in (60, 135, 195, 255, 315):
         keys = re.search(r"Now: .*, press (\w(?: \d)?)", bedside.run_to(time_s))[1]
         bedside.press(*keys.split(), *["6", "0", "enter"] * (keys == "p"))
-    labels = [each.label for each in bedside.dashboard.view.bedside.phases.episodes]
+    labels = [each.label for each in bedside.dashboard.view.bedside.timeline.episodes]
     assert labels == ["supine1", "valsalva1", "stand1", "supine2", "tilt1", "supine3"]

@@ -21,7 +21,7 @@ def bedside():
 def marks(bedside):
     """As the analysis has them, once it has caught up."""
     bedside.run_to(bedside.now_s + 3)
-    return list(bedside.pipeline.account.phases.marks)
+    return list(bedside.pipeline.account.timeline.marks)
 
 
 def slowly(bedside, *keys, gap_s=1.0):

@@ -87,14 +87,14 @@ def test_the_key_that_measures_a_stretch_does_not_confirm_its_exclusion(tmp_path
 def test_marks_are_added_moved_and_deleted(tmp_path):
     review, _ = reviewed(tmp_path)
     review.press("g", ":0:50", "enter", "m", "m", ":[red]\x1b", "enter")
-    assert review.state.analysis.phases.marks[1] == Mark(50, "note", "[red]\x1b")
+    assert review.state.analysis.timeline.marks[1] == Mark(50, "note", "[red]\x1b")
     assert "[red]\\x1b" in review.press("tab").text()
     review.press("g", ":35.5", "enter", "e", "h")
-    assert review.state.analysis.phases.marks[0] == Mark(35.5, "tilt")
+    assert review.state.analysis.timeline.marks[0] == Mark(35.5, "tilt")
     assert review.state.phase == "tilt"
     review.press("e", "down", "d")
-    assert review.state.analysis.phases.marks == (Mark(35.5, "tilt"),)
-    assert review.press("u", "u", "u").state.analysis.phases.marks == (Mark(40, "tilt"),)
+    assert review.state.analysis.timeline.marks == (Mark(35.5, "tilt"),)
+    assert review.press("u", "u", "u").state.analysis.timeline.marks == (Mark(40, "tilt"),)
 
 
 def test_undo_reaches_into_an_earlier_sitting(tmp_path):
@@ -102,8 +102,8 @@ def test_undo_reaches_into_an_earlier_sitting(tmp_path):
     first = Review(read_recording(path, tilt_at_s=100))
     first.press("right", "d", "g", ":90", "enter", "e", "h")
     second = Review(read_recording(path, tilt_at_s=100), marks=GivenMarks((), [Mark(100, "tilt")]))
-    assert second.state.analysis.phases.marks == (Mark(90, "tilt"),)
-    assert second.press("u").state.analysis.phases.marks == (Mark(100, "tilt"),)
+    assert second.state.analysis.timeline.marks == (Mark(90, "tilt"),)
+    assert second.press("u").state.analysis.timeline.marks == (Mark(100, "tilt"),)
     assert len(second.press("u").rows("bp")) == len(first.rows("bp")) + 1
     assert "nothing to undo" in second.press("u").text()
     assert [each.name for each in tmp_path.iterdir()] == ["cuff.csv"]

@@ -4,11 +4,11 @@ from typing import get_args
 import pytest
 
 from core.config import configured
-from core.episodes.phases import Phases
-from core.episodes.protocols import Prompt, ProtocolName, make_protocol
 from core.errors import InputError
 from core.events import Mark, Unmark
 from core.settings import Settings
+from core.timeline.protocols import Prompt, ProtocolName, make_protocol
+from core.timeline.timeline import Timeline
 from devices.simulator import simulate
 from monitor.commands.demo import AUTONOMIC_STEPS
 
@@ -16,7 +16,7 @@ TILT = Mark(400.0, "tilt")
 
 
 def prompt(protocol, time_s, *marks, supine_min=None, tilt_min=None):
-    return Settings(protocol, supine_min, tilt_min).plan.next_prompt(Phases(marks), time_s)
+    return Settings(protocol, supine_min, tilt_min).plan.next_prompt(Timeline(marks), time_s)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +54,8 @@ def test_a_faint_makes_tilting_down_due_and_the_down_mark_ends_the_prompts():
 
 
 def test_undoing_the_tilt_brings_its_prompt_back():
-    phases = Phases([TILT]).after(Unmark(410.0, TILT))
-    assert Settings().plan.next_prompt(phases, 420) == Prompt("tilt to 75°", 180)
+    timeline = Timeline([TILT]).after(Unmark(410.0, TILT))
+    assert Settings().plan.next_prompt(timeline, 420) == Prompt("tilt to 75°", 180)
 
 
 BATTERY = [
@@ -66,22 +66,22 @@ STAND = Mark(600.0, "tilt", posture="stand")
 
 
 def asked(time_s, *marks, steps=BATTERY):
-    found = configured(Settings(), {"protocol": steps}, "lab.toml").plan.next_prompt(Phases(marks), time_s)
+    found = configured(Settings(), {"protocol": steps}, "lab.toml").plan.next_prompt(Timeline(marks), time_s)
     return found and (found.action, found.due_in_s)
 
 
 def followed(settings):
     """What an operator does, and when, who makes each prompt's own mark as it falls due."""
-    phases, now_s, done = Phases(), 0.0, []
-    while due := settings.plan.next_prompt(phases, now_s):
+    timeline, now_s, done = Timeline(), 0.0, []
+    while due := settings.plan.next_prompt(timeline, now_s):
         now_s += due.due_in_s
-        phases = phases.after(replace(due.mark, time_s=now_s))
+        timeline = timeline.after(replace(due.mark, time_s=now_s))
         done.append((due.action, now_s))
-    return done, phases
+    return done, timeline
 
 
 def test_following_the_prompts_carries_out_a_labs_battery():
-    done, phases = followed(Settings(steps=tuple(BATTERY)))
+    done, timeline = followed(Settings(steps=tuple(BATTERY)))
     assert done == [
         ("Deep breathing", 300),
         ("Valsalva", 480),
@@ -92,13 +92,13 @@ def test_following_the_prompts_carries_out_a_labs_battery():
         ("give nitrate", 1935),
         ("tilt down", 2835),
     ]
-    assert [(each.kind, each.mark.angle_deg) for each in phases.uprights] == [("stand", None), ("tilt", 70)]
+    assert [(each.kind, each.mark.angle_deg) for each in timeline.uprights] == [("stand", None), ("tilt", 70)]
 
 
 @pytest.mark.parametrize("name", get_args(ProtocolName))
 def test_every_shipped_protocol_takes_as_long_as_it_plans_and_ends_lying_down(name):
-    done, phases = followed(Settings(protocol=name))
-    assert (done[-1][1], phases.spans[-1].kind) == (Settings(protocol=name).plan.planned_s, "supine")
+    done, timeline = followed(Settings(protocol=name))
+    assert (done[-1][1], timeline.spans[-1].kind) == (Settings(protocol=name).plan.planned_s, "supine")
 
 
 def test_a_graded_tilt_goes_on_through_massage_on_both_sides():
@@ -177,6 +177,6 @@ def test_the_demos_prompts_fall_due_as_its_patient_is_tested():
     ]
     assert len(starts) == len(protocol.actions) - 1
     for mark in starts:
-        phases = Phases([each for each in marks if each.time_s < mark.time_s])
-        prompt = protocol.next_prompt(phases, mark.time_s - 0.001)
+        timeline = Timeline([each for each in marks if each.time_s < mark.time_s])
+        prompt = protocol.next_prompt(timeline, mark.time_s - 0.001)
         assert (prompt.mark.label, prompt.due_in_s) == (mark.label, pytest.approx(0, abs=1))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.episodes.course import Values
+from core.findings.course import Values
 
 # A reflex runs its course within this long, so a fall is measured from the level of that time.
 PRODROME_S = 180.0

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.episodes.course import Course
-from core.episodes.episode import Episode, Outcome, Point
-from core.episodes.manoeuvre import (
+from core.events import Pause
+from core.findings.course import Course
+from core.findings.manoeuvres.manoeuvre import (
     LONGEST_GAP_S,
     Field,
     Guide,
@@ -17,10 +17,10 @@ from core.episodes.manoeuvre import (
     require_recorded,
     source,
 )
-from core.events import Pause
+from core.timeline.episode import Episode, Outcome, Point
 
 if TYPE_CHECKING:
-    from core.episodes.findings import Test
+    from core.findings.findings import Test
 
 MASSAGE_S = 10.0
 WATCHED_S = 30.0
@@ -58,7 +58,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
     result, seen = Result(FIELDS), []
     side = episode.mark.side if episode.mark else None
     posture = "upright" if episode.phase == "tilt" else "supine"
-    felt = {mark.label for mark in test.phases.marks if start_s <= mark.time_s <= end_s} & {
+    felt = {mark.label for mark in test.timeline.marks if start_s <= mark.time_s <= end_s} & {
         "symptom",
         "faint",
     }

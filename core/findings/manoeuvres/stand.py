@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.episodes.course import Course, Values
-from core.episodes.criteria import runs
-from core.episodes.episode import Episode, Outcome, Point
-from core.episodes.findings import upright_outcome
-from core.episodes.manoeuvre import (
+from core.findings.course import Course, Values
+from core.findings.criteria import runs
+from core.findings.findings import upright_outcome
+from core.findings.manoeuvres.manoeuvre import (
     Field,
     Guide,
     Result,
@@ -20,9 +19,10 @@ from core.episodes.manoeuvre import (
     sinus_intervals,
     source,
 )
+from core.timeline.episode import Episode, Outcome, Point
 
 if TYPE_CHECKING:
-    from core.episodes.findings import Test
+    from core.findings.findings import Test
 
 WATCHED_S = 60.0
 # The first and last of the beats among which the shortest interval is sought, counted from standing.
@@ -48,9 +48,9 @@ def guide(elapsed_s: float) -> Guide:
 
 def outcome(episode: Episode, test: "Test") -> Outcome:
     result, clauses = Result(FIELDS), []
-    end_s = test.phases.next_change_s(episode)
+    end_s = test.timeline.next_change_s(episode)
     with result.measuring(*result.values):
-        if test.phases.supine_before(episode).end_s < episode.start_s:
+        if test.timeline.supine_before(episode).end_s < episode.start_s:
             raise UnmeasuredError("the patient was upright already")
         with result.measuring("ratio_30_15"):
             clauses.append(_ratio(result, test.course, episode.start_s, end_s))

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.episodes.course import AF_SHARE, Course, Values
-from core.episodes.criteria import rounded
-from core.episodes.episode import Outcome, Point
+from core.findings.course import AF_SHARE, Course, Values
+from core.findings.criteria import rounded
 from core.inputs import Floats
+from core.timeline.episode import Outcome, Point
 
 BASELINE_S = 30.0
 BASELINE_BEATS = 10

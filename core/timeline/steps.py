@@ -4,8 +4,8 @@ import math
 import re
 from typing import Literal, NamedTuple
 
-from core.episodes.episode import Kind
-from core.episodes.kinds import KINDS
+from core.timeline.episode import Kind
+from core.timeline.kinds import KINDS
 
 LONGEST_STEP_MIN = 600
 

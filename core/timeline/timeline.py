@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
-from core.episodes.episode import Episode, Kind
-from core.episodes.kinds import KINDS, EpisodeKind
 from core.events import Mark, MarkLabel, Phase, Unmark
+from core.timeline.episode import Episode, Kind
+from core.timeline.kinds import KINDS, EpisodeKind
 
 Posture = Literal["tilt", "stand"]
 # A table's angle is known no better than this, so a smaller change starts no new tilt.
@@ -22,7 +22,7 @@ LONGEST_MOVE_S = 180.0
 _MANOEUVRE_STARTS = {kind.started_by for kind in KINDS.values() if kind.is_manoeuvre}
 
 
-class Phases:
+class Timeline:
     """An unchanging set of marks, and the episodes that follow from it.
 
     A test starts supine. `tilt` starts a tilt or a stand, and `down` ends it. While upright, a `tilt` with
@@ -81,13 +81,13 @@ class Phases:
     def marked(self, label: MarkLabel) -> list[Mark]:
         return [mark for mark in self.marks if mark.label == label]
 
-    def after(self, change: Mark | Unmark) -> "Phases":
+    def after(self, change: Mark | Unmark) -> "Timeline":
         marks = list(self.marks)
         if isinstance(change, Mark):
             marks.append(change)
         elif change.mark in marks:
             marks.remove(change.mark)
-        return Phases(marks, self._posture)
+        return Timeline(marks, self._posture)
 
     def _begin(self, kind: Kind, start_s: float, phase: Phase, mark: Mark | None) -> Episode:
         self._counts[kind] += 1

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.episodes.criteria import VASIS_CLASSES, Finding, pause_text, rounded, runs
-from core.episodes.fall import PRODROME_S, TREND_S, highest_level
-from core.episodes.spell import AROUND_S, Event, Spell
+from core.findings.criteria import VASIS_CLASSES, Finding, pause_text, rounded, runs
+from core.findings.fall import PRODROME_S, TREND_S, highest_level
+from core.findings.spell import AROUND_S, Event, Spell
 
 SLOW_BPM = 40.0
 SLOW_FOR_S = 10.0

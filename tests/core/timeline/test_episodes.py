@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import core
-from core.episodes.phases import Phases
 from core.events import Mark
+from core.timeline.timeline import Timeline
 from devices import read_recording
 from devices.recording import Recording
 from tests.beat_input import beating, bp, ecg, stretches, without
@@ -30,7 +30,7 @@ def summary(marks=MARKS, sap=None, beats_s=BEATS_S, **settings):
 
 
 def spans(marks, **options):
-    return [(each.label, each.start_s) for each in Phases(marks, **options).episodes]
+    return [(each.label, each.start_s) for each in Timeline(marks, **options).episodes]
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_a_change_of_angle_or_posture_starts_a_new_episode_and_a_repeated_mark_d
     marks = [Mark(10.0, "tilt"), Mark(20.0, "tilt", angle_deg=15), Mark(30.0, "tilt", angle_deg=30)]
     marks += [Mark(40.0, "tilt"), Mark(50.0, "tilt", angle_deg=31), replace(STAND, time_s=60.0)]
     assert spans(marks) == [("supine1", 0), ("tilt1", 10), ("tilt2", 30), ("stand1", 60)]
-    assert Phases(marks).uprights[0].mark.angle_deg == 15
+    assert Timeline(marks).uprights[0].mark.angle_deg == 15
 
 
 def test_each_step_of_a_graded_tilt_is_judged_against_lying_down():
@@ -127,7 +127,7 @@ def test_every_upright_episode_of_the_posture_study_comes_from_its_notes():
             listed = [
                 (row["kind"], float(row["start_s"]), float(row["end_s"])) for row in csv.DictReader(file)
             ]
-        found = Phases(read_recording(path).marks).uprights
+        found = Timeline(read_recording(path).marks).uprights
         assert [each.kind for each in found] == [kind for kind, *_ in listed]
         times_s = [(each.start_s, each.end_s) for each in found]
         assert np.diff([times_s, [row[1:] for row in listed]], axis=0) == pytest.approx(0, abs=1)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from core.beats.circulation import LEAST_PAUSE_S
-from core.episodes.course import Course, Values
-from core.episodes.criteria import Finding, FindingSettings, clock, pause_text, rounded
-from core.episodes.fall import TREND_S, fell_first
-from core.episodes.spell import AROUND_S, LONGEST_HOLE_S, LOW_FOR_S, Event, Spell, provocations, provoked_by
+from core.findings.course import Course, Values
+from core.findings.criteria import Finding, FindingSettings, clock, pause_text, rounded
+from core.findings.fall import TREND_S, fell_first
+from core.findings.spell import AROUND_S, LONGEST_HOLE_S, LOW_FOR_S, Event, Spell, provocations, provoked_by
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 # The lowest pressures are means over this long, as the bedside's numbers are.
 SHOWN_S = 3.0
@@ -142,10 +142,14 @@ def _lost_at_the_bottom(spell: Spell) -> bool:
 
 
 def apart(
-    course: Course, phases: "Phases", settings: FindingSettings, start_s: float = 0.0, end_s: float = math.inf
+    course: Course,
+    timeline: "Timeline",
+    settings: FindingSettings,
+    start_s: float = 0.0,
+    end_s: float = math.inf,
 ) -> str:
     """The longest pause and any faint that the posture did not bring on, so that none is denied."""
-    provoked, text = provocations(phases), ""
+    provoked, text = provocations(timeline), ""
     pauses = [each for each in course.pauses(start_s, end_s) if each.length_s > settings.faint_pause_s]
     if longest := max(pauses, key=lambda each: each.length_s, default=None):
         cause = provoked_by(provoked, longest)
@@ -155,7 +159,7 @@ def apart(
             f"{'no pulse for' if longest.ecg_went_on else 'a pause of'} {pause_text(longest)}"
             f"{f', the longest of {len(pauses)}' * (len(pauses) > 1)}."
         )
-    for mark in phases.marked("faint"):
+    for mark in timeline.marked("faint"):
         if start_s <= mark.time_s < end_s and (cause := provoked_by(provoked, mark)):
             text += f" At {clock(mark.time_s)} a faint was marked on {cause}."
     return text

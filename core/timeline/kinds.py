@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from core.episodes import carotid_massage, deep_breathing, stand, valsalva
-from core.episodes.episode import Episode, Kind, Outcome
-from core.episodes.findings import upright_outcome
-from core.episodes.manoeuvre import BASELINE_S, Field, Guide
 from core.events import VERDICT_S, MarkLabel
+from core.findings.findings import upright_outcome
+from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
+from core.findings.manoeuvres.manoeuvre import BASELINE_S, Field, Guide
+from core.timeline.episode import Episode, Kind, Outcome
 
 if TYPE_CHECKING:
-    from core.episodes.findings import Test
+    from core.findings.findings import Test
 
 
 @dataclass(frozen=True, slots=True)

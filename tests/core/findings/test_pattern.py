@@ -6,9 +6,9 @@ import pytest
 
 from core.analyzer import Analyzer
 from core.corrections import Overruling
-from core.episodes.milestones import milestones
-from core.episodes.overruling import choices
 from core.events import Mark
+from core.findings.milestones import milestones
+from core.findings.overruling import choices
 from core.settings import Settings
 from core.study import make_study
 from devices.reading import read_recording
@@ -58,10 +58,10 @@ def steady():
 
 
 def remarked(judged, *marks):
-    phases = judged.phases
+    timeline = judged.timeline
     for mark in marks:
-        phases = phases.after(mark)
-    return {finding.kind: finding for finding in judged.assess(phases).findings}
+        timeline = timeline.after(mark)
+    return {finding.kind: finding for finding in judged.assess(timeline).findings}
 
 
 def test_the_pattern_comes_first_and_a_steady_tilt_is_negative(steady):

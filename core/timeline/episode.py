@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from core.episodes.criteria import Finding
 from core.events import Mark, Phase
+from core.findings.criteria import Finding
 
 Kind = Literal[
     "supine", "tilt", "stand", "nitrate", "valsalva", "deep_breathing", "carotid_massage", "segment"

@@ -7,9 +7,8 @@ import numpy as np
 
 from core.beats.series import MIN_SPACING_S
 from core.beats.table import between
-from core.episodes.course import Course, Values
-from core.episodes.episode import Episode, Outcome, Point
-from core.episodes.manoeuvre import (
+from core.findings.course import Course, Values
+from core.findings.manoeuvres.manoeuvre import (
     Field,
     Guide,
     Result,
@@ -21,9 +20,10 @@ from core.episodes.manoeuvre import (
     source,
     systolic,
 )
+from core.timeline.episode import Episode, Outcome, Point
 
 if TYPE_CHECKING:
-    from core.episodes.findings import Test
+    from core.findings.findings import Test
 
 STRAIN_S = 15.0
 # A shorter strain has no second phase to speak of.
@@ -66,7 +66,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
     course, start_s, release_s = test.course, episode.start_s, episode.end_s
     result, by_pulses = Result(FIELDS), False
     # What follows the next manoeuvre or a change of posture is no response to this one.
-    next_s = test.phases.next_change_s(episode)
+    next_s = test.timeline.next_change_s(episode)
     with result.measuring("baseline_sap_mmhg"):
         result.set("baseline_sap_mmhg", baseline_sap_mmhg(course, start_s))
     with result.measuring(*result.values):
@@ -103,7 +103,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
 
 
 def _has_end_mark(episode: Episode, test: "Test") -> bool:
-    return any(mark.time_s == episode.end_s for mark in test.phases.marked("valsalva_end"))
+    return any(mark.time_s == episode.end_s for mark in test.timeline.marked("valsalva_end"))
 
 
 def _through_release(course: Course, start_s: float, end_s: float) -> Values:

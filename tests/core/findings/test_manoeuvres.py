@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from core.analyzer import Analyzer
-from core.episodes.kinds import KINDS
-from core.episodes.phases import Phases
 from core.events import Mark
 from core.settings import Settings
+from core.timeline.kinds import KINDS
+from core.timeline.timeline import Timeline
 from devices.simulator import (
     SCENARIOS,
     CarotidMassage,
@@ -214,8 +214,8 @@ def test_recovery_is_delayed_only_if_it_is_late_and_does_come(times_s, levels, d
     ],
 )
 def test_a_manoeuvre_ends_at_its_own_end_mark_or_after_its_standard_length(later, end_s):
-    phases = Phases([STRAIN, *later])
-    assert (phases.episodes[1].end_s, phases.disturbed[0]) == (end_s, (60, end_s + 60))
+    timeline = Timeline([STRAIN, *later])
+    assert (timeline.episodes[1].end_s, timeline.disturbed[0]) == (end_s, (60, end_s + 60))
 
 
 def test_the_guides_count_down_and_pace():

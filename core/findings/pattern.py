@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.episodes.criteria import PATTERNS, VASIS_CLASSES, Finding, clock, pause_text, rounded
-from core.episodes.faint import SYMPTOMS, lowest_systolic, without_pressure_s
-from core.episodes.fall import FALLEN_SHARE, HYPOTENSIVE_MMHG, LEVEL_S, PRODROME_S, TREND_S, trend
-from core.episodes.spell import AFTER_DOWN_S, Event, Spell
-from core.episodes.vasis import SLOW_BPM, slow_run, slowing
+from core.findings.criteria import PATTERNS, VASIS_CLASSES, Finding, clock, pause_text, rounded
+from core.findings.faint import SYMPTOMS, lowest_systolic, without_pressure_s
+from core.findings.fall import FALLEN_SHARE, HYPOTENSIVE_MMHG, LEVEL_S, PRODROME_S, TREND_S, trend
+from core.findings.spell import AFTER_DOWN_S, Event, Spell
+from core.findings.vasis import SLOW_BPM, slow_run, slowing
 
 REFLEX = ("reflex_syncope", "reflex_presyncope")
 # Pressure and rate are near their usual level upright while they keep this share of it.

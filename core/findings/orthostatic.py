@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.episodes.course import AF_SHARE, Values
-from core.episodes.criteria import Finding, clock, rounded, runs
-from core.episodes.fall import PRODROME_S
-from core.episodes.reference import supine_reference
-from core.episodes.spell import Spell
+from core.findings.course import AF_SHARE, Values
+from core.findings.criteria import Finding, clock, rounded, runs
+from core.findings.fall import PRODROME_S
+from core.findings.reference import supine_reference
+from core.findings.spell import Spell
 from core.inputs import Floats
 
 MEDIAN_S = 30.0
@@ -40,13 +40,15 @@ class Upright:
     """One stretch upright, against the supine minutes before it."""
 
     def __init__(self, spell: Spell) -> None:
-        course, settings, phases = spell.course, spell.settings, spell.phases
+        course, settings, timeline = spell.course, spell.settings, spell.timeline
         self._course, self._settings = course, settings
         self._start_s = start_s = spell.start_s
         # What follows nitrate is the drug's doing, and not the posture's.
         self._end_s = max(min(spell.end_s, start_s + HORIZON_S, *spell.nitrate_s), start_s)
         self._before = " before nitrate" * bool(spell.nitrate_s)
-        supine = supine_reference(course, phases, phases.supine_before(spell.posture), settings, self._end_s)
+        supine = supine_reference(
+            course, timeline, timeline.supine_before(spell.posture), settings, self._end_s
+        )
         self._from_s, self._supine_sap, self._supine_dap, self._supine_bpm = supine
         self._sap = course.pressures("sap", self._from_s, self._end_s)
         self._dap = course.pressures("dap", self._from_s, self._end_s)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.episodes.course import Course, Values
-from core.episodes.criteria import FindingSettings, clock, runs
-from core.episodes.episode import Episode
-from core.episodes.fall import PRODROME_S, Fall, collapses, fall_within
-from core.episodes.reference import supine_reference
 from core.events import Mark, Pause
+from core.findings.course import Course, Values
+from core.findings.criteria import FindingSettings, clock, runs
+from core.findings.fall import PRODROME_S, Fall, collapses, fall_within
+from core.findings.reference import supine_reference
+from core.timeline.episode import Episode
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 # A faint may deepen for this long after the table starts down.
 AFTER_DOWN_S = 30.0
@@ -52,11 +52,11 @@ class Provocation(NamedTuple):
     name: str
 
 
-def provocations(phases: "Phases") -> list[Provocation]:
+def provocations(timeline: "Timeline") -> list[Provocation]:
     kinds = {"carotid_massage": (0.0, "carotid massage"), "valsalva": (AFTER_STRAIN_S, "a Valsalva")}
     return [
         Provocation(each.start_s, each.end_s + kinds[each.kind][0], kinds[each.kind][1])
-        for each in phases.episodes
+        for each in timeline.episodes
         if each.kind in kinds
     ]
 
@@ -68,27 +68,29 @@ def provoked_by(provoked: list[Provocation], what: Pause | Mark) -> str:
 
 
 class Spell:
-    def __init__(self, course: Course, phases: "Phases", settings: FindingSettings, posture: Episode) -> None:
-        self.course, self.phases, self.settings, self.posture = course, phases, settings, posture
+    def __init__(
+        self, course: Course, timeline: "Timeline", settings: FindingSettings, posture: Episode
+    ) -> None:
+        self.course, self.timeline, self.settings, self.posture = course, timeline, settings, posture
         self.upright = posture.phase == "tilt"
         self.start_s, self.end_s = posture.start_s, max(min(posture.end_s, course.now_s), posture.start_s)
         self.laid_down = (
-            self.upright and posture.end_s <= course.now_s and phases.at(self.end_s).phase != "tilt"
+            self.upright and posture.end_s <= course.now_s and timeline.at(self.end_s).phase != "tilt"
         )
-        self.reach_s = _reach_s(phases, posture) if self.upright else posture.end_s
-        self.provoked = provocations(phases)
-        supine = phases.supine_before(posture)
+        self.reach_s = _reach_s(timeline, posture) if self.upright else posture.end_s
+        self.provoked = provocations(timeline)
+        supine = timeline.supine_before(posture)
         # The steps of a graded tilt are one rise from the table.
         self.risen_s = supine.end_s if self.upright else self.start_s
         self.supine_mmhg = (
-            supine_reference(course, phases, supine, settings, self.reach_s).sap_mmhg
+            supine_reference(course, timeline, supine, settings, self.reach_s).sap_mmhg
             if self.upright
             else None
         )
         self.sap = self.pressures("sap", self.risen_s, self.reach_s)
         self.nitrate_s = [
             each.start_s
-            for each in phases.episodes
+            for each in timeline.episodes
             if each.kind == "nitrate" and each.start_s < self.end_s and each.end_s > self.start_s
         ]
 
@@ -129,10 +131,10 @@ class Spell:
     def usual_symptoms(self) -> bool | None:
         """The operator's last answer, unless it followed the symptoms of a later spell upright."""
         next_s = min(
-            [each.start_s for each in self.phases.uprights if each.start_s > self.start_s] + [math.inf]
+            [each.start_s for each in self.timeline.uprights if each.start_s > self.start_s] + [math.inf]
         )
         answer = None
-        for mark in self.phases.marks:
+        for mark in self.timeline.marks:
             if mark.label in ("symptom", "faint") and mark.time_s >= next_s:
                 break
             if mark.label == "usual_symptoms" and mark.time_s >= self.start_s:
@@ -150,12 +152,12 @@ class Spell:
     def _marked_faints(self) -> list[Event]:
         """One just after lying down belongs to the spell upright, and one on a massage to the massage."""
         events = []
-        for mark in self.phases.marked("faint"):
+        for mark in self.timeline.marked("faint"):
             time_s = mark.time_s
-            if _posture_of(self.phases, time_s) != self.posture or provoked_by(self.provoked, mark):
+            if _posture_of(self.timeline, time_s) != self.posture or provoked_by(self.provoked, mark):
                 continue
             awake_s = next(
-                (each.time_s for each in self.phases.marked("awake") if each.time_s >= time_s), None
+                (each.time_s for each in self.timeline.marked("awake") if each.time_s >= time_s), None
             )
             fall = fall_within(self.sap, time_s - AROUND_S, time_s + AFTER_DOWN_S)
             end_s = self._past_pauses(time_s, max(time_s + AROUND_S, awake_s or 0.0))
@@ -224,16 +226,16 @@ class Spell:
         return max(self.risen_s, (event.fall.lowest_s if event.fall else event.time_s) - PRODROME_S)
 
 
-def _reach_s(phases: "Phases", upright: Episode) -> float:
+def _reach_s(timeline: "Timeline", upright: Episode) -> float:
     """Until when a faint belongs to it: a little after lying down, but not into another spell upright."""
-    later_s = [span.start_s for span in phases.uprights if span.start_s > upright.start_s]
+    later_s = [span.start_s for span in timeline.uprights if span.start_s > upright.start_s]
     return min([upright.end_s + AFTER_DOWN_S, *later_s])
 
 
-def _posture_of(phases: "Phases", time_s: float) -> Episode:
+def _posture_of(timeline: "Timeline", time_s: float) -> Episode:
     return next(
-        (each for each in phases.uprights if each.start_s <= time_s < _reach_s(phases, each)),
-        phases.at(time_s),
+        (each for each in timeline.uprights if each.start_s <= time_s < _reach_s(timeline, each)),
+        timeline.at(time_s),
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from core.corrections import Overruling
-from core.episodes.criteria import PATTERNS, VASIS_CLASSES, Finding
+from core.findings.criteria import PATTERNS, VASIS_CLASSES, Finding
 
 TITLES = {
     "pattern": "Pattern",

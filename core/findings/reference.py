@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from core.episodes.course import Course, Values
-from core.episodes.criteria import FindingSettings
-from core.episodes.episode import Episode
+from core.findings.course import Course, Values
+from core.findings.criteria import FindingSettings
+from core.timeline.episode import Episode
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 # A supine value rests on at least this many beats.
 REFERENCE_BEATS = 20
@@ -23,7 +23,7 @@ class Reference(NamedTuple):
 
 
 def supine_reference(
-    course: Course, phases: "Phases", supine: Episode, settings: FindingSettings, until_s: float = 0.0
+    course: Course, timeline: "Timeline", supine: Episode, settings: FindingSettings, until_s: float = 0.0
 ) -> Reference:
     """The medians of the last minutes supine, reaching further back for any that were disturbed.
 
@@ -31,7 +31,7 @@ def supine_reference(
     """
     start_s = end_s = min(supine.end_s, course.now_s)
     wanted_s = settings.reference_s
-    for first_s, last_s in sorted(phases.disturbed, key=lambda each: -each[1]):
+    for first_s, last_s in sorted(timeline.disturbed, key=lambda each: -each[1]):
         if last_s <= start_s - wanted_s:
             break
         wanted_s -= max(start_s - last_s, 0.0)
@@ -39,7 +39,7 @@ def supine_reference(
     start_s = max(start_s - wanted_s, supine.start_s)
 
     def median(beats: Values) -> float | None:
-        values = beats.between(start_s, end_s).outside(phases.disturbed).values
+        values = beats.between(start_s, end_s).outside(timeline.disturbed).values
         return float(np.median(values)) if len(values) >= REFERENCE_BEATS else None
 
     return Reference(

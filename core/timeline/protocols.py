@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from core.episodes.episode import Episode, Kind
-from core.episodes.kinds import KINDS
-from core.episodes.phases import SAME_ANGLE_DEG, Phases, Posture
-from core.episodes.steps import Step, parse_step
 from core.events import Mark
+from core.timeline.episode import Episode, Kind
+from core.timeline.kinds import KINDS
+from core.timeline.steps import Step, parse_step
+from core.timeline.timeline import SAME_ANGLE_DEG, Posture, Timeline
 
 ProtocolName = Literal["papers", "italian", "fast-italian", "westminster", "standing", "autonomic"]
 
@@ -84,21 +84,21 @@ class Protocol:
         manoeuvres = [KINDS[each.kind] for each in self.actions if KINDS[each.kind].is_manoeuvre]
         return sum(each.wait_s for each in self.actions) + sum(kind.standard_s for kind in manoeuvres)
 
-    def next_prompt(self, phases: Phases, time_s: float) -> Prompt | None:
+    def next_prompt(self, timeline: Timeline, time_s: float) -> Prompt | None:
         """What to do next. None when all is done, after a faint, and in a posture that was not planned.
 
         Each countdown starts at the mark before it, so a late step shortens none that follows.
         A faint makes lying down due at once.
         """
-        span = phases.at(time_s)
+        span = timeline.at(time_s)
         upright = span.phase == "tilt"
-        risen = [each for each in phases.uprights if each.start_s <= time_s][-1:]
-        for faint in phases.marked("faint"):
+        risen = [each for each in timeline.uprights if each.start_s <= time_s][-1:]
+        for faint in timeline.marked("faint"):
             if risen and risen[0].start_s <= faint.time_s <= min(time_s, risen[0].end_s):
                 down = _DOWN[risen[0].kind]
                 return Prompt(down, faint.time_s - time_s, Mark(time_s, "down")) if upright else None
         progress = _Progress(self.actions)
-        for episode in phases.episodes:
+        for episode in timeline.episodes:
             if episode.mark and episode.start_s <= time_s:
                 progress.push(episode)
         index = progress.following()

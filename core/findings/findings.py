@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from core.corrections import Overruling
-from core.episodes.course import Course
-from core.episodes.criteria import Finding, FindingSettings
-from core.episodes.episode import Episode, Outcome
-from core.episodes.faint import apart, faint_finding, no_faint
-from core.episodes.orthostatic import Upright
-from core.episodes.overruling import TITLES, choices, with_overrulings
-from core.episodes.pattern import REFLEX, Response, pattern_of_response, pattern_without_response, response
-from core.episodes.spell import Spell
-from core.episodes.vasis import no_class, vasis
+from core.findings.course import Course
+from core.findings.criteria import Finding, FindingSettings
+from core.findings.faint import apart, faint_finding, no_faint
+from core.findings.orthostatic import Upright
+from core.findings.overruling import TITLES, choices, with_overrulings
+from core.findings.pattern import REFLEX, Response, pattern_of_response, pattern_without_response, response
+from core.findings.spell import Spell
+from core.findings.vasis import no_class, vasis
+from core.timeline.episode import Episode, Outcome
 
 if TYPE_CHECKING:
-    from core.episodes.phases import Phases
+    from core.timeline.timeline import Timeline
 
 __all__ = ["Finding", "FindingSettings", "Test", "choices", "overall_findings", "upright_outcome"]
 
@@ -28,14 +28,14 @@ class Test(NamedTuple):
     """All that an episode is judged on."""
 
     course: Course
-    phases: "Phases"
+    timeline: "Timeline"
     settings: FindingSettings
     age_years: float | None
     overrulings: Sequence[Overruling] = ()
 
 
 def upright_outcome(episode: Episode, test: Test) -> Outcome:
-    spell = Spell(test.course, test.phases, test.settings, episode)
+    spell = Spell(test.course, test.timeline, test.settings, episode)
     found, upright = response(spell), Upright(spell)
     reflex = found.event if found and found.name in REFLEX else None
     hypotension = upright.hypotension(
@@ -58,7 +58,7 @@ def upright_outcome(episode: Episode, test: Test) -> Outcome:
 
 def overall_findings(test: Test, uprights: list[tuple[str, Outcome]]) -> list[Finding]:
     """The gravest pattern of the titled `uprights` is the test's. The main tilt is the first of them."""
-    course, phases, settings = test.course, test.phases, test.settings
+    course, timeline, settings = test.course, test.timeline, test.settings
     spells = [
         {
             each.kind: replace(each, text=f"{title}: {each.text}") if len(uprights) > 1 else each
@@ -74,8 +74,8 @@ def overall_findings(test: Test, uprights: list[tuple[str, Outcome]]) -> list[Fi
         )
         for kind in _ORTHOSTATIC_KINDS
     ]
-    for supine in dict.fromkeys(phases.at(mark.time_s) for mark in phases.marked("faint")):
-        if supine.phase != "tilt" and (found := response(spell := Spell(course, phases, settings, supine))):
+    for supine in dict.fromkeys(timeline.at(mark.time_s) for mark in timeline.marked("faint")):
+        if supine.phase != "tilt" and (found := response(spell := Spell(course, timeline, settings, supine))):
             spells.append({each.kind: each for each in _of_response(spell, found)})
     spells.sort(key=_gravity)
     pattern = Finding("pattern", None, "Undetermined: there is no tilt mark.", {"name": "undetermined"})
@@ -84,8 +84,8 @@ def overall_findings(test: Test, uprights: list[tuple[str, Outcome]]) -> list[Fi
     )
     faint = next((each["faint"] for each in spells if each["faint"].met), None)
     if faint is None:
-        aside = apart(course, phases, settings)
-        faint = no_faint([Spell(course, phases, settings, each) for each in phases.uprights], aside)
+        aside = apart(course, timeline, settings)
+        faint = no_faint([Spell(course, timeline, settings, each) for each in timeline.uprights], aside)
         # The first line of a report must not let a pause or a faint elsewhere in the sitting pass unsaid.
         pattern = replace(pattern, text=pattern.text + aside)
     return with_overrulings([pattern, *orthostatic, faint, vasis_class], test.overrulings)
@@ -112,4 +112,6 @@ def _of_response(spell: Spell, found: Response) -> tuple[Finding, Finding, Findi
 
 
 def _no_faint(spell: Spell) -> Finding:
-    return no_faint([spell], apart(spell.course, spell.phases, spell.settings, spell.start_s, spell.reach_s))
+    return no_faint(
+        [spell], apart(spell.course, spell.timeline, spell.settings, spell.start_s, spell.reach_s)
+    )

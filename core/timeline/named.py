@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple, get_args
 
-from core.episodes.episode import Kind
-from core.episodes.phases import Phases
 from core.events import PHASES, MarkLabel
+from core.timeline.episode import Kind
+from core.timeline.timeline import Timeline
 
 _PLACES = ("start", "end", "stand", "supine", *get_args(MarkLabel))
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
@@ -57,12 +57,12 @@ def check_name(name: str) -> None:
 
 
 def find_stretch(
-    stretch: NamedStretch, phases: Phases, faint_s: float | None, end_s: float
+    stretch: NamedStretch, timeline: Timeline, faint_s: float | None, end_s: float
 ) -> tuple[float, float] | str:
     """Its start and end within a test that has reached `end_s`, or why the test has no such stretch."""
     times_s = []
     for place, number, offset_s in (stretch.start, stretch.end):
-        places_s = {"start": [0.0], "end": [end_s]}.get(place) or _places_s(place, phases, faint_s)
+        places_s = {"start": [0.0], "end": [end_s]}.get(place) or _places_s(place, timeline, faint_s)
         if number > len(places_s):
             return f"the test has no {place}{number if number > 1 else ''}"
         times_s.append(places_s[number - 1] + offset_s)
@@ -73,10 +73,10 @@ def find_stretch(
     return max(times_s[0], 0.0), times_s[1]
 
 
-def _places_s(place: str, phases: Phases, faint_s: float | None) -> list[float]:
+def _places_s(place: str, timeline: Timeline, faint_s: float | None) -> list[float]:
     """An episode's name counts episodes, so that `tilt2` passes over a stand. A presumed faint counts too."""
     return (
-        [episode.start_s for episode in phases.episodes if episode.kind == place]
-        or [mark.time_s for mark in phases.marks if mark.label == place]
+        [episode.start_s for episode in timeline.episodes if episode.kind == place]
+        or [mark.time_s for mark in timeline.marks if mark.label == place]
         or ([faint_s] if place == "faint" and faint_s is not None else [])
     )

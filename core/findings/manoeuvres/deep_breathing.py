@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.episodes.course import Course, Values
-from core.episodes.episode import Episode, Outcome
-from core.episodes.manoeuvre import (
+from core.findings.course import Course, Values
+from core.findings.manoeuvres.manoeuvre import (
     Field,
     Guide,
     Result,
@@ -17,9 +16,10 @@ from core.episodes.manoeuvre import (
     sinus_intervals,
     source,
 )
+from core.timeline.episode import Episode, Outcome
 
 if TYPE_CHECKING:
-    from core.episodes.findings import Test
+    from core.findings.findings import Test
 
 BREATH_S = 10.0
 STANDARD_S = 6 * BREATH_S
@@ -45,7 +45,7 @@ def guide(elapsed_s: float) -> Guide:
 
 def outcome(episode: Episode, test: "Test") -> Outcome:
     course, result = test.course, Result(FIELDS)
-    end_s = min(episode.end_s, test.phases.next_change_s(episode))
+    end_s = min(episode.end_s, test.timeline.next_change_s(episode))
     with result.measuring(*result.values):
         require_recorded(course, end_s)
         require_no_af(course, episode.start_s, end_s)

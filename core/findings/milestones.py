@@ -4,13 +4,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.episodes.course import Course, Values
-from core.episodes.criteria import Finding
-from core.episodes.episode import Episode
-from core.episodes.findings import Test
-from core.episodes.orthostatic import HORIZON_S
-from core.episodes.phases import Phases
-from core.episodes.reference import supine_reference
+from core.findings.course import Course, Values
+from core.findings.criteria import Finding
+from core.findings.findings import Test
+from core.findings.orthostatic import HORIZON_S
+from core.findings.reference import supine_reference
+from core.timeline.episode import Episode
+from core.timeline.timeline import Timeline
 
 # A steady value is the median of this long before its moment, which spans two breaths.
 STEADY_S = 10.0
@@ -50,16 +50,16 @@ class Studied(Protocol):
 def milestones(study: Studied) -> list[Milestone]:
     """Supine, through the main tilt, at nitrate, first symptom and faint, and in recovery, in time order."""
     test, main = study.assessment.test, study.assessment.main_tilt
-    course, phases = test.course, test.phases
-    supine = phases.supine_before(main or phases.spans[0])
+    course, timeline = test.course, test.timeline
+    supine = timeline.supine_before(main or timeline.spans[0])
     risen_s = min(supine.end_s, course.now_s)
-    reference = supine_reference(course, phases, supine, test.settings)
+    reference = supine_reference(course, timeline, supine, test.settings)
     rows = [Milestone("Supine", risen_s, reference.sap_mmhg, reference.dap_mmhg, reference.hr_bpm)]
-    moments = _through(main, phases, course.now_s) if main else []
+    moments = _through(main, timeline, course.now_s) if main else []
     since_s = risen_s if main else 0.0
-    moments += [("Nitrate", mark.time_s) for mark in phases.marked("nitrate")]
+    moments += [("Nitrate", mark.time_s) for mark in timeline.marked("nitrate")]
     moments += [
-        ("First symptom", mark.time_s) for mark in phases.marked("symptom") if mark.time_s >= since_s
+        ("First symptom", mark.time_s) for mark in timeline.marked("symptom") if mark.time_s >= since_s
     ][:1]
     rows += [_row(course, title, time_s, time_s - STEADY_S, time_s) for title, time_s in moments]
     faint = next(each for each in study.assessment.findings if each.kind == "faint")
@@ -69,7 +69,7 @@ def milestones(study: Studied) -> list[Milestone]:
     return sorted(rows, key=lambda row: row.time_s)
 
 
-def _through(upright: Episode, phases: Phases, now_s: float) -> list[tuple[str, float]]:
+def _through(upright: Episode, timeline: Timeline, now_s: float) -> list[tuple[str, float]]:
     length_s = min(min(upright.end_s, now_s) - upright.start_s, HORIZON_S)
     step_min = 5 * max(int(np.ceil(length_s / 300 / MOST_STEPS)), 1)
     minutes = [each for each in (1, 3, *range(step_min, 121, step_min)) if 60 * each < length_s - STEADY_S]
@@ -78,7 +78,7 @@ def _through(upright: Episode, phases: Phases, now_s: float) -> list[tuple[str, 
         moments.append(("End of standing" if upright.kind == "stand" else "End of tilt", upright.end_s))
     elif now_s - upright.start_s >= STEADY_S:
         moments.append(("Last upright", now_s))
-    if after := phases.supine_after(upright):
+    if after := timeline.supine_after(upright):
         time_s = min(after.start_s + RECOVERY_S, after.end_s, now_s)
         if time_s - after.start_s >= 2 * STEADY_S:
             moments.append(("Recovery", time_s))

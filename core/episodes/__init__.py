@@ -1,1 +1,0 @@
-"""The clinical test: phases, protocols, findings and cohorts."""

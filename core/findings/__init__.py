@@ -1,0 +1,1 @@
+"""What happened in a test, and which clinical criteria it meets. Findings are not diagnoses."""
