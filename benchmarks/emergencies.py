@@ -31,7 +31,7 @@ def is_right(header, case, start_s, end_s):
     for (from_s, _), until_s in sorted(high.items()):
         if from_s <= reached_s:
             reached_s = max(reached_s, until_s)
-    faint = next(finding for finding in analyzer.account.findings() if finding.kind == "faint")
+    faint = next(finding for finding in analyzer.account.assess().findings if finding.kind == "faint")
     return reached_s >= end_s and faint.met is True
 
 

@@ -39,14 +39,14 @@ def observed(header, *, tilted=True, shares=()):
     analyzer = Analyzer(Settings(), windows=False)
     alerts = only(Alert, all_events(analyzer, replace(recording, marks=marks).batches()))
     seen = Counter(alert.kind for alert in alerts if alert.end_s is None)
-    for finding in analyzer.account.findings():
+    for finding in analyzer.account.assess().findings:
         if finding.kind == "pattern":
             seen["pattern", finding.numbers["name"]] = 1
         elif finding.met:
             seen[finding.numbers.get("class") or finding.numbers.get("type") or finding.kind] = 1
     for share in shares:
         with patch("core.findings.fall.COLLAPSE_SHARE", share):
-            seen["reflex", share] = int(analyzer.account.findings()[0].numbers["name"] in REFLEX)
+            seen["reflex", share] = int(analyzer.account.assess().findings[0].numbers["name"] in REFLEX)
     return seen
 
 

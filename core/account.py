@@ -10,9 +10,11 @@ from core.detect.breathing.log import BreathingLog
 from core.events import Phase
 from core.findings.course import Course
 from core.findings.findings import Finding, Test, overall_findings
+from core.findings.outcome import Outcome
+from core.findings.results import OUTCOMES
 from core.measures.segments import Choice, Segment, select_segment
 from core.settings import Settings
-from core.timeline.episode import Episode, Outcome
+from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS, title
 from core.timeline.named import NamedStretch, Time, find_stretch, parse_stretch
 from core.timeline.timeline import Timeline
@@ -74,7 +76,7 @@ class Account:
         """Cheap enough to ask for every few seconds. `timeline` takes the place of the marks so far."""
         timeline = timeline or self.timeline
         test = Test(self.course, timeline, self.settings.findings, self.settings.age_years, self._overrulings)
-        outcomes = {each.label: KINDS[each.kind].outcome(each, test) for each in timeline.episodes}
+        outcomes = {each.label: OUTCOMES[each.kind](each, test) for each in timeline.episodes}
         uprights = sorted(timeline.uprights, key=lambda each: self._rank(each, outcomes[each.label]))
         findings = overall_findings(test, [(title(each), outcomes[each.label]) for each in uprights])
         named, absent = self._named(timeline, findings)
@@ -93,12 +95,6 @@ class Account:
             if after := timeline.supine_after(main):
                 around["recovery"] = self._segment(after, "first", timeline)
         return Assessment(episodes, findings, main, around, absent, test)
-
-    def findings(self) -> list[Finding]:
-        return self.assess().findings
-
-    def segments(self, timeline: Timeline | None = None) -> dict[Phase, Segment]:
-        return self.assess(timeline).phases
 
     def _rank(self, upright: Episode, outcome: Outcome) -> tuple[int, float]:
         """A marked faint outranks a presumed one."""

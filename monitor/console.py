@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 import unicodedata
 
@@ -15,20 +14,6 @@ def printable(text: str) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
         for char in text
     )
-
-
-def clock(time_s: float) -> str:
-    """Seconds as 04:12, or as 1:04:12 from an hour on."""
-    minutes, seconds = divmod(max(int(time_s), 0), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes:02}:{seconds:02}"
-
-
-def seconds_in(text: str) -> float | None:
-    """The time that is typed as 1:04:12, 04:12.5 or 252."""
-    if not re.fullmatch(r"[0-9]{1,6}(:[0-9]{1,2}){0,2}(\.[0-9]{1,6})?", text):
-        return None
-    return sum(float(part) * 60.0**place for place, part in enumerate(reversed(text.split(":"))))
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from core.clock import seconds_in
 from core.errors import InputError
 from devices.files.subjects import Subjects, read_subjects
 from devices.files.units import split_unit
@@ -17,7 +18,6 @@ HEADINGS = {
 }
 _SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60}
 _YEARS = ("", "y", "yr", "yrs", "year", "years")
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:\.\d+)?)")
 
 
 def flags_by_test(path: Path, names: Sequence[str]) -> list[dict[str, float] | None]:
@@ -74,16 +74,16 @@ def _times_s(table: Subjects, heading: str, unit: str) -> list[float | None]:
 
 
 def _clock_s(table: Subjects, heading: str, text: str) -> float:
-    if not (found := _CLOCK.fullmatch(text)):
+    if ":" not in text or (time_s := seconds_in(text)) is None:
         raise InputError(f"{table.path}: {heading} mixes {text[:40]} with times such as 10:30; use one form.")
-    with_hours = bool(re.search(r"h:mm?:ss", heading.lower()))
-    if with_hours and not found[1]:
+    with_hours, has_hours = bool(re.search(r"h:mm?:ss", heading.lower())), text.count(":") == 2
+    if with_hours and not has_hours:
         raise InputError(
             f"{table.path}: {heading} has {text}, which may lack its hours or its seconds; write both."
         )
-    if not with_hours and int(found[1] or 0) and not float(found[3]):
+    if not with_hours and has_hours and time_s >= 3600 and not time_s % 60:
         raise InputError(
             f"{table.path}: {heading} has {text}, as when a spreadsheet takes minutes for hours; "
             "give seconds from the first sample, or call the column's unit (h:mm:ss)."
         )
-    return 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3])
+    return time_s

@@ -17,10 +17,12 @@ MIN_SPACING_S = 0.001
 MAX_VALUE = 1e9
 # A spread below this share of the values themselves is rounding error, as in a paced rhythm's RR.
 ROUNDING = 1e-9
+# A median needs its window to hold a beat for every so many seconds of its length.
+SPARSEST_S = 4.0
 
 
 class BeatSeries(NamedTuple):
-    """One value a beat, in mmHg or ms, at strictly rising times."""
+    """One value a beat, in mmHg, ms or bpm, at strictly rising times."""
 
     times_s: Floats
     values: Floats
@@ -33,9 +35,38 @@ class BeatSeries(NamedTuple):
         return BeatSeries(self.times_s[first:stop], self.values[first:stop])
 
     def between(self, start_s: float, end_s: float) -> "BeatSeries":
-        """The beats in [start_s, end_s]."""
-        first, stop = self.times_s.searchsorted(start_s), self.times_s.searchsorted(end_s, "right")
+        """The beats in [start_s, end_s)."""
+        first, stop = self.times_s.searchsorted((start_s, end_s))
         return self.part(int(first), int(stop))
+
+    def outside(self, stretches: Sequence[tuple[float, float]]) -> "BeatSeries":
+        kept = np.ones(len(self.times_s), bool)
+        for first, stop in np.searchsorted(self.times_s, np.reshape(stretches, (-1, 2))):
+            kept[first:stop] = False
+        return BeatSeries(self.times_s[kept], self.values[kept])
+
+    def despiked(self, beats: int = 3) -> "BeatSeries":
+        """The running median of an odd number of beats, so that no single one decides a finding."""
+        if len(self.values) < beats:
+            return self
+        padded = np.pad(self.values, beats // 2, mode="reflect")
+        return BeatSeries(
+            self.times_s, np.median(np.lib.stride_tricks.sliding_window_view(padded, beats), axis=1)
+        )
+
+    def medians(self, centres_s: Floats, width_s: float) -> Floats:
+        """The median of the beats in a window around each centre, NaN where there are too few."""
+        first = np.searchsorted(self.times_s, centres_s - width_s / 2)
+        counts = np.searchsorted(self.times_s, centres_s + width_s / 2) - first
+        if not counts.any():
+            return np.full(len(centres_s), np.nan)
+        padded = np.concatenate([self.values, np.zeros(counts.max())]).astype(np.float32)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, counts.max())[first]
+        windows[np.arange(counts.max()) >= counts[:, None]] = np.inf
+        windows.sort(axis=1)
+        rows = np.arange(len(counts))
+        middle = (windows[rows, (counts - 1) // 2].astype(float) + windows[rows, counts // 2]) / 2
+        return np.where(counts >= width_s / SPARSEST_S, middle, np.nan)
 
 
 class SeriesLog:

@@ -76,10 +76,6 @@ def runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def clock(seconds: float) -> str:
-    return "{}:{:02d}".format(*divmod(max(round(seconds), 0), 60))
-
-
 def pause_text(pause: Pause) -> str:
     least, pulses = "at least " * pause.at_least, " by pulses alone" * pause.pulses_only
     return f"{least}{round(pause.length_s + 1e-6, 1):.1f} s{pulses}"

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from core.beats.circulation import LEAST_PAUSE_S
-from core.findings.course import Course, Values
-from core.findings.criteria import Finding, FindingSettings, clock, pause_text, rounded
+from core.beats.series import BeatSeries
+from core.clock import clock
+from core.findings.course import Course
+from core.findings.criteria import Finding, FindingSettings, pause_text, rounded
 from core.findings.fall import TREND_S, fell_first
 from core.findings.spell import AROUND_S, LONGEST_HOLE_S, LOW_FOR_S, Event, Spell, provocations, provoked_by
 
@@ -85,7 +87,7 @@ def lowest_systolic(spell: Spell, event: Event) -> Nadir | None:
     return _lowest(spell.pressures("sap", event.time_s - AROUND_S, event.end_s))
 
 
-def _lowest(beats: Values) -> Nadir | None:
+def _lowest(beats: BeatSeries) -> Nadir | None:
     if not len(beats.values):
         return None
     first = beats.times_s.searchsorted(beats.times_s - SHOWN_S, "right")

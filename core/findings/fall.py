@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.findings.course import Values
+from core.beats.series import BeatSeries
 
 # A reflex runs its course within this long, so a fall is measured from the level of that time.
 PRODROME_S = 180.0
@@ -50,7 +50,7 @@ class Fall(NamedTuple):
         return left_mmhg - self.lowest_mmhg > QUICKER * before * (self.bottom_s - self.start_s)
 
 
-def fall_within(sap: Values, start_s: float, end_s: float) -> Fall | None:
+def fall_within(sap: BeatSeries, start_s: float, end_s: float) -> Fall | None:
     """The fall to the lowest pressure of a stretch. `sap` starts where the posture did."""
     beats = sap.between(start_s - PRODROME_S, end_s + TREND_S).despiked(_BEATS)
     within = beats.between(start_s, end_s)
@@ -71,13 +71,13 @@ def fall_within(sap: Values, start_s: float, end_s: float) -> Fall | None:
     return Fall(left_s, level_mmhg, lowest_s, lowest_mmhg, bottom_s)
 
 
-def highest_level(beats: Values, end_s: float) -> float | None:
+def highest_level(beats: BeatSeries, end_s: float) -> float | None:
     """The highest 30 s median of the three minutes before a moment."""
     levels = beats.medians(end_s - np.arange(LEVEL_S / 2, PRODROME_S - LEVEL_S / 2 + 1), LEVEL_S)
     return float(np.nanmax(levels)) if np.isfinite(levels).any() else None
 
 
-def collapses(sap: Values) -> list[Fall]:
+def collapses(sap: BeatSeries) -> list[Fall]:
     """Each collapse that lasted for the length of a trend, in order of time."""
     if not len(sap.values):
         return []
@@ -91,7 +91,7 @@ def collapses(sap: Values) -> list[Fall]:
     return [fall for fall in falls if fall and fall.is_collapse]
 
 
-def fell_first(sap: Values, rates: Values) -> str | None:
+def fell_first(sap: BeatSeries, rates: BeatSeries) -> str | None:
     pressure_s, rate_s = _fall_start_s(sap), _fall_start_s(rates)
     if pressure_s is None or rate_s is None or pressure_s == rate_s == np.inf:
         return None
@@ -100,7 +100,7 @@ def fell_first(sap: Values, rates: Values) -> str | None:
     return "pressure" if pressure_s < rate_s else "rate"
 
 
-def _fall_start_s(beats: Values) -> float | None:
+def _fall_start_s(beats: BeatSeries) -> float | None:
     """When the trend last left the neighbourhood of its peak on the way to its lowest. Infinite if never."""
     course = trend(beats)
     if len(course.values) < TREND_S:
@@ -112,9 +112,9 @@ def _fall_start_s(beats: Values) -> float | None:
     return float(course.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])
 
 
-def trend(beats: Values) -> Values:
+def trend(beats: BeatSeries) -> BeatSeries:
     if not len(beats.values):
         return beats
     times_s = np.arange(beats.times_s[0], beats.times_s[-1])
     medians = beats.medians(times_s, TREND_S)
-    return Values(times_s[np.isfinite(medians)], medians[np.isfinite(medians)])
+    return BeatSeries(times_s[np.isfinite(medians)], medians[np.isfinite(medians)])

@@ -9,11 +9,12 @@ from core.findings.course import Course
 from core.findings.criteria import Finding, FindingSettings
 from core.findings.faint import apart, faint_finding, no_faint
 from core.findings.orthostatic import Upright
+from core.findings.outcome import Outcome
 from core.findings.overruling import TITLES, choices, with_overrulings
 from core.findings.pattern import REFLEX, Response, pattern_of_response, pattern_without_response, response
 from core.findings.spell import Spell
 from core.findings.vasis import no_class, vasis
-from core.timeline.episode import Episode, Outcome
+from core.timeline.episode import Episode
 
 if TYPE_CHECKING:
     from core.timeline.timeline import Timeline

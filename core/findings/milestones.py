@@ -4,7 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.findings.course import Course, Values
+from core.beats.series import BeatSeries
+from core.findings.course import Course
 from core.findings.criteria import Finding
 from core.findings.findings import Test
 from core.findings.orthostatic import HORIZON_S
@@ -95,5 +96,5 @@ def _row(course: Course, title: str, time_s: float, start_s: float, end_s: float
     )
 
 
-def _median(beats: Values) -> float | None:
+def _median(beats: BeatSeries) -> float | None:
     return float(np.median(beats.values)) if len(beats.values) else None

@@ -9,8 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.findings.course import AF_SHARE, Values
-from core.findings.criteria import Finding, clock, rounded, runs
+from core.beats.series import BeatSeries
+from core.clock import clock
+from core.findings.course import AF_SHARE
+from core.findings.criteria import Finding, rounded, runs
 from core.findings.fall import PRODROME_S
 from core.findings.reference import supine_reference
 from core.findings.spell import Spell
@@ -179,7 +181,7 @@ class Upright:
             return False
         return bool(np.isfinite(self._medians(self._sap)).all())
 
-    def _medians(self, beats: Values) -> Floats:
+    def _medians(self, beats: BeatSeries) -> Floats:
         return beats.medians(self._start_s + self._elapsed_s, MEDIAN_S)
 
     def _first_sustained(self, meets: NDArray[np.bool_]) -> int | None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.findings.criteria import PATTERNS, VASIS_CLASSES, Finding, clock, pause_text, rounded
+from core.clock import clock
+from core.findings.criteria import PATTERNS, VASIS_CLASSES, Finding, pause_text, rounded
 from core.findings.faint import SYMPTOMS, lowest_systolic, without_pressure_s
 from core.findings.fall import FALLEN_SHARE, HYPOTENSIVE_MMHG, LEVEL_S, PRODROME_S, TREND_S, trend
 from core.findings.spell import AFTER_DOWN_S, Event, Spell

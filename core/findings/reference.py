@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from core.findings.course import Course, Values
+from core.beats.series import BeatSeries
+from core.findings.course import Course
 from core.findings.criteria import FindingSettings
 from core.timeline.episode import Episode
 
@@ -38,7 +39,7 @@ def supine_reference(
         start_s = min(start_s, first_s)
     start_s = max(start_s - wanted_s, supine.start_s)
 
-    def median(beats: Values) -> float | None:
+    def median(beats: BeatSeries) -> float | None:
         values = beats.between(start_s, end_s).outside(timeline.disturbed).values
         return float(np.median(values)) if len(values) >= REFERENCE_BEATS else None
 

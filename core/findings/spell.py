@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.beats.series import BeatSeries
+from core.clock import clock
 from core.events import Mark, Pause
-from core.findings.course import Course, Values
-from core.findings.criteria import FindingSettings, clock, runs
+from core.findings.course import Course
+from core.findings.criteria import FindingSettings, runs
 from core.findings.fall import PRODROME_S, Fall, collapses, fall_within
 from core.findings.reference import supine_reference
 from core.timeline.episode import Episode
@@ -94,10 +96,10 @@ class Spell:
             if each.kind == "nitrate" and each.start_s < self.end_s and each.end_s > self.start_s
         ]
 
-    def pressures(self, series: Literal["sap", "dap"], start_s: float, end_s: float) -> Values:
+    def pressures(self, series: Literal["sap", "dap"], start_s: float, end_s: float) -> BeatSeries:
         return self.course.pressures(series, start_s, end_s).outside([each[:2] for each in self.provoked])
 
-    def rates_bpm(self, start_s: float, end_s: float) -> Values:
+    def rates_bpm(self, start_s: float, end_s: float) -> BeatSeries:
         rates = self.course.rates_bpm(max(start_s, self.risen_s), end_s)
         return rates.outside([each[:2] for each in self.provoked])
 
@@ -239,7 +241,7 @@ def _posture_of(timeline: "Timeline", time_s: float) -> Episode:
     )
 
 
-def _stretches(beats: Values, flags: NDArray[np.bool_]) -> list[tuple[float, float]]:
+def _stretches(beats: BeatSeries, flags: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The times of the first and last beat of each unbroken run of flagged beats."""
     linked = flags[:-1] & flags[1:] & (np.diff(beats.times_s) <= LONGEST_HOLE_S)
     return [(float(beats.times_s[first]), float(beats.times_s[stop])) for first, stop in runs(linked)]

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from core.beats.table import Rows, between
+from core.clock import clock
 from core.events import FlowSource
-from core.findings.criteria import Finding, clock
+from core.findings.criteria import Finding
 from core.findings.fall import PRODROME_S
 from core.inputs import Floats
 from core.measures.segments import Segment

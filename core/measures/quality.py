@@ -15,7 +15,7 @@ from scipy.ndimage import median_filter
 
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable, Rows, between
-from core.findings.criteria import clock
+from core.clock import clock
 from core.inputs import Floats
 from core.measures import hrv
 from core.measures.segments import Segment

@@ -1,10 +1,9 @@
-"""A stretch of a test, and what came of it."""
+"""A stretch of a test."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 from core.events import Mark, Phase
-from core.findings.criteria import Finding
 
 Kind = Literal[
     "supine", "tilt", "stand", "nitrate", "valsalva", "deep_breathing", "carotid_massage", "segment"
@@ -25,26 +24,3 @@ class Episode:
     phase: Phase
     # The mark that started it.
     mark: Mark | None = None
-
-
-class Point(NamedTuple):
-    """A beat that a result rests on, to be marked on its plot."""
-
-    time_s: float
-    # Systolic pressure in mmHg, or heart rate in beats a minute.
-    series: Literal["sap", "rate"]
-    value: float
-    label: str
-
-
-@dataclass(frozen=True, slots=True)
-class Outcome:
-    """An episode's `result` in summary.json."""
-
-    values: dict[str, Any] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-    # Why a value is None, by its key.
-    notes: dict[str, str] = field(default_factory=dict)
-    # The values as a sentence, for a screen or a page.
-    text: str = ""
-    points: tuple[Point, ...] = ()

@@ -1,24 +1,18 @@
-"""The kinds of episode. A manoeuvre takes a row here, and a module that gives its outcome."""
+"""The kinds of episode. A manoeuvre takes a row here, and another in `core.findings.results`."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from core.events import VERDICT_S, MarkLabel
-from core.findings.findings import upright_outcome
-from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
-from core.findings.manoeuvres.manoeuvre import BASELINE_S, Field, Guide
-from core.timeline.episode import Episode, Kind, Outcome
-
-if TYPE_CHECKING:
-    from core.findings.findings import Test
+from core.timeline import guides
+from core.timeline.episode import Episode, Kind
+from core.timeline.guides import BASELINE_S, Guide
 
 
 @dataclass(frozen=True, slots=True)
 class EpisodeKind:
     title: str
-    outcome: "Callable[[Episode, Test], Outcome]" = lambda episode, test: Outcome()
     # Postures follow one another. Any other kind lies within them, from a mark of its own.
     is_posture: bool = False
     started_by: MarkLabel | None = None
@@ -33,8 +27,6 @@ class EpisodeKind:
     is_manoeuvre: bool = False
     # What to tell the patient, by the seconds since its mark. The kinds that have one have a plot too.
     guide: Callable[[float], Guide] | None = None
-    # How to show its outcome's values.
-    fields: tuple[Field, ...] = ()
     # Its response is watched for this long after it ends, or after it starts if it is a posture.
     watched_s: float = 0.0
 
@@ -53,56 +45,43 @@ class EpisodeKind:
         return self.plotted_s(episode)[1] + VERDICT_S
 
 
-def _dose(episode: Episode, test: "Test") -> Outcome:
-    dose = episode.mark.dose if episode.mark else None
-    return Outcome({"dose": dose}, notes={} if dose else {"dose": "the mark gives no dose"})
-
-
 KINDS: dict[Kind, EpisodeKind] = {
     "supine": EpisodeKind("Supine", is_posture=True, papers_segment=True),
-    "tilt": EpisodeKind("Tilt", upright_outcome, is_posture=True, papers_segment=True),
+    "tilt": EpisodeKind("Tilt", is_posture=True, papers_segment=True),
     "stand": EpisodeKind(
         "Stand",
-        stand.outcome,
         is_posture=True,
         papers_segment=True,
-        guide=stand.guide,
-        fields=stand.FIELDS,
-        watched_s=stand.WATCHED_S,
+        guide=guides.stand,
+        watched_s=guides.STAND_WATCHED_S,
     ),
-    "nitrate": EpisodeKind("Nitrate", _dose, started_by="nitrate", ended_by=("down",), papers_segment=True),
+    "nitrate": EpisodeKind("Nitrate", started_by="nitrate", ended_by=("down",), papers_segment=True),
     "valsalva": EpisodeKind(
         "Valsalva",
-        valsalva.outcome,
         started_by="valsalva",
         ended_by=("valsalva_end",),
         longest_s=60.0,
-        standard_s=valsalva.STRAIN_S,
+        standard_s=guides.STRAIN_S,
         is_manoeuvre=True,
-        guide=valsalva.guide,
-        fields=valsalva.FIELDS,
-        watched_s=valsalva.WATCHED_S,
+        guide=guides.valsalva,
+        watched_s=guides.AFTER_STRAIN_S,
     ),
     "deep_breathing": EpisodeKind(
         "Deep breathing",
-        deep_breathing.outcome,
         started_by="deep_breathing",
         ended_by=("deep_breathing_end",),
         longest_s=300.0,
-        standard_s=deep_breathing.STANDARD_S,
+        standard_s=guides.BREATHS * guides.BREATH_S,
         is_manoeuvre=True,
-        guide=deep_breathing.guide,
-        fields=deep_breathing.FIELDS,
-        watched_s=deep_breathing.LAG_S,
+        guide=guides.deep_breathing,
+        watched_s=guides.LAG_S,
     ),
     "carotid_massage": EpisodeKind(
         "Carotid massage",
-        carotid_massage.outcome,
         started_by="carotid_massage",
-        standard_s=carotid_massage.WATCHED_S,
+        standard_s=guides.MASSAGE_WATCHED_S,
         is_manoeuvre=True,
-        guide=carotid_massage.guide,
-        fields=carotid_massage.FIELDS,
+        guide=guides.carotid_massage,
     ),
     "segment": EpisodeKind("Segment"),
 }

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
+from core.clock import clock
 from core.events import Channel
 from devices.files.contents import UnusableError
 from devices.recording import Recording
-from monitor.console import clock, complain, printable
+from monitor.console import complain, printable
 from monitor.options import add_recording_flags, open_recording
 
 EXAMPLES = """\

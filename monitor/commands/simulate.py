@@ -6,6 +6,7 @@ import dataclasses
 import math
 from pathlib import Path
 
+from core.clock import clock
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ
 from devices.export import FORMAT_NAMES, check_target, export, true_beats
@@ -14,7 +15,7 @@ from devices.files.cells import measure_cell
 from devices.files.limits import MAX_DURATION_S
 from devices.simulator import SCENARIOS, Scenario, simulate
 from devices.simulator.cohort import Subject, af_cohort
-from monitor.console import clock, complain, printable
+from monitor.console import complain, printable
 
 COHORT = "af-cohort"
 _DESCRIPTIONS = {name: scenario.description for name, scenario in SCENARIOS.items()} | {

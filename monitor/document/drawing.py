@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from core.clock import clock
 from core.inputs import Floats
-from monitor.console import clock
 
 # The width of A4 within its margins.
 WIDTH_MM = 180.0

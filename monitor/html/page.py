@@ -9,8 +9,9 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from core.clock import clock
 from core.version import VERSION
-from monitor.console import clock, counted, printable
+from monitor.console import counted, printable
 from monitor.document.tables import sentence
 
 

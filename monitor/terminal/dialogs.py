@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, runtime_checkable
 
+from core.clock import clock
 from core.events import Mark
-from monitor.console import clock
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line, text_width
 from monitor.terminal.widgets.text import heading

@@ -12,9 +12,10 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from core.bedside import Bedside
+from core.clock import clock
 from core.events import Alert, AlertChange, Event, Mark, MarkLabel
 from core.inputs import Input
-from monitor.console import clock, printable
+from monitor.console import printable
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.sound.patterns import HIGH, UNSEEN
 from monitor.run.sound.sounder import Sounder

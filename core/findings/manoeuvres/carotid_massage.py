@@ -9,7 +9,6 @@ from core.findings.course import Course
 from core.findings.manoeuvres.manoeuvre import (
     LONGEST_GAP_S,
     Field,
-    Guide,
     Result,
     UnmeasuredError,
     baseline_sap_mmhg,
@@ -17,13 +16,13 @@ from core.findings.manoeuvres.manoeuvre import (
     require_recorded,
     source,
 )
-from core.timeline.episode import Episode, Outcome, Point
+from core.findings.outcome import Outcome, Point
+from core.timeline.episode import Episode
+from core.timeline.guides import MASSAGE_S
 
 if TYPE_CHECKING:
     from core.findings.findings import Test
 
-MASSAGE_S = 10.0
-WATCHED_S = 30.0
 # A longer pause is a cardioinhibitory response.
 PAUSE_S = 3.0
 # A greater fall of systolic pressure is a vasodepressor response.
@@ -44,12 +43,6 @@ _RESPONSES = {
     (False, True): "vasodepressor",
     (False, False): "none",
 }
-
-
-def guide(elapsed_s: float) -> Guide:
-    if elapsed_s < MASSAGE_S:
-        return Guide("Massage the carotid sinus", MASSAGE_S - elapsed_s)
-    return Guide("Stop the massage, and ask about symptoms", max(WATCHED_S - elapsed_s, 0.0))
 
 
 def outcome(episode: Episode, test: "Test") -> Outcome:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.findings.course import Course, Values
+from core.beats.series import BeatSeries
+from core.findings.course import Course
 from core.findings.manoeuvres.manoeuvre import (
     Field,
-    Guide,
     Result,
     UnmeasuredError,
     require_no_af,
@@ -16,15 +16,13 @@ from core.findings.manoeuvres.manoeuvre import (
     sinus_intervals,
     source,
 )
-from core.timeline.episode import Episode, Outcome
+from core.findings.outcome import Outcome
+from core.timeline.episode import Episode
+from core.timeline.guides import BREATH_S, LAG_S
 
 if TYPE_CHECKING:
     from core.findings.findings import Test
 
-BREATH_S = 10.0
-STANDARD_S = 6 * BREATH_S
-# The heart follows the breath by up to this long.
-LAG_S = 2.5
 # A mean needs this many breaths.
 FEWEST_BREATHS = 3
 
@@ -33,14 +31,6 @@ FIELDS = (
     Field("ei_ratio", "Ratio E:I", digits=2),
     Field("cycles", "Breaths"),
 )
-
-
-def guide(elapsed_s: float) -> Guide:
-    """The pacer goes on for as long as it is asked, since a lab may take more than six breaths."""
-    breath, into_s = divmod(max(elapsed_s, 0.0), BREATH_S)
-    words = f"Breathe {'in' if into_s < BREATH_S / 2 else 'out'} (breath {breath + 1:.0f})"
-    fullness = (1 - math.cos(2 * math.pi * into_s / BREATH_S)) / 2
-    return Guide(words, BREATH_S / 2 - into_s % (BREATH_S / 2), fullness)
 
 
 def outcome(episode: Episode, test: "Test") -> Outcome:
@@ -65,7 +55,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
     return result.outcome(result.missing())
 
 
-def _breaths(course: Course, start_s: float, end_s: float) -> list[tuple[Values, bool]]:
+def _breaths(course: Course, start_s: float, end_s: float) -> list[tuple[BeatSeries, bool]]:
     """The intervals of each breath that has no gap. An end mark may cut the last a little short."""
     breaths = []
     for number in range(math.floor((end_s - start_s + LAG_S) / BREATH_S)):

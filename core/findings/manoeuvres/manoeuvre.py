@@ -1,4 +1,4 @@
-"""What the manoeuvres share: their guides and fields, and beats that are whole enough to be judged."""
+"""What the manoeuvres share: their fields, and beats that are whole enough to be judged."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,23 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.findings.course import AF_SHARE, Course, Values
+from core.beats.series import BeatSeries
+from core.findings.course import AF_SHARE, Course
 from core.findings.criteria import rounded
+from core.findings.outcome import Outcome, Point
 from core.inputs import Floats
-from core.timeline.episode import Outcome, Point
+from core.timeline.guides import BASELINE_S
 
-BASELINE_S = 30.0
 BASELINE_BEATS = 10
 # A peak or a trough could hide in a longer gap. An ectopic beat or a cuff's calibration leaves a shorter one.
 LONGEST_GAP_S = 4.5
-
-
-class Guide(NamedTuple):
-    words: str
-    # Until these words give way to the next, or 0 when nothing follows.
-    remaining_s: float
-    # For a pacer: how full the lungs should be, from 0 to 1.
-    breath: float | None = None
 
 
 class Field(NamedTuple):
@@ -69,11 +62,11 @@ class Result:
     def shown(self, key: str) -> str:
         return self._fields[key].shown(self.values[key])
 
-    def mark_pressure(self, sap: Values, index: int | np.intp, label: str) -> float:
+    def mark_pressure(self, sap: BeatSeries, index: int | np.intp, label: str) -> float:
         self.points.append(Point(float(sap.times_s[index]), "sap", float(sap.values[index]), label))
         return float(sap.values[index])
 
-    def mark_interval(self, rr: Values, index: int | np.intp, label: str) -> float:
+    def mark_interval(self, rr: BeatSeries, index: int | np.intp, label: str) -> float:
         self.points.append(Point(float(rr.times_s[index]), "rate", 60_000 / float(rr.values[index]), label))
         return float(rr.values[index])
 
@@ -110,7 +103,7 @@ def has_gap(times_s: Floats, start_s: float, end_s: float) -> bool:
     return not len(times_s) or bool(np.diff([start_s, *times_s, end_s]).max() > LONGEST_GAP_S)
 
 
-def systolic(course: Course, start_s: float, end_s: float) -> Values:
+def systolic(course: Course, start_s: float, end_s: float) -> BeatSeries:
     """The pressures of a stretch that has no gap."""
     require_recorded(course, end_s)
     sap = course.pressures("sap", start_s, end_s)
@@ -124,12 +117,12 @@ def require_no_af(course: Course, start_s: float, end_s: float) -> None:
         raise UnmeasuredError("withheld in AF")
 
 
-def sinus_intervals(course: Course, start_s: float, end_s: float) -> tuple[Values, bool]:
+def sinus_intervals(course: Course, start_s: float, end_s: float) -> tuple[BeatSeries, bool]:
     """The normal beats' intervals in ms, with no gap, and whether pulses had to stand in for the ECG."""
     require_recorded(course, end_s)
     require_no_af(course, start_s, end_s)
     for name in ("rr", "pulse_interval"):
-        rr = Values(*course.beats.clean[name].during(start_s, end_s))
+        rr = course.beats.clean[name].during(start_s, end_s)
         if not has_gap(rr.times_s, start_s, end_s):
             return rr, name != "rr"
     raise UnmeasuredError("too many beats are missing or ectopic")

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.findings.course import Course, Values
+from core.beats.series import BeatSeries
+from core.findings.course import Course
 from core.findings.criteria import runs
 from core.findings.findings import upright_outcome
 from core.findings.manoeuvres.manoeuvre import (
     Field,
-    Guide,
     Result,
     UnmeasuredError,
     baseline_sap_mmhg,
@@ -19,12 +19,13 @@ from core.findings.manoeuvres.manoeuvre import (
     sinus_intervals,
     source,
 )
-from core.timeline.episode import Episode, Outcome, Point
+from core.findings.outcome import Outcome, Point
+from core.timeline.episode import Episode
+from core.timeline.guides import STAND_WATCHED_S
 
 if TYPE_CHECKING:
     from core.findings.findings import Test
 
-WATCHED_S = 60.0
 # The first and last of the beats among which the shortest interval is sought, counted from standing.
 FAST_BEATS = (5, 25)
 # The same for the longest interval.
@@ -40,10 +41,6 @@ MEDIAN_S = 10.0
 STAYS_BACK_S = 30.0
 
 FIELDS = (Field("ratio_30_15", "30:15 ratio", digits=2), Field("delayed_recovery", "Delayed recovery"))
-
-
-def guide(elapsed_s: float) -> Guide:
-    return Guide("Stand still, without talking", max(WATCHED_S - elapsed_s, 0.0))
 
 
 def outcome(episode: Episode, test: "Test") -> Outcome:
@@ -62,10 +59,10 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
 
 def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> str:
     """Ectopic beats are counted, though their intervals are passed over."""
-    beats_s = course.rates_bpm(start_s, min(end_s, start_s + 2 * WATCHED_S)).times_s
+    beats_s = course.rates_bpm(start_s, min(end_s, start_s + 2 * STAND_WATCHED_S)).times_s
     if len(beats_s) < SLOW_BEATS[1]:
-        require_recorded(course, min(end_s, start_s + 2 * WATCHED_S))
-        require_no_af(course, start_s, min(end_s, start_s + WATCHED_S))
+        require_recorded(course, min(end_s, start_s + 2 * STAND_WATCHED_S))
+        require_no_af(course, start_s, min(end_s, start_s + STAND_WATCHED_S))
         raise UnmeasuredError(f"fewer than {SLOW_BEATS[1]} beats were seen standing")
     # A beat's pulse comes after its QRS, so each stretch runs up to just before the next beat.
     edges_s = np.append(beats_s, beats_s[-1] + 0.5) - 0.001
@@ -87,7 +84,7 @@ def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> s
     until_s = min(start_s + BACK_BY_S, end_s, course.now_s)
     sap = course.pressures("sap", start_s, until_s)
     centres_s = np.arange(start_s + (first_s + last_s) / 2, until_s - MEDIAN_S / 2 + 1e-6)
-    falls = Values(centres_s, baseline_mmhg - sap.medians(centres_s, MEDIAN_S))
+    falls = BeatSeries(centres_s, baseline_mmhg - sap.medians(centres_s, MEDIAN_S))
     if np.isnan(fall_mmhg := float(falls.values[0])):
         raise UnmeasuredError(f"pulses are missing at {first_s:g} to {last_s:g} s")
     result.points.append(Point(float(centres_s[0]), "sap", baseline_mmhg - fall_mmhg, "30–40 s"))
@@ -107,9 +104,9 @@ def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> s
     return f"{seen}, and not recovered after {until_s - start_s:.0f} s"
 
 
-def _back_s(falls: Values) -> float | None:
+def _back_s(falls: BeatSeries) -> float | None:
     """From when pressure stays back. A short swing over the limit is no recovery."""
-    known = Values(*(part[np.isfinite(falls.values)] for part in falls))
+    known = BeatSeries(*(part[np.isfinite(falls.values)] for part in falls))
     for first, stop in runs(known.values < DOWN_MMHG):
         if stop - first >= (MEDIAN_S if stop == len(known.values) else STAYS_BACK_S):
             return float(known.times_s[first])

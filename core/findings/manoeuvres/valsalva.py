@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core.beats.series import MIN_SPACING_S
+from core.beats.series import MIN_SPACING_S, BeatSeries
 from core.beats.table import between
-from core.findings.course import Course, Values
+from core.findings.course import Course
 from core.findings.manoeuvres.manoeuvre import (
     Field,
-    Guide,
     Result,
     UnmeasuredError,
     baseline_sap_mmhg,
@@ -20,15 +19,15 @@ from core.findings.manoeuvres.manoeuvre import (
     source,
     systolic,
 )
-from core.timeline.episode import Episode, Outcome, Point
+from core.findings.outcome import Outcome, Point
+from core.timeline.episode import Episode
+from core.timeline.guides import AFTER_STRAIN_S, STRAIN_S
 
 if TYPE_CHECKING:
     from core.findings.findings import Test
 
-STRAIN_S = 15.0
 # A shorter strain has no second phase to speak of.
 SHORTEST_STRAIN_S = 7.0
-WATCHED_S = 30.0
 # The first peak comes within this long of the start, and the trough and the fastest beat of the release.
 TURN_S = 5.0
 # Pressure that is not back by this long after release is given no recovery time.
@@ -56,12 +55,6 @@ _PRESSURES = {
 }
 
 
-def guide(elapsed_s: float) -> Guide:
-    if elapsed_s < STRAIN_S:
-        return Guide("Blow, and hold 40 mmHg", STRAIN_S - elapsed_s)
-    return Guide("Release, and breathe normally", max(STRAIN_S + WATCHED_S - elapsed_s, 0.0))
-
-
 def outcome(episode: Episode, test: "Test") -> Outcome:
     course, start_s, release_s = test.course, episode.start_s, episode.end_s
     result, by_pulses = Result(FIELDS), False
@@ -72,9 +65,9 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
     with result.measuring(*result.values):
         if release_s - start_s < SHORTEST_STRAIN_S:
             raise UnmeasuredError(f"the strain lasted only {release_s - start_s:.0f} s")
-        if next_s < release_s + WATCHED_S / 2:
+        if next_s < release_s + AFTER_STRAIN_S / 2:
             raise UnmeasuredError("another manoeuvre or a change of posture came too soon")
-        end_s = min(release_s + WATCHED_S, next_s)
+        end_s = min(release_s + AFTER_STRAIN_S, next_s)
         drop_s = _drop_s(course, release_s)
         with result.measuring("ratio"):
             rr, by_pulses = sinus_intervals(course, start_s, end_s)
@@ -106,11 +99,11 @@ def _has_end_mark(episode: Episode, test: "Test") -> bool:
     return any(mark.time_s == episode.end_s for mark in test.timeline.marked("valsalva_end"))
 
 
-def _through_release(course: Course, start_s: float, end_s: float) -> Values:
+def _through_release(course: Course, start_s: float, end_s: float) -> BeatSeries:
     """With the doubtful pulses, since the release itself looks like movement. They give only its timing."""
     pulses = between(course.beats.pulses, start_s, end_s)
     pulses = pulses[(pulses["label"] != "ectopic") & np.isfinite(pulses["sap_mmhg"])]
-    return Values(pulses["time_s"], pulses["sap_mmhg"])
+    return BeatSeries(pulses["time_s"], pulses["sap_mmhg"])
 
 
 def _drop_s(course: Course, release_s: float) -> float:
@@ -120,11 +113,11 @@ def _drop_s(course: Course, release_s: float) -> float:
     return float(sap.times_s[drops[0] + 1]) if len(drops) else release_s
 
 
-def _without_spikes(sap: Values) -> Values:
+def _without_spikes(sap: BeatSeries) -> BeatSeries:
     """The first and last beats are kept."""
     beyond = np.abs(sap.values - sap.despiked().values)
     beyond[[0, -1]] = 0
-    return Values(sap.times_s[beyond <= SPIKE_MMHG], sap.values[beyond <= SPIKE_MMHG])
+    return BeatSeries(sap.times_s[beyond <= SPIKE_MMHG], sap.values[beyond <= SPIKE_MMHG])
 
 
 def _phase_2(result: Result, course: Course, start_s: float, release_s: float) -> None:
@@ -148,7 +141,7 @@ def _trough(course: Course, release_s: float) -> Point:
 def _recovery(result: Result, course: Course, trough: Point, baseline_mmhg: float, until_s: float) -> None:
     """The crossing is placed between the beats on either side of it."""
     later = course.pressures("sap", trough.time_s + MIN_SPACING_S, until_s)
-    sap = _without_spikes(Values(np.r_[trough.time_s, later.times_s], np.r_[trough.value, later.values]))
+    sap = _without_spikes(BeatSeries(np.r_[trough.time_s, later.times_s], np.r_[trough.value, later.values]))
     back = np.flatnonzero(sap.values >= baseline_mmhg)
     stop = back[0] + 1 if len(back) else len(sap.values)
     times_s, values = sap.times_s[:stop], sap.values[:stop]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.clock import clock
 from core.events import Mark
 from core.inputs import Floats
-from monitor.console import clock
 from monitor.terminal.widgets.canvas import GUTTER, Axis, AxisRange, Canvas, draw_scale, envelope
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid

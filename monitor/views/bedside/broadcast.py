@@ -14,9 +14,10 @@ from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
 from core.findings.findings import Finding
+from core.findings.outcome import Outcome
 from core.inputs import Input, Samples
 from core.settings import Settings
-from core.timeline.episode import Episode, Outcome
+from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.session.writer import Acknowledgement
 from monitor.run import wire

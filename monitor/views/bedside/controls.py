@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from core.clock import seconds_in
 from core.details import Details
 from core.errors import InputError
 from core.events import MarkLabel
 from devices.links.messages import HeightCorrected
-from monitor.console import seconds_in
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
 from monitor.run.sound.patterns import HIGH, UNSEEN

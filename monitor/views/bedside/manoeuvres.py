@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from core.clock import clock
 from core.events import Mark
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS, title
-from monitor.console import clock
 from monitor.terminal.dialogs import MarkEditor, Menu
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.state.manoeuvre import guided

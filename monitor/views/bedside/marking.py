@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from core.clock import clock
 from core.events import Mark, MarkLabel, Unmark
 from core.timeline.timeline import Timeline
-from monitor.console import clock
 from monitor.run.pipeline import Pipeline
 from monitor.terminal.dialogs import MarkEditor, TextEntry
 from monitor.views.bedside.view import View

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from core.clock import clock
 from core.events import Mark
 from core.timeline.timeline import SAME_ANGLE_DEG
-from monitor.console import clock
 from monitor.terminal.dialogs import Menu, Question, TextEntry
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.view import View, open_faint

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from core.clock import clock
 from core.details import Details
 from core.findings.milestones import FAINT_S, STEADY_S, milestones
 from core.study import Study
 from core.timeline.kinds import title
-from monitor.console import clock
 from monitor.document.model import Blanks, Block, Listing, Numbers, Paragraph, Picture, Section
 from monitor.document.tables import Cell, Row, Table
 from monitor.views.report import episodes, opening

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D, Transform
 
+from core.clock import clock
 from core.events import Channel
 from core.inputs import Floats, Samples
 from core.study import Study
-from monitor.console import clock
 from monitor.document.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0

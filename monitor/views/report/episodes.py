@@ -2,10 +2,10 @@
 
 import math
 
+from core.clock import clock
 from core.measures.catalogue import episode_column
 from core.study import Study
 from core.timeline.kinds import title
-from monitor.console import clock
 from monitor.document import measures
 from monitor.document.model import Block, Listing, Numbers, Paragraph, Section, Subheading
 from monitor.document.tables import Cell, Footnotes, Row, Table

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
+from core.clock import clock
 from core.corrections import BeatEdit, Exclusion, LabelEdit, MarkEdit, Overruling, SegmentEdit
 from core.study import Study
-from monitor.console import clock, counted
+from monitor.console import counted
 from monitor.document.model import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
 from monitor.views.report import episodes, tables
 from monitor.views.report.clinical import overviews

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from core.account import JudgedEpisode
+from core.clock import clock
 from core.study import Study
 from core.timeline.kinds import KINDS, title
-from monitor.console import clock
 from monitor.document.drawing import COLOURS, COLUMN_GAP_MM, TEXT, UPRIGHT, WIDTH_MM, panels, say, thinned
 from monitor.document.model import Block, Columns, Paragraph, Picture, Span
 from monitor.views.report.trends import GAP_S

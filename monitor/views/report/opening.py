@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from datetime import datetime
 
 from core.alerts.board import PRIORITY_ORDER
+from core.clock import clock
 from core.corrections import Overruling
 from core.details import Details
 from core.events import CHANNELS, Channel
@@ -14,7 +15,7 @@ from core.findings.criteria import PATTERNS, Finding
 from core.findings.overruling import TITLES, chosen_words
 from core.settings import Settings
 from core.study import Study
-from monitor.console import clock, counted
+from monitor.console import counted
 from monitor.document.measures import read, spelt
 from monitor.document.model import Block, Entry, Paragraph, Span, Text, Weight
 from monitor.views.report.tables import alert_name

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from core.clock import clock
 from core.events import SERIES
 from core.measures.catalogue import Where, measures, read
 from core.study import Study
 from core.timeline.kinds import title as episode_title
-from monitor.console import clock
 from monitor.document.model import Block, Columns, Numbers, Paragraph, Picture, Section
 from monitor.document.tables import Footnotes
 from monitor.views.report import episodes, phase_figures, tables, trends

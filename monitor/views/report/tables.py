@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from core.alerts.board import PRIORITY_ORDER
+from core.clock import clock
 from core.events import CHANNELS, Mark
 from core.measures.catalogue import SummaryColumn, phase_column
 from core.settings import Settings
 from core.study import Study
-from monitor.console import clock
 from monitor.document import measures
 from monitor.document.tables import Cell, Footnotes, Row, Table
 

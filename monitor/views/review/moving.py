@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from core.clock import seconds_in
 from core.corrections import BeatEdit, Correction, Exclusion
 from core.events import PHASES, Channel, Phase
 from core.review.analysis import times_of
 from core.review.beats import beat_of
 from core.timeline.kinds import title
-from monitor.console import seconds_in
 from monitor.terminal.dialogs import TextEntry
 from monitor.views.review.state import SPANS_S, ReviewState
 from monitor.views.review.suspects import pulse_delay_s

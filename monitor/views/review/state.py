@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Literal
 
 from core.account import Assessment
+from core.clock import clock
 from core.corrections import Exclusion
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
@@ -15,7 +16,7 @@ from core.review.detected import Detected
 from core.settings import Settings
 from core.timeline.episode import Episode
 from devices.recording import Recording
-from monitor.console import clock, counted
+from monitor.console import counted
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.widgets.canvas import GUTTER, Axis
 from monitor.views.review.history import EditHistory

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from core.alerts.kinds import alert_name
-from monitor.console import clock, printable
+from core.clock import clock
+from monitor.console import printable
 from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
 from monitor.terminal.widgets.grid import Grid, Span, text_width
 from monitor.terminal.widgets.text import UNKNOWN, fixed, joined, key_hint, placeholder, wrapped

@@ -41,7 +41,7 @@ def account(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0),
 
 
 def by_kind(judged):
-    return {finding.kind: finding for finding in judged.findings()}
+    return {finding.kind: finding for finding in judged.assess().findings}
 
 
 def found(*marks, **patient):
@@ -65,7 +65,7 @@ def remarked(judged, *marks):
 
 
 def test_the_pattern_comes_first_and_a_steady_tilt_is_negative(steady):
-    pattern = steady.findings()[0]
+    pattern = steady.assess().findings[0]
     assert (pattern.kind, pattern.met, pattern.numbers["name"]) == ("pattern", False, "negative")
     assert "so far" in pattern.text
     assert "so far" not in remarked(steady, at(200, "down"))["pattern"].text
@@ -143,7 +143,7 @@ def test_a_reflex_is_syncope_with_a_mark_or_a_pause_and_otherwise_presyncope():
 def test_a_mistaken_faint_mark_hides_no_later_collapse():
     findings = found(at(50, "faint"), sap=COLLAPSE, pause=(165, 170))
     assert (name(findings), findings["vasis"].numbers["class"]) == ("reflex_syncope", "2B")
-    assert "a faint was marked at 0:50 upright" in findings["pattern"].text
+    assert "a faint was marked at 00:50 upright" in findings["pattern"].text
 
 
 def test_a_dip_is_a_reflex_only_if_the_patient_was_laid_down_for_it_or_the_heart_slowed():
@@ -173,8 +173,8 @@ def test_a_faint_after_nitrate_says_how_long_after_and_adds_no_hypotension():
     sap = ((200, 120), (220, 95), (360, 95), (394, 50))
     judged = account(at(200, "nitrate"), at(394, "faint"), at(396, "down"), sap=sap, until_s=400)
     findings = by_kind(judged)
-    assert "fainted at 6:34 upright, 3:14 after nitrate" in findings["pattern"].text
-    assert "3:14 after nitrate" in findings["faint"].text
+    assert "fainted at 06:34 upright, 03:14 after nitrate" in findings["pattern"].text
+    assert "03:14 after nitrate" in findings["faint"].text
     assert findings[OH].met is False
     rows = {row.title: row for row in milestones(SimpleNamespace(assessment=judged.assess()))}
     titles = ["Supine", "Upright 1 min", "Upright 3 min", "Nitrate", "Upright 5 min", "Faint", "End of tilt"]
@@ -205,10 +205,10 @@ def test_an_overruling_stands_beside_the_finding_until_it_is_taken_back():
     judged = account()
     first, second = Overruling("pattern", "undetermined", "Why"), Overruling("pattern", "reflex_presyncope")
     judged.correct([first, second])
-    pattern = judged.findings()[0]
+    pattern = judged.assess().findings[0]
     assert (pattern.overruled, pattern.numbers["name"]) == (second, "negative")
     judged.correct([first, Overruling("pattern", None), Overruling("faint", False)])
-    assert [each.kind for each in judged.findings() if each.overruled] == ["faint"]
+    assert [each.kind for each in judged.assess().findings if each.overruled] == ["faint"]
     assert choices("vasis")["2A"] == "VASIS 2A, cardioinhibitory"
 
 

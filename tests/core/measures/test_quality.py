@@ -41,7 +41,7 @@ def test_no_beats_have_no_shares():
 def test_a_pause_that_multiplies_rmssd_is_kept_and_named_with_its_time():
     study = studied(ecg(without(BEATS_S, 72, 74.5)))
     (reason,) = study.quality.reasons
-    assert "without one interval at 1:15" in reason
+    assert "without one interval at 01:15" in reason
     assert reason in study.notices[-1]
     assert study.summary["phases"]["rest"]["rr"]["max"] > 3000
     assert study.quality.missing_share == 0
@@ -55,7 +55,7 @@ def test_the_shares_count_ectopic_artifact_and_missing_beats():
     shares = (quality.ectopic_share, quality.artifact_share, quality.missing_share)
     assert shares == pytest.approx(np.array([2, 1, lost]) / len(beats_s), rel=0.03)
     (reason,) = quality.reasons
-    assert "of the QRS complexes are missing, at 1:0" in reason
+    assert "of the QRS complexes are missing, at 01:0" in reason
 
 
 def test_a_channel_that_never_comes_back_is_missing():
@@ -67,7 +67,7 @@ def test_two_high_pulses_that_passed_are_named():
     sap = np.full(len(BEATS_S), 120.0)
     sap[70:72] = 170
     (reason,) = studied(bp(BEATS_S, sap)).quality.reasons
-    assert "jumps by over 30 mmHg and back at 1:01" in reason
+    assert "jumps by over 30 mmHg and back at 01:00" in reason
 
 
 def test_a_steep_fall_is_no_reason_for_review():

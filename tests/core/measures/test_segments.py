@@ -15,7 +15,7 @@ def collect(verdicts, marks=(), **options):
     account = Account(Settings())
     for moment in moments(account.beats, verdicts, marks, step_s=10.0, **options):
         account.course.push(moment)
-        segments = account.segments(moment.timeline)
+        segments = account.assess(moment.timeline).phases
     return segments
 
 

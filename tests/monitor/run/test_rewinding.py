@@ -55,7 +55,7 @@ class Witness(Seeker):
             "account": (
                 account.timeline.marks,
                 repr(account.beats.pulses.tolist()),
-                repr(account.findings()),
+                repr(account.assess().findings),
             ),
         }
 

@@ -2,7 +2,7 @@
 
 from core.alerts.kinds import ADVISORY, KINDS, alert_name
 from core.bedside import Alarm
-from monitor.console import clock
+from core.clock import clock
 from monitor.terminal.dialogs import Entry, TextEntry
 from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width, text_width

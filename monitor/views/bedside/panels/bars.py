@@ -2,12 +2,12 @@
 
 import math
 
+from core.clock import clock
 from core.events import Channel, Mark
 from core.signals import SIGNALS
 from core.timeline.kinds import KINDS
 from core.timeline.kinds import title as episode_title
 from core.timeline.protocols import Prompt
-from monitor.console import clock
 from monitor.terminal.dialogs import Entry
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width

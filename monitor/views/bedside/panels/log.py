@@ -1,7 +1,7 @@
 """The log page: the recording's notices, and every mark and alert in full, the newest first."""
 
+from core.clock import clock
 from core.events import Mark
-from monitor.console import clock
 from monitor.terminal.widgets.colour import PRIORITY_COLOURS, Colour
 from monitor.terminal.widgets.grid import Line
 from monitor.terminal.widgets.sheet import Section

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from core.findings.manoeuvres.manoeuvre import Guide
-from core.timeline.episode import Episode, Outcome
+from core.findings.outcome import Outcome
+from core.findings.results import FIELDS
+from core.timeline.episode import Episode
+from core.timeline.guides import Guide
 from core.timeline.kinds import KINDS, title
 from monitor.terminal.widgets.canvas import Axis
 from monitor.terminal.widgets.colour import Colour
@@ -70,7 +72,7 @@ def _draw_guide(grid: Grid, guide: Guide) -> None:
 
 def _draw_result(grid: Grid, episode: Episode, outcome: Outcome) -> None:
     """The values, and then why any is missing. Where there is room, the sentence says both."""
-    fields = KINDS[episode.kind].fields
+    fields = FIELDS[episode.kind]
     width = max(len(field.label) for field in fields) + 2
     lines: list[Line] = [
         [

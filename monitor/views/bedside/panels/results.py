@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
+from core.clock import clock
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
 from core.timeline.kinds import title as episode_title
-from monitor.console import clock
 from monitor.terminal.measures import measure_text
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line, Span, text_width

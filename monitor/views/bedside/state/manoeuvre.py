@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from core.account import Account
-from core.findings.course import Values
+from core.beats.series import BeatSeries
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS
 from core.timeline.timeline import Timeline
@@ -15,8 +15,8 @@ RESULT_SHOWN_S = 60.0
 class Plot(NamedTuple):
     # The episode's.
     label: str
-    sap_mmhg: Values
-    rate_bpm: Values
+    sap_mmhg: BeatSeries
+    rate_bpm: BeatSeries
 
 
 def guided(timeline: Timeline) -> list[Episode]:

@@ -1,10 +1,11 @@
 """The lines of text at the top and the bottom."""
 
+from core.clock import clock
 from core.corrections import Exclusion, interval_ms
 from core.events import Pulse, QrsVerdict, Verdict
 from core.review.analysis import times_of
 from core.review.beats import beat_of, label_of
-from monitor.console import clock, counted
+from monitor.console import counted
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
 from monitor.terminal.widgets.grid import Grid, Line
 from monitor.terminal.widgets.text import fitted, fixed, key_hint, wrapped

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from core.clock import clock
 from core.findings.criteria import Finding
 from core.findings.overruling import chosen_words
 from core.timeline.kinds import title
-from monitor.console import clock
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line
 from monitor.terminal.widgets.sheet import Section, draw_sheet, lay_out

@@ -1,9 +1,9 @@
 """The spectrum and entropy of the episode that the cursor is in."""
 
+from core.clock import clock
 from core.events import Series
 from core.measures.catalogue import MEASURES, UNITS, Where, measures
 from core.measures.phase_summary import PhaseSummary
-from monitor.console import clock
 from monitor.terminal.measures import measure_text
 from monitor.terminal.widgets.canvas import GUTTER
 from monitor.terminal.widgets.colour import Colour

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from core.clock import clock
 from core.events import Channel
 from core.review.beats import ChannelBeats
-from monitor.console import clock
 from monitor.terminal.widgets.canvas import DOTS_ACROSS, Axis, Canvas
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
