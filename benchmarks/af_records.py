@@ -46,9 +46,9 @@ def annotations(path):
     """The labelled beats' times and symbols, and a function from times to the labelled rhythm."""
     import wfdb
 
-    labels = wfdb.rdann(str(path.with_suffix("")), "atr")
-    times_s, symbols = labels.sample / labels.fs, np.array(labels.symbol)
-    notes = np.array([note.strip("\0") for note in labels.aux_note])
+    labels = wfdb.read_annotations(path.with_suffix(".atr"))
+    times_s, symbols = labels.sample_indices / labels.fs, np.array(labels.symbols)
+    notes = np.array([note.strip("\0") for note in labels.notes])
     changes, beats = np.char.startswith(notes, "("), np.isin(symbols, list(BEAT_SYMBOLS))
     if changes.any():
         starts_s, names = times_s[changes], np.char.lstrip(notes[changes], "(")

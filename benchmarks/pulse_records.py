@@ -8,6 +8,6 @@ def read_pressure(header):
     """The waveform in mmHg, and its rate."""
     import wfdb
 
-    record = wfdb.rdrecord(str(header.with_suffix("")), smooth_frames=False)
-    index = record.units.index("mmHg")
-    return record.e_p_signal[index], float(record.fs * record.samps_per_frame[index])
+    record = wfdb.read_record(header, layout="expanded")
+    index = [signal.units for signal in record.metadata.signals].index("mmHg")
+    return record.signals.values[index], float(record.metadata.fs * record.signals.samples_per_frame[index])

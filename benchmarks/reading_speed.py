@@ -19,7 +19,7 @@ OURS = "from devices.files import read_file\nfor _ in read_file(file).batches():
 PEERS = {
     "csv": ("pandas", "import pandas\npandas.read_csv(file)"),
     "edf": ("edfio", "import edfio\n[signal.data for signal in edfio.read_edf(file).signals]"),
-    "hea": ("wfdb", "import wfdb\nwfdb.rdrecord(file[:-4], smooth_frames=False)"),
+    "hea": ("wfdb", "import wfdb\nwfdb.read_record(file, layout='expanded')"),
 }
 # A child inherits its parent's peak memory, so a small process starts the reader and reports on it.
 _MEASURE = """

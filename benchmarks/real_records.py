@@ -25,10 +25,10 @@ def read_ecg(header):
     """Every lead in mV, one a column, and their rate."""
     import wfdb
 
-    record = wfdb.rdrecord(str(header.with_suffix("")), smooth_frames=False)
-    leads = [i for i, unit in enumerate(record.units) if unit == "mV"]
-    rate_hz = record.fs * record.samps_per_frame[leads[0]]
-    return np.column_stack([record.e_p_signal[i] for i in leads]), float(rate_hz)
+    record = wfdb.read_record(header, layout="expanded")
+    leads = [i for i, signal in enumerate(record.metadata.signals) if signal.units == "mV"]
+    rate_hz = record.metadata.fs * record.signals.samples_per_frame[leads[0]]
+    return np.column_stack([record.signals.values[i] for i in leads]), float(rate_hz)
 
 
 def ecg_recording(values, rate_hz, name="ecg"):
@@ -43,8 +43,8 @@ def labelled_beats(header):
         return np.loadtxt(marks), []
     import wfdb
 
-    labels = wfdb.rdann(str(header.with_suffix("")), "atr")
-    pairs = list(zip(labels.sample / labels.fs, labels.symbol, strict=True))
+    labels = wfdb.read_annotations(header.with_suffix(".atr"))
+    pairs = list(zip(labels.sample_indices / labels.fs, labels.symbols, strict=True))
     starts = [time_s for time_s, symbol in pairs if symbol == "["]
     ends = [time_s for time_s, symbol in pairs if symbol == "]"]
     beats = np.array([time_s for time_s, symbol in pairs if symbol in BEAT_SYMBOLS])

@@ -31,8 +31,9 @@ def reckoned(header):
     """R waves are peaks of the filtered ECG, and systolic is the highest sample from one to the next."""
     import wfdb
 
-    record = wfdb.rdrecord(str(header.with_suffix("")), smooth_frames=False)
-    (ecg, bp), (ecg_hz, bp_hz) = record.e_p_signal[:2], record.fs * np.array(record.samps_per_frame[:2])
+    record = wfdb.read_record(header, layout="expanded")
+    ecg, bp = record.signals.values[:2]
+    ecg_hz, bp_hz = record.metadata.fs * np.array(record.signals.samples_per_frame[:2])
     sharp = sosfiltfilt(butter(2, (8, 30), "bandpass", fs=ecg_hz, output="sos"), ecg)
     r_s = find_peaks(sharp, height=0.5 * np.percentile(sharp, 99.5), distance=0.3 * ecg_hz)[0] / ecg_hz
     edges = ((r_s + 0.1) * bp_hz).astype(int)

@@ -39,9 +39,12 @@ def beat_runs(header, least):
     """The spans of flutter, and of at least so many ventricular beats in a row, by the beat labels."""
     import wfdb
 
-    labels = wfdb.rdann(str(header.with_suffix("")), "atr")
+    labels = wfdb.read_annotations(header.with_suffix(".atr"))
     spans, run = [], []
-    for time_s, symbol in [*zip(labels.sample / labels.fs, labels.symbol, strict=True), (np.inf, "N")]:
+    for time_s, symbol in [
+        *zip(labels.sample_indices / labels.fs, labels.symbols, strict=True),
+        (np.inf, "N"),
+    ]:
         if symbol in ("V", "!", "F"):
             run.append(time_s)
         elif symbol in BEAT_SYMBOLS:

@@ -16,9 +16,9 @@ def splices(header, random, each=8):
     import wfdb
 
     values, rate_hz = read_ecg(header)
-    labels = wfdb.rdann(str(header.with_suffix("")), "atr")
-    kept = np.isin(labels.symbol, [*BEAT_SYMBOLS, "!"])
-    beats, symbols = labels.sample[kept], np.array(labels.symbol)[kept]
+    labels = wfdb.read_annotations(header.with_suffix(".atr"))
+    kept = np.isin(labels.symbols, [*BEAT_SYMBOLS, "!"])
+    beats, symbols = labels.sample_indices[kept], np.array(labels.symbols)[kept]
     ventricular = np.isin(symbols, ["V", "!", "F", "E"])
     ectopics = beats[2:-2][(symbols[2:-2] == "V") & ~ventricular[3:-1]]
     before, length = round(BEFORE_S * rate_hz), round(PIECE_S * rate_hz)

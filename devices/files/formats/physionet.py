@@ -1,9 +1,9 @@
-"""`physionet:DATABASE/RECORD`: a public record, which wfdb fetches a block at a time."""
+"""`physionet:DATABASE/RECORD`: a public record, which is fetched a block at a time."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, BinaryIO
 
 from core.errors import InputError
 from devices.files.contents import Contents
@@ -32,7 +32,7 @@ def read(name: str, options: ReadOptions) -> Contents:
 
 
 class _Server:
-    """Small files are fetched here, since wfdb waits for ever and takes any amount."""
+    """A record's folder at PhysioNet. wfdb's own client needs an extra, and takes any amount of data."""
 
     def __init__(self, name: str, database: str, version: str | None, folder: str) -> None:
         from wfdb.io import download
@@ -45,9 +45,8 @@ class _Server:
                     f"{name} names a database that PhysioNet does not have; check its short name."
                 )
             version = stated[1].decode()
-        self._folder = f"{database}/{version}/{folder}".rstrip("/")
-        files = download.config.db_index_url.rstrip("/")
-        self._root_url, self._url = f"{files}/{database}/{version}", f"{files}/{self._folder}"
+        self._root_url = f"{download.config.db_index_url.rstrip('/')}/{database}/{version}"
+        self._url = f"{self._root_url}/{folder}".rstrip("/")
 
     def content(self, file: str, most_bytes: int) -> bytes | None:
         return self._get(f"{self._url}/{file}", most_bytes)
@@ -61,9 +60,15 @@ class _Server:
         annotators = re.findall(r"^\w+", decode_field(listing or b"atr"), re.MULTILINE | re.ASCII)
         return [f"{record}.{annotator}" for annotator in annotators[:_MOST_ANNOTATORS]]
 
-    def call(self, function: Any, record: str, **arguments: Any) -> Any:
-        with self._reaching():
-            return function(record, pn_dir=self._folder, **arguments)
+    def copy(self, file: str, first: int, stop: int, target: BinaryIO) -> None:
+        with self._response(f"{self._url}/{file}", Range=f"bytes={first}-{stop - 1}") as response:
+            # A server may answer a request for a range with the whole file.
+            target.seek(first if response and response.status_code == 206 else 0)
+            for piece in response.iter_content(1 << 16) if response else ():
+                target.write(piece)
+                if target.tell() >= stop:
+                    return
+            raise ConnectionError
 
     def _get(self, url: str, most_bytes: int) -> bytes | None:
         with self._response(url) as response:
@@ -74,11 +79,11 @@ class _Server:
             return data or None
 
     @contextmanager
-    def _response(self, url: str) -> Iterator[Any]:
+    def _response(self, url: str, **asked: str) -> Iterator[Any]:
         import requests
 
         # Without an encoding, the length that is announced is the file's own.
-        headers = {"Accept-Encoding": "identity"}
+        headers = {"Accept-Encoding": "identity", **asked}
         with (
             self._reaching(),
             requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response,

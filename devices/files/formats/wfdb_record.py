@@ -2,9 +2,12 @@
 
 import functools
 import re
+import shutil
+import tempfile
+import weakref
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
-from typing import Any, Protocol
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
@@ -25,8 +28,8 @@ _MAX_ANNOTATION_BYTES = 16 << 20
 _BLOCK_SAMPLES = 1 << 18
 _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5, "310": 4 / 3, "311": 4 / 3,
+    "508": 0, "516": 0, "524": 0,
 }  # fmt: skip
-_FLAC = ("508", "516", "524")
 _RECORD_LINE = re.compile(r"[-\w.]+(?:/\d+)?[ \t]+\d+(?:[ \t].*)?")
 _SOUND_RECORD_LINE = re.compile(r"[-\w]+(?:/\d+)? \d+(?: [-+.\deE]+(?:/\S+)?(?: \d+)?)?")
 _SIGNAL_LINE = re.compile(r"\S*[^\s\d.,+-]\S*[ \t]+\d+(?:x\d+)?(?::\d+)?(?:\+\d+)?(?:[ \t].*)?")
@@ -44,8 +47,8 @@ class Store(Protocol):
 
     def annotation_files(self, record: str) -> list[str]: ...
 
-    def call(self, function: Any, record: str, **arguments: Any) -> Any:
-        """Calls one of wfdb's readers on a record in this folder."""
+    def copy(self, file: str, first: int, stop: int, target: BinaryIO) -> None:
+        """Writes at least the bytes in [first, stop) to the same place in `target`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +65,40 @@ class _Folder:
     def annotation_files(self, record: str) -> list[str]:
         return sorted(path.name for path in self.path.iterdir() if path.stem == record)
 
-    def call(self, function: Any, record: str, **arguments: Any) -> Any:
-        return function(str(self.path / record), **arguments)
+    def copy(self, file: str, first: int, stop: int, target: BinaryIO) -> None:
+        with (self.path / file).open("rb") as source:
+            target.seek(source.seek(first))
+            while piece := source.read(min(stop - source.tell(), 1 << 20)):
+                target.write(piece)
+
+
+class _Record:
+    """A header and its data files, in a folder where wfdb can read them.
+
+    wfdb refuses a header with a byte-order mark, takes `::` for part of a URL, and can wait for ever on a
+    server. So any record but a plain one on disk gets a tidy header in a temporary folder, with the bytes
+    that are being read.
+    """
+
+    def __init__(self, store: Store, name: str, data: bytes, lines: list[str]) -> None:
+        self.store, self.lines = store, lines
+        self._copied: set[tuple[str, int, int]] = set()
+        is_plain = _lines(data.decode("utf-8", "replace")) == lines
+        if isinstance(store, _Folder) and is_plain and "::" not in str(store.path / name):
+            self.in_place, self.path = True, store.path / f"{name}.hea"
+        else:
+            self.in_place, self.path = False, Path(tempfile.mkdtemp(prefix="tiltwatch-"), "record.hea")
+            weakref.finalize(self, shutil.rmtree, self.path.parent, ignore_errors=True)
+            self.path.write_text("\n".join([*lines, ""]), "utf-8")
+
+    def provide(self, file: str, first: int, stop: int, size: int) -> None:
+        """Makes the bytes in [first, stop) of a data file readable beside `path`."""
+        if not self.in_place and first < stop and (file, first, stop) not in self._copied:
+            self.path.with_name(file).touch()
+            with self.path.with_name(file).open("r+b") as target:
+                self.store.copy(file, first, stop, target)
+                target.truncate(size)
+            self._copied.add((file, first, stop))
 
 
 def _lines(text: str) -> list[str]:
@@ -96,12 +131,7 @@ def header_for(path: Path) -> Path | None:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    # wfdb opens files through fsspec. An absolute path can pass for a URL there only if it holds "::".
     folder = path.absolute().parent
-    if "::" in str(folder / path.name):
-        raise InputError(
-            f"{path} cannot be opened, since the WFDB library misreads '::' in a path; rename it."
-        )
     if not (folder / f"{path.stem}.hea").exists() or path.suffix.lower() != ".hea":
         raise InputError(f"{path} is a WFDB header, whose name has to end in .hea; rename it.")
     return read_record(_Folder(folder), path.stem, str(path), options)
@@ -109,12 +139,12 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 def read_record(store: Store, record: str, name: str, options: ReadOptions) -> Contents:
     contents = Contents("WFDB")
-    header, lines = _header(store, record, name)
-    contents.simulated = says_simulated(" ".join(header.comments or []))
-    frame_hz = _frame_hz(name, lines[0], options)
-    parts = [(record, header.sig_len)]
-    if hasattr(header, "seg_name"):
-        parts = list(zip(header.seg_name, header.seg_len, strict=True))
+    main, header, remarks = _open(store, record, name)
+    contents.simulated = says_simulated(remarks)
+    frame_hz = _frame_hz(name, main.lines[0], options)
+    parts = [(record, header.n_frames)]
+    if hasattr(header, "segments"):
+        parts = [(segment.name, segment.n_frames) for segment in header.segments]
     limits.check_duration(name, sum(frames or 0 for _, frames in parts) / frame_hz)
 
     runs: dict[tuple[str, str, int], list[Run]] = {}
@@ -122,15 +152,14 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
     start = 0
     for part, frames in parts:
         if (part != "~" and frames != 0) or part == record:
-            own, own_lines = (header, lines) if part == record else _header(store, part, name)
-            if hasattr(own, "seg_name"):
+            own, own_header = (main, header) if part == record else _open(store, part, name)[:2]
+            if hasattr(own_header, "segments"):
                 raise InputError(f"{name} has a segment that itself has segments; export it again.")
-            segment = _Segment(store, part, own, name, contents)
-            data_files.update(own.file_name or [])
+            segment = _Segment(own, own_header, name, contents)
+            data_files.update(signal.file_name for signal in own_header.signals)
             seen: list[tuple[str, str]] = []
-            for index, line in enumerate(own_lines[1 : own.n_sig + 1]):
+            for index, (line, per_frame) in enumerate(zip(own.lines[1:], segment.per_frame, strict=True)):
                 seen.append(_name_and_unit(line, index))
-                per_frame = own.samps_per_frame[index] or 1
                 limits.check_rate(name, frame_hz * per_frame)
                 run = Run(
                     start / frame_hz, frame_hz * per_frame, segment.frames * per_frame, segment.samples(index)
@@ -152,8 +181,8 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
     return contents
 
 
-def _header(store: Store, record: str, name: str) -> tuple[Any, list[str]]:
-    """wfdb's reading of a header, and its lines, once they are known to lead nowhere else."""
+def _open(store: Store, record: str, name: str) -> tuple[_Record, Any, str]:
+    """A record, its header as wfdb reads it, and its comments. A header may name no file elsewhere."""
     data = store.content(f"{record}.hea", MAX_HEADER_BYTES)
     if data is None:
         raise InputError(
@@ -161,7 +190,7 @@ def _header(store: Store, record: str, name: str) -> tuple[Any, list[str]]:
         )
     if max(map(len, data.splitlines()), default=0) > limits.MAX_LINE_BYTES:
         raise limits.line_too_long(name)
-    lines = _lines(decode_text(data, name))
+    lines = _lines(text := decode_text(data, name))
     fields = lines[0].split()
     if not _SOUND_RECORD_LINE.fullmatch(" ".join(fields[:4])):
         raise _odd_line(
@@ -179,8 +208,9 @@ def _header(store: Store, record: str, name: str) -> tuple[Any, list[str]]:
             )
     import wfdb
 
+    opened = _Record(store, record, data, lines)
     try:
-        return store.call(wfdb.rdheader, record), lines
+        return opened, wfdb.read_header(opened.path), " ".join(re.findall(r"^\s*#.*", text, re.MULTILINE))
     except ValueError:
         odd = [] if "/" in fields[0] else [line for line in lines[1:] if not _SIGNAL_LINE.fullmatch(line)]
         if odd:
@@ -208,7 +238,7 @@ def _frame_hz(name: str, record_line: str, options: ReadOptions) -> float:
 
 
 def _name_and_unit(line: str, index: int) -> tuple[str, str]:
-    """wfdb drops the µ of µV, and reports mV for a pressure that has no unit."""
+    """wfdb reports mV for a pressure that has no unit."""
     fields = line.split(maxsplit=8)
     label = fields[8] if len(fields) > 8 else f"Signal {index + 1}"
     unit = fields[2].partition("/")[2] if len(fields) > 2 else ""
@@ -224,50 +254,72 @@ def _block(segment: "_Segment", start: int, count: int) -> list[Floats]:
 class _Segment:
     """The samples under one header."""
 
-    def __init__(self, store: Store, record: str, header: Any, name: str, contents: Contents) -> None:
-        self._store, self._record, self._header = store, record, header
-        self._per_frame = [count or 1 for count in header.samps_per_frame or []]
-        self.frames: int = header.sig_len or 0
-        held = [self._frames_held(file, name, contents) for file in dict.fromkeys(header.file_name or [])]
-        if not header.sig_len:
-            self.frames = min(held, default=0)
-        limits.check_size(name, 2 * self.frames * sum(self._per_frame))
-        if held and min(held) < self.frames and not contents.defect:
+    def __init__(self, record: _Record, header: Any, name: str, contents: Contents) -> None:
+        self._record, self._header = record, header
+        self.per_frame: list[int] = [signal.samples_per_frame or 1 for signal in header.signals]
+        self.frames: int = header.n_frames or 0
+        self._files: list[_DataFile] = []
+        for file in dict.fromkeys(signal.file_name for signal in header.signals):
+            if (size := record.store.size(file)) is None:
+                contents.defect = (
+                    f"{name} needs its data file {file}, which is missing; put it in the same folder."
+                )
+            else:
+                self._files.append(_data_file([s for s in header.signals if s.file_name == file], size, name))
+        held = min((file.frames for file in self._files if file.frame_bytes), default=self.frames)
+        self.frames = self.frames or held
+        limits.check_size(name, 2 * self.frames * sum(self.per_frame))
+        if held < self.frames and not contents.defect:
             contents.defect = (
-                f"{name} claims {self.frames} samples of each signal and its data file holds {min(held)}, "
+                f"{name} claims {self.frames} samples of each signal and its data file holds {held}, "
                 "so one of them is cut off or damaged; copy the record again."
             )
 
-    def _frames_held(self, file: str, name: str, contents: Contents) -> int:
-        size = self._store.size(file)
-        if size is None:
-            contents.defect = (
-                f"{name} needs its data file {file}, which is missing; put it in the same folder."
-            )
-            return self.frames
-        header = self._header
-        signals = [index for index, own in enumerate(header.file_name) if own == file]
-        storage = header.fmt[signals[0]]
-        if storage in _FLAC:
-            return self.frames
-        if storage not in _BYTES_PER_SAMPLE:
-            raise InputError(
-                f"{name} uses storage format {storage}, which is unknown; export it in format 16."
-            )
-        frame_bytes = _BYTES_PER_SAMPLE[storage] * sum(self._per_frame[index] for index in signals)
-        limits.check_size(name, max(header.skew[index] or 0 for index in signals) * frame_bytes, size)
-        return max(int((size - (header.byte_offset[signals[0]] or 0)) / frame_bytes + 1e-6), 0)
-
     def samples(self, index: int) -> Fetch:
         # Format 8 stores differences, and wfdb reads a part only where the header gives the length.
-        in_parts = self._header.sig_len and "8" not in self._header.fmt
-        step = max(_BLOCK_SAMPLES // sum(self._per_frame) if in_parts else self.frames, 1)
+        in_parts = self._header.n_frames and all(signal.format != "8" for signal in self._header.signals)
+        step = max(_BLOCK_SAMPLES // sum(self.per_frame) if in_parts else self.frames, 1)
         return blockwise(
-            lambda number: _block(self, number * step, step)[index], step * self._per_frame[index]
+            lambda number: _block(self, number * step, step)[index], step * self.per_frame[index]
         )
 
     def decode(self, start: int, count: int) -> list[Floats]:
         import wfdb
 
-        span = {"sampfrom": start, "sampto": min(start + count, self.frames)} if count < self.frames else {}
-        return list(self._store.call(wfdb.rdrecord, self._record, smooth_frames=False, **span).e_p_signal)
+        for file in self._files:
+            self._record.provide(file.name, *file.span(start, start + count), file.size)
+        stop = start + count if start + count < self.frames else None
+        return list(
+            wfdb.read_record(self._record.path, layout="expanded", start=start, stop=stop).signals.values
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class _DataFile:
+    name: str
+    size: int
+    offset: int
+    # Zero for FLAC, whose frames have no fixed place.
+    frame_bytes: float
+    skew: int
+
+    @property
+    def frames(self) -> int:
+        return max(int((self.size - self.offset) / self.frame_bytes + 1e-6), 0)
+
+    def span(self, start: int, stop: int) -> tuple[int, int]:
+        """The bytes that hold these frames. In packed formats, samples share groups of up to four bytes."""
+        if not self.frame_bytes:
+            return 0, self.size
+        first, end = (self.offset + int(frame * self.frame_bytes) for frame in (start, stop + self.skew))
+        return max(first - 4, 0), min(end + 4, self.size)
+
+
+def _data_file(signals: list[Any], size: int, name: str) -> _DataFile:
+    storage = signals[0].format
+    if storage not in _BYTES_PER_SAMPLE:
+        raise InputError(f"{name} uses storage format {storage}, which is unknown; export it in format 16.")
+    frame_bytes = _BYTES_PER_SAMPLE[storage] * sum(signal.samples_per_frame or 1 for signal in signals)
+    skew = max(signal.skew or 0 for signal in signals)
+    limits.check_size(name, skew * frame_bytes, size)
+    return _DataFile(signals[0].file_name, size, signals[0].byte_offset or 0, frame_bytes, skew)

@@ -51,9 +51,11 @@ def peer_signals(path):
                 found[name] = np.arange(len(values)) / file.getSampleFrequency(index), values
             return found
     if path.suffix == ".hea":
-        record = wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False)
-        signals = zip(record.sig_name, record.samps_per_frame, record.e_p_signal, strict=True)
-        return {name: (np.arange(len(values)) / (record.fs * n), values) for name, n, values in signals}
+        record = wfdb.read_record(path, layout="expanded")
+        signals = zip(
+            record.metadata.signals, record.signals.samples_per_frame, record.signals.values, strict=True
+        )
+        return {s.name: (np.arange(len(v)) / (record.metadata.fs * n), v) for s, n, v in signals}
     table = peer_table(path)
     names = {"ecg_mv": "ECG", "ecg2_mv": "ECG 2", "ecg3_mv": "ECG 3", "bp_mmhg": "BP"}
     return {
@@ -85,9 +87,9 @@ def peer_annotations(path):
                     found["mark"].append((time_s, text))
     elif path.suffix == ".hea":
         for extension, kind, usual in (("atr", "qrs", "normal"), ("pulse", "pulse", "ok")):
-            notes = wfdb.rdann(str(path.with_suffix("")), extension)
+            notes = wfdb.read_annotations(path.with_suffix(f".{extension}"))
             labels = {"N": usual, "Q": "ectopic", "|": "artifact"}
-            for sample, symbol, text in zip(notes.sample, notes.symbol, notes.aux_note, strict=True):
+            for sample, symbol, text in zip(notes.sample_indices, notes.symbols, notes.notes, strict=True):
                 found["mark" if symbol == '"' else kind].append((sample / notes.fs, labels.get(symbol, text)))
     else:
         table = peer_table(path)

@@ -5,7 +5,7 @@ import numpy as np
 import pyedflib
 import pytest
 import wfdb
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from core.inputs import Samples
 from devices.reading import read_recording
@@ -140,10 +140,11 @@ def test_headers_are_valid_and_name_nobody(tmp_path, suffix):
             assert (file.getPatientName(), file.getBirthdate()) == ("X", "")
             assert [file.getPhysicalDimension(index) for index in (0, 1)] == ["mV", "mmHg"]
     elif suffix == "hea":
-        record = wfdb.rdrecord(str(tmp_path / "out"), physical=False, smooth_frames=False)
-        assert record.units == ["mV", "mmHg"]
-        assert_array_equal(np.mod(record.checksum, 65536), record.calc_checksum(expanded=True))
-        assert record.init_value == [signal[0] for signal in record.e_d_signal]
+        record = wfdb.read_record(path, layout="expanded", kind="digital")
+        stated, stored = record.source_header.signals, [np.ma.getdata(each) for each in record.signals.values]
+        assert [signal.units for signal in stated] == ["mV", "mmHg"]
+        assert [signal.checksum % 65536 for signal in stated] == [each.sum() % 65536 for each in stored]
+        assert [signal.init_value for signal in stated] == [each[0] for each in stored]
     else:
         assert path.read_text("utf-8").startswith("time_s,ecg_mv,bp_mmhg,mark,qrs,pulse\n0.000,0,90.000,,,\n")
 
@@ -167,10 +168,11 @@ def test_memory_does_not_grow_with_length(tmp_path, suffix, monkeypatch):
 
 def test_a_real_record_keeps_its_samples(tmp_path, suffix):
     source = recordings("finger") / "s0352_tilt"
-    original = wfdb.rdrecord(str(source), smooth_frames=False)
+    original = wfdb.read_record(source, layout="expanded")
+    gains = [signal.adc_gain for signal in original.metadata.signals]
     exported(read_recording(f"{source}.hea"), tmp_path / f"out.{suffix}")
     signals = peer_signals(tmp_path / f"out.{suffix}").values()
-    for signal, values, gain in zip(signals, original.e_p_signal, original.adc_gain, strict=True):
+    for signal, values, gain in zip(signals, original.signals.values, gains, strict=True):
         assert_allclose(
             known(*signal)[1],
             values[~np.isnan(values)],

@@ -131,13 +131,16 @@ def write_bdf(folder):
 
 
 def write_wfdb(folder, storage="16", name="test"):
-    wfdb.wrsamp(
-        name, 125, ["mV", "mmHg"], ["MLII", "ABP"], e_p_signal=[ECG, SLOW_BP], samps_per_frame=[2, 1],
-        fmt=[storage] * 2, adc_gain=[1000, 15], baseline=[0, -1200], comments=[f"{NAME} {BORN}"],
-        write_dir=str(folder),
+    wfdb.write_signals(
+        folder / name, [ECG, SLOW_BP], fs=125, kind="physical", formats=storage,
+        channel_names=["MLII", "ABP"], units=["mV", "mmHg"], samples_per_frame=[2, 1],
+        adc_gain=[1000, 15], baseline=[0, -1200], comments=[f"{NAME} {BORN}"],
     )  # fmt: skip
     at = np.array([100, round(TILT_S * 125)])
-    wfdb.wrann(name, "atr", at, ["N", '"'], aux_note=["", "Initiate slow tilt up"], write_dir=str(folder))
+    notes = wfdb.Annotation(
+        name, "atr", sample_indices=at, symbols=["N", '"'], notes=["", "Initiate slow tilt up"]
+    )
+    wfdb.write_annotations(folder / f"{name}.atr", notes)
     return folder / f"{name}.hea"
 
 

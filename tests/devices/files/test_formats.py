@@ -83,9 +83,9 @@ def test_an_edf_whose_recorder_crashed_is_read_as_far_as_it_goes(tmp_path):
 @pytest.mark.parametrize("storage", ["212", "24", "32", "516"])
 def test_wfdb_storage_formats(tmp_path, storage):
     if storage == "516":
-        wfdb.wrsamp(
-            "test", 250, ["mV", "mmHg"], ["II", "ABP"], np.column_stack([ECG, BP]), fmt=[storage] * 2,
-            write_dir=str(tmp_path),
+        wfdb.write_signals(
+            tmp_path / "test", np.column_stack([ECG, BP]), fs=250, kind="physical", formats=storage,
+            channel_names=["II", "ABP"], units=["mV", "mmHg"],
         )  # fmt: skip
     else:
         made.write_wfdb(tmp_path, storage)
@@ -116,6 +116,15 @@ def test_wfdb_headers_as_others_write_them(tmp_path, edit):
     assert_waves(opened(saved(tmp_path, edit(path.read_text()), "test.hea")), 250, 125)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("storage", ["16", "212"])
+def test_a_wfdb_header_saved_by_notepad_opens_block_by_block(tmp_path, monkeypatch, encoding, storage):
+    monkeypatch.setattr("devices.files.formats.wfdb_record._BLOCK_SAMPLES", 1001)
+    path = made.write_wfdb(tmp_path, storage)
+    path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert_waves(opened(path), 250, 125)
+
+
 def test_wfdb_segments_lie_on_one_time_line(tmp_path):
     for name in ("one", "two"):
         made.write_wfdb(tmp_path, name=name)
@@ -126,7 +135,10 @@ def test_wfdb_segments_lie_on_one_time_line(tmp_path):
 
 @pytest.mark.parametrize("length", ["", " 0", " 60000"])
 def test_a_wfdb_header_without_signals_gives_its_annotated_beats(tmp_path, length):
-    wfdb.wrann("rr", "ecg", np.cumsum(RR_MS).astype(int), ["N"] * len(RR_MS), write_dir=str(tmp_path))
+    labels = wfdb.Annotation(
+        "rr", "ecg", sample_indices=np.cumsum(RR_MS).astype(int), symbols=["N"] * len(RR_MS)
+    )
+    wfdb.write_annotations(tmp_path / "rr.ecg", labels)
     found = beats(opened(saved(tmp_path, f"rr 0 1000{length}\n", "rr.hea")), "ecg")
     assert_allclose([beat.rr_ms for beat in found[1:]], RR_MS[1:])
 

@@ -1,4 +1,5 @@
 import re
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -19,7 +20,11 @@ class Handler(BaseHTTPRequestHandler):
         file = self.server.root / self.path.strip("/")
         status = self.server.status or (200 if file.is_file() else 404)
         data = file.read_bytes() if status == 200 else b""
-        span = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "")) if data else None
+        span = (
+            re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
+            if data and self.server.ranges
+            else None
+        )
         self.send_response(206 if span else status)
         if span:
             first, stop = int(span[1]), min(int(span[2] or len(data)) + 1, len(data))
@@ -42,7 +47,7 @@ def server(tmp_path, monkeypatch):
     saved(tmp_path, "atr\treference annotations\nqrs\tabsent here\n", "files/tiltdb/1.0.2/ANNOTATORS")
     write_wfdb(tmp_path / "files/tiltdb/1.0.2/young")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.root, running.status = tmp_path, None
+        running.root, running.status, running.ranges = tmp_path, None, True
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(download, "PN_CONTENT_URL", f"http://127.0.0.1:{running.server_port}/content/")
         monkeypatch.setattr(download.config, "db_index_url", f"http://127.0.0.1:{running.server_port}/files/")
@@ -52,7 +57,12 @@ def server(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["tiltdb/young/test", "tiltdb/1.0.2/young/test.hea"])
-def test_a_record_is_streamed_with_its_notes(server, name):
+@pytest.mark.parametrize("ranges", [True, False])
+def test_a_record_is_streamed_with_its_notes_without_wfdbs_cloud_extra(server, monkeypatch, name, ranges):
+    server.ranges = ranges
+    monkeypatch.setattr("devices.files.formats.wfdb_record._BLOCK_SAMPLES", 1001)
+    for extra in ("aiohttp", "physionet"):
+        monkeypatch.setitem(sys.modules, extra, None)
     recording = opened(f"physionet:{name}")
     assert_waves(recording, 250, 125)
     assert marks(recording) == [(TILT_S, "tilt")]
