@@ -17,6 +17,7 @@ from core.alerts.ventricular import VentricularWatcher
 from core.beats.calibration import find_shifts, shift_at, shifted, shifted_vitals
 from core.beats.circulation import CirculationTracker
 from core.beats.judge import BeatJudge
+from core.beats.pairing import Pairing
 from core.beats.plausibility import Plausibility
 from core.beats.vitals import RecentBeats, VitalsMeter
 from core.corrections import BeatCorrector, Correction
@@ -59,13 +60,14 @@ class Analyzer:
         }
         self._correctors = {channel: BeatCorrector(channel, corrections) for channel in SIGNALS}
         self._sequencer = Sequencer(list(self._lanes.values()))
-        self._circulation = CirculationTracker(settings.asystole)
+        self._pairing = Pairing()
+        self._circulation = CirculationTracker(settings.asystole, self._pairing)
         self._plausibility = Plausibility()
-        self._judge = BeatJudge(settings.rhythm, self._circulation.finder)
+        self._judge = BeatJudge(settings.rhythm, self._pairing, self._circulation.finder)
         self._breathing = BreathingMeter(self.account.breathing)
         self._ejections = EjectionPairing()
         self._flow = FlowMeter(self.account.beats, settings.findings.reference_s)
-        self._recent = RecentBeats()
+        self._recent = RecentBeats(self._pairing)
         self._vitals = VitalsMeter(self._recent, self._breathing, self._flow.shown)
         self._windows = (
             RollingWindows(settings.variability, self.account.beats, gather_s) if windows else None
@@ -139,11 +141,12 @@ class Analyzer:
             else:
                 detections.append(entry)
         racing = self._ventricular.is_running(step.time_s)
-        circulation = self._circulation.advance(step.time_s, detections, observations, racing=racing)
+        records = self._pairing.advance(step.time_s, detections)
+        circulation = self._circulation.advance(step.time_s, records, observations, racing=racing)
         shift_mmhg = self._calibrate(step.time_s)
         resting = self.account.timeline.at(step.time_s).phase == "rest"
         low_reading = self._plausibility.advance(detections, resting=resting) if shift_mmhg is None else None
-        verdicts = self._judge.advance(step.time_s, detections)
+        verdicts = self._judge.advance(step.time_s, records)
         if last:
             verdicts += self._judge.finish()
         verdicts = self._ejections.advance(math.inf if last else step.time_s, verdicts, observations)

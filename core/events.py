@@ -142,6 +142,8 @@ class PulseVerdict:
     # The complex that made it.
     qrs: Qrs | None = None
     flow: Flow | None = None
+    # When the heart beat: at its complex, or where the learnt delay puts one. None for an artifact.
+    beat_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

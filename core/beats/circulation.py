@@ -7,15 +7,16 @@ changes the state, so losing the signal never ends an arrest.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from core.beats.artery import Artery
 from core.beats.coverage import Coverage, Spans
 from core.beats.heartbeats import LATE_S, LEAST_SYSTOLIC_MMHG, Heartbeat, HeartbeatFinder
+from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
 from core.beats.pauses import PauseMeter
 from core.detect.pressure.level import PressureLevel
-from core.events import CHANNELS, Channel, Detection, Observation, Pause, Pulse, Qrs, is_doubtful
+from core.events import CHANNELS, Channel, Observation, Pause, Pulse, is_doubtful
 
 State = Literal["beating", "asystole", "pulseless"]
 Evidence = Literal[
@@ -110,10 +111,10 @@ class BeatRun:
 
 
 class CirculationTracker:
-    def __init__(self, settings: AsystoleSettings) -> None:
-        self._pause_s = settings.pause_s
+    def __init__(self, settings: AsystoleSettings, pairing: Pairing) -> None:
+        self._pause_s, self._pairing = settings.pause_s, pairing
         self._artery = Artery()
-        self.finder = HeartbeatFinder(self._artery)
+        self.finder = HeartbeatFinder(self._artery, pairing)
         self._coverage = {channel: Coverage() for channel in CHANNELS}
         self._drained = Spans()
         self._beat_s = self._pulse_s = -math.inf
@@ -127,7 +128,7 @@ class CirculationTracker:
     def advance(
         self,
         time_s: float,
-        detections: Sequence[Detection],
+        records: Sequence[Paired],
         observations: Sequence[Observation],
         *,
         racing: bool,
@@ -137,18 +138,20 @@ class CirculationTracker:
         for observation in observations:
             if isinstance(observation, PressureLevel):
                 self._artery.take_level(observation)
-        for found in detections:
+        for found in records:
             self._take(found)
         ecg_watches = self._coverage["ecg"].spans.holds
         refuting = self._pressure_watches or self._state == "asystole"
         for beat, pulse in self.finder.settle(time_s, ecg_watches=ecg_watches, refuting=refuting):
             self._take_beat(beat)
             self._take_pulse(beat, pulse)
-        if time_s - self._pulse_s > LATE_S:
+        # All times here are the ECG's, so the pressure's are moved back by its lag.
+        lag_s = self._pairing.lag_s
+        if time_s - lag_s - self._pulse_s > LATE_S:
             since_s = self._artery.drained_since(time_s)
-            self._drained.set((since_s or time_s) - REPORTED_S["ecg"], since_s is not None)
+            self._drained.set((since_s or time_s) - lag_s - REPORTED_S["ecg"], since_s is not None)
         if time_s - self._pulse_s > LEAST_PAUSE_S or self._state != "beating":
-            self._weigh(time_s, time_s - REPORTED_S["ecg" if ecg_watches else "bp"])
+            self._weigh(time_s, time_s - (REPORTED_S["ecg"] if ecg_watches else REPORTED_S["bp"] + lag_s))
         return Circulation(
             self._state,
             self._evidence,
@@ -166,19 +169,20 @@ class CirculationTracker:
         if pause and pause.length_s > LEAST_PAUSE_S:
             self._ended.append(pause)
 
-    def _take(self, found: Detection) -> None:
-        if isinstance(found, Qrs):
+    def _take(self, found: Paired) -> None:
+        if isinstance(found, PendingQrs):
             if beat := self.finder.take_qrs(found, pressure_watches=self._pressure_watches):
                 self._take_beat(beat)
                 self._complexes.add(beat.time_s)
-            if not is_doubtful(found):
-                self._coverage["ecg"].take_beat(found.time_s)
-        elif isinstance(found, Pulse):
+            if not is_doubtful(found.qrs):
+                self._coverage["ecg"].take_beat(found.qrs.time_s)
+        elif isinstance(found, Ejection):
             self.finder.take_pulse(found)
+        elif found.channel == "bp":
+            self._coverage["bp"].take_quality(replace(found, time_s=found.time_s - self._pairing.lag_s))
+            self._artery.take_quality(found)
         else:
-            self._coverage[found.channel].take_quality(found)
-            if found.channel == "bp":
-                self._artery.take_quality(found)
+            self._coverage["ecg"].take_quality(found)
 
     def _take_beat(self, beat: Heartbeat) -> None:
         if beat.time_s - self._beat_s > LEAST_PAUSE_S:
@@ -232,7 +236,8 @@ class CirculationTracker:
             self._end(self._pulseless.extend(self._pulse_s, shown, by_ecg=False))
 
     def _evidence_of_beats(self, time_s: float) -> set[Evidence]:
-        drained_s = self._drained.total_s(max(self._pulse_s, time_s - self._pause_s - SPARE_S), time_s)
+        from_s = max(self._pulse_s, time_s - self._pause_s - SPARE_S)
+        drained_s = self._drained.total_s(from_s, time_s - self._pairing.lag_s)
         complexes = self._complexes.goes_on(time_s)
         found: dict[Evidence, bool] = {
             "pulses": self._pulses.goes_on(time_s),

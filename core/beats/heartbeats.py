@@ -8,18 +8,15 @@ a full artery, or fills an empty one. Any other wave proves nothing.
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 from core.beats.artery import FILLED_AFTER_S, Artery
-from core.beats.pairing import CLUSTER_S, TYPICAL_DELAY_S
+from core.beats.pairing import CLUSTER_S, Ejection, Pairing, PendingQrs
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.events import Channel, Pulse, Qrs, is_doubtful
 
-# A pulse that peaks this long after a QRS is that beat's.
-OWN_PULSE_S = (0.1, 0.7)
-# By this long after a complex, its pulse has been found and weighed.
+# By this long after a complex, its pulse has been found and weighed, unless the pressure lags.
 SETTLED_S = 1.6
 # A wave that peaks under this may be the ventilator's, so it contradicts no silent ECG.
 LEAST_SYSTOLIC_MMHG = 30.0
@@ -48,38 +45,28 @@ class Heartbeat(NamedTuple):
     sure: bool
 
 
-@dataclass(slots=True)
-class Complex:
-    qrs: Qrs
-    own_shape: bool
-    # How long after it a wave peaked, and whether that proved to be a pulse.
-    delay_s: float | None = None
-    made_pulse: bool = False
-
-
 class HeartbeatFinder:
-    def __init__(self, artery: Artery) -> None:
+    def __init__(self, artery: Artery, pairing: Pairing) -> None:
         # The latest waves that were shown to be no heartbeat.
         self._refuted: deque[tuple[type, float]] = deque(maxlen=32)
         # The times of each channel's latest waves that proved nothing.
         self.unexplained_s: dict[Channel, deque[float]] = {"ecg": deque(maxlen=64), "bp": deque(maxlen=64)}
         self.latest_s = -math.inf
-        self._artery = artery
-        self._complexes: deque[Complex] = deque(maxlen=16)
+        self._artery, self._pairing = artery, pairing
+        self._complexes: deque[PendingQrs] = deque(maxlen=16)
         self._likenesses: deque[float] = deque(maxlen=REMEMBERED_COMPLEXES)
         self._waves: deque[Pulse] = deque(maxlen=8)
-        self._odd: deque[Complex] = deque()
-        self._unproven: deque[Pulse] = deque()
+        self._odd: deque[PendingQrs] = deque()
+        self._unproven: deque[Ejection] = deque()
         self._pulse_s = -math.inf
-        self._delay_s = TYPICAL_DELAY_S
 
     def is_waiting(self, time_s: float) -> bool:
         """Whether a wave from before `time_s` may yet prove to be a pulse."""
-        return bool(self._unproven) and self._unproven[0].time_s - self._delay_s < time_s
+        return bool(self._unproven) and self._unproven[0].beat_s < time_s
 
     def is_undecided(self, wave: Qrs | Pulse) -> bool:
         if isinstance(wave, Pulse):
-            return bool(self._unproven) and wave.time_s >= self._unproven[0].time_s
+            return bool(self._unproven) and wave.time_s >= self._unproven[0].pulse.time_s
         return any(odd.qrs.time_s == wave.time_s and self._is_late(wave.time_s) for odd in self._odd)
 
     def is_refuted(self, wave: Qrs | Pulse) -> bool:
@@ -90,8 +77,9 @@ class HeartbeatFinder:
         times_s = [each.qrs.time_s for each in self._complexes][-2 * FAST_WAVES :]
         return bool(times_s) and time_s - times_s[-1] < SETTLED_S and _run(times_s, FAST_S) > FAST_WAVES
 
-    def take_qrs(self, qrs: Qrs, *, pressure_watches: bool) -> Heartbeat | None:
-        found = Complex(qrs, not is_doubtful(qrs) and self._has_own_shape(qrs))
+    def take_qrs(self, found: PendingQrs, *, pressure_watches: bool) -> Heartbeat | None:
+        qrs = found.qrs
+        found.own_shape = not is_doubtful(qrs) and self._has_own_shape(qrs)
         self._complexes.append(found)
         if found.own_shape or (not pressure_watches and self._is_in_rhythm(qrs)):
             return self._beat("ecg", qrs.time_s, sure=found.own_shape)
@@ -99,37 +87,31 @@ class HeartbeatFinder:
         self.unexplained_s["ecg"].append(qrs.time_s)
         return None
 
-    def take_pulse(self, pulse: Pulse) -> None:
-        self._waves.append(pulse)
-        self._unproven.append(pulse)
+    def take_pulse(self, ejection: Ejection) -> None:
+        self._waves.append(ejection.pulse)
+        self._unproven.append(ejection)
 
     def settle(self, time_s: float, *, ecg_watches: bool, refuting: bool) -> list[tuple[Heartbeat, Pulse]]:
         """The waves that have now proved to be pulses. If `refuting`, an odd complex needs one to count."""
         proven = []
-        while self._unproven:
-            pulse = self._unproven[0]
-            source = self._source(pulse)
+        while self._unproven and (ejection := self._unproven[0]).settled:
+            pulse, source, lag_s = ejection.pulse, ejection.source, self._pairing.lag_s
             is_pulse = self._is_pulse(pulse, source, time_s, ecg_watches=ecg_watches)
             if is_pulse is None:
                 break
             self._unproven.popleft()
-            if source:
-                source.delay_s = pulse.time_s - source.qrs.time_s
             if is_pulse:
                 if source:
                     source.made_pulse = True
-                    self._delay_s += (
-                        0.1 * source.own_shape * (pulse.time_s - source.qrs.time_s - self._delay_s)
-                    )
                 self._pulse_s = pulse.time_s
-                beat_s = source.qrs.time_s if source else pulse.time_s - self._delay_s
-                proven.append((self._beat("bp", beat_s, sure=not is_doubtful(pulse)), pulse))
+                proven.append((self._beat("bp", ejection.beat_s, sure=not is_doubtful(pulse)), pulse))
             else:
-                self.unexplained_s["bp"].append(pulse.time_s)
+                self.unexplained_s["bp"].append(pulse.time_s - lag_s)
                 followed = source is not None and source.own_shape
-                if not followed and (self._is_late(pulse.time_s) or not self._artery.is_full(pulse)):
+                if not followed and (self._is_late(pulse.time_s - lag_s) or not self._artery.is_full(pulse)):
                     self._refuted.append((Pulse, pulse.time_s))
-        while self._odd and (self._odd[0].made_pulse or time_s - self._odd[0].qrs.time_s >= SETTLED_S):
+        settled_s = time_s - SETTLED_S - max(self._pairing.lag_s, 0)
+        while self._odd and (self._odd[0].made_pulse or self._odd[0].qrs.time_s <= settled_s):
             odd = self._odd.popleft()
             alone = not odd.made_pulse and self._is_late(odd.qrs.time_s) and not self._is_racing(odd.qrs)
             if alone and refuting:
@@ -168,16 +150,8 @@ class HeartbeatFinder:
         after_s = [-time_s for time_s in reversed(times_s[index:])]
         return _run(times_s[: index + 1], FAST_S) + _run(after_s, FAST_S) - 1 > FAST_WAVES
 
-    def _source(self, pulse: Pulse) -> Complex | None:
-        near = [
-            each
-            for each in self._complexes
-            if OWN_PULSE_S[0] <= pulse.time_s - each.qrs.time_s <= OWN_PULSE_S[1]
-        ]
-        return max(reversed(near), key=lambda each: each.own_shape, default=None)
-
     def _is_pulse(
-        self, pulse: Pulse, source: Complex | None, time_s: float, *, ecg_watches: bool
+        self, pulse: Pulse, source: PendingQrs | None, time_s: float, *, ecg_watches: bool
     ) -> bool | None:
         """None until the pressure after the wave is known."""
         if pulse.corrected:
@@ -199,15 +173,16 @@ class HeartbeatFinder:
             return None
         return self._artery.was_filled_by(pulse)
 
-    def _comes_when_due(self, pulse: Pulse, source: Complex | None) -> bool:
+    def _comes_when_due(self, pulse: Pulse, source: PendingQrs | None) -> bool:
         """A jerk shakes both channels at once, where a pulse takes time to reach the finger."""
-        return source is not None and pulse.time_s - source.qrs.time_s > self._delay_s - 2 * CLUSTER_S
+        return source is not None and pulse.time_s - source.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
 
-    def _keeps_step(self, pulse: Pulse, source: Complex) -> bool:
+    def _keeps_step(self, pulse: Pulse, source: PendingQrs) -> bool:
         """Whether the complex before had a wave at the same delay. One jerk may follow a QRS by chance."""
         earlier = [each for each in self._complexes if each.qrs.time_s < source.qrs.time_s]
-        delay_s = earlier[-1].delay_s if earlier else None
-        return delay_s is not None and abs(pulse.time_s - source.qrs.time_s - delay_s) < CLUSTER_S
+        if not earlier or not (wave := earlier[-1].pulse):
+            return False
+        return abs(pulse.time_s - source.qrs.time_s - (wave.time_s - earlier[-1].qrs.time_s)) < CLUSTER_S
 
     def _keeps_pace(self, pulse: Pulse) -> bool:
         waves = [wave for wave in self._waves if wave.time_s <= pulse.time_s][-PACED_WAVES + 1 :]

@@ -9,19 +9,16 @@ from typing import Literal
 from core.beats import cross_check
 from core.beats.ectopics import EctopicFinder
 from core.beats.heartbeats import HeartbeatFinder
-from core.beats.pairing import Ejection, Pairing, PendingQrs
+from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
 from core.beats.recent_pulses import RecentPulses
 from core.beats.rhythm import RhythmClassifier
 from core.beats.spikes import SpikeFinder
-from core.beats.stand_in import pulse_stands_in
 from core.events import (
     VERDICT_S,
-    Detection,
     Pulse,
     PulseVerdict,
     Qrs,
     QrsVerdict,
-    Quality,
     Rhythm,
     Verdict,
     is_doubtful,
@@ -58,39 +55,27 @@ class BeatJudge:
     A verdict's beat has no interval if that began at an artifact or spans a beat that was missed.
     """
 
-    def __init__(self, settings: RhythmSettings, heartbeats: HeartbeatFinder) -> None:
+    def __init__(self, settings: RhythmSettings, pairing: Pairing, heartbeats: HeartbeatFinder) -> None:
         self._settings, self._heartbeats = settings, heartbeats
         # Whether each channel's last verdict was on a wave from which no interval can be timed.
         self._after_false = {"ecg": False, "bp": False}
         self._classifier = RhythmClassifier()
-        self._pairing = Pairing()
+        self._pairing = pairing
         self._qrs_ectopics = EctopicFinder(settings.prematurity)
         self._pulse_ectopics = EctopicFinder(settings.prematurity)
         self._spikes = SpikeFinder()
         self._beats: deque[PendingQrs] = deque()
         self._ejections: deque[Ejection] = deque()
-        self._standing_in: deque[bool] = deque()
         self._recent = RecentPulses(self._pairing, heartbeats)
         self._last_judged: Ejection | None = None
         self._after_distorted = False
-        self._after_doubtful_qrs = False
-        self._after_doubtful_pulse = False
-        self._trusted_qrs_s = -math.inf
-        self._ecg_readable = False
         self._pulse_pressure_mmhg: float | None = None
 
-    def advance(self, time_s: float, detections: Sequence[Detection]) -> list[Verdict]:
-        """Takes the detections made since the last call, and returns the verdicts that are now due."""
-        for found in detections:
-            if isinstance(found, Qrs):
-                self._take_qrs(found)
-            elif isinstance(found, Pulse):
-                self._take_pulse(found)
-            else:
-                self._take_quality(found)
+    def advance(self, time_s: float, records: Sequence[Paired]) -> list[Verdict]:
+        """Takes the pairing's records since the last call, and returns the verdicts that are now due."""
+        for record in records:
+            self._take(record)
         verdicts: list[Verdict] = []
-        if self._ejections and not self._ejections[-1].settled:
-            self._pairing.settle(time_s, has_ecg=self._ecg_readable)
         while self._beats and (qrs_verdict := self._judge_qrs(time_s)):
             verdicts.append(qrs_verdict)
         while self._ejections and (pulse_verdict := self._judge_pulse(time_s)):
@@ -100,46 +85,25 @@ class BeatJudge:
     def finish(self) -> list[Verdict]:
         """Judges the beats that still wait."""
         self._recent.finish()
+        self._pairing.advance(math.inf, ())
         return self.advance(math.inf, ())
 
     @property
     def _rhythm(self) -> Rhythm:
         return self._classifier.rhythm if self._settings.assume == "detect" else self._settings.assume
 
-    def _take_quality(self, quality: Quality) -> None:
-        if quality.channel == "ecg":
-            self._ecg_readable = quality.state != "lost"
-        else:
-            self._recent.push(quality)
-
-    def _take_qrs(self, qrs: Qrs) -> None:
-        doubtful = is_doubtful(qrs)
-        if qrs.rr_ms is not None and (not qrs.rr_ms > 0 or (self._after_doubtful_qrs and not doubtful)):
-            qrs = replace(qrs, rr_ms=None)
-        self._after_doubtful_qrs = doubtful
-        self._ecg_readable = True
-        beat = PendingQrs(qrs)
-        self._beats.append(beat)
-        self._pairing.add_beat(beat)
-        if not doubtful:
-            self._trusted_qrs_s = qrs.time_s
-            self._classifier.push(qrs)
-
-    def _take_pulse(self, pulse: Pulse) -> None:
-        doubtful = is_doubtful(pulse)
-        if pulse.interval_ms is not None and (
-            not pulse.interval_ms > 0 or (self._after_doubtful_pulse and not doubtful)
-        ):
-            pulse = replace(pulse, interval_ms=None)
-        self._after_doubtful_pulse = doubtful
-        stands_in = pulse_stands_in(pulse.time_s, self._trusted_qrs_s)
-        self._standing_in.append(stands_in)
-        ejection = Ejection(pulse)
-        self._ejections.append(ejection)
-        self._recent.push(ejection)
-        self._pairing.add_pulse(ejection)
-        if not doubtful and stands_in:
-            self._classifier.push(pulse)
+    def _take(self, record: Paired) -> None:
+        if isinstance(record, PendingQrs):
+            self._beats.append(record)
+            if not is_doubtful(record.qrs):
+                self._classifier.push(record.qrs)
+        elif isinstance(record, Ejection):
+            self._ejections.append(record)
+            self._recent.push(record)
+            if record.stands_in and not is_doubtful(record.pulse):
+                self._classifier.push(record.pulse)
+        elif record.channel == "bp":
+            self._recent.push(record)
 
     def _judge_qrs(self, time_s: float) -> QrsVerdict | None:
         """The verdict on the oldest waiting QRS, or None if it must wait on."""
@@ -199,7 +163,6 @@ class BeatJudge:
         if time_s < pulse.time_s + DEADLINE_S and self._must_wait(ejection, after):
             return None
         self._ejections.popleft()
-        stands_in = self._standing_in.popleft()
         if self._after_false["bp"]:
             pulse = replace(pulse, interval_ms=None)
         is_false = self._heartbeats.is_refuted(pulse) or self._is_extra(ejection, after)
@@ -221,7 +184,8 @@ class BeatJudge:
             return PulseVerdict(pulse, "artifact", self._rhythm, qrs=qrs)
         if not ectopic:
             self._pulse_pressure_mmhg = pulse.sap_mmhg - pulse.dap_mmhg
-        return PulseVerdict(pulse, "ectopic" if ectopic else "ok", self._rhythm, stands_in, qrs)
+        status: Literal["ok", "ectopic"] = "ectopic" if ectopic else "ok"
+        return PulseVerdict(pulse, status, self._rhythm, ejection.stands_in, qrs, beat_s=ejection.beat_s)
 
     def _must_wait(self, ejection: Ejection, after: Ejection | None) -> bool:
         pulse, source = ejection.pulse, ejection.source

@@ -1,12 +1,16 @@
-"""Gives each pulse to the QRS that made it, learning the patient's delay between them."""
+"""Gives each pulse to the QRS that made it, learning the patient's delay between them.
+
+This is the only pairing. The alarms and the judge read its pairs, and the table and review read the verdicts.
+"""
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.events import Pulse, Qrs
+from core.events import Detection, Pulse, Qrs, Quality, is_doubtful
 from core.inputs import Floats
 
 # The delay from R wave to systolic peak at the finger, used until the patient's own delay is known.
@@ -32,6 +36,8 @@ INTERVAL_ERROR_S = 0.015
 DISTANCE_PENALTY = 0.25
 # If under this share of pulses find a QRS, the channels are out of step and a missing pulse means nothing.
 IN_STEP_SHARE = 0.7
+# A pulse speaks for the heart's rate and rhythm when its beat is this long after the last trusted QRS.
+ECG_SILENT_S = 2.7
 
 
 @dataclass(slots=True)
@@ -40,6 +46,9 @@ class PendingQrs:
 
     qrs: Qrs
     pulse: Pulse | None = None
+    # Whether it looks like the patient's latest complexes, and whether its wave proved to be a pulse.
+    own_shape: bool = False
+    made_pulse: bool = False
     # None until judged.
     ectopic: bool | None = None
     # Its verdict rests on its own interval or on a reviewer's word, and so holds for its pulse too.
@@ -55,8 +64,14 @@ class Ejection:
     """A pulse, and its QRS once that is found."""
 
     pulse: Pulse
+    # The time of its QRS, or where the delay puts one that the ECG did not show.
+    beat_s: float
+    stands_in: bool
     source: PendingQrs | None = None
     settled: bool = False
+
+
+Paired = PendingQrs | Ejection | Quality
 
 
 def likeliest_delay(beats: Floats, pulses: Floats, current_s: float) -> float | None:
@@ -87,33 +102,76 @@ class Pairing:
         self._pulse_times: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_PULSES)
         self._found: deque[bool] = deque(maxlen=REMEMBERED_PULSES)
         self._count = 0
+        self._has_ecg = False
+        self._trusted_qrs_s = self._pulse_beat_s = -math.inf
+        self._after_doubt = {"ecg": False, "bp": False}
 
     @property
     def in_step(self) -> bool:
         """Whether the recent pulses follow R waves at a steady delay."""
         return len(self._found) >= RELEARN_PULSES and sum(self._found) >= IN_STEP_SHARE * len(self._found)
 
-    def add_beat(self, beat: PendingQrs) -> None:
-        self._beats.append(beat)
-        self._beat_times.append((beat.qrs.time_s, (beat.qrs.rr_ms or math.nan) / 1000))
+    @property
+    def lag_s(self) -> float:
+        """How much later than is typical the pressure comes, mostly because one of the devices lags."""
+        return self.delay_s - TYPICAL_DELAY_S
 
-    def add_pulse(self, ejection: Ejection) -> None:
-        self._waiting.append(ejection)
+    @property
+    def pulse_stands_in(self) -> bool:
+        return self._pulse_beat_s - self._trusted_qrs_s > ECG_SILENT_S
 
-    def settle(self, time_s: float, *, has_ecg: bool) -> None:
+    def advance(self, time_s: float, detections: Sequence[Detection]) -> list[Paired]:
+        """Returns a record of each detection, which is completed in place once its partner is known."""
+        records: list[Paired] = []
+        for found in detections:
+            if isinstance(found, Qrs):
+                records.append(self._add_qrs(found))
+            elif isinstance(found, Pulse):
+                records.append(self._add_pulse(found))
+            else:
+                records.append(found)
+                if found.channel == "ecg":
+                    self._has_ecg = found.state != "lost"
+        self._settle(time_s)
+        return records
+
+    def _add_qrs(self, qrs: Qrs) -> PendingQrs:
+        if self._is_untimed("ecg", qrs, qrs.rr_ms):
+            qrs = replace(qrs, rr_ms=None)
+        self._has_ecg = True
+        if not is_doubtful(qrs):
+            self._trusted_qrs_s = qrs.time_s
+        self._beats.append(PendingQrs(qrs))
+        self._beat_times.append((qrs.time_s, (qrs.rr_ms or math.nan) / 1000))
+        return self._beats[-1]
+
+    def _add_pulse(self, pulse: Pulse) -> Ejection:
+        if self._is_untimed("bp", pulse, pulse.interval_ms):
+            pulse = replace(pulse, interval_ms=None)
+        self._pulse_beat_s = pulse.time_s - self.delay_s
+        self._waiting.append(Ejection(pulse, self._pulse_beat_s, self.pulse_stands_in))
+        return self._waiting[-1]
+
+    def _is_untimed(self, channel: str, beat: Qrs | Pulse, interval_ms: float | None) -> bool:
+        """Whether the beat states an interval that is impossible, or that began at a doubtful wave."""
+        after_doubt, self._after_doubt[channel] = self._after_doubt[channel], is_doubtful(beat)
+        return interval_ms is not None and (not interval_ms > 0 or (after_doubt and not is_doubtful(beat)))
+
+    def _settle(self, time_s: float) -> None:
         """Pairs the pulses whose QRS can no longer be in doubt."""
         while self._waiting:
             ejection = self._waiting[0]
             peak_s = ejection.pulse.time_s
             beat = self._nearest_free_beat(peak_s)
             certain = beat is not None and abs(peak_s - beat.qrs.time_s - self.delay_s) < CERTAIN_S
-            if has_ecg and not certain and time_s < peak_s - self.delay_s + QRS_REPORTED_S:
+            if self._has_ecg and not certain and time_s < peak_s - self.delay_s + QRS_REPORTED_S:
                 return
             self._waiting.popleft()
             ejection.source, ejection.settled = beat, True
             if beat is not None:
-                beat.pulse = ejection.pulse
-            if has_ecg and not ejection.pulse.doubtful:
+                beat.pulse, ejection.beat_s = ejection.pulse, beat.qrs.time_s
+                ejection.stands_in &= is_doubtful(beat.qrs)
+            if self._has_ecg and not ejection.pulse.doubtful:
                 self._learn(ejection.pulse, found=beat is not None)
 
     def _nearest_free_beat(self, peak_s: float) -> PendingQrs | None:

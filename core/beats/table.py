@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.beats.calibration import Shift
+from core.beats.pairing import TOLERANCE_S
 from core.beats.series import BeatSeries, SeriesLog
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Verdict
 
@@ -43,14 +44,13 @@ PULSE_COLUMNS: Columns = {
     "dap_mmhg": (float, lambda verdict: verdict.pulse.dap_mmhg),
     "map_mmhg": (float, lambda verdict: verdict.pulse.map_mmhg),
     "qrs_s": (float, lambda verdict: verdict.qrs and verdict.qrs.time_s),
+    "beat_s": (float, lambda verdict: verdict.beat_s),
     "arrival_ms": (float, _arrival_ms),
     "stands_in": (bool, lambda verdict: verdict.stands_in),
     "shift_mmhg": (float, lambda verdict: verdict.pulse.shift_mmhg),
     "ejection_ms": (float, lambda verdict: verdict.pulse.ejection_ms),
     "sv_ml": (float, lambda verdict: verdict.pulse.sv_ml),
 }
-# A pulse peaks within this long of its QRS. A later one belongs to a beat that the ECG did not show.
-OWN_PULSE_S = 0.9
 
 
 class GrowingRows:
@@ -125,12 +125,13 @@ class BeatTable:
         qrs, pulses = between(self.qrs, start_s, end_s), between(self.pulses, start_s - 60, end_s)
         pulses = pulses[pulses["label"] != "artifact"]
         starts_s = qrs["time_s"] - qrs["interval_ms"] / 1000
-        peaks_s = pulses["time_s"]
-        hides_a_beat = peaks_s.searchsorted(starts_s + OWN_PULSE_S, "right") < peaks_s.searchsorted(
-            qrs["time_s"]
+        unshown_s = np.sort(pulses["beat_s"][np.isnan(pulses["qrs_s"])])
+        # A pulse that is due at either end of an interval is that complex's own, and was badly timed.
+        hides_a_beat = unshown_s.searchsorted(starts_s + 2 * TOLERANCE_S) < unshown_s.searchsorted(
+            qrs["time_s"] - TOLERANCE_S
         )
         qrs = qrs[(qrs["label"] != "artifact") & (qrs["interval_ms"] > 0) & ~hides_a_beat]
-        pulses = pulses[pulses["stands_in"] & (pulses["interval_ms"] > 0) & (peaks_s >= start_s)]
+        pulses = pulses[pulses["stands_in"] & (pulses["interval_ms"] > 0) & (pulses["time_s"] >= start_s)]
         times_s, values = (np.concatenate((qrs[name], pulses[name])) for name in ("time_s", "interval_ms"))
         order = np.argsort(times_s, kind="stable")
         return BeatSeries(times_s[order], values[order]), order >= len(qrs)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from core.beats.stand_in import pulse_stands_in
+from core.beats.pairing import Pairing
 from core.detect.breathing.meter import BreathingMeter
 from core.events import Channel, Flow, Pulse, Qrs, QrsVerdict, Rhythm, Vitals
 from core.moment import Moment
@@ -40,7 +40,8 @@ UNKNOWN_PRESSURES = Pressures(None, None, None)
 class RecentBeats:
     """The last few seconds of trusted beats, taken at detection so that no number waits for a verdict."""
 
-    def __init__(self) -> None:
+    def __init__(self, pairing: Pairing) -> None:
+        self._pairing = pairing
         # As they stood on the latest whole second.
         self.ecg_bpm: float | None = None
         self.pulse_bpm: float | None = None
@@ -83,8 +84,7 @@ class RecentBeats:
         return self._rhythm if moment.time_s - self._judged_s < RHYTHM_STALE_S else "unknown"
 
     def heart_rate_bpm(self) -> float | None:
-        ecg, bp = self._intervals["ecg"], self._intervals["bp"]
-        stands_in = ecg and bp and pulse_stands_in(bp[-1][0], ecg[-1][0])
+        stands_in = self._pairing.pulse_stands_in and self._intervals["bp"]
         return (None if stands_in else self.ecg_bpm) or self.pulse_bpm
 
     def _rate_bpm(self, moment: Moment, channel: Channel) -> float | None:

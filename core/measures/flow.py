@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from core.beats.pairing import TOLERANCE_S, TYPICAL_DELAY_S
 from core.beats.table import BeatTable
 from core.detect.pressure.ejection import AFTER_S, EjectionTime
 from core.events import Flow, Observation, PulseVerdict, Verdict
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
 SAME_PULSE_S = 0.05
 # An ejection time that has not come by this long after its peak never will.
 WAIT_S = AFTER_S + 0.1
-# A beat's R wave or upstroke comes within this long before its pulse's peak.
-OWN_BEAT_S = 0.6
 # A reference that is still being collected is brought up to date this often.
 GROWING_S = 5.0
 # The bedside's percentages are means over this long, which spans two breaths.
@@ -91,7 +90,8 @@ class EjectionPairing:
         peak_s, latest = verdict.pulse.time_s, None
         while self._volumes and self._volumes[0].time_s <= peak_s + SAME_PULSE_S:
             latest = self._volumes.popleft()
-        if latest is None or latest.time_s < peak_s - OWN_BEAT_S:
+        # The device that gives the wave also times the volume, so no lag comes between them.
+        if latest is None or latest.time_s < peak_s - TYPICAL_DELAY_S - TOLERANCE_S:
             return verdict
         return replace(verdict, pulse=replace(verdict.pulse, sv_ml=latest.sv_ml))
 

@@ -12,7 +12,7 @@ from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Verdict
 from core.inputs import Floats
 
 _ROW = np.dtype(
-    [(name, np.float64) for name in ("time_s", "interval_ms", "sap_mmhg", "dap_mmhg")]
+    [(name, np.float64) for name in ("time_s", "interval_ms", "sap_mmhg", "dap_mmhg", "delay_s")]
     + [(name, np.bool_) for name in ("ectopic", "artifact", "no_pulse", "corrected", "af")]
 )
 
@@ -30,7 +30,8 @@ def _row(verdict: Verdict) -> tuple[float | bool | None, ...]:
     pressures = (beat.sap_mmhg, beat.dap_mmhg) if isinstance(beat, Pulse) else (None, None)
     no_pulse = not isinstance(verdict, PulseVerdict) and verdict.has_pulse is False
     flags = (label == "ectopic", label == "artifact", no_pulse, beat.corrected, verdict.rhythm == "af")
-    return (beat.time_s, interval_ms(beat), *pressures, *flags)
+    delay_s = beat.time_s - verdict.qrs.time_s if isinstance(beat, Pulse) and verdict.qrs else None
+    return (beat.time_s, interval_ms(beat), *pressures, delay_s, *flags)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

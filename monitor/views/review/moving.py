@@ -94,7 +94,7 @@ def _to_channel(review: ReviewState, channel: Channel) -> None:
     if channel == review.channel:
         return
     tracks = review.analysis.tracks
-    due_s = review.cursor_s + pulse_delay_s(tracks["ecg"], tracks["bp"]) * (1 if channel == "bp" else -1)
+    due_s = review.cursor_s + pulse_delay_s(tracks["bp"]) * (1 if channel == "bp" else -1)
     partner = tracks[channel].nearest(due_s, 0.25)
     review.go(beat_of(partner).time_s if partner else due_s, channel)
 

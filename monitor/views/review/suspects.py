@@ -49,7 +49,7 @@ def find_suspects(
     `bumps_s` are the peaks of the pressure.
     """
     ecg, bp = tracks["ecg"], tracks["bp"]
-    delay_s = pulse_delay_s(ecg, bp)
+    delay_s = pulse_delay_s(bp)
     found = [
         *(suspect for channel, track in tracks.items() for suspect in _splits(channel, track)),
         *_without_qrs(ecg, bp, delay_s),
@@ -71,11 +71,9 @@ def find_suspects(
     return sorted(suspect for _, suspect in places.values())
 
 
-def pulse_delay_s(ecg: ChannelBeats, bp: ChannelBeats) -> float:
-    """The usual time from a QRS to the next systolic peak."""
-    before = ecg.times_s.searchsorted(bp.times_s) - 1
-    delays_s = bp.times_s[before >= 0] - ecg.times_s[before[before >= 0]]
-    delays_s = delays_s[delays_s < 2.0]
+def pulse_delay_s(bp: ChannelBeats) -> float:
+    """The usual time from a QRS to the pulse that the analysis paired with it."""
+    delays_s = bp.rows["delay_s"][np.isfinite(bp.rows["delay_s"])]
     return float(np.median(delays_s)) if len(delays_s) else TYPICAL_DELAY_S
 
 
