@@ -1,20 +1,46 @@
-"""Who the patient is, and what the physician wrote. Only the bedside, review and the report show these."""
+"""Who the patient is, and what the physician wrote. Only screens, `list` and the report show these."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Details:
     """Each is text as it was typed, and empty if it was not."""
 
-    # The patient's name or number.
     name: str = ""
     birth_date: str = ""
     operator: str = ""
     indication: str = ""
     medication: str = ""
     conclusion: str = ""
+    # The patient's number in the hospital.
+    id: str = ""
+    sex: str = ""
+    referrer: str = ""
+    physician: str = ""
 
     def __repr__(self) -> str:
         """Shows none of them, so that no log or traceback can."""
         return "Details(...)"
+
+    def changes_from(self, before: "Details") -> dict[str, str]:
+        """The fields that differ. Saving only these keeps what someone else has saved meanwhile."""
+        return {name: text for name, text in asdict(self).items() if text != getattr(before, name)}
+
+
+def chosen_age(ages: Sequence[int], given_years: float | None) -> tuple[float | None, list[str]]:
+    """Returns the age to analyse with, and a notice if there is a conflict or a doubt.
+
+    `ages` are those that the birth date allows, lowest first. They outrank an age that was given.
+    """
+    if not ages or (given_years is not None and int(given_years) in ages):
+        return given_years, []
+    allowed = " or ".join(map(str, ages))
+    if given_years is not None:
+        notice = f"The age was given as {given_years:g}, but the birth date gives {allowed}."
+    elif len(ages) > 1:
+        notice = f"The birth date gives an age of {allowed}. Write it as YYYY-MM-DD to settle which."
+    else:
+        return float(ages[0]), []
+    return float(ages[0]), [f"{notice} An age of {ages[0]} is used."]

@@ -16,6 +16,7 @@ from core.analyzer import Analyzer
 from core.beat_rows import beat_rows
 from core.config import configured
 from core.corrections import Correction
+from core.details import chosen_age
 from core.events import PHASES, Alert, Breathing, Channel, Event, LfRatio, Mark, Phase, Vitals, Window
 from core.findings.criteria import Finding
 from core.inputs import Beats, Floats, Input, Samples
@@ -71,6 +72,8 @@ class Recorded(Protocol):
     def marks(self) -> Sequence[Mark]: ...
     @property
     def signals(self) -> Mapping[Channel, Signal]: ...
+    @property
+    def ages(self) -> Sequence[int]: ...
     def source(self) -> dict[str, Any]: ...
     def batches(self) -> Iterator[list[Input]]: ...
 
@@ -125,6 +128,8 @@ class Study:
     def __init__(
         self, recording: Recorded, settings: Settings, *, windows: bool = True, corrected: bool = True
     ) -> None:
+        age_years, self.age_notices = chosen_age(recording.ages, settings.age_years)
+        settings = dataclasses.replace(settings, age_years=age_years)
         self.recording, self.settings = recording, settings
         corrections = recording.corrections if corrected else ()
         self._analyzer = Analyzer(settings, corrections, windows=windows, gather_s=GATHER_S)
@@ -254,6 +259,7 @@ class Study:
         absent = self.assessment.absent.items()
         return [
             *self.recording.notices,
+            *self.age_notices,
             *(f"Segment {name} is left out: {why}." for name, why in absent),
             *(shift.text for shift in self.beats.shifts if shift.mmhg is None),
             *self.quality.notices,

@@ -1,91 +1,133 @@
-"""Keeps a test's details: inside a session file, or beside any other recording and its corrections.
+"""Keeps a test's details: inside a session file, or in a sidecar of any other recording.
 
-They have a file of their own, so that corrections can be shared and analysed without a name.
+They have a sidecar of their own, so that corrections can be shared and analysed without a name.
 """
 
+import contextlib
 import json
-import os
-from dataclasses import asdict, fields
-from pathlib import Path
+import re
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from datetime import date, datetime
 from typing import Any
 
+from core.checked import checked
 from core.details import Details
 from core.errors import InputError
-from devices.corrections import corrections_path
-from devices.files.atomic import replacing
+from devices.dates import modified_at, started_at
 from devices.recording import Recording
-from devices.session.schema import connected, stored_version, writing
-from devices.session.writer import write_details
+from devices.session.schema import connected, read_details, write_details, writing
+from devices.sidecars import Sidecar
+from devices.source import content_of
 
-FILE_VERSION = 1
-MOST_BYTES = 1 << 20
-
-
-def details_path(recording: Recording) -> Path | None:
-    """Where the details are or would be. None for a recording that is not a local file."""
-    path = corrections_path(recording)
-    if path is None or path == recording.path:
-        return path
-    return path.with_name(f"{path.name.removesuffix('.corrections.json')}.details.json")
+DETAILS = Sidecar("details", version=2, mode=0o600)
+details_path = DETAILS.path
+OLDEST_YEARS = 130
 
 
 def load_details(recording: Recording) -> Details:
-    """Empty details if none were saved."""
-    path = details_path(recording)
-    if path is None or not path.exists():
-        return Details()
-    try:
-        stored = _from_session(path) if path == recording.path else _from_file(path)
-        texts = {field.name: stored.get(field.name, "") for field in fields(Details)}
-        if all(isinstance(text, str) for text in texts.values()):
-            return Details(**texts)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}).") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        pass
-    # The cause is left out, and not chained, because it may quote the details.
-    raise InputError(f"The test's details in {path} are damaged. Enter them again.")
+    """Returns empty details if none were saved."""
+    return _load(recording)[0]
 
 
-def save_details(recording: Recording, details: Details) -> None:
-    """Replaces all the details, wholly or not at all."""
+def save_details(recording: Recording, details: Details, shown: Details | None = None) -> None:
+    """Saves the fields that differ from those that were `shown`, or else all of them."""
     path = details_path(recording)
     if path is None:
         raise InputError(f"{recording.name} is not a local file, so details cannot be kept. Export it first.")
+    changes = asdict(details) if shown is None else details.changes_from(shown)
     if path == recording.path:
         with connected(path, write=True) as db, writing(db):
-            write_details(db, details)
+            write_details(db, changes)
         return
-    data = json.dumps({"version": FILE_VERSION, "details": asdict(details)}, indent=1).encode() + b"\n"
-    if len(data) > MOST_BYTES:
-        raise InputError("The test's details are longer than 1 MiB. Shorten them.")
+    day = None
+    with contextlib.suppress(InputError):
+        stored, day = _load(recording)
+        details = replace(stored, **changes)
+    # A copy of the file would have a later date, and the patient must not age with it.
+    fields = {"date": str(day or modified_at(recording).date()), "details": asdict(details)}
     try:
-        if details == Details():
-            path.unlink(missing_ok=True)
-            return
-        with replacing(path) as draft:
-            draft.touch(mode=0o600)
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+        DETAILS.save(recording, path, {} if details == Details() else fields)
     except OSError as error:
         raise InputError(f"{path} cannot be written ({error.strerror}).") from None
 
 
-def _from_session(path: Path) -> dict[str, Any]:
-    with connected(path) as db:
-        # As bytes, since SQLite's error for a text that is not UTF-8 quotes that text.
-        query = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM details"
-        rows = db.execute(query).fetchall() if stored_version(db) > 1 else []
-    return {key.decode(): json.loads(value) for key, value in rows}
+def details_saver(recording: Recording, shown: Details) -> Callable[[Details], None]:
+    """Returns the function with which a form that opened on `shown` saves each change."""
+    if recording.path:
+        # They belong to what is on the screen now, even if a device writes over the file later.
+        content_of(recording)
+
+    def save(details: Details) -> None:
+        nonlocal shown
+        save_details(recording, details, shown)
+        shown = details
+
+    return save
 
 
-def _from_file(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        content = json.loads(file.read(MOST_BYTES))
-    if content["version"] > FILE_VERSION:
-        raise InputError(f"{path} is from a newer tiltwatch. Open it with a newer version.")
-    return dict(content["details"])
+def with_ages(recording: Recording) -> Recording:
+    """Adds the ages that the birth date allows. Details that cannot be read only give a notice."""
+    try:
+        details, saved_day = _load(recording)
+    except InputError as error:
+        return replace(recording, notices=[*recording.notices, str(error)])
+    if not details.birth_date.strip():
+        return recording
+    started = started_at(recording)
+    day = started.date() if started else saved_day or modified_at(recording).date()
+    if ages := ages_on(details.birth_date, day):
+        return replace(recording, ages=ages)
+    notice = "The birth date gives no age on the day of the test. Write it as YYYY-MM-DD."
+    return replace(recording, notices=[*recording.notices, notice])
+
+
+def ages_on(birth_date: str, day: date) -> tuple[int, ...]:
+    """The ages in whole years that a birth date allows on `day`, lowest first. None if it is no date."""
+    ages = {
+        day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+        for born in birth_days(birth_date, day)
+    }
+    return tuple(sorted(age for age in ages if 0 < age <= OLDEST_YEARS))
+
+
+def birth_days(text: str, before: date) -> set[date]:
+    """The days that a typed date may mean: both readings of 3/4/2011, or both ends of a bare year."""
+    from dateutil import parser
+
+    text = re.sub(r"^(\d\d)(\d\d)((?:19|20)\d\d)$", r"\1/\2/\3", text.strip())
+    # Only with slashes or hyphens is the month ever written first, and after a year it always is.
+    day_first = [False] if re.match(r"\d{4}", text) else [True] if "." in text else [True, False]
+    days = set()
+    for first in day_first:
+        for default in (datetime(4, 1, 1), datetime(4, 12, 31)):
+            with contextlib.suppress(ValueError, OverflowError, ArithmeticError):
+                born = parser.parse(text, default=default, dayfirst=first, ignoretz=True).date()
+                if born > before and str(born.year) not in text:
+                    born = born.replace(year=born.year - 100)
+                days.add(born)
+    return {day for day in days if before.year - OLDEST_YEARS <= day.year}
+
+
+def _load(recording: Recording) -> tuple[Details, date | None]:
+    """The details, and the date that the file had when they were first saved beside it."""
+    path = details_path(recording)
+    if path is None:
+        return Details(), None
+    try:
+        if path == recording.path:
+            with connected(path) as db:
+                rows = read_details(db)
+            content: dict[str, Any] = {"details": {key.decode(): json.loads(value) for key, value in rows}}
+        else:
+            _, content = DETAILS.find(recording, path) or (path, {"details": {}})
+        day = date.fromisoformat(content["date"]) if "date" in content else None
+        return Details() if content["details"] == {} else checked(Details, content["details"]), day
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}).") from None
+    except (ValueError, TypeError, RecursionError):
+        pass
+    # The cause is left out, and not chained, because it may quote the details.
+    raise InputError(f"The test's details in {path.name} are damaged. Enter them again.")

@@ -1,21 +1,23 @@
 """A mark's fields in sessions, corrections and exports. A new field of `Mark` needs no change here."""
 
 import contextlib
+import dataclasses
 import json
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, get_args
 from urllib.parse import quote, unquote
 
+from core.checked import checked
 from core.events import Mark, MarkLabel
 from core.inputs import MAX_MAGNITUDE
 
 LABELS: dict[str, MarkLabel] = {label: label for label in get_args(MarkLabel)}
-# The type of each optional field, without its None.
+# Each optional field, and whether it is text.
 _FIELDS = {
-    name: get_args(hint)[0]
-    for name, hint in get_type_hints(Mark).items()
-    if name not in ("time_s", "label", "text")
+    each.name: get_args(each.type)[0] not in (bool, int, float)
+    for each in dataclasses.fields(Mark)
+    if each.default is None
 }
 _BRACKET = re.compile(rf"\[((?:(?:{'|'.join(_FIELDS)})=[^\s\]]* ?)*)\] ?")
 # Version 1 kept the answer to "usual symptoms?" as a label and these words.
@@ -28,7 +30,11 @@ _OLD_ANSWERS = {
 def fields_of(mark: Mark) -> dict[str, Any]:
     """The optional fields that have a value. A number that is not finite is none."""
     values = {name: getattr(mark, name) for name in _FIELDS}
-    return {name: value for name, value in values.items() if _fits(value, _FIELDS[name])}
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and (_FIELDS[name] or abs(value) < MAX_MAGNITUDE)
+    }
 
 
 def stored_mark(time_s: float, label: str, text: str, fields: Mapping[str, Any] | None) -> Mark:
@@ -37,12 +43,9 @@ def stored_mark(time_s: float, label: str, text: str, fields: Mapping[str, Any] 
         raise ValueError("a mark of an unknown kind")
     if fields is None and (label, text) in _OLD_ANSWERS:
         return Mark(time_s, "usual_symptoms", answer=_OLD_ANSWERS[label, text])
-    given = {name: value for name, value in dict(fields or {}).items() if value is not None}
-    known = {name: value for name, value in given.items() if name in _FIELDS}
-    for name, value in known.items():
-        if not _fits(value, _FIELDS[name]):
-            raise ValueError(f"a mark with an impossible {name}")
-    return Mark(time_s, LABELS[label], text, **known)
+    known = {name: value for name, value in dict(fields or {}).items() if name in _FIELDS}
+    mark = checked(Mark, {"time_s": 0, "label": label, **known}) if known else Mark(0.0, LABELS[label])
+    return dataclasses.replace(mark, time_s=time_s, text=text)
 
 
 def text_with_fields(mark: Mark) -> str:
@@ -65,12 +68,4 @@ def labelled_mark(time_s: float, label: MarkLabel, text: str) -> Mark:
 
 
 def _parsed(name: str, spelt: str) -> object:
-    return json.loads(spelt) if _FIELDS[name] in (bool, int, float) else unquote(spelt)
-
-
-def _fits(value: Any, kind: Any) -> bool:
-    if get_origin(kind) is Literal:
-        return value in get_args(kind)
-    if kind is float:
-        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < MAX_MAGNITUDE
-    return isinstance(value, kind)
+    return unquote(spelt) if _FIELDS[name] else json.loads(spelt)

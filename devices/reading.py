@@ -10,7 +10,8 @@ from pathlib import Path
 from core.corrections import corrected_marks
 from core.errors import InputError
 from core.events import Mark, MarkLabel
-from devices.corrections import load_corrections
+from devices.corrections import CORRECTIONS, load_corrections
+from devices.details import DETAILS, with_ages
 from devices.files import read_file
 from devices.recording import ReadOptions, Recording
 from devices.session.reader import read_session
@@ -63,15 +64,15 @@ def read_recording(
         raise InputError(f"{path} keeps its own marks under --raw. Leave out --raw or the marks' flags.")
     replaced = {mark.label for mark in flagged}
     marks = [*(mark for mark in recording.marks if mark.label not in replaced), *flagged]
+    options = given | {name: float(value) for name, value in numbers.items() if value is not None}
+    recording = with_ages(replace(recording, options=options | ({"raw": True} if raw else {})))
     corrections = () if raw else load_corrections(recording)
     return replace(
         recording,
         marks=corrected_marks(marks, corrections, flagged),
+        notices=[*recording.notices, *DETAILS.notices(recording), *CORRECTIONS.notices(recording)],
         corrections=corrections,
         live_batches=recording.live_batches if raw else None,
-        options=given
-        | {name: float(value) for name, value in numbers.items() if value is not None}
-        | ({"raw": True} if raw else {}),
     )
 
 

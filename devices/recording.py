@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from core.corrections import Correction
 from core.events import Channel, Mark
@@ -51,6 +51,13 @@ class ChannelInfo:
     used_as: Channel | None = None
 
 
+class Content(NamedTuple):
+    # A digest of the samples that are analysed, or of how a session began. It says which test this is.
+    fingerprint: str
+    # A digest of the bytes of its files, if it has any.
+    sha256: str | None
+
+
 class Signal(Protocol):
     def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
         """What there is in [start_s, end_s), in time order and in mV or mmHg. Any order of calls works."""
@@ -79,10 +86,14 @@ class Recording:
     options: Mapping[str, Any] = field(default_factory=dict)
     # In order of time.
     volumes: Sequence[DeviceVolume] = ()
+    # The patient's ages that the birth date allows, lowest first.
+    ages: Sequence[int] = ()
+    # By path, so that a copy of this object which names another file does not take it over.
+    known_content: dict[Path | None, Content] = field(default_factory=dict, compare=False, repr=False)
 
     def source(self) -> dict[str, Any]:
-        """What it was read from. This reads the file again, for its checksum."""
-        from devices.source import describe_source
+        """What it was read from. This reads the file again, for its fingerprint."""
+        from devices.provenance import describe_source
 
         return describe_source(self)
 

@@ -1,38 +1,62 @@
-"""What a result was made from, so that it can be checked and made again."""
+"""Tells one recording from another by its content, and finds the files that it is made of."""
 
 import hashlib
 import os
 import zlib
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from core.events import Pulse, Qrs
+from core.inputs import Beats, Samples
 from devices.files.formats import bids
 from devices.files.opening import main_path
 from devices.files.pairs import split_pair
-from devices.recording import Recording
+from devices.recording import BLOCK_S, Content, Recording
+from devices.session.schema import connected, is_session, read_meta
 
-LIBRARIES = ("numpy", "scipy", "pandas", "wfdb", "edfio")
 # What tiltwatch keeps beside a recording, which is no recording itself.
 BESIDE = (".corrections.json", ".details.json", ".tilt-wal", ".tilt-shm", ".tilt-lock")
 
 
-def describe_source(recording: Recording) -> dict[str, Any]:
-    """`source` in summary.json. A folder's name may be a patient's, so the path is given only as a digest."""
+def content_of(recording: Recording) -> Content:
+    """Reads the whole recording, the first time that it is asked."""
     path = recording.path
-    return {
-        "file": path and path.resolve().name,
-        "sha256": path and checksum(path),
-        "location": path and location(path),
-        "format": recording.format,
-        "channels": [
-            {"name": each.name, "unit": each.unit, "rate_hz": each.rate_hz, "used_as": each.used_as}
-            for each in recording.channels
-            if each.used_as
-        ],
-        "options": dict(recording.options),
-        "libraries": {name: metadata.version(name) for name in LIBRARIES},
-    }
+    if path not in recording.known_content:
+        recording.known_content[path] = Content(_fingerprint(recording), checksum(path) if path else None)
+    return recording.known_content[path]
+
+
+def _fingerprint(recording: Recording) -> str:
+    digest = hashlib.sha256()
+    if recording.path and is_session(recording.path):
+        # A session is one test from its first sample on, however long it grows.
+        with connected(recording.path) as db:
+            first = db.execute("SELECT data FROM samples ORDER BY id LIMIT 1").fetchone()
+            digest.update(repr((read_meta(db).get("started_unix_s"), first)).encode())
+        return digest.hexdigest()[:32]
+    for channel in sorted(recording.signals):
+        digest.update(channel.encode())
+        for start_s in np.arange(0.0, recording.duration_s, 5 * BLOCK_S).tolist():
+            for stretch in recording.signals[channel].read(start_s, start_s + 5 * BLOCK_S):
+                digest.update(_numbers(stretch))
+    return digest.hexdigest()[:32]
+
+
+def _numbers(stretch: Samples | Beats) -> bytes:
+    """Single precision forgives the rounding in which two spellings of a number differ."""
+    if isinstance(stretch, Samples):
+        values = stretch.values.astype("<f4")
+    else:
+        beats = [each for each in stretch.detections if isinstance(each, Qrs | Pulse)]
+        values = np.array([(round(each.time_s, 3), getattr(each, "sap_mmhg", None)) for each in beats], "<f4")
+    known = np.isfinite(values)
+    return (values if known.all() else values[known]).tobytes()
+
+
+def folder_digest(name: str) -> str:
+    """Enough to find a folder among its neighbours, and too little to tell whose name it bears."""
+    return hashlib.sha256(os.fsencode(os.path.normcase(name))).hexdigest()[:4]
 
 
 def main_file(file: str) -> Path:
@@ -55,7 +79,7 @@ def checksum(path: Path) -> str | None:
     """Of the file, or of a recording's several files one after another in the order of their names."""
     digest = hashlib.sha256()
     try:
-        files = _files(path)
+        files = files_of(path)
         for each in files:
             with each.open("rb") as file:
                 while block := file.read(1 << 20):
@@ -69,9 +93,9 @@ def _is_annotations(file: Path, header: Path) -> bool:
     return file.stem == header.stem and main_file(str(file)) == header
 
 
-def _files(path: Path) -> list[Path]:
+def files_of(path: Path) -> list[Path]:
     if not path.exists():
-        return [file for half in split_pair(str(path)) or () for file in _files(half)]
+        return [file for half in split_pair(str(path)) or () for file in files_of(half)]
     if path.is_dir():
         files = list(path.iterdir())
     elif path.suffix.lower() == ".hea":

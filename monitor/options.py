@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from core.config import with_values
+from core.details import chosen_age
 from core.settings import Settings
 from core.study import stored_settings
 from devices.reading import read_recording
@@ -131,4 +132,6 @@ def open_recording(file: str, args: argparse.Namespace) -> tuple[Recording, Sett
         down_s = flags.tilt_down_at_s if down_s is None else down_s
         raw = raw or flags.raw
     recording = read_recording(file, **asdict(options), tilt_at_s=up_s, tilt_down_at_s=down_s, raw=raw)
-    return recording, chosen_settings(args, config, stored_settings(recording))
+    settings = chosen_settings(args, config, stored_settings(recording))
+    age_years, notices = chosen_age(recording.ages, settings.age_years)
+    return replace(recording, notices=[*recording.notices, *notices]), replace(settings, age_years=age_years)

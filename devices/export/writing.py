@@ -64,7 +64,5 @@ def export(recording: Recording, beats: BeatTables, out: Path) -> list[str]:
         drafts = [stack.enter_context(replacing(target)) for target in targets]
         module.write(content, *drafts, **({"name": out.stem} if module is wfdb_record else {}))
     if (stale := corrections_path(replace(recording, path=out))) and stale.exists():
-        notices.append(
-            f"{stale} was made for an earlier {out.name} and would be applied to this one; delete it."
-        )
+        notices.append(f"{stale} was made for an earlier {out.name}; delete it unless this is the same test.")
     return list(dict.fromkeys(notices))

@@ -20,7 +20,7 @@ from core.signals import SIGNALS
 from core.timeline.timeline import Timeline
 from devices.marks import stored_mark
 from devices.recording import ChannelInfo, Recording, Signal
-from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected, stored_version
+from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected, read_meta, stored_version
 from devices.session.writer import Acknowledgement
 
 # No test lasts a month. A time beyond that is damage, and analysing up to it would never end.
@@ -51,7 +51,7 @@ def read_session(path: Path) -> Recording:
             if name not in SIGNALS:
                 notices.append(f"The channel {str(name)[:20]!r} is of no known kind, and is passed over.")
         faults = _faults_of_the_test(db)
-        config = dict(_meta(db)["settings"])
+        config = dict(read_meta(db)["settings"])
     return Recording(
         path.stem,
         "tiltwatch session",
@@ -95,7 +95,7 @@ class Interruption:
 
 def read_interruption(path: Path) -> Interruption:
     with connected(path) as db:
-        meta = _meta(db)
+        meta = read_meta(db)
         answers = db.execute(
             "SELECT time_s, action, start_s, NULL, kind, priority, message FROM acknowledgements "
             "LEFT JOIN alerts ON kind = alert_kind AND start_s = alert_start_s ORDER BY acknowledgements.id"
@@ -190,10 +190,6 @@ def _rows(db: sqlite3.Connection, table: str) -> Iterable[Any]:
         return db.execute(f"SELECT * FROM {joined} ORDER BY id")
     rows = db.execute(f"SELECT * FROM {table} ORDER BY id")
     return rows if table == "faults" else (row for row in rows if row[2] in SIGNALS)
-
-
-def _meta(db: sqlite3.Connection) -> dict[str, Any]:
-    return {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM meta")}
 
 
 def _samples(

@@ -1,10 +1,12 @@
 """The session file's tables, and how one is recognised and opened. docs/session.md describes the format."""
 
 import contextlib
+import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from core.errors import InputError
 
@@ -92,6 +94,23 @@ def writing(db: sqlite3.Connection) -> Iterator[None]:
                 db.execute(statement)
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         yield
+
+
+def read_meta(db: sqlite3.Connection) -> dict[str, Any]:
+    return {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM meta")}
+
+
+def read_details(db: sqlite3.Connection) -> list[tuple[bytes, bytes]]:
+    """Each key with its JSON. They are bytes, since SQLite's error for a text that is not UTF-8 quotes it."""
+    query = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM details"
+    return db.execute(query).fetchall() if stored_version(db) > 1 else []
+
+
+def write_details(db: sqlite3.Connection, changes: Mapping[str, str]) -> None:
+    # A name that was removed must not linger in the file's free space.
+    db.execute("PRAGMA secure_delete = ON")
+    rows = [(key, json.dumps(text)) for key, text in changes.items()]
+    db.executemany("INSERT OR REPLACE INTO details VALUES (?, ?)", rows)
 
 
 def connect(path: Path, *, write: bool = False) -> sqlite3.Connection:

@@ -8,7 +8,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -29,7 +29,9 @@ from devices.session.schema import (
     VERSION_1_TABLES,
     connect,
     make_durable,
+    read_details,
     stored_version,
+    write_details,
     writing,
 )
 
@@ -46,8 +48,9 @@ class Acknowledgement:
     alert: Alert | None
 
 
-# A list is one push to the analyzer. Details replace those stored before.
+# A list is one push to the analyzer. Of details, only what has changed since the last is stored.
 Entry = list[Input] | Alert | Acknowledgement | Details
+_Change = list[Input] | Alert | Acknowledgement | dict[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,8 +70,12 @@ class SessionWriter:
         self._first_path = path.resolve()
         self._spare: sqlite3.Connection | None = None
         self._last = self._last_spared = (0, 0)
-        self._unspared: list[Entry] = []
+        self._unspared: list[_Change] = []
         self._open(path, new=new)
+        # The details as the bedside knows them. A reviewer may save others in the file meanwhile.
+        self._details = Details()
+        with contextlib.suppress(ValueError, TypeError, sqlite3.Error):
+            self._details = Details(**{k.decode(): json.loads(v) for k, v in read_details(self._db)})
 
     @classmethod
     def create(cls, path: Path, settings: Mapping[str, Any], sources: Sequence[str]) -> Self:
@@ -106,9 +113,14 @@ class SessionWriter:
 
     def write(self, entries: Sequence[Entry]) -> None:
         """Stores all of them, or raises `sqlite3.Error` and stores none."""
-        self._last = _store(self._db, entries, self._last)
+        changes: list[_Change] = []
+        details = self._details
+        for entry in entries:
+            changes.append(entry.changes_from(details) if isinstance(entry, Details) else entry)
+            details = entry if isinstance(entry, Details) else details
+        self._last, self._details = _store(self._db, changes, self._last), details
         if self._spare:
-            self._unspared += entries
+            self._unspared += changes
             if len(self._unspared) >= SPARED_ENTRIES:
                 self._update_spare()
         # The log has grown, and only a size that was seen can be seen to shrink.
@@ -184,14 +196,14 @@ class SessionWriter:
         self._spare = None
 
 
-def _store(db: sqlite3.Connection, entries: Sequence[Entry], last: tuple[int, int]) -> tuple[int, int]:
+def _store(db: sqlite3.Connection, entries: Sequence[_Change], last: tuple[int, int]) -> tuple[int, int]:
     """One transaction. `last` is the id and the batch of the newest input, and the new ones are returned."""
     row_id, batch = last
     with writing(db):
         for entry in entries:
             if isinstance(entry, Alert):
                 _write_alert(db, entry)
-            elif isinstance(entry, Details):
+            elif isinstance(entry, dict):
                 write_details(db, entry)
             elif isinstance(entry, Acknowledgement):
                 about = (entry.alert.kind, entry.alert.start_s) if entry.alert else (None, None)
@@ -213,13 +225,6 @@ def _store(db: sqlite3.Connection, entries: Sequence[Entry], last: tuple[int, in
                         db.execute("INSERT INTO mark_fields VALUES (?, ?)", (row_id, json.dumps(fields)))
         db.execute("UPDATE meta SET value = ? WHERE key = 'written_unix_s'", (json.dumps(time.time()),))
     return row_id, batch
-
-
-def write_details(db: sqlite3.Connection, details: Details) -> None:
-    # A name that was removed must not linger in the file's free space.
-    db.execute("PRAGMA secure_delete = ON")
-    rows = [(key, json.dumps(text)) for key, text in asdict(details).items()]
-    db.executemany("INSERT OR REPLACE INTO details VALUES (?, ?)", rows)
 
 
 def _taken(path: Path) -> Path | None:

@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.progress import Progress
 
 from core.errors import InputError
+from devices.dates import started_at
 from devices.details import load_details
 from devices.files.atomic import replacing
-from devices.session.started import started_at
 from monitor import figure_flags
 from monitor.console import complain, counted, printable
 from monitor.options import add_recording_flags, open_recording

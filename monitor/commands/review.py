@@ -11,6 +11,7 @@ from core.events import Mark, MarkLabel
 from core.review.analysis import GivenMarks
 from devices.corrections import corrections_path, read_corrections_file
 from devices.recording import Recording
+from devices.source import content_of
 from monitor.console import complain, counted, printable
 from monitor.options import add_recording_flags, open_recording
 from monitor.views.review.screen import show_review
@@ -45,6 +46,9 @@ def run(args: argparse.Namespace) -> int:
     if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("review needs a terminal and its keyboard; run it with no pipe or redirection.")
 
+    if not locked:
+        # Corrections belong to what is opened now, even if a device writes over the file later.
+        content_of(recording)
     review = ReviewState(
         replace(recording, live_batches=None), settings, _given_marks(recording, args), locked
     )

@@ -1,12 +1,10 @@
 """Plays a recording through the pipeline, to the dashboard or as JSON lines."""
 
-from functools import partial
-
 from core.analyzer import Analyzer
 from core.details import Details
 from core.errors import InputError
 from core.settings import Settings
-from devices.details import load_details, save_details
+from devices.details import details_saver, load_details
 from devices.recording import Recording
 from monitor.console import complain
 from monitor.run.headless import JsonLines
@@ -20,7 +18,7 @@ def stored_details(recording: Recording) -> tuple[Details, list[str]]:
     try:
         return load_details(recording), []
     except InputError as error:
-        return Details(), [str(error)]
+        return Details(), [str(error)] if str(error) not in recording.notices else []
 
 
 def watch(
@@ -44,7 +42,7 @@ def watch(
             simulated=recording.simulated,
             notices=[*recording.notices, *trouble],
             details=details,
-            save_details=partial(save_details, recording),
+            save_details=details_saver(recording, details),
         )
     pipeline = Pipeline(playback, lambda: Analyzer(settings, recording.corrections), [sink])
     run_until_stopped(pipeline.run, pipeline.stop)

@@ -10,9 +10,13 @@ from monitor.terminal.widgets.grid import Line
 
 # Each field of `Details`, with its label and its greatest length.
 _FIELDS = (
-    ("name", "Name or number", LONGEST_TEXT),
+    ("name", "Name", LONGEST_TEXT),
     ("birth_date", "Birth date", LONGEST_TEXT),
+    ("id", "Patient id", LONGEST_TEXT),
+    ("sex", "Sex", LONGEST_TEXT),
     ("operator", "Operator", LONGEST_TEXT),
+    ("referrer", "Referrer", LONGEST_TEXT),
+    ("physician", "Physician", LONGEST_TEXT),
     ("indication", "Indication", 1000),
     ("medication", "Medication", 1000),
     ("conclusion", "Conclusion", 4000),

@@ -82,11 +82,12 @@ def test_the_documented_format_is_read(recording, tmp_path):
     assert load_corrections(recording) == CORRECTIONS
 
 
-def test_version_2_is_read_and_written_as_documented(recording):
+def test_version_3_writes_the_entries_of_version_2(recording):
     corrections_path(recording).write_text(VERSION_2)
     assert load_corrections(recording) == ADDED_IN_2
     save_corrections(recording, ADDED_IN_2)
-    assert json.loads(corrections_path(recording).read_text()) == json.loads(VERSION_2)
+    saved = json.loads(corrections_path(recording).read_text())
+    assert (saved["version"], saved["corrections"]) == (3, json.loads(VERSION_2)["corrections"])
 
 
 def test_an_edit_of_version_1_finds_a_note_that_is_now_read_more_fully():
@@ -163,7 +164,7 @@ def test_a_damaged_correction_is_refused_and_never_skipped(recording, entry):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("", "damaged"), (VERSION_1[:99], "damaged"), ("[" * 99_999, "damaged"), ('{"version": 3}', "newer")],
+    [("", "damaged"), (VERSION_1[:99], "damaged"), ("[" * 99_999, "damaged"), ('{"version": 4}', "newer")],
     ids=["empty", "cut", "nested", "newer"],
 )
 def test_a_file_that_cannot_be_read_is_refused_by_name(recording, text, cause):

@@ -9,7 +9,7 @@ from core.errors import InputError
 from core.findings.overruling import TITLES, choices
 from core.review.beats import beat_of, label_of
 from core.timeline.named import check_name
-from devices.details import load_details, save_details
+from devices.details import details_saver, load_details
 from monitor.terminal.details_form import DetailsForm
 from monitor.terminal.dialogs import Menu, Question, TextEntry
 from monitor.views.review.dialogs import Selection
@@ -98,11 +98,13 @@ class Judging:
 
         def save(details: Details) -> None:
             try:
-                save_details(recording, details)
+                save_changes(details)
             except (InputError, OSError) as error:
                 raise Refusal(f"The details are NOT SAVED: {error}") from None
 
         try:
-            self._review.dialog = DetailsForm(load_details(recording), save)
+            shown = load_details(recording)
+            save_changes = details_saver(recording, shown)
+            self._review.dialog = DetailsForm(shown, save)
         except InputError as error:
             raise Refusal(str(error)) from None

@@ -1,0 +1,40 @@
+"""Checks stored or typed values against type hints, strictly: "1" is no number, and 1 is not true."""
+
+import dataclasses
+from functools import cache
+from typing import Any, TypeVar, get_type_hints
+
+from core.inputs import MAX_MAGNITUDE
+
+T = TypeVar("T")
+
+
+def checked(kind: type[T], table: object) -> T:
+    """Makes the dataclass `kind` from a table of its fields. Other keys are passed over.
+
+    Raises `ValueError` with the field and the cause. It never quotes a value, which may be private.
+    """
+    # Importing pydantic takes a tenth of a second, and most runs have nothing to check.
+    from pydantic import ValidationError
+
+    try:
+        values = dict(_model(kind).model_validate(table))  # type: ignore[arg-type]
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        raise ValueError(": ".join([*map(str, error["loc"][:1]), error["msg"]])) from None
+    for name, value in values.items():
+        if isinstance(value, float) and not abs(value) < MAX_MAGNITUDE:
+            raise ValueError(f"{name} is an impossible number")
+    return kind(**values)
+
+
+@cache
+def _model(kind: Any) -> Any:
+    from pydantic import ConfigDict, create_model
+
+    hints = get_type_hints(kind)
+    fields: dict[str, Any] = {
+        each.name: (hints[each.name], ... if each.default is dataclasses.MISSING else each.default)
+        for each in dataclasses.fields(kind)
+    }
+    return create_model(kind.__name__.strip("_"), __config__=ConfigDict(strict=True), **fields)

@@ -1,0 +1,95 @@
+"""What a result was made from, and whether it still holds."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from core.errors import InputError
+from devices.corrections import corrections_digest, load_corrections
+from devices.reading import read_recording
+from devices.recording import Content, Recording
+from devices.session.reader import read_session
+from devices.session.schema import is_session
+from devices.source import checksum, content_of, files_of, folder_digest, location
+
+LIBRARIES = ("numpy", "scipy", "pandas", "wfdb", "edfio")
+_CHANGED = "its recording has changed since"
+
+
+def describe_source(recording: Recording) -> dict[str, Any]:
+    """`source` in summary.json. A folder's name may be a patient's, so the path is given only as digests."""
+    path, content = recording.path and recording.path.resolve(), content_of(recording)
+    return {
+        "file": path and path.name,
+        "fingerprint": content.fingerprint,
+        "sha256": content.sha256,
+        "duration_s": recording.duration_s,
+        "corrections": corrections_digest(recording.corrections),
+        "location": path and location(path),
+        "route": path and [folder_digest(name) for name in path.parts[1:-1]],
+        "format": recording.format,
+        "channels": [asdict(each) for each in recording.channels if each.used_as],
+        "options": dict(recording.options),
+        "libraries": {name: metadata.version(name) for name in LIBRARIES},
+    }
+
+
+def why_stale(source: Mapping[str, Any], results: Path) -> str | None:
+    """`source` is that of the summary.json in the folder `results`.
+
+    Returns a clause, or None if the result holds or its recording is not to be found.
+    """
+    for path in filter(files_of, _candidates(source, results)):
+        in_place = location(path) == source.get("location")
+        with contextlib.suppress(InputError, OSError, TypeError):
+            recording = _recording(path, source)
+            if content_of(recording).fingerprint != source.get("fingerprint"):
+                if in_place:
+                    return "another recording has taken its file's name"
+                continue
+            if is_session(path):
+                # Saving details changes a session's bytes, so its length is compared instead.
+                if recording.duration_s != source.get("duration_s"):
+                    return _CHANGED
+            elif content_of(recording).sha256 != source.get("sha256"):
+                return _CHANGED
+            applied = () if recording.options.get("raw") else load_corrections(recording)
+            same = corrections_digest(applied) == source.get("corrections")
+            return None if same else "its corrections have changed since"
+    return None
+
+
+def _recording(path: Path, source: Mapping[str, Any]) -> Recording:
+    options = source.get("options", {})
+    if is_session(path):
+        return replace(read_session(path), options=options)
+    if (sha256 := checksum(path)) != source.get("sha256"):
+        return read_recording(path, **options)
+    # The same bytes need not be decoded again.
+    content: dict[Path | None, Content] = {path: Content(str(source.get("fingerprint")), sha256)}
+    return Recording(path.stem, "", 0.0, {}, path=path, options=options, known_content=content)
+
+
+def _candidates(source: Mapping[str, Any], results: Path) -> Iterator[Path]:
+    """The recording is where it was, or it was moved together with the results."""
+    route, name, seen = source.get("route"), source.get("file"), set()
+    if not isinstance(route, list) or not isinstance(name, str) or Path(name).name != name:
+        return
+    for skipped in range(len(route) + 1):
+        for start in results.resolve().parents:
+            for folder in _follow(start, route[skipped:]):
+                if folder not in seen:
+                    seen.add(folder)
+                    yield folder / name
+
+
+def _follow(folder: Path, route: Sequence[str]) -> Iterator[Path]:
+    if not route:
+        yield folder
+        return
+    with contextlib.suppress(OSError):
+        for each in [each for each in folder.iterdir() if folder_digest(each.name) == route[0]]:
+            yield from _follow(each, route[1:])
