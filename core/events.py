@@ -189,17 +189,25 @@ class Window:
     lf_hz: float | None = None
     hf_power: float | None = None
     hf_hz: float | None = None
+    # The ratio of the components, unless either is unstable.
     lf_hf: float | None = None
     lf_band_power: float | None = None
     hf_band_power: float | None = None
-    sampen: float | None = None
-    apen: float | None = None
+    band_lf_hf: float | None = None
+    # The band's component is absent, or far from the band's power.
+    lf_unstable: bool | None = None
+    hf_unstable: bool | None = None
     # For drawing the spectrum and its components.
     model: ArModel | None = None
+    # For SAP and DAP in AF: the LF band power that the intervals leave, and the share that they explain.
+    lf_corrected_power: float | None = None
+    lf_rhythm_percent: float | None = None
+    sampen: float | None = None
+    apen: float | None = None
     # The label of the posture that its newest beat lies in.
     episode: str = "supine1"
-    # The LF component is absent, or far from the band's power.
-    lf_unstable: bool | None = None
+    # Its oldest beat lies in an earlier posture, so the step between them passes for power.
+    mixes_postures: bool = False
 
 
 @dataclass(frozen=True, slots=True)

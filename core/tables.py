@@ -33,7 +33,8 @@ COLUMNS: dict[str, tuple[str, ...]] = {
         "white",
         *_WINDOW_MEASURES,
         "episode",
-        "lf_unstable",
+        *("lf_unstable", "hf_unstable", "band_lf_hf"),
+        *("lf_corrected_power", "lf_rhythm_percent", "mixes_postures"),
     ),
     "alerts": ("start_s", "end_s", "kind", "priority", "message"),
     "beats": (
@@ -45,7 +46,8 @@ COLUMNS: dict[str, tuple[str, ...]] = {
 # The columns of words, counts and flags.
 _EXACT = {
     *("label", "status", "rhythm", "series", "phase", "episode", "kind", "priority", "message", "source"),
-    *("rr_source", "beats", "order", "has_pulse", "settled", "white", "lf_unstable"),
+    *("rr_source", "beats", "order", "has_pulse", "settled", "white"),
+    *("lf_unstable", "hf_unstable", "mixes_postures"),
 }
 
 

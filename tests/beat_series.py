@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import ndtri
 
 from core.beats.series import BeatSeries
 from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Quality, Unmark
@@ -89,3 +90,29 @@ def without(series, *stretches_s):
     for start_s, end_s in stretches_s:
         kept &= (series.times_s < start_s) | (series.times_s >= end_s)
     return BeatSeries(series.times_s[kept], series.values[kept])
+
+
+def af_verdicts(
+    duration_s, seed=0, *, own_power=3.0, bpm=80.0, spread=0.2, gain_mmhg=45.0, pulseless_share=0.1, ecg=True
+):
+    """Random intervals, and pulses that follow them on top of an LF wave. A function of time may stand for
+    `own_power`, `bpm` or `spread`."""
+    random, time_s, logs, verdicts, last_s = np.random.default_rng([seed, 4]), 0.0, [0.0, 0.0], [], None
+    while time_s < duration_s:
+        power, rate, sd = (each(time_s) if callable(each) else each for each in (own_power, bpm, spread))
+        draw = random.standard_normal()
+        logs.append(sd * draw)
+        rr_s = 60 / rate * np.exp(logs[-1])
+        time_s += rr_s
+        has_pulse, rhythm = draw > ndtri(pulseless_share), "af" if sd > 0.05 or not spread else "regular"
+        qrs = Qrs(time_s, time_s, 1000 * rr_s) if ecg else None
+        if qrs:
+            verdicts.append(QrsVerdict(qrs, "normal", rhythm, has_pulse))
+        if has_pulse:
+            strength = logs[-1] - 0.3 * logs[-2] + 0.1 * logs[-3] - 0.8 * logs[-1] ** 2
+            sap = float(120 + gain_mmhg * strength + wave(time_s, power, 0.095) + random.normal(0, 0.5))
+            peak_s = time_s + PULSE_DELAY_S
+            pulse = Pulse(peak_s, peak_s, sap, 0.6 * sap, None, last_s and 1000 * (peak_s - last_s))
+            verdicts.append(PulseVerdict(pulse, "ok", rhythm, not ecg, qrs))
+            last_s = peak_s
+    return verdicts

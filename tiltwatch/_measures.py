@@ -42,6 +42,9 @@ class Spectrum:
     lf_hf: float | None
     lf_band_power: float
     hf_band_power: float
+    band_lf_hf: float
+    lf_unstable: bool
+    hf_unstable: bool
     # By rising frequency. Their powers sum to `total_power`.
     components: list[Component]
     # The curve: the one-sided density at each frequency.

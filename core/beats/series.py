@@ -111,14 +111,6 @@ class SeriesLog:
             for stop, part in zip(stops, parts, strict=True)
         ]
 
-    def longest_gaps_s(self, stops: Sequence[int], size: int) -> list[float]:
-        """In each of those `windows`."""
-        first = max(stops[0] - size, 0)
-        times_s = np.array(self.times_s[first : stops[-1]])
-        bounds = [at - first for stop in stops for at in (max(stop - size, 0), stop - 1)]
-        gaps_s: list[float] = np.maximum.reduceat(np.diff(times_s, append=0.0), bounds)[::2].tolist()
-        return gaps_s
-
     def during(self, start_s: float, end_s: float) -> BeatSeries:
         """The beats in [start_s, end_s)."""
         return self.series(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))

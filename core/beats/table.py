@@ -45,6 +45,7 @@ PULSE_COLUMNS: Columns = {
     "map_mmhg": (float, lambda verdict: verdict.pulse.map_mmhg),
     "qrs_s": (float, lambda verdict: verdict.qrs and verdict.qrs.time_s),
     "beat_s": (float, lambda verdict: verdict.beat_s),
+    "rr_ms": (float, lambda verdict: verdict.qrs and verdict.qrs.rr_ms),
     "arrival_ms": (float, _arrival_ms),
     "stands_in": (bool, lambda verdict: verdict.stands_in),
     "shift_mmhg": (float, lambda verdict: verdict.pulse.shift_mmhg),

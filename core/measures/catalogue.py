@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from enum import Flag, auto
-from itertools import groupby
 from typing import Any, NamedTuple
 
 from core.events import SERIES
 from core.measures.nonlinear import SYMBOLIC_KEYS
 
 UNITS = {"sap": "mmHg", "dap": "mmHg", "rr": "ms"}
+# Only SAP and DAP have these, and only in AF.
+CORRECTED_KEYS = ("lf_corrected_power", "lf_rhythm_percent")
 NOT_AUTONOMIC = "RR's LF/HF is no autonomic index in atrial fibrillation"
 
 
@@ -39,8 +40,6 @@ class Measure(NamedTuple):
     # Its series, or else its section.
     topic: str = ""
     block: str = ""
-    # It is shown first in its block. The cohort's columns keep the order of the rows.
-    leads: bool = False
 
     @property
     def is_count(self) -> bool:
@@ -59,15 +58,34 @@ _OF_EACH_SERIES = {
         Measure("max", "Maximum", "@", _PAGES),
     ),
     "Autoregressive spectrum": (
+        Measure("lf_band_power", "LF band power", "@²", _ALL, "LF band", main_for=_PRESSURES),
+        Measure(
+            "lf_rhythm_percent",
+            "LF explained by AF's intervals",
+            "%",
+            _WIDE | Where.BEDSIDE,
+            "% by AF",
+            0,
+            _SAP,
+        ),
+        Measure(
+            "lf_corrected_power",
+            "Corrected LF power",
+            "@²",
+            _WIDE | Where.BEDSIDE,
+            "LF left",
+            main_for=_PRESSURES,
+        ),
+        Measure("hf_band_power", "HF band power", "@²", _ALL, "HF band"),
+        Measure("band_lf_hf", "LF/HF of the bands", "", _ALL, "LF/HF", main_for=_SAP, autonomic=True),
         Measure("total_power", "Total power", "@²", _PAGES),
-        Measure("lf_power", "LF power", "@²", _ALL, "LF", main_for=_PRESSURES),
-        Measure("lf_unstable", "LF power is unstable", "", Where.BEDSIDE | Where.REPORT),
+        Measure("lf_power", "LF component", "@²", _ALL, "LF comp", main_for=_PRESSURES),
+        Measure("lf_unstable", "LF component is unstable", "", Where.BEDSIDE | Where.REPORT),
         Measure("lf_hz", "LF frequency", "Hz", _ALL, "at Hz", digits=3, main_for=_SAP),
-        Measure("hf_power", "HF power", "@²", _ALL, "HF", main_for=_SAP),
-        Measure("hf_hz", "HF frequency", "Hz", _ALL, "at Hz", digits=3, main_for=_SAP),
-        Measure("lf_hf", "LF/HF", "", _ALL, autonomic=True),
-        Measure("lf_band_power", "LF band power", "@²", _ALL, "LF band", main_for=_PRESSURES, leads=True),
-        Measure("hf_band_power", "HF band power", "@²", _WIDE, "HF band"),
+        Measure("hf_power", "HF component", "@²", _WIDE | Where.BEDSIDE, "HF comp", main_for=_SAP),
+        Measure("hf_unstable", "HF component is unstable", "", Where.BEDSIDE | Where.REPORT),
+        Measure("hf_hz", "HF frequency", "Hz", _WIDE | Where.BEDSIDE, "at Hz", digits=3, main_for=_SAP),
+        Measure("lf_hf", "LF/HF of the components", "", _PAGES, autonomic=True),
     ),
     "Entropy": (
         Measure("sampen", "SampEn", "", _ALL, digits=2, main_for=_PRESSURES),
@@ -139,17 +157,12 @@ _ROWS = [
     *(_placed(m, s, s.upper(), block) for s in SERIES for block, ms in _OF_EACH_SERIES.items() for m in ms),
     *(_placed(m, group, title, title) for (group, title), ms in _OF_A_PHASE.items() for m in ms),
 ]
-MEASURES = {
-    measure.path: measure
-    for _, block in groupby(_ROWS, lambda row: (row.topic, row.block))
-    for measure in sorted(block, key=lambda row: not row.leads)
-}
+MEASURES = {measure.path: measure for measure in _ROWS}
 
 
 def measures(view: Where, *prefixes: str) -> list[Measure]:
     """Those that a view shows. With prefixes, only those whose paths start with one."""
-    rows = _ROWS if view is Where.COHORT else MEASURES.values()
-    return [m for m in rows if view & m.shown and m.path.startswith(prefixes or "")]
+    return [m for m in MEASURES.values() if view & m.shown and m.path.startswith(prefixes or "")]
 
 
 class MeasureValue(NamedTuple):

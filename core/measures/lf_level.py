@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from core.beats.series import BeatSeries
-from core.events import ArModel
 from core.inputs import Floats
 from core.measures.resampling import is_mostly_gaps
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import fit_models, padded_width
-from core.measures.spectrum import density
+from core.measures.spectral_fit import fit_models, lf_densities, padded_width
 
 # A running median of this many beats follows a step but not an LF wave.
 LEVEL_BEATS = 31
@@ -33,8 +31,6 @@ TREND_BEATS = 20
 LONGEST_GAP_S = 8.0
 # With fewer than this share of `min_beats` left, too little of the pressure was steady.
 MIN_STEADY_SHARE = 0.6
-# Enough points to integrate the sharpest peak that a fit to ten minutes of beats can have.
-BAND_POINTS = 400
 # How many times the scatter is a flat band's, at each peakedness. A few minutes can give a freak estimate,
 # and a baseline that is low by chance also has a low peak, so the spectrum's shape earns little trust.
 PEAKEDNESS = (1.7, 2.1)
@@ -68,15 +64,11 @@ def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> L
     fit = fit_models([steady], width, settings)
     if not len(fit.rows):
         return None
-    coefficients = tuple(fit.coefficients[0, : fit.orders[0]].tolist())
-    model = ArModel(coefficients, float(fit.noise_variances[0]), settings.resample_hz)
-    low_hz, high_hz = settings.lf_band_hz
-    step_hz = (high_hz - low_hz) / BAND_POINTS
-    densities = density(model, low_hz + (np.arange(BAND_POINTS) + 0.5) * step_hz)
+    densities, (low_hz, high_hz) = lf_densities(fit, settings)[0], settings.lf_band_hz
     spacings_s = steady.times_s[1:] - steady.times_s[:-1]
     duration_s = float(spacings_s[spacings_s <= settings.max_spline_gap_s].sum())
     return LfLevel(
-        float(densities.sum() * step_hz),
+        float(densities.mean() * (high_hz - low_hz)),
         duration_s,
         float(np.mean(densities**2) / densities.mean() ** 2),
         _burstiness(fit.samples[0], int(fit.counts[0]), settings),

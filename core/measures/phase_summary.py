@@ -11,13 +11,13 @@ from core.beats.series import ROUNDING, BeatSeries
 from core.events import SERIES, ArModel, Phase, Series
 from core.inputs import Floats
 from core.measures import baroreflex, hrv, nonlinear, welch
-from core.measures.catalogue import MeasureValue, SummaryColumn, note_on
+from core.measures.catalogue import CORRECTED_KEYS, MeasureValue, SummaryColumn, note_on
 from core.measures.resampling import is_mostly_gaps
 from core.measures.segments import Segment
 from core.measures.settings import VariabilitySettings
 from core.measures.spectral_fit import Spectrum
 from core.measures.surrogates import surrogate_entropies
-from core.measures.windows import measure
+from core.measures.windows import Measured, measure, spectral_beats
 
 # Fewer beats than this, about half a minute, say too little of a spread or of a phase's mean pressure.
 MIN_SPREAD_BEATS = 30
@@ -76,7 +76,7 @@ def summarize_phase(segment: Segment, settings: VariabilitySettings, surrogates:
         _withhold(summary, "", ("start_s", "end_s"), "no usable beats in this phase")
     for series in SERIES:
         _add_statistics(summary, series, segment.beats[series])
-        _add_spectrum_and_entropy(summary, series, segment.beats[series], settings)
+        _add_spectrum_and_entropy(summary, series, segment, settings)
         _add_surrogates(summary, series, segment.beats[series], settings, surrogates)
         _add_fft(summary, series, segment.beats[series], settings)
     _add_hrv(summary, segment, settings)
@@ -130,7 +130,7 @@ def _why_no_spectrum(series: Series, beats: BeatSeries, settings: VariabilitySet
         return reason
     if len(beats.values) > MOST_BEATS:
         return f"{series.upper()} has more than {MOST_BEATS} beats"
-    if is_mostly_gaps(beats.times_s, settings.max_spline_gap_s):
+    if is_mostly_gaps(spectral_beats(series, beats, settings).times_s, settings.max_spline_gap_s):
         return f"{series.upper()} is mostly gaps"
     if beats.values.std() <= ROUNDING * (1 + abs(beats.values[0])):
         return f"{series.upper()} does not vary"
@@ -140,6 +140,7 @@ def _why_no_spectrum(series: Series, beats: BeatSeries, settings: VariabilitySet
 def _why_no_welch(series: Series, beats: BeatSeries, settings: VariabilitySettings) -> str | None:
     if reason := _why_no_spectrum(series, beats, settings):
         return reason
+    beats = spectral_beats(series, beats, settings)
     if beats.duration_s < (needed_s := settings.welch_segment_s):
         return f"only {int(beats.duration_s)} s of {series.upper()}, and {needed_s} s are needed"
     return None
@@ -159,15 +160,18 @@ def _add_statistics(summary: PhaseSummary, series: Series, beats: BeatSeries) ->
 
 
 def _add_spectrum_and_entropy(
-    summary: PhaseSummary, series: Series, beats: BeatSeries, settings: VariabilitySettings
+    summary: PhaseSummary, series: Series, segment: Segment, settings: VariabilitySettings
 ) -> None:
+    beats = segment.beats[series]
     if reason := _why_no_spectrum(series, beats, settings):
-        _withhold(summary, series, (*SPECTRAL_KEYS, *ENTROPIES), reason, whole=True)
+        _withhold(summary, series, (*SPECTRAL_KEYS, *CORRECTED_KEYS, *ENTROPIES), reason, whole=True)
         return
     group = _group(summary, series)
-    spectrum, *entropies = measure([beats], settings)[0]
+    measured = Measured(series, beats, segment.corrected.get(series))
+    spectrum, left, percent, *entropies = measure([measured], settings)[0]
     if spectrum is None:
-        _withhold(summary, series, SPECTRAL_KEYS, "the beats are too brief, or do not vary about their trend")
+        reason = "the beats are too brief, or do not vary about their trend"
+        _withhold(summary, series, (*SPECTRAL_KEYS, *CORRECTED_KEYS), reason)
     else:
         summary.models[series] = spectrum.model
         group.update({key: getattr(spectrum, key) for key in SPECTRAL_KEYS})
@@ -175,6 +179,12 @@ def _add_spectrum_and_entropy(
             if group[f"{band}_power"] is None:
                 keys = (f"{band}_power", f"{band}_hz", "lf_hf")
                 _withhold(summary, series, keys, f"no {band.upper()} rhythm among the spectrum's components")
+            elif group[f"{band}_unstable"]:
+                _withhold(summary, series, ["lf_hf"], f"the {band.upper()} component is unstable")
+        if left is None:
+            _withhold(summary, series, CORRECTED_KEYS, "measured only for pressure in atrial fibrillation")
+        else:
+            group.update(lf_corrected_power=left, lf_rhythm_percent=percent)
     for name, entropy in zip(ENTROPIES, entropies, strict=True):
         group[name] = entropy
         if entropy is None:
@@ -214,7 +224,10 @@ def _add_fft(summary: PhaseSummary, series: Series, beats: BeatSeries, settings:
     if reason := _why_no_welch(series, beats, settings):
         _withhold(summary, path, FFT_KEYS, reason, whole=True)
         return
-    density, bands = welch.welch_density(beats, settings), settings.fft_bands_hz
+    density, bands = (
+        welch.welch_density(spectral_beats(series, beats, settings), settings),
+        settings.fft_bands_hz,
+    )
     if not density.all():
         _withhold(summary, path, FFT_KEYS, f"{series.upper()} does not vary about its trend", whole=True)
         return
@@ -247,7 +260,7 @@ def _add_hrv(summary: PhaseSummary, segment: Segment, settings: VariabilitySetti
     if reason := IN_AF if segment.rhythm == "af" else summary.notes.get("rr.fft"):
         _withhold(summary, "hrv", SPECTRAL_HRV_KEYS, reason)
     else:
-        group.update(hrv.spectral_indices(welch.welch_density(rr, settings), settings))
+        group.update(hrv.spectral_indices(summary.fft_curves["rr"][1], settings))
     _add_nonlinear(summary, segment, settings)
 
 
@@ -270,12 +283,13 @@ def _why_no_coherence(segment: Segment, pressure: Series, settings: VariabilityS
     for series in ("rr", pressure):
         if reason := _why_no_spectrum(series, segment.beats[series], settings):
             return reason
-    start_s, end_s = welch.shared_time(segment.beats["rr"], segment.beats[pressure])
+    both = spectral_beats("rr", segment.beats["rr"], settings), segment.beats[pressure]
+    start_s, end_s = welch.shared_time(*both)
     if end_s - start_s < (needed_s := welch.min_coherence_s(settings)):
         shared = f"RR and {pressure.upper()} share only {int(max(0, end_s - start_s))} s"
         return f"{shared}, and {needed_s} s are needed"
-    for series in ("rr", pressure):
-        times_s = np.r_[start_s, segment.beats[series].between(start_s, end_s).times_s, end_s]
+    for beats in both:
+        times_s = np.r_[start_s, beats.between(start_s, end_s).times_s, end_s]
         if is_mostly_gaps(times_s, settings.max_spline_gap_s):
             return f"the time that RR and {pressure.upper()} share is mostly gaps"
     return None
@@ -288,7 +302,9 @@ def _add_coherence(
     if reason := _why_no_coherence(segment, pressure, settings):
         _withhold(summary, path, COHERENCE_KEYS, reason, whole=True)
         return None
-    coupling = welch.couple(segment.beats["rr"], segment.beats[pressure], settings)
+    coupling = welch.couple(
+        spectral_beats("rr", segment.beats["rr"], settings), segment.beats[pressure], settings
+    )
     if not (coupling.rr * coupling.pressure).all():
         _withhold(summary, path, COHERENCE_KEYS, "a series does not vary about its trend", whole=True)
         return None

@@ -6,6 +6,7 @@ alone as in any company.
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,24 @@ from scipy.linalg.lapack import dptsv
 
 from core.beats.series import BeatSeries
 from core.inputs import Floats, Indices
+from core.measures.autoregression import remove_line
 
+# A not-a-knot spline needs this many.
+FEWEST_BEATS = 4
 # The level beside a gap is the mean of this many beats: about one LF cycle, which then cancels.
 LEVEL_BEATS = 12
 # How fast a bridge leaves the beat at its edge for that level.
 FADE_S = 0.7
+# The spline is sampled at least this fast before it is filtered. Beats hold next to nothing above half of it.
+FINE_HZ = 4.0
+# With this reach in final samples and this Kaiser window, the filter is flat to 0.4 of the final rate and
+# cuts by 50 dB from 0.6 of it.
+FILTER_REACH = 8
+KAISER_BETA = 4.8
 
 
 class Resampled(NamedTuple):
-    # A row for each series.
+    # A row for each series, less its least-squares line and then filled up with zeros.
     samples: Floats
     # How much of a real sample's power each one carries: 1 among beats, falling to 0 within a gap.
     presence: Floats
@@ -32,53 +42,106 @@ def sample_count(duration_s: float, rate_hz: float) -> int:
 
 
 def is_mostly_gaps(times_s: Floats, max_gap_s: float) -> bool:
+    if len(times_s) < FEWEST_BEATS:
+        return True
     spacings_s = times_s[1:] - times_s[:-1]
     gaps_s: list[float] = spacings_s[spacings_s > max_gap_s].tolist()
     return 2 * sum(gaps_s) > times_s.item(-1) - times_s.item(0)
 
 
-def resample(batch: Sequence[BeatSeries], grids_s: Floats, max_gap_s: float) -> Resampled:
-    """Each series' not-a-knot cubic spline at its row of `grids_s`, with longer gaps bridged.
+def resample(
+    batch: Sequence[BeatSeries],
+    ends_s: Floats,
+    counts: Indices,
+    width: int,
+    rate_hz: float,
+    max_gap_s: float,
+    *,
+    anti_alias: bool = False,
+) -> Resampled:
+    """Samples each series `counts` times, counting back from its time in `ends_s`, into rows of `width`.
 
-    A series needs four beats. Across a gap a spline swings widely, and a straight line holds the
-    noise of the two beats at its ends for the whole gap; both add LF power. The bridge instead
-    fades from those beats to a line between the mean levels on either side.
+    With `anti_alias` a series' spline is sampled faster and low-passed first, so
+    that the alternation of strong and weak pulses is not folded into the bands.
     """
-    times_s = np.concatenate([series.times_s for series in batch])
-    values = np.concatenate([series.values for series in batch])
+    factor = max(2, math.ceil(FINE_HZ / rate_hz)) if anti_alias else 1
+    starts_s, fine_counts = ends_s - (counts - 1) / rate_hz, factor * (counts - 1) + 1
+    fine, presence = _sample_splines(batch, starts_s, factor * width, factor * rate_hz, max_gap_s)
+    samples = remove_line(fine, fine_counts)
+    if anti_alias:
+        samples = remove_line(_decimate(samples, factor), counts)
+    return Resampled(samples, presence[:, ::factor] * (np.arange(width) < counts[:, None]))
+
+
+def _decimate(samples: Floats, factor: int) -> Floats:
+    """Low-passes each row without delay, and keeps one sample in `factor`."""
+    taps, (rows, width) = _low_pass(factor), samples.shape
+    padded = np.zeros((rows, width + len(taps)))
+    padded[:, len(taps) // 2 :][:, :width] = samples
+    strides = padded.strides[0], factor * padded.itemsize, padded.itemsize
+    kept: Floats = np.vecdot(np.ndarray((rows, width // factor, len(taps)), float, padded, 0, strides), taps)
+    return kept
+
+
+@cache
+def _low_pass(factor: int) -> Floats:
+    """Gives the taps of scipy's `firwin`, whose import alone would take longer than an hour's filtering."""
+    offsets = np.arange(-FILTER_REACH * factor, FILTER_REACH * factor + 1)
+    taps: Floats = np.sinc(offsets / factor) * np.kaiser(len(offsets), KAISER_BETA)
+    return taps / float(taps.sum())
+
+
+def _sample_splines(
+    batch: Sequence[BeatSeries], starts_s: Floats, width: int, rate_hz: float, max_gap_s: float
+) -> tuple[Floats, Floats]:
+    """Samples each series' not-a-knot cubic spline, bridges its longer gaps, and gives the presence too.
+
+    Across a gap a spline swings widely, and a straight line holds the noise of the two beats at its
+    ends for the whole gap; both add LF power. The bridge instead fades from those beats to a line
+    between the mean levels on either side.
+    """
     lengths = np.array([len(series.times_s) for series in batch])
+    times_s = np.concatenate([series.times_s for series in batch]) - starts_s.repeat(lengths)
+    values = np.concatenate([series.values for series in batch])
     lasts = lengths.cumsum() - 1
     firsts = lasts - lengths + 1
     steps_s = times_s[1:] - times_s[:-1]
     steps_s[lasts[:-1]] = 1.0  # From one series to the next: never used, but divided by.
     chords = (values[1:] - values[:-1]) / steps_s
     slopes = _spline_slopes(steps_s, chords, firsts, lasts)
+    bends = (slopes[:-1] + slopes[1:] - 2 * chords) / steps_s
 
-    before = np.array([s.times_s[1:-1].searchsorted(grid) for s, grid in zip(batch, grids_s, strict=True)])
-    before += firsts[:, None]
-    step_s, chord, slope = steps_s[before], chords[before], slopes[before]
-    since_s = grids_s - times_s[before]
-    share = since_s / step_s
-    bend = slope + slopes[1:][before] - 2 * chord
-    samples = values[before] + since_s * (slope + share * (chord - slope + (share - 1) * bend))
+    # On an even grid, the number of samples between two beats follows from their times without a search.
+    places = np.ceil(times_s * rate_hz).clip(0, width).astype(np.intp)
+    places[firsts], places[lasts] = 0, width
+    repeats = np.maximum(places[1:] - places[:-1], 0)
+    before = np.arange(len(repeats)).repeat(repeats).reshape(-1, width)
+    since_s = np.arange(width) / rate_hz - times_s.take(before)
+    samples = (bends / steps_s).take(before)
+    for coefficients in ((chords - slopes[:-1]) / steps_s - bends, slopes, values):
+        samples *= since_s
+        samples += coefficients.take(before)
 
     presence = np.ones_like(samples)
-    in_gap = np.divmod(np.flatnonzero(step_s > max_gap_s), step_s.shape[1])
-    if len(in_gap[0]):
-        edges, which = np.unique(before[in_gap], return_inverse=True)
+    edges = np.flatnonzero(steps_s > max_gap_s)
+    if len(edges):
         row, reach = lasts.searchsorted(edges), np.arange(LEVEL_BEATS)
+        which = np.arange(len(edges)).repeat(repeats[edges])
+        in_gap = row[which], places[edges][which] + np.arange(len(which)) - which.searchsorted(which)
         left = _mean_where(values, edges[:, None] - reach, firsts[row], lasts[row])[which]
         right = _mean_where(values, edges[:, None] + 1 + reach, firsts[row], lasts[row])[which]
-        gap_s, since_s, edge = step_s[in_gap], since_s[in_gap], edges[which]
+        edge = edges[which]
+        gap_s = steps_s[edge]
+        since_s = since_s[in_gap].clip(0, gap_s)
         from_left, from_right = _fade(since_s, gap_s), _fade(gap_s - since_s, gap_s)
         samples[in_gap] = (
             left
-            + (right - left) * share[in_gap]
+            + (right - left) * since_s / gap_s
             + (values[edge] - left) * from_left
             + (values[edge + 1] - right) * from_right
         )
         presence[in_gap] = from_left + from_right
-    return Resampled(samples, presence)
+    return samples, presence
 
 
 def _spline_slopes(steps_s: Floats, chords: Floats, firsts: Indices, lasts: Indices) -> Floats:

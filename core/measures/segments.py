@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from core.beats.table import BeatTable, SeriesLog, between
 from core.events import SERIES, Rhythm, Series
 from core.findings.course import AF_SHARE
 from core.inputs import Indices
+from core.measures.rhythm_correction import corrected
 from core.measures.settings import VariabilitySettings
 from core.timeline.episode import Episode
 
@@ -36,6 +37,8 @@ class Segment:
     rhythm: Rhythm = "unknown"
     # "pulse" when the time from pulse to pulse stood in for RR in most of it.
     rr_source: Literal["ecg", "pulse"] = "ecg"
+    # In AF, SAP and DAP less what the intervals explain.
+    corrected: Mapping[Series, BeatSeries] = field(default_factory=dict)
 
     @property
     def start_s(self) -> float | None:
@@ -87,13 +90,19 @@ def select_segment(
     counts = [len(each) for each in indices.values() if len(each)]
     full = choice == "first" and len(stretches) == 1 and min(counts, default=0) == settings.window_beats
     paced_by: Series = "rr" if len(indices["rr"]) else "sap"
-    rhythms = logs[paced_by].rhythms
+    rhythm = overall_rhythm([logs[paced_by].rhythms[index] for index in indices[paced_by].tolist()])
+    taken = {series: log.take(indices[series]) for series, log in logs.items()}
     return Segment(
         span.label,
         full or now_s >= span.end_s + LAST_VERDICT_S,
-        {series: log.take(indices[series]) for series, log in logs.items()},
-        _overall_rhythm([rhythms[index] for index in indices[paced_by].tolist()]),
+        taken,
+        rhythm,
         "pulse" if stands_in else "ecg",
+        {
+            series: corrected(beats, part)
+            for series, part in taken.items()
+            if rhythm == "af" and series != "rr" and len(part.values) >= settings.min_beats
+        },
     )
 
 
@@ -137,7 +146,7 @@ def _chosen(
     return indices[-settings.window_beats :] if choice == "last" else indices[: settings.window_beats]
 
 
-def _overall_rhythm(rhythms: list[Rhythm]) -> Rhythm:
+def overall_rhythm(rhythms: list[Rhythm]) -> Rhythm:
     af, regular = rhythms.count("af"), rhythms.count("regular")
     if af + regular == 0:
         return "unknown"

@@ -21,6 +21,8 @@ class VariabilitySettings:
     max_settled_gap_s: float = 10.0
     # The rate at which beats are resampled for the autoregressive spectrum.
     resample_hz: float = 1.0
+    # Low-passes the beats' spline before it is resampled. False is the tilt paper's plain spline.
+    anti_alias: bool = True
     # The lowest autoregressive order that Akaike's criterion may choose.
     min_order: int = 7
     # The highest autoregressive order that Akaike's criterion may choose.

@@ -2,6 +2,8 @@
 
 It follows the paper on pressure variability in AF during tilt, with these departures:
 
+- The spline is low-passed before it is sampled, unless `anti_alias` is off. Otherwise the alternation of
+  strong and weak pulses is folded into the bands, and more so the faster the heart.
 - The least-squares line is removed first. Otherwise drift after tilt leaks into LF.
 - Gaps are bridged, and the autocorrelation is divided by the samples that are present rather than by
   all. A gap then neither adds power nor dilutes it.
@@ -14,7 +16,8 @@ on it alone, and only rows of one width or one order are worked on together.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,25 +25,27 @@ import numpy as np
 from core.beats.series import ROUNDING, BeatSeries
 from core.events import ArModel
 from core.inputs import Floats, Indices
-from core.measures.autoregression import akaike, are_white, lagged_products, levinson, remove_line
+from core.measures.autoregression import akaike, are_white, lagged_products, levinson
 from core.measures.resampling import resample, sample_count
-from core.measures.settings import VariabilitySettings
+from core.measures.settings import Band, VariabilitySettings
 from core.measures.spectrum import band_power, find_poles, integrate_density, strongest_rhythm
 
 # Rows are padded to a multiple of this, so that windows of nearly the same duration go together.
 WIDTH_STEP = 64
 # Samples worked on at once: enough to hide numpy's overhead, few enough to stay in the cache.
-BATCH_SAMPLES = 32_768
+BATCH_SAMPLES = 16_384
 # With fewer samples than this for each coefficient of the highest order, a fit describes only noise.
 MIN_SAMPLES_PER_ORDER = 1.5
 # The components' powers sum to the variance more closely than this, unless poles all but coincide.
 DECOMPOSITION_ERROR = 1e-7
 # A component that is this many times above or below its band's power owes its size to where a pole fell.
 UNSTABLE_FACTOR = 2.0
+# This many points integrate the sharpest peak that a fit to ten minutes of beats can have, to 1%.
+LF_POINTS = 400
 
 
 class Spectrum(NamedTuple):
-    """The spectral fields of a Window, in its order but for the last two."""
+    """The spectral fields of a Window, in its order."""
 
     order: int
     white: bool
@@ -52,7 +57,9 @@ class Spectrum(NamedTuple):
     lf_hf: float | None
     lf_band_power: float
     hf_band_power: float
+    band_lf_hf: float
     lf_unstable: bool
+    hf_unstable: bool
     model: ArModel
 
 
@@ -80,22 +87,58 @@ class _Fitted(NamedTuple):
 
 def fit_spectra(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[Spectrum | None]:
     """None for a series that is too brief or does not vary. None of them may be mostly gaps."""
-    by_width: dict[int, list[int]] = defaultdict(list)
-    for index, series in enumerate(batch):
-        if width := padded_width(series, settings):
-            by_width[width].append(index)
     by_order: dict[int, list[_Fitted]] = defaultdict(list)
-    for width, indices in by_width.items():
-        size = max(1, BATCH_SAMPLES // width)
-        for first in range(0, len(indices), size):
-            chosen = indices[first : first + size]
-            for fitted in _tested(fit_models([batch[index] for index in chosen], width, settings), chosen):
-                by_order[len(fitted.coefficients)].append(fitted)
+    for models, places in _fit_by_width(batch, settings):
+        for fitted in _tested(models, places):
+            by_order[len(fitted.coefficients)].append(fitted)
     spectra: list[Spectrum | None] = [None] * len(batch)
     for alike in by_order.values():
         for fitted, spectrum in zip(alike, _describe(alike, settings), strict=True):
             spectra[fitted.place] = spectrum
     return spectra
+
+
+def lf_band_powers(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[float | None]:
+    """Gives only the LF band power of `fit_spectra`, which needs no poles and so takes half the time."""
+    powers: dict[int, float] = {}
+    low_hz, high_hz = settings.lf_band_hz
+    for models, places in _fit_by_width(batch, settings):
+        means = lf_densities(models, settings).mean(axis=1)
+        powers.update(zip(np.take(places, models.rows), ((high_hz - low_hz) * means).tolist(), strict=True))
+    return [powers.get(place) for place in range(len(batch))]
+
+
+def lf_densities(models: Models, settings: VariabilitySettings) -> Floats:
+    """Gives each model's one-sided density at evenly spaced frequencies across the LF band."""
+    filters = np.column_stack((np.ones(len(models.rows)), -models.coefficients))
+    cosines = _cosines(settings.lf_band_hz, settings.resample_hz, settings.max_order)
+    # A filter's squared gain is the cosine series of its own autocorrelation.
+    gains = np.matvec(cosines, lagged_products(filters, settings.max_order))
+    densities: Floats = 2 * models.noise_variances[:, None] / (settings.resample_hz * gains)
+    return densities
+
+
+@cache
+def _cosines(band: Band, rate_hz: float, max_lag: int) -> Floats:
+    frequencies_hz = np.linspace(*band, 2 * LF_POINTS + 1)[1::2, None]
+    lags = np.arange(max_lag + 1)
+    cosines: Floats = np.where(lags, 2.0, 1.0) * np.cos(2 * math.pi * frequencies_hz * lags / rate_hz)
+    return cosines
+
+
+def _fit_by_width(
+    batch: Sequence[BeatSeries], settings: VariabilitySettings
+) -> Iterator[tuple[Models, list[int]]]:
+    """Fits the series of each width together, and gives their places in the batch with them."""
+    by_width: dict[int, list[int]] = defaultdict(list)
+    for index, series in enumerate(batch):
+        if width := padded_width(series, settings):
+            by_width[width].append(index)
+    for width, indices in by_width.items():
+        size = max(1, BATCH_SAMPLES // width)
+        for first in range(0, len(indices), size):
+            places = indices[first : first + size]
+            yield fit_models([batch[index] for index in places], width, settings), places
 
 
 def padded_width(series: BeatSeries, settings: VariabilitySettings) -> int | None:
@@ -108,15 +151,19 @@ def padded_width(series: BeatSeries, settings: VariabilitySettings) -> int | Non
 
 def fit_models(batch: Sequence[BeatSeries], width: int, settings: VariabilitySettings) -> Models:
     counts = np.array([sample_count(series.duration_s, settings.resample_hz) for series in batch])
-    samples_left = counts[:, None] - 1 - np.arange(width)
-    newest_s = np.array([series.times_s[-1] for series in batch])
-    grids_s = newest_s[:, None] - np.maximum(samples_left, 0) / settings.resample_hz
-    raw, presence = resample(batch, grids_s, settings.max_spline_gap_s)
-    samples = remove_line(raw, counts)
-    present = (presence * (samples_left >= 0)).sum(axis=1, keepdims=True)
-    autocorrelation = lagged_products(samples, settings.max_order) / present
+    newest_s, newest = np.array([(series.times_s[-1], series.values[-1]) for series in batch]).T
+    samples, presence = resample(
+        batch,
+        newest_s,
+        counts,
+        width,
+        settings.resample_hz,
+        settings.max_spline_gap_s,
+        anti_alias=settings.anti_alias,
+    )
+    autocorrelation = lagged_products(samples, settings.max_order) / presence.sum(axis=1, keepdims=True)
 
-    rows = np.flatnonzero(autocorrelation[:, 0] > (ROUNDING * (1 + np.abs(raw[:, 0]))) ** 2)
+    rows = np.flatnonzero(autocorrelation[:, 0] > (ROUNDING * (1 + np.abs(newest))) ** 2)
     fits = levinson(autocorrelation[rows])
     orders = akaike(fits, counts[rows], settings.min_order).argmin(axis=1)
     chosen = np.arange(len(rows)), orders
@@ -171,8 +218,12 @@ def _describe(alike: Sequence[_Fitted], settings: VariabilitySettings) -> list[S
             rhythms = [math.nan] * 4
             lf_integral, hf_integral = integrate_density(model, lf_band), integrate_density(model, hf_band)
         lf, lf_hz, hf, hf_hz = [None if math.isnan(value) else value for value in rhythms]
-        lf_hf = lf / hf if lf and hf else None
-        unstable = lf is None or not lf_integral / UNSTABLE_FACTOR <= lf <= lf_integral * UNSTABLE_FACTOR
-        values = (variance, lf, lf_hz, hf, hf_hz, lf_hf, lf_integral, hf_integral)
-        spectra.append(Spectrum(len(coefficients), white, *values, unstable, model))
+        unstable = _is_unstable(lf, lf_integral), _is_unstable(hf, hf_integral)
+        lf_hf = lf / hf if lf and hf and not any(unstable) else None
+        values = (variance, lf, lf_hz, hf, hf_hz, lf_hf, lf_integral, hf_integral, lf_integral / hf_integral)
+        spectra.append(Spectrum(len(coefficients), white, *values, *unstable, model))
     return spectra
+
+
+def _is_unstable(component: float | None, band: float) -> bool:
+    return component is None or not band / UNSTABLE_FACTOR <= component <= band * UNSTABLE_FACTOR

@@ -88,10 +88,11 @@ def _transforms(
 ) -> Complexes:
     """Indexed by series, segment and frequency, and scaled so that a squared magnitude is a density."""
     length = round(settings.welch_segment_s * RATE_HZ)
-    grid_s = end_s - np.arange(sample_count(end_s - start_s, RATE_HZ))[::-1] / RATE_HZ
+    count = sample_count(end_s - start_s, RATE_HZ)
+    ends_s, counts = np.full(len(batch), end_s), np.full(len(batch), count)
     samples, presence = (
         sliding_window_view(rows, length, axis=1)[:, :: length // 2]
-        for rows in resample(batch, np.tile(grid_s, (len(batch), 1)), settings.max_spline_gap_s)
+        for rows in resample(batch, ends_s, counts, count, RATE_HZ, settings.max_spline_gap_s)
     )
     taper = np.hanning(length + 1)[:-1]
     # Only the samples that are present count, so that gaps do not dilute the power.

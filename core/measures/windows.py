@@ -12,8 +12,10 @@ from core.beats.table import BeatTable
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Window
 from core.measures.entropy import entropies
 from core.measures.resampling import is_mostly_gaps
+from core.measures.rhythm_correction import regressors, without_rhythm
+from core.measures.segments import overall_rhythm
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import Spectrum, fit_spectra
+from core.measures.spectral_fit import Spectrum, fit_spectra, lf_band_powers
 from core.moment import Moment
 from core.timeline.episode import Episode
 
@@ -25,12 +27,24 @@ _SERIES_OF: dict[type, tuple[Series, ...]] = {QrsVerdict: ("rr",), PulseVerdict:
 
 
 class Measures(NamedTuple):
+    """The measured fields of a Window, in its order."""
+
     spectrum: Spectrum | None = None
+    lf_corrected_power: float | None = None
+    lf_rhythm_percent: float | None = None
     sampen: float | None = None
     apen: float | None = None
 
 
-_UNMEASURED = Measures()
+class Measured(NamedTuple):
+    """The beats of one window or segment."""
+
+    series: Series
+    beats: BeatSeries
+    # For SAP and DAP in AF, the values less what the intervals explain.
+    corrected: BeatSeries | None = None
+
+
 _NO_SPECTRUM: tuple[Any, ...] = (None,) * len(Spectrum._fields)
 
 
@@ -43,27 +57,54 @@ class _Due(NamedTuple):
     disturbed: Sequence[tuple[float, float]]
 
 
-def measure(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[Measures]:
-    """The spectrum and entropies of each series, none of which may be mostly gaps."""
+def spectral_beats(series: Series, beats: BeatSeries, settings: VariabilitySettings) -> BeatSeries:
+    """Returns the beats for a spectrum, in which a pause is a gap and not one huge interval."""
+    if series != "rr" or (kept := beats.values <= 1000 * settings.max_spline_gap_s).all():
+        return beats
+    return BeatSeries(beats.times_s[kept], beats.values[kept])
+
+
+def measure(batch: Sequence[Measured], settings: VariabilitySettings) -> list[Measures]:
+    """Gives the spectrum and entropies of each series. One that is mostly gaps has neither."""
+    usable = {
+        index: beats
+        for index, each in enumerate(batch)
+        for beats in [spectral_beats(each.series, each.beats, settings)]
+        if not is_mostly_gaps(beats.times_s, settings.max_spline_gap_s)
+    }
+    spectra = dict(zip(usable, fit_spectra([*usable.values()], settings), strict=True))
+    in_af = {index: beats for index in usable if (beats := batch[index].corrected)}
+    left = dict(zip(in_af, lf_band_powers([*in_af.values()], settings), strict=True))
     by_length: dict[int, list[int]] = defaultdict(list)
-    for index, series in enumerate(batch):
-        by_length[len(series.values)].append(index)
-    spectra = fit_spectra(batch, settings)
+    for index in usable:
+        by_length[len(batch[index].beats.values)].append(index)
     measures = [Measures()] * len(batch)
     for indices in by_length.values():
-        sampens, apens = entropies(np.array([batch[index].values for index in indices]), settings)
+        sampens, apens = entropies(np.array([batch[index].beats.values for index in indices]), settings)
         for index, sampen, apen in zip(indices, sampens.tolist(), apens.tolist(), strict=True):
             measures[index] = Measures(
-                spectra[index], None if math.isnan(sampen) else sampen, None if math.isnan(apen) else apen
+                spectra[index],
+                *_lf_split(spectra[index], left.get(index)),
+                None if math.isnan(sampen) else sampen,
+                None if math.isnan(apen) else apen,
             )
     return measures
+
+
+def _lf_split(spectrum: Spectrum | None, left: float | None) -> tuple[float | None, float | None]:
+    """Returns the LF band power that the intervals leave, and the percentage that they explain."""
+    if spectrum is None or left is None:
+        return None, None
+    # Intervals that explain nothing can add a little power by chance.
+    left = min(left, spectrum.lf_band_power)
+    return left, 100 * (1 - left / spectrum.lf_band_power)
 
 
 class RollingWindows:
     """Gives the same windows, bit for bit, however often `compute` is called."""
 
     def __init__(self, settings: VariabilitySettings, beats: BeatTable, gather_s: float = GATHER_S) -> None:
-        self._settings, self._logs, self._gather_s = settings, beats.clean, gather_s
+        self._settings, self._beats, self._logs, self._gather_s = settings, beats, beats.clean, gather_s
         self._counts = dict.fromkeys(SERIES, settings.min_beats - 1)
         self._due: list[_Due] = []
 
@@ -92,38 +133,44 @@ class RollingWindows:
 
     def _compute(self, due: Sequence[_Due]) -> list[Window]:
         settings = self._settings
-        batch, longest_gaps_s = self._cut(due)
-        usable = [
-            index
-            for index, gap_s in enumerate(longest_gaps_s)
-            if gap_s <= settings.max_spline_gap_s
-            or not is_mostly_gaps(batch[index].times_s, settings.max_spline_gap_s)
-        ]
-        measures = dict(zip(usable, measure([batch[index] for index in usable], settings), strict=True))
-
+        cuts = {
+            series: iter(self._cut(series, stops))
+            for series in SERIES
+            if (stops := [item.stop for item in due if item.series == series])
+        }
+        batch, gaps_s = zip(*(next(cuts[item.series]) for item in due), strict=True)
         windows = []
-        for index, (item, part, gap_s) in enumerate(zip(due, batch, longest_gaps_s, strict=True)):
-            newest_s = part.times_s.item(-1)
+        for item, each, gap_s, measures in zip(due, batch, gaps_s, measure(batch, settings), strict=True):
+            oldest_s, newest_s = each.beats.times_s.item(0), each.beats.times_s.item(-1)
             settled = gap_s <= settings.max_settled_gap_s and self._is_full_and_in_phase(item)
             for start_s, end_s in item.disturbed:
-                settled &= not (start_s <= newest_s and part.times_s.item(0) < end_s)
-            spectrum, sampen, apen = measures.get(index, _UNMEASURED)
-            *spectral, unstable, model = spectrum or _NO_SPECTRUM
+                settled &= not (start_s <= newest_s and oldest_s < end_s)
+            spectrum, *others = measures
             fields: tuple[Any, ...] = (
-                *(newest_s, item.series, item.span.phase, len(part.values), settled),
-                *(*spectral, sampen, apen, model, item.span.label, unstable),
+                *(newest_s, item.series, item.span.phase, len(each.beats.values), settled),
+                *(*(spectrum or _NO_SPECTRUM), *others, item.span.label, oldest_s < item.span.start_s),
             )
             windows.append(Window(*fields))
         return windows
 
-    def _cut(self, due: Sequence[_Due]) -> tuple[list[BeatSeries], list[float]]:
-        """Each window's beats and its longest gap."""
-        size, batch, gaps_s = self._settings.window_beats, {}, {}
-        for series, log in self._logs.items():
-            if stops := [item.stop for item in due if item.series == series]:
-                batch[series] = iter(log.windows(stops, size))
-                gaps_s[series] = iter(log.longest_gaps_s(stops, size))
-        return [next(batch[item.series]) for item in due], [next(gaps_s[item.series]) for item in due]
+    def _cut(self, series: Series, stops: Sequence[int]) -> list[tuple[Measured, float]]:
+        """Gives the beats before each of these rising stops, with their longest gap."""
+        log, size = self._logs[series], self._settings.window_beats
+        first = max(stops[0] - size, 0)
+        parts = [slice(max(stop - size, 0) - first, stop - first) for stop in stops]
+        times_s, rhythms = np.array(log.times_s[first : stops[-1]]), log.rhythms[first : stops[-1]]
+        bounds = [at for part in parts for at in (part.start, part.stop - 1)]
+        gaps_s = np.maximum.reduceat(np.diff(times_s, append=0.0), bounds)[::2].tolist()
+        batch = [Measured(series, beats) for beats in log.windows(stops, size)]
+        some_af = series != "rr" and "af" in rhythms
+        if in_af := [
+            at for at, part in enumerate(parts) if some_af and overall_rhythm(rhythms[part]) == "af"
+        ]:
+            # An arm cuff's shift would move only the regression's constant.
+            rows = regressors(self._beats, BeatSeries(times_s, np.array(log.unshifted[first : stops[-1]])))
+            for at, left in zip(in_af, without_rhythm([rows[parts[at]] for at in in_af]), strict=True):
+                batch[at] = Measured(series, batch[at].beats, BeatSeries(times_s[parts[at]], left))
+        return list(zip(batch, gaps_s, strict=True))
 
     def _is_full_and_in_phase(self, item: _Due) -> bool:
         settling = 0 if item.span.phase == "rest" else self._settings.settling_beats

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from core.events import SERIES
+from core.measures.catalogue import CORRECTED_KEYS, Measure, SummaryColumn, Where, measures
 from core.measures.catalogue import UNITS as UNITS
-from core.measures.catalogue import Measure, SummaryColumn, Where, measures
 from core.measures.catalogue import read as read
 from monitor.document.tables import Cell, Footnotes, Row, Table, sentence
 
@@ -45,8 +45,10 @@ def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Tabl
         rows = list(members)
         table.rows.append(heading := _heading(columns.values(), block, itertools.chain(*rows)))
         for row in [] if heading.absent else rows:
-            cells = tuple(cell for measure in row for cell in _cells(columns, measure, notes))
-            table.rows.append(Row(row[0].label, cells, "Hz" if row[0].unit == "Hz" else ""))
+            known = any(column.read(row[0].path).value is not None for column in columns.values())
+            if known or not row[0].path.endswith(CORRECTED_KEYS):
+                cells = tuple(cell for measure in row for cell in _cells(columns, measure, notes))
+                table.rows.append(Row(row[0].label, cells, row[0].unit if row[0].unit in ("Hz", "%") else ""))
     return table
 
 

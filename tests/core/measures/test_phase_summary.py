@@ -39,7 +39,8 @@ def test_a_full_segment_has_every_measure():
         f"{group}.{key}"
         for groups, keys in {
             "sap dap rr": "beats mean sd min max order white total_power lf_power lf_hz hf_power hf_hz lf_hf "
-            "lf_band_power hf_band_power sampen apen sampen_ar apen_ar sampen_agrees apen_agrees "
+            "lf_band_power hf_band_power band_lf_hf lf_unstable hf_unstable "
+            "sampen apen sampen_ar apen_ar sampen_agrees apen_agrees "
             "fft.lf fft.mf fft.hf fft.total fft.lf_hf",
             "hrv": "sdnn_ms rmssd_ms pnn50 vlf_ms2 lf_ms2 hf_ms2 lf_nu hf_nu",
             "coherence.rr_sap coherence.rr_dap": "lf mf hf mf_phase_rad threshold",
@@ -49,7 +50,9 @@ def test_a_full_segment_has_every_measure():
         for key in keys.split()
     }
     assert paths <= set(flattened(summary.values))
-    assert all("rhythm among" in reason for reason in unknown(summary).values())
+    for path, reason in unknown(summary).items():
+        only_in_af = path.endswith((".lf_corrected_power", ".lf_rhythm_percent"))
+        assert ("in atrial fibrillation" if only_in_af else "component") in reason
     assert [summary.values["sap"][key] for key in ("beats", "mean", "sd", "min", "max")] == pytest.approx(
         [300, sap.values.mean(), sap.values.std(ddof=1), sap.values.min(), sap.values.max()]
     )

@@ -5,16 +5,17 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_toeplitz
-from scipy.signal import detrend, lfilter
+from scipy.signal import detrend, lfilter, resample_poly
 from scipy.stats import binom
 
+from benchmarks.spectrum_accuracy import periodogram_bands
 from core.beats.series import BeatSeries
 from core.config import configured
 from core.events import ArModel
 from core.measures.autoregression import are_white, lagged_products, levinson
 from core.measures.resampling import resample
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import fit_spectra
+from core.measures.spectral_fit import fit_spectra, lf_band_powers
 from core.measures.spectrum import (
     band_power,
     components,
@@ -72,7 +73,7 @@ def evenly_sampled(series, rate_hz):
     ],
 )
 def test_the_fit_equals_that_of_statsmodels(rate_hz, order, first_coefficients, noise_variance, powers):
-    spectrum = fit(seeded_sap(), resample_hz=rate_hz)
+    spectrum = fit(seeded_sap(), resample_hz=rate_hz, anti_alias=False)
     assert spectrum.order == order
     assert spectrum.model.coefficients[:3] == pytest.approx(first_coefficients, abs=1e-7)
     assert spectrum.model.noise_variance == pytest.approx(noise_variance)
@@ -88,13 +89,14 @@ def test_the_order_has_the_least_aic_and_solves_yule_walker(seed, beats, rate_hz
     order = min(
         fits, key=lambda p: len(samples) * np.log(products[0] - fits[p] @ products[1 : p + 1]) + 2 * p
     )
-    assert fit(series, resample_hz=rate_hz).model.coefficients == pytest.approx(fits[order], abs=1e-6)
+    model = fit(series, resample_hz=rate_hz, anti_alias=False).model
+    assert model.coefficients == pytest.approx(fits[order], abs=1e-6)
 
 
 @given(st.integers(0, 10**6), st.integers(120, 300), st.sampled_from([1.0, 2.0]))
 def test_the_components_sum_to_the_variance_and_to_the_density(seed, beats, rate_hz):
     series = random_series(seed, beats)
-    spectrum, hz = fit(series, resample_hz=rate_hz), np.linspace(0, rate_hz / 2, 50)
+    spectrum, hz = fit(series, resample_hz=rate_hz, anti_alias=False), np.linspace(0, rate_hz / 2, 50)
     parts, variance = components(spectrum.model, hz), evenly_sampled(series, rate_hz).var()
     assert spectrum.total_power == pytest.approx(variance)
     assert sum(part.power for part in parts) == pytest.approx(variance)
@@ -154,9 +156,39 @@ def test_a_straight_line_has_no_spectrum(slope):
 
 def test_the_spline_is_not_a_knot_and_bridges_short_gaps():
     batch = [without(seeded_sap(), (100, 101)), random_series(1, 200)]
-    grids_s = np.array([np.linspace(series.times_s[0], series.times_s[-1], 999) for series in batch])
-    for series, grid_s, row in zip(batch, grids_s, resample(batch, grids_s, 2.5).samples, strict=True):
-        assert row == pytest.approx(CubicSpline(*series, bc_type="not-a-knot")(grid_s))
+    ends_s, counts = np.array([series.times_s[-1] for series in batch]), np.array([700, 400])
+    rows = resample(batch, ends_s, counts, 704, 3.0, 2.5).samples
+    for series, end_s, count, row in zip(batch, ends_s, counts, rows, strict=True):
+        spline = CubicSpline(*series, bc_type="not-a-knot")(end_s - np.arange(count)[::-1] / 3)
+        assert row == pytest.approx(np.pad(detrend(spline), (0, 704 - count)), abs=1e-9)
+
+
+def test_the_filtered_samples_are_those_of_scipy_without_delay():
+    series = seeded_sap()
+    count = int(series.duration_s) + 1
+    fine = CubicSpline(*series)(series.times_s[-1] - np.arange(8 * count - 7)[::-1] / 8)
+    (row,), _ = resample([series], series.times_s[-1:], np.array([count]), count, 1.0, 2.5, anti_alias=True)
+    assert (row - detrend(resample_poly(detrend(fine), 1, 8))).std() < 0.03 * row.std()
+
+
+@pytest.mark.parametrize("bpm", [72, 90, 108, 120, 140])
+@pytest.mark.parametrize("rate_hz", [1.0, 2.0])
+def test_pulses_that_alternate_add_no_power_to_the_bands_at_any_rate(bpm, rate_hz):
+    times_s = beat_times(300, rr_s=60 / bpm, rr_sd_s=0.01)[:300]
+    series = BeatSeries(times_s, pressure(times_s, noise_sd=0.3) + 5 * (-1) ** np.arange(300))
+    spectrum = fit(series, resample_hz=rate_hz)
+    assert (spectrum.lf_band_power, spectrum.hf_band_power) == pytest.approx((6, 2), rel=0.1)
+
+
+@pytest.mark.parametrize("bpm", [70, 100, 140])
+def test_with_random_intervals_the_bands_agree_with_the_periodogram(bpm):
+    ratios = []
+    for seed in range(40):
+        rr_s = np.random.default_rng(seed).gamma(25, 60 / bpm / 25, 301)
+        series = BeatSeries(rr_s[1:].cumsum(), 120 + 40 * np.log(rr_s[1:] / rr_s[:-1] ** 0.5))
+        spectrum = fit(series)
+        ratios.append(np.divide((spectrum.lf_band_power, spectrum.hf_band_power), periodogram_bands(series)))
+    assert np.median(ratios, axis=0) == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize(("gap_s", "every_s"), [(3, 15), (5, 40), (9, 60), (60, 150)])
@@ -174,6 +206,14 @@ def test_gaps_neither_add_power_nor_dilute_it(gap_s, every_s, lf_power):
 def test_a_series_gives_the_same_bits_in_any_company():
     batch = [without(random_series(seed, 120 + 6 * seed), (50, 50 + seed % 7)) for seed in range(30)]
     assert fit_spectra(batch, SETTINGS) == [fit(series) for series in batch]
+    assert lf_band_powers(batch, SETTINGS) == [lf_band_powers([series], SETTINGS)[0] for series in batch]
+
+
+def test_the_band_power_without_poles_is_that_of_the_whole_fit():
+    flat = BeatSeries(beat_times(240), np.ones(len(beat_times(240))))
+    batch = [seeded_sap(), flat, BeatSeries(t := beat_times(600), pressure(t, noise_sd=0.3))]
+    whole = [each and pytest.approx(each.lf_band_power, rel=0.01) for each in fit_spectra(batch, SETTINGS)]
+    assert lf_band_powers(batch, SETTINGS) == whole
 
 
 def whiteness(samples, order):
@@ -213,7 +253,9 @@ def test_the_standard_hrv_preset_leaves_a_slow_wave_out_of_lf():
 
 
 def test_the_2hz_preset_doubles_the_rate():
-    settings = configured(Settings(), {"preset": "2hz"}, "test").variability
+    settings = configured(
+        Settings(), {"preset": "2hz", "variability": {"anti_alias": False}}, "test"
+    ).variability
     assert fit_spectra([seeded_sap()], settings)[0].model.noise_variance == pytest.approx(1.38705212)
 
 
@@ -237,7 +279,17 @@ def test_a_component_far_from_its_bands_power_is_flagged():
     times_s = beat_times(240)
     noise = np.random.default_rng(0).normal(0, 1, len(times_s))
     waves = [BeatSeries(times_s, 120 + wave(times_s, 9, hz) + noise) for hz in (0.1, 0.16)]
-    inside, beside = (fit_spectra([each], VariabilitySettings())[0] for each in waves)
+    inside, beside = (fit(each, anti_alias=False) for each in waves)
     assert inside.lf_power == pytest.approx(9, rel=0.15)
     assert (inside.lf_unstable, beside.lf_unstable) == (False, True)
     assert beside.lf_band_power > 2 * (beside.lf_power or 0)
+
+
+def test_a_ratio_of_components_needs_both_to_be_stable_and_that_of_the_bands_is_always_there():
+    spectra = fit_spectra([random_series(seed, 300) for seed in range(200)], SETTINGS)
+    far = [s for s in spectra if s.lf_power and s.hf_power and not 0.5 <= s.hf_power / s.hf_band_power <= 2]
+    assert any(not each.lf_unstable for each in far)
+    assert all(each.hf_unstable for each in far)
+    for each in spectra:
+        assert (each.lf_hf is None) == (each.lf_unstable or each.hf_unstable)
+        assert each.band_lf_hf == each.lf_band_power / each.hf_band_power

@@ -12,7 +12,7 @@ from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
 from core.events import Mark
 from core.measures.settings import VariabilitySettings
-from core.measures.windows import RollingWindows, measure
+from core.measures.windows import Measured, RollingWindows, measure
 from tests.beat_series import beat_times, complexes, moments, pressure, pulses, seeded_sap, without
 
 SETTINGS = VariabilitySettings()
@@ -51,7 +51,7 @@ def test_each_series_has_the_measures_of_its_own_last_300_beats():
         "dap": BeatSeries(times_s, 0.6 * values),
         "rr": BeatSeries(times_s[1:] - 0.25, 1000 * np.diff(times_s)),
     }.items():
-        last, (expected,) = of(series, found)[-1], measure([beats.part(-300)], SETTINGS)
+        last, (expected,) = of(series, found)[-1], measure([Measured(series, beats.part(-300))], SETTINGS)
         assert last.time_s == beats.times_s[-1]
         assert (last.lf_band_power, last.sampen, last.apen) == pytest.approx(
             (expected.spectrum.lf_band_power, expected.sampen, expected.apen)
@@ -130,3 +130,18 @@ def test_no_window_that_holds_a_manoeuvre_or_the_minute_after_is_settled():
     sap = seeded_sap(beats=410)
     found = of("sap", windows(pulses(*sap), [Mark(5.0, "valsalva")]))
     assert next(window.time_s for window in found if window.settled) == sap.times_s[sap.times_s >= 80][299]
+
+
+def test_a_window_mixes_postures_until_its_oldest_beat_is_in_the_new_one():
+    sap = seeded_sap(beats=650)
+    found = of("sap", windows(pulses(*sap), [Mark(sap.times_s[310] - 0.1, "tilt")]))
+    assert [window.time_s for window in found if window.mixes_postures] == sap.times_s[310:609].tolist()
+
+
+def test_a_pause_is_a_gap_in_the_spectrum_of_rr():
+    times_s = seeded_sap(beats=260).times_s
+    paused = times_s + 6.0 * (np.arange(260) >= 200)
+    steady, found = (of("rr", windows(complexes(each))) for each in (times_s, paused))
+    assert [each.total_power for each in found] == pytest.approx(
+        [each.total_power for each in steady], rel=0.1
+    )

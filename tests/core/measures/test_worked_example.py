@@ -6,7 +6,7 @@ import pytest
 from core.beats.series import BeatSeries
 from core.measures.settings import VariabilitySettings
 from core.measures.surrogates import surrogate_entropies
-from core.measures.windows import measure
+from core.measures.windows import Measured, measure
 from tests.support import recordings
 
 
@@ -26,7 +26,9 @@ def example():
     ],
 )
 def test_the_spectrum_matches_to_the_digits_given(example, rate_hz, order, powers, peaks_hz):
-    s = measure([example], VariabilitySettings(resample_hz=rate_hz))[0].spectrum
+    s = measure([Measured("sap", example)], VariabilitySettings(resample_hz=rate_hz, anti_alias=False))[
+        0
+    ].spectrum
     found = s.model.noise_variance, s.total_power, s.lf_power, s.hf_power, s.lf_band_power, s.hf_band_power
     assert s.order == order
     # The exact HF integral at 1 Hz is 4.408349, which the reference rounds up.
@@ -35,7 +37,7 @@ def test_the_spectrum_matches_to_the_digits_given(example, rate_hz, order, power
 
 
 def test_the_entropies_match_to_the_digits_given(example):
-    _, sampen, apen = measure([example], VariabilitySettings())[0]
+    *_, sampen, apen = measure([Measured("sap", example)], VariabilitySettings())[0]
     assert (round(sampen, 6), round(apen, 6)) == (1.995009, 1.932857)
     sampens, _ = surrogate_entropies(example.values, 1000, VariabilitySettings())
     assert sampens.mean() == pytest.approx(2.11, abs=0.015)

@@ -23,13 +23,14 @@ from tests.support import wait_until
 LABELS = {
     "beats": "Beats",
     "lf_band_power": "LF band power",
-    "lf_power": "LF power",
+    "hf_band_power": "HF band power",
+    "band_lf_hf": "LF/HF of the bands",
+    "lf_power": "LF component",
     "lf_hz": "LF frequency",
-    "hf_power": "HF power",
-    "hf_hz": "HF frequency",
-    "lf_hf": "LF/HF",
     "sampen": "SampEn",
     "apen": "ApEn",
+    "lf_rhythm_percent": "LF explained by AF's intervals",
+    "lf_corrected_power": "Corrected LF power",
 }
 
 
@@ -51,7 +52,7 @@ def dashboard_rows(recording):
         bedside.press("tab")
         for section in result_sections(view, 80):
             for (label, _), *spans in section[1] if section[0].startswith(view.series.upper()) else ():
-                rows[view.series, re.sub(r" (Hz|ms²|mmHg²)$", "", label.strip())] = [
+                rows[view.series, re.sub(r" (Hz|ms²|mmHg²|%)$", "", label.strip())] = [
                     s[0].strip() for s in spans
                 ]
     return rows
@@ -83,7 +84,7 @@ def test_the_dashboard_review_and_the_report_show_the_numbers_of_the_summary(sce
             for (key, label), in_review in zip(LABELS.items(), reviewed, strict=False):
                 value, in_report = phases[phase][series][key], report[label][4 * place + column].text
                 assert dashboard[series, label][column] == in_review
-                if (scenario, series, key) == ("af", "rr", "lf_hf"):
+                if (scenario, series, key) == ("af", "rr", "band_lf_hf"):
                     assert (in_review, in_report) == ("in AF", "–")
                 elif value is None:
                     assert (in_review, in_report) == ("--", "–")

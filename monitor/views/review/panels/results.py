@@ -43,7 +43,7 @@ def _title(key: str) -> str:
 
 
 def _colour(key: str, plain: Colour) -> Colour:
-    return plain if key == "lf_hf" else {"lf_": Colour.LF, "hf_": Colour.HF}.get(key[:3], plain)
+    return {"lf_": Colour.LF, "hf_": Colour.HF}.get(key[:3], plain)
 
 
 def _segment(summary: PhaseSummary | None) -> str:
@@ -67,10 +67,10 @@ def draw_line(row: Grid, review: ReviewState) -> None:
         (0, [(f"{review.episode} {series.upper()}", Colour.STRONG)]),
         (3, [(_segment(now), Colour.LABEL)] if _segment(now) else []),
         (0, [(_cell(now, series, "beats"), Colour.TEXT), (" beats", Colour.LABEL)]),
-        (0, [*value("lf_power"), *was("lf_power")]),
-        (2, value("hf_power")),
+        (0, [*value("lf_band_power"), *was("lf_band_power")]),
+        (2, value("hf_band_power")),
         (4, [(f"{UNITS[series]}²", Colour.LABEL)]),
-        (5, value("lf_hf")),
+        (5, value("band_lf_hf")),
         (1, [*value("sampen"), *was("sampen")]),
         (6, value("apen")),
     ]
