@@ -8,9 +8,11 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import CHANNELS, Channel, Mark
+from core.inputs import Floats
 from core.signals import SIGNALS
 from devices.files import limits, names, units
 from devices.files.angle import STEP_S, marks_from_angle
+from devices.files.beat_values import BeatColumn, add_beats, beats_origin_s
 from devices.files.choice import LOWEST_BP_HZ, Chooser, Chosen
 from devices.files.contents import Contents, FileChannel, UnusableError
 from devices.files.gzipped import inner_name
@@ -85,6 +87,33 @@ def assemble(
     if problem:
         raise UnusableError(problem, recording, damaged=bool(contents.defect))
     return recording
+
+
+def recording_from_beats(
+    name: str,
+    *,
+    times_s: Floats | None = None,
+    rr_ms: Floats | None = None,
+    sap_mmhg: Floats | None = None,
+    dap_mmhg: Floats | None = None,
+    map_mmhg: Floats | None = None,
+) -> Recording:
+    """Makes the recording that a beat table with these columns would give. NaN is a missing value.
+
+    The series have one length, with an entry for each beat. Times alone are those of QRS complexes.
+    """
+    if times_s is not None and rr_ms is None and sap_mmhg is None:
+        rr_ms = np.full(len(times_s), np.nan)
+    series = {"RR": rr_ms, "SAP": sap_mmhg, "DAP": dap_mmhg, "MAP": map_mmhg}
+    columns = [
+        BeatColumn(title, "ms" if title == "RR" else "mmHg", values, times_s)
+        for title, values in series.items()
+        if values is not None
+    ]
+    contents = Contents("beat values")
+    add_beats(name, contents, columns, ReadOptions())
+    contents.start_at(beats_origin_s(contents, by_clock=False))
+    return replace(assemble(contents, name, None, ReadOptions()), name=name)
 
 
 def _note_unused(tracks: list[FileChannel], contents: Contents, *, takes_bp: bool) -> None:

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from core.events import Alert, Qrs
+from devices.files import recording_from_beats
 from tests.devices.files.made import (
     BEAT_S,
     DAP,
@@ -103,6 +104,17 @@ def test_a_table_of_beats_gives_both_channels(tmp_path, headings):
     assert_allclose([beat.time_s for beat in beats(recording, "ecg")[-60:]], BEAT_S)
     assert_allclose([(p.sap_mmhg, p.dap_mmhg) for p in beats(recording, "bp")], np.column_stack([SAP, DAP]))
     assert marks(recording) == [(round(BEAT_S[30], 3), "tilt")]
+
+
+def test_series_in_memory_give_what_their_table_gives(tmp_path):
+    columns = {"time_s": spelt(BEAT_S), "rr_ms": MS, "sap_mmhg": spelt(SAP), "dap_mmhg": spelt(DAP)}
+    from_file = opened(saved(tmp_path, table(columns)))
+    given = recording_from_beats("own", times_s=BEAT_S, rr_ms=RR_MS, sap_mmhg=SAP, dap_mmhg=DAP)
+    assert [beats(given, each) for each in ("ecg", "bp")] == [
+        beats(from_file, each) for each in ("ecg", "bp")
+    ]
+    times_alone = beats(recording_from_beats("own", times_s=BEAT_S), "ecg")
+    assert_allclose([beat.rr_ms for beat in times_alone[1:]], RR_MS[1:])
 
 
 def alerts(recording):
