@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from core.measures.catalogue import SummaryColumn
+from core.measures.catalogue import CORRECTED_KEYS, SummaryColumn
 from core.settings import Settings
 from devices.reading import read_recording
 from devices.simulator import SCENARIOS
@@ -82,6 +82,9 @@ def test_the_dashboard_review_and_the_report_show_the_numbers_of_the_summary(sce
         for place, series in enumerate(("sap", "dap", "rr")):
             reviewed = cells(re.search(rf"{series.upper()} +(?:mmHg|ms)² (.*)", screen)[1])
             for (key, label), in_review in zip(LABELS.items(), reviewed, strict=False):
+                if scenario == "sinus" and key in CORRECTED_KEYS:
+                    assert (in_review, label in report) == ("--", False)
+                    continue
                 value, in_report = phases[phase][series][key], report[label][4 * place + column].text
                 assert dashboard[series, label][column] == in_review
                 if (scenario, series, key) == ("af", "rr", "band_lf_hf"):
