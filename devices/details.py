@@ -20,7 +20,7 @@ from devices.session.schema import connected, read_details, write_details, writi
 from devices.sidecars import Sidecar
 from devices.source import content_of
 
-DETAILS = Sidecar("details", version=2, mode=0o600)
+DETAILS = Sidecar("details", version=2, private=True)
 details_path = DETAILS.path
 OLDEST_YEARS = 130
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
-from devices.files.atomic import replacing
+from devices.outputs import replacing
 from devices.recording import Recording
 from devices.session.schema import is_session
-from devices.source import checksum, content_of
+from devices.source import bond_of, checksum, same_test
 
 # Room for about 80,000 corrections.
 MOST_BYTES = 16 << 20
@@ -27,7 +27,7 @@ class Sidecar:
     # The key that holds the content, which is also part of the file's name.
     kind: str
     version: int
-    mode: int = 0o666
+    private: bool = False
 
     def path(self, recording: Recording) -> Path | None:
         """Where it is saved. That is a session itself, and None for a recording that is no local file."""
@@ -79,7 +79,7 @@ class Sidecar:
                 theirs = str(self.read(own)["recording"].get("fingerprint")).encode().hex()[:16]
                 own.replace(own.with_name(f"{self._named(own).name}.{theirs}.{self.kind}.json"))
         if fields:
-            self.write(own, {"recording": _bond(recording), **fields})
+            self.write(own, {"recording": bond_of(recording), **fields})
         else:
             own.unlink(missing_ok=True)
         if found and found[0] != own:
@@ -94,13 +94,11 @@ class Sidecar:
         data = ("{" + ",\n".join(parts) + "}\n").encode()
         if len(data) > MOST_BYTES:
             raise InputError(f"The {self.kind} would take more than {MOST_BYTES >> 20} MiB.")
-        with replacing(path) as draft:
-            draft.touch(self.mode)
-            with draft.open("wb") as file:
-                file.write(data)
-                # Without this, a power cut just after the rename can leave an empty file.
-                file.flush()
-                os.fsync(file.fileno())
+        with replacing(path, private=self.private) as draft, draft.open("wb") as file:
+            file.write(data)
+            # Without this, a power cut just after the rename can leave an empty file.
+            file.flush()
+            os.fsync(file.fileno())
 
     def _others(self, own: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
         for path in sorted(own.parent.glob(f"*.{self.kind}.json")):
@@ -115,18 +113,6 @@ class Sidecar:
         return bool(checksum(self._named(path)) != content["recording"].get("sha256"))
 
 
-def _bond(recording: Recording) -> dict[str, Any]:
-    content = content_of(recording)
-    # One workbook or table may hold a test in each sheet or column.
-    part = [recording.options.get(name) for name in ("sheet", "rr")]
-    return {"fingerprint": content.fingerprint, "sha256": content.sha256, "part": part}
-
-
 def _belongs(content: dict[str, Any], recording: Recording) -> bool:
-    """The samples outlast a mended header, and the bytes outlast another choice of lead or a new reader."""
-    if "recording" not in content:
-        # Earlier versions had no bond, so only the name can say.
-        return True
-    theirs, ours = content["recording"], _bond(recording)
-    same = {key for key, value in ours.items() if theirs.get(key) == value}
-    return "fingerprint" in same or {"sha256", "part"} <= same
+    # Earlier versions had no bond, so only the name can say.
+    return "recording" not in content or same_test(content["recording"], bond_of(recording))

@@ -3,7 +3,9 @@
 import hashlib
 import os
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,26 @@ def content_of(recording: Recording) -> Content:
     if path not in recording.known_content:
         recording.known_content[path] = Content(_fingerprint(recording), checksum(path) if path else None)
     return recording.known_content[path]
+
+
+def bond_of(recording: Recording) -> dict[str, Any]:
+    """What is stored with anything that belongs to the recording."""
+    return content_of(recording)._asdict() | {"part": part_of(recording.options)}
+
+
+def part_of(options: Mapping[str, Any]) -> list[str | None]:
+    """One workbook or table may hold a test in each sheet or column."""
+    return [options.get(name) for name in ("sheet", "rr")]
+
+
+def identities(bond: Mapping[str, Any]) -> list[str]:
+    """The samples outlast a mended header, and the bytes outlast another choice of lead or a new reader."""
+    by_bytes = bond.get("sha256") and f"{bond['sha256']} {bond.get('part')}"
+    return [str(each) for each in (bond.get("fingerprint"), by_bytes) if each]
+
+
+def same_test(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    return not set(identities(one)).isdisjoint(identities(other))
 
 
 def _fingerprint(recording: Recording) -> str:
@@ -97,7 +119,8 @@ def files_of(path: Path) -> list[Path]:
     if not path.exists():
         return [file for half in split_pair(str(path)) or () for file in files_of(half)]
     if path.is_dir():
-        files = list(path.iterdir())
+        # A report that is written into a Finapres NOVA folder does not change the recording.
+        files = [each for each in path.iterdir() if each.suffix.lower() == ".csv" and each.name[0] != "."]
     elif path.suffix.lower() == ".hea":
         named = {
             word for line in path.read_bytes().decode("latin-1").splitlines() for word in line.split()[:1]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ from core.config import with_values
 from core.details import chosen_age
 from core.settings import Settings
 from core.study import stored_settings
+from devices.outputs import Outputs
 from devices.reading import read_recording
 from devices.recording import ReadOptions, Recording
-from devices.source import checksum, main_file
+from devices.source import bond_of, checksum, files_of, identities, main_file
 from monitor.config_file import Config, read_config
 
 
@@ -42,6 +44,23 @@ def add_headless_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--headless", action="store_true", help="print events as JSON lines, with no dashboard"
     )
+
+
+def add_overwrite_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="also replace files that tiltwatch did not write from this data",
+    )
+
+
+def outputs_of(recording: Recording, args: argparse.Namespace, others: Iterable[Path] = ()) -> Outputs:
+    """What a command that has opened `recording` may write. `others` are any further inputs."""
+    inputs = [*(files_of(recording.path) if recording.path else ()), *others]
+    # An earlier summary.json may renew itself.
+    if args.config and args.config.name != "summary.json":
+        inputs.append(args.config)
+    return Outputs(identities(bond_of(recording)), inputs, args.overwrite)
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 from core.settings import Settings
 from core.study import Study, make_study
 from core.tables import COLUMNS, Precision, precision
-from devices.files.atomic import replacing
 from devices.files.cells import fixed_cell, measure_cell, text_cell
+from devices.outputs import Outputs
 from devices.recording import Recording
 
 
@@ -31,13 +31,17 @@ _SPELLERS = {table: [_SPELLING[precision(name)] for name in names] for table, na
 
 
 def write_results(
-    recording: Recording, settings: Settings, folder: Path, progress: Callable[[float], None]
+    recording: Recording,
+    settings: Settings,
+    folder: Path,
+    outputs: Outputs,
+    progress: Callable[[float], None],
 ) -> Study:
     """Rows are written as they come, so memory stays flat. No file appears unless all are whole."""
-    with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
+    paths = [folder / "summary.json", *(folder / f"{name}.csv" for name in COLUMNS)]
+    with outputs.writing(paths) as (summary, *tables), contextlib.ExitStack() as files:
         writers = {}
-        for name, columns in COLUMNS.items():
-            draft = drafts.enter_context(replacing(folder / f"{name}.csv"))
+        for (name, columns), draft in zip(COLUMNS.items(), tables, strict=True):
             file = files.enter_context(draft.open("w", encoding="utf-8", errors="replace", newline=""))
             writers[name] = csv.writer(file, lineterminator="\n")
             writers[name].writerow(columns)
@@ -48,6 +52,5 @@ def write_results(
             progress=lambda time_s: progress(min(time_s / max(recording.duration_s, 1.0), 1.0)),
         )
         content = json.dumps(study.summary, indent=2, allow_nan=False)
-        draft = drafts.enter_context(replacing(folder / "summary.json"))
-        draft.write_text(content + "\n", encoding="utf-8", newline="\n")
+        summary.write_text(content + "\n", encoding="utf-8", newline="\n")
     return study

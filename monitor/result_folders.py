@@ -4,12 +4,17 @@ import itertools
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
 
 from devices.files.formats.bids import main_table
 from devices.files.pairs import split_pair
-from devices.source import BESIDE, checksum, location, main_file
+from devices.outputs import RECEIPTS
+from devices.reading import read_as_stored
+from devices.recording import ReadOptions, Recording
+from devices.source import BESIDE, bond_of, checksum, location, main_file, part_of, same_test
 
 
 def distinct(files: Sequence[str]) -> list[str]:
@@ -21,29 +26,63 @@ def distinct(files: Sequence[str]) -> list[str]:
     return [file for file in dict.fromkeys(recordings) if file in first.values()]
 
 
-def plan_folders(files: Sequence[str], out: Path) -> list[Path]:
-    """They are distinct even where file names ignore letter case."""
+def plan_folders(
+    files: Sequence[str], out: Path, options: ReadOptions, *, overwrite: bool = False
+) -> list[Path]:
+    """They are distinct even where file names ignore letter case.
+
+    With `overwrite`, a file takes over the results of whatever was in its place before.
+    """
     existing = {each.name.casefold(): each for each in out.iterdir() if each.is_dir()} if out.is_dir() else {}
     stems = [stem(file) for file in files]
     kin_of = {name: _earlier(name, existing) for name in {each.casefold() for each in stems}}
+
+    @cache
+    def bytes_bond(file: str) -> dict[str, Any]:
+        return {"sha256": checksum(main_file(file)), "part": part_of(asdict(options))}
+
+    @cache
+    def samples_bond(file: str) -> dict[str, Any]:
+        try:
+            return bond_of(replace(read_as_stored(file, options), options=asdict(options)))
+        except Exception:
+            # Analysing the file will say what is wrong with it.
+            return {}
+
+    def is_own(file: str, source: dict[str, Any]) -> bool:
+        theirs = _bond_in(source)
+        return same_test(theirs, bytes_bond(file)) or same_test(theirs, samples_bond(file))
+
     planned: dict[int, Path] = {}
-    for key, of_file in (("location", location), ("sha256", checksum)):
+    for only_in_place in (True, False):
         for index, file in enumerate(files):
-            kin = kin_of[stems[index].casefold()]
-            earlier = [each for each in kin if each not in planned.values()]
-            value = of_file(main_file(file)) if earlier and index not in planned else None
-            if own := [each for each in earlier if value and kin[each].get(key) == value]:
-                planned[index] = own[0]
+            for folder, source in kin_of[stems[index].casefold()].items():
+                in_place = source.get("location") == location(main_file(file))
+                is_free = index not in planned and folder not in planned.values()
+                if is_free and in_place == only_in_place and is_own(file, source):
+                    planned[index] = folder
     for index, name in enumerate(stems):
         taken = {each.name.casefold() for each in planned.values()}
         taken |= {other.casefold() for other in stems} - {name.casefold()}
+        replaceable = (None, location(main_file(files[index]))) if overwrite else (None,)
         kin = kin_of[name.casefold()]
-        # Results that name no source are an earlier release's, and only their order says whose they are.
-        in_order = len(kin) <= [other.casefold() for other in stems].count(name.casefold())
-        taken |= {each.name.casefold() for each in kin if kin[each].get("location") or not in_order}
+        taken |= {each.name.casefold() for each in kin if kin[each].get("location") not in replaceable}
         names = (name if number == 1 else f"{name}-{number}" for number in itertools.count(1))
         planned.setdefault(index, out / next(each for each in names if each.casefold() not in taken))
     return [planned[index] for index in range(len(files))]
+
+
+def holds_results_of(recording: Recording, folder: Path) -> bool:
+    """Whether summary.json vouches for a folder that was copied or written without receipts."""
+    source = _summary(folder).get("source")
+    if (folder / RECEIPTS).exists() or not isinstance(source, dict):
+        return False
+    return same_test(_bond_in(source), bond_of(recording))
+
+
+def _bond_in(source: dict[str, Any]) -> dict[str, Any]:
+    options = source.get("options")
+    return source | {"part": part_of(options if isinstance(options, dict) else {})}
 
 
 def stem(file: str) -> str:

@@ -6,6 +6,7 @@ import glob
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -13,10 +14,17 @@ from core.errors import InputError
 from core.settings import Settings
 from monitor.config_file import read_config
 from monitor.console import complain, counted, describe, printable
-from monitor.options import add_recording_flags, chosen_settings, open_recording
+from monitor.options import (
+    add_overwrite_flag,
+    add_recording_flags,
+    chosen_settings,
+    open_recording,
+    outputs_of,
+    read_options,
+)
 from monitor.per_test import flags_by_test
 from monitor.result_files import write_results
-from monitor.result_folders import distinct, plan_folders, stem
+from monitor.result_folders import distinct, holds_results_of, plan_folders, stem
 
 EXAMPLES = """\
   tiltwatch analyze test.tilt --out results
@@ -51,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table with a row for each file, and any of the columns tilt_at, tilt_down_at and age",
     )
+    add_overwrite_flag(parser)
     add_recording_flags(parser)
 
 
@@ -59,7 +68,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--jobs must be 1 or more.")
     # A bad setting is said once, not once for each file.
     chosen_settings(args, read_config(args.config), Settings())
-    jobs = _plan(distinct([file for pattern in args.files for file in _expand(pattern)]), args)
+    files = [file for pattern in args.files for file in _expand(pattern)]
+    # One file's results must not replace another file of the same run.
+    args.inputs = [*map(Path, files), *filter(None, [args.tests])]
+    jobs = _plan(distinct(files), args)
     failures = 0
     with _progress_bar(len(jobs)) as move_to:
         finished = 0
@@ -103,7 +115,9 @@ def _expand(pattern: str) -> list[str]:
 
 
 def _plan(files: Sequence[str], args: argparse.Namespace) -> list[Job]:
-    folders = plan_folders(files, args.out)
+    folders = plan_folders(
+        files, args.out, read_options(args, read_config(args.config)), overwrite=args.overwrite
+    )
     if not args.tests:
         return [Job(file, folder, {}) for file, folder in zip(files, folders, strict=True)]
     stems = [stem(file) for file in files]
@@ -119,7 +133,10 @@ def _analyze(
         if job.flags is None:
             raise InputError(f"{job.file} has no row in {args.tests}; add one, with empty cells if need be.")
         recording, settings = open_recording(job.file, argparse.Namespace(**(vars(args) | job.flags)))
-        study = write_results(recording, settings, job.folder, progress)
+        outputs = outputs_of(recording, args, args.inputs)
+        if holds_results_of(recording, job.folder):
+            outputs = replace(outputs, overwrite=True)
+        study = write_results(recording, settings, job.folder, outputs, progress)
     except Exception as error:
         # Even a fault of ours in one file must not cost the rest of a cohort.
         message = describe(error, job.file)

@@ -4,12 +4,16 @@ A COLUMN is one of the table of subjects, or of the tests.csv that this command 
 """
 
 import argparse
+import contextlib
+import os
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from devices.outputs import Outputs
 from monitor import figure_flags
 from monitor.console import complain, counted, printable
+from monitor.options import add_overwrite_flag
 
 EXAMPLES = """\
   tiltwatch cohort results
@@ -55,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sem", action="store_true", help="mean ± SEM on the page and in figures, in place of SD"
     )
+    add_overwrite_flag(parser)
     figure_flags.add(parser)
 
 
@@ -62,17 +67,19 @@ def run(args: argparse.Namespace) -> int:
     # SciPy's statistics and Matplotlib are slow to load, and --help should not wait for them.
     from monitor.views.cohort import files
     from monitor.views.cohort.cohort import Cohort, CohortFlags
-    from monitor.views.cohort.figures import FIGURES, FIT
     from monitor.views.cohort.page import cohort_page
     from monitor.views.cohort.results import CohortResults
 
     figure_format = figure_flags.checked_format(args)
     cohort = Cohort(args.folder, CohortFlags(**{f.name: getattr(args, f.name) for f in fields(CohortFlags)}))
-    if args.figures:
-        files.spare_subjects(cohort, args.figures, [*FIGURES, FIT], "--figures")
     results = CohortResults.of(cohort)
     out = args.out or args.folder / "cohort"
-    files.write_results(results, cohort_page(results), out)
+    # A study is the same while tests are added to it, and when it is moved together with its pages.
+    origins = [str(args.folder.resolve())]
+    with contextlib.suppress(ValueError):
+        origins.append(os.path.relpath(args.folder.resolve(), out.resolve()))
+    outputs = Outputs(origins, [args.subjects] if args.subjects else [], args.overwrite)
+    count = files.write_results(results, cohort_page(results), outputs, out, args.figures, figure_format)
     for notice in cohort.notices:
         complain(notice)
     for test, reasons in cohort.to_review.items():
@@ -83,6 +90,5 @@ def run(args: argparse.Namespace) -> int:
     if cohort.left_out:
         print(printable("Left out: " + ", ".join(f"{test} ({why})" for test, why in cohort.left_out.items())))
     if args.figures:
-        count = files.write_figures(results, args.figures, figure_format)
         figure_flags.say_written(count, args.figures)
     return 0

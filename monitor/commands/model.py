@@ -9,13 +9,14 @@ import numpy as np
 from core.errors import InputError
 from core.events import Qrs
 from core.inputs import Beats, Floats, Samples
-from devices.files.atomic import replacing
 from devices.files.cells import fixed_cell
+from devices.outputs import Outputs
 from devices.reading import read_recording
 from devices.simulator.av_model import AtrialSeries, alias_hz, atrial_series, closed_loop, open_loop
+from devices.source import checksum, files_of, main_file
 from monitor.av_plot import plot_atria
 from monitor.console import complain, printable
-from monitor.options import positive
+from monitor.options import add_overwrite_flag, positive
 
 EXAMPLES = """\
   tiltwatch model av --pace 90 --atrial-rate 1.22 --out av
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="gets atrial.csv and atrial.png"
     )
+    add_overwrite_flag(parser)
     parser.add_argument("--pace", type=positive, metavar="BPM", help="the ventricle's pacing rate")
     parser.add_argument(
         "--atrial-rate",
@@ -55,9 +57,9 @@ def run(args: argparse.Namespace) -> int:
     if args.pace is not None:
         _check_range("--pace", args.pace, _PACE_BPM, "bpm")
     table, picture = args.out / "atrial.csv", args.out / "atrial.png"
-    for source in filter(None, (args.atrial, args.pressure)):
-        if table.exists() and Path(source).exists() and table.samefile(source):
-            raise InputError(f"{source} would be replaced by the model's beats; give --out another folder.")
+    sources = [main_file(each) for each in (args.atrial, args.pressure) if each]
+    origin = f"model {[checksum(each) for each in sources]}"
+    outputs = Outputs([origin], [file for each in sources for file in files_of(each)], args.overwrite)
     recorded = _series(_recorded_beats(args.atrial), args.atrial) if args.atrial else None
     atrial_hz = args.atrial_rate or (recorded.rate_hz if recorded else ATRIAL_HZ)
     _check_range("--atrial-rate", atrial_hz, _ATRIAL_HZ, "Hz")
@@ -67,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     alias = alias_hz(args.pace, model.rate_hz) if args.pace else None
     title = "Open loop, driven by recorded pressure" if args.pressure else "Closed loop"
     title += f", paced at {args.pace:g} bpm" if args.pace else ""
-    with replacing(table) as table_draft, replacing(picture) as picture_draft:
+    with outputs.writing([table, picture]) as (table_draft, picture_draft):
         lines = ["time_s", *map(fixed_cell, beats_s.tolist())]
         table_draft.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
         plot_atria(picture_draft, title, model, recorded, alias)

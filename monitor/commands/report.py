@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import Progress
 
+from core.details import Details
 from core.errors import InputError
 from devices.dates import started_at
 from devices.details import load_details
-from devices.files.atomic import replacing
 from monitor import figure_flags
 from monitor.console import complain, counted, printable
-from monitor.options import add_recording_flags, open_recording
+from monitor.options import add_overwrite_flag, add_recording_flags, open_recording, outputs_of
 
 if TYPE_CHECKING:
-    from monitor.document.figure_files import FigureFormat
     from monitor.document.model import Document
 
 EXAMPLES = """\
@@ -37,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="ends in .pdf or .html (default: the recording's name with .html, here)",
     )
     parser.add_argument("--clinical", action="store_true", help="leave out the spectra, entropy and methods")
+    add_overwrite_flag(parser)
     figure_flags.add(parser)
     add_recording_flags(parser)
 
@@ -52,10 +52,14 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or Path()
     if out.is_dir():
         out /= re.sub(r"[^\w.+ -]", "_", recording.name) + ".html"
+    outputs = outputs_of(recording, args)
+    outputs.check([out])
     details = load_details(recording)
 
     # Matplotlib is slow to load, and neither --help nor a refusal should wait for it.
     from core.study import make_study
+    from monitor.document.drawing import house_style
+    from monitor.document.figure_files import figure_paths, write_figure
     from monitor.views.report.page import report_document
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -65,13 +69,17 @@ def run(args: argparse.Namespace) -> int:
             study, details=details, started=started_at(recording), raw=args.raw, clinical_only=args.clinical
         )
         data = _pdf(document) if out.suffix.lower() == ".pdf" else _html(document)
-    with replacing(out) as draft:
-        draft.write_bytes(data)
+    pictures = list(document.pictures()) if args.figures else []
+    paths = [out, *figure_paths(args.figures, [each.name for each in pictures], figure_format)]
+    with outputs.writing(paths, private=[] if details == Details() else [out]) as written, house_style():
+        drafts = iter(written)
+        next(drafts).write_bytes(data)
+        for picture in pictures:
+            write_figure(picture.draw(), picture.name, next(drafts), next(drafts))
     count = len(recording.corrections)
     print(printable(f"{args.file} -> {out}" + f" ({counted(count, 'correction')} applied)" * bool(count)))
     if args.figures:
-        count = _write_figures(document, args.figures, figure_format)
-        figure_flags.say_written(count, args.figures)
+        figure_flags.say_written(len(pictures), args.figures)
     return 0
 
 
@@ -90,14 +98,3 @@ def _pdf(document: "Document") -> bytes:
             "The PDF's typeface lacks some characters, and gives their codes. An HTML report shows them."
         )
     return data
-
-
-def _write_figures(document: "Document", folder: Path, figure_format: "FigureFormat") -> int:
-    from monitor.document.drawing import house_style
-    from monitor.document.figure_files import write_figure
-
-    pictures = list(document.pictures())
-    with house_style():
-        for picture in pictures:
-            write_figure(picture.draw(), folder, picture.name, figure_format)
-    return len(pictures)

@@ -9,13 +9,14 @@ from pathlib import Path
 from core.clock import clock
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ
-from devices.export import FORMAT_NAMES, check_target, export, true_beats
-from devices.files.atomic import replacing
+from devices.export import FORMAT_NAMES, export, export_paths, true_beats
 from devices.files.cells import measure_cell
 from devices.files.limits import MAX_DURATION_S
+from devices.outputs import Outputs
 from devices.simulator import SCENARIOS, Scenario, simulate
 from devices.simulator.cohort import Subject, af_cohort
 from monitor.console import complain, printable
+from monitor.options import add_overwrite_flag
 
 COHORT = "af-cohort"
 _DESCRIPTIONS = {name: scenario.description for name, scenario in SCENARIOS.items()} | {
@@ -40,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help=f"ends in {FORMAT_NAMES}; a cohort's folder"
     )
+    add_overwrite_flag(parser)
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="picks the patient (default 0)")
     parser.add_argument("--ecg-rate", type=float, metavar="HZ", help="the ECG's sampling rate (default 1000)")
     parser.add_argument(
@@ -69,16 +71,20 @@ def _length(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
+    made_by = (args.scenario, args.seed, args.ecg_rate, args.belt, args.rest, args.tilt, args.recovery)
+    outputs = Outputs([repr(made_by)], overwrite=args.overwrite)
     if args.scenario != COHORT:
-        check_target(args.out)
-        _write(_as_flagged(SCENARIOS[args.scenario], args), args.seed, args.out)
+        outputs.check(export_paths(args.out))
+        _write(_as_flagged(SCENARIOS[args.scenario], args), args.seed, args.out, outputs)
         return 0
     if args.out.is_file():
         raise InputError(f"{args.out} is a file, and a cohort needs a folder; give --out another name.")
     subjects = af_cohort(args.seed)
-    for subject in subjects:
-        _write(_as_flagged(subject.scenario, args), subject.seed, args.out / f"{subject.scenario.name}.edf")
-    _write_subjects(subjects, args.out / "subjects.csv")
+    paths, table = [args.out / f"{each.scenario.name}.edf" for each in subjects], args.out / "subjects.csv"
+    outputs.check([*paths, table])
+    for subject, path in zip(subjects, paths, strict=True):
+        _write(_as_flagged(subject.scenario, args), subject.seed, path, outputs)
+    _write_subjects(subjects, table, outputs)
     return 0
 
 
@@ -105,9 +111,9 @@ def _as_flagged(scenario: Scenario, args: argparse.Namespace) -> Scenario:
     return flagged
 
 
-def _write(scenario: Scenario, seed: int, out: Path) -> None:
+def _write(scenario: Scenario, seed: int, out: Path, outputs: Outputs) -> None:
     test = simulate(scenario, seed)
-    for notice in export(test.recording, true_beats(test.truth), out):
+    for notice in export(test.recording, true_beats(test.truth), out, outputs):
         complain(notice)
     print(
         printable(f"{out} (simulated, {clock(scenario.duration_s)}, {len(test.truth.qrs_s)} beats)"),
@@ -115,7 +121,7 @@ def _write(scenario: Scenario, seed: int, out: Path) -> None:
     )
 
 
-def _write_subjects(subjects: list[Subject], path: Path) -> None:
+def _write_subjects(subjects: list[Subject], path: Path, outputs: Outputs) -> None:
     rows = [
         {"recording": subject.scenario.name, "group": subject.group, "age_years": subject.age_years}
         | {
@@ -125,7 +131,7 @@ def _write_subjects(subjects: list[Subject], path: Path) -> None:
         }
         for subject in subjects
     ]
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with outputs.writing([path]) as (draft,), draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)

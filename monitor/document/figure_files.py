@@ -1,7 +1,7 @@
 """Writes a figure as a file for a journal, with the numbers that it draws as CSV."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 
-from devices.files.atomic import replacing
 from devices.files.cells import measure_cell, text_cell
 from monitor.document.drawing import house_style
 
@@ -22,17 +21,19 @@ COLUMNS = ("panel", "series", "x", "y", "value", "x_label", "y_label")
 _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write_figure(figure: Figure, folder: Path, name: str, figure_format: FigureFormat) -> None:
-    """Writes NAME.svg or NAME.pdf, and NAME.csv. An artist's label names its series there."""
+def figure_paths(folder: Path, names: Iterable[str], figure_format: FigureFormat) -> list[Path]:
+    """Each figure's picture, followed by its table."""
+    return [folder / f"{name}.{ending}" for name in names for ending in (figure_format, "csv")]
+
+
+def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:
+    """An artist's label names its series in the table."""
+    figure_format = picture.suffix[1:]
     # Journals ask for TrueType fonts, in which text can still be edited.
     settings: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": name}
-    with (
-        house_style(),
-        matplotlib.rc_context(settings),
-        replacing(folder / f"{name}.{figure_format}") as draft,
-    ):
-        figure.savefig(draft, format=figure_format, dpi=300, metadata=_METADATA[figure_format])
-    with replacing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with house_style(), matplotlib.rc_context(settings):
+        figure.savefig(picture, format=figure_format, dpi=300, metadata=_METADATA[figure_format])
+    with table.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(COLUMNS)
         for number, axes in enumerate(figure.axes, 1):

@@ -1,6 +1,5 @@
 """The files that a cohort's results are written to."""
 
-import contextlib
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -10,12 +9,11 @@ from core.cohort.regression import Regression
 from core.cohort.statistics import Spread
 from core.cohort.stretches import stretches
 from core.cohort.variables import Category, Variable, interval_source, rests_on_intervals
-from core.errors import InputError
 from core.measures.catalogue import Measure, SummaryColumn, Where, measures
-from devices.files.atomic import replacing
 from devices.files.cells import measure_cell, text_cell
+from devices.outputs import Outputs
 from monitor.document.drawing import house_style
-from monitor.document.figure_files import FigureFormat, write_figure
+from monitor.document.figure_files import FigureFormat, figure_paths, write_figure
 from monitor.document.tables import sentence
 from monitor.views.cohort.cohort import Cohort
 from monitor.views.cohort.figures import cohort_figures
@@ -32,8 +30,15 @@ _RELEASED = re.compile(
 )
 
 
-def write_results(results: CohortResults, page: str, folder: Path) -> None:
-    """All the files or none, so that no table is left over from an earlier question."""
+def write_results(
+    results: CohortResults,
+    page: str,
+    outputs: Outputs,
+    folder: Path,
+    figures_in: Path | None,
+    figure_format: FigureFormat,
+) -> int:
+    """Writes all or nothing, so that no table is left from an earlier question. Counts the figures."""
     tables = {
         "tests": _tests(results.cohort),
         "phases": _phases(results),
@@ -45,29 +50,19 @@ def write_results(results: CohortResults, page: str, folder: Path) -> None:
         "review": _review(results.cohort),
         "left_out": _left_out(results.cohort),
     }
-    spare_subjects(results.cohort, folder, tables, "--out")
-    with contextlib.ExitStack() as drafts:
-        for name, rows in tables.items():
-            draft = drafts.enter_context(replacing(folder / f"{name}.csv"))
-            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-        draft = drafts.enter_context(replacing(folder / PAGE_NAME))
-        draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
-
-
-def write_figures(results: CohortResults, folder: Path, figure_format: FigureFormat) -> int:
-    """Gives how many there were."""
     with house_style():
-        figures = cohort_figures(results, for_files=True)
+        figures = cohort_figures(results, for_files=True) if figures_in else {}
+    paths = [folder / PAGE_NAME, *(folder / f"{name}.csv" for name in tables)]
+    paths += figure_paths(figures_in, figures, figure_format) if figures_in else []
+    with outputs.writing(paths) as written:
+        drafts = iter(written)
+        next(drafts).write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        for rows in tables.values():
+            with next(drafts).open("w", encoding="utf-8", errors="replace", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
         for name, figure in figures.items():
-            write_figure(figure, folder, name, figure_format)
+            write_figure(figure, name, next(drafts), next(drafts))
     return len(figures)
-
-
-def spare_subjects(cohort: Cohort, folder: Path, names: Iterable[str], flag: str) -> None:
-    subjects = cohort.flags.subjects
-    if subjects and any((path := folder / f"{n}.csv").exists() and path.samefile(subjects) for n in names):
-        raise InputError(f"{subjects} would be overwritten by a table of that name. Give another {flag}.")
 
 
 def _cell(value: object) -> object:

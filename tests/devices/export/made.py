@@ -9,6 +9,7 @@ from core.beats.table import BeatTable
 from core.events import PulseVerdict, QrsVerdict
 from core.inputs import Samples
 from devices.export import export, judged_beats
+from devices.outputs import Outputs
 from devices.recording import Recording
 from tests.support import MemorySignal, only
 
@@ -37,7 +38,7 @@ def exported(recording, path, events=()):
     beats = BeatTable()
     for verdict in only(QrsVerdict | PulseVerdict, events):
         beats.push(verdict)
-    return export(recording, judged_beats(beats), path)
+    return export(recording, judged_beats(beats), path, Outputs((), overwrite=True))
 
 
 def peer_signals(path):

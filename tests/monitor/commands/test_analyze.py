@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from devices.outputs import RECEIPTS
 from monitor.cli import main
 
 
@@ -34,10 +35,18 @@ def means():
 
 def test_analysing_one_of_two_namesakes_again_renews_its_own_results():
     assert analyze(intervals("a/tilt.csv", 800), intervals("b/tilt.csv", 900)) == 0
-    assert analyze(intervals("b/tilt.csv", 950)) == 0
-    assert means() == {"tilt": 800, "tilt-2": 950}
+    Path("b/tilt.csv").write_text(Path("b/tilt.csv").read_text().replace("RR (ms)", "rr_ms"))
+    assert analyze("b/tilt.csv", "--age", 40) == 0
+    assert (means(), summary("tilt-2")["settings"]["age_years"]) == ({"tilt": 800, "tilt-2": 900}, 40)
     assert analyze(intervals("c/tilt.csv", 700), "a/tilt.csv") == 0
-    assert means() == {"tilt": 800, "tilt-2": 950, "tilt-3": 700}
+    assert means() == {"tilt": 800, "tilt-2": 900, "tilt-3": 700}
+
+
+def test_a_new_patient_under_an_old_name_leaves_the_old_results_unless_told_otherwise():
+    assert [analyze(intervals("export.csv", rr_ms)) for rr_ms in (800, 900, 900)] == [0, 0, 0]
+    assert means() == {"export": 800, "export-2": 900}
+    assert analyze(intervals("export.csv", 700), "--overwrite") == 0
+    assert means() == {"export": 700, "export-2": 900}
 
 
 def test_a_recording_that_has_moved_keeps_its_folder():
@@ -47,12 +56,14 @@ def test_a_recording_that_has_moved_keeps_its_folder():
     assert means() == {"tilt": 800, "tilt-2": 900}
 
 
-def test_results_that_name_no_source_are_renewed_only_where_their_order_says_whose_they_are():
-    analyze(intervals("a/tilt.csv", 800), intervals("b/tilt.csv", 900), intervals("lone.csv", 600))
-    for name in means():
-        Path("out", name, "summary.json").write_text(json.dumps(summary(name) | {"source": None}))
-    analyze(intervals("b/tilt.csv", 950), intervals("lone.csv", 650))
-    assert means() == {"lone": 650, "tilt": 800, "tilt-2": 900, "tilt-3": 950}
+def test_results_without_receipts_are_renewed_only_if_their_summary_names_the_recording(capsys):
+    analyze(intervals("one.csv", 800), intervals("two.csv", 900))
+    for name, source in (("one", {"sha256": summary("one")["source"]["sha256"]}), ("two", None)):
+        Path("out", name, "summary.json").write_text(json.dumps(summary(name) | {"source": source}))
+        Path("out", name, RECEIPTS).unlink()
+    assert (analyze("one.csv"), analyze("two.csv")) == (0, 1)
+    assert "--overwrite" in capsys.readouterr().err
+    assert (analyze("two.csv", "--overwrite"), list(means())) == (0, ["one", "two"])
 
 
 def test_a_wildcard_over_the_files_of_one_record_is_one_test():

@@ -79,12 +79,11 @@ def test_the_patients_name_and_dates_are_left_behind(folder, suffix):
 @pytest.mark.parametrize(
     ("source", "out", "cause"),
     [
-        ("test.edf", "test.edf", "the recording itself"),
-        ("test.edf", "sub/../test.edf", "the recording itself"),
-        ("other.edf+test.edf", "test.edf", "the recording itself"),
-        (".", "test.edf", "the recording itself"),
-        ("alias.hea", "record.hea", "the recording itself"),
-        ("test.edf", "lonely.hea", "lonely.atr, which is not its own"),
+        ("test.edf", "test.edf", "is an input"),
+        ("test.edf", "sub/../test.edf", "is an input"),
+        ("other.edf+test.edf", "test.edf", "is an input"),
+        ("alias.hea", "record.hea", "is an input"),
+        ("test.edf", "lonely.hea", "lonely.atr exists"),
         ("test.edf", "out.xlsx", ".edf (EDF+), .hea (WFDB), .csv or .txt"),
         ("test.edf", "sub", "not a file of a known format"),
         ("test.edf", "my test.hea", "only letters, digits"),
@@ -94,6 +93,7 @@ def test_the_patients_name_and_dates_are_left_behind(folder, suffix):
 def test_a_bad_target_is_refused_and_nothing_changes(folder, capsys, source, out, cause):
     (folder / "sub").mkdir()
     exported(TEST.recording, folder / "record.hea")
+    (folder / "other.edf").write_bytes((folder / "test.edf").read_bytes())
     (folder / "alias.hea").write_bytes((folder / "record.hea").read_bytes())
     (folder / "lonely.atr").write_bytes(b"\0\0")
     before = contents(folder)

@@ -43,7 +43,6 @@ def test_a_recording_drives_the_open_loop_at_the_rate_of_the_recorded_atria(fold
         (["--pressure", "rr.txt"], "rr.txt has no pressure wave"),
         (["--pressure", "brief.edf"], "a spectrum needs 30"),
         (["--pace", "90", "--atrial", "brief.edf"], "no list of beats"),
-        (["--pace", "90", "--atrial", "atrial.csv"], "would be replaced"),
     ],
 )
 def test_bad_input_gets_one_sentence_and_no_files(folder, capsys, flags, cause):

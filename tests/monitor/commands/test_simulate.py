@@ -73,7 +73,7 @@ def test_the_replay_data_is_small_and_is_what_its_readme_remakes(folder):
         r"^ *tiltwatch (simulate .*)", (REPLAY_DATA / "README.md").read_text("utf-8"), re.M
     ):
         assert main(shlex.split(command)) == 0
-    remade = sorted(folder.glob("replay_data/*"))
+    remade = sorted(folder.glob("replay_data/[!.]*"))
     assert {path.name for path in remade} == {path.name for path in REPLAY_DATA.iterdir()} - {"README.md"}
     for path in remade:
         if path.suffix in (".edf", ".hea", ".csv"):

@@ -21,19 +21,19 @@ def figure():
 
 
 def test_the_table_holds_what_is_drawn(figure, tmp_path):
-    write_figure(figure, tmp_path / "new", "a", "svg")
-    with (tmp_path / "new/a.csv").open(encoding="utf-8") as file:
+    write_figure(figure, "a", tmp_path / "a.svg", tmp_path / "a.csv")
+    with (tmp_path / "a.csv").open(encoding="utf-8") as file:
         _, *rows = csv.reader(file)
     assert rows[0] == ["'=1+1", "rest", "1", "10", "", "Hz", "ms²"]
     assert [" ".join(row[1:5]).strip() for row in rows[1:]] == [
         *("rest 2 20", "rest 4 -40", "range 3 5", "range 3 7"),
         *("density 5 0.25 1", "density 15 0.25 2", "density 5 0.75 3", "density 15 0.75 4"),
     ]
-    assert ">=1+1</text>" in (tmp_path / "new/a.svg").read_text("utf-8")
+    assert ">=1+1</text>" in (tmp_path / "a.svg").read_text("utf-8")
 
 
 def test_a_pdf_keeps_the_figures_width_and_its_text(figure, tmp_path):
-    write_figure(figure, tmp_path, "a", "pdf")
+    write_figure(figure, "a", tmp_path / "a.pdf", tmp_path / "a.csv")
     with pdfplumber.open(tmp_path / "a.pdf") as pdf:
         assert pdf.pages[0].width * 25.4 / 72 == pytest.approx(180)
         assert "=1+1" in pdf.pages[0].extract_text()

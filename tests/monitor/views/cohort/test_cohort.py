@@ -228,7 +228,7 @@ def test_a_damaged_summary_is_named(folder, capsys, text):
 def test_the_table_of_subjects_is_never_overwritten(folder, undrawn, capsys):
     kept = (folder / "subjects.csv").rename(folder / "groups.csv").read_bytes()
     assert main(["cohort", "in", "--subjects", "groups.csv", "--out", "."]) == 1
-    assert "would be overwritten" in capsys.readouterr().err
+    assert "is an input" in capsys.readouterr().err
     assert (folder / "groups.csv").read_bytes() == kept
 
 
