@@ -35,6 +35,7 @@ from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.recorder import Recorder
 from monitor.run.running import on_terminal, run_until_stopped
 from monitor.run.sound.sounder import Sounder
+from monitor.terminal.system import discard_typed_keys
 from monitor.views.plain import WithFallback
 
 EXAMPLES = """\
@@ -208,6 +209,9 @@ def _dated_name() -> Path:
 def _confirm(links: Sequence[Link]) -> None:
     for link in links:
         if link.confirmation:
+            if sys.stdin and sys.stdin.isatty():
+                # What was typed before the question was asked is no answer to it.
+                discard_typed_keys()
             print(printable(f"{link.confirmation} [y/N] "), end="", file=sys.stderr, flush=True)
             answer = sys.stdin.readline() if sys.stdin else ""
             if not (answer.endswith("\n") and sys.stdin.isatty()):

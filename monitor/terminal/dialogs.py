@@ -15,6 +15,8 @@ Outcome = Literal["open", "closed", "ignored", "dismissed"]
 Hints = Sequence[tuple[str, str]]
 
 LONGEST_TEXT = 200
+# The letters of a word come closer together than this, even from someone who hunts for each key.
+WORD_GAP_S = 2.5
 _MOVES_S = {"left": -1.0, "right": 1.0, "-": -10.0, "+": 10.0, "=": 10.0}
 
 
@@ -94,6 +96,24 @@ class Question:
         else:
             return "ignored" if self.lasting else "dismissed"
         return "closed"
+
+
+@dataclass(slots=True)
+class Countdown:
+    """An action that is about to happen. Its owner carries it out at `due_wall_s`, if it is still open."""
+
+    doing: str
+    action: Callable[[], object]
+    due_wall_s: float
+    hints: Hints = (("enter", "now"), ("esc", "cancel"))
+
+    def line(self, width: int) -> Line:
+        return [(f" {self.doing} in a moment… ", Colour.CHIP)]
+
+    def press(self, key: str) -> Outcome:
+        if key == "enter":
+            self.action()
+        return "closed" if key in ("enter", "escape") else "ignored"
 
 
 @dataclass(slots=True)

@@ -50,7 +50,9 @@ class Terminal:
     A thread does the writing. While the terminal is slow, each frame replaces the one that is waiting.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, ctrl_c_is_key: bool = False) -> None:
+        """With `ctrl_c_is_key`, Ctrl-C comes from `keys` like any other and sends no signal."""
+        self._ctrl_c_is_key = ctrl_c_is_key
         self.has_keyboard = sys.stdin is not None and sys.stdin.isatty()
         self._ascii_only = "utf" not in sys.stdout.encoding.lower() or lacks_braille()
         self._output = _Output()
@@ -69,7 +71,7 @@ class Terminal:
             stack.enter_context(self._noticing_hang_up())
             stack.enter_context(escapes_obeyed())
             if self.has_keyboard:
-                self._pressed = stack.enter_context(keyboard())
+                self._pressed = stack.enter_context(keyboard(self._ctrl_c_is_key))
             sys.stdout.flush()
             painter = Painter(cast(IO[str], self._output))
             thread = threading.Thread(target=self._write, args=(painter,), name="terminal", daemon=True)

@@ -13,15 +13,20 @@ if sys.platform == "win32":
     def lacks_braille() -> bool:
         return windows.is_classic_console(ctypes.WinDLL("kernel32"), ctypes.WinDLL("user32"))
 
+    def discard_typed_keys() -> None:
+        ctypes.WinDLL("kernel32").FlushConsoleInputBuffer(
+            ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        )
+
     @contextlib.contextmanager
     def escapes_obeyed() -> Iterator[None]:
         with windows.escapes_obeyed(ctypes.WinDLL("kernel32"), msvcrt.get_osfhandle(sys.stdout.fileno())):
             yield
 
     @contextlib.contextmanager
-    def keyboard() -> Iterator[Callable[[], list[str]]]:
+    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str]]]:
         handle = msvcrt.get_osfhandle(sys.stdin.fileno())
-        with windows.console_keyboard(ctypes.WinDLL("kernel32"), handle) as pressed:
+        with windows.console_keyboard(ctypes.WinDLL("kernel32"), handle, ctrl_c_is_key) as pressed:
             yield pressed
 
 else:
@@ -38,8 +43,11 @@ else:
         """The Linux console speaks UTF-8, but its fonts have none."""
         return os.environ.get("TERM") == "linux"
 
+    def discard_typed_keys() -> None:
+        termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
+
     @contextlib.contextmanager
-    def keyboard() -> Iterator[Callable[[], list[str]]]:
+    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str]]]:
         """Gives a function that returns the keys pressed since it was last called."""
         descriptor = sys.stdin.fileno()
         characters = codecs.getincrementaldecoder(sys.stdin.encoding)(errors="ignore")
@@ -54,10 +62,12 @@ else:
 
         before = termios.tcgetattr(descriptor)
         mode = termios.tcgetattr(descriptor)
-        # A slip onto Ctrl-S, Ctrl-Z or Ctrl-\ must not freeze or kill a monitor. Ctrl-C still works.
+        # A slip onto Ctrl-S, Ctrl-Z or Ctrl-\ must not freeze or kill a monitor.
         mode[0] &= ~termios.IXON
         mode[3] &= ~(termios.ECHO | termios.ICANON | termios.IEXTEN)
         mode[6][termios.VSUSP] = mode[6][termios.VQUIT] = os.fpathconf(descriptor, "PC_VDISABLE")
+        if ctrl_c_is_key:
+            mode[6][termios.VINTR] = mode[6][termios.VQUIT]
         mode[6][termios.VMIN] = mode[6][termios.VTIME] = 0
         try:
             # TCSANOW, since the other ways wait for output that a blocked terminal never takes.

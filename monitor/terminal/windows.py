@@ -14,7 +14,7 @@ from core.errors import InputError
 from monitor.terminal.keys import plain_key
 
 _PROCESSED_OUTPUT, _VIRTUAL_TERMINAL_PROCESSING = 0x1, 0x4
-_LINE_INPUT, _ECHO_INPUT = 0x2, 0x4
+_PROCESSED_INPUT, _LINE_INPUT, _ECHO_INPUT = 0x1, 0x2, 0x4
 _QUICK_EDIT, _EXTENDED_FLAGS, _VIRTUAL_TERMINAL_INPUT = 0x40, 0x80, 0x200
 _KEY_EVENT = 0x1
 _CTRL, _SHIFT = 0xC, 0x10
@@ -54,7 +54,9 @@ def escapes_obeyed(kernel: Any, handle: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def console_keyboard(kernel: Any, handle: int) -> Iterator[Callable[[], list[str]]]:
+def console_keyboard(
+    kernel: Any, handle: int, ctrl_c_is_key: bool = False
+) -> Iterator[Callable[[], list[str]]]:
     def pressed() -> list[str]:
         count = ctypes.c_uint32()
         kernel.GetNumberOfConsoleInputEvents(ctypes.c_void_p(handle), ctypes.pointer(count))
@@ -67,6 +69,9 @@ def console_keyboard(kernel: Any, handle: int) -> Iterator[Callable[[], list[str
     # With Quick Edit, a stray click in the window freezes the screen and the bell until a key is pressed.
     # With line input, Ctrl-S and Pause do the same. The console refuses echo without line input.
     off = _QUICK_EDIT | _LINE_INPUT | _ECHO_INPUT | _VIRTUAL_TERMINAL_INPUT
+    if ctrl_c_is_key:
+        # This also stops the classic console from keeping Ctrl-A and Ctrl-F for Select All and Find.
+        off |= _PROCESSED_INPUT
     with _mode(kernel, handle, on=_EXTENDED_FLAGS, off=off):
         yield pressed
 

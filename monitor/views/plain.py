@@ -101,7 +101,7 @@ class PlainScreen(Sink):
     def _obey(self, line: str, pipeline: Pipeline) -> None:
         if label := _MARKS.get(line):
             pipeline.push([Mark(round(pipeline.source.now_s, 3), label)])
-        elif line in ("", "a") and self._bedside.unanswered:
+        elif not line and self._bedside.unanswered:
             for alert in self._bedside.unanswered:
                 pipeline.acknowledge("acknowledge", alert)
                 self._say(self._bedside.now_s, f"Acknowledged: {alert.kind if alert else 'patient not seen'}")

@@ -33,8 +33,8 @@ def test_a_cuff_waits_for_the_operator_and_is_stopped_at_the_end(ending, cable, 
         screen.wait_for("TILT")
         if ending == "key":
             screen.press("q")
-            screen.wait_for(r"\?")
-            screen.press("y")
+            screen.wait_for("table go down")
+            screen.press("3", "y")
             assert screen.finish() == 0
         elif ending == "signal":
             assert screen.finish(signal.SIGTERM) == 0
@@ -47,8 +47,9 @@ def test_a_cuff_waits_for_the_operator_and_is_stopped_at_the_end(ending, cable, 
     assert [path.name for path in tmp_path.glob("t.*")] == ["t.tilt"]
 
 
-def test_a_cuff_is_left_alone_when_the_operator_says_no(cable, tmp_path):
+def test_a_cuff_is_left_alone_after_a_no_though_yes_was_typed_before_the_question(cable, tmp_path):
     with Screen("live", f"nanocore:{cable.monitor}", cwd=tmp_path) as screen:
+        screen.press("y", "enter")
         screen.wait_for("on a finger")
         screen.press("enter")
         assert screen.finish() == 1

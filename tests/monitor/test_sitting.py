@@ -92,7 +92,8 @@ def test_a_sitting_that_is_killed_halfway_ends_in_a_report_and_keeps_the_name_to
                 (TILT_S + 225, ("f", "y"), "Marked usual symptoms"),
             ):
                 sitting.play_to(screen, time_s)
-                screen.press(*keys)
+                # The signals outrun the clock, so without this two commands would make a word.
+                screen.press("ctrl+x", *keys)
                 screen.wait_for(sign)
             assert "HIGH" in screen.text
             screen.press("escape", "q", "y")

@@ -1,4 +1,8 @@
-"""What each key does."""
+"""What each key does.
+
+No letter answers an alarm, since any letter may be part of a word. Those keys are chords with Ctrl, which
+work in every note and form too. `stray_words` takes back what a letter did when it turns out to begin a word.
+"""
 
 import itertools
 import math
@@ -14,21 +18,18 @@ from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
 from monitor.run.sound.patterns import HIGH, UNSEEN
 from monitor.terminal.details_form import DetailsForm
-from monitor.terminal.dialogs import Entry, MarkEditor, Question, TextEntry
-from monitor.views.bedside.looking import looking_keys
+from monitor.terminal.dialogs import WORD_GAP_S, Countdown, Question, TextEntry
+from monitor.views.bedside.closing import Closing
 from monitor.views.bedside.manoeuvres import Manoeuvres
 from monitor.views.bedside.marking import Marking
+from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.observations import Observations
-from monitor.views.bedside.typing_guard import TypingGuard
-from monitor.views.bedside.view import View
+from monitor.views.bedside.stray_words import StrayWords
+from monitor.views.bedside.view import MESSAGE_S, View
 
 SPEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, 6.0, 10.0, 20.0, 60.0, math.inf)
 
 _MARKS: dict[str, MarkLabel] = {"t": "tilt", "n": "nitrate", "b": "baseline"}
-# These open an entry, which would swallow the rest of a word that they are part of.
-_OPEN_ENTRIES = ("i", "k", "p")
-# For this long after a high alert, a needless `a` is haste and no sign of typing.
-_HASTE_S = 120.0
 _SEEKS_S = {"left": -10.0, "right": 10.0, "[": -60.0, "]": 60.0, "home": -math.inf, "end": math.inf}
 _TEST_SOUNDS = (
     (HIGH, "This is the sound of a high alert. v again plays the other."),
@@ -42,10 +43,19 @@ class Controls:
         self._test_sounds = itertools.cycle(_TEST_SOUNDS)
         marking = Marking(view, pipeline)
         self._observations = observations = Observations(view, marking)
-        self._guard = TypingGuard(view, marking)
+        self._closing = Closing(view, marking, observations)
+        self._words = StrayWords(view, marking, self._obey)
+        self._interrupted_wall_s = -math.inf
+        self._anywhere: dict[str, Callable[[], object]] = {
+            "ctrl+a": self._acknowledge,
+            "ctrl+p": self._silence,
+            "ctrl+f": observations.faint,
+            "ctrl+d": observations.down,
+            "ctrl+c": self._interrupt,
+        }
         self._actions: dict[str, Callable[[], object]] = {
             **{key: partial(marking.mark, label) for key, label in _MARKS.items()},
-            **looking_keys(view),
+            **navigation_keys(view),
             "d": observations.down,
             "s": observations.symptom,
             "f": observations.faint,
@@ -53,12 +63,13 @@ class Controls:
             "p": observations.angle,
             "x": Manoeuvres(view, marking).open_list,
             "i": self._enter_details,
+            "ctrl+e": self._enter_details,
             "m": marking.note,
             "e": marking.move,
             "u": marking.undo,
             "ctrl+r": marking.redo,
-            "a": self._acknowledge,
-            "z": self._silence_or_zero,
+            "a": partial(view.say, "Ctrl-A acknowledges an alarm."),
+            "z": self._zero_height,
             "v": self._test_sound,
             "c": self._restart_cuff,
             "q": self._quit,
@@ -74,44 +85,39 @@ class Controls:
             }
 
     def press(self, key: str) -> None:
-        view, guard = self._view, self._guard
-        dialog = view.dialog
+        if action := self._anywhere.get(key):
+            self._words.end_run()
+            action()
+        else:
+            self._words.press(key)
+
+    def tick(self) -> None:
+        """Does what was waiting only for time to pass."""
+        view = self._view
+        if isinstance(waiting := view.dialog, Countdown) and view.wall_s > waiting.due_wall_s:
+            view.dialog = None
+            waiting.action()
+
+    def _obey(self, key: str) -> None:
+        view = self._view
         # Caps Lock must not cost the operator a mark.
-        command = key.lower()
-        if isinstance(dialog, Entry) and not guard.in_doubt:
-            guard.end_run()
-            if command == "f" and view.faint_comes_first:
-                guard.catches(key, senseless=False)
-                dialog.keep()
-                view.dialog = dialog = None
-        elif guard.catches(key, senseless=self._is_senseless(command)):
-            return
-        if dialog:
+        action = self._actions.get(key.lower())
+        if dialog := view.dialog:
             outcome = dialog.press(key)
             # A dialog's answer may have opened the next.
-            if outcome in ("closed", "dismissed") and view.dialog is dialog:
+            if view.dialog is dialog and (outcome == "closed" or (outcome == "dismissed" and action)):
                 view.dialog = None
             if outcome in ("open", "closed"):
                 return
-        if action := self._actions.get(command):
+        if action:
             action()
 
-    def _is_senseless(self, key: str) -> bool:
-        """Whether nobody who is giving commands would press this key now."""
-        view, before = self._view, self._guard.keys
-        if key == "y" and (isinstance(view.dialog, Question) or "q" in before):
-            return False
-        if isinstance(view.dialog, MarkEditor):
-            return key != "f"
-        if key == "a":
-            high = view.bedside.latest_high
-            recent = high and view.bedside.now_s - (high.alert.end_s or math.inf) < _HASTE_S
-            return not (recent or view.bedside.unanswered)
-        if key == "c":
-            return not view.stopped_cuff
-        if key == " ":
-            return len(before) > 1
-        return key not in self._actions or (key in _OPEN_ENTRIES and bool(before))
+    def _soon(self, doing: str, action: Callable[[], object]) -> None:
+        """What cannot be taken back waits until its key is known not to have begun a word."""
+        self._view.dialog = Countdown(doing, action, self._view.wall_s + WORD_GAP_S)
+
+    def _confirm(self, question: str, doing: str, action: Callable[[], object]) -> None:
+        self._view.dialog = Question(question, partial(self._soon, doing, action))
 
     def _enter_details(self) -> None:
         view = self._view
@@ -134,16 +140,16 @@ class Controls:
         for alert in view.bedside.unanswered:
             self._pipeline.acknowledge("acknowledge", alert)
 
-    def _silence_or_zero(self) -> None:
-        view = self._view
-        if cuff := view.cuff_to_zero:
-            view.dialog = Question(
-                "Hold the height sensor's two ends together. Stop the cuff and zero it?",
-                partial(self._zero, cuff),
-            )
+    def _silence(self) -> None:
+        self._pipeline.acknowledge("silence")
+        self._view.say("Silent for two minutes. A new high alert still sounds.")
+
+    def _zero_height(self) -> None:
+        if cuff := self._view.cuff_to_zero:
+            question = "Hold the height sensor's two ends together. Stop the cuff and zero it?"
+            self._confirm(question, "Zeroing", partial(self._zero, cuff))
         else:
-            self._pipeline.acknowledge("silence")
-            view.say("Silent for two minutes. A new high alert still sounds.")
+            self._view.say("No cuff needs zeroing. Ctrl-P pauses the alarm's sound.")
 
     def _zero(self, cuff: HeightCorrected) -> None:
         cuff.zero_height()
@@ -161,14 +167,27 @@ class Controls:
 
     def _restart_cuff(self) -> None:
         if cuff := self._view.stopped_cuff:
-            self._view.dialog = Question(cuff.confirmation or f"Restart {cuff.name}?", cuff.restart_cuff)
+            self._confirm(cuff.confirmation or f"Restart {cuff.name}?", "Inflating", cuff.restart_cuff)
 
     def _quit(self) -> None:
         if self._view.playback:
+            self._soon("Leaving", self._pipeline.stop)
+        else:
+            question = "Stop monitoring and close the session?"
+            self._closing.begin(partial(self._confirm, question, "Closing", self._pipeline.stop))
+
+    def _interrupt(self) -> None:
+        """Ctrl-C lies next to Ctrl-D and Ctrl-F, so one slip must not end the monitoring of an emergency."""
+        view = self._view
+        at_risk = view.bedside.unanswered or any(
+            kind.priority == "high" for kind in view.bedside.going_on.values()
+        )
+        upright = view.bedside.timeline.spans[-1].phase == "tilt"
+        if view.playback or view.wall_s - self._interrupted_wall_s < MESSAGE_S or not (at_risk or upright):
             self._pipeline.stop()
         else:
-            close = partial(self._observations.before_the_end, self._pipeline.stop)
-            self._view.dialog = Question("Stop monitoring and close the session?", close)
+            self._interrupted_wall_s = view.wall_s
+            view.say("Still monitoring. Ctrl-C again closes the session.")
 
     def _go_to(self, playback: Playback) -> None:
         def go(text: str) -> None:

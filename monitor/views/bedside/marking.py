@@ -1,6 +1,7 @@
 """The operator's marks: making them, moving them and taking them back."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from core.clock import clock
@@ -23,13 +24,24 @@ class Marking:
         self._edits: list[_Edit] = []
         self._undone: list[_Edit] = []
         self._pushed: list[_Edit] = []
+        self._backdated_s: float | None = None
 
     @property
     def timeline(self) -> Timeline:
         return self._view.bedside.timeline
 
     def now_s(self) -> float:
-        return round(self._pipeline.source.now_s, 3)
+        """The time that a mark made now gets."""
+        return round(self._pipeline.source.now_s, 3) if self._backdated_s is None else self._backdated_s
+
+    @contextlib.contextmanager
+    def at(self, time_s: float) -> Iterator[None]:
+        """Marks made within it get that time."""
+        self._backdated_s = time_s
+        try:
+            yield
+        finally:
+            self._backdated_s = None
 
     def mark(self, label: MarkLabel) -> bool:
         span = self.timeline.spans[-1]
@@ -122,7 +134,8 @@ class Marking:
         return True
 
     def _push(self, edit: _Edit) -> None:
-        changes: list[Mark | Unmark] = [Unmark(max(self.now_s(), mark.time_s), mark) for mark in edit.removed]
+        now_s = round(self._pipeline.source.now_s, 3)
+        changes: list[Mark | Unmark] = [Unmark(max(now_s, mark.time_s), mark) for mark in edit.removed]
         changes += edit.added
         self._pipeline.push(changes)
         self._pushed.append(edit)

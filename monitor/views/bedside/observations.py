@@ -8,13 +8,15 @@ from functools import partial
 from core.clock import clock
 from core.events import Mark
 from core.timeline.timeline import SAME_ANGLE_DEG
-from monitor.terminal.dialogs import Menu, Question, TextEntry
+from monitor.terminal.dialogs import Entry, Menu, Question, TextEntry
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.view import View, open_faint
 
 SYMPTOMS = ("light-headed", "nausea", "sweating", "warmth", "blurred vision", "palpitations", "breathless")
 # A reading outside these limits is far more likely a slip of the finger than a patient's pressure.
 ARM_SYSTOLIC_MMHG, ARM_DIASTOLIC_MMHG, LEAST_PULSE_MMHG = (50, 300), (20, 200), 10
+# A second press this soon after a faint is haste, or a key held down, and not the patient waking.
+SHORTEST_FAINT_S = 2.0
 _ARM_READING = re.compile(r"([0-9]{1,3}) *[/ ] *([0-9]{1,3})")
 
 
@@ -42,7 +44,9 @@ class Observations:
     def faint(self) -> None:
         """The first press is the loss of consciousness, and the second its return."""
         faint = open_faint(self._marking.timeline)
-        if self._marking.mark("awake" if faint else "faint") and faint:
+        if faint and self._marking.now_s() - faint.time_s < SHORTEST_FAINT_S:
+            self._view.say(f"Marked faint at {clock(faint.time_s)}. Press again when the patient wakes.")
+        elif self._marking.mark("awake" if faint else "faint") and faint:
             self._ask(faint)
 
     def down(self) -> None:
@@ -74,6 +78,10 @@ class Observations:
         return None if any(mark.time_s >= since_s for mark in asked) else latest
 
     def _ask(self, about: Mark, then: Callable[[], object] | None = None) -> None:
+        """A note that is being typed is not broken off, since the question comes again before the end."""
+        if isinstance(self._view.dialog, Entry) and not then:
+            return
+
         def answer(usual: bool | None) -> None:
             if usual is None:
                 self._passed_over = about
@@ -83,7 +91,7 @@ class Observations:
                 then()
 
         self._view.dialog = Question(
-            "Before closing: " * bool(then) + "Were the usual symptoms reproduced?",
+            f"{'Before closing: were' if then else 'Were'} the usual symptoms reproduced?",
             yes=partial(answer, True),
             no=partial(answer, False),
             hints=(("y", "yes"), ("n", "no"), ("esc", "not known")),

@@ -16,7 +16,7 @@ from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
 from monitor.terminal.widgets.text import key_hint, placeholder
 from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State, Waves
-from monitor.views.bedside.looking import looking_keys
+from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.panels.layout import Frame
 from monitor.views.bedside.state.trace import KEPT_STRETCHES
 from monitor.views.bedside.view import View
@@ -35,7 +35,7 @@ class RemoteDashboard:
             name, Settings(), None, False, None, (), (), Sounder(Bedside()), Details(), lambda _: None
         )
         self.view.read_only = True
-        self._keys = looking_keys(self.view)
+        self._keys = navigation_keys(self.view)
         self._heard_s: float | None = None
         self._has_state = self._unreadable = False
         # They are shown bit by bit until the next come, so that the sweep moves evenly.

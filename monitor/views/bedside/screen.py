@@ -140,7 +140,7 @@ class Dashboard(Sink):
     async def run(self, pipeline: Pipeline) -> None:
         controls = Controls(self.view, pipeline)
         opened_s = time.monotonic()
-        with Terminal() as terminal:
+        with Terminal(ctrl_c_is_key=True) as terminal:
             sounding = asyncio.create_task(self._own_sounder.run(pipeline))
             try:
                 await asyncio.sleep(0)
@@ -198,6 +198,10 @@ class Dashboard(Sink):
     def _answer_keys(self, controls: Controls, terminal: Terminal) -> None:
         for key in terminal.keys():  # noqa: SIM118
             controls.press(key)
+            self._frame = None
+        dialog = self.view.dialog
+        controls.tick()
+        if self.view.dialog is not dialog:
             self._frame = None
 
     def _ring(self, terminal: Terminal) -> None:

@@ -104,12 +104,6 @@ class View:
         """What an arm-cuff reading adds to the finger pressure now."""
         return shift_at(self.shifts, math.inf)
 
-    @property
-    def faint_comes_first(self) -> bool:
-        """Whether `f` marks a faint even while text is being typed."""
-        high = any(alarm.alert.priority == "high" for alarm in self.bedside.alarms)
-        return high and not open_faint(self.bedside.timeline)
-
     def say(self, text: str) -> None:
         self._message = text, self.wall_s + MESSAGE_S
 
@@ -156,9 +150,6 @@ class View:
 
     @property
     def cuff_to_zero(self) -> HeightCorrected | None:
-        """None during an alarm, when the same key silences."""
-        if self.bedside.unanswered:
-            return None
         return next(
             (cuff for cuff in self.cuffs if isinstance(cuff, HeightCorrected) and cuff.needs_zeroing), None
         )

@@ -20,7 +20,13 @@ _RHYTHMS = {"af": "AF", "regular": "regular"}
 
 
 def draw_ward(
-    grid: Grid, title: str, beds: Sequence[Bed], trouble: str | None, chosen: str | None = None
+    grid: Grid,
+    title: str,
+    beds: Sequence[Bed],
+    trouble: str | None,
+    chosen: str | None = None,
+    *,
+    leaving: bool = False,
 ) -> None:
     online = sum(bed.status == "online" for bed in beds)
     grid.write(0, 1, [("tiltwatch ward  ", Colour.STRONG), (title, Colour.LABEL)])
@@ -41,7 +47,8 @@ def draw_ward(
         extra += _draw_bed(body.rows(row + extra), name_width, bed, max(body.height - len(beds) - extra, 0))
     if not beds:
         placeholder(body, "No monitor has published under this prefix yet.")
-    grid.write(grid.height - 1, 1, joined(key_hint(*each) for each in _KEYS))
+    keys = joined(key_hint(*each) for each in _KEYS)
+    grid.write(grid.height - 1, 1, [(" Leaving in a moment… ", Colour.CHIP)] if leaving else keys)
     if (hidden := len(beds) - body.height) > 0:
         grid.write_right(grid.height - 1, [(f"{hidden} more, none worse than these ", Colour.STRONG)])
 

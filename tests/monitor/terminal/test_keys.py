@@ -85,6 +85,11 @@ def test_no_click_or_pause_key_can_freeze_the_windows_console_and_its_modes_come
     assert (keyboard.mode, screen.mode) == (0x1F7, 0x3)
 
 
+def test_the_windows_console_is_made_to_pass_on_the_chords_that_it_would_keep():
+    with windows.console_keyboard(console := Console(0x1F7), 3, ctrl_c_is_key=True):
+        assert console.mode == 0x1B0
+
+
 def test_a_console_without_escapes_is_refused_in_a_sentence():
     with pytest.raises(InputError, match="Windows Terminal"), windows.escapes_obeyed(Console(3, [], 3), 7):
         pass

@@ -3,7 +3,6 @@
 from core.alerts.kinds import ADVISORY, KINDS, alert_name
 from core.bedside import Alarm
 from core.clock import clock
-from monitor.terminal.dialogs import Entry, TextEntry
 from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width, text_width
 from monitor.terminal.widgets.text import wrapped
@@ -69,15 +68,7 @@ def _draw_banner(grid: Grid, alarm: Alarm, view: View) -> int:
         grid.put(0, 0, word, Colour.HIGH_FLASH)
 
     when = f"for {clock((view.bedside.now_s if alert.end_s is None else alert.end_s) - alert.start_s)}"
-    # While text is being typed, a is a letter.
-    key = (
-        "enter, a"
-        if isinstance(view.dialog, TextEntry)
-        else "esc, a"
-        if isinstance(view.dialog, Entry)
-        else "a"
-    )
-    answer = f"{key}: acknowledge" if alarm.unanswered else "acknowledged" if alert.priority == "high" else ""
+    answer = "Ctrl-A: acknowledge" if alarm.unanswered else "acknowledged" if alert.priority == "high" else ""
     if view.read_only and alarm.unanswered:
         answer = "not acknowledged"
     room = grid.width - len(lead) - text_width(lines[-1]) - 3

@@ -8,7 +8,6 @@ from core.signals import SIGNALS
 from core.timeline.kinds import KINDS
 from core.timeline.kinds import title as episode_title
 from core.timeline.protocols import Prompt
-from monitor.terminal.dialogs import Entry
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width
 from monitor.terminal.widgets.text import fitted, joined, key_hint
@@ -89,11 +88,10 @@ def draw_status(row: Grid, view: View, *, with_findings: bool) -> None:
         return
     now_s = view.bedside.now_s
     silent_s = view.bedside.silent_for_s
-    unseen_s = 0.0 if view.seeking else view.bedside.unseen_for_s
     elapsed = f"{clock(now_s)} of {clock(view.playback.duration_s)}" if view.playback else clock(now_s)
     notices = f"{len(view.notices)} notice{'s' * (len(view.notices) > 1)}"
     parts: list[tuple[int, Line]] = [
-        (1, [(f" PATIENT NOT SEEN for {clock(unseen_s)} ", Colour.CHIP)] if unseen_s else []),
+        (1, _unseen(view)),
         (2, _prompt(view)),
         (2, [("no audio: bell only", Colour.TECHNICAL)] if view.no_audio else []),
         (1, [(f" bell off {clock(math.ceil(silent_s))} ", Colour.CHIP)] if silent_s else []),
@@ -163,10 +161,29 @@ def _keys_for(mark: Mark, view: View) -> str:
 
 def draw_keys(row: Grid, view: View) -> None:
     """As many as fit, leaving out first those that are of least use now."""
-    hints = [(0, *hint) for hint in view.dialog.hints] if view.dialog else _hints(view)
-    if isinstance(view.dialog, Entry) and view.faint_comes_first:
-        hints.insert(0, (0, "f", "marks the faint"))
-    row.write(0, 1, fitted([(rank, key_hint(key, action)) for rank, key, action in hints], row.width - 1))
+    parts: list[tuple[int, Line]]
+    if not view.dialog:
+        parts = [(rank, key_hint(key, action)) for rank, key, action in _hints(view)]
+    else:
+        # The dialog has the status row, so what must be seen there comes down to this one.
+        parts = [(0, _unseen(view)), (1, [(view.message, Colour.STRONG)] if view.message else [])]
+        parts += [(2, key_hint(*hint)) for hint in view.dialog.hints]
+        parts += [(rank, key_hint(key, action)) for rank, key, action in _chords(view)]
+    row.write(0, 1, fitted(parts, row.width - 1))
+
+
+def _unseen(view: View) -> Line:
+    unseen_s = 0.0 if view.seeking else view.bedside.unseen_for_s
+    return [(f" PATIENT NOT SEEN for {clock(unseen_s)} ", Colour.CHIP)] if unseen_s else []
+
+
+def _chords(view: View) -> list[tuple[int, str, str]]:
+    """The keys that work in any dialog. During an alarm they outrank the dialog's own."""
+    timeline, rank = view.bedside.timeline, 1 if view.bedside.unanswered else 3
+    hints = [(rank, "^F", "awake" if open_faint(timeline) else "faint")]
+    if timeline.spans[-1].phase == "tilt":
+        hints.append((rank, "^D", "down"))
+    return [*hints, (rank, "^A", "acknowledge")] if view.bedside.unanswered else hints
 
 
 def _hints(view: View) -> list[tuple[int, str, str]]:
@@ -176,7 +193,7 @@ def _hints(view: View) -> list[tuple[int, str, str]]:
         return [(0, "esc", "ward" if view.page == "bedside" else "back"), *((1, *each) for each in looks)]
     hints = []
     if view.bedside.unanswered:
-        hints += [(0, "a", "acknowledge"), (2, "z", "silence")]
+        hints += [(0, "Ctrl-A", "acknowledge"), (2, "Ctrl-P", "pause sound")]
     if view.cuff_to_zero:
         hints += [(1, "z", "zero height")]
     if view.stopped_cuff:
@@ -199,7 +216,7 @@ def _hints(view: View) -> list[tuple[int, str, str]]:
             (9 if upright else 6, "k", "arm cuff"),
         ]
     hints += [
-        (9 if upright or view.details.name else 5, "i", "details"),
+        (9 if upright or view.details.name else 5, "^E", "details"),
         (5, "w", "spectra" if view.clinical else "waves"),
         (7, "tab", "series"),
         (3, "r", "results"),

@@ -19,5 +19,7 @@ def draw_failure(grid: Grid, view: View, message: str) -> None:
         grid.rows(0, -2).write(row, 0, line)
     if view.dialog:
         grid.rows(-2).write(0, 0, view.dialog.line(grid.width))
-    hints = view.dialog.hints if view.dialog else (("a", "acknowledge"), ("z", "silence"), ("q", "quit"))
+    hints = (
+        view.dialog.hints if view.dialog else (("^A", "acknowledge"), ("^P", "pause sound"), ("q", "quit"))
+    )
     grid.rows(-1).put(0, 1, "  ".join(" ".join(hint) for hint in hints), Colour.TEXT)

@@ -18,16 +18,22 @@ _MARKS = (
     ("p  x", "table's angle, manoeuvres"),
     ("n  s", "nitrate given, a symptom"),
     ("f", "faint; again when awake"),
+    ("^F  ^D", "faint, down, even while typing"),
     ("m  k", "a note, an arm-cuff reading"),
     ("b", "take the LF baseline now"),
     ("e", "move or remove any mark"),
     ("u  ^R", "undo, redo"),
 )
-_ALERTS = (("a", "acknowledge high alerts"), ("z", "silence alarms for 2 min"), ("v", "test the sounds"))
-_CUFF = (("c", "restart a stopped cuff"), ("z", "with no alarm: zero the height"))
+_ALERTS = (
+    ("Ctrl-A", "acknowledge high alerts"),
+    ("Ctrl-P", "pause the sound for 2 min"),
+    ("v", "test the sounds"),
+)
+_CUFF = (("c", "restart a stopped cuff"), ("z", "zero the height sensor"))
 _SCREEN = (
     ("tab  w", "series, clinical layout"),
-    ("r l i", "results, log, details"),
+    ("r  l", "results, log"),
+    ("^E  i", "the patient's details"),
     ("esc", "back to the bedside"),
     ("q", "quit"),
 )

@@ -128,7 +128,7 @@ def test_the_bell_stands_in_only_while_the_speaker_fails(card, in_process):
     try:
         wait_until(lambda: speaker.works, "the silent trial")
         for pitches_hz in (HIGH_HZ, UNSEEN_HZ):
-            assert "This is the sound" in bedside.press("v")
+            assert "This is the sound" in bedside.apart("v")
             wait_until(lambda pitches_hz=pitches_hz: card.ends_with(pitches_hz), "the test sound")
         bedside.tell(ASYSTOLE)
         assert bedside.bells == 0
@@ -138,7 +138,7 @@ def test_the_bell_stands_in_only_while_the_speaker_fails(card, in_process):
         assert "No audio, so alarms use the terminal's bell (aplay" in bedside.tick(1)
         assert bedside.bells == 1
         assert "no audio: bell only" in bedside.tick(6)
-        bedside.press("a", "v")
+        bedside.press("ctrl+a", "v")
         assert bedside.bells == 3
         card.plug_in()
         speaker.play(UNSEEN)

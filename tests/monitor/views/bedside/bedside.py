@@ -33,7 +33,7 @@ class Bedside:
         self.dashboard = Dashboard(title, settings, **options)
         self.pipeline = Pipeline(self, lambda: Analyzer(settings), [self.dashboard], live=True)
         self.draw = self.dashboard.tick
-        self._controls = Controls(self.dashboard.view, self.pipeline)
+        self.controls = Controls(self.dashboard.view, self.pipeline)
         self.tick()
 
     def run_to(self, time_s):
@@ -51,13 +51,20 @@ class Bedside:
         self._keys += keys
         return self.tick()
 
+    def apart(self, *keys, gap_s=3.0):
+        """Presses each key after a pause. The default is too long for them to make a word."""
+        for key in keys:
+            self.wall_s += gap_s
+            self.press(key)
+        return self.text
+
     def resize(self, *size):
         self.columns_rows = size
         return self.tick()
 
     def tick(self, after_s=0.0):
         self.wall_s += after_s
-        self.draw(self.pipeline, self._controls, self, self.wall_s)
+        self.draw(self.pipeline, self.controls, self, self.wall_s)
         return self.text
 
     @property

@@ -59,7 +59,7 @@ def test_what_is_shown_and_what_rings(kind, steps, shown, ringing):
         elif step == "end":
             bedside.tell(ended(latest))
         else:
-            bedside.press(step)
+            bedside.press({"a": "ctrl+a", "z": "ctrl+p"}[step])
     assert rings_in(bedside, 4) == (2 if ringing else 0)
     assert (f"About {kind}" in bedside.text) == shown
 
@@ -67,7 +67,7 @@ def test_what_is_shown_and_what_rings(kind, steps, shown, ringing):
 def test_silence_lasts_two_minutes_and_counts_down():
     bedside = Bedside()
     bedside.tell(alert("hypotension"))
-    bedside.press("z")
+    bedside.press("ctrl+p")
     assert "bell off 01:30" in bedside.run_to(30)
     bedside.run_to(119.5)
     assert bedside.bells == 1
@@ -78,7 +78,7 @@ def test_silence_lasts_two_minutes_and_counts_down():
 def test_only_a_new_high_alert_breaks_through_silence():
     bedside = Bedside()
     bedside.tell(alert("presyncope"))
-    bedside.press("z")
+    bedside.press("ctrl+p")
     bedside.tell(alert("bradycardia"), alert("ecg_lost"))
     assert rings_in(bedside, 4) == 0
     assert "bell off" not in bedside.tell(alert("asystole", 4.0))
@@ -88,7 +88,9 @@ def test_only_a_new_high_alert_breaks_through_silence():
 def test_a_latched_alert_says_that_it_is_over():
     bedside = Bedside(size=(80, 24))
     bedside.tell(pause := alert("asystole", 65.0), ended(pause))
-    assert " ".join(bedside.row("HIGH")) == "▲▲ HIGH, ended 01:05 About asystole for 00:05 a: acknowledge"
+    assert (
+        " ".join(bedside.row("HIGH")) == "▲▲ HIGH, ended 01:05 About asystole for 00:05 Ctrl-A: acknowledge"
+    )
 
 
 def test_priorities_are_told_in_words_the_most_urgent_first():
@@ -117,8 +119,8 @@ def test_a_note_in_progress_survives_an_alert_and_does_not_acknowledge_it():
     bedside = Bedside()
     bedside.press("m", "p")
     bedside.tell(alert("presyncope"))
-    assert "enter, a: acknowledge" in bedside.press(*"ale")
-    assert "  a: acknowledge" in bedside.press("enter")
+    assert "Ctrl-A: acknowledge" in bedside.press(*"ale")
+    assert "Ctrl-A: acknowledge" in bedside.press("enter")
     assert bedside.marks == [(0.0, "note", "pale")]
 
 
@@ -142,7 +144,7 @@ def test_a_fall_of_pressure_rings_and_withdraws_the_countdown():
 def test_the_banner_has_the_latest_message_and_the_log_the_first_too():
     bedside = Bedside(size=(80, 24))
     bedside.tell(low := alert("hypotension"))
-    bedside.press("a")
+    bedside.press("ctrl+a")
     text = bedside.tell(AlertChange(3.0, low, "Systolic 48"))
     assert ("Systolic 48" in text, "About" in text, "acknowledged" in text) == (True, False, True)
     assert "About hypotension → Systolic 48" in bedside.press("l")
@@ -199,11 +201,11 @@ def test_a_patient_out_of_sight_rings_slowly_until_acknowledged_and_again_the_ne
     assert rings_in(bedside, 28) == 0
     assert rings_in(bedside, 10) == 2
     assert "PATIENT NOT SEEN for 00:19" in bedside.text
-    assert "PATIENT NOT SEEN" in bedside.press("a")
+    assert "PATIENT NOT SEEN" in bedside.press("ctrl+a")
     assert rings_in(bedside, 35) == 0
     assert "PATIENT NOT SEEN" not in bedside.text
     assert rings_in(bedside, 10) == 1
-    bedside.press("z")
+    bedside.press("ctrl+p")
     assert rings_in(bedside, 10) == 0
 
 
@@ -217,7 +219,7 @@ def test_a_screen_that_fails_says_so_keeps_its_alerts_and_keys_and_comes_back(mo
         assert "About asystole" in text
         assert "The screen has failed (ZeroDivisionError" in text
         assert rings_in(bedside, 4) == 2
-        bedside.press("a")
+        bedside.press("ctrl+a")
         assert rings_in(bedside, 4) == 0
         assert "Stop monitoring" in bedside.press("q")
     bedside.tick(11)

@@ -28,7 +28,7 @@ def test_the_bedside_page_is_whole_from_80_by_24_up(bedside, size):
     bedside.press("escape")
     text = bedside.resize(*size)
     parts = ["TILT 00:15", "AF", "SIMULATED", "ECG ok", "HIGH", "pulse narrowing", "mV", "HR ", "BP 1", "█"]
-    parts += ["Whole test", "▲tilt", "SAP spectrum", "SampEn", "a acknowledge", "? help", "q quit"]
+    parts += ["Whole test", "▲tilt", "SAP spectrum", "SampEn", "Ctrl-A acknowledge", "? help", "q quit"]
     assert [part for part in parts if part not in text] == []
 
 

@@ -45,7 +45,7 @@ def test_a_manoeuvre_is_ended_moved_repeated_and_discarded():
     bedside.press("x", "2")
     bedside.run_to(52)
     assert re.search(r"Release, and breathe normally +30 s", bedside.press("x", "6"))
-    bedside.press("x", "8", "left", "enter")
+    bedside.apart("x", "8", "left", "enter")
     assert episodes(bedside) == [("valsalva1", 39, 52)]
     bedside.run_to(100)
     bedside.press("x", "7")

@@ -1,14 +1,11 @@
-"""Symptoms, the arm cuff, angles and details, and words that must not become marks."""
+"""Symptoms, the arm cuff, angles and details."""
 
 import re
 
 import pytest
 
-from core.details import Details
 from core.events import Alert, Mark
 from tests.monitor.views.bedside.bedside import Bedside, patient
-
-PRESYNCOPE = Alert(30.0, None, "presyncope", "high", "Pressure is falling")
 
 
 @pytest.fixture
@@ -24,22 +21,17 @@ def marks(bedside):
     return list(bedside.pipeline.account.timeline.marks)
 
 
-def slowly(bedside, *keys, gap_s=1.0):
-    for key in keys:
-        bedside.tick(gap_s)
-        bedside.press(key)
-    return bedside.text
-
-
 @pytest.mark.parametrize(("key", "answers"), [("y", [True]), ("n", [False]), ("escape", [])])
 def test_waking_from_a_faint_asks_once_about_the_symptoms(bedside, key, answers):
-    assert "usual symptoms reproduced?" in bedside.press("s", "f", "f")
+    bedside.press("s", "f", "f")
+    bedside.run_to(40)
+    assert "usual symptoms reproduced?" in bedside.press("f")
     bedside.press(key)
-    assert [mark.label for mark in marks(bedside)][:3] == ["symptom", "faint", "awake"]
-    assert [(mark.label, mark.answer) for mark in marks(bedside)[3:]] == [
+    assert [mark.label for mark in marks(bedside) if mark.answer is None] == ["symptom", "faint", "awake"]
+    assert [(mark.label, mark.answer) for mark in marks(bedside) if mark.answer is not None] == [
         ("usual_symptoms", answer) for answer in answers
     ]
-    bedside.press("q", "y")
+    bedside.press("q", "y", "enter")
     assert bedside.pipeline.interrupted
 
 
@@ -47,9 +39,9 @@ def test_a_symptom_is_named_and_the_question_comes_before_the_end(bedside):
     assert "2  nausea" in bedside.press("s")
     bedside.run_to(40)
     bedside.press("2", "s", "8", *"odd taste", "enter")
-    assert "usual symptoms reproduced?" in slowly(bedside, "q", "y")
+    assert "usual symptoms reproduced?" in bedside.apart("q")
     assert not bedside.pipeline.interrupted
-    bedside.press("y")
+    bedside.press("y", "y", "enter")
     assert bedside.pipeline.interrupted
     assert marks(bedside) == [
         Mark(30.0, "symptom", "nausea"),
@@ -61,54 +53,10 @@ def test_a_symptom_is_named_and_the_question_comes_before_the_end(bedside):
 def test_each_tilt_with_symptoms_ends_with_the_question(bedside):
     for _ in range(2):
         bedside.run_to(bedside.now_s + 10)
-        assert "usual symptoms" in slowly(bedside, "t", "s", "d")
-        slowly(bedside, "n")
+        assert "usual symptoms" in bedside.apart("t", "s", "d")
+        bedside.apart("n")
     bedside.run_to(bedside.now_s + 10)
-    assert "usual symptoms" not in slowly(bedside, "t", "d")
-
-
-@pytest.mark.parametrize(
-    "words",
-    ["feels fine", "Fine", "dizzy", "nausea and sweats", "tired", "but stable", "sweating", "test ok", "sad"],
-)
-@pytest.mark.parametrize("gap_s", [0.0, 0.5])
-def test_words_typed_with_no_note_open_make_no_marks(bedside, words, gap_s):
-    slowly(bedside, "b")
-    bedside.tick(1.0)
-    assert f"No marks made. A note?  {words}" in slowly(bedside, *words, gap_s=gap_s)
-    assert marks(bedside) == [Mark(30.0, "baseline")]
-    bedside.press("enter")
-    assert marks(bedside) == [Mark(30.0, "baseline"), Mark(30.0, "note", words)]
-    assert bedside.dashboard.view.details == Details()
-
-
-def test_hasty_commands_stay_commands_and_a_slip_can_be_put_right(bedside):
-    bedside.press("t")
-    bedside.tick(1.0)
-    bedside.tell(PRESYNCOPE)
-    bedside.press(*"aafdaz")
-    assert [mark.label for mark in marks(bedside)] == ["tilt", "faint", "down"]
-    bedside.press(*"tnj", "ctrl+r")
-    assert [mark.label for mark in marks(bedside)][3:] == ["tilt", "nitrate"]
-
-
-def test_in_a_high_alert_f_marks_the_faint_and_keeps_the_note(bedside):
-    bedside.press("t")
-    slowly(bedside, "m", *"off colour", gap_s=0.2)
-    bedside.tell(PRESYNCOPE)
-    assert "f marks the faint" in bedside.run_to(35)
-    assert "Marked faint at 00:35" in bedside.press("f")
-    bedside.press("d")
-    assert marks(bedside)[1:] == [Mark(30.0, "note", "off colour"), Mark(35.0, "faint"), Mark(35.0, "down")]
-
-
-def test_an_f_within_a_word_goes_back_to_its_own_entry(bedside):
-    bedside.tell(PRESYNCOPE)
-    bedside.press("m", *"left foot stiff", "enter")
-    slowly(bedside, "i")
-    bedside.press(*"Alfred Cliff", "enter", "escape")
-    assert marks(bedside) == [Mark(30.0, "note", "left foot stiff")]
-    assert bedside.dashboard.view.details.name == "Alfred Cliff"
+    assert "usual symptoms" not in bedside.apart("t", "d")
 
 
 @pytest.mark.parametrize(
@@ -143,7 +91,7 @@ def test_every_episode_is_named_in_the_header_and_has_its_results(bedside):
         bedside.run_to(bedside.now_s + 30)
         bedside.press("p", *angle, "enter")
     assert "Tilt 6 (80°)" in bedside.grid.lines()[0]
-    bedside.press("n")
+    bedside.apart("n")
     row = bedside.dashboard.view.bedside.as_row()
     assert (row["phase"], row["episode"], row["within"]) == ("tilt", "tilt6", ["nitrate1"])
     bedside.run_to(200)
@@ -169,9 +117,9 @@ def test_the_clinical_layout_keeps_its_waveforms_under_four_alerts(bedside):
         for word in ("HIGH", "asystole (ended)", "tachycardia", "HR 75", "BP 120/50", "Whole test")
     )
     assert next(row for row, line in enumerate(bedside.grid.lines()) if "Whole test" in line) >= 16
-    assert "spectrum" in slowly(bedside, "w")
+    assert "spectrum" in bedside.apart("w")
 
 
 def test_undoing_a_symptoms_name_says_that_only_the_name_went(bedside):
-    assert "Took back the change to symptom at 00:30" in slowly(bedside, "s", "2", "u")
+    assert "Took back the change to symptom at 00:30" in bedside.apart("s", "2", "u")
     assert marks(bedside) == [Mark(30.0, "symptom")]

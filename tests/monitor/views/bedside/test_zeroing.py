@@ -1,4 +1,4 @@
-"""Zeroing a cuff's height sensor, on the key that also silences."""
+"""Zeroing a cuff's height sensor."""
 
 from core.events import Alert
 from tests.monitor.views.bedside.bedside import Bedside
@@ -19,16 +19,16 @@ def test_the_sensor_is_zeroed_only_after_a_yes():
     bedside = Bedside(size=(80, 24), cuffs=[cuff := Cuff()])
     assert "z zero height" in bedside.text
     assert "two ends together. Stop the cuff and zero it?" in bedside.press("z")
-    bedside.press("n", "z", "escape")
+    bedside.apart("n", "z", "escape", "z")
     assert cuff.needs_zeroing
-    assert "z zero height" not in bedside.press("z", "y")
+    bedside.press("y")
+    assert "z zero height" not in bedside.tick(3)
     assert not cuff.needs_zeroing
-    assert "bell off" in bedside.press("z") + bedside.tick(6)
 
 
-def test_during_an_alarm_the_key_silences():
-    bedside = Bedside(cuffs=[Cuff()])
-    assert "zero height" not in bedside.tell(Alert(0.0, None, "asystole", "high", "No beat"))
-    text = bedside.press("z", "z")
-    assert "bell off" in text
-    assert "two ends" not in text
+def test_the_key_has_one_meaning_during_an_alarm_too():
+    for cuffs, reply in (([Cuff()], "two ends"), ([], "No cuff needs zeroing")):
+        bedside = Bedside(cuffs=cuffs)
+        bedside.tell(Alert(0.0, None, "asystole", "high", "No beat"))
+        assert reply in bedside.press("z")
+        assert bedside.dashboard.view.bedside.sound() == "high"

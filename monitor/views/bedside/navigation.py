@@ -9,7 +9,7 @@ _PAGES: dict[str, Page] = {"r": "results", "l": "log", "?": "help"}
 _SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
 
 
-def looking_keys(view: View) -> dict[str, Callable[[], None]]:
+def navigation_keys(view: View) -> dict[str, Callable[[], None]]:
     return {
         **{key: partial(_turn_to, view, page) for key, page in _PAGES.items()},
         **{key: partial(_scroll, view, rows) for key, rows in _SCROLLS.items()},
