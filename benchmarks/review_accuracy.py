@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.real_records import headers
 from core.corrections import BeatEdit
+from core.review.beat_edits import Refusal
 from core.review.beats import beat_of
 from core.settings import Settings
 from devices.reading import read_recording
-from monitor.views.review import placing
 from monitor.views.review.state import ReviewState
 
 FOLDERS = ("finger", "icu/irregular")
@@ -41,8 +41,8 @@ def trials(review, channel):
         if found:
             review.go(stop.time_s, stop.channel)
             try:
-                added = placing.placed(review, snap=True).added
-            except placing.Refusal:
+                added = review.editor.place(review.cursor_s, reach_s=review.cell_s).added
+            except Refusal:
                 added = None
         yield beat, found, added
     review.analysis.correct([])

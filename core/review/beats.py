@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from core.corrections import interval_ms
-from core.events import Pulse, PulseVerdict, Qrs, QrsVerdict, Verdict
+from core.events import Channel, Pulse, PulseVerdict, Qrs, QrsVerdict, Verdict
 from core.inputs import Floats
 
+NOUNS: dict[Channel, str] = {"ecg": "beat", "bp": "pulse"}
 _ROW = np.dtype(
     [(name, np.float64) for name in ("time_s", "interval_ms", "sap_mmhg", "dap_mmhg", "delay_s")]
     + [(name, np.bool_) for name in ("ectopic", "artifact", "no_pulse", "corrected", "af")]

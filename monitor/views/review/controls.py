@@ -2,11 +2,14 @@
 
 from typing import Literal
 
+from core.review.beat_edits import Refusal
 from monitor.terminal.dialogs import Question
+from monitor.views.review.beat_keys import BeatKeys
+from monitor.views.review.conclusions import Conclusions
 from monitor.views.review.editing import Editing
-from monitor.views.review.judging import Judging
-from monitor.views.review.moving import jumps, moves
-from monitor.views.review.placing import Refusal
+from monitor.views.review.mark_keys import MarkKeys
+from monitor.views.review.navigation import jumps, moves
+from monitor.views.review.range_keys import RangeKeys
 from monitor.views.review.state import ReviewState
 
 _SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
@@ -17,7 +20,13 @@ class Controls:
     def __init__(self, review: ReviewState) -> None:
         self._review = review
         self.editing = Editing(review)
-        self._edits = {**self.editing.actions, **Judging(review, self.editing.make).actions}
+        self._edits = {
+            **self.editing.actions,
+            **BeatKeys(review, self.editing).actions,
+            **RangeKeys(review, self.editing).actions,
+            **MarkKeys(review, self.editing).actions,
+            **Conclusions(review, self.editing.make).actions,
+        }
         self._actions = {
             **moves(review),
             **jumps(review),

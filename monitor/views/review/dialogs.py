@@ -8,10 +8,13 @@ from core.events import Channel
 from monitor.terminal.dialogs import Hints, Outcome
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line
-from monitor.views.review.moving import moves, nudge
+from monitor.views.review.navigation import moves, nudge
 from monitor.views.review.state import ReviewState, instant
 
 SCOPES: dict[Channel | None, str] = {None: "both channels", "ecg": "the ECG", "bp": "the pressure"}
+DELETE_KEYS = ("d", "delete", "backspace")
+_VERBS = {None: "Range", "x": "Exclude", "s": "Measure"}
+_RANGE_HINTS = (("a", "accept"), ("d", "delete"), ("b", "label"), ("x", "exclude"), ("s", "segment"))
 
 
 @dataclass(slots=True)
@@ -68,12 +71,11 @@ class Selection:
     """The stretch between where the cursor was and where it is."""
 
     review: ReviewState
-    done: Callable[[Exclusion], object]
-    channel: Channel | None = None
-    # Only what is excluded can be of one channel.
-    verb: str = "Exclude"
-    # The key that began the selection, which also confirms it.
-    key: str = "x"
+    answers: Mapping[str, Callable[[Exclusion], object]]
+    # The key that began the selection, if that already says what it is for.
+    key: str | None
+    # None for both channels.
+    channel: Channel | None
     _anchor_s: float = field(init=False)
 
     def __post_init__(self) -> None:
@@ -81,40 +83,38 @@ class Selection:
 
     @property
     def _by_channel(self) -> bool:
-        return self.verb == "Exclude" and len(self.review.channels) > 1
+        return self.key != "s" and len(self.review.channels) > 1
 
     @property
     def hints(self) -> Hints:
-        scope = [("↑↓", "which channel")] if self._by_channel else []
-        return [
-            ("←→", "by beats"),
-            ("[ ]", "by pages"),
-            *scope,
-            ("enter", self.verb.lower()),
-            ("esc", "cancel"),
-        ]
+        scope = [("↑↓", "channel")] if self._by_channel else []
+        if self.key is None:
+            return [*_RANGE_HINTS, *scope, ("esc", "cancel")]
+        ending = ("enter", _VERBS[self.key].lower())
+        return [("←→", "by beats"), ("[ ]", "by pages"), *scope, ending, ("esc", "cancel")]
 
     @property
     def stretch(self) -> Exclusion:
-        """A millisecond wider, so that the beats at both ends are in it."""
+        """It is a millisecond wider, so that the beats at both ends are in it."""
         start_s, end_s = sorted((self._anchor_s, self.review.cursor_s))
-        return Exclusion(round(max(start_s - 1e-3, 0.0), 3), round(end_s + 1e-3, 3), self.channel)
+        channel = self.channel if self._by_channel else None
+        return Exclusion(round(max(start_s - 1e-3, 0.0), 3), round(end_s + 1e-3, 3), channel)
 
     def line(self, width: int) -> Line:
         stretch = self.stretch
         scope = f"  in {SCOPES[self.channel]}" if self._by_channel else ""
         return [
-            (f" {self.verb} ", Colour.CHIP),
+            (f" {_VERBS[self.key]} ", Colour.CHIP),
             (f" {instant(stretch.start_s)} to {instant(stretch.end_s)}{scope}", Colour.STRONG),
             (f"  ({stretch.end_s - stretch.start_s:.1f} s)", Colour.LABEL),
         ]
 
     def press(self, key: str) -> Outcome:
-        if key in ("enter", self.key):
-            self.done(self.stretch)
+        if key in self.answers:
+            self.answers[key](self.stretch)
         elif key in ("up", "down") and self._by_channel:
             order: list[Channel | None] = ["ecg", None, "bp"]
             self.channel = order[min(max(order.index(self.channel) + (1 if key == "down" else -1), 0), 2)]
         elif move := moves(self.review).get(key):
             move()
-        return "closed" if key in ("enter", self.key, "escape") else "open"
+        return "closed" if key in (*self.answers, "escape") else "open"

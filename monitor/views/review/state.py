@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 from core.account import Assessment
 from core.clock import clock
-from core.corrections import Exclusion
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples
 from core.review.analysis import Analysis, GivenMarks
+from core.review.beat_edits import BeatEditor
 from core.review.beats import ChannelBeats
 from core.review.detected import Detected
+from core.review.suspects import Suspect, find_suspects
 from core.settings import Settings
 from core.timeline.episode import Episode
 from devices.recording import Recording
@@ -20,7 +21,6 @@ from monitor.console import counted
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.widgets.canvas import GUTTER, Axis
 from monitor.views.review.history import EditHistory
-from monitor.views.review.suspects import Suspect, find_suspects
 
 # The widest is also the most samples that are ever held.
 SPANS_S = (0.5, 1.0, 2.0, 4.0, 6.0, 10.0, 15.0, 30.0, 60.0, 120.0)
@@ -91,6 +91,14 @@ class ReviewState:
         return self.analysis.tracks[self.channel]
 
     @property
+    def editor(self) -> BeatEditor:
+        return self.editor_of(self.channel)
+
+    def editor_of(self, channel: Channel) -> BeatEditor:
+        track, corrections = self.analysis.tracks[channel], self.history.corrections
+        return BeatEditor(channel, track, self.detected, corrections, partial(self.samples, channel))
+
+    @property
     def axis(self) -> Axis:
         return Axis(self.start_s, self.start_s + self.span_s)
 
@@ -128,15 +136,7 @@ class ReviewState:
     @property
     def suspects(self) -> list[Suspect]:
         if self._suspects[0] != (tracks := tuple(self.analysis.tracks.values())):
-            # Where there is no signal, there is nothing to put right.
-            ignored = [
-                Exclusion(quality.time_s, end_s, channel)
-                for channel in self.channels
-                for quality, end_s in self.detected.outages(channel)
-                if quality.state != "noisy"
-            ]
-            corrections = [*self.history.corrections, *ignored]
-            found = find_suspects(self.analysis.tracks, corrections, self.detected.bumps_s)
+            found = find_suspects(self.analysis.tracks, self.history.corrections, self.detected)
             self._suspects = tracks, found
         return self._suspects[1]
 

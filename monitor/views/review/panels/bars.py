@@ -4,7 +4,7 @@ from core.clock import clock
 from core.corrections import Exclusion, interval_ms
 from core.events import Pulse, QrsVerdict, Verdict
 from core.review.analysis import times_of
-from core.review.beats import beat_of, label_of
+from core.review.beats import NOUNS, beat_of, label_of
 from monitor.console import counted
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
 from monitor.terminal.widgets.grid import Grid, Line
@@ -12,7 +12,6 @@ from monitor.terminal.widgets.text import fitted, fixed, key_hint, wrapped
 from monitor.terminal.widgets.waveform import CHANNEL_COLOURS, CHANNEL_NAMES
 from monitor.views.review.editing import described
 from monitor.views.review.state import ReviewState, instant
-from monitor.views.review.suspects import NOUNS
 
 # Each key with its rank. Those of the highest rank go first when the screen is narrow.
 _HINTS = (

@@ -40,6 +40,7 @@ _SECTIONS = {
         ("v", "move it"),
         ("a", "accept an artifact as real"),
         ("b", "label it ectopic or normal"),
+        ("space", "select a range for a d b x s"),
         ("x", "exclude a stretch, or undo that"),
         ("m", "add a mark"),
         ("e", "move or delete a mark"),

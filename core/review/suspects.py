@@ -7,10 +7,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from core.beats.pairing import TOLERANCE_S, TYPICAL_DELAY_S
-from core.corrections import Correction, excluded_spans
+from core.corrections import Correction, Exclusion, excluded_spans
 from core.events import Channel
 from core.inputs import Floats
-from core.review.beats import ChannelBeats
+from core.review.beats import NOUNS, ChannelBeats
+from core.review.detected import Detected
 
 # A beat is compared with the median of this many around it.
 NEIGHBOURS = 11
@@ -31,8 +32,6 @@ BUMP_S = 0.15
 DICROTIC_S = (0.12, 0.4)
 DICROTIC_SHARE = 0.2
 
-NOUNS: dict[Channel, str] = {"ecg": "beat", "bp": "pulse"}
-
 
 class Suspect(NamedTuple):
     # For a beat that may be missing, this is where it was due.
@@ -42,23 +41,27 @@ class Suspect(NamedTuple):
 
 
 def find_suspects(
-    tracks: Mapping[Channel, ChannelBeats], corrections: Sequence[Correction], bumps_s: Floats
+    tracks: Mapping[Channel, ChannelBeats], corrections: Sequence[Correction], detected: Detected
 ) -> list[Suspect]:
-    """In time order. What the reviewer has placed or excluded is not suspected.
-
-    `bumps_s` are the peaks of the pressure.
-    """
+    """Returns them in time order. What the reviewer has placed or excluded is not suspected."""
     ecg, bp = tracks["ecg"], tracks["bp"]
     delay_s = pulse_delay_s(bp)
     found = [
         *(suspect for channel, track in tracks.items() for suspect in _splits(channel, track)),
         *_without_qrs(ecg, bp, delay_s),
-        *_without_pulse(ecg, bp, delay_s, bumps_s),
+        *_without_pulse(ecg, bp, delay_s, detected.bumps_s),
         *(suspect for channel, track in tracks.items() for suspect in _long_intervals(channel, track)),
         *_jumps(bp),
         *(suspect for channel, track in tracks.items() for suspect in _left_out(channel, track)),
     ]
-    excluded = {channel: np.ravel(excluded_spans(channel, corrections)) for channel in tracks}
+    # Where there is no signal, there is nothing to put right.
+    outages = [
+        Exclusion(quality.time_s, end_s, channel)
+        for channel in tracks
+        for quality, end_s in detected.outages(channel)
+        if quality.state != "noisy"
+    ]
+    excluded = {channel: np.ravel(excluded_spans(channel, [*corrections, *outages])) for channel in tracks}
     places: dict[int, tuple[float, Suspect]] = {}
     for suspect in found:
         if excluded[suspect.channel].searchsorted(suspect.time_s, "right") % 2:
