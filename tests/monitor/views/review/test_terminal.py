@@ -15,7 +15,7 @@ from tests.monitor.views.review.bench import LEAST_PULSE, SMALL, pressure, press
 from tests.support import read_table
 from tests.terminal import Screen
 
-RESULT = r"(\d+) beats  LF (\S+).* SampEn (\d\.\d+)"
+RESULT = r"(\d+) beats  LF band (\S+).* SampEn (\d\.\d+)"
 
 
 def test_a_missed_pulse_is_corrected_and_every_command_then_uses_it(tmp_path, capsys):
@@ -46,7 +46,7 @@ def test_a_missed_pulse_is_corrected_and_every_command_then_uses_it(tmp_path, ca
         summary = json.loads((tmp_path / "out/cuff/summary.json").read_text())
         sap = summary["phases"]["rest"]["sap"]
         assert (summary["corrections"], sap["beats"]) == (count, int(shown[0]))
-        assert sap["lf_power"] == pytest.approx(float(shown[1]), abs=0.006)
+        assert sap["lf_band_power"] == pytest.approx(float(shown[1]), abs=0.006)
         assert sap["sampen"] == pytest.approx(float(shown[2]), abs=0.006)
         rows = read_table(tmp_path / "out/cuff/pulses.csv")
         there = [row["sap_mmhg"] for row in rows if abs(float(row["time_s"]) - peaks_s[SMALL]) < 0.1]
