@@ -217,6 +217,9 @@ class BeatCorrector:
         previous_s = self._previous_s
         if excluded := self._touches_exclusion(beat.time_s, beat.time_s):
             beat = replace(_with_interval(beat, None), doubtful=True, corrected=False)
+            if isinstance(beat, Pulse):
+                # Otherwise the judge would take a run of excluded pulses for the patient's.
+                beat = replace(beat, well_shaped=False)
         elif previous_s is not None and self._touches_exclusion(previous_s, beat.time_s):
             beat = _with_interval(beat, None)
         elif beat.corrected or self._previous_edited:

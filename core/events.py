@@ -85,6 +85,8 @@ class Pulse:
     ejection_ms: float | None = None
     # The device's own stroke volume.
     sv_ml: float | None = None
+    # Its waveform has no stray waves before it, so any doubt is only about its level.
+    well_shaped: bool = False
 
 
 @dataclass(frozen=True, slots=True)

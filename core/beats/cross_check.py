@@ -22,6 +22,9 @@ ONE_MISSED_CYCLES = 2.3
 MISSED_PIECE_CYCLES = (0.45, 1.8)
 # The time from a QRS to its pulse changes less than this from one normal beat to the next.
 DELAY_STEP_MS = 50.0
+# This many pulses make a run, in which the delay from QRS to peak varies by less than this, even in AF.
+RUN_PULSES = 3
+RUN_SPREAD_MS = 80.0
 # A complex with this likeness is clean enough to be timed better than any pulse.
 CLEAN_LIKENESS = 0.9
 
@@ -99,6 +102,19 @@ def vouches_for(qrs: Qrs, pulse: Pulse, last_ok: Pulse) -> bool:
     step_mmhg = max(abs(pulse.sap_mmhg - last_ok.sap_mmhg), abs(pulse.dap_mmhg - last_ok.dap_mmhg))
     # A device that holds its values while it calibrates repeats them exactly.
     return 0 < step_mmhg < ALIKE_MMHG and pulse.sap_mmhg > pulse.dap_mmhg
+
+
+def keeps_step(run: Sequence[Ejection]) -> bool:
+    """Whether consecutive pulses are all well shaped, and all follow their complexes at one delay.
+
+    Movement does neither, so such a run is the patient's, however far its pressure has moved.
+    """
+    delays_s = [
+        each.pulse.time_s - each.source.qrs.time_s
+        for each in run
+        if each.pulse.well_shaped and each.source and not is_doubtful(each.source.qrs)
+    ]
+    return len(delays_s) == RUN_PULSES and 1000 * (max(delays_s) - min(delays_s)) < RUN_SPREAD_MS
 
 
 def _on_time(pulse: Pulse, usual_ms: float) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Literal
 
 from core.beats import cross_check
@@ -67,7 +68,7 @@ class BeatJudge:
         self._beats: deque[PendingQrs] = deque()
         self._ejections: deque[Ejection] = deque()
         self._recent = RecentPulses(self._pairing, heartbeats)
-        self._last_judged: Ejection | None = None
+        self._judged: deque[Ejection] = deque(maxlen=cross_check.RUN_PULSES - 1)
         self._after_distorted = False
         self._pulse_pressure_mmhg: float | None = None
 
@@ -162,13 +163,17 @@ class BeatJudge:
         after = self._ejections[1] if len(self._ejections) > 1 else None
         if time_s < pulse.time_s + DEADLINE_S and self._must_wait(ejection, after):
             return None
+        in_run = is_doubtful(pulse) and self._is_in_run()
         self._ejections.popleft()
         if self._after_false["bp"]:
             pulse = replace(pulse, interval_ms=None)
         is_false = self._heartbeats.is_refuted(pulse) or self._is_extra(ejection, after)
-        self._after_false["bp"], self._last_judged = is_false, ejection
+        self._after_false["bp"] = is_false
+        self._judged.append(ejection)
         if is_false:
             pulse = replace(pulse, doubtful=True)
+        elif in_run:
+            pulse = replace(pulse, doubtful=False)
         elif is_doubtful(pulse) and self._is_vouched_for(ejection):
             pulse = replace(pulse, doubtful=False, interval_ms=None)
         following = after.pulse if after else None
@@ -195,6 +200,8 @@ class BeatJudge:
             return True
         if self._may_be_extra(ejection) and not (after and after.settled):
             return True
+        if is_doubtful(pulse) and pulse.well_shaped and source and not self._is_in_run():
+            return sum(each.settled for each in self._ejections) < cross_check.RUN_PULSES
         alone = source is None or not source.decides
         return after is None and (
             self._spikes.jumps(pulse) or (alone and self._needs_next(self._pulse_ectopics, pulse.interval_ms))
@@ -264,6 +271,14 @@ class BeatJudge:
             beat.qrs, self._recent.strays(), self._pairing.delay_s, usual_ms
         )
 
+    def _is_in_run(self) -> bool:
+        """Whether the oldest waiting pulse is one of a run that keeps step with the ECG."""
+        count = cross_check.RUN_PULSES
+        near = [*self._judged, *islice(self._ejections, count)]
+        return any(
+            cross_check.keeps_step(near[first : first + count]) for first in range(len(self._judged) + 1)
+        )
+
     def _is_vouched_for(self, ejection: Ejection) -> bool:
         source, last_ok = ejection.source, self._spikes.last
         if source is None or last_ok is None or not self._pairing.in_step:
@@ -271,14 +286,14 @@ class BeatJudge:
         return cross_check.vouches_for(source.qrs, ejection.pulse, last_ok)
 
     def _may_be_extra(self, ejection: Ejection) -> bool:
-        after_paired = self._last_judged is not None and self._last_judged.source is not None
+        after_paired = bool(self._judged) and self._judged[-1].source is not None
         return ejection.source is None and after_paired and self._regular_ms(ejection.pulse) is not None
 
     def _is_extra(self, ejection: Ejection, after: Ejection | None) -> bool:
-        before, usual_ms = self._last_judged, self._regular_ms(ejection.pulse)
-        if ejection.source is not None or before is None or after is None or usual_ms is None:
+        usual_ms = self._regular_ms(ejection.pulse)
+        if ejection.source is not None or not self._judged or after is None or usual_ms is None:
             return False
-        return cross_check.is_extra(before, after, usual_ms)
+        return cross_check.is_extra(self._judged[-1], after, usual_ms)
 
     def _regular_ms(self, beat: Qrs | Pulse) -> float | None:
         """The usual interval, if the other channel may overrule this beat: not in AF, nor a reviewer's."""

@@ -145,7 +145,7 @@ class PulseDetector:
         systole = [other for other in later if other.upstroke - wave.upstroke < REFRACTORY_S * trace.rate_hz]
         top = max((wave, *systole), key=lambda each: each.peak_mmhg)
         raw = trace.raw(wave.foot - trace.width + 1, top.peak)
-        trusted = rules.take(wave)
+        trusted, well_shaped = rules.take(wave)
         self._note_pulse(wave, trusted=trusted)
         self._events.append(
             Pulse(
@@ -156,6 +156,7 @@ class PulseDetector:
                 map_mmhg=cycle_mean_mmhg(trace, previous.foot, wave.foot) if previous else None,
                 interval_ms=1000 * (wave.upstroke - previous.upstroke) / trace.rate_hz if previous else None,
                 doubtful=not trusted,
+                well_shaped=well_shaped,
             )
         )
 

@@ -164,8 +164,8 @@ class PulseRules:
     def reject(self, wave: Wave) -> None:
         self._rejected.append(wave)
 
-    def take(self, wave: Wave) -> bool:
-        """Remembers a pulse, and returns whether its values can be trusted."""
+    def take(self, wave: Wave) -> tuple[bool, bool]:
+        """Remembers a pulse, and returns whether its values can be trusted and whether it is well shaped."""
         interval_s = self._delay_s(self.previous, wave) if self.previous else math.nan
         others = [other for other in self._rejected if self._delay_s(other, wave) < STRAY_S]
         self._rejected.clear()
@@ -176,7 +176,8 @@ class PulseRules:
         noise_mmhg = NOISE_SHARE * max(wave.rise_mmhg, self._usual_rise_mmhg)
         self._noise_waves.append(sum(other.rise_mmhg > noise_mmhg for other in others))
         in_noise = sum(self._noise_waves) > USUAL_PULSES * NOISE_WAVES
-        trusted = not in_noise and (not self._is_movement(cycle) or self._is_new_level(cycle))
+        well_shaped = not (in_noise or self._has_strays(cycle))
+        trusted = well_shaped and (not self._is_out_of_range(cycle) or self._is_new_level(cycle))
         trusted = trusted or self._continues_a_train(cycle)
         self._latest.append(cycle)
         self._stray_mmhg.append(cycle.stray_mmhg)
@@ -189,7 +190,7 @@ class PulseRules:
         if intervals_s := [each.interval_s for each in self._latest if each.interval_s > 0]:
             self._usual_interval_s = median(intervals_s)
         self.previous = wave
-        return trusted
+        return trusted, well_shaped
 
     def _delay_s(self, first: Wave, second: Wave) -> float:
         return (second.upstroke - first.upstroke) / self._rate_hz
@@ -245,14 +246,17 @@ class PulseRules:
             del others[dicrotic : dicrotic + 1]
         return sum(other.rise_mmhg for other in others)
 
-    def _is_movement(self, cycle: Cycle) -> bool:
+    def _has_strays(self, cycle: Cycle) -> bool:
+        if len(self._trusted) < USUAL_PULSES:
+            return False
+        allowed_mmhg = STRAY_SHARE * max(cycle.wave.rise_mmhg, self._usual_rise_mmhg / 2)
+        return cycle.stray_mmhg > allowed_mmhg + 2 * median(self._stray_mmhg)
+
+    def _is_out_of_range(self, cycle: Cycle) -> bool:
         if len(self._trusted) < USUAL_PULSES:
             return False
         wave = cycle.wave
         after_doubt = self._since_doubt < AFTER_DOUBT_PULSES
-        allowed_mmhg = STRAY_SHARE * max(wave.rise_mmhg, self._usual_rise_mmhg / 2)
-        if cycle.stray_mmhg > allowed_mmhg + 2 * median(self._stray_mmhg):
-            return True
         # The very extremes are left out, or each borderline pulse would widen the range for the next.
         margin_mmhg = max(RANGE_SHARE * sorted([pulse.rise_mmhg for pulse in self._trusted])[-3], RANGE_MMHG)
         margin_mmhg *= AFTER_DOUBT_SHARE if after_doubt else 1

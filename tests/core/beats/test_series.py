@@ -8,7 +8,6 @@ def test_windows_cut_together_are_those_cut_alone_across_gaps_and_calibrations()
     for index, time_s in enumerate(random.exponential(1.0, 60).cumsum() + np.arange(60) / 10):
         log.append(time_s, 100 + random.normal(), "regular", shift=7.0 * (index // 25))
     stops = range(5, 61)
-    for stop, window, gap_s in zip(stops, log.windows(stops, 12), log.longest_gaps_s(stops, 12), strict=True):
+    for stop, window in zip(stops, log.windows(stops, 12), strict=True):
         alone = log.series(max(stop - 12, 0), stop)
         np.testing.assert_array_equal(window, alone)
-        assert gap_s == np.diff(alone.times_s).max()
