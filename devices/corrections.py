@@ -23,7 +23,7 @@ from core.errors import InputError
 from core.events import CHANNELS, Channel, Mark, Pulse, Qrs
 from devices.marks import fields_of, stored_mark
 from devices.recording import Recording
-from devices.session.schema import connected, writing
+from devices.session.schema import connected, forget_pattern, writing
 from devices.sidecars import Sidecar
 
 CORRECTIONS = Sidecar("corrections", version=3)
@@ -60,6 +60,7 @@ def save_corrections(recording: Recording, corrections: Sequence[Correction]) ->
         )
     if path == recording.path:
         with connected(path, write=True) as db, writing(db):
+            forget_pattern(db)
             db.execute("DELETE FROM corrections")
             db.executemany("INSERT INTO corrections (edit) VALUES (?)", [(json.dumps(e),) for e in entries])
     else:

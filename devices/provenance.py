@@ -9,6 +9,7 @@ from typing import Any
 
 from core.errors import InputError
 from devices.corrections import corrections_digest, load_corrections
+from devices.details import with_ages
 from devices.reading import read_recording
 from devices.recording import Content, Recording
 from devices.session.reader import read_session
@@ -28,6 +29,7 @@ def describe_source(recording: Recording) -> dict[str, Any]:
         "sha256": content.sha256,
         "duration_s": recording.duration_s,
         "corrections": corrections_digest(recording.corrections),
+        "ages": list(recording.ages),
         "location": path and location(path),
         "route": path and [folder_digest(name) for name in path.parts[1:-1]],
         "format": recording.format,
@@ -56,6 +58,8 @@ def why_stale(source: Mapping[str, Any], results: Path) -> str | None:
                     return _CHANGED
             elif content_of(recording).sha256 != source.get("sha256"):
                 return _CHANGED
+            if list(with_ages(recording).ages) != source.get("ages"):
+                return "its patient's age has changed since"
             applied = () if recording.options.get("raw") else load_corrections(recording)
             same = corrections_digest(applied) == source.get("corrections")
             return None if same else "its corrections have changed since"

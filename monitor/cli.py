@@ -22,6 +22,7 @@ COMMANDS = {
     "review": "inspect and correct beats and marks",
     "report": "write the report of a test, as PDF or HTML",
     "cohort": "compare rest with tilt, and group with group",
+    "list": "find the tests in a folder",
     "info": "show a file's channels and marks",
     "export": "write a recording as EDF+, WFDB, CSV or an RR list",
     "simulate": "write a simulated test with its true beats",

@@ -4,16 +4,31 @@ import io
 import os
 import sys
 import unicodedata
+from collections.abc import Iterator, Sequence
 
 from core.errors import InputError
 
 
 def printable(text: str) -> str:
     """Text from a file, a device or a note, with anything that a terminal would obey spelt out."""
+    if text.isprintable():
+        return text
     return "".join(
         ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
         for char in text
     )
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Lines with their cells in columns. No cell is cut or wrapped, so that the output can be searched."""
+    from rich.cells import cell_len
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield "  ".join(
+            c + " " * (width - cell_len(c)) for c, width in zip(row, widths, strict=True)
+        ).rstrip()
 
 
 def counted(count: int, noun: str) -> str:

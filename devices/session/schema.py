@@ -106,15 +106,26 @@ def read_details(db: sqlite3.Connection) -> list[tuple[bytes, bytes]]:
     return db.execute(query).fetchall() if stored_version(db) > 1 else []
 
 
+def forget_pattern(db: sqlite3.Connection) -> None:
+    db.execute("DELETE FROM meta WHERE key = 'pattern'")
+
+
 def write_details(db: sqlite3.Connection, changes: Mapping[str, str]) -> None:
     # A name that was removed must not linger in the file's free space.
     db.execute("PRAGMA secure_delete = ON")
     rows = [(key, json.dumps(text)) for key, text in changes.items()]
     db.executemany("INSERT OR REPLACE INTO details VALUES (?, ?)", rows)
+    if "birth_date" in changes:
+        forget_pattern(db)
 
 
-def connect(path: Path, *, write: bool = False) -> sqlite3.Connection:
-    """Opens an existing session. The connection may be used by one thread after another."""
+def connect(path: Path, *, write: bool = False, glance: bool = False) -> sqlite3.Connection:
+    """Opens an existing session. The connection may be used by one thread after another.
+
+    A `glance` at a closed session takes no lock and makes no log, which is most of the cost of opening it.
+    """
+    if glance and not beside(path, "-wal").exists():
+        return _connect(path, "immutable=1")
     # A reader opens it writable where it can, because only then does closing fold in and remove the log.
     if write or (os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)):
         return _connect(path, "mode=rw", write=write)
@@ -137,7 +148,8 @@ def _connect(path: Path, options: str, *, write: bool = False, exclusive: bool =
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
         db.execute("PRAGMA trusted_schema = OFF")
         # A reader needs this too, when it folds in the log of a crashed session.
-        make_durable(db)
+        if "immutable" not in options:
+            make_durable(db)
         if not write:
             db.execute("PRAGMA query_only = ON")
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
@@ -154,10 +166,10 @@ def _connect(path: Path, options: str, *, write: bool = False, exclusive: bool =
 
 
 @contextlib.contextmanager
-def connected(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+def connected(path: Path, *, write: bool = False, glance: bool = False) -> Iterator[sqlite3.Connection]:
     """A connection for one job, with whatever is wrong in the file reported as bad input."""
     try:
-        with contextlib.closing(connect(path, write=write)) as db:
+        with contextlib.closing(connect(path, write=write, glance=glance)) as db:
             yield db
     except InputError:
         raise

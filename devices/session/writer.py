@@ -28,6 +28,7 @@ from devices.session.schema import (
     SAMPLE_TYPE,
     VERSION_1_TABLES,
     connect,
+    forget_pattern,
     make_durable,
     read_details,
     stored_version,
@@ -223,6 +224,8 @@ def _store(db: sqlite3.Connection, entries: Sequence[_Change], last: tuple[int, 
                     if isinstance(item, Mark | Unmark):
                         fields = fields_of(item if isinstance(item, Mark) else item.mark)
                         db.execute("INSERT INTO mark_fields VALUES (?, ?)", (row_id, json.dumps(fields)))
+        if batch != last[1]:
+            forget_pattern(db)
         db.execute("UPDATE meta SET value = ? WHERE key = 'written_unix_s'", (json.dumps(time.time()),))
     return row_id, batch
 

@@ -11,6 +11,8 @@ from core.events import Mark, MarkLabel
 from core.review.analysis import GivenMarks
 from devices.corrections import corrections_path, read_corrections_file
 from devices.recording import Recording
+from devices.session.pattern import remember_pattern
+from devices.session.schema import is_session
 from devices.source import content_of
 from monitor.console import complain, counted, printable
 from monitor.options import add_recording_flags, open_recording
@@ -58,6 +60,10 @@ def run(args: argparse.Namespace) -> int:
         pass
     finally:
         saved = _close(review, args.file)
+    # Looking at a session leaves it as it was, and flags may have changed what was found.
+    changed = saved and review.history.corrections != tuple(recording.corrections)
+    if changed and recording.path and is_session(recording.path) and not (recording.options or args.config):
+        remember_pattern(recording.path, review.assess().findings)
     return 0 if saved else 1
 
 

@@ -168,11 +168,14 @@ def test_the_birth_date_gives_the_age_and_a_conflict_is_named(tmp_path, given, c
 
 
 def test_a_header_gives_the_date_of_the_test_unless_it_was_blanked(tmp_path):
-    recording = replace(read_recording(table(tmp_path / "a.csv", 1)), path=tmp_path / "header")
+    recording = replace(read_recording(table(tmp_path / "a.csv", 1)), path=tmp_path / "r.hea")
     for header, start in (
-        (b"0".ljust(168) + b"04.03.1909.30.00", datetime(2019, 3, 4, 9, 30).astimezone()),
+        (
+            b"0".ljust(168) + b"04.03.1909.30.00".ljust(68) + b"60      1       ",
+            datetime(2019, 3, 4, 9, 30).astimezone(),
+        ),
         (b"# note\nr 2 250 1000 9:30:00 04/03/2019\n", datetime(2019, 3, 4, 9, 30).astimezone()),
-        (b"0".ljust(168) + b"01.01.8500.00.00", None),
+        (b"0".ljust(168) + b"01.01.8500.00.00".ljust(68) + b"60      1       ", None),
     ):
         recording.path.write_bytes(header)
         assert started_at(recording) == start

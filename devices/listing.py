@@ -1,0 +1,132 @@
+"""Finds the tests in a folder, and reads what is known of each without analysing it."""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from core.details import Details
+from core.errors import InputError
+from core.events import CHANNELS
+from core.timeline.protocols import make_protocol
+from devices.dates import local_time, modified_at, read_header
+from devices.details import load_details
+from devices.provenance import why_stale
+from devices.reading import read_as_stored
+from devices.recording import Content, ReadOptions, Recording
+from devices.session.schema import connected, is_session, read_details, read_meta
+from devices.source import BESIDE, checksum, files_of, location
+
+# A file with any other ending is listed only if it has details, corrections or results.
+_RECORDINGS = (".edf", ".bdf", ".hea", ".acq", ".xdf")
+_LENGTH = "SELECT max(end_s) FROM samples WHERE channel = ?"
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    path: Path
+    date: datetime | None = None
+    details: Details = field(default_factory=Details)
+    protocol: str = ""
+    duration_s: float | None = None
+    # As under `findings` in summary.json: the computed `name`, and any `overruled` value.
+    pattern: Mapping[str, Any] = field(default_factory=dict)
+    # False for a file that states no date, so that `date` is when it was last written.
+    dated: bool = True
+
+
+def list_tests(folder: Path, complain: Callable[[str], None]) -> list[Listed]:
+    """The tests in a folder and those below it, newest first. Each damaged one is named to `complain`."""
+    files = list(_files(folder, complain))
+    results = _results([path for path in files if path.name == "summary.json"])
+    names = set(map(str, files))
+    # A folder or a pair of files is a recording too, but only its details say so.
+    named = (Path(name.removesuffix(".details.json")) for name in names if name.endswith(".details.json"))
+    files += sorted(path for path in named if str(path) not in names and files_of(path))
+    tests = []
+    for path in files:
+        suffix, summaries = path.suffix.lower(), results.get(location(path), []) if results else []
+        has_sidecar = any(f"{path}.{kind}.json" in names for kind in ("details", "corrections"))
+        try:
+            if suffix == ".tilt" or (not path.name.endswith(BESIDE) and is_session(path)):
+                test = _session(path)
+            elif suffix in _RECORDINGS or has_sidecar or summaries:
+                test = _file(path, has_sidecar)
+            else:
+                continue
+            tests.append(test if test.pattern else _with_results(test, summaries))
+        except (InputError, OSError) as error:
+            complain(str(error) if isinstance(error, InputError) else f"{path}: {error.strerror}.")
+            tests.append(Listed(path))
+    return sorted(tests, key=lambda test: -test.date.timestamp() if test.date else 0.0)
+
+
+def _files(folder: Path, complain: Callable[[str], None]) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder, onerror=lambda e: complain(f"{e.filename}: {e.strerror}.")):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def _session(path: Path) -> Listed:
+    with connected(path, glance=True) as db:
+        meta = read_meta(db)
+        duration_s = max(float(db.execute(_LENGTH, (each,)).fetchone()[0] or 0) for each in CHANNELS)
+        started, protocol = local_time(meta.get("started_unix_s")), _protocol(dict(meta["settings"]))
+        return Listed(path, started, _details(db), protocol, duration_s, dict(meta.get("pattern", {})))
+
+
+def _details(db: sqlite3.Connection) -> Details:
+    """A detail that is damaged is left out, and the others still find the test."""
+    known = {}
+    for key, value in read_details(db):
+        with contextlib.suppress(ValueError, TypeError, AttributeError):
+            if value != b'""' and (name := key.decode()) in Details.__slots__:
+                known[name] = str(json.loads(value))
+    return Details(**known)
+
+
+def _file(path: Path, has_sidecar: bool) -> Listed:
+    started, duration_s = read_header(path)
+    unread = Recording(path.stem, "", 0.0, {}, path=path)
+    details = Details()
+    if has_sidecar:
+        # Its samples are decoded only if its bytes are not those that the details were saved for.
+        details = load_details(replace(unread, known_content={path: Content("", checksum(path))}))
+        if details == Details() and Path(f"{path}.details.json").exists():
+            details = load_details(read_as_stored(path, ReadOptions()))
+    return Listed(path, started or modified_at(unread), details, "", duration_s, dated=started is not None)
+
+
+def _results(paths: list[Path]) -> dict[str, list[tuple[Path, dict[str, Any]]]]:
+    """What the list needs of each summary.json, by the place of its recording."""
+    found: dict[str, list[tuple[Path, dict[str, Any]]]] = {}
+    for path in paths:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+            summary = json.loads(path.read_bytes())
+            kept = {"source": dict(summary["source"]), "pattern": dict(summary["findings"]["pattern"])}
+            found.setdefault(summary["source"]["location"], []).append((path.parent, kept))
+    return found
+
+
+def _with_results(test: Listed, summaries: list[tuple[Path, dict[str, Any]]]) -> Listed:
+    for folder, summary in summaries:
+        source = summary["source"]
+        # Without a fingerprint it cannot be shown to be this test's, and --raw leaves out the corrections.
+        if "fingerprint" in source and not source["options"].get("raw") and not why_stale(source, folder):
+            return replace(test, duration_s=source["duration_s"], pattern=summary["pattern"])
+    return test
+
+
+def _protocol(settings: dict[str, Any]) -> str:
+    return _protocol_title(settings.get("protocol", "papers"), tuple(settings.get("steps", ())))
+
+
+@cache
+def _protocol_title(name: Any, steps: tuple[str, ...]) -> str:
+    return make_protocol(name, steps).title

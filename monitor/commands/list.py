@@ -1,0 +1,89 @@
+"""Lists the tests in a folder and those below it, newest first, without analysing them."""
+
+import argparse
+import unicodedata
+from dataclasses import astuple
+from pathlib import Path
+
+from core.clock import clock
+from core.errors import InputError
+from core.findings.criteria import PATTERNS
+from devices.listing import Listed, list_tests
+from monitor.console import aligned, complain, printable
+
+EXAMPLES = """\
+  tiltwatch list tests
+  tiltwatch list tests --find "roe 2026-03"
+  tiltwatch list tests --find syncope"""
+
+HEADINGS = ("Date", "Patient", "Id", "Born", "Protocol", "Length", "Pattern", "File")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=Path(), metavar="FOLDER", help="default: here"
+    )
+    parser.add_argument(
+        "--find",
+        default="",
+        metavar="TEXT",
+        help="only tests with each of these words in a column or a detail",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.folder.is_dir():
+        raise InputError(f"{args.folder} is not a folder. Give the folder that holds the tests.")
+    tests = list_tests(args.folder, complain)
+    words, rows = _plain(args.find).split(), []
+    for test in tests:
+        row = _row(test)
+        # The folder's own name would match every test in it.
+        place = str(test.path.relative_to(args.folder)) if words else ""
+        text = _plain(" ".join((*row[:-1], place, *astuple(test.details)))) if words else ""
+        if all(word in text for word in words):
+            rows.append([cell or "-" for cell in row])
+    if rows:
+        print("\n".join(aligned([HEADINGS, *rows])))
+    else:
+        print(
+            printable(
+                f"None of the tests in {args.folder} matches." if tests else f"No tests in {args.folder}."
+            )
+        )
+    return 0
+
+
+def _row(test: Listed) -> tuple[str, ...]:
+    details = test.details
+    date = (
+        ""
+        if test.date is None
+        else f"{test.date:%Y-%m-%d %H:%M}"
+        if test.dated
+        else f"{test.date:%Y-%m-%d} (file)"
+    )
+    length = "" if test.duration_s is None else clock(test.duration_s)
+    return (
+        date,
+        details.name,
+        details.id,
+        details.birth_date,
+        test.protocol,
+        length,
+        _pattern(test),
+        str(test.path),
+    )
+
+
+def _pattern(test: Listed) -> str:
+    overruled = test.pattern.get("overruled")
+    if isinstance(overruled, dict) and (value := overruled.get("value")):
+        return f"{PATTERNS.get(str(value), value)} (physician)"
+    return PATTERNS.get(str(test.pattern.get("name")), "")
+
+
+def _plain(text: str) -> str:
+    """Without case and accents, so that "muller" finds Müller."""
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łøđı", "lodi", ",")))
+    return letters if letters.isascii() else "".join(c for c in letters if not unicodedata.combining(c))
