@@ -69,17 +69,25 @@ def details_saver(recording: Recording, shown: Details) -> Callable[[Details], N
 def with_ages(recording: Recording) -> Recording:
     """Adds the ages that the birth date allows. Details that cannot be read only give a notice."""
     try:
-        details, saved_day = _load(recording)
+        details = load_details(recording)
     except InputError as error:
         return replace(recording, notices=[*recording.notices, str(error)])
     if not details.birth_date.strip():
         return recording
-    started = started_at(recording)
-    day = started.date() if started else saved_day or modified_at(recording).date()
-    if ages := ages_on(details.birth_date, day):
+    if ages := ages_on(details.birth_date, day_of(recording)):
         return replace(recording, ages=ages)
     notice = "The birth date gives no age on the day of the test. Write it as YYYY-MM-DD."
     return replace(recording, notices=[*recording.notices, notice])
+
+
+def day_of(recording: Recording) -> date:
+    """The day of the test, as nearly as it is known."""
+    if started := started_at(recording):
+        return started.date()
+    with contextlib.suppress(InputError):
+        if saved_day := _load(recording)[1]:
+            return saved_day
+    return modified_at(recording).date()
 
 
 def ages_on(birth_date: str, day: date) -> tuple[int, ...]:

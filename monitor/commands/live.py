@@ -7,6 +7,7 @@ import itertools
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from core.analyzer import Analyzer
@@ -17,6 +18,7 @@ from core.events import Mark, MarkLabel
 from core.inputs import Input
 from core.settings import Settings
 from core.study import stored_settings
+from devices.details import day_of
 from devices.links.messages import Cuff, Link
 from devices.links.sources import open_sources, split_source
 from devices.session.lock import SessionLock
@@ -36,13 +38,25 @@ from monitor.run.recorder import Recorder
 from monitor.run.running import on_terminal, run_until_stopped
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.system import discard_typed_keys
-from monitor.views.plain import WithFallback
+from monitor.views.bedside.state.patient import Patient
 
 EXAMPLES = """\
   tiltwatch live nanocore:COM3 "lines:COM4?rate=500&channels=ecg"
   tiltwatch live "dataq:/dev/ttyACM0?channels=ecg,bp" --session bed1.tilt
   tiltwatch live mqtt://localhost:1883/lab/bed1
   tiltwatch live --resume bed1.tilt"""
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Test:
+    """What belongs to one patient. Everything else is made anew for each, from the sources' addresses."""
+
+    path: Path
+    settings: Settings
+    resumed: bool = False
+    marks: Sequence[Input] = ()
+    cuff_confirmed: bool = False
+    details: Details = dataclasses.field(default_factory=Details)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,38 +94,59 @@ def run(args: argparse.Namespace) -> int:
     settings = chosen_settings(args, config, settings)
     if not urls:
         raise InputError("live needs a source, such as nanocore:COM3. See `tiltwatch live --help`.")
-    headless = args.headless or not on_terminal()
-    links = open_sources(urls, for_screen=not headless)
-    marks = _flagged_marks(args)
-    bedside = Bedside(settings.posture)
-    publishers = _publishers(args.publish or config.live.publish, urls, bedside, settings)
+    monitor = partial(_monitor, urls, args.publish or config.live.publish, args.headless or not on_terminal())
+    path = args.resume or args.session or _dated_name(Path())
+    complete, known = monitor(
+        _Test(path, settings, bool(args.resume), _flagged_marks(args), args.inflate_cuff)
+    )
+    while known is not None and _next_is_connected():
+        test = _Test(_dated_name(path.parent), dataclasses.replace(settings, age_years=None), details=known)
+        next_complete, known = monitor(test)
+        complete &= next_complete
+    return 0 if complete else 1
 
-    path = args.resume or args.session or _dated_name()
+
+def _monitor(
+    urls: Sequence[str], publish: str | None, headless: bool, test: _Test
+) -> tuple[bool, Details | None]:
+    """Runs one test. Returns whether it was all recorded, and what is known of any next patient."""
+    path, settings = test.path, test.settings
+    links = open_sources(urls, for_screen=not headless)
+    bedside = Bedside(settings.posture)
+    publishers = _publishers(publish, urls, bedside, settings)
     feed, sounder = BedsideFeed(bedside), Sounder(bedside, headless=headless)
+    next_patient: list[Details] = []
+    patient = Patient(
+        test.details,
+        lambda details: recorder.save_details(details),
+        given_age_years=settings.age_years,
+        ask_at_start=not test.resumed,
+        begin_next=next_patient.append,
+    )
+    notices: list[str] = []
+    if test.resumed:
+        recording = read_session(path)
+        patient.details, notices = stored_details(recording)
+        patient.test_day = day_of(recording)
     screen: Sink = JsonLines()
     moved = None
     if not headless:
-        details, notices = stored_details(read_session(path)) if args.resume else (Details(), [])
-        screen, moved = _dashboard(
-            [link for link, _ in links],
-            settings,
-            path,
-            sounder,
-            notices,
-            details,
-            lambda details: recorder.save_details(details),
-        )
-    analyzer = Analyzer(settings)
+        screen, moved = _dashboard([link for link, _ in links], test, sounder, notices, patient)
+    analyzer = Analyzer(dataclasses.replace(settings, age_years=patient.age()[0]))
     writer = (
-        SessionWriter(path) if args.resume else SessionWriter.create(path, dataclasses.asdict(settings), urls)
+        SessionWriter(path)
+        if test.resumed
+        else SessionWriter.create(path, dataclasses.asdict(settings), urls)
     )
     recorder: Recorder = Recorder(writer, moved)
+    if test.details != Details():
+        recorder.save_details(test.details)
     try:
-        if not args.inflate_cuff:
+        if not test.cuff_confirmed:
             _confirm([link for link, _ in links])
         # Lines that were printed before the break are not printed again.
         restored = [feed, *publishers, *([] if headless else [screen])]
-        resume_s, opening = resume.restore(path, analyzer, restored) if args.resume else (None, marks)
+        resume_s, opening = resume.restore(path, analyzer, restored) if test.resumed else (None, test.marks)
         bedside.count_as_seen(resume_s or 0.0)
         source = LiveSource(links, resume_s, opening)
         sinks = [recorder, feed, sounder, *publishers, screen]
@@ -119,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
         run_until_stopped(pipeline.run, pipeline.stop)
     except BaseException:
         recorder.close()
-        if args.resume or recorder.samples_taken:
+        if test.resumed or recorder.samples_taken:
             if writer.rescues:
                 _say_where(writer, recorder)
         else:
@@ -133,7 +168,7 @@ def run(args: argparse.Namespace) -> int:
     _say_where(writer, recorder)
     for failure in pipeline.failures.values():
         complain(describe(failure.error, failure.sink.called))
-    return 0 if recorder.complete else 1
+    return recorder.complete, next(iter(next_patient), None)
 
 
 def _say_where(writer: SessionWriter, recorder: Recorder) -> None:
@@ -169,13 +204,7 @@ def _publishers(url: str | None, sources: Sequence[str], bedside: Bedside, setti
 
 
 def _dashboard(
-    links: Sequence[Link],
-    settings: Settings,
-    path: Path,
-    sounder: Sounder,
-    notices: Sequence[str],
-    details: Details,
-    save_details: Callable[[Details], None],
+    links: Sequence[Link], test: _Test, sounder: Sounder, notices: Sequence[str], patient: Patient
 ) -> tuple[Sink, Callable[[Path], None]]:
     """The bedside's screen, and how to tell it that the session has another name."""
     from monitor.views.bedside.screen import Dashboard
@@ -183,40 +212,54 @@ def _dashboard(
     cuffs = [link for link in links if link.confirmation and isinstance(link, Cuff)]
     dashboard = Dashboard(
         ", ".join(link.name for link in links),
-        settings,
-        recording_to=path.name,
+        test.settings,
+        recording_to=test.path.name,
         notices=notices,
         cuffs=cuffs,
         sounder=sounder,
-        details=details,
-        save_details=save_details,
+        patient=patient,
     )
 
     def moved(path: Path) -> None:
         dashboard.view.recording_to = path.name
 
-    return WithFallback(dashboard, sounder), moved
+    return dashboard, moved
 
 
-def _dated_name() -> Path:
+def _dated_name(folder: Path) -> Path:
     stem = time.strftime("%Y-%m-%d_%H-%M-%S")
     names = (
-        Path(f"{stem}.tilt" if number == 1 else f"{stem}-{number}.tilt") for number in itertools.count(1)
+        folder / (f"{stem}.tilt" if number == 1 else f"{stem}-{number}.tilt") for number in itertools.count(1)
     )
     return next(name for name in names if not name.exists())
 
 
 def _confirm(links: Sequence[Link]) -> None:
     for link in links:
-        if link.confirmation:
-            if sys.stdin and sys.stdin.isatty():
-                # What was typed before the question was asked is no answer to it.
-                discard_typed_keys()
-            print(printable(f"{link.confirmation} [y/N] "), end="", file=sys.stderr, flush=True)
-            answer = sys.stdin.readline() if sys.stdin else ""
-            if not (answer.endswith("\n") and sys.stdin.isatty()):
-                print(file=sys.stderr)
-            if answer.strip().lower() not in ("y", "yes"):
-                raise InputError(
-                    f"{link.name} was not started. Fit the cuff, then answer y or give --inflate-cuff."
-                )
+        if link.confirmation and _ask(f"{link.confirmation} [y/N] ").strip().lower() not in ("y", "yes"):
+            raise InputError(
+                f"{link.name} was not started. Fit the cuff, then answer y or give --inflate-cuff."
+            )
+
+
+def _next_is_connected() -> bool:
+    """The new session waits, or it would begin with the signals of the patient who is still on the table."""
+    question = "Nothing is being monitored. Connect the next patient and press Enter, or type q to finish: "
+    with contextlib.suppress(KeyboardInterrupt):
+        while (answer := _ask(question)) and answer.strip().lower() != "q":
+            if not answer.strip():
+                return True
+    return False
+
+
+def _ask(question: str) -> str:
+    """Returns the line that is typed, which is empty if there is no more input."""
+    on_keyboard = sys.stdin is not None and sys.stdin.isatty()
+    if on_keyboard:
+        # What was typed before the question was asked is no answer to it.
+        discard_typed_keys()
+    print(printable(question), end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if not (on_keyboard and answer.endswith("\n")):
+        print(file=sys.stderr)
+    return answer

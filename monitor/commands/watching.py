@@ -4,7 +4,7 @@ from core.analyzer import Analyzer
 from core.details import Details
 from core.errors import InputError
 from core.settings import Settings
-from devices.details import details_saver, load_details
+from devices.details import day_of, details_saver, load_details
 from devices.recording import Recording
 from monitor.console import complain
 from monitor.run.headless import JsonLines
@@ -33,6 +33,7 @@ def watch(
         sink = JsonLines()
     else:
         from monitor.views.bedside.screen import Dashboard
+        from monitor.views.bedside.state.patient import Patient
 
         details, trouble = stored_details(recording)
         sink = Dashboard(
@@ -41,8 +42,12 @@ def watch(
             playback=playback,
             simulated=recording.simulated,
             notices=[*recording.notices, *trouble],
-            details=details,
-            save_details=details_saver(recording, details),
+            patient=Patient(
+                details,
+                details_saver(recording, details),
+                day_of(recording),
+                None if len(recording.ages) == 1 else settings.age_years,
+            ),
         )
     pipeline = Pipeline(playback, lambda: Analyzer(settings, recording.corrections), [sink])
     run_until_stopped(pipeline.run, pipeline.stop)

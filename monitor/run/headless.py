@@ -2,9 +2,7 @@
 
 import asyncio
 import json
-import os
 import queue
-import sys
 import threading
 from collections.abc import Sequence
 
@@ -24,6 +22,7 @@ from core.events import (
 from core.inputs import Fault, Input
 from core.tables import Row, alert_row, breathing_row, fixed, mark_row, pulse_row, qrs_row, window_row
 from monitor.run.pipeline import Pipeline, Sink
+from monitor.terminal.output import RawOutput
 
 # Pushes that may wait for the reader: over ten minutes of a live test. After that, lines are dropped.
 BACKLOG = 4000
@@ -65,7 +64,7 @@ class JsonLines(Sink):
     """Writes from a thread, so that a reader who stops reading cannot stop the analysis."""
 
     def __init__(self) -> None:
-        self._waiting: queue.Queue[bytes | None] = queue.Queue()
+        self._waiting: queue.Queue[str | None] = queue.Queue()
         self._dropped = 0
         self._gone = False
 
@@ -74,7 +73,7 @@ class JsonLines(Sink):
         if self._gone or self._waiting.qsize() >= BACKLOG:
             self._dropped += len(lines)
         elif lines:
-            self._waiting.put("".join(lines).encode())
+            self._waiting.put("".join(lines))
 
     async def ready(self) -> None:
         while self._waiting.qsize() > REPLAY_BACKLOG and not self._gone:
@@ -105,11 +104,7 @@ class JsonLines(Sink):
                 waited_s += 0.01 if pipeline.interrupted else 0.0
 
     def _write(self) -> None:
-        # The descriptor is used directly: a thread stuck inside sys.stdout would hold its lock at exit.
-        try:
-            while (data := self._waiting.get()) is not None:
-                view = memoryview(data)
-                while view:
-                    view = view[os.write(sys.stdout.fileno(), view) :]
-        except OSError:
-            self._gone = True
+        output = RawOutput()
+        while not self._gone and (text := self._waiting.get()) is not None:
+            output.write(text)
+            self._gone = output.broken

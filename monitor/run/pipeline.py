@@ -198,6 +198,11 @@ class Pipeline:
                 self._failed(sink, error)
         self._report_failures()
 
+    def report(self, sink: Sink, error: Exception) -> None:
+        """Makes an alert of an error that a sink has outlasted by itself. In a replay it is raised."""
+        self._failed(sink, error)
+        self._report_failures()
+
     async def _analyze(self) -> None:
         async with contextlib.aclosing(self.source.batches()) as batches:
             async for batch in batches:

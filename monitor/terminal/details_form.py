@@ -34,6 +34,7 @@ class DetailsForm:
     def __init__(self, details: Details, save: Callable[[Details], object]) -> None:
         self._details, self._save = details, save
         self._index, self._text = 0, details.name
+        self.closed = False
 
     def line(self, width: int) -> Line:
         return entry_line(f"{_FIELDS[self._index][1]} ({self._index + 1}/{len(_FIELDS)})", self._text, width)
@@ -48,6 +49,7 @@ class DetailsForm:
 
     def press(self, key: str) -> Outcome:
         if key == "escape" or (key == "enter" and self._index == len(_FIELDS) - 1):
+            self.closed = True
             self.keep()
             return "closed"
         if key in _STEPS:

@@ -1,16 +1,17 @@
 """Takes over the terminal, and gives it back as it was."""
 
 import contextlib
-import io
 import os
-import select
 import signal
 import sys
+import textwrap
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self, cast
 
+from monitor.console import printable
+from monitor.terminal.output import RawOutput
 from monitor.terminal.painter import Painter
 from monitor.terminal.system import escapes_obeyed, keyboard, lacks_braille
 from monitor.terminal.widgets.grid import Grid
@@ -21,27 +22,6 @@ LEAVE_WITHIN_S = 2.0
 STALL_S = 2.0
 # This size is used for a terminal that does not know its own, such as one on a serial line.
 DEFAULT_SIZE = (80, 24)
-
-
-class _Output(io.TextIOBase):
-    """Standard output without its buffer, whose lock a blocked thread would hold while Python exits."""
-
-    def __init__(self) -> None:
-        self._raw = open(sys.stdout.fileno(), "wb", buffering=0, closefd=False)  # noqa: SIM115
-        self.broken = False
-
-    def write(self, text: str) -> int:
-        data = text.encode()
-        try:
-            while data:
-                written = self._raw.write(data)
-                if not written:
-                    # Some programs leave their terminal non-blocking.
-                    select.select([], [self._raw], [])
-                data = data[written or 0 :]
-        except OSError:
-            self.broken = True
-        return len(text)
 
 
 class Terminal:
@@ -55,13 +35,13 @@ class Terminal:
         self._ctrl_c_is_key = ctrl_c_is_key
         self.has_keyboard = sys.stdin is not None and sys.stdin.isatty()
         self._ascii_only = "utf" not in sys.stdout.encoding.lower() or lacks_braille()
-        self._output = _Output()
+        self._output = RawOutput()
         self._pressed: Callable[[], list[str]] = list
         self._restore = contextlib.ExitStack()
         self._hung_up = False
         self._failure: Exception | None = None
         self._work = threading.Condition()
-        self._frame: Grid | None = None
+        self._frame: Grid | str | None = None
         self._bell = False
         self._leaving = False
         self._stalled_s = 0.0
@@ -105,10 +85,22 @@ class Terminal:
         return self._pressed()
 
     def show(self, grid: Grid) -> None:
-        if self._failure:
-            raise self._failure
+        """Raises an earlier frame's error, since a frozen picture would pass for a steady patient."""
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+        self._send(grid.copy())
+
+    def show_text(self, lines: Sequence[str]) -> None:
+        """Shows plain lines in place of a frame, as many as fit."""
+        columns, rows = self.size()
+        wrapped = [part for line in lines for part in textwrap.wrap(printable(line), columns - 1) or [""]]
+        text = "\x1b[K\r\n".join(wrapped[:rows])
+        self._send(text.encode("ascii", "replace").decode() if self._ascii_only else text)
+
+    def _send(self, frame: Grid | str) -> None:
         with self._work:
-            self._frame = grid.copy()
+            self._frame = frame
             self._work.notify()
 
     def bell(self) -> None:
@@ -134,14 +126,16 @@ class Terminal:
                 began_s = time.monotonic()
                 if bell:
                     painter.bell()
-                if frame:
-                    painter.paint(frame)
+                try:
+                    if isinstance(frame, str):
+                        painter.write_text(frame)
+                    elif frame:
+                        painter.paint(frame)
+                except Exception as error:
+                    self._failure = error
                 if (took_s := time.monotonic() - began_s) > STALL_S:
                     with self._work:
                         self._stalled_s += took_s
-        except Exception as error:
-            # A frozen picture would pass for a steady patient, so the next frame raises this.
-            self._failure = error
         finally:
             painter.stop()
 

@@ -54,6 +54,10 @@ class Painter:
     def bell(self) -> None:
         self._file.write(str(Control.bell()))
 
+    def write_text(self, text: str) -> None:
+        self._shown = None
+        self._file.write(f"\x1b[0m\x1b[H{text}\x1b[J")
+
     def paint(self, grid: Grid) -> None:
         shown, self._shown = self._shown, grid
         self._frames += 1

@@ -29,7 +29,7 @@ def test_a_cuff_waits_for_the_operator_and_is_stopped_at_the_end(ending, cable, 
         screen.press("y", "enter")
         screen.wait_for("recording")
         wait_until(lambda: screen.read() or read_recording(session).duration_s > 1, "samples")
-        screen.press("t")
+        screen.press("escape", "t")
         screen.wait_for("TILT")
         if ending == "key":
             screen.press("q")

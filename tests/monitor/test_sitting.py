@@ -61,7 +61,7 @@ def test_a_sitting_that_is_killed_halfway_ends_in_a_report_and_keeps_the_name_to
         sitting = Sitting(peer, session)
         with Screen("live", f"{broker.url}/bed", "--session", session, size=(120, 40)) as screen:
             screen.wait_for("No ECG or pressure|No samples")
-            screen.press("i", NAME, "enter", "1961-07-23", *["enter"] * 3, OPERATOR, "enter", "escape")
+            screen.press(NAME, "enter", "1961-07-23", *["enter"] * 3, OPERATOR, "enter", "escape")
             screen.wait_gone("Birth date")
             sitting.play_to(screen, 40)
             screen.press("k", "132/82", "enter")

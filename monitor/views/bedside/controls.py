@@ -11,15 +11,14 @@ from functools import partial
 
 from core.clock import seconds_in
 from core.details import Details
-from core.errors import InputError
 from core.events import MarkLabel
 from devices.links.messages import HeightCorrected
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
 from monitor.run.sound.patterns import HIGH, UNSEEN
-from monitor.terminal.details_form import DetailsForm
 from monitor.terminal.dialogs import WORD_GAP_S, Countdown, Question, TextEntry
 from monitor.views.bedside.closing import Closing
+from monitor.views.bedside.identity import Identity
 from monitor.views.bedside.manoeuvres import Manoeuvres
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.navigation import navigation_keys
@@ -44,6 +43,8 @@ class Controls:
         marking = Marking(view, pipeline)
         self._observations = observations = Observations(view, marking)
         self._closing = Closing(view, marking, observations)
+        self._identity = Identity(view, self._next_patient)
+        self._pressed_wall_s = 0.0
         self._words = StrayWords(view, marking, self._obey)
         self._interrupted_wall_s = -math.inf
         self._anywhere: dict[str, Callable[[], object]] = {
@@ -62,8 +63,8 @@ class Controls:
             "k": observations.arm_cuff,
             "p": observations.angle,
             "x": Manoeuvres(view, marking).open_list,
-            "i": self._enter_details,
-            "ctrl+e": self._enter_details,
+            "i": self._identity.open_form,
+            "ctrl+e": self._identity.open_form,
             "m": marking.note,
             "e": marking.move,
             "u": marking.undo,
@@ -73,6 +74,7 @@ class Controls:
             "v": self._test_sound,
             "c": self._restart_cuff,
             "q": self._quit,
+            "ctrl+n": partial(self._next_patient, Details()),
         }
         if playback := view.playback:
             self._actions |= {key: partial(_seek_by, playback, by_s) for key, by_s in _SEEKS_S.items()}
@@ -85,6 +87,7 @@ class Controls:
             }
 
     def press(self, key: str) -> None:
+        self._pressed_wall_s = self._view.wall_s
         if action := self._anywhere.get(key):
             self._words.end_run()
             action()
@@ -94,6 +97,7 @@ class Controls:
     def tick(self) -> None:
         """Does what was waiting only for time to pass."""
         view = self._view
+        self._identity.put_away_form(view.wall_s - self._pressed_wall_s)
         if isinstance(waiting := view.dialog, Countdown) and view.wall_s > waiting.due_wall_s:
             view.dialog = None
             waiting.action()
@@ -118,20 +122,6 @@ class Controls:
 
     def _confirm(self, question: str, doing: str, action: Callable[[], object]) -> None:
         self._view.dialog = Question(question, partial(self._soon, doing, action))
-
-    def _enter_details(self) -> None:
-        view = self._view
-
-        def save(details: Details) -> None:
-            view.details = details
-            try:
-                view.save_details(details)
-            except InputError as error:
-                view.say(f"The details were not saved. {error}")
-            else:
-                view.say("The details are saved.")
-
-        view.dialog = DetailsForm(view.details, save)
 
     def _acknowledge(self) -> None:
         view = self._view
@@ -175,6 +165,15 @@ class Controls:
         else:
             question = "Stop monitoring and close the session?"
             self._closing.begin(partial(self._confirm, question, "Closing", self._pipeline.stop))
+
+    def _next_patient(self, known: Details) -> None:
+        def close(begin_next: Callable[[Details], None]) -> None:
+            begin_next(known)
+            self._pipeline.stop()
+
+        if begin_next := self._view.patient.begin_next:
+            question = "Close this session, and start one for the next patient?"
+            self._closing.begin(partial(self._confirm, question, "Closing", partial(close, begin_next)))
 
     def _interrupt(self) -> None:
         """Ctrl-C lies next to Ctrl-D and Ctrl-F, so one slip must not end the monitoring of an emergency."""

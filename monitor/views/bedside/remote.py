@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from core.account import Account, JudgedEpisode
 from core.bedside import Bedside
-from core.details import Details
 from core.inputs import Samples
 from core.measures.segments import Segment
 from core.settings import Settings
@@ -18,6 +17,7 @@ from monitor.terminal.widgets.text import key_hint, placeholder
 from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State, Waves
 from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.panels.layout import Frame
+from monitor.views.bedside.state.patient import Patient
 from monitor.views.bedside.state.trace import KEPT_STRETCHES
 from monitor.views.bedside.view import View
 
@@ -31,9 +31,7 @@ class RemoteDashboard:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.view = View(
-            name, Settings(), None, False, None, (), (), Sounder(Bedside()), Details(), lambda _: None
-        )
+        self.view = View(name, Settings(), None, False, None, (), (), Sounder(Bedside()), Patient())
         self.view.read_only = True
         self._keys = navigation_keys(self.view)
         self._heard_s: float | None = None

@@ -4,13 +4,12 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from core.bedside import Bedside
-from core.details import Details
-from core.errors import InputError
 from core.events import Alert, AlertChange, Event, Vitals
-from core.inputs import Fault, Input
+from core.inputs import Input
 from core.measures.haemodynamics import Haemodynamics
 from core.settings import Settings
 from core.timeline.kinds import KINDS, title
@@ -24,9 +23,10 @@ from monitor.run.snapshot import Snapshot
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.host import Terminal
 from monitor.views.bedside.controls import Controls
-from monitor.views.bedside.panels.failure import draw_failure
+from monitor.views.bedside.panels.failure import failure_lines
 from monitor.views.bedside.panels.layout import Frame
 from monitor.views.bedside.state.manoeuvre import plot_of
+from monitor.views.bedside.state.patient import Patient
 from monitor.views.bedside.view import View
 
 # The waveforms are drawn about this often, and keys are read.
@@ -37,17 +37,13 @@ QUICKEST_S = 0.3
 SLOWEST_S = 0.5
 # Vitals come each second, and have stopped after this long.
 VITALS_WITHIN_S = 1.3
-# A screen that has failed counts as mended after this long without a failure.
-RECOVERED_S = 10.0
+# A screen that has failed is tried again after this long.
+RETRY_S = 2.0
 # Findings and segments are looked at this often, or less if that would take over a hundredth of the time.
 RESULTS_EVERY_S = 2.0
 RESULTS_SHARE = 0.01
 # A reading older than this, as after a seek or a resume, is not announced.
 NEWS_S = 60.0
-
-
-def _nowhere_to_save(details: Details) -> None:
-    raise InputError("This test has no file.")
 
 
 class Dashboard(Sink):
@@ -64,8 +60,7 @@ class Dashboard(Sink):
         notices: Sequence[str] = (),
         cuffs: Sequence[Cuff] = (),
         sounder: Sounder | None = None,
-        details: Details | None = None,
-        save_details: Callable[[Details], None] = _nowhere_to_save,
+        patient: Patient | None = None,
     ) -> None:
         """Without a `playback` the session is live, and quitting asks first.
 
@@ -85,11 +80,10 @@ class Dashboard(Sink):
             notices,
             cuffs,
             self.sounder,
-            details or Details(),
-            save_details,
+            patient or Patient(given_age_years=settings.age_years),
         )
         self._take_error: Exception | None = None
-        self._failed_at_s: float | None = None
+        self._failed_at_s = -math.inf
         self._had_audio = True
         self._frame: Frame | None = None
         self._drawn_at_s = self._rung_at_s = self._results_due_s = -math.inf
@@ -97,6 +91,10 @@ class Dashboard(Sink):
         self._new_vitals = False
         self._cadence = Cadence(FRAME_S)
         self._results_for: object = None
+
+    @property
+    def called(self) -> str:
+        return "The dashboard"
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
         self._own_feed.take(inputs, events)
@@ -145,43 +143,52 @@ class Dashboard(Sink):
             try:
                 await asyncio.sleep(0)
                 while not terminal.gone:
-                    self.guarded_tick(pipeline, controls, terminal, time.monotonic() - opened_s)
+                    self.tick(pipeline, controls, terminal, time.monotonic() - opened_s)
                     await self._cadence.wait()
             finally:
                 sounding.cancel()
         pipeline.stop()
 
-    def guarded_tick(self, pipeline: Pipeline, controls: Controls, terminal: Terminal, wall_s: float) -> None:
-        """A live screen that fails gives way to a plain list of the alerts, and is tried again each frame."""
-        try:
-            self.tick(pipeline, controls, terminal, wall_s)
-        except Exception as error:
-            if not pipeline.live:
-                raise
-            message = f"The screen has failed ({error!r}). Alarms and recording go on."
-            if self._failed_at_s is None:
-                pipeline.push([Fault(pipeline.source.now_s, "data_dropped", "screen", message)])
-            self._failed_at_s, self._frame = wall_s, None
-            with contextlib.suppress(Exception):
-                self._answer_keys(controls, terminal)
-                self._ring(terminal)
-            # If even this cannot be shown, the error goes to the caller, which has other ways to tell.
-            draw_failure(grid := terminal.blank(), self.view, message)
-            terminal.show(grid)
-        if self._failed_at_s is not None and wall_s - self._failed_at_s >= RECOVERED_S:
-            self._failed_at_s = None
-            pipeline.push([Fault(pipeline.source.now_s, "data_dropped", "screen", None)])
-
     def tick(self, pipeline: Pipeline, controls: Controls, terminal: Terminal, wall_s: float) -> None:
-        """Reads the keys, rings and draws, `wall_s` after the screen was opened."""
+        """Reads the keys, rings and draws, `wall_s` after the screen was opened.
+
+        In a live test, a fault in one leaves the others going. Plain text replaces a picture that fails.
+        """
         view = self.view
         view.wall_s, view.ended = wall_s, pipeline.ended
         view.bedside.advance(pipeline.source.now_s)
+        dialog = view.dialog
+        for key in terminal.keys():  # noqa: SIM118
+            self._frame = None
+            with self._outlasting(pipeline):
+                controls.press(key)
+        with self._outlasting(pipeline):
+            controls.tick()
+            self._ring(pipeline, terminal)
+        if view.dialog is not dialog:
+            self._frame = None
         if error := self._take_error:
-            self._take_error = None
-            raise error
-        self._answer_keys(controls, terminal)
-        self._ring(terminal)
+            self._take_error, self._failed_at_s = None, wall_s
+            pipeline.report(self, error)
+        if wall_s - self._failed_at_s >= RETRY_S:
+            try:
+                self._show(pipeline, terminal)
+                return
+            except Exception as error:
+                self._failed_at_s = wall_s
+                pipeline.report(self, error)
+        self._frame = None
+        terminal.show_text(failure_lines(view))
+
+    @contextlib.contextmanager
+    def _outlasting(self, pipeline: Pipeline) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            pipeline.report(self, error)
+
+    def _show(self, pipeline: Pipeline, terminal: Terminal) -> None:
+        view, wall_s = self.view, self.view.wall_s
         if not (whole := self._is_whole_due(terminal)) and wall_s - self._clocks_at_s < SLOWEST_S:
             if self._frame and self._frame.move_on():
                 terminal.show(self._frame.grid)
@@ -195,16 +202,7 @@ class Dashboard(Sink):
         self._follow_results(pipeline)
         self._draw(terminal, whole=whole)
 
-    def _answer_keys(self, controls: Controls, terminal: Terminal) -> None:
-        for key in terminal.keys():  # noqa: SIM118
-            controls.press(key)
-            self._frame = None
-        dialog = self.view.dialog
-        controls.tick()
-        if self.view.dialog is not dialog:
-            self._frame = None
-
-    def _ring(self, terminal: Terminal) -> None:
+    def _ring(self, pipeline: Pipeline, terminal: Terminal) -> None:
         """The bell stands in for the speaker, at the pace of the sound that it replaces."""
         view = self.view
         if view.bell_wanted:
@@ -218,7 +216,7 @@ class Dashboard(Sink):
         if new:
             view.page = "bedside"
         due = view.wall_s - self._rung_at_s >= pattern.every_s and not view.standing_still
-        if (new or due) and not self.sounder.speaker.works:
+        if (new or due) and (not self.sounder.speaker.works or id(self.sounder) in pipeline.failures):
             terminal.bell()
             self._rung_at_s = view.wall_s
 
@@ -233,6 +231,8 @@ class Dashboard(Sink):
         view, account = self.view, pipeline.account
         if view.seeking:
             return
+        if (age_years := view.patient.age()[0]) != account.settings.age_years:
+            account.settings, self._results_for = replace(account.settings, age_years=age_years), None
         shown = view.manoeuvre
         settled = shown is not None and view.bedside.now_s >= KINDS[shown.kind].final_s(shown)
         changed = self._results_for != (

@@ -1,14 +1,13 @@
 """Everything that a frame is drawn from."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from core.account import Assessment
 from core.beats.calibration import Shift, shift_at
 from core.bedside import Bedside
-from core.details import Details
 from core.events import Channel, Mark, Series
 from core.findings.findings import Finding
 from core.settings import Settings
@@ -21,6 +20,7 @@ from monitor.terminal.dialogs import Dialog
 from monitor.terminal.widgets.canvas import AxisRange
 from monitor.terminal.widgets.kept import KeptPlot
 from monitor.views.bedside.state.manoeuvre import Plot, present
+from monitor.views.bedside.state.patient import Patient
 from monitor.views.bedside.state.readings import Readings
 from monitor.views.bedside.state.summaries import Summaries
 
@@ -49,9 +49,7 @@ class View:
     notices: Sequence[str]
     cuffs: Sequence[Cuff]
     sounder: Sounder
-    details: Details
-    # Raises InputError if they cannot be kept.
-    save_details: Callable[[Details], None]
+    patient: Patient
 
     readings: Readings = field(init=False)
     summaries: Summaries = field(init=False)

@@ -132,6 +132,7 @@ BREAK = """
 import sys
 from monitor.cli import main
 from monitor.views.bedside.screen import Dashboard
+from monitor.terminal.painter import Painter
 from monitor.run.sound.patterns import HIGH
 from monitor.run.sound.sounder import Sounder
 from monitor.run.sound.speaker import Speaker
@@ -144,8 +145,10 @@ sys.exit(main(sys.argv[2:]))
 """
 
 
-@pytest.mark.parametrize("method", ["Dashboard.take", "Dashboard.run", "Sounder.take"])
-def test_without_the_dashboard_a_high_alert_is_shown_rung_answered_and_recorded(method, broker, tmp_path):
+@pytest.mark.parametrize("method", ["Dashboard.take", "Painter.paint", "Sounder.run"])
+def test_with_a_broken_screen_or_sound_a_high_alert_is_shown_rung_answered_and_recorded(
+    method, broker, tmp_path
+):
     session, config = tmp_path / "t.tilt", tmp_path / "config.toml"
     config.write_text("[limits]\nsystolic_low_mmhg = 150\n")
     arguments = (method, "live", f"{broker.url}/bed", "--session", session, "--config", config)
@@ -153,18 +156,18 @@ def test_without_the_dashboard_a_high_alert_is_shown_rung_answered_and_recorded(
         Peer(broker, "none") as peer,
         Screen(*arguments, command=[sys.executable, "-c", BREAK], size=(200, 50), cwd=tmp_path) as screen,
     ):
-        screen.wait_for("The dashboard has failed")
+        screen.wait_for("failed. Alarms and recording go on")
         screen.wait_for("No samples from")
         bells = screen.bells
         for message in messages(short("sinus").recording, 0, 40):
             peer.publish(*message)
-        screen.wait_for("HIGH hypotension")
+        screen.wait_for("HIGH.*[Ss]ystolic")
         screen.wait_until(lambda: screen.bells > bells, "bell")
-        if method != "Sounder.take":
+        if method != "Sounder.run":
             screen.wait_until((tmp_path / "sounded").exists, "sound")
-        screen.press("enter")
-        screen.wait_for("Acknowledged: hypotension")
-        screen.press("d", "enter")
+        screen.press("ctrl+a")
+        screen.wait_for("acknowledged")
+        screen.press("ctrl+f")
         screen.wait_until(lambda: read_recording(session).duration_s == 40, "recording")
         screen.wait_until(lambda: read_recording(session).marks, "mark")
         assert screen.finish(signal.SIGINT) == 0

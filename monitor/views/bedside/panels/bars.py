@@ -50,7 +50,7 @@ def draw_header(row: Grid, view: View) -> None:
     parts: list[tuple[int, Line]] = [
         (5, [("tiltwatch", Colour.MARK)]),
         (0 if view.read_only else 4, [(title, Colour.STRONG)]),
-        (4, [(view.details.name[:_LONGEST_TITLE], Colour.TEXT)] if view.details.name else []),
+        (2, _patient(view)),
         (0, [(phase, PHASE_COLOURS[span.phase])]),
         (1, [(episode_title(span), Colour.MARK)]),
         (3, [(", ".join(map(episode_title, within)), Colour.MARK)] if within else []),
@@ -62,6 +62,12 @@ def draw_header(row: Grid, view: View) -> None:
     ]
     row.columns(0, max(room + 1, 0)).write(0, 1, fitted(parts, room))
     row.columns(0, -1).write_right(0, quality)
+
+
+def _patient(view: View) -> Line:
+    if called := view.patient.called:
+        return [(called[:_LONGEST_TITLE], Colour.TEXT)]
+    return [("no name", Colour.TECHNICAL)] if view.patient.begin_next else []
 
 
 def _source(view: View) -> Line:
@@ -216,13 +222,15 @@ def _hints(view: View) -> list[tuple[int, str, str]]:
             (9 if upright else 6, "k", "arm cuff"),
         ]
     hints += [
-        (9 if upright or view.details.name else 5, "^E", "details"),
+        (9 if upright or view.patient.called else 3, "^E", "details"),
         (5, "w", "spectra" if view.clinical else "waves"),
         (7, "tab", "series"),
         (3, "r", "results"),
         (9, "l", "log"),
         (9 if upright else 6, "v", "test sound"),
     ]
+    if view.patient.begin_next and not upright:
+        hints += [(4 if view.bedside.timeline.uprights else 10, "^N", "next patient")]
     if view.playback:
         hints += [
             (3, "space", "play" if view.playback.paused else "pause"),

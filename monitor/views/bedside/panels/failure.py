@@ -1,25 +1,28 @@
-"""Stands in for a dashboard that cannot be drawn. A frozen picture would pass for a steady patient."""
+"""Stands in for a dashboard that cannot be drawn. A frozen picture would pass for a steady patient.
 
-from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_WORDS, Colour
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.text import paragraph
+It is plain text, which needs none of the drawing code that may be at fault.
+"""
+
+from core.clock import clock
 from monitor.views.bedside.view import View
 
+_KEYS = "Ctrl-A acknowledges. Ctrl-F marks a faint, Ctrl-D the table down, and t the tilt. q quits."
 
-def draw_failure(grid: Grid, view: View, message: str) -> None:
-    lines: list[Line] = []
-    for alarm in view.bedside.alarms:
-        alert = alarm.alert
-        word = f"{PRIORITY_WORDS[alert.priority]}{'' if alert.end_s is None else ', ended'} "
-        colour = BANNER_COLOURS[alert.priority]
-        lines += paragraph([(word, colour)], alarm.message, colour, grid.width)
-    if not any(message in alarm.message for alarm in view.bedside.alarms):
-        lines += paragraph([], message, Colour.STRONG, grid.width)
-    for row, line in enumerate(lines):
-        grid.rows(0, -2).write(row, 0, line)
-    if view.dialog:
-        grid.rows(-2).write(0, 0, view.dialog.line(grid.width))
-    hints = (
-        view.dialog.hints if view.dialog else (("^A", "acknowledge"), ("^P", "pause sound"), ("q", "quit"))
+
+def failure_lines(view: View) -> list[str]:
+    bedside = view.bedside
+    rate, systolic, diastolic = (
+        "--" if value is None else f"{value:.0f}"
+        for value in (bedside.vitals.hr_bpm, bedside.vitals.sap_mmhg, bedside.vitals.dap_mmhg)
     )
-    grid.rows(-1).put(0, 1, "  ".join(" ".join(hint) for hint in hints), Colour.TEXT)
+    lines = [f"PATIENT NOT SEEN for {clock(bedside.unseen_for_s)}"] if bedside.unseen_for_s else []
+    for alarm in bedside.alarms:
+        ended = "" if alarm.alert.end_s is None else ", ended"
+        answered = " (acknowledged)" if alarm.alert.priority == "high" and not alarm.unanswered else ""
+        lines.append(f"{alarm.alert.priority.upper()}{ended}: {alarm.message}{answered}")
+    asked = "".join(text for text, _ in view.dialog.line(80)) if view.dialog else ""
+    return [
+        f"{clock(bedside.now_s)}  {rate} bpm, {systolic}/{diastolic} mmHg. The screen cannot be drawn.",
+        *lines,
+        *("", _KEYS, asked, view.message),
+    ]

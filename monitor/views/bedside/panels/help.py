@@ -69,7 +69,7 @@ def help_sections(view: View, width: int) -> list[Section]:
         purpose,
         section("Marks", _MARKS),
         section("Alerts", alerts),
-        section("Screen", _SCREEN),
+        section("Screen", (*_SCREEN, ("^N", "next patient")) if view.patient.begin_next else _SCREEN),
         *([section("Replay", _REPLAY)] if view.playback else []),
         section("Signs", _SIGNS),
     ]

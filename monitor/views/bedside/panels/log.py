@@ -37,7 +37,11 @@ def log_sections(view: View, width: int) -> list[Section]:
     about += [view.no_audio] if view.no_audio else []
     notices = [
         line
-        for notice in (f"Source: {view.title}.", *about, *view.notices)
+        for notice in (
+            f"Source: {view.title}.",
+            *about,
+            *dict.fromkeys([*view.notices, *view.patient.age()[1]]),
+        )
         for line in paragraph([("· ", Colour.LABEL)], notice, Colour.TEXT, width)
     ]
     return [

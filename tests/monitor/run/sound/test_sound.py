@@ -166,8 +166,8 @@ def test_live_sounds_a_real_alert_again_and_again_with_a_screen_that_cannot_be_d
             peer.publish(*message)
         screen.wait_for("HIGH")
         screen.wait_until(lambda: card.ends_with(2 * HIGH_HZ), "two bursts")
-        assert "The screen has failed" in screen.text
-        screen.press("q", "y")
+        assert "The screen cannot be drawn" in screen.text
+        screen.press("escape", "q", "y", "enter")
         assert (screen.finish(), screen.bells, screen.restored) == (0, 0, True)
 
 

@@ -28,11 +28,10 @@ class Bedside:
         self.now_s = self.wall_s = 0.0
         self.bells = 0
         self.grid = None
-        self.ascii_only = False
+        self.ascii_only = self.faults_expected = False
         self._keys = []
         self.dashboard = Dashboard(title, settings, **options)
         self.pipeline = Pipeline(self, lambda: Analyzer(settings), [self.dashboard], live=True)
-        self.draw = self.dashboard.tick
         self.controls = Controls(self.dashboard.view, self.pipeline)
         self.tick()
 
@@ -64,12 +63,15 @@ class Bedside:
 
     def tick(self, after_s=0.0):
         self.wall_s += after_s
-        self.draw(self.pipeline, self.controls, self, self.wall_s)
+        self.dashboard.tick(self.pipeline, self.controls, self, self.wall_s)
+        # A live dashboard outlasts its faults, but a test must not pass over them.
+        for failure in [] if self.faults_expected else self.pipeline.failures.values():
+            raise failure.error
         return self.text
 
     @property
     def text(self):
-        return "\n".join(self.grid.lines())
+        return "\n".join(self.grid.lines() if self.grid else self.plain_lines)
 
     @property
     def marks(self):
@@ -92,6 +94,9 @@ class Bedside:
 
     def show(self, grid):
         self.grid = grid.copy()
+
+    def show_text(self, lines):
+        self.grid, self.plain_lines = None, lines
 
     def bell(self):
         self.bells += 1

@@ -9,6 +9,7 @@ from core.alerts.board import PRIORITIES
 from core.events import Alert, AlertChange
 from monitor.terminal.widgets.colour import Colour
 from monitor.views.bedside import screen
+from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.panels import vitals
 from tests.beat_input import ecg, stretches
 from tests.monitor.views.bedside.bedside import Bedside, patient
@@ -211,27 +212,28 @@ def test_a_patient_out_of_sight_rings_slowly_until_acknowledged_and_again_the_ne
 
 def test_a_screen_that_fails_says_so_keeps_its_alerts_and_keys_and_comes_back(monkeypatch):
     bedside = Bedside(size=(80, 24))
-    bedside.draw = bedside.dashboard.guarded_tick
+    bedside.faults_expected = True
     with monkeypatch.context() as broken:
         broken.setattr(screen, "Frame", lambda *_: 1 / 0)
         broken.setattr(bedside.dashboard.view.readings, "take", lambda *_: 1 / 0)
         text = bedside.tell(alert("asystole"))
         assert "About asystole" in text
-        assert "The screen has failed (ZeroDivisionError" in text
+        assert "The dashboard failed. Alarms and recording go on. The cause: ZeroDivisionError" in text
         assert rings_in(bedside, 4) == 2
         bedside.press("ctrl+a")
         assert rings_in(bedside, 4) == 0
         assert "Stop monitoring" in bedside.press("q")
-    bedside.tick(11)
+    assert "Whole test" in bedside.tick(2)
+    bedside.run_to(bedside.now_s + 31)
     assert "failed" not in bedside.tick(1)
-    assert "Whole test" in bedside.text
 
 
-def test_a_terminal_that_can_show_nothing_is_not_passed_over_in_silence():
+def test_a_key_that_fails_costs_neither_the_picture_nor_the_keys_after_it(monkeypatch):
+    monkeypatch.setattr(Marking, "undo", lambda *_: 1 / 0)
     bedside = Bedside()
-    bedside.draw, bedside.show = bedside.dashboard.guarded_tick, lambda _: 1 / 0
-    with pytest.raises(ZeroDivisionError):
-        bedside.tick(1)
+    bedside.faults_expected = True
+    text = bedside.press("u", "ctrl+f")
+    assert all(words in text for words in ("The dashboard failed", "Marked faint", "Whole test"))
 
 
 def test_the_header_does_not_vouch_for_an_implausible_pressure():

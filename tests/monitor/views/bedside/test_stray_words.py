@@ -99,7 +99,7 @@ def test_no_word_leaves_a_mark_or_answers_anything(situation, gap_s, case):
         if question and word[0] not in "mM":
             assert view.dialog is question
         view.dialog = question
-    assert (view.details, view.page, view.clinical) == (Details(), "bedside", False)
+    assert (view.patient.details, view.page, view.clinical) == (Details(), "bedside", False)
     assert not playback or (playback.paused, playback.speed, playback.seeking) == (False, 1.0, False)
 
 
@@ -168,7 +168,7 @@ def test_the_chords_work_in_the_middle_of_a_note_and_leave_it_whole(bedside, ope
 def test_a_name_typed_straight_after_its_key_goes_into_the_form(bedside, key, name):
     bedside.tell(ASYSTOLE)
     bedside.press(key, *name, "enter", "escape")
-    assert (bedside.dashboard.view.details.name, marks(bedside)) == (name, [])
+    assert (bedside.dashboard.view.patient.details.name, marks(bedside)) == (name, [])
 
 
 def test_a_dialog_does_not_hide_that_the_patient_is_not_seen():
