@@ -22,10 +22,25 @@ def checked(kind: type[T], table: object) -> T:
     except ValidationError as errors:
         error = errors.errors()[0]
         raise ValueError(": ".join([*map(str, error["loc"][:1]), error["msg"]])) from None
-    for name, value in values.items():
-        if isinstance(value, float) and not abs(value) < MAX_MAGNITUDE:
-            raise ValueError(f"{name} is an impossible number")
+    if impossible := [name for name, value in values.items() if not _is_possible(value)]:
+        raise ValueError(f"{impossible[0]} is an impossible number")
     return kind(**values)
+
+
+def checked_value(hint: Any, value: object) -> Any:
+    """Returns the value as the type that `hint` names. Raises `ValueError` if it is of another."""
+    from pydantic import TypeAdapter
+
+    made = TypeAdapter(hint).validate_python(value, strict=True)
+    if not _is_possible(made):
+        raise ValueError("an impossible number")
+    return made
+
+
+def _is_possible(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_possible, value))
+    return not isinstance(value, int | float) or abs(value) < MAX_MAGNITUDE
 
 
 @cache

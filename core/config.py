@@ -2,16 +2,16 @@
 
 import dataclasses
 import difflib
-import math
-import types
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
+from core.checked import checked_value
 from core.errors import InputError
 from core.measures.settings import PRESETS
 from core.settings import Settings
 
 Group = TypeVar("Group")
+_WORDS = {int: "a whole number without quotes", float: "a number without quotes", bool: "true or false"}
 
 
 def plain_name(name: str) -> str:
@@ -61,7 +61,9 @@ def with_values(
         if key not in hints:
             raise InputError(f"{source} has no setting {path}. Did you mean {_nearest(path, known)}?")
         if not dataclasses.is_dataclass(hints[key]):
-            changes[key] = _typed(value, hints[key], path, source)
+            # A session stores every setting, and those that change nothing need no check.
+            if repr(_frozen(value)) != repr(getattr(base, key)):
+                changes[key] = _typed(value, hints[key], path, source)
         elif isinstance(value, Mapping):
             changes[key] = with_values(getattr(base, key), value, source, f"{path}.", known)
         else:
@@ -99,25 +101,35 @@ def _choice(value: object, choices: Sequence[str], path: str, source: str) -> st
 
 
 def _typed(value: Any, kind: Any, path: str, source: str) -> Any:
-    origin, parts = get_origin(kind), get_args(kind)
-    if origin in (Union, types.UnionType):
-        return None if value is None else _typed(value, parts[0], path, source)
-    if origin is Literal:
-        return _choice(value, parts, path, source)
-    if origin is tuple:
-        if isinstance(value, list | tuple) and (parts[-1] is ... or len(value) == len(parts)):
-            return tuple(_typed(item, parts[0], path, source) for item in value)
-        wanted = "a list in square brackets" + ("" if parts[-1] is ... else f" with {len(parts)} values")
-    elif kind in (int, float):
-        if (
-            type(value) in (int, float)
-            and abs(value) < 1e15
-            and (kind is float or value == math.floor(value))
-        ):
-            return kind(value)
-        wanted = f"a {'whole ' if kind is int else ''}number without quotes"
-    elif type(value) is kind:
-        return value
-    else:
-        wanted = "true or false" if kind is bool else "text in quotes"
-    raise InputError(f"{source}: {path} must be {wanted}, not {value!r:.60}.")
+    if get_origin(kind) is Literal:
+        return _choice(value, get_args(kind), path, source)
+    # A spreadsheet's user may write 256.0 for a count.
+    is_whole = kind is int and isinstance(value, float) and value.is_integer()
+    try:
+        return checked_value(kind, int(value) if is_whole else _frozen(value))
+    except ValueError:
+        raise InputError(f"{source}: {path} must be {_wanted(kind)}, not {value!r:.60}.") from None
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _wanted(kind: Any) -> str:
+    parts = get_args(kind)
+    if get_origin(kind) is tuple:
+        count = "" if parts[-1] is ... else f" with {len(parts)} values"
+        return f"a list in square brackets{count}, each {_wanted(parts[0])}"
+    return _wanted(parts[0]) if parts else _WORDS.get(kind, "text in quotes")
+
+
+def still_known(group: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings without those that have since been retired from the dataclass `group`."""
+    own = {each.name: getattr(group, each.name) for each in dataclasses.fields(group)}
+    return {
+        key: still_known(own[key], value)
+        if dataclasses.is_dataclass(own[key]) and isinstance(value, Mapping)
+        else value
+        for key, value in stored.items()
+        if key in own
+    }

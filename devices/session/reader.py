@@ -13,9 +13,11 @@ from typing import Any, get_args
 
 import numpy as np
 
+from core.config import still_known
 from core.detect.sequencer import stalled_channels
 from core.events import Alert, Channel, Mark, TechnicalKind, Unmark
 from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples
+from core.settings import Settings
 from core.signals import SIGNALS
 from core.timeline.timeline import Timeline
 from devices.marks import stored_mark
@@ -51,7 +53,7 @@ def read_session(path: Path) -> Recording:
             if name not in SIGNALS:
                 notices.append(f"The channel {str(name)[:20]!r} is of no known kind, and is passed over.")
         faults = _faults_of_the_test(db)
-        config = dict(read_meta(db)["settings"])
+        config = still_known(Settings(), dict(read_meta(db)["settings"]))
     return Recording(
         path.stem,
         "tiltwatch session",

@@ -13,6 +13,7 @@ from core.corrections import BeatEdit, Exclusion, LabelEdit, MarkEdit, NextMap, 
 from core.details import Details
 from core.events import Mark, Pulse, Qrs, Unmark
 from core.inputs import Fault, Samples
+from core.study import stored_settings
 from devices import read_recording
 from devices.details import load_details, save_details
 from devices.session.reader import read_interruption
@@ -122,3 +123,10 @@ def test_version_2_opens_whole(tmp_path):
     assert analyze(recording).summary["corrections"] == 7
     assert analyze(read_recording(path, raw=True)).qrs
     assert main(["report", str(path), "--out", str(tmp_path / "report.html")]) == 0
+
+
+def test_a_setting_that_has_been_retired_is_passed_over(tmp_path):
+    settings = {"gone": 1, "age_years": 15, "variability": {"gone": 2, "window_beats": 256}, "old": {"a": 1}}
+    SessionWriter.create(tmp_path / "a.tilt", settings, []).close()
+    stored = stored_settings(read_recording(tmp_path / "a.tilt"))
+    assert (stored.age_years, stored.variability.window_beats) == (15, 256)
