@@ -2,6 +2,7 @@
 
 import json
 import random
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from core.events import Alert
 from monitor.run import wire
 from monitor.terminal.widgets.grid import Grid
 from monitor.terminal.widgets.kept import KeptPlot
-from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_TOPIC, Broadcast
+from monitor.terminal.widgets.waveform import Beat
+from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_TOPIC, Broadcast, Waves
 from monitor.views.bedside.remote import RemoteDashboard
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.support import short
@@ -65,6 +67,12 @@ def test_it_shows_the_bedside_s_numbers_spectrum_and_every_peak(bed):
         (mine,), (theirs,) = trace.stretches, remote.view.readings.traces[channel].stretches
         for pick in (np.min, np.max):
             assert pick(theirs.between(175, 189).values) == pytest.approx(pick(mine.between(175, 189).values))
+
+
+def test_a_message_comes_back_as_the_records_that_were_sent(bed):
+    assert all(wire.encode(wire.decode(Waves, payload)) == payload for _, payload in bed[1][:-1])
+    kinds = {type(beat) for _, payload in bed[1][:-1] for beat in wire.decode(Waves, payload).beats}
+    assert kinds == set(get_args(Beat))
 
 
 def test_the_sweep_moves_on_between_messages(bed):
