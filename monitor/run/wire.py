@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import json
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -23,7 +23,9 @@ def decode(kind: type[Record], payload: bytes) -> Record:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError("too large")
     try:
-        record: Record = _adapter(kind).validate_python([json.loads(payload, object_hook=_with_arrays)])[0]
+        record: Record = _adapter(cast(Any, kind)).validate_python(
+            [json.loads(payload, object_hook=_with_arrays)]
+        )[0]
     except (TypeError, RecursionError) as error:
         raise ValueError(f"not a {kind.__name__}") from error
     return record
