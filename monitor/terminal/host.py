@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self, cast
 
 from monitor.console import printable
+from monitor.terminal.keys import MOUSE_OFF, MOUSE_ON, Mouse
 from monitor.terminal.output import RawOutput
 from monitor.terminal.painter import Painter
 from monitor.terminal.system import escapes_obeyed, keyboard, lacks_braille
@@ -30,13 +31,16 @@ class Terminal:
     A thread does the writing. While the terminal is slow, each frame replaces the one that is waiting.
     """
 
-    def __init__(self, *, ctrl_c_is_key: bool = False) -> None:
-        """With `ctrl_c_is_key`, Ctrl-C comes from `keys` like any other and sends no signal."""
-        self._ctrl_c_is_key = ctrl_c_is_key
+    def __init__(self, *, ctrl_c_is_key: bool = False, mouse: bool = False) -> None:
+        """With `ctrl_c_is_key`, Ctrl-C comes from `keys` like any other and sends no signal.
+
+        With `mouse`, the terminal is asked to report the mouse, which then comes from `events`.
+        """
+        self._ctrl_c_is_key, self._mouse = ctrl_c_is_key, mouse
         self.has_keyboard = sys.stdin is not None and sys.stdin.isatty()
         self._ascii_only = "utf" not in sys.stdout.encoding.lower() or lacks_braille()
         self._output = RawOutput()
-        self._pressed: Callable[[], list[str]] = list
+        self._pressed: Callable[[], list[str | Mouse]] = list
         self._restore = contextlib.ExitStack()
         self._hung_up = False
         self._failure: Exception | None = None
@@ -82,6 +86,10 @@ class Terminal:
 
     def keys(self) -> list[str]:
         """The keys pressed since the last call, named as in the `keys` module."""
+        return [event for event in self._pressed() if isinstance(event, str)]
+
+    def events(self) -> list[str | Mouse]:
+        """The same keys, in order with what the mouse did."""
         return self._pressed()
 
     def show(self, grid: Grid) -> None:
@@ -117,6 +125,8 @@ class Terminal:
     def _write(self, painter: Painter) -> None:
         try:
             painter.start()
+            if self._mouse:
+                self._output.write(MOUSE_ON)
             while True:
                 with self._work:
                     self._work.wait_for(lambda: self._frame or self._bell or self._leaving)
@@ -137,6 +147,8 @@ class Terminal:
                     with self._work:
                         self._stalled_s += took_s
         finally:
+            if self._mouse:
+                self._output.write(MOUSE_OFF)
             painter.stop()
 
     def _leave(self, thread: threading.Thread) -> None:

@@ -4,6 +4,8 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
+from monitor.terminal.keys import Mouse
+
 if sys.platform == "win32":
     import ctypes
     import msvcrt
@@ -24,7 +26,7 @@ if sys.platform == "win32":
             yield
 
     @contextlib.contextmanager
-    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str]]]:
+    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str | Mouse]]]:
         handle = msvcrt.get_osfhandle(sys.stdin.fileno())
         with windows.console_keyboard(ctypes.WinDLL("kernel32"), handle, ctrl_c_is_key) as pressed:
             yield pressed
@@ -47,13 +49,13 @@ else:
         termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
 
     @contextlib.contextmanager
-    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str]]]:
+    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str | Mouse]]]:
         """Gives a function that returns the keys pressed since it was last called."""
         descriptor = sys.stdin.fileno()
         characters = codecs.getincrementaldecoder(sys.stdin.encoding)(errors="ignore")
         decoder = KeyDecoder()
 
-        def pressed() -> list[str]:
+        def pressed() -> list[str | Mouse]:
             data = b""
             with contextlib.suppress(OSError):
                 if select.select([descriptor], [], [], 0)[0]:

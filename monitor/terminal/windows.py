@@ -11,16 +11,21 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from core.errors import InputError
-from monitor.terminal.keys import plain_key
+from monitor.terminal.keys import Mouse, MouseAction, plain_key
 
 _PROCESSED_OUTPUT, _VIRTUAL_TERMINAL_PROCESSING = 0x1, 0x4
 _PROCESSED_INPUT, _LINE_INPUT, _ECHO_INPUT = 0x1, 0x2, 0x4
 _QUICK_EDIT, _EXTENDED_FLAGS, _VIRTUAL_TERMINAL_INPUT = 0x40, 0x80, 0x200
-_KEY_EVENT = 0x1
+_MOUSE_INPUT = 0x10
+_KEY_EVENT, _MOUSE_EVENT = 0x1, 0x2
+_LEFT_BUTTON = 0x1
+_MOVED, _DOUBLE_CLICK, _WHEELED = 0x1, 0x2, 0x4
 _CTRL, _SHIFT = 0xC, 0x10
 _ALT_KEY = 0x12
 # An INPUT_RECORD: type; then, for a key, down, repeats, virtual key, scan code, UTF-16 unit and modifiers.
 _RECORD = struct.Struct("<H2xiHHHHI")
+# The same, for the mouse: type; column, row, buttons, the wheel's turn and what happened.
+_MOUSE_RECORD = struct.Struct("<H2xhhHh4xI")
 _MOST_RECORDS = 256
 _VIRTUAL_KEYS = {
     0x09: "tab",
@@ -56,8 +61,8 @@ def escapes_obeyed(kernel: Any, handle: int) -> Iterator[None]:
 @contextlib.contextmanager
 def console_keyboard(
     kernel: Any, handle: int, ctrl_c_is_key: bool = False
-) -> Iterator[Callable[[], list[str]]]:
-    def pressed() -> list[str]:
+) -> Iterator[Callable[[], list[str | Mouse]]]:
+    def pressed() -> list[str | Mouse]:
         count = ctypes.c_uint32()
         kernel.GetNumberOfConsoleInputEvents(ctypes.c_void_p(handle), ctypes.pointer(count))
         if not count.value:
@@ -72,13 +77,16 @@ def console_keyboard(
     if ctrl_c_is_key:
         # This also stops the classic console from keeping Ctrl-A and Ctrl-F for Select All and Find.
         off |= _PROCESSED_INPUT
-    with _mode(kernel, handle, on=_EXTENDED_FLAGS, off=off):
+    with _mode(kernel, handle, on=_EXTENDED_FLAGS | _MOUSE_INPUT, off=off):
         yield pressed
 
 
-def _keys(records: bytes) -> list[str]:
-    keys = []
-    for kind, down, repeats, virtual_key, _, unit, modifiers in _RECORD.iter_unpack(records):
+def _keys(records: bytes) -> list[str | Mouse]:
+    keys: list[str | Mouse] = []
+    for key, mouse in zip(_RECORD.iter_unpack(records), _MOUSE_RECORD.iter_unpack(records), strict=True):
+        kind, down, repeats, virtual_key, _, unit, modifiers = key
+        if kind == _MOUSE_EVENT and (action := _mouse_action(*mouse[3:])):
+            keys.append(Mouse(action, mouse[2], mouse[1]))
         # A character typed by its number, with Alt held, comes as Alt is let go.
         if kind != _KEY_EVENT or not (down or virtual_key == _ALT_KEY):
             continue
@@ -90,6 +98,16 @@ def _keys(records: bytes) -> list[str]:
         elif unit and not 0xD800 <= unit <= 0xDFFF:
             keys += [plain_key(chr(unit))] * repeats
     return keys
+
+
+def _mouse_action(buttons: int, turn: int, event: int) -> MouseAction | None:
+    if event == _WHEELED:
+        return "wheel_up" if turn > 0 else "wheel_down"
+    if event == _MOVED:
+        return "drag" if buttons & _LEFT_BUTTON else None
+    if event in (0, _DOUBLE_CLICK):
+        return "press" if buttons & _LEFT_BUTTON else "release"
+    return None
 
 
 @contextlib.contextmanager

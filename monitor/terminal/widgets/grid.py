@@ -61,6 +61,13 @@ class Grid:
     def height(self) -> int:
         return int(self.chars.shape[0])
 
+    @property
+    def corner(self) -> tuple[int, int]:
+        """The row and column at which this view begins in the grid that it was cut from."""
+        whole = self.chars if self.chars.base is None else self.chars.base
+        row, offset = divmod(self.chars.ctypes.data - whole.ctypes.data, self.chars.strides[0])
+        return row, offset // self.chars.itemsize
+
     def rows(self, start: int, stop: int | None = None) -> "Grid":
         """A view of some rows, counted as in a slice. Drawing on it draws on this grid."""
         return Grid(self.chars[start:stop], self.colours[start:stop], self.ascii_only)

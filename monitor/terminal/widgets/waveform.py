@@ -29,7 +29,13 @@ ARTIFACT: Span = ("×", Colour.LABEL)
 
 
 def draw_waveform(
-    grid: Grid, channel: Channel, stretches: Iterable[Samples], axis: Axis, scale: AxisRange | None = None
+    grid: Grid,
+    channel: Channel,
+    stretches: Iterable[Samples],
+    axis: Axis,
+    scale: AxisRange | None = None,
+    *,
+    magnified: bool = False,
 ) -> AxisRange | None:
     """Draws the first lead, with a gutter at the left. Pass the scale it returns to the next call."""
     canvas = Canvas(grid.columns(GUTTER), axis)
@@ -37,7 +43,7 @@ def draw_waveform(
     if axis.sweep:
         erased = canvas.dots_before(ERASED_CELLS)
         lows[:erased] = highs[:erased] = np.nan
-    if needed := AxisRange.around(lows, highs, least_span=_LEAST_SPAN[channel]):
+    if needed := AxisRange.around(lows, highs, least_span=_LEAST_SPAN[channel] / (4 if magnified else 1)):
         fits = scale and scale.low <= needed.low and needed.high <= scale.high
         if not (scale and fits and needed.span > _SHRINK_BELOW * scale.span):
             scale = needed

@@ -36,7 +36,7 @@ class BeatKeys:
     def _put(self, edit: BeatEdit) -> None:
         self._make(edit)
         if edit.added:
-            self._review.go(edit.added.time_s)
+            self._review.point(edit.added.time_s)
 
     def _delete(self) -> None:
         self._make(*self._review.editor.delete_all([self._selected()]))

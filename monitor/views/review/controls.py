@@ -1,13 +1,15 @@
-"""Gives each key to whatever it is meant for."""
+"""Gives each key, and the mouse, to whatever it is meant for."""
 
 from typing import Literal
 
 from core.review.beat_edits import Refusal
 from monitor.terminal.dialogs import Question
+from monitor.terminal.keys import Mouse
 from monitor.views.review.beat_keys import BeatKeys
 from monitor.views.review.conclusions import Conclusions
 from monitor.views.review.editing import Editing
 from monitor.views.review.mark_keys import MarkKeys
+from monitor.views.review.mouse import Pointer
 from monitor.views.review.navigation import jumps, moves
 from monitor.views.review.range_keys import RangeKeys
 from monitor.views.review.state import ReviewState
@@ -27,6 +29,7 @@ class Controls:
             **MarkKeys(review, self.editing).actions,
             **Conclusions(review, self.editing.make).actions,
         }
+        self._pointer = Pointer(review, self.press)
         self._actions = {
             **moves(review),
             **jumps(review),
@@ -61,6 +64,11 @@ class Controls:
         if closing and review.dialog is dialog:
             review.dialog = None
         review.catch_up()
+
+    def point(self, mouse: Mouse, now_s: float) -> None:
+        """`now_s` is on any clock, and serves to tell a double click."""
+        self._pointer.take(mouse, now_s)
+        self._review.catch_up()
 
     def _next_series(self, step: int) -> None:
         review = self._review

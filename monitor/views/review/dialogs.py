@@ -76,10 +76,10 @@ class Selection:
     key: str | None
     # None for both channels.
     channel: Channel | None
-    _anchor_s: float = field(init=False)
+    anchor_s: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self._anchor_s = self.review.cursor_s
+        self.anchor_s = self.review.cursor_s
 
     @property
     def _by_channel(self) -> bool:
@@ -96,7 +96,7 @@ class Selection:
     @property
     def stretch(self) -> Exclusion:
         """It is a millisecond wider, so that the beats at both ends are in it."""
-        start_s, end_s = sorted((self._anchor_s, self.review.cursor_s))
+        start_s, end_s = sorted((self.anchor_s, self.review.cursor_s))
         channel = self.channel if self._by_channel else None
         return Exclusion(round(max(start_s - 1e-3, 0.0), 3), round(end_s + 1e-3, 3), channel)
 

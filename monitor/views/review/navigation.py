@@ -21,6 +21,7 @@ def moves(review: ReviewState) -> Actions:
     actions: Actions = {
         "home": partial(review.go, 0.0),
         "end": partial(review.go, math.inf),
+        "z": partial(_magnify, review),
         **{str(number): partial(_to_segment, review, phase) for number, phase in enumerate(PHASES, 1)},
     }
     for move, backward, forward in (
@@ -28,7 +29,7 @@ def moves(review: ReviewState) -> Actions:
         (nudge, [",", "shift+left"], [".", "shift+right"]),
         (_page, ["[", "pageup"], ["]", "pagedown"]),
         (_leap, ["{"], ["}"]),
-        (_zoom, ["+", "="], ["-"]),
+        (zoom, ["+", "="], ["-"]),
     ):
         actions |= {key: partial(move, review, -1) for key in backward}
         actions |= {key: partial(move, review, 1) for key in forward}
@@ -84,9 +85,13 @@ def _pan(review: ReviewState, by_s: float) -> None:
     review.go(review.cursor_s + by_s)
 
 
-def _zoom(review: ReviewState, direction: int) -> None:
+def zoom(review: ReviewState, direction: int) -> None:
     review.span_s = SPANS_S[min(max(SPANS_S.index(review.span_s) + direction, 0), len(SPANS_S) - 1)]
     review.go(review.cursor_s, centre=True)
+
+
+def _magnify(review: ReviewState) -> None:
+    review.magnified = not review.magnified
 
 
 def _to_channel(review: ReviewState, channel: Channel) -> None:

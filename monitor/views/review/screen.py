@@ -17,7 +17,7 @@ POLL_S = 0.02
 
 def show_review(review: ReviewState, restored: Corrections | None = None) -> None:
     """`restored` take the place of the recording's corrections, as an edit that can be undone."""
-    with Terminal() as terminal:
+    with Terminal(mouse=True) as terminal:
         review.width = terminal.size()[0]
         if not _wait_for(terminal, review.open(), review.recording.name):
             return
@@ -27,13 +27,17 @@ def show_review(review: ReviewState, restored: Corrections | None = None) -> Non
             review.catch_up()
         shown: object = None
         while not (review.done or terminal.gone):
-            size, keys = terminal.size(), terminal.keys()
+            size, events = terminal.size(), terminal.events()
             review.width = size[0]
-            for key in keys:
-                if not review.done:
-                    controls.press(key)
+            for event in events:
+                if review.done:
+                    break
+                if isinstance(event, str):
+                    controls.press(event)
+                else:
+                    controls.point(event, time.monotonic())
             state = size, review.analysis.busy, len(review.analysis.pending)
-            if keys or state != shown:
+            if events or state != shown:
                 grid, shown = terminal.blank(), state
                 draw(grid, review)
                 terminal.show(grid)

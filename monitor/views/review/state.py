@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from core.account import Assessment
 from core.clock import clock
@@ -20,6 +20,7 @@ from devices.recording import Recording
 from monitor.console import counted
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.widgets.canvas import GUTTER, Axis
+from monitor.terminal.widgets.grid import Grid
 from monitor.views.review.history import EditHistory
 
 # The widest is also the most samples that are ever held.
@@ -37,6 +38,28 @@ def instant(time_s: float) -> str:
     """Seconds as 04:12.36."""
     hundredths = round(max(time_s, 0.0) * 100)
     return f"{clock(hundredths // 100)}.{hundredths % 100:02}"
+
+
+class Plot(NamedTuple):
+    """Where a plot against time lies on the screen."""
+
+    rows: range
+    columns: range
+    axis: Axis
+    # The channel whose beats can be pointed at, or None for an overview.
+    channel: Channel | None
+
+    @property
+    def cell_s(self) -> float:
+        return self.axis.span / len(self.columns)
+
+    def holds(self, row: int, column: int) -> bool:
+        return row in self.rows and column in self.columns
+
+    def time_s(self, column: int) -> float:
+        """The time in the middle of a column, or at the nearer edge for a column outside the plot."""
+        cells = min(max(column - self.columns.start + 0.5, 0), len(self.columns))
+        return self.axis.start + cells * self.cell_s
 
 
 class ReviewState:
@@ -61,6 +84,10 @@ class ReviewState:
         self.series, self.channel = self.available[0], self.channels[-1]
         self.width = 80
         self.lead = 0
+        # Whether the cursor's channel has the whole screen.
+        self.magnified = False
+        # The plots of the latest frame.
+        self.plots: list[Plot] = []
         self.start_s, self.span_s, self.cursor_s = 0.0, SPANS_S[0], 0.0
         self.dialog: Dialog | None = None
         self.message = ""
@@ -140,11 +167,22 @@ class ReviewState:
             self._suspects = tracks, found
         return self._suspects[1]
 
-    def go(self, time_s: float, channel: Channel | None = None, *, centre: bool = False) -> None:
-        """Moves the cursor, and the view as far as it must."""
+    def note_plot(self, grid: Grid, axis: Axis, channel: Channel | None = None) -> None:
+        """Says where the mouse will find a plot. `grid` includes its gutter."""
+        if grid.height and grid.width > GUTTER:
+            top, left = grid.corner
+            rows, columns = range(top, top + grid.height), range(left + GUTTER, left + grid.width)
+            self.plots.append(Plot(rows, columns, axis, channel))
+
+    def point(self, time_s: float, channel: Channel | None = None) -> None:
+        """Moves the cursor, and leaves the view where it is."""
         self.cursor_s = min(max(time_s, 0.0), self.recording.duration_s)
         if channel in self.channels:
             self.channel = channel
+
+    def go(self, time_s: float, channel: Channel | None = None, *, centre: bool = False) -> None:
+        """Moves the cursor, and the view as far as it must."""
+        self.point(time_s, channel)
         share = (self.cursor_s - self.start_s) / self.span_s
         share = 0.5 if centre or not -0.5 < share < 1.5 else min(max(share, MARGIN), 1 - MARGIN)
         self.look_from(self.cursor_s - share * self.span_s)

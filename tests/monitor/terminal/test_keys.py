@@ -8,7 +8,7 @@ import pytest
 
 from core.errors import InputError
 from monitor.terminal import windows
-from monitor.terminal.keys import KeyDecoder
+from monitor.terminal.keys import KeyDecoder, Mouse
 
 SENT = [
     ("t\r\t\x7f\x12é", ["t", "enter", "tab", "backspace", "ctrl+r", "é"]),
@@ -17,6 +17,13 @@ SENT = [
     ("\x1b", ["escape"]),
     # F2, F4, F5 and the Linux console's F4 hold the letters of quit, symptom and down.
     ("\x1bOQ\x1bOS\x1b[15~\x1b[[Da", ["a"]),
+    (
+        "\x1b[<0;8;3M\x1b[<32;300;3M\x1b[<0;300;3m",
+        [Mouse("press", 2, 7), Mouse("drag", 2, 299), Mouse("release", 2, 299)],
+    ),
+    ("\x1b[<64;1;1M\x1b[<2;5;5M\x1b[<65;1;1M", [Mouse("wheel_up", 0, 0), Mouse("wheel_down", 0, 0)]),
+    # An old terminal's click at this cell holds the letters of delete and quit.
+    ("\x1b[M dqa", ["a"]),
 ]
 
 
@@ -70,12 +77,20 @@ def test_windows_key_records_become_keys():
         record(0x38, "[", modifiers=0x9),
         record(0x1B, "\x1b"),
         record(0, "\ud83d"),
-        record(0x51, "q", kind=2),
+        record(0x51, "q", kind=4),
     ]
     with windows.console_keyboard(Console(0x1F7, records), 3) as pressed:
         shifted = ["shift+right"] * 2
         assert pressed() == ["t", *shifted, "delete", "à", "shift+tab", "ctrl+r", "[", "escape"]
         assert pressed() == []
+
+
+def test_windows_mouse_records_become_what_the_mouse_did():
+    events = [(0, 1), (1, 0), (1, 1), (0, 0), (120 << 16, 4), (-120 << 16, 4)]
+    records = [struct.pack("<IhhiII", 2, 7, 3, buttons, 0, flags) for buttons, flags in events]
+    with windows.console_keyboard(Console(0x1F7, records), 3) as pressed:
+        actions = ["press", "drag", "release", "wheel_up", "wheel_down"]
+        assert pressed() == [Mouse(action, 3, 7) for action in actions]
 
 
 def test_no_click_or_pause_key_can_freeze_the_windows_console_and_its_modes_come_back():

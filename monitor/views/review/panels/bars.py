@@ -20,6 +20,7 @@ _HINTS = (
     (3, "↑↓", "channel"),
     (5, "[ ]", "page"),
     (3, "+-", "zoom"),
+    (4, "space", "range"),
     (0, "n", "suspect"),
     (1, "d", "delete"),
     (1, "i", "insert"),
@@ -118,7 +119,8 @@ def draw_footer(grid: Grid, review: ReviewState) -> None:
         hints = [(0, key_hint(*hint)) for hint in keys]
     else:
         grid.write(0, 1, [(review.message, Colour.STRONG)] if review.message else _remark(review))
-        hints = [(rank, key_hint(key, action)) for rank, key, action in _HINTS]
+        whole = (0, "z", "back") if review.magnified else (3, "z", "one channel")
+        hints = [(rank, key_hint(key, action)) for rank, key, action in (whole, *_HINTS)]
     grid.write(1, 1, fitted(hints, width))
 
 

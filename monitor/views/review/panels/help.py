@@ -18,6 +18,7 @@ _SECTIONS = {
         ("↑  ↓", "ECG, pressure"),
         ("[  ]", "a page; { } a minute"),
         ("+  -", "zoom in, out"),
+        ("z", "one channel on the whole screen"),
         ("g", "go to a time; home, end"),
         ("1 2 3", "results of rest, tilt, recovery"),
         ("(  )", "previous, next episode"),
@@ -26,12 +27,11 @@ _SECTIONS = {
         ("l", "next ECG lead"),
         ("tab", "series: SAP, DAP, RR"),
     ),
-    "Signs": (
-        ("╵  ∅", "a beat, one with no pulse"),
-        ("E  ×", "ectopic, artifact: left out"),
-        ("+  −", "placed, deleted in review"),
-        ("?", "suspicious"),
-        ("raw", "before beats were corrected"),
+    "Mouse": (
+        ("click", "select a beat, or go there"),
+        ("twice", "insert a beat at the peak"),
+        ("drag", "select a range"),
+        ("wheel", "zoom in, out"),
     ),
     "Correct": (
         ("d", "delete the beat or pulse"),
@@ -49,6 +49,14 @@ _SECTIONS = {
         ("P", "patient, operator, conclusion"),
         ("u  r", "undo, redo"),
         ("q", "quit"),
+    ),
+    "Signs": (
+        ("╵  ∅", "a beat, one with no pulse"),
+        ("E  ×", "ectopic, artifact: left out"),
+        ("+  −", "placed, deleted in review"),
+        ("?", "suspicious"),
+        ("▼", "due, by the other channel"),
+        ("raw", "before beats were corrected"),
     ),
 }
 

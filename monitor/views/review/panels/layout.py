@@ -7,7 +7,7 @@ from monitor.views.review.panels import bars, results
 from monitor.views.review.panels.findings import draw_findings
 from monitor.views.review.panels.help import draw_help
 from monitor.views.review.panels.series import draw_nearby, draw_whole
-from monitor.views.review.panels.waves import draw_template, draw_waves
+from monitor.views.review.panels.waves import draw_magnified, draw_template, draw_waves
 from monitor.views.review.state import ReviewState
 
 LEAST_SIZE = (40, 14)
@@ -17,6 +17,7 @@ TEMPLATE_WIDTH = 15
 
 
 def draw(grid: Grid, review: ReviewState) -> None:
+    review.plots = []
     if grid.width < LEAST_SIZE[0] or grid.height < LEAST_SIZE[1]:
         placeholder(grid, f"Needs {LEAST_SIZE[0]}×{LEAST_SIZE[1]}")
         return
@@ -35,7 +36,9 @@ def draw(grid: Grid, review: ReviewState) -> None:
         return
     bars.draw_cursor(body.rows(0, 1), review)
     body = body.rows(1, -2)
-    if grid.height >= TALL:
+    if review.magnified:
+        draw_magnified(body, review)
+    elif grid.height >= TALL:
         _draw_tall(body, review)
     else:
         _draw_short(body, review)

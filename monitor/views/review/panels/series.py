@@ -43,6 +43,7 @@ def draw_nearby(grid: Grid, review: ReviewState) -> None:
         name, colour = ("dap", Colour.DAP) if review.series == "dap" else ("sap", Colour.BP)
         curves = _curves(review.analysis.tracks["bp"], f"{name}_mmhg", colour, axis)
         canvases.append(draw_series(plots.rows(cut), curves, axis, name.upper(), "mmHg", least_span=10))
+    review.note_plot(body, axis)
     _draw_places(canvases, body.rows(-1), review, axis)
 
 
@@ -52,6 +53,7 @@ def draw_whole(grid: Grid, review: ReviewState) -> None:
         grid, [("Whole test", Colour.STRONG)], [(clock(review.recording.duration_s), Colour.LABEL)]
     )
     canvas = draw_values(body.rows(0, -1), review, review.channels[-1], axis)
+    review.note_plot(body, axis)
     _draw_places([canvas], body.rows(-1), review, axis)
 
 

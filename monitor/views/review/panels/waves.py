@@ -9,6 +9,7 @@ import numpy as np
 from core.corrections import BeatEdit, excluded_spans
 from core.events import Channel
 from core.inputs import Samples
+from core.review.suspects import pulse_delay_s
 from monitor.terminal.widgets.canvas import GUTTER, Axis, Canvas
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
@@ -19,25 +20,55 @@ from monitor.views.review.dialogs import Selection
 from monitor.views.review.panels.series import draw_values
 from monitor.views.review.state import ReviewState
 
-INSERTED, DELETED, SUSPECT = "+", "−", "?"
+INSERTED, DELETED, SUSPECT, DUE = "+", "−", "?", "▼"
 
 
 def draw_waves(grid: Grid, review: ReviewState) -> None:
-    """The bottom row is the time axis."""
-    axis, plots = review.axis, grid.rows(0, -1)
-    count = len(review.channels)
+    """Shows every channel. The bottom row is the time axis."""
+    plots, count = grid.rows(0, -1), len(review.channels)
     edges = [math.ceil(index * plots.height / count) for index in range(count + 1)]
     for channel, rows in zip(review.channels, pairwise(edges), strict=True):
-        part = plots.rows(*rows)
-        if channel in review.detected.waveforms:
-            stretches = review.samples(channel, axis.start - 0.1, axis.end + 0.1)
-            draw_waveform(part.rows(0, -1), channel, [_lead(each, review.lead) for each in stretches], axis)
-        else:
-            draw_values(part.rows(0, -1), review, channel, axis)
-        _draw_signs(part.rows(-1), review, channel, axis)
-        _draw_rules(part, review, channel, axis)
-    draw_time_axis(grid.rows(-1), axis, review.analysis.timeline.marks)
-    grid.columns(0, GUTTER - 1).write_right(grid.height - 1, [(f"{review.span_s:g} s", Colour.LABEL)])
+        _draw_channel(plots.rows(*rows), review, channel)
+    _draw_axis(grid.rows(-1), review)
+
+
+def draw_magnified(grid: Grid, review: ReviewState) -> None:
+    """Shows the cursor's channel alone, under a row that says where the other channel expects its beats.
+
+    A weak pulse peaks where a QRS makes one due. A dicrotic wave has no QRS of its own.
+    """
+    plot = grid.rows(0, -1)
+    if len(review.channels) > 1:
+        tracks, axis = review.analysis.tracks, review.axis
+        delay_s = pulse_delay_s(tracks["bp"])
+        other, shift_s = (tracks["ecg"], delay_s) if review.channel == "bp" else (tracks["bp"], -delay_s)
+        rows = other.rows[other.within(axis.start - shift_s, axis.end - shift_s)]
+        canvas = Canvas(plot.rows(0, 1).columns(GUTTER), axis)
+        plot.columns(0, GUTTER - 1).write_right(0, [("due", Colour.LABEL)])
+        for time_s in rows["time_s"][~rows["artifact"]].tolist():
+            if (column := canvas.column(time_s + shift_s)) is not None:
+                canvas.grid.put(0, column, DUE, Colour.ECG if review.channel == "bp" else Colour.BP)
+        plot = plot.rows(1)
+    _draw_channel(plot, review, review.channel)
+    _draw_axis(grid.rows(-1), review)
+
+
+def _draw_channel(part: Grid, review: ReviewState, channel: Channel) -> None:
+    axis = review.axis
+    if channel in review.detected.waveforms:
+        stretches = review.samples(channel, axis.start - 0.1, axis.end + 0.1)
+        lead = [_lead(each, review.lead) for each in stretches]
+        draw_waveform(part.rows(0, -1), channel, lead, axis, magnified=review.magnified)
+    else:
+        draw_values(part.rows(0, -1), review, channel, axis)
+    _draw_signs(part.rows(-1), review, channel, axis)
+    _draw_rules(part, review, channel, axis)
+    review.note_plot(part, axis, channel)
+
+
+def _draw_axis(row: Grid, review: ReviewState) -> None:
+    draw_time_axis(row, review.axis, review.analysis.timeline.marks)
+    row.columns(0, GUTTER - 1).write_right(0, [(f"{review.span_s:g} s", Colour.LABEL)])
 
 
 def _lead(samples: Samples, lead: int) -> Samples:
