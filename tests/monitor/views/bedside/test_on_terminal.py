@@ -52,6 +52,7 @@ def test_a_test_is_marked_resized_rewound_and_left(recording):
         screen.press("q")
         assert (screen.finish(), screen.restored) == (0, True)
     assert re.search(COLOUR, screen.output)
+    assert b"\x1b[?1002h" not in screen.output, "the bedside asks for no mouse"
 
 
 @pytest.mark.parametrize(
