@@ -60,6 +60,13 @@ class Outputs:
                     with contextlib.suppress(OSError), (path.parent / RECEIPTS).open("ab") as file:
                         file.write(b"".join(each + b"\n" for each in sorted(new)))
 
+    def remove(self, paths: Collection[Path]) -> None:
+        """Deletes those of these files that an earlier run wrote, and that no one has changed since."""
+        inputs = set(map(Path.resolve, self.inputs))
+        for path in paths:
+            if path.resolve() not in inputs and self._is_own(path):
+                path.unlink()
+
     def _is_own(self, path: Path) -> bool:
         receipts = _receipts_in(path.parent)
         return bool(receipts and path.is_file() and receipts & self._receipts_for(path))

@@ -66,6 +66,11 @@ def why_stale(source: Mapping[str, Any], results: Path) -> str | None:
     return None
 
 
+def can_be_checked(source: Mapping[str, Any], results: Path) -> bool:
+    """Whether the recording is to be found, so that `why_stale` can tell."""
+    return any(map(files_of, _candidates(source, results)))
+
+
 def _recording(path: Path, source: Mapping[str, Any]) -> Recording:
     options = source.get("options", {})
     if is_session(path):

@@ -27,4 +27,4 @@ def checked_format(args: argparse.Namespace) -> "FigureFormat":
 
 
 def say_written(count: int, folder: Path) -> None:
-    print(printable(f"{counted(count, 'figure')} with their data -> {folder}"))
+    print(printable(f"{counted(count, 'figure')} with {'its' if count == 1 else 'their'} data -> {folder}"))

@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 from monitor.cli import main
 from monitor.views.cohort import page
 from tests.support import read_table
@@ -30,11 +32,15 @@ def test_the_page_takes_a_folder_to_a_table_and_a_figure(tmp_path, monkeypatch, 
     assert printed.replace("\\", "/") == block("text")
     for path in re.findall(r"`((?:results|figures)/\S+)`", PAGE):
         assert Path(path).stat().st_size
-    assert Path("figures/levels.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("figures/measures.pdf").read_bytes().startswith(b"%PDF")
 
-    rows = read_table(Path("results/cohort/phases.csv"))
-    (rr,) = [row for row in rows if (row["group"], row["measure"]) == ("all", "rr.mean")]
-    # Every one of these patients has a faster heart when upright.
-    assert float(rr["late_mean"]) < float(rr["supine1_mean"]) - 50
-    drawn = {(row["panel"], row["series"]): row["y"] for row in read_table(Path("figures/levels.csv"))}
-    assert drawn["RR: Mean", "all: late, mean"] == rr["late_mean"]
+    rows = {
+        row["measure"]: row for row in read_table(Path("results/cohort/phases.csv")) if row["group"] == "all"
+    }
+    rr = rows["rr.mean"]
+    # The simulator shortens the interval by 140 ms upright.
+    assert float(rr["effect"]) == pytest.approx(-140, abs=10)
+    assert float(rr["t_p"]) < float(rr["t_holm_p"]) < 0.05
+    assert rows["sap.lf_band_power"]["scale"] == "ratio"
+    drawn = {(row["panel"], row["series"]): row["y"] for row in read_table(Path("figures/measures.csv"))}
+    assert drawn["RR: Mean", "all: tilt, mean"] == rr["tilt_mean"]

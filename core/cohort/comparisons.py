@@ -2,17 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from core.cohort.angles import unrolled_changes
-from core.cohort.statistics import Adjusted, Comparison, Spread, adjusted, paired, spread, unpaired
+from core.cohort.statistics import Comparison, Spread, adjusted, holm, overall, paired, spread, unpaired
 from core.cohort.stretches import Compared
-from core.cohort.variables import Category, Variable
+from core.cohort.variables import Category, Variable, is_bookkeeping
 from core.inputs import Floats, Indices
 from core.measures.catalogue import Measure
+
+_UNTESTED = Comparison(reason="it says how much was measured, and is not tested")
 
 
 class Group(NamedTuple):
@@ -21,12 +24,19 @@ class Group(NamedTuple):
 
 
 class Described(NamedTuple):
-    spread: Spread
+    spread: Spread = Spread()
     # Why it lacks a mean or an SD.
     reason: str = ""
+    # The spread of the logarithms, if it is a power.
+    logs: Spread | None = None
+
+    @property
+    def geometric_mean(self) -> float | None:
+        return None if self.logs is None or self.logs.mean is None else math.exp(self.logs.mean)
 
 
-class PhaseRow(NamedTuple):
+@dataclass(slots=True)
+class PhaseRow:
     """One measure in one set of tests."""
 
     group: Group
@@ -38,18 +48,23 @@ class PhaseRow(NamedTuple):
     unpaired: dict[str, Described]
 
 
-class Contrast(NamedTuple):
+@dataclass(slots=True)
+class Contrast:
     """A group against the reference."""
 
-    n: int | None
+    # Of the arithmetic means.
     difference: float | None
     comparison: Comparison
-    adjusted: Adjusted
-    # Where subjects are paired, the reference's mean in these pairs.
-    reference_mean: float | None = None
+    # Allowing for the covariates.
+    adjusted: Comparison
+    # Of the arithmetic means, allowing for the covariates.
+    adjusted_difference: float | None = None
+    # Where subjects are paired, the reference group in these pairs.
+    reference: Described | None = None
 
 
-class GroupRow(NamedTuple):
+@dataclass(slots=True)
+class GroupRow:
     """One variable across the groups. The first group is the reference, and has no contrast."""
 
     variable: Variable
@@ -76,33 +91,51 @@ class ShareRow(NamedTuple):
     shares: list[Share]
 
 
-def controls_first(levels: Sequence[str]) -> list[str]:
-    return sorted(levels, key=lambda level: level.casefold() not in ("control", "controls"))
-
-
-def described_sets(groups: list[Group], tests: int, *, repeated: bool) -> list[Group]:
-    """All the tests and then each group. Pooling repeated tests would count a subject twice."""
-    return groups if repeated else [Group("all", np.arange(tests)), *groups]
-
-
-def phase_rows(variables: Sequence[Variable], sets: Sequence[Group], compared: Compared) -> list[PhaseRow]:
+def phase_rows(
+    variables: Sequence[Variable], group: Group, compared: Compared, chosen: Collection[str]
+) -> list[PhaseRow]:
+    """The `chosen` measures are one family for Holm's correction."""
     by_measure: dict[Measure, dict[str, Variable]] = {}
     for variable in variables:
         by_measure.setdefault(variable.measure, {})[variable.phase] = variable
-    return [_phase_row(group, phases, compared) for group in sets for phases in by_measure.values()]
+    rows = [_phase_row(group, phases, compared) for phases in by_measure.values()]
+    _correct([row for row in rows if row.measure.path in chosen], "comparison")
+    return rows
 
 
 def _phase_row(group: Group, phases: Mapping[str, Variable], compared: Compared) -> PhaseRow:
     change = phases[compared.change]
     every = {name: _describe(variable, group.tests) for name, variable in phases.items()}
-    pairs = group.tests[np.isfinite(change.values[group.tests])]
-    of_pairs = {name: _describe(phases[name], pairs) for name in compared if len(pairs)}
-    tested = _against_zero(change, change.values[pairs])
-    return PhaseRow(group, change.measure, every | of_pairs, tested, {name: every[name] for name in compared})
+    pairs = group.tests[np.isfinite(change.tested[group.tests])]
+    of_pairs = {
+        name: _describe(phases[name], pairs) for name in (*compared.names, change.phase) if len(pairs)
+    }
+    tested = _against_zero(change, change.tested[pairs])
+    return PhaseRow(group, change.measure, every | of_pairs, tested, {n: every[n] for n in compared.names})
 
 
 def _against_zero(variable: Variable, changes: Floats) -> Comparison:
-    return paired(unrolled_changes(changes) if variable.is_angle else changes)
+    return _reported(variable, paired(unrolled_changes(changes) if variable.is_angle else changes))
+
+
+def _reported(variable: Variable, tested: Comparison) -> Comparison:
+    """Turns a difference of logarithms into a ratio, and takes one of angles the short way round."""
+    if is_bookkeeping(variable.measure):
+        return _UNTESTED._replace(n=tested.n)
+    if tested.effect is None:
+        return tested
+    turns = round(tested.effect / math.tau) if variable.is_angle else 0
+    effect, low, high = (
+        None if end is None else end - turns * math.tau if variable.logs is None else math.exp(min(end, 700))
+        for end in (tested.effect, tested.low, tested.high)
+    )
+    return tested._replace(effect=effect, low=low, high=high)
+
+
+def _correct(family: Sequence[object], field: str) -> None:
+    """Adds Holm's correction to the comparison that each of a family holds in this field."""
+    for each, corrected in zip(family, holm([getattr(each, field) for each in family]), strict=True):
+        setattr(each, field, corrected)
 
 
 def share_rows(categories: Sequence[Category], sets: Sequence[Group]) -> list[ShareRow]:
@@ -124,7 +157,8 @@ def _describe(variable: Variable, tests: Indices) -> Described:
         return Described(found, _why_unknown(variable.reasons, tests))
     if found.mean is None:
         return Described(found, "the angles cancel, and have no mean direction")
-    return Described(found, "one test has no SD" if found.n == 1 else "")
+    logs = None if variable.logs is None else spread(variable.logs[tests])
+    return Described(found, "one test has no SD" if found.n == 1 else "", logs)
 
 
 def _why_unknown(reasons: Sequence[str], tests: Indices) -> str:
@@ -133,6 +167,16 @@ def _why_unknown(reasons: Sequence[str], tests: Indices) -> str:
         return "no test has a value"
     usual = given.most_common(1)[0][0]
     return usual if len(given) == 1 else f"no test has a value (for example: {usual})"
+
+
+def correct_groups(rows: Sequence[GroupRow], chosen: Collection[str]) -> None:
+    """Adds Holm's correction. In each stretch, the groups' contrasts in the chosen measures are a family."""
+    for phase in {row.variable.phase for row in rows}:
+        family = [row for row in rows if row.variable.phase == phase and row.variable.measure.path in chosen]
+        contrasts = [contrast for row in family for contrast in row.contrasts]
+        _correct(family, "overall")
+        _correct(contrasts, "comparison")
+        _correct(contrasts, "adjusted")
 
 
 def compare_groups(
@@ -146,49 +190,37 @@ def compare_groups(
     if subject_of:
         return _compare_paired(variable, groups, subject_of, described)
 
-    adjustments = [Adjusted()] * len(others)
+    adjustments = of_means = [Comparison()] * len(others)
     if covariates and variable.name not in covariates:
         terms = np.column_stack(list(covariates.values()))
-        adjustments = adjusted(values, [group.tests for group in groups], terms)
-    base = described[0].spread.mean
-    contrasts = [
-        Contrast(
-            None,
-            None if base is None or own.spread.mean is None else own.spread.mean - base,
-            unpaired(values[group.tests], values[reference.tests]),
-            adjustment,
-        )
-        for group, own, adjustment in zip(others, described[1:], adjustments, strict=True)
-    ]
-    if variable.is_angle:
-        contrasts = [_the_short_way(contrast) for contrast in contrasts]
-    overall = unpaired(*(values[group.tests] for group in groups)) if len(others) > 1 else Comparison()
-    return GroupRow(variable, described, contrasts, overall, described)
-
-
-def _the_short_way(contrast: Contrast) -> Contrast:
-    """With its differences of angles between −π and π."""
-    plain, allowing = (
-        angle and math.remainder(angle, math.tau)
-        for angle in (contrast.difference, contrast.adjusted.difference)
-    )
-    return contrast._replace(difference=plain, adjusted=contrast.adjusted._replace(difference=allowing))
+        members = [group.tests for group in groups]
+        adjustments = [_reported(variable, each) for each in adjusted(values, members, terms)]
+        of_means = adjustments if variable.logs is None else adjusted(variable.values, members, terms)
+    base, contrasts = described[0].spread.mean, []
+    for group, own, adjustment, of_mean in zip(others, described[1:], adjustments, of_means, strict=True):
+        difference = None if base is None or own.spread.mean is None else own.spread.mean - base
+        if difference and variable.is_angle:
+            difference = math.remainder(difference, math.tau)
+        plain = unpaired(values[group.tests], values[reference.tests])
+        contrasts.append(Contrast(difference, _reported(variable, plain), adjustment, of_mean.effect))
+    at_once = overall([values[group.tests] for group in groups]) if len(others) > 1 else Comparison()
+    return GroupRow(variable, described, contrasts, _reported(variable, at_once), described)
 
 
 def _compare_paired(
     variable: Variable, groups: Sequence[Group], subject_of: Sequence[str | None], every: list[Described]
 ) -> GroupRow:
-    values = variable.values
-    usable = [[t for t in group.tests if subject_of[t] and np.isfinite(values[t])] for group in groups]
+    values, tested = variable.values, variable.tested
+    usable = [[t for t in group.tests if subject_of[t] and np.isfinite(tested[t])] for group in groups]
     earlier = {subject_of[test]: test for test in usable[0]}
     contrasts, in_pairs = [], [np.empty(0, np.intp)]
     for tests in usable[1:]:
         later = np.array([test for test in tests if subject_of[test] in earlier], np.intp)
         partners = np.array([earlier[subject_of[test]] for test in later], np.intp)
-        differences = values[later] - values[partners]
-        n, mean, _ = spread(differences, circular=variable.is_angle)
-        base = _describe(variable, partners).spread.mean
-        contrasts.append(Contrast(n, mean, _against_zero(variable, differences), Adjusted(), base))
+        difference = spread(values[later] - values[partners], circular=variable.is_angle).mean
+        comparison = _against_zero(variable, tested[later] - tested[partners])
+        reference = _describe(variable, partners) if len(partners) else None
+        contrasts.append(Contrast(difference, comparison, Comparison(), reference=reference))
         in_pairs = [np.union1d(in_pairs[0], partners), *in_pairs[1:], later]
     described = [
         _describe(variable, tests) if len(tests) else whole

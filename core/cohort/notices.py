@@ -4,45 +4,46 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from core.cohort.categories import overruled
-from core.cohort.stretches import RESERVED, Compared, Summary, stretch
-from core.cohort.variables import Variable, interval_source
+from core.cohort.entropy_length import Shortest
+from core.cohort.selection import method, segment_definitions
+from core.cohort.stretches import UPRIGHT, Compared, Sides
+from core.cohort.summary import RESERVED, Summary, Test
+from core.cohort.variables import interval_source
 from core.events import SERIES
 
-# The settings that change what a measure means.
-METHOD_SETTINGS = ("variability", "pulse_detector")
-# The ApEn of white noise is 0.05 lower in 240 beats than in 300, which is as large as the effects sought.
-LIKE_LENGTH_SHARE = 0.8
 
-
-def method_differences(summaries: Mapping[str, Summary]) -> list[str]:
-    """A sentence for each way in which some tests were not measured as the others were."""
+def differences(summaries: Mapping[str, Summary]) -> list[str]:
+    """A sentence for each way in which the tests that are counted were not all made alike."""
     traits: dict[str, dict[str, str]] = {}
+    segments = segment_definitions(summaries)
     for name, summary in summaries.items():
-        values = {"version": summary.get("version"), "simulated": bool(summary.get("simulated"))}
-        for key in METHOD_SETTINGS:
-            setting = summary["settings"].get(key)
-            values |= (
-                {f"{key}.{k}": v for k, v in setting.items()} if isinstance(setting, dict) else {key: setting}
-            )
+        values = {"version": summary.version, "simulated": json.dumps(summary.simulated), **method(summary)}
+        values |= {f"findings.{key}": json.dumps(value) for key, value in summary.settings.findings.items()}
+        values |= {f"the segment {label}": text for label, text in segments[name].items()}
         for key, value in values.items():
-            if value is not None:
-                traits.setdefault(key, {})[name] = json.dumps(value)
+            traits.setdefault(key, {})[name] = value
     notices = []
     for key, by_test in traits.items():
         usual = Counter(by_test.values()).most_common(1)[0][0]
         if others := [name for name, value in by_test.items() if value != usual]:
             notices.append(f"The tests are not alike: {key} is {usual} except in {first_few(others)}.")
+    if old := [name for name, summary in summaries.items() if summary.version == "0.1.0"]:
+        notices.append(
+            f"The spectra of {first_few(old)} are from release 0.1.0, whose plain spline overstates power. "
+            "Analyse those tests again."
+        )
     return notices
 
 
-def pulse_intervals(summaries: Mapping[str, Summary], compared: Compared) -> list[str]:
-    sources = {
-        name: {interval_source(stretch(summary, each)) for each in compared}
-        for name, summary in summaries.items()
-    }
+def unchecked(tests: Mapping[str, Test]) -> list[str]:
+    if not (names := [name for name, test in tests.items() if test.summary.source and not test.checked]):
+        return []
+    return [f"No recording was found for {first_few(names)}, so a later correction would go unnoticed."]
+
+
+def pulse_intervals(tests: Mapping[str, Sides]) -> list[str]:
+    sources = {name: set(map(interval_source, sides.first + sides.second)) for name, sides in tests.items()}
     if not (by_pulse := [name for name, found in sources.items() if "pulse" in found]):
         return []
     what = "RR, HRV, coherence and baroreflex sensitivity"
@@ -51,17 +52,32 @@ def pulse_intervals(summaries: Mapping[str, Summary], compared: Compared) -> lis
     return [f"Intervals are from pressure pulses, with no ECG behind them: {what} rest on pulse intervals."]
 
 
-def absent_stretches(summaries: Mapping[str, Summary], compared: Compared) -> list[str]:
-    notices = []
-    for name in () if compared.is_usual else compared:
-        lacking = [test for test, summary in summaries.items() if not stretch(summary, name).values]
-        if lacking:
-            notices.append(f"There is no {name} in {first_few(lacking)}, so no pair has them.")
-    labels = {each["label"] for summary in summaries.values() for each in summary.get("episodes", ())}
-    return notices + [
+def absent_stretches(tests: Mapping[str, Sides], compared: Compared) -> list[str]:
+    return [
+        f"There is no {name} in {first_few(lacking)}, so no pair has them."
+        for side, name in enumerate(() if compared.is_usual else compared.names)
+        if (lacking := [test for test, sides in tests.items() if not sides[side]])
+    ]
+
+
+def renamed_segments(summaries: Mapping[str, Summary]) -> list[str]:
+    labels = {each.label for summary in summaries.values() for each in summary.episodes}
+    return [
         f"The segment {label} is called segment_{label} here, since {label.lower()} is of the main tilt."
         for label in sorted(labels)
         if label.lower() in RESERVED
+    ]
+
+
+def unused_episodes(summaries: Mapping[str, Summary], compared: Compared) -> list[str]:
+    uprights = [[each.kind for each in s.episodes if each.kind in UPRIGHT] for s in summaries.values()]
+    used, every = sum(map(bool, uprights)), sum(map(len, uprights))
+    if not compared.is_usual or used == every:
+        return []
+    flags = [f"--compare supine,{kind}" for kind in UPRIGHT if any(kind in kinds for kinds in uprights)]
+    return [
+        f"This compares only the main tilt of each test, {used} of {every} upright episodes. "
+        f"To use them all, give {' or '.join(flags)}."
     ]
 
 
@@ -76,25 +92,14 @@ def overrulings(summaries: Mapping[str, Summary], compared: Compared) -> list[st
     return [notice + aside] if found else []
 
 
-def unchecked(summaries: Mapping[str, Summary]) -> list[str]:
-    if not (names := [name for name, summary in summaries.items() if "quality" not in summary]):
+def entropy_lengths(shortest: Mapping[str, Shortest]) -> list[str]:
+    if not shortest:
         return []
-    return [f"An earlier release did not check the beats of {first_few(names)}. Analyse them again to know."]
-
-
-def unequal_lengths(found: Sequence[Variable], compared: Compared) -> list[str]:
-    """A warning if the segments that give an entropy are much shorter in one stretch than in the other."""
-    values = {variable.name: variable.values for variable in found}
-    for series in SERIES:
-        if (both := np.isfinite(values[f"{compared.change}.{series}.apen"])).any():
-            first, second = (values[f"{name}.{series}.beats"][both].mean() for name in compared)
-            if min(first, second) < LIKE_LENGTH_SHARE * max(first, second):
-                return [
-                    f"Segments average {first:.0f} beats {during(compared.first)} and {second:.0f} "
-                    f"{during(compared.second)}. Entropy, and ApEn most of all, depends on length, so its "
-                    "change may come of that alone."
-                ]
-    return []
+    lengths = ", ".join(f"{each.beats} beats of {series.upper()}" for series, each in shortest.items())
+    if len(shortest) == len(SERIES) and len({each.beats for each in shortest.values()}) == 1:
+        lengths = f"{shortest['sap'].beats} beats"
+    _, test, label = min(shortest.values())
+    return [f"Entropy is compared at equal length, on {lengths}. The shortest stretch is {label} of {test}."]
 
 
 def during(name: str) -> str:

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
 from core.inputs import Floats
 
@@ -30,6 +31,8 @@ class Fit(NamedTuple):
     coefficients: Floats
     errors: Floats
     p: Floats
+    # The low and the high end of each 95% confidence interval.
+    intervals: Floats
     n: int
     r2: float
     adjusted_r2: float
@@ -89,22 +92,24 @@ def _standardised(terms: Floats) -> Floats | None:
 
 
 def least_squares(target: Floats, terms: Floats) -> Fit | None:
-    """With an intercept. None if the terms are too many or dependent, or the target is constant."""
+    """Fits with an intercept. None if the terms are too many or dependent, or the target is constant."""
     n, count = terms.shape
-    freedom = n - count - 1
-    if freedom < 1 or not varies(target) or (scaled := _standardised(terms)) is None:
+    if n - count < 2 or not varies(target) or _standardised(terms) is None:
         return None
-    slopes = np.linalg.pinv(scaled) / terms.std(axis=0)[:, None]
-    # Each coefficient is a weighted sum of the targets.
-    weights = np.vstack([1 / n - terms.mean(axis=0) @ slopes, slopes])
-    coefficients = weights @ target
-    total = float(target.var()) * n
-    residual = max(float(((target - coefficients[0] - terms @ coefficients[1:]) ** 2).sum()), 1e-20 * total)
-    errors = np.sqrt(residual / freedom * (weights**2).sum(axis=1))
-    p = 2 * stdtr(freedom, -np.abs(coefficients / errors))
-    r2 = max(1 - residual / total, 0.0)
-    model_p = float(fdtrc(count, freedom, r2 * total / count / (residual / freedom))) if count else None
-    return Fit(coefficients, errors, p, n, r2, 1 - (1 - r2) * (n - 1) / freedom, model_p)
+    scales = np.r_[1, terms.std(axis=0)]
+    # A perfect fit has no error to divide by.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fit = OLS(target, np.column_stack([np.ones(n), terms]) / scales, hasconst=True).fit()
+        return Fit(
+            fit.params / scales,
+            fit.bse / scales,
+            np.nan_to_num(fit.pvalues, nan=1.0),
+            fit.conf_int() / scales[:, None],
+            n,
+            max(float(fit.rsquared), 0.0),
+            float(fit.rsquared_adj),
+            float(fit.f_pvalue) if count else None,
+        )
 
 
 def correlate(target: Floats, values: Floats) -> Correlation:
@@ -115,8 +120,8 @@ def correlate(target: Floats, values: Floats) -> Correlation:
         return Correlation(n, reason=f"fewer than {TESTS_PER_TERM} tests have both values")
     if not (varies(target[both]) and varies(values[both])):
         return Correlation(n, reason="the values do not vary")
-    r = float(np.corrcoef(target[both], values[both])[0, 1])
-    return Correlation(n, r, float(2 * stdtr(n - 2, -abs(r) * np.sqrt((n - 2) / max(1 - r**2, 1e-20)))))
+    r, p = stats.pearsonr(target[both], values[both])
+    return Correlation(n, float(r), float(p))
 
 
 def stepwise(target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]) -> Model:

@@ -3,11 +3,13 @@
 The unpaired t-test is Student's, with a pooled variance, as in the papers. Every p is two-sided.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from core.cohort.angles import mean_and_sd
 from core.cohort.regression import independent, least_squares, varies
@@ -16,13 +18,18 @@ from core.inputs import Floats, Indices
 # Two values have an SD, but a test on its one degree of freedom says next to nothing.
 MIN_TESTS = 3
 SIGNIFICANT_P = 0.05
+# Beyond these sizes an exact rank test is slow, and the normal approximation is as good.
+MOST_EXACT_PAIRS, MOST_EXACT_GROUP = 50, 100
 NO_SPREAD = "the values do not vary"
 
 
 class Spread(NamedTuple):
-    n: int
-    mean: float | None
-    sd: float | None
+    n: int = 0
+    mean: float | None = None
+    sd: float | None = None
+    median: float | None = None
+    q1: float | None = None
+    q3: float | None = None
 
     @property
     def sem(self) -> float | None:
@@ -30,20 +37,21 @@ class Spread(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    # By a t-test, or by analysis of variance.
+    # By a t-test, or by analysis of variance or covariance.
     p: float | None = None
     # By Wilcoxon's, Mann and Whitney's, or Kruskal and Wallis's test.
     rank_p: float | None = None
-    # Why there is none.
-    reason: str = ""
-
-
-class Adjusted(NamedTuple):
-    difference: float | None = None
-    p: float | None = None
-    # The tests that had the measure and every covariate.
+    # The difference or ratio, and the ends of its 95% confidence interval.
+    effect: float | None = None
+    low: float | None = None
+    high: float | None = None
+    # The pairs, or the tests, that it rests on.
     n: int | None = None
+    # Why there is no p.
     reason: str = ""
+    # `p` and `rank_p` with Holm's correction, if it is one of a chosen family of comparisons.
+    holm_p: float | None = None
+    rank_holm_p: float | None = None
 
 
 def known(values: Floats) -> Floats:
@@ -51,29 +59,36 @@ def known(values: Floats) -> Floats:
 
 
 def spread(values: Floats, *, circular: bool = False) -> Spread:
+    """Angles have no quartiles."""
     values = known(values)
-    n = len(values)
-    if circular and n:
+    if not (n := len(values)):
+        return Spread()
+    if circular:
         mean, sd = mean_and_sd(values) or (None, None)
         return Spread(n, mean, sd if n > 1 else None)
-    return Spread(n, float(values.mean()) if n else None, float(values.std(ddof=1)) if n > 1 else None)
+    sd = float(values.std(ddof=1)) if n > 1 else None
+    return Spread(n, float(values.mean()), sd, *np.percentile(values, [50, 25, 75]).tolist())
 
 
 def paired(differences: Floats) -> Comparison:
     # Differences that are equal on paper must tie in rank, whatever subtraction did to their last bits.
     differences = np.array([float(f"{difference:.9g}") for difference in known(differences)])
-    if len(differences) < MIN_TESTS:
-        return Comparison(reason=f"fewer than {MIN_TESTS} pairs have both values")
+    n = len(differences)
+    effect = float(differences.mean()) if n else None
+    if n < MIN_TESTS:
+        return Comparison(effect=effect, n=n, reason=f"fewer than {MIN_TESTS} pairs have both values")
     if not varies(differences):
-        return Comparison(reason="the differences do not vary")
-    return Comparison(float(stats.ttest_1samp(differences, 0).pvalue), _signed_rank_p(differences))
+        return Comparison(effect=effect, n=n, reason="the differences do not vary")
+    test = stats.ttest_1samp(differences, 0)
+    low, high = map(float, test.confidence_interval())
+    return Comparison(float(test.pvalue), _signed_rank_p(differences), effect, low, high, n)
 
 
 def _signed_rank_p(differences: Floats) -> float:
-    """Exact even with ties, by counting sums of ranks. SciPy gets there by 2ⁿ permutations, or not at all."""
     differences = differences[differences != 0]
-    if len(differences) > 50:
+    if len(differences) > MOST_EXACT_PAIRS or not _has_ties(np.abs(differences)):
         return float(stats.wilcoxon(differences).pvalue)
+    # With ties, SciPy is exact only by 2ⁿ permutations. Counting the sums of ranks takes n steps.
     doubled_ranks = (2 * stats.rankdata(np.abs(differences))).astype(int)
     chances = np.zeros(doubled_ranks.sum() + 1)
     chances[0] = 1
@@ -83,28 +98,47 @@ def _signed_rank_p(differences: Floats) -> float:
     return min(2 * float(chances[: lesser + 1].sum()), 1.0)
 
 
-def unpaired(*groups: Floats) -> Comparison:
-    """Of two groups, or of more at once."""
-    groups = tuple(known(group) for group in groups)
+def _has_ties(values: Floats) -> bool:
+    return len(np.unique(values)) < len(values)
+
+
+def unpaired(group: Floats, reference: Floats) -> Comparison:
+    group, reference = known(group), known(reference)
+    effect = float(group.mean() - reference.mean()) if len(group) and len(reference) else None
+    if reason := _why_untestable((group, reference)):
+        return Comparison(effect=effect, reason=reason)
+    # SciPy warns of a group that does not vary, but the variance is pooled.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        test = stats.ttest_ind(group, reference)
+    low, high = map(float, test.confidence_interval())
+    exact = max(len(group), len(reference)) <= MOST_EXACT_GROUP and not _has_ties(np.r_[group, reference])
+    by_rank = stats.mannwhitneyu(group, reference, method="exact" if exact else "asymptotic")
+    return Comparison(float(test.pvalue), float(by_rank.pvalue), effect, low, high)
+
+
+def overall(groups: Sequence[Floats]) -> Comparison:
+    """Compares three or more groups at once."""
+    groups = [known(group) for group in groups]
+    if reason := _why_untestable(groups):
+        return Comparison(reason=reason)
+    return Comparison(float(stats.f_oneway(*groups).pvalue), float(stats.kruskal(*groups).pvalue))
+
+
+def _why_untestable(groups: Sequence[Floats]) -> str:
     if min(map(len, groups)) < MIN_TESTS:
-        return Comparison(reason=f"fewer than {MIN_TESTS} tests of a group have a value")
-    if not any(map(varies, groups)):
-        return Comparison(reason=f"{NO_SPREAD} within the groups")
-    # For two groups, this is Student's t-test.
-    p = stats.f_oneway(*groups).pvalue
-    by_rank = stats.mannwhitneyu(*groups) if len(groups) == 2 else stats.kruskal(*groups)
-    return Comparison(float(p), float(by_rank.pvalue))
+        return f"fewer than {MIN_TESTS} tests of a group have a value"
+    return "" if any(map(varies, groups)) else f"{NO_SPREAD} within the groups"
 
 
-def adjusted(values: Floats, groups: Sequence[Indices], covariates: Floats) -> list[Adjusted]:
-    """Each later group against the first, by one analysis of covariance over them all.
+def adjusted(values: Floats, groups: Sequence[Indices], covariates: Floats) -> list[Comparison]:
+    """Sets each later group against the first, by one analysis of covariance over them all.
 
     A group is the indices of its tests, and `covariates` has a row for each test.
     """
     usable = np.isfinite(values) & np.isfinite(covariates).all(axis=1)
     members = [group[usable[group]] for group in groups]
     taken = [number for number, group in enumerate(members) if len(group) >= MIN_TESTS]
-    too_few = Adjusted(reason=f"fewer than {MIN_TESTS} tests of a group have a value and every covariate")
+    too_few = Comparison(reason=f"fewer than {MIN_TESTS} tests of a group have a value and every covariate")
     if len(taken) < 2 or taken[0] != 0:
         return [too_few] * (len(groups) - 1)
     rows = np.concatenate([members[number] for number in taken])
@@ -112,9 +146,22 @@ def adjusted(values: Floats, groups: Sequence[Indices], covariates: Floats) -> l
     fit = least_squares(values[rows], np.column_stack([*indicators, *independent(covariates[rows]).T]))
     if fit is None:
         reason = "the covariates are too many or go with the groups" if varies(values[rows]) else NO_SPREAD
-        return [Adjusted(reason=reason)] * (len(groups) - 1)
+        return [Comparison(reason=reason)] * (len(groups) - 1)
+    terms = np.column_stack([fit.p, fit.coefficients, fit.intervals])[1:].tolist()
     found = {
-        number: Adjusted(float(fit.coefficients[term]), float(fit.p[term]), len(rows))
-        for term, number in enumerate(taken[1:], 1)
+        number: Comparison(p, None, effect, low, high, len(rows))
+        for number, (p, effect, low, high) in zip(taken[1:], terms, strict=False)
     }
     return [found.get(number, too_few) for number in range(1, len(groups))]
+
+
+def holm(family: Sequence[Comparison]) -> list[Comparison]:
+    """Adds Holm's correction, over those of the comparisons that have a p."""
+    by_t, by_rank = _holm([each.p for each in family]), _holm([each.rank_p for each in family])
+    return [each._replace(holm_p=t, rank_holm_p=r) for each, t, r in zip(family, by_t, by_rank, strict=True)]
+
+
+def _holm(ps: Sequence[float | None]) -> list[float | None]:
+    given = [p for p in ps if p is not None]
+    corrected = iter(multipletests(given, method="holm")[1].tolist() if given else ())
+    return [None if p is None else next(corrected) for p in ps]

@@ -1,21 +1,36 @@
-"""A test's phases, episodes and segments by name, and which two of them are compared."""
+"""Which stretches of each test are set against each other."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import difflib
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
+from core.cohort.summary import Stretch, Summary
 from core.errors import InputError
 from core.events import PHASES
-from core.measures.catalogue import SummaryColumn, episode_column, phase_column
+from core.timeline.kinds import KINDS
 
-Summary = Mapping[str, Any]
+Stretches = Mapping[str, Stretch]
+UPRIGHT = ("tilt", "stand")
 
-# A segment with one of these names would take the columns of a phase.
-RESERVED = (*PHASES, "change")
+
+class Sides(NamedTuple):
+    """The stretches of one test that stand for the first name and for the second."""
+
+    first: list[Stretch]
+    second: list[Stretch]
+    # Each of the first goes with one of the second, and counts only if both have a value.
+    matched: bool = False
 
 
 class Compared(NamedTuple):
     first: str = "rest"
     second: str = "tilt"
+    # The names that stand for every episode of a kind.
+    kinds: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.first, self.second
 
     @property
     def is_usual(self) -> bool:
@@ -26,47 +41,71 @@ class Compared(NamedTuple):
         """The name of the second less the first. "change" is always tilt less rest."""
         return "change" if self.is_usual else f"{self.second}_less_{self.first}"
 
+    def sides(self, stretches: Stretches) -> Sides:
+        first, second = (self._named(name, stretches) for name in self.names)
+        if self._is_baseline(self.first) and self._has_baseline(self.second) and second:
+            return Sides(*_with_baselines(second, stretches), matched=True)
+        if self._is_baseline(self.second) and self._has_baseline(self.first) and first:
+            baselines, first = _with_baselines(first, stretches)
+            return Sides(first, baselines, matched=True)
+        return Sides(first, second)
 
-def stretches(summary: Summary) -> dict[str, SummaryColumn]:
-    """The phases that the test has, and then its episodes in order of time."""
-    found: dict[str, SummaryColumn] = {
-        phase: phase_column(summary, phase) for phase in PHASES if summary["phases"].get(phase)
-    }
-    for label in (episode["label"] for episode in summary.get("episodes", ())):
-        found[f"segment_{label}" if label.lower() in RESERVED else label] = episode_column(summary, label)
-    return found
+    def _named(self, name: str, stretches: Stretches) -> list[Stretch]:
+        if name in self.kinds:
+            return [each for each in stretches.values() if each.kind == name]
+        return [stretches[label]] if (label := spelling(name, stretches)) else []
+
+    def _is_baseline(self, name: str) -> bool:
+        return name == "rest" or (name == "supine" and name in self.kinds)
+
+    def _has_baseline(self, name: str) -> bool:
+        return name in self.kinds or name not in PHASES
 
 
-def stretch(summary: Summary, name: str) -> SummaryColumn:
-    """In any letter case. Where the test lacks it, every value is unknown and says why."""
-    if name in PHASES:
-        return phase_column(summary, name)
-    found = stretches(summary)
-    if (label := _spelling(name, list(found))) is not None:
-        return found[label]
-    why = f"the test has no {name}" if "episodes" in summary else "an earlier release gave it no episodes"
-    return SummaryColumn(None, {"": why})
+def _with_baselines(chosen: list[Stretch], stretches: Stretches) -> tuple[list[Stretch], list[Stretch]]:
+    pairs = [(before, each) for each in chosen if (before := baseline(each, stretches))]
+    return [before for before, _ in pairs], [each for _, each in pairs]
 
 
-def choose(asked: Sequence[str], summaries: Sequence[Summary]) -> Compared:
-    """One name alone is compared with rest."""
+def baseline(stretch: Stretch, stretches: Stretches) -> Stretch | None:
+    """The supine time that an episode is set against: the last to begin before it.
+
+    A stretch that is itself only a time of lying down is set against the rest before the main tilt.
+    """
+    earlier = list(stretches.values())[: list(stretches).index(stretch.label) + 1]
+    postures = [each for each in earlier if each.kind in ("supine", *UPRIGHT)]
+    if not postures or (stretch.kind in ("supine", "segment") and postures[-1].kind == "supine"):
+        return stretches.get("rest")
+    return next((each for each in reversed(postures) if each.kind == "supine"), None)
+
+
+def choose(asked: Sequence[str], summaries: Collection[Summary]) -> Compared:
+    """Reads the names of --compare. One name alone is set against rest."""
     if not asked:
         return Compared()
     if len(asked) > 2:
         raise InputError("--compare takes two names, or one to set against rest. long.csv has every episode.")
-    offered = list(dict.fromkeys(name for summary in summaries for name in stretches(summary)))
+    every = [each for summary in summaries for each in summary.stretches.values()]
+    labels = list(dict.fromkeys(each.label for each in every))
+    kinds = [kind for kind in KINDS if kind != "segment" and any(each.kind == kind for each in every)]
     names = []
     for name in ["rest", *asked][-2:]:
-        if (spelt := _spelling(name, offered)) is None:
+        if (spelt := spelling(name, [*labels, *kinds])) is None:
+            close = difflib.get_close_matches(name, [*labels, *kinds], 1, 0.85)
             raise InputError(
-                f"No test has an episode or segment called {name}. They have {', '.join(offered) or 'none'}. "
+                f"No test has an episode or segment called {name}. "
+                + (f"Did you mean {close[0]}? " if close else "")
+                + f"They have {', '.join(dict.fromkeys([*labels, *kinds])) or 'none'}. "
                 "`tiltwatch analyze` finds the episodes, and its --segment names more."
             )
         names.append(spelt)
     if names[0].casefold() == names[1].casefold():
         raise InputError(f"--compare would set {names[0]} against itself. Give two different names.")
-    return Compared(*names)
+    # "tilt" is both a phase and a kind. It is the kind beside another kind.
+    repeated = [name for name in names if name in kinds and (name not in labels or set(names) <= set(kinds))]
+    return Compared(names[0], names[1], tuple(repeated))
 
 
-def _spelling(name: str, offered: Sequence[str]) -> str | None:
+def spelling(name: str, offered: Collection[str]) -> str | None:
+    """The one of those offered that is this name, in any letter case."""
     return name if name in offered else next((o for o in offered if o.casefold() == name.casefold()), None)

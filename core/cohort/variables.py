@@ -1,14 +1,23 @@
-"""The summaries of analysed tests as columns, with a value for each test."""
+"""The measures of analysed tests as columns, with a value for each test."""
 
-from collections.abc import Mapping, Sequence
+import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean, geometric_mean
 
 import numpy as np
 
-from core.cohort.angles import unrolled, wrapped
-from core.cohort.stretches import Compared
+from core.cohort.angles import mean_and_sd, unrolled, wrapped
+from core.cohort.stretches import Compared, Sides
+from core.cohort.summary import Stretch
+from core.events import SERIES
 from core.inputs import Floats
-from core.measures.catalogue import Measure, SummaryColumn, Where, measures
+from core.measures.catalogue import MEASURES, Measure, Where, measures
+
+ENTROPY_BEATS = "entropy_beats"
+# The table of subjects may also be that of `analyze --tests`, with the times of the marks.
+_BOOKKEEPING = re.compile(rf"(?i)\.(beats|{ENTROPY_BEATS}|known_percent)$|^tilt[ _-](down[ _-])?at\b")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -21,6 +30,8 @@ class Variable:
     values: Floats
     # For each test, why its value is unknown.
     reasons: Sequence[str] = ()
+    # Of a power, its natural logarithm. Of a power's change, that of the ratio.
+    logs: Floats | None = None
 
     @property
     def name(self) -> str:
@@ -31,9 +42,13 @@ class Variable:
         return self.measure.unit == "rad"
 
     @property
+    def tested(self) -> Floats:
+        return self.values if self.logs is None else self.logs
+
+    @property
     def linear(self) -> Floats:
-        """The values, fit for a method that knows nothing of circles."""
-        return unrolled(self.values) if self.is_angle else self.values
+        """What is tested, fit for a method that knows nothing of circles."""
+        return unrolled(self.values) if self.is_angle else self.tested
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -53,22 +68,80 @@ class Category:
         return f"{self.phase}.{self.path}" if self.phase else self.path
 
 
-def variables(columns: Mapping[str, Sequence[SummaryColumn]], *, from_pulses: bool) -> list[Variable]:
-    """Every measure in each named stretch of the tests, and its change from the first to the second."""
+def cohort_measures() -> list[Measure]:
+    """The catalogue's measures, with the number of beats that each series' entropy rests on."""
     found = []
     for measure in measures(Where.COHORT):
-        named = measure._replace(topic=interval_name(measure.topic)) if from_pulses else measure
-        first, second, *others = (_variable(name, tests, named) for name, tests in columns.items())
+        if (series := measure.path.removesuffix(".sampen")) in SERIES:
+            label, path = "Beats for entropy", f"{series}.{ENTROPY_BEATS}"
+            found.append(measure._replace(path=path, label=label, main_for=("sap",)))
+        found.append(measure)
+    return found
+
+
+def is_power(measure: Measure) -> bool:
+    """Powers and their ratios are skewed, and change by factors, so they are taken as logarithms."""
+    return measure.path in MEASURES and (measure.unit.endswith("²") or measure.path.endswith("lf_hf"))
+
+
+def is_bookkeeping(measure: Measure) -> bool:
+    """It says how much was measured or when, and nothing of the subject."""
+    return bool(_BOOKKEEPING.search(measure.path))
+
+
+def compared_variables(
+    compared: Compared, tests: Sequence[Sides], chosen: Sequence[Measure]
+) -> list[Variable]:
+    """Each measure in the first stretch, in the second, and as the change between them."""
+    found = []
+    for measure in chosen:
+        both = zip(*(_read_sides(sides, measure, compared) for sides in tests), strict=True)
+        first, second = (
+            _variable(name, measure, each) for name, each in zip(compared.names, both, strict=True)
+        )
         change = second.values - first.values
         reasons = [one or other for one, other in zip(first.reasons, second.reasons, strict=True)]
-        name = Compared(first.phase, second.phase).change
-        found += [
-            first,
-            second,
-            Variable(name, named, wrapped(change) if first.is_angle else change, reasons),
-        ]
-        found += others
+        logs = second.tested - first.tested if is_power(measure) else None
+        change = wrapped(change) if first.is_angle else change
+        found += [first, second, Variable(compared.change, measure, change, reasons, logs)]
     return found
+
+
+def stretch_variable(name: str, tests: Sequence[Sequence[Stretch]], measure: Measure) -> Variable:
+    return _variable(name, measure, [_average(stretches, measure, name) for stretches in tests])
+
+
+def _variable(name: str, measure: Measure, tests: Sequence[tuple[float, str]]) -> Variable:
+    values = np.array([value for value, _ in tests], dtype=float)
+    logs = np.log(np.where(values > 0, values, np.nan)) if is_power(measure) else None
+    return Variable(name, measure, values, [reason for _, reason in tests], logs)
+
+
+def _read_sides(sides: Sides, measure: Measure, compared: Compared) -> tuple[tuple[float, str], ...]:
+    first, second, matched = sides
+    if matched:
+        known = [
+            [each.column.read(measure.path).value is not None for each in side] for side in (first, second)
+        ]
+        if whole := [at for at, pair in enumerate(zip(*known, strict=True)) if all(pair)]:
+            first, second = [first[at] for at in whole], [second[at] for at in whole]
+        elif all(map(any, known)):
+            return ((math.nan, "no episode has a value together with its own supine time"),) * 2
+    return _average(first, measure, compared.first), _average(second, measure, compared.second)
+
+
+def _average(stretches: Sequence[Stretch], measure: Measure, name: str) -> tuple[float, str]:
+    """One value for a test's several episodes, or NaN and why there is none."""
+    readings = [each.column.read(measure.path) for each in stretches]
+    values = [value for value, _ in readings if value is not None]
+    if not values:
+        return math.nan, readings[0].reason if readings else f"the test has no {name}"
+    if len(values) == 1:
+        return values[0], ""
+    if measure.unit == "rad":
+        circular = mean_and_sd(np.array(values))
+        return (circular[0], "") if circular else (math.nan, "the angles cancel")
+    return geometric_mean(values) if is_power(measure) and min(values) > 0 else fmean(values), ""
 
 
 def interval_name(title: str) -> str:
@@ -76,8 +149,9 @@ def interval_name(title: str) -> str:
     return title.replace("RR", "pulse interval").replace("HRV", "HRV, of pulse intervals")
 
 
-def interval_source(column: SummaryColumn) -> str | None:
+def interval_source(stretch: Stretch) -> str | None:
     """Either "ecg" or "pulse", or None if the stretch has no intervals."""
+    column = stretch.column
     return None if column.read("rr.mean").value is None else column.read("rr_source").value
 
 
@@ -85,15 +159,15 @@ def rests_on_intervals(measure: Measure) -> bool:
     return measure.path.startswith(("rr.", "hrv.", "brs.", "coherence.rr_"))
 
 
-def _variable(name: str, tests: Sequence[SummaryColumn], measure: Measure) -> Variable:
-    values, reasons = zip(*(test.read(measure.path) for test in tests), strict=True)
-    return Variable(name, measure, np.array(values, dtype=float), reasons)
-
-
 def default_candidates(
     found: Sequence[Variable], target: Variable | Category, compared: Compared
 ) -> dict[str, Floats]:
-    """None of the target's kind: a mean is explained all too well by its minimum, or by another phase's."""
+    """The measures that may explain a target.
+
+    None is of the target's kind: a mean is explained all too well by its minimum, or by another phase's.
+    """
     kind = (target.measure.topic, target.measure.block) if isinstance(target, Variable) else None
-    others = (v for v in found if (v.measure.topic, v.measure.block) != kind and not v.measure.is_count)
-    return {v.name: v.linear for v in others if v.phase in compared}
+    others = (
+        v for v in found if (v.measure.topic, v.measure.block) != kind and not is_bookkeeping(v.measure)
+    )
+    return {v.name: v.linear for v in others if v.phase in compared.names}

@@ -1,4 +1,4 @@
-"""Compares two episodes, and group with group, over the tests that `tiltwatch analyze` has put in a folder.
+"""Compares two episodes or kinds of episode, and group with group, over a folder of analysed tests.
 
 A COLUMN is one of the table of subjects, or of the tests.csv that this command writes.
 """
@@ -17,7 +17,8 @@ from monitor.options import add_overwrite_flag
 
 EXAMPLES = """\
   tiltwatch cohort results
-  tiltwatch cohort results --compare supine1,tilt2 --exclude-flagged --sem --figures figures
+  tiltwatch cohort results --compare supine,tilt --measures sap.lf_band_power,rr.mean --figures figures
+  tiltwatch cohort results --compare supine1,tilt2 --exclude-flagged --sem
   tiltwatch cohort results --subjects subjects.csv --by diagnosis --adjust age,sex
   tiltwatch cohort results --subjects subjects.csv --by visit --pair patient
   tiltwatch cohort results --regress rest.sap.mean --on rest.coherence,rest.hrv"""
@@ -47,10 +48,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--compare",
-        help="two phases, episodes or segments, or one to set against rest (default rest,tilt)",
+        help="two kinds of episode, as in supine,tilt, or two episodes or segments, or one to set against "
+        "the supine time before it (default rest,tilt: the main tilt)",
         type=_names,
         default=[],
         metavar="NAME,NAME",
+    )
+    parser.add_argument(
+        "--measures",
+        help="those that matter, such as sap.lf_band_power: they make the figure, and get Holm's correction",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="MEASURE,...",
+    )
+    parser.add_argument(
+        "--include",
+        action="append",
+        default=[],
+        metavar="TEST,...",
+        help="tests to count though they are duplicate, stale or unlike; one of those words names them all",
     )
     parser.add_argument(
         "--exclude", action="append", default=[], metavar="TEST,...", help="tests to leave out"
@@ -65,30 +82,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # SciPy's statistics and Matplotlib are slow to load, and --help should not wait for them.
-    from monitor.views.cohort import files
-    from monitor.views.cohort.cohort import Cohort, CohortFlags
+    from core.cohort.cohort import Cohort, Question
+    from devices.files.subjects import read_subjects
+    from monitor.cohort_input import read_tests
     from monitor.views.cohort.page import cohort_page
-    from monitor.views.cohort.results import CohortResults
+    from monitor.views.cohort.writing import PAGE_NAME, write_results
 
     figure_format = figure_flags.checked_format(args)
-    cohort = Cohort(args.folder, CohortFlags(**{f.name: getattr(args, f.name) for f in fields(CohortFlags)}))
-    results = CohortResults.of(cohort)
+    cohort = Cohort(
+        *read_tests(args.folder, args.exclude),
+        read_subjects(args.subjects) if args.subjects else None,
+        Question(**{each.name: getattr(args, each.name) for each in fields(Question)}),
+    )
     out = args.out or args.folder / "cohort"
     # A study is the same while tests are added to it, and when it is moved together with its pages.
     origins = [str(args.folder.resolve())]
     with contextlib.suppress(ValueError):
         origins.append(os.path.relpath(args.folder.resolve(), out.resolve()))
     outputs = Outputs(origins, [args.subjects] if args.subjects else [], args.overwrite)
-    count = files.write_results(results, cohort_page(results), outputs, out, args.figures, figure_format)
+    page = cohort_page(cohort, args.folder.resolve().name)
+    count = write_results(cohort, page, outputs, out, args.figures, figure_format)
     for notice in cohort.notices:
         complain(notice)
     for test, reasons in cohort.to_review.items():
         complain(f"{test} needs review{'' if test in cohort.left_out else ', and is counted'}. {reasons}")
     groups = ", ".join(f"{group.name} {len(group.tests)}" for group in cohort.groups)
     tests = counted(len(cohort.names), "test") + f" ({groups})" * bool(groups)
-    print(printable(f"{tests} -> {out / files.PAGE_NAME}"))
-    if cohort.left_out:
-        print(printable("Left out: " + ", ".join(f"{test} ({why})" for test, why in cohort.left_out.items())))
+    print(printable(f"{tests} -> {out / PAGE_NAME}"))
+    for test, why in cohort.left_out.items():
+        print(printable(f"Left out: {test} ({why})"))
     if args.figures:
         figure_flags.say_written(count, args.figures)
     return 0

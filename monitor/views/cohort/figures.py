@@ -1,28 +1,45 @@
-"""The papers' figures: each group in the two stretches, with every test behind its mean."""
+"""Figures for a journal: each group in the two stretches, with every test behind its mean."""
 
+import itertools
+import math
+import string
+import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from core.cohort.angles import unrolled, wrapped
-from core.cohort.comparisons import PhaseRow
-from core.cohort.regression import Regression
-from core.cohort.statistics import SIGNIFICANT_P, known
+from core.cohort.cohort import Cohort
+from core.cohort.comparisons import Described, Group, PhaseRow
+from core.cohort.statistics import Comparison, known
+from core.cohort.variables import Variable, is_power
 from core.inputs import Floats
 from monitor.console import printable
-from monitor.document.drawing import COLOURS, GREY, TEXT, WIDTH_MM, panels
-from monitor.views.cohort.cohort import Cohort
-from monitor.views.cohort.results import CohortResults
-from monitor.views.cohort.tables import plus_minus, stretch_title
+from monitor.document.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM, panels
+from monitor.views.cohort.tables import (
+    effect_texts,
+    error_name,
+    p_text,
+    plus_minus,
+    stretch_title,
+    term_title,
+)
 
-# The measures of each figure, by the name of its file.
+# The measures of each figure, by the name of its file, where the user has chosen none.
 FIGURES = {
     "levels": ("sap.mean", "dap.mean", "rr.mean", "rr.sd"),
-    "lf": ("sap.lf_power", "dap.lf_power", "sap.lf_band_power", "dap.lf_band_power"),
+    "lf": ("sap.lf_band_power", "dap.lf_band_power", "sap.lf_power", "dap.lf_power"),
+    "af": (
+        "sap.lf_corrected_power",
+        "dap.lf_corrected_power",
+        "sap.lf_rhythm_percent",
+        "dap.lf_rhythm_percent",
+    ),
     "entropy": ("sap.apen", "sap.sampen"),
     "coherence": tuple(f"coherence.rr_sap.{key}" for key in ("lf", "mf", "hf", "mf_phase_rad")),
     "baroreflex": ("brs.sequence", "brs.alpha_lf"),
@@ -30,139 +47,274 @@ FIGURES = {
 # The regression's figure. Its data must not take the name of regression.csv.
 FIT = "fit"
 # For each of the two stretches: how far it stands from its group's place, its marker and its colour.
-SIDES = ((-0.2, "o", COLOURS["rest"]), (0.2, "s", COLOURS["tilt"]))
-SINGLE_TEST = "#b9c0c8"
-# The letters of groups' names that fit along the page.
-LETTERS_ACROSS = 110
+SIDES = ((-0.17, "o", COLOURS["rest"]), (0.17, "s", COLOURS["tilt"]))
+# A mean stands this much further out than its tests, so that neither hides the other.
+BESIDE = 0.11
+SINGLE_TEST = "#9aa3ad"
+# The heights of a panel's data, of a bracket within a group, and of one between groups.
+DATA_MM, WITHIN_MM, BETWEEN_MM = 30.0, 8.5, 4.5
+# A figure is no taller than this, so that it fits a page with its caption.
+MOST_MM = 225.0
+# The letters of small type that fit along the page.
+LETTERS_ACROSS = 130
 
 
-def cohort_figures(results: CohortResults, *, for_files: bool = False) -> dict[str, Figure]:
-    """Those that have something to show. Call it within the house style."""
-    drawn = {name: phases_figure(results, paths, for_files) for name, paths in FIGURES.items()}
-    drawn[FIT] = regression_figure(results.regression, for_files)
-    figures = {name: figure for name, figure in drawn.items() if figure}
+class Panel(NamedTuple):
+    # The first stretch, the second and their change.
+    variables: list[Variable]
+    # For each group.
+    rows: list[PhaseRow]
+    surrogates: list[PhaseRow]
+
+
+def drawn_groups(cohort: Cohort) -> list[Group]:
+    """Each test is drawn once: in its group if groups were asked for, and else among all."""
+    return cohort.groups if cohort.question.by and cohort.groups else cohort.sets[:1]
+
+
+def cohort_figures(cohort: Cohort, stamp: str = "", *, for_files: bool = False) -> dict[str, Figure]:
+    """Draws those that have something to show. Call it within the house style."""
+    figures = {}
+    for name, paths in ({"measures": cohort.chosen} if cohort.chosen else FIGURES).items():
+        shown = [panel for path in paths if (panel := _panel(cohort, path))]
+        columns, height_mm = _layout(cohort, len(shown))
+        most = columns * max(1, int(MOST_MM // (height_mm + 17)))
+        for number, first in enumerate(range(0, len(shown), most), 1):
+            figure = _figure(cohort, shown[first : first + most], columns, height_mm, for_files)
+            figures[name if number == 1 else f"{name}_{number}"] = figure
+    if fit := _regression_figure(cohort, for_files):
+        figures[FIT] = fit
     # A figure's file travels without the page that bears the stamp.
-    for figure in figures.values() if for_files else ():
-        figure.text(0.99, 0.01, results.cohort.stamp, ha="right", va="bottom", color=GREY, size=6)
+    for figure in figures.values():
+        figure.text(0.995, 0.998, stamp, ha="right", va="top", color=GREY, size=6)
     return figures
 
 
-def phases_figure(results: CohortResults, paths: Sequence[str], for_files: bool) -> Figure | None:
-    """A panel for each measure that any test has."""
-    cohort = results.cohort
-    values = {(v.phase, v.measure.path): v.values for v in cohort.variables}
-    both = {path: np.array([values[name, path] for name in cohort.compared]) for path in paths}
-    shown = [path for path in paths if np.isfinite(both[path]).any()]
-    if not shown or not cohort.sets:
-        return None
-    letters = len(cohort.sets) * max(7, *(len(group.name) + 1 for group in cohort.sets))
-    columns = 2 if letters <= 0.42 * LETTERS_ACROSS else 1
-    figure, rows = panels(
-        [34 if columns > 1 else 28] * -(-len(shown) // columns), columns, gap_mm=12, bottom_mm=12
+def _panel(cohort: Cohort, path: str) -> Panel | None:
+    groups = drawn_groups(cohort)
+    variables = [each for each in cohort.variables if each.measure.path == path][:3]
+    rows, surrogates = (
+        [row for row in cohort.phase_rows if row.measure.path == each and any(row.group is g for g in groups)]
+        for each in (path, f"{path}_ar")
     )
-    every = [axes for row in rows for axes in row]
+    has_values = any(np.isfinite(each.tested[g.tests]).any() for each in variables for g in groups)
+    return Panel(variables, rows, surrogates) if has_values else None
+
+
+def _layout(cohort: Cohort, count: int) -> tuple[int, float]:
+    """Gives the panels in a row, and the height of each."""
+    groups = len(drawn_groups(cohort))
+    columns = 1 if groups > 2 else 3 if groups == 1 and (count == 3 or count > 4) else 2
+    return columns, DATA_MM + WITHIN_MM + BETWEEN_MM * (groups - 1)
+
+
+def _figure(
+    cohort: Cohort, shown: Sequence[Panel], columns: int, height_mm: float, for_files: bool
+) -> Figure:
+    width_mm = WIDTH_MM / 2 if for_files and len(shown) == 1 < columns else WIDTH_MM
+    columns = columns if width_mm == WIDTH_MM else 1
+    key = textwrap.wrap(_key(cohort, shown), int(LETTERS_ACROSS * width_mm / WIDTH_MM))
+    key_mm = 1.5 + 3.0 * len(key)
+    legend_rows = 1 if width_mm == WIDTH_MM else 2
+    heights_mm = [height_mm] * math.ceil(len(shown) / columns)
+    bottom_mm = key_mm + 10 + 4 * legend_rows
+    figure, rows = panels(heights_mm, columns, top_mm=8, gap_mm=17, bottom_mm=bottom_mm, width_mm=width_mm)
+    every = list(itertools.chain(*rows))
     for axes in every[len(shown) :]:
         axes.remove()
-    for axes, path in zip(every, shown, strict=False):
-        _draw_panel(axes, results, path, both[path], for_files)
-    _legend(figure, cohort, surrogates=any(axes.collections for axes in figure.axes))
+    for axes, panel, letter in zip(every, shown, string.ascii_uppercase, strict=False):
+        _draw_panel(axes, cohort, panel, height_mm, for_files)
+        if len(shown) > 1:
+            place = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            axes.annotate(letter, (0, 1), (-30, 4), size=10, weight="bold", **place)  # type: ignore[arg-type]
+    marks = {
+        printable(stretch_title(cohort, name))[:40]: Line2D([], [], marker=marker, c=colour, ms=4, ls="")
+        for name, (_, marker, colour) in zip(cohort.compared.names, SIDES, strict=True)
+    }
+    marks["One test"] = Line2D([], [], marker=".", ms=2.5, c=SINGLE_TEST, lw=0.5)
+    if any(axes.collections for axes in figure.axes):
+        marks["Mean of the surrogates"] = Line2D([], [], c=TEXT, lw=0.8)
+    whole_mm = figure.get_figheight() * MM_PER_INCH
+    figure.legend(
+        list(marks.values()),
+        list(marks),
+        loc="lower center",
+        bbox_to_anchor=(0.5, key_mm / whole_mm),
+        ncols=math.ceil(len(marks) / legend_rows),
+        borderaxespad=0,
+    )
+    figure.text(0.5, 1 / whole_mm, "\n".join(key), ha="center", va="bottom", size=6.5, linespacing=1.25)
     return figure
 
 
-def _draw_panel(axes: Axes, results: CohortResults, path: str, values: Floats, for_files: bool) -> None:
-    cohort = results.cohort
-    rows, surrogates = ([r for r in results.phases if r.measure.path == p] for p in (path, f"{path}_ar"))
-    measure = rows[0].measure
+def _key(cohort: Cohort, shown: Sequence[Panel]) -> str:
+    """Defines every mark, so that the figure can stand alone."""
+    powers = [is_power(panel.rows[0].measure) for panel in shown]
+    plain, logged = f"mean ± {error_name(cohort)}", f"geometric mean ×/÷ geometric {error_name(cohort)}"
+    marks = logged if all(powers) else f"{plain}, or on a logarithmic axis {logged}" if any(powers) else plain
+    sentences = [f"Symbols and bars: {marks}, of n tests."]
+    if cohort.compared.kinds:
+        sentences.append("Each test's episodes are averaged.")
+    of_entropy = {
+        each.rows[0].measure.path.partition(".")[0]
+        for each in shown
+        if each.rows[0].measure.block == "Entropy"
+    }
+    if lengths := sorted({each.beats for series, each in cohort.shortest.items() if series in of_entropy}):
+        sentences.append(f"Entropy is of {' or '.join(map(str, lengths))} beats.")
+    change = "the ratio" if all(powers) else "the change or ratio (×)" if any(powers) else "the change"
+    several = len(shown[0].rows) > 1
+    sentences.append(
+        f"{'Short brackets' if several else 'Brackets'}: {change} with its 95% CI, and p by paired t-test."
+    )
+    if several:
+        test = "paired t-test" if cohort.subject_of else "Student's t-test"
+        test = f"analysis of covariance with {', '.join(cohort.covariates)}" if cohort.covariates else test
+        sentences.append(f"Long brackets: whether the groups differ in that, by {test}.")
+    family = [f"the {len(cohort.chosen)} chosen measures"] if len(cohort.chosen) > 1 else []
+    family += ["the number of long brackets"] if cohort.chosen and len(shown[0].rows) > 2 else []
+    holm = f"The p values have Holm's correction for {' and '.join(family)}."
+    sentences.append(holm if family else "No p is corrected for multiple tests.")
+    return printable(" ".join(sentences))
+
+
+def _draw_panel(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, for_files: bool) -> None:
+    measure, (first, second, change) = panel.rows[0].measure, panel.variables
+    values = np.where(np.isfinite([first.tested, second.tested]), [first.values, second.values], np.nan)
     centre = None
-    if measure.unit == "rad":
+    if first.is_angle:
         values = unrolled(values.ravel()).reshape(values.shape)
         centre = float(known(values).mean())
     title = f"{measure.topic[:1].upper()}{measure.topic[1:]}: {measure.label}"
-    # The longest titles fit half the page only in smaller type.
-    axes.set_title(title, size=8 if len(title) <= 40 else 7)
+    width_mm = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi * MM_PER_INCH
+    axes.set_title(title, size=min(8, 4.3 * width_mm / len(title)))
     axes.set_ylabel(measure.unit)
     axes.set_xlabel("Group", visible=False)
-    for place, row in enumerate(rows):
-        _draw_tests(axes, cohort, place, values, for_files)
-        _draw_means(axes, cohort, place, row, centre)
-        if surrogates:
-            _draw_surrogates(axes, cohort, place, surrogates[place])
-    room = LETTERS_ACROSS // len(cohort.sets)
-    names = [printable(group.name) for group in cohort.sets]
-    axes.set_xticks(range(len(names)), [n if len(n) <= room else f"{n[: room - 1]}…" for n in names])
-    axes.set_xlim(-0.6, len(names) - 0.4)
-    axes.margins(y=0.12)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.grid(visible=False)
+    labels = []
+    for place, row in enumerate(panel.rows):
+        pairs = row.group.tests[np.isfinite(change.tested[row.group.tests])]
+        tests = pairs if len(pairs) else row.group.tests
+        _draw_tests(
+            axes, row.group, place, {cohort.names[test]: values[:, test] for test in tests}, for_files
+        )
+        for name, side in zip(cohort.compared.names, SIDES, strict=True):
+            _draw_mean(axes, cohort, f"{row.group.name}: {name}", place, side, row.described[name], centre)
+            if panel.surrogates and (mean := panel.surrogates[place].described[name].spread.mean) is not None:
+                x = place + side[0] + math.copysign(BESIDE, side[0])
+                label = f"{row.group.name}: {name}, surrogates' mean"
+                axes.hlines(mean, x - 0.04, x + 0.04, colors=TEXT, lw=0.8, label=label, zorder=4)
+        name = printable(row.group.name)
+        room = max(8, int(0.62 * width_mm / len(panel.rows)))
+        n = max(row.described[each].spread.n for each in cohort.compared.names)
+        labels.append(f"{name if len(name) <= room else name[: room - 1] + '…'}\nn = {n}")
+    if len(labels) == 1:
+        titles = [printable(stretch_title(cohort, name))[:16] for name in cohort.compared.names]
+        axes.set_xticks([side[0] + math.copysign(BESIDE, side[0]) for side in SIDES], titles, color=TEXT)
+        group = labels[0].replace("\n", ", ") if cohort.question.by else labels[0].partition("\n")[2]
+        axes.annotate(
+            group, (0.5, 0), (0, -13), "axes fraction", "offset points", ha="center", va="top", size=7
+        )
+    else:
+        axes.set_xticks(range(len(labels)), labels, color=TEXT)
+    axes.tick_params(axis="x", length=0)
+    axes.set_xlim(-0.5, len(labels) - 0.5)
+    _scale(axes, is_power(measure), height_mm / DATA_MM)
+    _draw_brackets(axes, cohort, panel, height_mm, narrow=width_mm / len(panel.rows) < 27)
 
 
-def _draw_tests(axes: Axes, cohort: Cohort, place: int, values: Floats, for_files: bool) -> None:
+def _scale(axes: Axes, logarithmic: bool, headroom: float) -> None:
+    """The axis is drawn beside the data only, and leaves the top of the panel to the brackets."""
+    axes.set_yscale("log" if logarithmic else "linear")
+    axes.margins(y=0.06)
+    low, high = axes.get_ylim()
+    if logarithmic:
+        steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else None
+        locator = LogLocator(subs=steps) if steps else MaxNLocator(4)
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    axes.set_yticks([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
+    axes.set_ylim(low, low * (high / low) ** headroom if logarithmic else low + (high - low) * headroom)
+    axes.spines["left"].set_bounds(low, high)
+    axes.yaxis.label.set_y(0.5 / headroom)
+
+
+def _draw_tests(axes: Axes, group: Group, place: int, tests: dict[str, Floats], for_files: bool) -> None:
     """A file's data name each test. On the page, one broken line for them all is far smaller."""
-    group = cohort.sets[place]
     places = [*(place + offset for offset, _, _ in SIDES), np.nan]
-    lines = {
-        f"{group.name}: test {cohort.names[test]}": np.r_[values[:, test], np.nan] for test in group.tests
-    }
+    lines = {f"{group.name}: test {name}": np.r_[values, np.nan] for name, values in tests.items()}
     if not for_files:
         lines = {group.name: np.concatenate(list(lines.values()))}
     for label, line in lines.items():
-        axes.plot(np.resize(places, len(line)), line, ".-", c=SINGLE_TEST, lw=0.4, ms=1.6, label=label)
+        axes.plot(np.resize(places, len(line)), line, ".-", c=SINGLE_TEST, lw=0.4, ms=2, label=label)
 
 
-def _draw_means(axes: Axes, cohort: Cohort, place: int, row: PhaseRow, centre: float | None) -> None:
+def _draw_mean(
+    axes: Axes,
+    cohort: Cohort,
+    label: str,
+    place: int,
+    side: tuple[float, str, str],
+    described: Described,
+    centre: float | None,
+) -> None:
     """A mean angle is drawn within half a turn of `centre`, among its tests."""
-    for name, (offset, marker, colour) in zip(cohort.compared, SIDES, strict=True):
-        found = row.described[name].spread
-        if (mean := found.mean) is None:
-            continue
-        if centre is not None:
-            mean = centre + float(wrapped(np.array(mean - centre)))
-        x, label = place + offset, f"{row.group.name}: {name}, mean"
-        axes.plot(x, mean, marker, c=colour, ms=3.8, zorder=3, label=label)
-        if (reach := plus_minus(cohort, found)) is not None:
-            ends = mean - reach, mean + reach
-            axes.plot((x, x), ends, "_-", c=colour, ms=4, zorder=3, label=f"{label} ± {cohort.error_name}")
-    if (p := row.comparison.p) is not None and p < SIGNIFICANT_P:
-        axes.text(place, 1, "*", transform=axes.get_xaxis_transform(), ha="center", va="top", size=11)
+    found, (offset, marker, colour) = described.logs or described.spread, side
+    if (mean := found.mean) is None:
+        return
+    if centre is not None:
+        mean = centre + float(wrapped(np.array(mean - centre)))
+    reach = plus_minus(cohort, found)
+    heights = np.array([mean] if reach is None else [mean, mean - reach, mean + reach])
+    middle, *ends = np.exp(heights) if described.logs else heights
+    x = place + offset + math.copysign(BESIDE, offset)
+    label, sign = (f"{label}, geometric mean", "×/÷") if described.logs else (f"{label}, mean", "±")
+    axes.plot(x, middle, marker, c=colour, ms=4, zorder=3, label=label)
+    if ends:
+        axes.plot((x, x), ends, "_-", c=colour, ms=4, zorder=3, label=f"{label} {sign} {error_name(cohort)}")
 
 
-def _draw_surrogates(axes: Axes, cohort: Cohort, place: int, row: PhaseRow) -> None:
-    for name, (offset, _, _) in zip(cohort.compared, SIDES, strict=True):
-        found = row.described[name].spread
-        if (mean := found.mean) is None:
-            continue
-        left, right = place + offset - 0.13, place + offset + 0.13
-        label = f"{row.group.name}: {name}, surrogates' mean"
-        axes.hlines(mean, left, right, colors=TEXT, lw=0.8, label=label)
-        if (reach := plus_minus(cohort, found)) is not None:
-            label += f" ± {cohort.error_name}"
-            axes.hlines([mean - reach, mean + reach], left, right, colors=TEXT, ls="--", label=label, lw=0.5)
+def _draw_brackets(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, *, narrow: bool) -> None:
+    def bracket(left: float, right: float, at_mm: float, text: str) -> None:
+        top, foot, across = at_mm / height_mm, (at_mm - 0.8) / height_mm, axes.get_xaxis_transform()
+        axes.plot((left, left, right, right), (foot, top, top, foot), c=TEXT, lw=0.5, transform=across)
+        middle = (left + right) / 2
+        axes.text(middle, top + 0.5 / height_mm, text, transform=across, ha="center", va="bottom", size=6.5)
+
+    for place, row in enumerate(panel.rows):
+        if p := _p_label(row.comparison):
+            effect, interval = effect_texts(row.measure, row.comparison)
+            text = f"{effect}\n{p}" if narrow else f"{effect} ({interval})\n{p}"
+            bracket(place + SIDES[0][0] - BESIDE, place + SIDES[1][0] + BESIDE, DATA_MM + 1, text)
+    between = [row for row in cohort.group_rows if row.variable is panel.variables[2] and len(panel.rows) > 1]
+    for place, contrast in enumerate(between[0].contrasts if between else (), 1):
+        if p := _p_label(contrast.adjusted if cohort.covariates else contrast.comparison):
+            bracket(0, place, DATA_MM + WITHIN_MM + BETWEEN_MM * (place - 1) + 0.5, p)
 
 
-def _legend(figure: Figure, cohort: Cohort, *, surrogates: bool) -> None:
-    keys = {
-        f"{printable(stretch_title(name))[:20]}, mean ± {cohort.error_name}": Line2D(
-            [], [], marker=marker, c=colour, ms=3.8, ls=""
-        )
-        for name, (_, marker, colour) in zip(cohort.compared, SIDES, strict=True)
-    }
-    keys["One test"] = Line2D([], [], c=SINGLE_TEST, lw=0.6)
-    if surrogates:
-        keys["Surrogates"] = Line2D([], [], c=TEXT, lw=0.8)
-    figure.legend(list(keys.values()), list(keys), loc="lower center", ncols=len(keys), borderaxespad=0.1)
+def _p_label(tested: Comparison) -> str:
+    if (p := tested.p if tested.holm_p is None else tested.holm_p) is None:
+        return ""
+    return f"p = {p_text(p)}".replace("= <", "< ")
 
 
-def regression_figure(regression: Regression | None, for_files: bool) -> Figure | None:
-    if regression is None or not regression.model.terms:
+def _regression_figure(cohort: Cohort, for_files: bool) -> Figure | None:
+    regression = cohort.regression
+    if regression is None or not regression.model.terms or not regression.model.fit:
         return None
     # A page stretches a figure to its own width, so there it has an empty half.
     figure, ((axes, *spare),) = panels([50], 1, width_mm=WIDTH_MM / 2) if for_files else panels([50], 2)
     for empty in spare:
         empty.remove()
+    label = f"One test (n = {regression.model.fit.n})"
     axes.plot(
-        regression.fitted, regression.observed, "o", c=COLOURS["rest"], ms=3, alpha=0.7, mew=0, label="tests"
+        regression.fitted, regression.observed, "o", c=COLOURS["rest"], ms=3, alpha=0.7, mew=0, label=label
     )
     middle = float(np.nanmean(regression.observed))
-    axes.axline((middle, middle), slope=1, c=GREY, lw=0.6)
+    axes.axline((middle, middle), slope=1, c=GREY, lw=0.6, label="Identity")
     axes.set(xlabel="Fitted", ylabel="Observed")
-    axes.set_title(printable(regression.target))
+    axes.set_title(printable(term_title(cohort, regression.target)))
+    axes.legend()
     return figure

@@ -1,19 +1,21 @@
 """The cohort's results as the page's tables."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 
-from core.cohort.comparisons import Contrast, Described, GroupRow, PhaseRow, Share, ShareRow
+from core.cohort.cohort import Cohort
+from core.cohort.comparisons import Contrast, Described, Group, GroupRow, PhaseRow, Share, ShareRow
 from core.cohort.regression import SCREEN_P, Model
 from core.cohort.statistics import SIGNIFICANT_P, Comparison, Spread
+from core.cohort.variables import is_bookkeeping, is_power
 from core.events import PHASES
 from core.measures.catalogue import Measure
 from monitor.document.measures import decimals, spelt
 from monitor.document.tables import Cell, Footnotes, Row, Table
-from monitor.views.cohort.cohort import Cohort
 
-# Beside the reference, as many groups as fit across the page.
-GROUPS_ACROSS = 4
+# As many sets of tests as fit across the page.
+SETS_ACROSS = 6
 MOST_SCREENED = 20
 
 
@@ -22,130 +24,161 @@ def p_text(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{min(p, 0.049) if p < SIGNIFICANT_P else p:.3f}"
 
 
-def _p_cell(p: float | None, reason: str, notes: Footnotes) -> Cell:
-    return notes.unknown(reason) if p is None else Cell(p_text(p), strong=p < SIGNIFICANT_P)
-
-
-def stretch_title(name: str) -> str:
+def stretch_title(cohort: Cohort, name: str) -> str:
     """An episode keeps the spelling by which it is asked for."""
-    return name.capitalize() if name in PHASES else name
+    return name.replace("_", " ").capitalize() if name in (*PHASES, *cohort.compared.kinds) else name
+
+
+def error_name(cohort: Cohort) -> str:
+    """What follows ± on the page and in the figures."""
+    return "SEM" if cohort.question.sem else "SD"
 
 
 def plus_minus(cohort: Cohort, found: Spread) -> float | None:
-    return found.sem if cohort.flags.sem else found.sd
+    return found.sem if cohort.question.sem else found.sd
 
 
-def _places(cohort: Cohort, described: Sequence[Described]) -> int:
-    places = decimals(part for found in described for part in found.spread[1:])
+def distinct_sets(cohort: Cohort) -> list[Group]:
+    """A group that holds every test would only repeat the set of all."""
+    return cohort.sets[:1] if [len(g.tests) for g in cohort.groups] == [len(cohort.names)] else cohort.sets
+
+
+def effect_texts(measure: Measure, tested: Comparison) -> tuple[str, str]:
+    """Gives an effect and its interval, each empty if it is unknown."""
+    if tested.effect is None:
+        return "", ""
+    ratio = is_power(measure)
+    ends = [end for end in (tested.low, tested.high) if end is not None]
+    # The digits go as far as the interval can tell them apart, and show which side of no effect it ends on.
+    size = min(*ends, 5) if ratio and ends else (ends[1] - ends[0]) / 2 if ends else abs(tested.effect)
+    places = max(2 if ratio else 0, 1 - math.floor(math.log10(max(size, 1e-4) if size else 10)))
+    places += any(round(end, places) == (1 if ratio else 0) for end in ends)
+    effect = f"×{spelt(tested.effect, places)}" if ratio else spelt(tested.effect, places, signed=True)
+    return effect, " to ".join(spelt(end, places) for end in ends)
+
+
+def _effect_cell(measure: Measure, tested: Comparison) -> Cell:
+    effect, interval = effect_texts(measure, tested)
+    return Cell(effect, detail=interval)
+
+
+def _p_cell(p: float | None, holm_p: float | None, reason: str, notes: Footnotes) -> Cell:
+    if p is None:
+        return notes.unknown(reason)
+    detail = "" if holm_p is None else f"Holm {p_text(holm_p)}"
+    return Cell(p_text(p), detail=detail, strong=(p if holm_p is None else holm_p) < SIGNIFICANT_P)
+
+
+def _test_cells(measure: Measure, tested: Comparison, notes: Footnotes) -> tuple[Cell, ...]:
+    if is_bookkeeping(measure):
+        return (Cell(),) * 3
+    return (
+        _effect_cell(measure, tested),
+        _p_cell(tested.p, tested.holm_p, tested.reason, notes),
+        _p_cell(tested.rank_p, tested.rank_holm_p, tested.reason, notes),
+    )
+
+
+def _spread_cells(
+    cohort: Cohort,
+    measure: Measure,
+    described: Sequence[Described],
+    notes: Footnotes,
+    *,
+    of_change: bool = False,
+) -> list[Cell]:
+    """Each has its mean above its median and quartiles. All have the same decimal places."""
+    shown = [_shown(found, of_change) for found in described]
+    places = decimals(part for found in shown for part in (found.mean, found.q3))
     # A standard error is often under one unit of the mean's last digit.
-    return places + cohort.flags.sem
+    places = 0 if is_bookkeeping(measure) else places + (cohort.question.sem or _is_narrow(shown, places))
+    cells = []
+    for found, (_, mean, _, median, q1, q3) in zip(described, shown, strict=True):
+        reach = plus_minus(cohort, found.logs or found.spread)
+        if mean is None or reach is None:
+            cell = notes.unknown(found.reason or "a power of zero has no logarithm")
+            cells.append(cell if mean is None else cell._replace(text=spelt(mean, places)))
+            continue
+        error = f"×/÷ {math.exp(reach):.2f}" if found.logs else f"± {spelt(reach, places)}"
+        quartiles = [spelt(each, places) for each in (median, q1, q3) if each is not None]
+        cells.append(
+            Cell(
+                f"{spelt(mean, places)} {error}", detail="{} [{}, {}]".format(*quartiles) if quartiles else ""
+            )
+        )
+    return cells
 
 
-def _spread_cell(
-    cohort: Cohort, found: Described, places: int, notes: Footnotes, *, signed: bool = False
-) -> Cell:
-    mean, sd = found.spread.mean, plus_minus(cohort, found.spread)
-    if mean is None:
-        return notes.unknown(found.reason)
-    if sd is None:
-        return notes.unknown(found.reason)._replace(text=spelt(mean, places, signed=signed))
-    return Cell(f"{spelt(mean, places, signed=signed)} ± {spelt(sd, places)}")
+def _is_narrow(spreads: Sequence[Spread], places: int) -> bool:
+    return any(found.sd and found.sd < 2 * 10.0**-places for found in spreads)
 
 
-def _by_topic(columns: list[str], rows: Iterable[tuple[Measure, tuple[Cell, ...]]]) -> Table:
+def _shown(found: Described, of_change: bool) -> Spread:
+    """A power has its geometric mean, and a power's change is a ratio throughout."""
+    if found.logs is None:
+        return found.spread
+    if not of_change:
+        return found.spread._replace(mean=found.geometric_mean)
+    return Spread(found.logs.n, *(None if each is None else math.exp(each) for each in found.logs[1:]))
+
+
+def _by_topic(columns: list[str], rows: Iterable[tuple[Measure, Iterable[Cell]]]) -> Table:
     table = Table(columns)
     for topic, members in itertools.groupby(rows, lambda row: row[0].topic):
         table.rows += [
             Row(topic[:1].upper() + topic[1:]),
-            *(Row(measure.label, cells, measure.unit) for measure, cells in members),
+            *(Row(measure.label, tuple(cells), measure.unit) for measure, cells in members),
         ]
     return table
 
 
 def phase_table(cohort: Cohort, rows: Sequence[PhaseRow], notes: Footnotes) -> Table:
-    def cells(row: PhaseRow) -> tuple[Cell, ...]:
-        three = list(row.described.values())[:3]
-        places, tested = _places(cohort, three), row.comparison
-        return (
-            *(_spread_cell(cohort, found, places, notes, signed=found is three[2]) for found in three),
-            _pairs_cell(row, three[2].spread.n),
-            *(_p_cell(p, tested.reason, notes) for p in (tested.p, tested.rank_p)),
+    def cells(row: PhaseRow) -> Iterable[Cell]:
+        yield from _spread_cells(
+            cohort, row.measure, [row.described[n] for n in cohort.compared.names], notes
         )
+        pairs = row.described[cohort.compared.change].spread.n
+        counts = [found.spread.n for found in row.unpaired.values()]
+        yield Cell(str(pairs), detail="" if max(counts) == pairs else "of {} and {}".format(*counts))
+        yield from _test_cells(row.measure, row.comparison, notes)
 
-    columns = [*map(stretch_title, cohort.compared), "Change", "Pairs", "p, t-test", "p, Wilcoxon"]
+    columns = [stretch_title(cohort, name) for name in cohort.compared.names]
+    columns += ["Pairs", "Change, 95% CI", "p, t-test", "p, Wilcoxon"]
     return _by_topic(columns, ((row.measure, cells(row)) for row in rows))
 
 
-def _pairs_cell(row: PhaseRow, pairs: int) -> Cell:
-    counts = [found.spread.n for found in row.unpaired.values()]
-    return Cell(str(pairs), detail="" if max(counts) == pairs else "of {} and {}".format(*counts))
-
-
 def group_tables(cohort: Cohort, rows: Sequence[GroupRow], notes: Footnotes) -> list[Table]:
-    if not rows:
-        return []
-    if len(cohort.groups) == 2:
-        return [_two_groups(cohort, rows, notes)]
-    starts = range(1, max(len(cohort.groups), 2), GROUPS_ACROSS)
-    return [
-        _many_groups(cohort, rows, range(len(cohort.groups))[at : at + GROUPS_ACROSS], notes) for at in starts
-    ]
+    """A table for each group against the reference, and with more than two, one for all at once."""
+    tables = [_contrast_table(cohort, rows, number, notes) for number in range(1, len(cohort.groups))]
+    if len(cohort.groups) == 1:
+        cells = (
+            (r.variable.measure, _spread_cells(cohort, r.variable.measure, r.described, notes)) for r in rows
+        )
+        tables = [_by_topic([cohort.groups[0].name], cells)]
+    if len(cohort.groups) > 2 and not cohort.subject_of:
+        tested = ((r.variable.measure, _test_cells(r.variable.measure, r.overall, notes)[1:]) for r in rows)
+        tables.insert(0, _by_topic(["All groups: p, analysis of variance", "p, Kruskal-Wallis"], tested))
+    return tables if rows else []
 
 
-def _two_groups(cohort: Cohort, rows: Sequence[GroupRow], notes: Footnotes) -> Table:
-    def cells(row: GroupRow) -> tuple[Cell, ...]:
-        places, (contrast,) = _places(cohort, row.described), row.contrasts
-        tested, adjusted = contrast.comparison, contrast.adjusted
-        counts = [*(found.spread.n for found in row.unpaired), *([] if contrast.n is None else [contrast.n])]
-        found = [
-            *(_spread_cell(cohort, found, places, notes) for found in row.described),
-            Cell("" if contrast.difference is None else spelt(contrast.difference, places, signed=True)),
-            Cell(", ".join(map(str, counts))),
-            *(_p_cell(p, tested.reason, notes) for p in (tested.p, tested.rank_p)),
-        ]
+def _contrast_table(cohort: Cohort, rows: Sequence[GroupRow], number: int, notes: Footnotes) -> Table:
+    def cells(row: GroupRow, contrast: Contrast) -> Iterable[Cell]:
+        measure, both = row.variable.measure, [contrast.reference or row.described[0], row.described[number]]
+        of_change = row.variable.phase == cohort.compared.change
+        yield from _spread_cells(cohort, measure, both, notes, of_change=of_change)
+        counts = [found.spread.n for found in both]
+        yield Cell(str(contrast.comparison.n) if cohort.subject_of else ", ".join(map(str, counts)))
+        yield from _test_cells(measure, contrast.comparison, notes)
         if cohort.covariates:
-            found.append(
-                Cell("" if adjusted.difference is None else spelt(adjusted.difference, places, signed=True))
+            adjusted = contrast.adjusted._replace(
+                reason=contrast.adjusted.reason or "it is itself a covariate"
             )
-            found.append(_p_cell(adjusted.p, adjusted.reason or "it is itself a covariate", notes))
-        return tuple(found)
+            yield from _test_cells(measure, adjusted, notes)[:2]
 
-    columns = [*(group.name for group in cohort.groups), "Difference", "n of each", "p, t-test"]
-    columns.append("p, Wilcoxon" if cohort.subject_of else "p, rank test")
-    columns += ["Adjusted", "p, adjusted"] if cohort.covariates else []
-    return _by_topic(columns, ((row.variable.measure, cells(row)) for row in rows))
-
-
-def _many_groups(cohort: Cohort, rows: Sequence[GroupRow], others: Sequence[int], notes: Footnotes) -> Table:
-    overall = len(cohort.groups) > 2 and not cohort.subject_of
-
-    def cells(row: GroupRow) -> tuple[Cell, ...]:
-        found = []
-        for number in (0, *others):
-            cell = _spread_cell(cohort, row.described[number], _places(cohort, row.described), notes)
-            cell = cell._replace(detail=f"n {row.described[number].spread.n}")
-            found.append(_with_contrast(cell, row.contrasts[number - 1], notes) if number else cell)
-        return (*found, _overall_cell(row.overall, notes)) if overall else tuple(found)
-
-    columns = [cohort.groups[number].name for number in (0, *others)] + ["p, all groups"] * overall
-    return _by_topic(columns, ((row.variable.measure, cells(row)) for row in rows))
-
-
-def _with_contrast(cell: Cell, contrast: Contrast, notes: Footnotes) -> Cell:
-    p, rank_p, reason = contrast.comparison
-    if p is None or rank_p is None:
-        return cell._replace(note=cell.note or notes.unknown(reason).note)
-    detail = f"{cell.detail}; {p_text(p)}, {p_text(rank_p)}"
-    if contrast.adjusted.p is not None:
-        detail += f"; adj. {p_text(contrast.adjusted.p)}"
-    elif contrast.adjusted.reason:
-        cell = cell._replace(note=notes.unknown(contrast.adjusted.reason).note)
-    return cell._replace(detail=detail, strong=p < SIGNIFICANT_P)
-
-
-def _overall_cell(overall: Comparison, notes: Footnotes) -> Cell:
-    cell = _p_cell(overall.p, overall.reason, notes)
-    return cell if overall.rank_p is None else cell._replace(detail=p_text(overall.rank_p))
+    columns = [cohort.groups[0].name, cohort.groups[number].name, "Pairs" if cohort.subject_of else "n"]
+    columns += ["Effect, 95% CI", "p, t-test", "p, Wilcoxon" if cohort.subject_of else "p, Mann-Whitney"]
+    columns += ["Effect with covariates", "p with covariates"] if cohort.covariates else []
+    return _by_topic(columns, ((r.variable.measure, cells(r, r.contrasts[number - 1])) for r in rows))
 
 
 def _share_cell(share: Share, notes: Footnotes) -> Cell:
@@ -164,10 +197,10 @@ def share_tables(
     by_label = {name: parts for name, parts in by_label.items() if any(s.n for p in parts for s in p.shares)}
     if not by_label:
         return []
-    phases = [stretch_title(part.category.phase) for part in next(iter(by_label.values()))]
-    tables = []
-    for start in range(0, len(cohort.sets), GROUPS_ACROSS + 2):
-        sets = range(len(cohort.sets))[start : start + GROUPS_ACROSS + 2]
+    phases = [stretch_title(cohort, part.category.phase) for part in next(iter(by_label.values()))]
+    tables, numbers = [], range(len(distinct_sets(cohort)))
+    for start in numbers[::SETS_ACROSS]:
+        sets = numbers[start : start + SETS_ACROSS]
         names = [cohort.sets[number].name for number in sets]
         table = Table(phases * len(names), spans=names) if len(phases) > 1 else Table(names)
         for name, parts in by_label.items():
@@ -176,7 +209,7 @@ def share_tables(
     return tables
 
 
-def screening_table(model: Model, notes: Footnotes) -> Table:
+def screening_table(cohort: Cohort, model: Model, notes: Footnotes) -> Table:
     passed = [
         (p, name, n, r)
         for name, (n, r, p, _) in model.screening.items()
@@ -187,16 +220,21 @@ def screening_table(model: Model, notes: Footnotes) -> Table:
         sparse = (
             notes.unknown("it is unknown in too many tests to go on").note if name in model.too_sparse else ""
         )
-        table.rows.append(Row(name, (Cell(str(n), sparse), Cell(spelt(r, 2)), Cell(p_text(p)))))
+        cells = Cell(str(n), sparse), Cell(spelt(r, 2)), Cell(p_text(p))
+        table.rows.append(Row(term_title(cohort, name), cells))
     return table
 
 
-def model_table(model: Model) -> Table:
-    table = Table(["Coefficient", "Standard error", "p"])
+def model_table(cohort: Cohort, model: Model) -> Table:
+    table = Table(["Coefficient", "95% CI", "Standard error", "p"])
     if fit := model.fit:
-        for name, *numbers, p in zip(
-            ["Intercept", *model.terms], fit.coefficients, fit.errors, fit.p, strict=True
-        ):
-            texts = (f"{number:.4g}".replace("-", "−") for number in numbers)
-            table.rows.append(Row(name, (*map(Cell, texts), Cell(p_text(p)))))
+        numbers = zip(fit.coefficients, *fit.intervals.T, fit.errors, strict=True)
+        for name, row, p in zip(["Intercept", *model.terms], numbers, fit.p, strict=True):
+            coefficient, low, high, error = (f"{number:.4g}".replace("-", "−") for number in row)
+            cells = map(Cell, (coefficient, f"{low} to {high}", error, p_text(p)))
+            table.rows.append(Row(term_title(cohort, name), tuple(cells)))
     return table
+
+
+def term_title(cohort: Cohort, name: str) -> str:
+    return f"ln {name}" if cohort.columns.is_logged(name) else name

@@ -15,8 +15,8 @@ GROUPS = [Group("a", np.arange(8)), Group("b", np.arange(8, 16))]
 def test_the_mean_and_sd_of_angles_are_scipys():
     angles = wrapped(3.0 + SCATTER)
     expected = 16, stats.circmean(angles, np.pi, -np.pi), stats.circstd(angles)
-    assert spread(np.r_[angles, np.nan], circular=True) == pytest.approx(expected)
-    assert spread(np.array([0, np.pi]), circular=True) == (2, None, None)
+    assert spread(np.r_[angles, np.nan], circular=True)[:3] == pytest.approx(expected)
+    assert spread(np.array([0, np.pi]), circular=True)[:3] == (2, None, None)
 
 
 @pytest.mark.parametrize("turn", [0.0, 1.5, 2.9, np.pi, -3.0])
@@ -26,7 +26,9 @@ def test_groups_differ_alike_wherever_on_the_circle_they_lie(turn):
     (contrast,) = compare_groups(variable, GROUPS, None, {"age": np.arange(16.0) % 4}).contrasts
     assert contrast.comparison.p == pytest.approx(stats.ttest_ind(line[:8], line[8:]).pvalue)
     assert contrast.difference == pytest.approx(line[8:].mean() - line[:8].mean(), abs=0.01)
-    assert contrast.adjusted.difference == pytest.approx(line[8:].mean() - line[:8].mean())
+    interval = stats.ttest_ind(line[8:], line[:8]).confidence_interval()
+    assert (contrast.comparison.low, contrast.comparison.high) == pytest.approx(tuple(interval))
+    assert contrast.adjusted.effect == pytest.approx(line[8:].mean() - line[:8].mean())
 
 
 def test_a_change_of_half_a_turn_does_not_cancel():

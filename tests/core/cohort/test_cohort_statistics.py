@@ -1,10 +1,13 @@
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
 from core.cohort.regression import correlate, held_out_r2, least_squares, stepwise
-from core.cohort.statistics import adjusted, paired, spread, unpaired
+from core.cohort.statistics import Comparison, Spread, adjusted, holm, overall, paired, spread, unpaired
 
 # Student's data on two sleeping draughts, and Hald's on the heat of cement: both have textbook results.
 FIRST = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0])
@@ -20,10 +23,24 @@ CEMENT = {
 
 def test_students_data_give_the_textbook_values_and_unknowns_are_left_out():
     first, second = np.r_[FIRST, np.nan], np.r_[SECOND, np.nan]
-    assert spread(first) == pytest.approx((10, 0.75, 1.78901), rel=1e-5)
+    assert spread(first) == pytest.approx((10, 0.75, 1.78901, 0.35, -0.175, 1.7), rel=1e-5)
     # Nine differences are not zero, and all have one sign.
     assert paired(second - first)[:2] == pytest.approx((0.002833, 2 / 2**9), rel=1e-3)
     assert unpaired(first, second)[:2] == pytest.approx((0.07919, 0.06933), rel=1e-3)
+    assert paired(second - first)[2:5] == pytest.approx((1.58, 0.7001, 2.4599), rel=1e-3)
+    assert unpaired(second, first)[2:5] == pytest.approx((1.58, -0.2039, 3.3639), rel=1e-3)
+
+
+def test_mann_whitney_of_nine_against_twelve_is_exact():
+    # Of all the ways to choose 9 ranks of 21, one gives U = 0, one gives 1, and two give 2.
+    low, high = np.r_[np.arange(8.0), 10.5], np.arange(9.0, 21)
+    assert unpaired(low, high).rank_p == pytest.approx(2 * 4 / math.comb(21, 9))
+
+
+def test_holms_correction_steps_down_and_passes_over_what_has_no_p():
+    family = holm([Comparison(0.04, 0.5), Comparison(), Comparison(0.01, 0.6), Comparison(0.03, 0.001)])
+    assert [each.holm_p for each in family] == pytest.approx([0.06, None, 0.03, 0.06])
+    assert [each.rank_holm_p for each in family] == pytest.approx([1.0, None, 1.0, 0.003])
 
 
 @pytest.mark.parametrize("n", [4, 20, 50, 80])
@@ -45,12 +62,12 @@ def test_tied_differences_get_the_exact_p_even_when_subtraction_has_blurred_them
 def test_three_groups_are_compared_by_variance_and_by_rank():
     groups = np.array([[1.0, 2, 3], [4, 5, 6], [7, 8, 9]])
     # F(2, 6) is 27 and H is 7.2, and with two degrees of freedom both tails have closed forms.
-    assert unpaired(*groups)[:2] == pytest.approx(((1 + 27 / 3) ** -3, np.exp(-7.2 / 2)))
+    assert overall(groups)[:2] == pytest.approx(((1 + 27 / 3) ** -3, np.exp(-7.2 / 2)))
 
 
 def test_too_little_gives_a_reason_and_no_number():
-    assert spread(np.array([np.nan])) == (0, None, None)
-    assert spread(np.array([2.0])) == (1, 2.0, None)
+    assert spread(np.array([np.nan])) == Spread(0)
+    assert spread(np.array([2.0])) == (1, 2.0, None, 2.0, 2.0, 2.0)
     for found, cause in (
         (paired(np.array([1.0, 2.0, np.nan])), "fewer than 3"),
         (paired((FIRST + 0.1) - FIRST), "do not vary"),
@@ -78,22 +95,25 @@ def test_adjusting_removes_the_difference_that_age_made(confounded):
     values, groups, age = confounded
     assert unpaired(values[groups[0]], values[groups[1]]).p < 0.001
     older, other = adjusted(values, groups, age[:, None])
-    assert (older.difference, other.difference) == pytest.approx((0, 8), abs=1.5)
+    assert (older.effect, other.effect) == pytest.approx((0, 8), abs=1.5)
     assert other.p < 0.001 and older.p > 0.05 and older.n == 58
 
 
 def test_adjusting_is_statsmodels_analysis_of_covariance(confounded):
-    api = pytest.importorskip("statsmodels.regression.linear_model")
     values, groups, age = confounded
     design = np.column_stack([np.ones(60), *(np.isin(np.arange(60), g) for g in groups[1:]), age])
-    peer = api.OLS(values, design, missing="drop").fit()
+    peer = OLS(values, design, missing="drop").fit()
     found = adjusted(values, groups, age[:, None])
-    assert_allclose([each[:2] for each in found], np.column_stack([peer.params, peer.pvalues])[1:3])
+    assert_allclose(
+        [(e.effect, e.p, e.low, e.high) for e in found],
+        np.column_stack([peer.params, peer.pvalues, peer.conf_int()])[1:3],
+    )
 
 
 def test_adjusting_for_a_constant_is_the_t_test_and_for_the_group_itself_is_refused():
     values, groups = np.r_[FIRST, SECOND], [np.arange(10), np.arange(10, 20)]
-    assert adjusted(values, groups, np.ones((20, 1)))[0][:2] == pytest.approx((1.58, 0.07919), rel=1e-3)
+    (found,) = adjusted(values, groups, np.ones((20, 1)))
+    assert (found.effect, found.p) == pytest.approx((1.58, 0.07919), rel=1e-3)
     (found,) = adjusted(values, groups, np.repeat([[3.0], [5.0]], 10, axis=0))
     assert found.p is None and "go with the groups" in found.reason
 

@@ -83,8 +83,9 @@ def test_the_tables_and_the_page_have_scipys_numbers(folder, capsys):
 
     html = read_page(folder / "out/cohort.html")
     rest, *_, shown_p, _ = html.row("phases", "Mean mmHg")
-    assert (rest, shown_p) == (f"{REST.mean():.0f} ± {REST.std(ddof=1):.0f}", f"{t_p:.3f}")
-    assert "Baroreflex sensitivity. Withheld in atrial fibrillation" in html.text("phases")
+    assert rest.startswith(f"{REST.mean():.0f} ± {REST.std(ddof=1):.0f}") and shown_p == f"{t_p:.3f}"
+    assert rest.endswith("{:.0f} [{:.0f}, {:.0f}]".format(*np.percentile(REST, [50, 25, 75])))
+    assert "Baroreflex sensitivity. Withheld in atrial fibrillation" in html.text("others")
     assert html.section("figures").find(".//svg") is not None
     assert html.outside_references() == []
     assert "SIMULATED" not in html.source
@@ -145,7 +146,8 @@ def test_a_regression_finds_the_measure_that_follows_age_and_is_not_left_over(fo
     assert 0.8 < float(found["held_out_r2"]) < float(found["r2"])
     assert "held out of the whole procedure" in read_page(folder / "out/cohort.html").text("regression")
     assert cohort() == 0
-    assert read_table(folder / "out/regression.csv") == []
+    written = {path.stem for path in folder.glob("out/*.csv")}
+    assert written == {"tests", "long", "phases", "groups", "shares"}
 
 
 def test_names_stay_text_in_spreadsheets_and_on_the_page(folder):
@@ -166,19 +168,88 @@ def test_names_stay_text_in_spreadsheets_and_on_the_page(folder):
 def test_tests_that_are_unlike_the_others_or_have_no_row_are_named(folder, undrawn, capsys):
     for name, hz in (("x1", 1.0), ("x2", 1.0), ("x3", 2.0)):
         write_summary(folder / "in" / name, {}, settings={"variability": {"resample_hz": hz}}, simulated=True)
-    assert cohort() == 0
+    assert cohort("--include", "unlike") == 0
     said, html = capsys.readouterr().err, read_page(folder / "out/cohort.html")
     for notice in ("resample_hz is 1.0 except in x3", "no row for x1, x2, x3", "unknown for x1, x2, x3"):
         assert notice in said and notice in html.source
     assert "PARTLY SIMULATED" in html.source
 
 
-@pytest.mark.parametrize(("rest_beats", "warned"), [(130, True), (290, False)])
-def test_entropies_of_unequal_lengths_are_warned_of(folder, undrawn, capsys, rest_beats, warned):
-    values = {"rest.rr.beats": rest_beats, "tilt.rr.beats": 300, "rest.rr.apen": 1.5, "tilt.rr.apen": 1.7}
+def test_entropies_of_unequal_lengths_are_withheld_if_the_beats_are_not_there(folder, undrawn):
+    values = {"rest.rr.beats": 140, "tilt.rr.beats": 300, "rest.rr.apen": 1.5, "tilt.rr.apen": 1.7}
     write_summary(folder / "one/t", values)
-    assert main(["cohort", "one"]) == 0
-    assert (f"{rest_beats} beats at rest and 300 in tilt" in capsys.readouterr().err) == warned
+    assert main(["cohort", "one", "--out", "out"]) == 0
+    found = row(folder, "phases", measure="rr.apen")
+    assert (found["rest_mean"], found["tilt_mean"]) == ("1.5", "")
+    assert "cannot be had at equal length" in found["note"]
+
+
+def test_a_power_is_tested_as_a_logarithm_and_reported_as_a_ratio(folder, undrawn):
+    powers = np.exp(np.random.default_rng(1).normal((1, 2), 0.8, (N, 2))).round(3)
+    for i, name in enumerate(NAMES):
+        values = {"rest.sap.lf_band_power": powers[i, 0], "tilt.sap.lf_band_power": powers[i, 1]}
+        write_summary(folder / "in" / name, values | {"rest.sap.beats": 200 + i**2, "tilt.sap.beats": 300})
+    assert cohort("--by", "arm", "--adjust", "age") == 0
+    rest, tilt = np.log(powers.T)
+    tested, found = (
+        stats.ttest_rel(tilt, rest),
+        row(folder, "phases", group="all", measure="sap.lf_band_power"),
+    )
+    assert found["scale"] == "ratio"
+    expected = [*np.exp([np.mean(tilt - rest), *tested.confidence_interval()]), tested.pvalue]
+    assert expected == numbers(found, "effect", "ci_low", "ci_high", "t_p")
+    expected = [stats.gmean(powers[:, 1]), powers[:, 1].mean(), *np.quantile(powers[:, 1], [0.25, 0.5, 0.75])]
+    assert expected == numbers(
+        found, *(f"tilt_{n}" for n in ("geometric_mean", "mean", "q1", "median", "q3"))
+    )
+
+    drug, control = (tilt - rest)[::2], (tilt - rest)[1::2]
+    tested = stats.ttest_ind(drug, control)
+    expected = [*np.exp([drug.mean() - control.mean(), *tested.confidence_interval()]), tested.pvalue]
+    found = row(folder, "groups", phase="change", measure="sap.lf_band_power", group="drug")
+    assert expected == numbers(found, "effect", "ci_low", "ci_high", "t_p")
+    design = np.column_stack([np.arange(N) % 2 == 0, AGE, np.ones(N)])
+    assert [np.exp(np.linalg.lstsq(design, tilt - rest)[0][0])] == numbers(found, "adjusted_effect")
+    html = read_page(folder / "out/cohort.html")
+    assert html.row("phases", "LF band power mmHg²")[3].startswith(f"×{np.exp(np.mean(tilt - rest)):.2f}")
+    assert "adjusted for the covariates age" in html.text("groups")
+    assert "no correction for multiple tests" in html.text("groups")
+
+    beats = [row(folder, "phases", group="all", measure="sap.beats")]
+    beats.append(row(folder, "groups", phase="rest", measure="sap.beats", group="drug"))
+    assert [(each["t_p"], each["effect"]) for each in beats] == [("", "")] * 2
+
+
+def test_chosen_measures_get_holms_correction_and_a_figure_with_each_test_once(folder):
+    assert cohort("--by", "arm", "--measures", "sap.mean,SAP.lf_power", "--figures", "figures") == 0
+    means, powers, other = (
+        row(folder, "phases", group="all", measure=name) for name in ("sap.mean", "sap.lf_power", "dap.mean")
+    )
+    # Every LF power is doubled, which leaves no spread to test, so the family is of one.
+    assert (means["t_holm_p"], powers["t_holm_p"], other["t_holm_p"]) == (means["t_p"], "", "")
+    for i, name in enumerate(NAMES):
+        values = {"rest.sap.mean": REST[i], "tilt.sap.mean": TILT[i], "rest.dap.mean": 70}
+        write_summary(folder / "in" / name, values | {"tilt.dap.mean": 70 + LF[i] + 6 * (i % 2)})
+    assert cohort("--by", "arm", "--measures", "sap.mean,dap.mean", "--figures", "figures") == 0
+    within = row(folder, "phases", group="all", measure="dap.mean")
+    between = row(folder, "groups", phase="change", measure="dap.mean", group="drug")
+    for found in (within, between):
+        assert [2 * float(found["t_p"])] == numbers(found, "t_holm_p")
+    assert {path.name for path in folder.glob("figures/[a-z]*")} == {"measures.svg", "measures.csv"}
+    drawn = [each["series"] for each in read_table(folder / "figures/measures.csv")]
+    assert sorted({name[-3:] for name in drawn if ": test " in name}) == NAMES
+    assert sum(": test " in name for name in drawn) == 2 * 2 * N
+    picture = (folder / "figures/measures.svg").read_text("utf-8")
+    for text in (
+        "n = 6",
+        "mean ± SD",
+        "Long brackets",
+        "Holm",
+        p_text(float(between["t_holm_p"])).lstrip("<"),
+    ):
+        assert text in picture
+    assert cohort("--figures", "figures") == 0
+    assert {path.stem for path in folder.glob("figures/[a-z]*")} == {"levels"}
 
 
 def test_one_test_with_no_values_gives_a_page_of_reasons(folder):
@@ -196,6 +267,9 @@ def test_one_test_with_no_values_gives_a_page_of_reasons(folder):
         ("in --by arm", "with --subjects"),
         ("in --by rest.sap.mean", "is a measurement"),
         ("in --regress rest.sap.maen", "Did you mean rest.sap.mean?"),
+        ("in --measures lf_band_power", "Did you mean sap.lf_band_power or dap.lf_band_power"),
+        ("in --measures sap.beats", "is not tested"),
+        ("in --include stael", "Did you mean stale?"),
         ("in --on rest", "--regress"),
         ("in --subjects absent.csv", "absent.csv"),
         ("in --subjects subjects.csv --pair patient", "--pair needs"),
@@ -240,6 +314,6 @@ def test_a_lone_group_is_not_repeated_and_only_what_is_unknown_is_called_so(fold
     values = {"rest.sap.mean": 120, "tilt.sap.mean": 110, "rest.sap.sd": None}
     write_summary(folder / "one/t", values, response_group="B")
     assert main(["cohort", "one"]) == 0
-    text = read_page(folder / "one/cohort/cohort.html").text("phases")
-    assert "All tests, n = 1" in text and "Group B" not in text
-    assert re.search("No test has [^.]*“SD”[^.]* under SAP", text)
+    html = read_page(folder / "one/cohort/cohort.html")
+    assert "All tests, n = 1" in html.text("phases") and "Group B" not in html.text("phases")
+    assert re.search("No test has [^.]*“SD”[^.]* under SAP", html.text("others"))

@@ -1,8 +1,6 @@
 """Episodes, findings, quality and figures, from summaries with chosen numbers."""
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,7 +67,7 @@ def test_two_episodes_are_compared_in_the_tests_that_have_both(folder, capsys):
     ) == [2, 5]
     html = read_page(folder / "out/cohort.html")
     assert html.text("phases").startswith("supine1 against tilt2")
-    assert html.row("phases", "Mean mmHg")[0] == f"{before.mean():.0f} ± {before.std(ddof=1):.0f}"
+    assert html.row("phases", "Mean mmHg")[0].startswith(f"{before.mean():.0f} ± {before.std(ddof=1):.0f}")
 
 
 def test_one_segment_is_set_against_rest_and_never_takes_the_place_of_a_phase(folder, capsys):
@@ -79,13 +77,12 @@ def test_one_segment_is_set_against_rest_and_never_takes_the_place_of_a_phase(fo
     assert "called segment_rest" in capsys.readouterr().err
 
 
-def test_a_test_of_the_release_has_no_episodes_and_is_not_taken_for_checked(folder, capsys):
-    shutil.copytree(Path(__file__).with_name("release_ad7a247") / "af", folder / "in/old")
-    assert cohort("--compare", "late", "--exclude-flagged") == 0
-    said = capsys.readouterr().err
-    assert "no Late in old" in said and "did not check the beats of old" in said
-    test = row(folder, "tests", test="old")
-    assert test["quality.review"] == test["Late.sap.mean"] == test["findings.pattern"] == ""
+def test_results_of_the_first_release_get_one_message(folder, capsys):
+    for name in ("old", "older"):
+        write_summary(folder / "in" / name, {"rest.sap.mean": 120}, version="0.1.0")
+    assert cohort() == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "old, older" in line and "Analyse those tests again" in line
 
 
 def test_a_pattern_is_counted_by_name_and_an_overruled_finding_as_the_physicians(folder):
@@ -151,9 +148,9 @@ def test_tests_that_need_review_are_listed_and_whatever_is_left_out_is_said(fold
 
     (folder / "in/t4/summary.json").write_text("damaged")
     assert cohort("--exclude", "files/T4.edf,t5", "--exclude-flagged") == 0
-    said = "t4 (named in --exclude), t5 (named in --exclude), t0 (needs review)"
-    html = read_page(folder / "out/cohort.html")
-    assert said in capsys.readouterr().out and said in html.text("left-out")
+    printed, html = capsys.readouterr().out, read_page(folder / "out/cohort.html")
+    for said in ("t4 (named in --exclude)", "t5 (named in --exclude)", "t0 (needs review)"):
+        assert said in printed and said in html.text("left-out")
     assert DOUBT in html.text("review")
     assert [each["test"] for each in read_table(folder / "out/left_out.csv")] == ["t4", "t5", "t0"]
     assert {each["test"] for each in read_table(folder / "out/long.csv")} == {"t1", "t2", "t3"}
@@ -168,16 +165,20 @@ def test_the_sem_is_in_the_tables_the_page_and_a_figures_data(folder, monkeypatc
     assert [stats.sem(LATE[::2])] == numbers(
         row(folder, "groups", phase="late", measure="sap.mean", group="A"), "sem"
     )
-    assert read_page(folder / "out/cohort.html").row("phases", "Mean mmHg")[1] == f"{mean:.1f} ± {sem:.1f}"
+    assert (
+        read_page(folder / "out/cohort.html")
+        .row("phases", "Mean mmHg")[1]
+        .startswith(f"{mean:.1f} ± {sem:.1f}")
+    )
     drawn = read_table(folder / "out/levels.csv")
     for series, expected in (
         ("all: late, mean ± SEM", [mean - sem, mean + sem]),
-        ("B: test t1", [REST[1], LATE[1]]),
+        ("all: test t1", [REST[1], LATE[1]]),
     ):
         assert [float(each["y"]) for each in drawn if each["series"] == series] == pytest.approx(
             expected, rel=1e-5
         )
-    assert "late, mean ± SEM" in (folder / "out/levels.svg").read_text("utf-8")
+    assert "mean ± SEM" in (folder / "out/levels.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,201 @@
+"""Decides which tests a cohort counts, and gives the reason for each that it leaves out."""
+
+import difflib
+import json
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
+from itertools import combinations
+from typing import NamedTuple
+
+from core.cohort.duplicates import same_beats
+from core.cohort.stretches import Compared
+from core.cohort.summary import Summary, Test
+from core.errors import InputError
+from core.measures.settings import VariabilitySettings
+from core.timeline.named import parse_stretch
+
+CAUSES = ("duplicate", "stale", "unlike")
+_DEFAULTS = {f"variability.{key}": json.dumps(value) for key, value in asdict(VariabilitySettings()).items()}
+
+
+class Doubt(NamedTuple):
+    # One of CAUSES.
+    cause: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}: {self.text}"
+
+
+class Selection(NamedTuple):
+    """Tests by the names of their folders."""
+
+    kept: dict[str, Test]
+    left_out: dict[str, str]
+    # Those that would have been left out, had the user not asked for them.
+    included: dict[str, str]
+
+
+def select(
+    tests: Mapping[str, Test],
+    compared: Compared,
+    *,
+    include: Collection[str],
+    exclude_flagged: bool,
+    listed: Collection[str],
+) -> Selection:
+    """`include` has tests and causes. `listed` are the tests that the table of subjects has a row for."""
+    selection = Selection(dict(tests), {}, {})
+    kept = selection.kept
+
+    def set_aside(doubts: Mapping[str, Doubt]) -> None:
+        for name, doubt in doubts.items():
+            if name in include or doubt.cause in include:
+                selection.included[name] = str(doubt)
+            else:
+                selection.left_out[name] = str(doubt)
+                del kept[name]
+
+    # Each step sees only what is left, so that a copy never gives way to a test that is then left out.
+    set_aside(_stale(kept))
+    set_aside(_unlike({name: test.summary for name, test in kept.items()}, compared))
+    for name in [name for name, test in kept.items() if exclude_flagged and test.summary.quality.review]:
+        if name not in include:
+            selection.left_out[name] = "needs review"
+            del kept[name]
+    set_aside(_duplicates(kept, listed))
+    return selection
+
+
+def _stale(tests: Mapping[str, Test]) -> dict[str, Doubt]:
+    """A device may save each patient under one name. Once the newest is analysed, the earlier ones stand.
+
+    One that was only an earlier state of the newest is then found as its duplicate.
+    """
+    sources = {name: test.summary.source for name, test in tests.items()}
+    fresh = [sources[name] for name, test in tests.items() if not test.stale]
+    return {
+        name: Doubt("stale", f"{test.stale}, so analyse it again")
+        for name, test in tests.items()
+        if test.stale and not any(_replaces(source, sources[name]) for source in fresh)
+    }
+
+
+def _replaces(new: Mapping[str, object], old: Mapping[str, object]) -> bool:
+    return new.get("location") == old.get("location") and new.get("fingerprint") != old.get("fingerprint")
+
+
+def method(summary: Summary) -> dict[str, str]:
+    """The settings that change what a measure means, each as a config file would have it."""
+    # Results from before there was a setting for it were all made with the plain spline.
+    variability = {"anti_alias": False} | summary.settings.variability
+    values = {f"variability.{key}": value for key, value in variability.items()}
+    values["pulse_detector"] = summary.settings.pulse_detector
+    return {key: json.dumps(value) for key, value in values.items()}
+
+
+def segment_definitions(summaries: Mapping[str, Summary]) -> dict[str, dict[str, str]]:
+    """For each test, what defined each of its named segments. Two spellings of a definition become one."""
+    spellings: dict[object, str] = {}
+    found: dict[str, dict[str, str]] = {}
+    for name, summary in summaries.items():
+        segments = (each.label for each in summary.episodes if each.kind == "segment")
+        found[name] = {label.casefold(): "set in review" for label in segments}
+        for text in summary.settings.segments:
+            label, *times = parse_stretch(text)
+            if label.casefold() in found[name]:
+                found[name][label.casefold()] = spellings.setdefault(
+                    tuple(times), text.partition("=")[2].strip()
+                )
+    return found
+
+
+def _unlike(summaries: Mapping[str, Summary], compared: Compared) -> dict[str, Doubt]:
+    """The tests that were not measured as most were. In a tie, the method nearer the defaults is kept."""
+    methods = {name: method(summary) for name, summary in summaries.items()}
+    doubts = _minority(methods)
+    defined = segment_definitions({name: each for name, each in summaries.items() if name not in doubts})
+    for label in (name.casefold().removeprefix("segment_") for name in compared.names):
+        having = {name: own[label] for name, own in defined.items() if label in own and name not in doubts}
+        doubts |= _minority({name: {f"its segment {label}": text} for name, text in having.items()})
+    return doubts
+
+
+def _minority(traits: Mapping[str, Mapping[str, str]]) -> dict[str, Doubt]:
+    counts = Counter(tuple(sorted(own.items())) for own in traits.values())
+    usual = dict(max(counts, key=lambda own: (counts[own], len(_DEFAULTS.items() & own)), default=()))
+    doubts = {}
+    for name, own in traits.items():
+        differences = [
+            f"{key} is {own[key]}, not {usual[key]}"
+            for key in usual
+            if own.get(key, usual[key]) != usual[key]
+        ]
+        if differences:
+            doubts[name] = Doubt("unlike", f"{' and '.join(differences)} as in the tests that are counted")
+    return doubts
+
+
+def _duplicates(tests: Mapping[str, Test], listed: Collection[str]) -> dict[str, Doubt]:
+    same: set[frozenset[str]] = set()
+    for series in ("rr", "sap"):
+        same |= same_beats({name: t.beats[series].values for name, t in tests.items() if series in t.beats})
+    for key in ("fingerprint", "sha256"):
+        contents = {
+            name: _content(test.summary, key) for name, test in tests.items() if test.summary.source.get(key)
+        }
+        same |= {frozenset((a, b)) for a, b in combinations(contents, 2) if contents[a] == contents[b]}
+
+    def merit(name: str) -> tuple[float, ...]:
+        summary = tests[name].summary
+        lost = (summary.quality.artifact_share or 0) + (summary.quality.missing_share or 0)
+        beats = sum(len(series.values) for series in tests[name].beats.values())
+        return (
+            not tests[name].stale,
+            name in listed,
+            summary.corrections,
+            len(summary.episodes),
+            beats,
+            -lost,
+            -len(name),
+        )
+
+    originals: list[str] = []
+    doubts = {}
+    for name in sorted(tests, key=merit, reverse=True):
+        if original := next((other for other in originals if frozenset((name, other)) in same), None):
+            doubts[name] = Doubt("duplicate", f"it has the same beats as {original}")
+        else:
+            originals.append(name)
+    return doubts
+
+
+def _content(summary: Summary, key: str) -> list[object]:
+    """One file may hold several tests, each in a sheet or in columns of its own."""
+    options = summary.source.get("options")
+    parts = (
+        [options.get(part) for part in ("sheet", "ecg", "bp", "rr", "sap")]
+        if isinstance(options, dict)
+        else []
+    )
+    return [summary.source[key], *parts]
+
+
+def named_tests(asked: Sequence[str], names: Sequence[str], flag: str) -> list[str]:
+    """Finds the tests that a flag names, by folder or by file. A comma parts names unless it is in one."""
+    found = []
+    for text in asked:
+        file = text.strip().replace("\\", "/").rstrip("/").rpartition("/")[2]
+        spellings = (text, file, file.rpartition(".")[0])
+        if text not in names and "," in text and not set(spellings) & set(names):
+            found += named_tests([part for part in text.split(",") if part.strip()], names, flag)
+            continue
+        alike = [each for each in spellings if each in names]
+        alike += [name for each in spellings for name in names if name.casefold() == each.casefold()]
+        if not alike:
+            close = difflib.get_close_matches(text, names, 1)
+            advice = f"Did you mean {close[0]}?" if close else "Give the name of its folder of results."
+            raise InputError(f"{flag} {text} names no test. {advice}")
+        found.append(alike[0])
+    return found
