@@ -173,7 +173,7 @@ def draw_keys(row: Grid, view: View) -> None:
     else:
         # The dialog has the status row, so what must be seen there comes down to this one.
         parts = [(0, _unseen(view)), (1, [(view.message, Colour.STRONG)] if view.message else [])]
-        parts += [(2, key_hint(*hint)) for hint in view.dialog.hints]
+        parts += [(1 if index < 2 else 2, key_hint(*hint)) for index, hint in enumerate(view.dialog.hints)]
         parts += [(rank, key_hint(key, action)) for rank, key, action in _chords(view)]
     row.write(0, 1, fitted(parts, row.width - 1))
 
@@ -189,7 +189,7 @@ def _chords(view: View) -> list[tuple[int, str, str]]:
     hints = [(rank, "^F", "awake" if open_faint(timeline) else "faint")]
     if timeline.spans[-1].phase == "tilt":
         hints.append((rank, "^D", "down"))
-    return [*hints, (rank, "^A", "acknowledge")] if view.bedside.unanswered else hints
+    return [*hints, (2, "^A", "acknowledge")] if view.bedside.unanswered else hints
 
 
 def _hints(view: View) -> list[tuple[int, str, str]]:
