@@ -17,6 +17,8 @@ from core.settings import Settings
 from devices.reading import read_recording
 from tests.support import all_events, only, read_table
 
+ARRESTS = ("pause", "pulseless", "ventricular")
+
 
 def is_right(header, case, start_s, end_s):
     analyzer = Analyzer(Settings(), windows=False)
@@ -31,8 +33,9 @@ def is_right(header, case, start_s, end_s):
     for (from_s, _), until_s in sorted(high.items()):
         if from_s <= reached_s:
             reached_s = max(reached_s, until_s)
-    faint = next(finding for finding in analyzer.account.assess().findings if finding.kind == "faint")
-    return reached_s >= end_s and faint.met is True
+    found = analyzer.account.assess().incidents
+    listed = any(each.kind in ARRESTS and each.start_s < end_s and each.end_s > start_s for each in found)
+    return reached_s >= end_s and listed
 
 
 def table(folder):

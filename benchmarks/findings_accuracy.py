@@ -8,8 +8,8 @@ from benchmarks.real_records import headers, markdown
 from core.alerts.board import PRIORITIES
 from core.analyzer import Analyzer
 from core.events import Alert, Mark
-from core.findings.criteria import PATTERNS
-from core.findings.pattern import REFLEX
+from core.findings.response import REFLEX
+from core.findings.wording.names import PATTERNS
 from core.settings import Settings
 from devices.reading import read_recording
 from tests.support import all_events, only

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from core.beats.table import BeatTable
-from core.corrections import Correction, Exclusion, Overruling, SegmentEdit
+from core.corrections import Correction, Exclusion, Overruling, SegmentEdit, standing_dismissals
 from core.detect.breathing.log import BreathingLog
 from core.events import Phase
 from core.findings.course import Course
-from core.findings.findings import Finding, Test, overall_findings
-from core.findings.outcome import Outcome
-from core.findings.results import OUTCOMES
+from core.findings.incident import Incident
+from core.findings.judgement import Judgement, judge
+from core.findings.outcome import Finding, Outcome
+from core.findings.results import outcome_of
+from core.findings.tilt_test import TiltTest
+from core.findings.wording.findings import findings_of
 from core.measures.segments import Choice, Segment, select_segment
 from core.settings import Settings
 from core.timeline.episode import Episode
-from core.timeline.kinds import KINDS, title
+from core.timeline.kinds import KINDS
 from core.timeline.named import NamedStretch, Time, find_stretch, parse_stretch
 from core.timeline.timeline import Timeline
 
@@ -33,7 +36,9 @@ class Assessment:
 
     # By label, in order of time.
     episodes: dict[str, JudgedEpisode]
-    # Of the whole test, one of every kind.
+    # Everything notable in the test, in order of time.
+    incidents: Sequence[Incident]
+    # Of the whole test, one of every kind, in words.
     findings: list[Finding]
     # The tilt or stand with the faint, or else the longest.
     main_tilt: Episode | None
@@ -41,8 +46,9 @@ class Assessment:
     phases: dict[Phase, Segment]
     # Why a segment that the user named is not among the episodes, by its name.
     absent: dict[str, str]
-    # What it was judged on.
-    test: Test
+    # The findings as typed values, and what they were judged on.
+    judgement: Judgement
+    test: TiltTest
 
 
 class Account:
@@ -63,6 +69,7 @@ class Account:
             (each.start_s, each.end_s) for each in corrections if isinstance(each, Exclusion)
         ]
         self._overrulings = [each for each in corrections if isinstance(each, Overruling)]
+        self._dismissals = standing_dismissals(corrections)
         self._stretches = {each.name: each for each in map(parse_stretch, self.settings.segments)}
         for edit in corrections:
             if isinstance(edit, SegmentEdit):
@@ -75,18 +82,20 @@ class Account:
     def assess(self, timeline: Timeline | None = None) -> Assessment:
         """Cheap enough to ask for every few seconds. `timeline` takes the place of the marks so far."""
         timeline = timeline or self.timeline
-        test = Test(self.course, timeline, self.settings.findings, self.settings.age_years, self._overrulings)
-        outcomes = {each.label: OUTCOMES[each.kind](each, test) for each in timeline.episodes}
-        uprights = sorted(timeline.uprights, key=lambda each: self._rank(each, outcomes[each.label]))
-        findings = overall_findings(test, [(title(each), outcomes[each.label]) for each in uprights])
-        named, absent = self._named(timeline, findings)
+        settings = self.settings
+        test = TiltTest(self.course, timeline, settings.findings, settings.age_years, self._dismissals)
+        judgement = judge(test)
+        outcomes = {each.label: outcome_of(each, test, judgement) for each in timeline.episodes}
+        manoeuvres = [(each, outcomes[each.label]) for each in timeline.episodes if KINDS[each.kind].guide]
+        findings = findings_of(judgement, settings.findings, manoeuvres, self._overrulings)
+        named, absent = self._named(timeline, judgement.faint.time_s if judgement.faint else None)
         episodes = {
             each.label: JudgedEpisode(
                 each, outcomes.get(each.label, Outcome()), self._segment(each, _choice(each), timeline)
             )
             for each in sorted((*timeline.episodes, *named), key=lambda each: each.start_s)
         }
-        main = uprights[0] if uprights else None
+        main = judgement.main_tilt.episode if judgement.main_tilt else None
         around: dict[Phase, Segment] = {
             "rest": episodes[timeline.supine_before(main or timeline.spans[0]).label].segment
         }
@@ -94,21 +103,12 @@ class Account:
             around["tilt"] = episodes[main.label].segment
             if after := timeline.supine_after(main):
                 around["recovery"] = self._segment(after, "first", timeline)
-        return Assessment(episodes, findings, main, around, absent, test)
+        return Assessment(episodes, judgement.incidents, findings, main, around, absent, judgement, test)
 
-    def _rank(self, upright: Episode, outcome: Outcome) -> tuple[int, float]:
-        """A marked faint outranks a presumed one."""
-        faint = next(finding for finding in outcome.findings if finding.kind == "faint")
-        rank = 2 if not faint.met else 1 if faint.numbers["presumed"] else 0
-        return rank, upright.start_s - min(upright.end_s, self.course.now_s)
-
-    def _named(self, timeline: Timeline, findings: list[Finding]) -> tuple[list[Episode], dict[str, str]]:
-        faint_s = next(finding for finding in findings if finding.kind == "faint").numbers.get("time_s")
+    def _named(self, timeline: Timeline, faint_s: float | None) -> tuple[list[Episode], dict[str, str]]:
         found, absent = [], {}
         for stretch in self._stretches.values():
-            span = find_stretch(
-                stretch, timeline, faint_s if isinstance(faint_s, float) else None, self.course.now_s
-            )
+            span = find_stretch(stretch, timeline, faint_s, self.course.now_s)
             if isinstance(span, str):
                 absent[stretch.name] = span
             else:

@@ -210,7 +210,9 @@ class Analyzer:
         return self._update_alerts(fault.time_s)
 
     def _update_alerts(self, time_s: float) -> list[Event]:
-        return [*self._board.update(time_s, self._conditions | self._faults.conditions())]
+        changes = self._board.update(time_s, self._conditions | self._faults.conditions())
+        self.account.course.add_alerts(changes)
+        return [*changes]
 
     def _compute_windows(self, now_s: float) -> list[Event]:
         return [*self._windows.compute(now_s)] if self._windows else []

@@ -81,7 +81,34 @@ class Overruling:
     text: str = ""
 
 
-Correction = BeatEdit | Exclusion | MarkEdit | SegmentEdit | LabelEdit | Overruling
+@dataclass(frozen=True, slots=True)
+class Dismissal:
+    """A physician's word that the incident of this kind in this stretch is an artifact."""
+
+    incident: str
+    start_s: float
+    end_s: float
+    # It takes back the dismissals of that incident.
+    removed: bool = False
+
+    def names(self, kind: str, start_s: float, end_s: float) -> bool:
+        """Whether it means this incident, which later corrections may have moved a little."""
+        return (
+            kind == self.incident and self.start_s - MATCH_S <= (start_s + end_s) / 2 <= self.end_s + MATCH_S
+        )
+
+
+Correction = BeatEdit | Exclusion | MarkEdit | SegmentEdit | LabelEdit | Overruling | Dismissal
+
+
+def standing_dismissals(corrections: Iterable[Correction]) -> list[Dismissal]:
+    """Those that no later one has taken back."""
+    standing: list[Dismissal] = []
+    for edit in corrections:
+        if isinstance(edit, Dismissal):
+            standing = [each for each in standing if not each.names(edit.incident, edit.start_s, edit.end_s)]
+            standing += [] if edit.removed else [edit]
+    return standing
 
 
 def corrected_marks(

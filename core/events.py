@@ -10,7 +10,7 @@ Rhythm = Literal["regular", "af", "unknown"]
 SignalState = Literal["ok", "noisy", "calibrating", "lost"]
 MarkLabel = Literal[
     "tilt", "down", "nitrate", "symptom", "faint", "awake", "baseline", "note",
-    "table_stopped", "usual_symptoms", "arm_cuff",
+    "table_stopped", "usual_symptoms", "arm_cuff", "drug",
     "valsalva", "valsalva_end", "deep_breathing", "deep_breathing_end", "carotid_massage",
 ]  # fmt: skip
 FlowSource = Literal["device", "pulse_contour", "pulse_pressure"]
@@ -293,7 +293,7 @@ class Mark:
     # For `tilt`: how the patient came upright, if it is known, and the table's angle.
     posture: Literal["tilt", "stand"] | None = None
     angle_deg: float | None = None
-    # For `nitrate`, with its unit.
+    # For `nitrate` and `drug`, with its unit.
     dose: str | None = None
     # For `carotid_massage`.
     side: Literal["left", "right"] | None = None
@@ -302,6 +302,8 @@ class Mark:
     # For `arm_cuff`.
     sap_mmhg: float | None = None
     dap_mmhg: float | None = None
+    # For `drug`: its name.
+    drug: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,8 @@ from core.config import configured
 from core.corrections import Correction
 from core.details import chosen_age
 from core.events import PHASES, Alert, Breathing, Channel, Event, LfRatio, Mark, Phase, Vitals, Window
-from core.findings.criteria import Finding
+from core.findings.outcome import Finding
+from core.findings.wording.incidents import incident_entry
 from core.inputs import Beats, Floats, Input, Samples
 from core.measures.breathing import add_breathing
 from core.measures.haemodynamics import FaintMakeUp, Haemodynamics
@@ -246,7 +247,8 @@ class Study:
     @cached_property
     def faint_make_up(self) -> FaintMakeUp | str:
         """A string says why there is none."""
-        return self.haemodynamics.faint(self.assessment.findings)
+        faint = self.assessment.judgement.faint
+        return self.haemodynamics.faint(faint.time_s if faint else None)
 
     @cached_property
     def quality(self) -> BeatQuality:
@@ -291,6 +293,7 @@ class Study:
             "settings": _plain(dataclasses.asdict(self.settings), rounded=False),
             "marks": [mark_row(mark) for mark in self.timeline.marks],
             "findings": _findings(findings),
+            "incidents": [_plain(incident_entry(each)) for each in self.assessment.incidents],
             "response_group": group,
             "phases": {phase: _plain(phases[phase].values) if phase in phases else None for phase in PHASES},
             "notes": notes,

@@ -12,6 +12,7 @@ from core.checked import checked
 from core.corrections import (
     BeatEdit,
     Correction,
+    Dismissal,
     Exclusion,
     LabelEdit,
     MarkEdit,
@@ -35,6 +36,7 @@ _KINDS: dict[str, type[Correction]] = {
     "segment": SegmentEdit,
     "label": LabelEdit,
     "overrule": Overruling,
+    "dismiss": Dismissal,
 }
 
 
@@ -150,7 +152,7 @@ def _decode(entry: dict[str, Any]) -> Correction:
     if entry["kind"] not in _KINDS:
         raise ValueError("an edit of an unknown kind")
     edit = checked(_KINDS[entry["kind"]], entry)
-    if isinstance(edit, Exclusion | SegmentEdit) and edit.end_s < edit.start_s:
+    if isinstance(edit, Exclusion | SegmentEdit | Dismissal) and edit.end_s < edit.start_s:
         raise ValueError("a stretch that ends before it starts")
     return edit
 

@@ -82,7 +82,9 @@ class Patient:
         analyzer = Analyzer(Settings(), windows=False)
         samples = [Samples(channel, 0.0, RATES_HZ[channel], self.waves[channel]) for channel in channels]
         self.events = analyzer.push([*marks, *samples]) + analyzer.finish()
-        self.findings = {finding.kind: finding for finding in analyzer.account.assess().findings}
+        assessment = analyzer.account.assess()
+        self.findings = {finding.kind: finding for finding in assessment.findings}
+        self.incidents = assessment.incidents
         self.alerts = list({(e.kind, e.start_s): e for e in self.events if isinstance(e, Alert)}.values())
         return self
 

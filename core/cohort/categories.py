@@ -7,7 +7,7 @@ from statistics import mode
 from core.cohort.summary import Finding, Stretch, Summary
 from core.cohort.variables import Category, interval_name
 from core.events import SERIES
-from core.findings.overruling import TITLES
+from core.findings.wording.names import TITLES
 from core.measures.catalogue import MeasureValue, SummaryColumn
 
 # The findings that are counted by a word and not by whether they are met, and the key that holds it.

@@ -1,36 +1,23 @@
-"""The test's pressures, rates and pauses, as the findings ask for them."""
+"""The facts that findings are made from: the test's beats, its pauses and its gravest alerts."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 
 from core.beats.plausibility import LowReading
 from core.beats.series import BeatSeries
-from core.beats.table import BeatTable
-from core.events import Pause
-
-if TYPE_CHECKING:
-    from core.moment import Moment
+from core.beats.table import BeatTable, between
+from core.events import Alert, AlertChange, AlertKind, Pause
+from core.inputs import Floats
+from core.moment import Moment
 
 # A pause and an interval that differ by less than this are two measures of the same thing.
 SAME_PAUSE_S = 0.3
 # AF in this share of a stretch swamps what the other beats say of rate and variability.
 AF_SHARE = 0.25
-
-
-class Switch:
-    """When something was turned on and off."""
-
-    def __init__(self) -> None:
-        self._changes_s: list[float] = []
-
-    def set(self, time_s: float, on: bool) -> None:
-        if on != len(self._changes_s) % 2:
-            self._changes_s.append(time_s)
-
-    def time_on_s(self, start_s: float, end_s: float) -> float:
-        return float(np.diff(np.clip([*self._changes_s, end_s], start_s, end_s))[::2].sum())
+# The beats alone cannot show what these alerts saw in the waveforms.
+KEPT_ALERTS = ("ventricular_tachycardia", "ventricular_fibrillation", "pulseless")
 
 
 class Course:
@@ -38,48 +25,75 @@ class Course:
         self.now_s = 0.0
         self.low_reading: LowReading | None = None
         self.beats = beats
-        # No pause is kept that touches a stretch which a reviewer has excluded.
+        # No pause or alert is kept that touches a stretch which a reviewer has excluded.
         self.excluded: Sequence[tuple[float, float]] = ()
         self._pauses: list[Pause] = []
         self._going_on: Pause | None = None
-        self._unseen, self._af = Switch(), Switch()
+        self._alerts: dict[tuple[float, AlertKind], float | None] = {}
 
-    def push(self, moment: "Moment") -> None:
+    def push(self, moment: Moment) -> None:
         self.now_s, self.low_reading = moment.time_s, moment.low_reading
         self._pauses += moment.circulation.ended
         self._going_on = moment.circulation.pause
-        self._unseen.set(moment.time_s, not moment.circulation.seen)
-        for verdict in moment.verdicts:
-            if verdict.rhythm != "unknown":
-                self._af.set(moment.time_s, verdict.rhythm == "af")
+
+    def add_alerts(self, changes: Iterable[Alert | AlertChange]) -> None:
+        for alert in changes:
+            if isinstance(alert, Alert) and alert.kind in KEPT_ALERTS:
+                self._alerts[alert.start_s, alert.kind] = alert.end_s
+
+    def alerts(self, *kinds: AlertKind) -> list[tuple[float, float]]:
+        """The start and end of each alert of these kinds. One that is still on ends now."""
+        spans = (
+            (start_s, self.now_s if end_s is None else end_s)
+            for (start_s, kind), end_s in self._alerts.items()
+            if kind in kinds
+        )
+        return [span for span in spans if not self._is_excluded(*span)]
 
     def pressures(self, series: Literal["sap", "dap"], start_s: float, end_s: float) -> BeatSeries:
-        """Of the `ok` pulses."""
+        """The pressures of the `ok` pulses."""
         return self.beats.clean[series].during(start_s, end_s)
 
     def rates_bpm(self, start_s: float, end_s: float) -> BeatSeries:
         (times_s, intervals_ms), _ = self.beats.heart_intervals(start_s, end_s)
         return BeatSeries(times_s, 60_000 / intervals_ms)
 
-    def pauses(self, start_s: float, end_s: float) -> list[Pause]:
-        """The pauses that overlap a stretch, or else its longest interval. The last may be going on."""
-        pauses = [
+    def heartbeats_s(self, start_s: float, end_s: float) -> Floats:
+        """The times of every complex and pulse that is no artifact, in order."""
+        channels = (between(rows, start_s, end_s) for rows in (self.beats.qrs, self.beats.pulses))
+        return np.sort(np.concatenate([rows["time_s"][rows["label"] != "artifact"] for rows in channels]))
+
+    def is_by_pulses(self, start_s: float, end_s: float) -> bool:
+        """Whether pulses stood in for the ECG in most of a stretch."""
+        by_pulses = self.beats.heart_intervals(start_s, end_s)[1]
+        return bool(2 * by_pulses.sum() > len(by_pulses))
+
+    def pauses(self, start_s: float, end_s: float, over_s: float = 0.0) -> list[Pause]:
+        """Each pause or interval longer than `over_s` in a stretch, in order. The last may be going on."""
+        weighed = [
             pause
             for pause in [*self._pauses, *filter(None, [self._going_on])]
             if pause.end_s > start_s and pause.start_s < end_s
-            if not any(first_s < pause.end_s and pause.start_s < last_s for first_s, last_s in self.excluded)
+            if not self._is_excluded(pause.start_s, pause.end_s)
         ]
         (ends_s, lengths_ms), by_pulses = self.beats.heart_intervals(start_s, end_s)
-        if len(ends_s):
-            longest = int(lengths_ms.argmax())
-            last_s, length_s = float(ends_s[longest]), float(lengths_ms[longest]) / 1000
-            if not any(pause.length_s > length_s - SAME_PAUSE_S for pause in pauses):
-                pauses.append(Pause(last_s - length_s, last_s, pulses_only=bool(by_pulses[longest])))
-        return sorted(pauses, key=lambda pause: pause.start_s)
+        intervals = []
+        for index in np.flatnonzero(lengths_ms > 1000 * over_s):
+            last_s, length_s = float(ends_s[index]), float(lengths_ms[index]) / 1000
+            same = [each for each in weighed if last_s - length_s < (each.start_s + each.end_s) / 2 < last_s]
+            if all(each.length_s <= length_s - SAME_PAUSE_S for each in same):
+                weighed = [each for each in weighed if each not in same]
+                intervals.append(Pause(last_s - length_s, last_s, pulses_only=bool(by_pulses[index])))
+        long = (pause for pause in (*weighed, *intervals) if round(pause.length_s, 6) > over_s)
+        return sorted(long, key=lambda pause: pause.start_s)
 
-    def af_share(self, start_s: float, end_s: float) -> float:
-        return self._af.time_on_s(start_s, end_s) / (end_s - start_s)
+    def in_af(self, start_s: float, end_s: float) -> bool:
+        """Whether enough of a stretch was AF to swamp the rest. The ECG speaks first."""
+        for rows in (self.beats.qrs, self.beats.pulses):
+            rhythms = between(rows, start_s, end_s)["rhythm"]
+            if known := np.sum(rhythms != "unknown"):
+                return bool(np.sum(rhythms == "af") > AF_SHARE * known)
+        return False
 
-    def unseen_s(self, start_s: float, end_s: float) -> float:
-        """For how long no channel could have shown a heartbeat."""
-        return self._unseen.time_on_s(start_s, max(min(end_s, self.now_s), start_s))
+    def _is_excluded(self, start_s: float, end_s: float) -> bool:
+        return any(first_s < end_s and start_s < last_s for first_s, last_s in self.excluded)

@@ -1,167 +1,115 @@
-"""The faint as a finding: its lowest values, or what it rests on that there was none."""
+"""Measures a faint, or a response that may have been one: its lowest values, and what fell first."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from core.beats.circulation import LEAST_PAUSE_S
 from core.beats.series import BeatSeries
-from core.clock import clock
-from core.findings.course import Course
-from core.findings.criteria import Finding, FindingSettings, pause_text, rounded
-from core.findings.fall import TREND_S, fell_first
-from core.findings.spell import AROUND_S, LONGEST_HOLE_S, LOW_FOR_S, Event, Spell, provocations, provoked_by
+from core.findings.fall import FALLEN_SHARE, PRODROME_S, TREND_S, lowest_mean, trend
+from core.findings.falls import AROUND_S, NEAR_SHARE
+from core.findings.incident import HeartPause, Incident, NoPulse, PressureFall
+from core.findings.tilt_test import AFTER_DOWN_S, Period, TiltTest
 
-if TYPE_CHECKING:
-    from core.timeline.timeline import Timeline
-
-# The lowest pressures are means over this long, as the bedside's numbers are.
-SHOWN_S = 3.0
-SYMPTOMS = {True: "usual symptoms reproduced", False: "not the usual symptoms", None: ""}
+# Falls that start within this long of each other started together.
+TOGETHER_S = 3.0
+First = Literal["pressure", "rate", "together"]
 
 
-class Nadir(NamedTuple):
-    time_s: float
-    mmhg: float
+@dataclass(frozen=True, slots=True)
+class Depth:
+    sap_nadir_mmhg: float | None
+    dap_nadir_mmhg: float | None
+    hr_nadir_bpm: float | None
+    longest_pause_s: float | None
+    pulseless_s: float | None
+    fell_first: First | None
 
 
-def faint_finding(spell: Spell, event: Event, *, fell: bool) -> Finding:
-    """Unless pressure or rate `fell`, their ordinary swings are not put in order."""
-    from_s, marked = event.time_s - AROUND_S, event.kind == "marked"
-    sap_nadir, dap_nadir = lowest_systolic(spell, event), _lowest(spell.pressures("dap", from_s, event.end_s))
-    pause, pulseless = spell.longest_pause(event), spell.longest_pause(event, ecg_went_on=True)
-    rates = spell.rates_bpm(from_s, event.end_s).despiked().values
-    rate_nadir = float(rates.min()) if len(rates) else None
-    if pause and pause.length_s > LEAST_PAUSE_S:
-        rate_nadir = min(60 / pause.length_s, rate_nadir or math.inf)
-    prodrome = (
-        spell.prodrome_start_s(event),
-        (event.fall.lowest_s if event.fall else event.time_s) + 2 * TREND_S,
-    )
-    first = fell_first(spell.pressures("sap", *prodrome), spell.rates_bpm(*prodrome)) if fell else None
-    unconscious_s = None if event.awake_s is None else event.awake_s - event.time_s
-    symptoms = spell.usual_symptoms()
+class Held(NamedTuple):
+    """Pressure and rate at a faint mark, which were near their usual level."""
 
-    parts = []
-    if sap_nadir is not None and dap_nadir is not None:
-        parts.append(f"lowest systolic {sap_nadir.mmhg:.0f} and diastolic {dap_nadir.mmhg:.0f} mmHg")
-    if rate_nadir is not None and not spell.asystole(event):
-        parts.append(f"lowest rate {rate_nadir:.0f} bpm")
-    if pause:
-        parts.append(f"longest pause {pause_text(pause)}")
-    if pulseless:
-        parts.append(
-            f"no pulse for {pause_text(replace(pulseless, pulses_only=False))} while the ECG went on"
-        )
-    if first:
-        parts.append("pressure and rate fell together" if first == "together" else f"{first} fell first")
-    opening = [
-        f"{'Faint' if marked else f'Presumed faint ({event.sign})'} at {spell.when(event.time_s)}",
-        "" if unconscious_s is None else f"unconscious for {unconscious_s:.0f} s",
-        SYMPTOMS[symptoms],
+    sap_mmhg: float
+    dap_mmhg: float
+    hr_bpm: float
+
+
+def depth(
+    test: TiltTest, period: Period, incidents: Sequence[Incident], fall: PressureFall | None, time_s: float
+) -> Depth:
+    """The lowest pressures are those of the fall, if there is one, so that a page gives each only once."""
+    span = time_s - AROUND_S, time_s + AROUND_S
+    if fall:
+        sap_mmhg, dap_mmhg = fall.sap_mmhg, fall.dap_mmhg
+    else:
+        sap_mmhg, dap_mmhg = (_lowest(test.pressures(name, *span)) for name in ("sap", "dap"))
+    rates = test.rates_bpm(*span)
+    pauses_s = [each.length_s for each in incidents if isinstance(each, HeartPause)]
+    intervals_s = 60 / rates.values
+    # A longer interval is an incident, and so belongs here only if it is among these.
+    ordinary_s = intervals_s[intervals_s <= test.settings.faint_pause_s].tolist()
+    longest_s = max(pauses_s or ordinary_s, default=None)
+    slowest_bpm = [
+        *rates.despiked().values,
+        *([60 / longest_s] if longest_s and longest_s > LEAST_PAUSE_S else []),
     ]
-    text = "; ".join(filter(None, opening)) + "." + f" Around it: {', '.join(parts)}." * bool(parts)
-    given_s = [each for each in spell.nitrate_s if each <= event.time_s]
-    numbers: dict[str, float | str | bool | None] = {
-        "presumed": not marked,
-        "time_s": rounded(event.time_s),
-        "upright_s": rounded(event.time_s - spell.start_s) if spell.upright else None,
-        "after_nitrate": bool(given_s),
-        "unconscious_s": rounded(unconscious_s),
-        "symptoms_reproduced": symptoms,
-        "sap_nadir_mmhg": rounded(sap_nadir.mmhg) if sap_nadir else None,
-        "dap_nadir_mmhg": rounded(dap_nadir.mmhg) if dap_nadir else None,
-        "hr_nadir_bpm": rounded(rate_nadir),
-        "longest_pause_s": rounded(pause.length_s, 2) if pause else None,
-        "fell_first": first,
-        "pulseless_s": rounded(pulseless.length_s) if pulseless else None,
-        "after_nitrate_s": rounded(event.time_s - given_s[-1]) if given_s else None,
-    }
-    return Finding("faint", True, text, numbers)
+    first = None
+    if fall:
+        prodrome = fall.lowest_s - PRODROME_S, fall.lowest_s + 2 * TREND_S
+        first = _fell_first(period.sap.between(*prodrome), period.rates_bpm.between(*prodrome))
+    return Depth(
+        sap_mmhg if np.isfinite(sap_mmhg) else None,
+        dap_mmhg if np.isfinite(dap_mmhg) else None,
+        float(min(slowest_bpm)) if slowest_bpm else None,
+        longest_s,
+        max((each.length_s for each in incidents if isinstance(each, NoPulse)), default=None),
+        first,
+    )
 
 
-def lowest_systolic(spell: Spell, event: Event) -> Nadir | None:
-    return _lowest(spell.pressures("sap", event.time_s - AROUND_S, event.end_s))
+def _lowest(beats: BeatSeries) -> float:
+    return lowest_mean(beats)[1] if len(beats.values) else np.nan
 
 
-def _lowest(beats: BeatSeries) -> Nadir | None:
-    if not len(beats.values):
+def is_seen(beats: BeatSeries, time_s: float) -> bool:
+    """Whether a series has a trend at a moment."""
+    around = trend(beats.between(time_s - AFTER_DOWN_S, time_s + AFTER_DOWN_S))
+    return bool(len(around.between(time_s - TREND_S / 2, time_s + TREND_S / 2).values))
+
+
+def held(test: TiltTest, period: Period, time_s: float) -> Held | None:
+    """The values at a faint mark with no fall. None unless both were seen, and the heart kept its rate."""
+    rates, moment = period.rates_bpm, (time_s - TREND_S, time_s + TREND_S)
+    usual = rates.between(time_s - 2 * PRODROME_S, time_s).values
+    series = test.pressures("sap", *moment), test.pressures("dap", *moment), rates.between(*moment)
+    if not (len(usual) and is_seen(rates, time_s) and all(len(each.values) for each in series)):
         return None
-    first = beats.times_s.searchsorted(beats.times_s - SHOWN_S, "right")
-    stop = np.arange(len(first)) + 1
-    sums = np.concatenate(([0.0], beats.values.cumsum()))
-    means = ((sums[stop] - sums[first]) / (stop - first)).round(3)
-    return Nadir(float(beats.times_s[means.argmin()]), float(means.min()))
+    # Any heart slows on lying down, which says nothing about the faint.
+    until_s = max(min(time_s + AFTER_DOWN_S, period.end_s), time_s + TREND_S / 2)
+    around = trend(rates.between(time_s - AFTER_DOWN_S, until_s)).values
+    if not len(around) or around.min() < NEAR_SHARE * np.median(usual):
+        return None
+    return Held(*(float(np.median(each.values)) for each in series))
 
 
-def no_faint(spells: Sequence[Spell], aside: str) -> Finding:
-    """Of these spells upright. `aside` tells what happened apart from them."""
-    if not spells:
-        marks = "no tilt mark" if aside else "no tilt mark and no faint mark"
-        return Finding("faint", None, f"Faint not judged: there is {marks}.{aside}")
-    course, settings = spells[0].course, spells[0].settings
-    answers = [answer for spell in spells if (answer := spell.usual_symptoms()) is not None]
-    numbers: dict[str, float | str | bool | None] = {"symptoms_reproduced": answers[-1] if answers else None}
-
-    def unjudged(why: str) -> Finding:
-        return Finding("faint", None, f"Faint not judged{scope}: none marked{why}.{aside}", numbers)
-
-    scope = " from being upright" * bool(aside)
-    if not any(course.pauses(spell.start_s, spell.posture.end_s) for spell in spells):
-        return unjudged(", and no beats while upright")
-    no_pause = f"no {'other ' * bool(aside)}pause over {settings.faint_pause_s:g} s"
-    if (unseen_s := sum(course.unseen_s(spell.start_s, spell.end_s) for spell in spells)) >= 1:
-        no_pause += f" in what was seen ({unseen_s:.0f} s upright were not)"
-    if course.low_reading:
-        return unjudged(f" and {no_pause}, but the pressure is implausible")
-    if not any(len(spell.sap.between(spell.start_s, spell.end_s).values) for spell in spells):
-        return unjudged(f" and {no_pause}, but no pressure upright")
-    if any(_lost_at_the_bottom(spell) for spell in spells):
-        return unjudged(f" and {no_pause}, but the pulse was lost at the bottom of a fall")
-    low = f"systolic never under {settings.faint_systolic_mmhg:g} mmHg for {LOW_FOR_S:g} s"
-    if (missing_s := sum(map(without_pressure_s, spells))) >= LOW_FOR_S:
-        low += f" while it was measured ({missing_s:.0f} s upright had no pressure)"
-    return Finding("faint", False, f"No faint{scope}: none marked, {low}, and {no_pause}.{aside}", numbers)
+def _fell_first(sap: BeatSeries, rates: BeatSeries) -> First | None:
+    pressure_s, rate_s = _fall_start_s(sap), _fall_start_s(rates)
+    if pressure_s is None or rate_s is None or pressure_s == rate_s == np.inf:
+        return None
+    if abs(pressure_s - rate_s) <= TOGETHER_S:
+        return "together"
+    return "pressure" if pressure_s < rate_s else "rate"
 
 
-def without_pressure_s(spell: Spell) -> float:
-    """The time in holes that are long enough to hide a faint."""
-    times_s = spell.course.pressures("sap", spell.start_s, spell.end_s).times_s
-    holes_s = np.diff([spell.start_s, *times_s, spell.end_s])
-    return float(holes_s[holes_s >= LOW_FOR_S].sum())
-
-
-def _lost_at_the_bottom(spell: Spell) -> bool:
-    for event in spell.collapses():
-        end_s = min(event.time_s + LOW_FOR_S, spell.course.now_s)
-        times_s = spell.course.pressures("sap", event.time_s - LOW_FOR_S, end_s).times_s
-        if np.diff([*times_s, end_s]).max(initial=0.0) > LONGEST_HOLE_S:
-            return True
-    return False
-
-
-def apart(
-    course: Course,
-    timeline: "Timeline",
-    settings: FindingSettings,
-    start_s: float = 0.0,
-    end_s: float = math.inf,
-) -> str:
-    """The longest pause and any faint that the posture did not bring on, so that none is denied."""
-    provoked, text = provocations(timeline), ""
-    pauses = [each for each in course.pauses(start_s, end_s) if each.length_s > settings.faint_pause_s]
-    if longest := max(pauses, key=lambda each: each.length_s, default=None):
-        cause = provoked_by(provoked, longest)
-        cause = f"on {cause}" if cause else "with no tilt marked then"
-        text = (
-            f" At {clock(longest.start_s)}, {cause}, there was "
-            f"{'no pulse for' if longest.ecg_went_on else 'a pause of'} {pause_text(longest)}"
-            f"{f', the longest of {len(pauses)}' * (len(pauses) > 1)}."
-        )
-    for mark in timeline.marked("faint"):
-        if start_s <= mark.time_s < end_s and (cause := provoked_by(provoked, mark)):
-            text += f" At {clock(mark.time_s)} a faint was marked on {cause}."
-    return text
+def _fall_start_s(beats: BeatSeries) -> float | None:
+    """When the trend last left the neighbourhood of its peak on the way to its lowest. Infinite if never."""
+    course = trend(beats)
+    if len(course.values) < TREND_S:
+        return None
+    drops = course.values / np.maximum.accumulate(course.values)
+    lowest = int(drops.argmin())
+    if drops[lowest] >= FALLEN_SHARE:
+        return np.inf
+    return float(course.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])

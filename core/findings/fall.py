@@ -22,8 +22,8 @@ HYPOTENSIVE_MMHG = 90.0
 STEADY_S = 45.0
 # A fall quickens if it is this many times as steep as all that went before.
 QUICKER = 2.0
-# Falls that start within this long of each other started together.
-TOGETHER_S = 3.0
+# The lowest pressures are means over this long.
+SHOWN_S = 3.0
 _STEP_S = 5.0
 _BEATS = 5
 
@@ -39,8 +39,12 @@ class Fall(NamedTuple):
     bottom_s: float
 
     @property
+    def is_large(self) -> bool:
+        return self.lowest_mmhg <= COLLAPSE_SHARE * self.level_mmhg
+
+    @property
     def is_collapse(self) -> bool:
-        return self.lowest_mmhg <= min(COLLAPSE_SHARE * self.level_mmhg, HYPOTENSIVE_MMHG)
+        return self.is_large and self.lowest_mmhg <= HYPOTENSIVE_MMHG
 
     def quickens(self, risen_s: float, supine_mmhg: float | None) -> bool:
         if self.start_s - risen_s < STEADY_S:
@@ -77,39 +81,27 @@ def highest_level(beats: BeatSeries, end_s: float) -> float | None:
     return float(np.nanmax(levels)) if np.isfinite(levels).any() else None
 
 
-def collapses(sap: BeatSeries) -> list[Fall]:
-    """Each collapse that lasted for the length of a trend, in order of time."""
+def large_falls(sap: BeatSeries) -> list[Fall]:
+    """Each large fall that lasted for the length of a trend, in order of time."""
     if not len(sap.values):
         return []
     times_s = np.arange(sap.times_s[0], sap.times_s[-1] + _STEP_S, _STEP_S)
     levels = np.nan_to_num(sap.medians(times_s - LEVEL_S / 2, LEVEL_S))
     steps = int(PRODROME_S / _STEP_S)
     peaks = np.lib.stride_tricks.sliding_window_view(np.pad(levels, (steps, 0)), steps + 1).max(axis=1)
-    low_s = times_s[sap.medians(times_s, TREND_S) <= np.minimum(COLLAPSE_SHARE * peaks, HYPOTENSIVE_MMHG)]
+    low_s = times_s[sap.medians(times_s, TREND_S) <= COLLAPSE_SHARE * peaks]
     groups = np.split(low_s, np.flatnonzero(np.diff(low_s) > LEVEL_S) + 1) if len(low_s) else []
     falls = (fall_within(sap, group[0] - TREND_S, group[-1] + TREND_S) for group in groups)
-    return [fall for fall in falls if fall and fall.is_collapse]
+    return [fall for fall in falls if fall and fall.is_large]
 
 
-def fell_first(sap: BeatSeries, rates: BeatSeries) -> str | None:
-    pressure_s, rate_s = _fall_start_s(sap), _fall_start_s(rates)
-    if pressure_s is None or rate_s is None or pressure_s == rate_s == np.inf:
-        return None
-    if abs(pressure_s - rate_s) <= TOGETHER_S:
-        return "together"
-    return "pressure" if pressure_s < rate_s else "rate"
-
-
-def _fall_start_s(beats: BeatSeries) -> float | None:
-    """When the trend last left the neighbourhood of its peak on the way to its lowest. Infinite if never."""
-    course = trend(beats)
-    if len(course.values) < TREND_S:
-        return None
-    drops = course.values / np.maximum.accumulate(course.values)
-    lowest = int(drops.argmin())
-    if drops[lowest] >= FALLEN_SHARE:
-        return np.inf
-    return float(course.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])
+def lowest_mean(beats: BeatSeries) -> tuple[float, float]:
+    """The time and value of the lowest mean over a few seconds, as the bedside would have shown it."""
+    first = beats.times_s.searchsorted(beats.times_s - SHOWN_S, "right")
+    stop = np.arange(len(first)) + 1
+    sums = np.concatenate(([0.0], beats.values.cumsum()))
+    means = ((sums[stop] - sums[first]) / (stop - first)).round(3)
+    return float(beats.times_s[means.argmin()]), float(means.min())
 
 
 def trend(beats: BeatSeries) -> BeatSeries:

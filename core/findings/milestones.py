@@ -1,22 +1,21 @@
 """Pressure and rate at the moments of a test that a physician asks about."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.course import Course
-from core.findings.criteria import Finding
-from core.findings.findings import Test
+from core.findings.incident import HeartPause, NoPulse
+from core.findings.judgement import Judgement
 from core.findings.orthostatic import HORIZON_S
 from core.findings.reference import supine_reference
+from core.findings.tilt_test import TiltTest
+from core.findings.wording.phrases import capitalized, drug_name
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 
 # A steady value is the median of this long before its moment, which spans two breaths.
 STEADY_S = 10.0
-# Values change by the second in a faint, so there they are those of this long around it.
-FAINT_S = 5.0
 RECOVERY_S = 120.0
 # A long tilt gets rows further apart, so that the table fits its page.
 MOST_STEPS = 6
@@ -32,41 +31,35 @@ class Milestone(NamedTuple):
     hr_bpm: float | None
 
 
-class Assessed(Protocol):
-    @property
-    def test(self) -> Test: ...
-    @property
-    def findings(self) -> list[Finding]: ...
-    @property
-    def main_tilt(self) -> Episode | None: ...
+def milestones(test: TiltTest, judgement: Judgement) -> list[Milestone]:
+    """Supine, through the main tilt, at each drug, the first symptom and the lowest pressure, and after.
 
-
-class Studied(Protocol):
-    """What the table needs of a `Study`."""
-
-    @property
-    def assessment(self) -> Assessed: ...
-
-
-def milestones(study: Studied) -> list[Milestone]:
-    """Supine, through the main tilt, at nitrate, first symptom and faint, and in recovery, in time order."""
-    test, main = study.assessment.test, study.assessment.main_tilt
-    course, timeline = test.course, test.timeline
-    supine = timeline.supine_before(main or timeline.spans[0])
-    risen_s = min(supine.end_s, course.now_s)
-    reference = supine_reference(course, timeline, supine, test.settings)
-    rows = [Milestone("Supine", risen_s, reference.sap_mmhg, reference.dap_mmhg, reference.hr_bpm)]
-    moments = _through(main, timeline, course.now_s) if main else []
-    since_s = risen_s if main else 0.0
-    moments += [("Nitrate", mark.time_s) for mark in timeline.marked("nitrate")]
-    moments += [
-        ("First symptom", mark.time_s) for mark in timeline.marked("symptom") if mark.time_s >= since_s
-    ][:1]
-    rows += [_row(course, title, time_s, time_s - STEADY_S, time_s) for title, time_s in moments]
-    faint = next(each for each in study.assessment.findings if each.kind == "faint")
-    if isinstance(time_s := faint.numbers.get("time_s"), float):
-        title = "Presumed faint" if faint.numbers["presumed"] else "Faint"
-        rows.append(_row(course, title, time_s, time_s - FAINT_S / 2, time_s + FAINT_S / 2))
+    The supine and the lowest values are the findings' own, so that a page has only one of each.
+    """
+    timeline, main = test.timeline, judgement.main_tilt
+    supine = main.reference if main else supine_reference(test, timeline.spans[0], judgement.incidents)
+    rows = [Milestone("Supine", max(supine.end_s, 0.0), supine.sap_mmhg, supine.dap_mmhg, supine.hr_bpm)]
+    moments = _through(main.episode, timeline, test.course.now_s) if main else []
+    since_s = test.period_of(main.episode).start_s if main else 0.0
+    moments += [(capitalized(drug_name(mark)), mark.time_s) for mark in timeline.drugs]
+    symptoms = (("First symptom", mark.time_s) for mark in timeline.marked("symptom"))
+    moments += [each for each in symptoms if each[1] >= since_s][:1]
+    worst = judgement.faint or judgement.lead
+    if worst and worst.fall and not worst.fall.is_level:
+        # The rate changes by the second there, and the findings give it over the time that its class needs.
+        fall = worst.fall
+        rows.append(Milestone("Lowest pressure", fall.lowest_s, fall.sap_mmhg, fall.dap_mmhg, None))
+    elif worst and worst.held:
+        rows.append(Milestone("Faint", worst.time_s, *worst.held))
+    elif worst and worst.faints:
+        moments.append(("Faint", worst.faints[0].start_s))
+    stills = [each for each in judgement.incidents if isinstance(each, HeartPause | NoPulse)]
+    for title, time_s in moments:
+        span, course = (time_s - STEADY_S, time_s), test.course
+        series = course.pressures("sap", *span), course.pressures("dap", *span), course.rates_bpm(*span)
+        # The beats before a pause do not speak for a moment within it.
+        still = any(each.start_s <= time_s < each.end_s and not each.dismissed for each in stills)
+        rows.append(Milestone(title, time_s, *(None if still else _median(each) for each in series)))
     return sorted(rows, key=lambda row: row.time_s)
 
 
@@ -84,16 +77,6 @@ def _through(upright: Episode, timeline: Timeline, now_s: float) -> list[tuple[s
         if time_s - after.start_s >= 2 * STEADY_S:
             moments.append(("Recovery", time_s))
     return moments
-
-
-def _row(course: Course, title: str, time_s: float, start_s: float, end_s: float) -> Milestone:
-    return Milestone(
-        title,
-        time_s,
-        _median(course.pressures("sap", start_s, end_s)),
-        _median(course.pressures("dap", start_s, end_s)),
-        _median(course.rates_bpm(start_s, end_s)),
-    )
 
 
 def _median(beats: BeatSeries) -> float | None:

@@ -1,30 +1,34 @@
-"""The response to being upright: orthostatic hypotension and postural tachycardia.
+"""The criteria of posture: orthostatic hypotension and postural tachycardia.
 
-The criteria are those of the consensus statement (Freeman and others, 2011). It leaves "sustained" and
-"transient" open; they are made exact here.
+They are those of the consensus statement (Freeman and others, 2011). It leaves "sustained" and "transient"
+open; they are made exact here.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.beats.series import BeatSeries
-from core.clock import clock
-from core.findings.course import AF_SHARE
-from core.findings.criteria import Finding, rounded, runs
-from core.findings.fall import PRODROME_S
-from core.findings.reference import supine_reference
-from core.findings.spell import Spell
+from core.findings.fall import LEVEL_S, PRODROME_S, TREND_S
+from core.findings.incident import HeartIncident, Incident, PressureFall
+from core.findings.reference import Reference
+from core.findings.stretches import runs
+from core.findings.tilt_test import TiltTest
 from core.inputs import Floats
+from core.timeline.episode import Episode
 
-MEDIAN_S = 30.0
 # A tilt is judged for this long, which bounds the work on a mark that was never ended.
 HORIZON_S = 7200.0
 # A fall that starts later than this is delayed orthostatic hypotension.
 CLASSIC_S = 180.0
 # A criterion is ruled out only after this long upright with a signal: three minutes, less a late mark.
 RULED_OUT_S = 165.0
+# A lower angle is too gentle to rule anything out.
+LEAST_ANGLE_DEG = 60.0
 HYPERTENSIVE_SAP_MMHG = 140.0
 HYPERTENSIVE_DAP_MMHG = 90.0
 INITIAL_S = 15.0
@@ -37,185 +41,209 @@ MOVEMENT_MMHG = 15.0
 TACHYCARDIA_S = 600.0
 ADOLESCENT_YEARS = (12, 20)
 
+# Why a criterion was not judged, or why a test that met none is not negative.
+Doubt = Literal[
+    "no_tilt", "short", "shallow", "drug", "few_supine_beats", "no_quiet_supine", "few_upright_beats",
+    "implausible", "af", "jerky", "recovery_unseen", "hypotension_open", "little_pressure", "unseen",
+]  # fmt: skip
 
-class Upright:
-    """One stretch upright, against the supine minutes before it."""
 
-    def __init__(self, spell: Spell) -> None:
-        course, settings, timeline = spell.course, spell.settings, spell.timeline
-        self._course, self._settings = course, settings
-        self._start_s = start_s = spell.start_s
-        # What follows nitrate is the drug's doing, and not the posture's.
-        self._end_s = max(min(spell.end_s, start_s + HORIZON_S, *spell.nitrate_s), start_s)
-        self._before = " before nitrate" * bool(spell.nitrate_s)
-        supine = supine_reference(
-            course, timeline, timeline.supine_before(spell.posture), settings, self._end_s
-        )
-        self._from_s, self._supine_sap, self._supine_dap, self._supine_bpm = supine
-        self._sap = course.pressures("sap", self._from_s, self._end_s)
-        self._dap = course.pressures("dap", self._from_s, self._end_s)
+@dataclass(frozen=True, slots=True)
+class Hypotension:
+    met: bool | None
+    doubt: Doubt | None = None
+    supine_sap_mmhg: float | None = None
+    supine_dap_mmhg: float | None = None
+    # In the first sustained minute. With none, the greatest fall that was ever sustained.
+    sap_fall_mmhg: float | None = None
+    dap_fall_mmhg: float | None = None
+    type: Literal["classic", "delayed"] | None = None
+    # These two are counted from coming upright.
+    onset_s: float | None = None
+    until_s: float | None = None
+    sap_limit_mmhg: float | None = None
+    dap_limit_mmhg: float | None = None
+    # It would have been met, but for the wider limit that goes with a high supine pressure.
+    near_miss: bool = False
+    # A fall that led into a reflex was left to the reflex.
+    before_reflex: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class InitialHypotension:
+    met: bool | None
+    doubt: Doubt | None = None
+    supine_sap_mmhg: float | None = None
+    supine_dap_mmhg: float | None = None
+    sap_fall_mmhg: float | None = None
+    dap_fall_mmhg: float | None = None
+    nadir_s: float | None = None
+    # The fall was deep enough, but pressure did not come back.
+    lasted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Tachycardia:
+    met: bool | None
+    doubt: Doubt | None = None
+    supine_hr_bpm: float | None = None
+    hr_rise_bpm: float | None = None
+    hr_limit_bpm: float | None = None
+    # Set whenever the rise was enough, even if hypotension explains it.
+    onset_s: float | None = None
+
+
+Criterion = Hypotension | InitialHypotension | Tachycardia
+
+
+class Criteria:
+    """Judges one posture upright against the supine reference, until a drug is given."""
+
+    def __init__(
+        self, test: TiltTest, posture: Episode, supine: Reference, incidents: Sequence[Incident]
+    ) -> None:
+        self._course, self._settings, self._age_years = test.course, test.settings, test.age_years
+        self._supine, self._start_s = supine, posture.start_s
+        period = test.period_of(posture)
+        upright_until_s = min(posture.end_s, period.end_s, posture.start_s + HORIZON_S)
+        drugs_s = [mark.time_s for mark in test.drugs_before(upright_until_s)]
+        self._end_s = max(min([upright_until_s, *drugs_s]), posture.start_s)
+        self._cut_short: Doubt = "drug" if drugs_s else "short"
+        angle_deg = posture.mark.angle_deg if posture.mark else None
+        self._shallow = angle_deg is not None and angle_deg < LEAST_ANGLE_DEG
+        # What an arrhythmia does to pressure and rate is not the posture's doing.
+        upset = [
+            (each.start_s, each.end_s + TREND_S)
+            for each in incidents
+            if isinstance(each, HeartIncident)
+            or (isinstance(each, PressureFall) and each.type == "arrhythmic")
+        ]
+        span = self._start_s - INITIAL_S, self._end_s
+        self._sap = test.pressures("sap", span[0], period.reach_s).between(*span).outside(upset)
+        self._dap = test.pressures("dap", span[0], period.reach_s).between(*span).outside(upset)
+        self._rates = period.rates_bpm.between(*span).outside(upset)
+        reflexes = (each for each in incidents if isinstance(each, PressureFall) and each.type == "reflex")
+        self._reflex_s = next((each.start_s for each in reflexes if each.episode == posture.label), None)
         # Seconds since the mark, for every median whose window is wholly upright.
-        self._elapsed_s: Floats = np.arange(MEDIAN_S / 2, self._end_s - start_s - MEDIAN_S / 2 + 1e-6)
+        self._elapsed_s: Floats = np.arange(LEVEL_S / 2, self._end_s - self._start_s - LEVEL_S / 2 + 1e-6)
 
-    def hypotension(self, reflex_s: float | None = None) -> Finding:
-        """A fall that leads into the reflex which starts at `reflex_s` is no second finding."""
-        kind, name = "orthostatic_hypotension", "Orthostatic hypotension"
-        if self._supine_sap is None or self._supine_dap is None:
-            return Finding(kind, None, f"{name} not judged: too few pulses while supine.")
-        hypertensive = self._supine_sap >= HYPERTENSIVE_SAP_MMHG or self._supine_dap >= HYPERTENSIVE_DAP_MMHG
-        sap_limit = (
-            self._settings.hypertensive_fall_mmhg if hypertensive else self._settings.systolic_fall_mmhg
-        )
-        dap_limit = self._settings.diastolic_fall_mmhg
-        sap_falls = self._supine_sap - self._medians(self._sap)
-        dap_falls = self._supine_dap - self._medians(self._dap)
-        onset = self._first_sustained((sap_falls >= sap_limit) | (dap_falls >= dap_limit))
-        before = self._before
-        if reflex_s is not None and onset is not None:
+    def hypotension(self) -> Hypotension:
+        settings, sap_mmhg, dap_mmhg = self._settings, self._supine.sap_mmhg, self._supine.dap_mmhg
+        if sap_mmhg is None or dap_mmhg is None:
+            return Hypotension(None, self._no_reference)
+        hypertensive = sap_mmhg >= HYPERTENSIVE_SAP_MMHG or dap_mmhg >= HYPERTENSIVE_DAP_MMHG
+        sap_limit = settings.hypertensive_fall_mmhg if hypertensive else settings.systolic_fall_mmhg
+        dap_limit = settings.diastolic_fall_mmhg
+        sap_falls, dap_falls = sap_mmhg - self._medians(self._sap), dap_mmhg - self._medians(self._dap)
+        fallen = (sap_falls >= sap_limit) | (dap_falls >= dap_limit)
+        sustained, before_reflex = self._sustained(fallen), False
+        if self._reflex_s is not None:
             # A reflex may start with minutes of slow decline, but an early fall is the posture's.
-            own_s = reflex_s - self._start_s - MEDIAN_S / 2
+            own_s = self._reflex_s - self._start_s - LEVEL_S / 2
             own_s = max(own_s - PRODROME_S, min(own_s, CLASSIC_S))
-            if self._elapsed_s[onset] >= own_s:
-                onset, before = None, " apart from the reflex's own"
+            if not sustained or self._elapsed_s[sustained[0][0]] >= own_s:
+                sustained, before_reflex = [], True
                 sap_falls, dap_falls = sap_falls[self._elapsed_s < own_s], dap_falls[self._elapsed_s < own_s]
-        if onset is None and (reason := self._too_little(sap_falls)):
-            return Finding(kind, None, f"{name} not judged: {reason}.")
-        if onset is not None and self._course.low_reading:
-            return Finding(kind, None, f"{name} not judged: the pressure fell, but it is implausible.")
+        if not sustained and (doubt := self._too_little(sap_falls)):
+            return Hypotension(None, doubt)
+        if sustained and self._course.low_reading:
+            return Hypotension(None, "implausible")
+        onset = sustained[0][0] if sustained else None
         sap_fall, dap_fall = self._held(sap_falls, onset), self._held(dap_falls, onset)
-        onset_s = None if onset is None else float(self._elapsed_s[onset])
-        form = None if onset_s is None else "classic" if onset_s <= CLASSIC_S else "delayed"
-        supine = f"{self._supine_sap:.0f}/{self._supine_dap:.0f} supine"
-        limits = f"{sap_limit:g}/{dap_limit:g}"
-        if onset_s is None:
-            text = f"No orthostatic hypotension: no sustained fall of {limits} mmHg from {supine}{before}."
-        else:
-            text = (
-                f"{name}, {form}: {_change(sap_fall, dap_fall)} from {supine}, "
-                f"sustained from {clock(onset_s)} upright (criterion: a fall of {limits})."
-            )
-        numbers = self._pressure_numbers(sap_fall, dap_fall) | {
-            "type": form,
-            "onset_s": onset_s,
-            "sap_limit_mmhg": sap_limit,
-            "dap_limit_mmhg": dap_limit,
-        }
-        return Finding(kind, onset is not None, text, numbers)
+        found = Hypotension(
+            False, None, sap_mmhg, dap_mmhg, sap_fall, dap_fall, None, None, None, sap_limit, dap_limit
+        )
+        if onset is None:
+            near_miss = sap_fall is not None and sap_fall >= settings.systolic_fall_mmhg
+            return replace(found, near_miss=near_miss, before_reflex=before_reflex)
+        onset_s, until_s = float(self._elapsed_s[onset]), float(self._elapsed_s[sustained[-1][1] - 1])
+        form: Literal["classic", "delayed"] = "classic" if onset_s <= CLASSIC_S else "delayed"
+        return replace(found, met=True, type=form, onset_s=onset_s, until_s=until_s + LEVEL_S / 2)
 
-    def initial_hypotension(self, posture: str) -> Finding:
-        kind, name = "initial_orthostatic_hypotension", "Initial orthostatic hypotension"
-        if self._supine_sap is None or self._supine_dap is None:
-            return Finding(kind, None, f"{name} not judged: too few pulses while supine.")
+    def initial_hypotension(self) -> InitialHypotension:
+        sap_mmhg, dap_mmhg = self._supine.sap_mmhg, self._supine.dap_mmhg
+        if sap_mmhg is None or dap_mmhg is None:
+            return InitialHypotension(None, self._no_reference)
         early = (self._start_s, self._start_s + INITIAL_S)
-        if self._end_s < early[1] or len(self._sap.between(*early).values) < INITIAL_BEATS:
-            return Finding(kind, None, f"{name} not judged: too few pulses in the first {INITIAL_S:g} s.")
+        if self._end_s < early[1]:
+            return InitialHypotension(None, self._cut_short)
+        if min(len(each.between(*early).values) for each in (self._sap, self._dap)) < INITIAL_BEATS:
+            return InitialHypotension(None, "few_upright_beats")
         # In AF a few short cycles in a row lower the pressure by themselves.
-        beats = 7 if self._course.af_share(*early) > AF_SHARE else 3
+        beats = 7 if self._course.in_af(*early) else 3
         around = (early[0] - INITIAL_S, early[1] + INITIAL_S)
         sap = self._sap.between(*around).despiked(beats).between(*early)
         dap = self._dap.between(*around).despiked(beats).between(*early)
-        sap_fall, dap_fall = self._supine_sap - sap.values.min(), self._supine_dap - dap.values.min()
-        sap_limit = self._settings.initial_systolic_fall_mmhg
-        dap_limit = self._settings.initial_diastolic_fall_mmhg
-        numbers = self._pressure_numbers(sap_fall, dap_fall)
-        numbers["nadir_s"] = rounded(sap.times_s[sap.values.argmin()] - self._start_s)
-        seen = f"{_change(sap_fall, dap_fall)} within {INITIAL_S:g} s of {posture}"
-        criterion = f"(criterion: a transient fall of over {sap_limit:g}/{dap_limit:g})"
-        if sap_fall <= sap_limit and dap_fall <= dap_limit:
-            return Finding(kind, False, f"No {name.lower()}: {seen} {criterion}.", numbers)
+        sap_fall, dap_fall = sap_mmhg - float(sap.values.min()), dap_mmhg - float(dap.values.min())
+        nadir_s = float(sap.times_s[sap.values.argmin()]) - self._start_s
+        found = InitialHypotension(False, None, sap_mmhg, dap_mmhg, sap_fall, dap_fall, nadir_s)
+        systolic = sap_fall > self._settings.initial_systolic_fall_mmhg
+        if not systolic and dap_fall <= self._settings.initial_diastolic_fall_mmhg:
+            return replace(found, met=None, doubt="shallow") if self._shallow else found
         if np.sum(np.abs(np.diff(self._dap.between(*early).values)) > MOVEMENT_MMHG) >= MOVEMENT_JUMPS:
-            return Finding(kind, None, f"{name} not judged: {seen}, but too jerky to be trusted.", numbers)
+            return replace(found, met=None, doubt="jerky")
         pressures, supine, fall = (
-            (self._sap, self._supine_sap, sap_fall)
-            if sap_fall > sap_limit
-            else (self._dap, self._supine_dap, dap_fall)
+            (self._sap, sap_mmhg, sap_fall) if systolic else (self._dap, dap_mmhg, dap_fall)
         )
         later = pressures.between(self._start_s + RECOVERED_S[0], self._start_s + RECOVERED_S[1]).values
         if len(later) < INITIAL_BEATS:
-            return Finding(kind, None, f"{name} not judged: {seen}, but no pulses to show recovery.", numbers)
-        if supine - np.median(later) > fall / 2:
-            return Finding(
-                kind, False, f"No {name.lower()}: {seen}, but the fall was not transient.", numbers
-            )
-        return Finding(kind, True, f"{name}: {seen} {criterion}.", numbers)
+            return replace(found, met=None, doubt="recovery_unseen")
+        lasted = bool(supine - np.median(later) > fall / 2)
+        return replace(found, met=not lasted, lasted=lasted)
 
-    def tachycardia(self, age_years: float | None, hypotension: Finding) -> Finding:
-        kind, name = "postural_tachycardia", "Postural tachycardia"
-        end_s = min(self._end_s, self._start_s + TACHYCARDIA_S + self._settings.sustained_s + MEDIAN_S / 2)
-        rates = self._course.rates_bpm(self._from_s, end_s)
-        if (supine_bpm := self._supine_bpm) is None:
-            return Finding(kind, None, f"{name} not judged: too few beats while supine.")
-        if self._course.af_share(self._from_s, end_s) > AF_SHARE:
-            return Finding(kind, None, f"{name} is withheld in AF.")
+    def tachycardia(self, hypotension: Hypotension) -> Tachycardia:
+        settings, age_years = self._settings, self._age_years
+        end_s = min(self._end_s, self._start_s + TACHYCARDIA_S + settings.sustained_s + LEVEL_S / 2)
+        if (supine_bpm := self._supine.hr_bpm) is None:
+            return Tachycardia(None, self._no_reference)
+        if self._course.in_af(self._supine.start_s, end_s):
+            return Tachycardia(None, "af")
         adolescent = age_years is not None and ADOLESCENT_YEARS[0] <= age_years < ADOLESCENT_YEARS[1]
-        limit = self._settings.adolescent_rate_rise_bpm if adolescent else self._settings.rate_rise_bpm
-        rises = self._medians(rates)[self._elapsed_s <= end_s - self._start_s - MEDIAN_S / 2] - supine_bpm
-        onset = self._first_sustained(rises >= limit)
-        if onset is None and (reason := self._too_little(rises)):
-            return Finding(kind, None, f"{name} not judged: {reason}.")
-        rise = self._held(rises, None)
-        onset_s = None if onset is None else float(self._elapsed_s[onset])
-        numbers: dict[str, float | str | bool | None] = {
-            "supine_hr_bpm": rounded(supine_bpm),
-            "hr_rise_bpm": rounded(rise),
-            "hr_limit_bpm": limit,
-            "onset_s": onset_s,
-        }
-        if onset_s is None:
-            watched = clock(min(self._end_s - self._start_s, TACHYCARDIA_S))
-            text = f"no sustained rise of {limit:g} bpm from {supine_bpm:.0f} supine in {watched} upright"
-            return Finding(kind, False, f"No postural tachycardia: {text}.", numbers)
-        seen = f"{rise:+.0f} bpm from {supine_bpm:.0f} supine, sustained from {clock(onset_s)} upright"
-        if hypotension.met is None and not self._pressure_held():
-            return Finding(
-                kind, None, f"{name} not judged: {seen}, but hypotension is not ruled out.", numbers
-            )
-        hypotension_s = hypotension.numbers.get("onset_s")
-        if isinstance(hypotension_s, float) and hypotension_s <= TACHYCARDIA_S:
-            return Finding(kind, False, f"No {name.lower()}: {seen}, but with hypotension.", numbers)
-        return Finding(kind, True, f"{name}: {seen} (criterion: a rise of {limit:g}).", numbers)
+        limit = settings.adolescent_rate_rise_bpm if adolescent else settings.rate_rise_bpm
+        rises = (
+            self._medians(self._rates)[self._elapsed_s <= end_s - self._start_s - LEVEL_S / 2] - supine_bpm
+        )
+        sustained = self._sustained(rises >= limit)
+        if not sustained and (doubt := self._too_little(rises)):
+            return Tachycardia(None, doubt)
+        onset_s = float(self._elapsed_s[sustained[0][0]]) if sustained else None
+        found = Tachycardia(bool(sustained), None, supine_bpm, self._held(rises, None), limit, onset_s)
+        if sustained and hypotension.met is None and not self._pressure_held():
+            return replace(found, met=None, doubt="hypotension_open")
+        with_hypotension = hypotension.onset_s is not None and hypotension.onset_s <= TACHYCARDIA_S
+        return replace(found, met=False) if with_hypotension else found
+
+    @property
+    def _no_reference(self) -> Doubt:
+        return "no_quiet_supine" if self._supine.moved else "few_supine_beats"
 
     def _pressure_held(self) -> bool:
         """Whether a tilt that was cut short, as a racing heart often makes it, had a pressure throughout."""
-        if self._end_s >= self._course.now_s or self._supine_sap is None:
+        if self._supine.sap_mmhg is None or (self._end_s >= self._course.now_s and not self._shallow):
             return False
         return bool(np.isfinite(self._medians(self._sap)).all())
 
     def _medians(self, beats: BeatSeries) -> Floats:
-        return beats.medians(self._start_s + self._elapsed_s, MEDIAN_S)
+        return beats.medians(self._start_s + self._elapsed_s, LEVEL_S)
 
-    def _first_sustained(self, meets: NDArray[np.bool_]) -> int | None:
-        return next((first for first, stop in runs(meets) if stop - first > self._settings.sustained_s), None)
+    def _sustained(self, meets: NDArray[np.bool_]) -> list[tuple[int, int]]:
+        return [(first, stop) for first, stop in runs(meets) if stop - first > self._settings.sustained_s]
 
-    def _held(self, changes: Floats, onset: int | None) -> float:
+    def _held(self, changes: Floats, onset: int | None) -> float | None:
         """The median change in the minute from `onset`. With none, the greatest that was ever sustained."""
         length = math.floor(self._settings.sustained_s) + 1
         if onset is not None:
             return float(np.median(changes[onset : onset + length]))
         if len(changes) < length:
-            return math.nan
-        return float(np.fmax.reduce(np.lib.stride_tricks.sliding_window_view(changes, length).min(axis=1)))
+            return None
+        held = float(np.fmax.reduce(np.lib.stride_tricks.sliding_window_view(changes, length).min(axis=1)))
+        return held if math.isfinite(held) else None
 
-    def _too_little(self, medians: Floats) -> str:
+    def _too_little(self, medians: Floats) -> Doubt | None:
         """Why a criterion that was not met is not ruled out either."""
+        if self._shallow:
+            return "shallow"
         if self._end_s - self._start_s < RULED_OUT_S:
-            upright = clock(self._end_s - self._start_s)
-            return f"upright{self._before} for {upright} of the {clock(CLASSIC_S)} needed"
+            return self._cut_short
         known = np.isfinite(medians[: int(CLASSIC_S)])
-        return (
-            ""
-            if len(known) and known.mean() >= 0.5
-            else f"too few beats in the first {clock(CLASSIC_S)} upright"
-        )
-
-    def _pressure_numbers(self, sap_fall: float, dap_fall: float) -> dict[str, float | str | bool | None]:
-        return {
-            "supine_sap_mmhg": rounded(self._supine_sap),
-            "supine_dap_mmhg": rounded(self._supine_dap),
-            "sap_fall_mmhg": rounded(sap_fall),
-            "dap_fall_mmhg": rounded(dap_fall),
-        }
-
-
-def _change(sap_fall: float, dap_fall: float) -> str:
-    return "/".join(f"{round(-fall):+d}" if round(fall) else "0" for fall in (sap_fall, dap_fall)) + " mmHg"
+        return None if len(known) and known.mean() >= 0.5 else "few_upright_beats"

@@ -1,24 +1,18 @@
-"""Which module gives the result of each kind of episode."""
+"""Gives each episode its outcome: a manoeuvre's result, a posture's findings, or what its mark says."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from core.findings.findings import Test, upright_outcome
+from core.findings.judgement import Judgement
 from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
 from core.findings.manoeuvres.manoeuvre import Field
 from core.findings.outcome import Outcome
+from core.findings.tilt_test import TiltTest
+from core.findings.wording.findings import findings_of
 from core.timeline.episode import Episode, Kind
 
-
-def _dose(episode: Episode, test: Test) -> Outcome:
-    dose = episode.mark.dose if episode.mark else None
-    return Outcome({"dose": dose}, notes={} if dose else {"dose": "the mark gives no dose"})
-
-
-OUTCOMES: dict[Kind, Callable[[Episode, Test], Outcome]] = {
-    "supine": lambda episode, test: Outcome(),
-    "tilt": upright_outcome,
+MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], Outcome]] = {
     "stand": stand.outcome,
-    "nitrate": _dose,
     "valsalva": valsalva.outcome,
     "deep_breathing": deep_breathing.outcome,
     "carotid_massage": carotid_massage.outcome,
@@ -30,3 +24,19 @@ FIELDS: dict[Kind, tuple[Field, ...]] = {
     "deep_breathing": deep_breathing.FIELDS,
     "carotid_massage": carotid_massage.FIELDS,
 }
+# The fields of its mark that belong to an episode's result, with the word for each.
+_MARKED: dict[Kind, dict[str, str]] = {
+    "tilt": {"angle_deg": "angle"},
+    "stand": {"angle_deg": "angle"},
+    "nitrate": {"dose": "dose"},
+}
+
+
+def outcome_of(episode: Episode, test: TiltTest, judgement: Judgement) -> Outcome:
+    own = MANOEUVRES[episode.kind](episode, test) if episode.kind in MANOEUVRES else Outcome()
+    words = _MARKED.get(episode.kind, {})
+    values = {key: getattr(episode.mark, key) for key in words}
+    notes = {key: f"the mark gives no {words[key]}" for key, value in values.items() if value is None}
+    upright = episode in test.timeline.uprights
+    findings = findings_of(judgement.of(episode, test), test.settings) if upright else []
+    return replace(own, values=values | own.values, notes=notes | own.notes, findings=findings)

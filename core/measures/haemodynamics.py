@@ -1,7 +1,6 @@
 """Stroke volume, output and resistance over a finished test: trends, means, and the make-up of a faint."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from core.beats.table import Rows, between
 from core.clock import clock
 from core.events import FlowSource
-from core.findings.criteria import Finding
 from core.findings.fall import PRODROME_S
 from core.inputs import Floats
 from core.measures.segments import Segment
@@ -129,13 +127,12 @@ class Haemodynamics:
         reached = [each for each in self._references if each and each.start_s <= end_s]
         return reached[-1] if reached and self._timeline.at(start_s).kind == "supine" else own
 
-    def faint(self, findings: Sequence[Finding]) -> FaintMakeUp | str:
+    def faint(self, faint_s: float | None) -> FaintMakeUp | str:
         """The make-up, or why there is none.
 
         Mean pressure is rate × stroke volume × resistance, so the fall is shared by their logarithms.
         """
-        faint_s = next(each for each in findings if each.kind == "faint").numbers.get("time_s")
-        if not isinstance(faint_s, float):
+        if faint_s is None:
             return "there is no faint"
         begun = [span for span in self._timeline.uprights if span.start_s <= faint_s < span.end_s + AROUND_S]
         if not begun:

@@ -17,6 +17,7 @@ from core.corrections import (
     BeatCorrector,
     BeatEdit,
     Correction,
+    Dismissal,
     Exclusion,
     LabelEdit,
     MarkEdit,
@@ -203,7 +204,7 @@ def _with_levels(beats: Beats, levels: Floats) -> Beats:
 
 def times_of(edit: Correction) -> list[float]:
     """Where a correction acts. The last is where it is best looked at."""
-    if isinstance(edit, Exclusion | SegmentEdit):
+    if isinstance(edit, Exclusion | SegmentEdit | Dismissal):
         return [edit.end_s, edit.start_s]
     if isinstance(edit, LabelEdit):
         return [edit.time_s]

@@ -81,6 +81,11 @@ class Timeline:
     def marked(self, label: MarkLabel) -> list[Mark]:
         return [mark for mark in self.marks if mark.label == label]
 
+    @property
+    def drugs(self) -> list[Mark]:
+        """The marks of nitrate and of every other provocation."""
+        return [mark for mark in self.marks if mark.label in ("nitrate", "drug")]
+
     def after(self, change: Mark | Unmark) -> "Timeline":
         marks = list(self.marks)
         if isinstance(change, Mark):

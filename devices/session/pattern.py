@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from core.errors import InputError
-from core.findings.criteria import Finding
+from core.findings.outcome import Finding
 from devices.session.schema import connected, writing
 
 

@@ -1,9 +1,8 @@
 """Carotid sinus massage: the longest pause and the fall of systolic pressure that follow it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from core.beats.circulation import LEAST_PAUSE_S
 from core.events import Pause
 from core.findings.course import Course
 from core.findings.manoeuvres.manoeuvre import (
@@ -17,11 +16,10 @@ from core.findings.manoeuvres.manoeuvre import (
     source,
 )
 from core.findings.outcome import Outcome, Point
+from core.findings.stretches import holes
+from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.guides import MASSAGE_S
-
-if TYPE_CHECKING:
-    from core.findings.findings import Test
 
 # A longer pause is a cardioinhibitory response.
 PAUSE_S = 3.0
@@ -45,7 +43,7 @@ _RESPONSES = {
 }
 
 
-def outcome(episode: Episode, test: "Test") -> Outcome:
+def outcome(episode: Episode, test: TiltTest) -> Outcome:
     """A pause or a fall counts as soon as it is seen. Only an unbroken signal rules one out."""
     course, start_s, end_s = test.course, episode.start_s, episode.end_s
     result, seen = Result(FIELDS), []
@@ -87,7 +85,8 @@ def _pause(result: Result, course: Course, episode: Episode, pauses: list[Pause]
     longest = max(pauses, key=lambda pause: pause.length_s, default=None)
     if longest is None or round(longest.length_s, 2) <= PAUSE_S:
         _require_watched(course, episode)
-        if longest is None or longest.at_least or course.unseen_s(episode.start_s, episode.end_s) > 1:
+        span = episode.start_s, episode.end_s
+        if longest is None or longest.at_least or holes(course.heartbeats_s(*span), span, PAUSE_S):
             raise UnmeasuredError("the heartbeat was not seen throughout")
     result.set("pause_s", longest.length_s)
     result.points.append(Point(longest.end_s, "rate", 60 / longest.length_s, "pause"))
@@ -107,7 +106,7 @@ def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause])
     if round(fall_mmhg, 1) <= FALL_MMHG:
         _require_watched(course, episode)
         # No pulse is missing while the heart stands still.
-        stills_s = [np.arange(pause.start_s, pause.end_s) for pause in pauses]
+        stills_s = [np.arange(each.start_s, each.end_s) for each in pauses if each.length_s > LEAST_PAUSE_S]
         times_s = np.sort(np.concatenate([sap.times_s, *stills_s])).clip(start_s, end_s)
         if not len(sap.values) or has_gap(times_s, start_s, end_s):
             raise UnmeasuredError("pulses are missing")

@@ -1,7 +1,6 @@
 """Deep breathing at six breaths a minute: how far the heart rate swings with each breath."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,11 +16,9 @@ from core.findings.manoeuvres.manoeuvre import (
     source,
 )
 from core.findings.outcome import Outcome
+from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.guides import BREATH_S, LAG_S
-
-if TYPE_CHECKING:
-    from core.findings.findings import Test
 
 # A mean needs this many breaths.
 FEWEST_BREATHS = 3
@@ -33,7 +30,7 @@ FIELDS = (
 )
 
 
-def outcome(episode: Episode, test: "Test") -> Outcome:
+def outcome(episode: Episode, test: TiltTest) -> Outcome:
     course, result = test.course, Result(FIELDS)
     end_s = min(episode.end_s, test.timeline.next_change_s(episode))
     with result.measuring(*result.values):

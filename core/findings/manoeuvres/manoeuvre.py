@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.course import AF_SHARE, Course
-from core.findings.criteria import rounded
+from core.findings.course import Course
 from core.findings.outcome import Outcome, Point
 from core.inputs import Floats
 from core.timeline.guides import BASELINE_S
@@ -57,7 +56,7 @@ class Result:
 
     def set(self, key: str, value: float) -> None:
         """It is stored with one digit more than is shown."""
-        self.values[key] = rounded(value, self._fields[key].digits + 1)
+        self.values[key] = round(float(value), self._fields[key].digits + 1)
 
     def shown(self, key: str) -> str:
         return self._fields[key].shown(self.values[key])
@@ -113,7 +112,7 @@ def systolic(course: Course, start_s: float, end_s: float) -> BeatSeries:
 
 
 def require_no_af(course: Course, start_s: float, end_s: float) -> None:
-    if course.af_share(start_s - BASELINE_S, end_s) > AF_SHARE:
+    if course.in_af(start_s - BASELINE_S, end_s):
         raise UnmeasuredError("withheld in AF")
 
 

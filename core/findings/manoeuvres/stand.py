@@ -1,14 +1,9 @@
 """Active standing: the 30:15 ratio, and whether pressure is slow to recover."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from core.beats.series import BeatSeries
 from core.findings.course import Course
-from core.findings.criteria import runs
-from core.findings.findings import upright_outcome
 from core.findings.manoeuvres.manoeuvre import (
     Field,
     Result,
@@ -20,11 +15,10 @@ from core.findings.manoeuvres.manoeuvre import (
     source,
 )
 from core.findings.outcome import Outcome, Point
+from core.findings.stretches import runs
+from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.guides import STAND_WATCHED_S
-
-if TYPE_CHECKING:
-    from core.findings.findings import Test
 
 # The first and last of the beats among which the shortest interval is sought, counted from standing.
 FAST_BEATS = (5, 25)
@@ -43,7 +37,7 @@ STAYS_BACK_S = 30.0
 FIELDS = (Field("ratio_30_15", "30:15 ratio", digits=2), Field("delayed_recovery", "Delayed recovery"))
 
 
-def outcome(episode: Episode, test: "Test") -> Outcome:
+def outcome(episode: Episode, test: TiltTest) -> Outcome:
     result, clauses = Result(FIELDS), []
     end_s = test.timeline.next_change_s(episode)
     with result.measuring(*result.values):
@@ -52,9 +46,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
         with result.measuring("ratio_30_15"):
             clauses.append(_ratio(result, test.course, episode.start_s, end_s))
         clauses.append(_recovery(result, test.course, episode.start_s, end_s))
-    own, upright = result.outcome(clauses + result.missing()), upright_outcome(episode, test)
-    values, notes = upright.values | own.values, upright.notes | own.notes
-    return replace(upright, values=values, notes=notes, text=own.text, points=own.points)
+    return result.outcome(clauses + result.missing())
 
 
 def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> str:

@@ -1,7 +1,6 @@
 """The Valsalva manoeuvre: the ratio of heart periods, the phases of systolic pressure and its recovery."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,11 +19,9 @@ from core.findings.manoeuvres.manoeuvre import (
     systolic,
 )
 from core.findings.outcome import Outcome, Point
+from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.guides import AFTER_STRAIN_S, STRAIN_S
-
-if TYPE_CHECKING:
-    from core.findings.findings import Test
 
 # A shorter strain has no second phase to speak of.
 SHORTEST_STRAIN_S = 7.0
@@ -55,7 +52,7 @@ _PRESSURES = {
 }
 
 
-def outcome(episode: Episode, test: "Test") -> Outcome:
+def outcome(episode: Episode, test: TiltTest) -> Outcome:
     course, start_s, release_s = test.course, episode.start_s, episode.end_s
     result, by_pulses = Result(FIELDS), False
     # What follows the next manoeuvre or a change of posture is no response to this one.
@@ -95,7 +92,7 @@ def outcome(episode: Episode, test: "Test") -> Outcome:
     return result.outcome(clauses)
 
 
-def _has_end_mark(episode: Episode, test: "Test") -> bool:
+def _has_end_mark(episode: Episode, test: TiltTest) -> bool:
     return any(mark.time_s == episode.end_s for mark in test.timeline.marked("valsalva_end"))
 
 

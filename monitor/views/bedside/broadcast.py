@@ -13,8 +13,8 @@ import numpy as np
 from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
-from core.findings.findings import Finding
-from core.findings.outcome import Outcome
+from core.findings.incident import Incident
+from core.findings.outcome import Finding, Outcome
 from core.inputs import Input, Samples
 from core.settings import Settings
 from core.timeline.episode import Episode
@@ -64,6 +64,7 @@ class State:
     shifts: list[Shift]
     spectra: Spectra
     findings: list[Finding]
+    incidents: list[Incident]
     episodes: list[tuple[Episode, Outcome]]
     plot: Plot | None
     trends: dict[str, TrendBins] | None
@@ -138,6 +139,7 @@ class Broadcast(Sink):
             [shift._replace(mark=replace(shift.mark, text="")) for shift in account.beats.shifts],
             self._readings.spectra(),
             assessment.findings,
+            list(assessment.incidents[-SENT_ALARMS:]),
             [(each.episode, each.outcome) for each in assessment.episodes.values()],
             plot_of(account, bedside.now_s),
             {name: trend.bins() for name, trend in self._readings.trends.items()} if with_trends else None,

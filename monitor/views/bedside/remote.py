@@ -119,6 +119,9 @@ class RemoteDashboard:
             for episode, outcome in state.episodes
         }
         view.assessment = replace(
-            Account(state.settings).assess(), episodes=episodes, findings=state.findings
+            Account(state.settings).assess(),
+            episodes=episodes,
+            findings=state.findings,
+            incidents=state.incidents,
         )
         self._has_state = True

@@ -9,7 +9,7 @@ from core.account import Assessment
 from core.beats.calibration import Shift, shift_at
 from core.bedside import Bedside
 from core.events import Channel, Mark, Series
-from core.findings.findings import Finding
+from core.findings.outcome import Finding
 from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline

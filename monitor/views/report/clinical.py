@@ -6,7 +6,7 @@ from functools import partial
 
 from core.clock import clock
 from core.details import Details
-from core.findings.milestones import FAINT_S, STEADY_S, milestones
+from core.findings.milestones import STEADY_S, milestones
 from core.study import Study
 from core.timeline.kinds import title
 from monitor.document.model import Blanks, Block, Listing, Numbers, Paragraph, Picture, Section
@@ -27,6 +27,8 @@ DISCLAIMER = (
 
 def sections(study: Study, details: Details) -> Iterator[Section]:
     yield Section("pattern", "", opening.pattern(study))
+    if blocks := opening.incidents(study):
+        yield Section("incidents", "Incidents", blocks)
     yield Section("findings", "Findings", [Listing(opening.findings(study)), Paragraph(DISCLAIMER, "aside")])
     yield Section("trends", "The whole test", [_trends(study)], whole=True)
     main = study.assessment.main_tilt
@@ -42,13 +44,13 @@ def overviews(study: Study, *, on_clinical_pages: bool) -> Iterator[Section]:
     """The episodes and the faint in close-up. They follow the ECG where the second page has no room."""
     count, plots = len(study.assessment.episodes), len(plotted(study))
     room_mm = ROOM_MM - PLOT_ROW_MM * math.ceil(plots / ACROSS) - HEADING_MM - ROW_MM * count
-    faint = study.summary["findings"]["faint"]
+    faint = study.assessment.judgement.faint
     has_beats = study.beat_values["sap"] or study.beat_values["hr"]
-    shown = faint["met"] and has_beats and study.duration_s > 2 * sum(FAINT_VIEW_S)
-    if shown and on_clinical_pages == (room_mm >= FAINT_MM):
-        start_s, end_s = faint["time_s"] - FAINT_VIEW_S[0], faint["time_s"] + FAINT_VIEW_S[1]
+    shown = has_beats and study.duration_s > 2 * sum(FAINT_VIEW_S)
+    if faint and shown and on_clinical_pages == (room_mm >= FAINT_MM):
+        start_s, end_s = faint.time_s - FAINT_VIEW_S[0], faint.time_s + FAINT_VIEW_S[1]
         draw = partial(trend_figure, study, max(start_s, 0), min(end_s, study.duration_s), 46)
-        yield Section("faint", "Around the faint", [Picture("faint", draw)])
+        yield Section("faint", f"Around {clock(faint.time_s)}", [Picture("faint", draw)])
     if count > 1 and on_clinical_pages == (room_mm >= 0):
         yield episodes.overview(study)
 
@@ -66,7 +68,7 @@ def _trends(study: Study) -> Block:
 
 
 def _milestones(study: Study) -> list[Block]:
-    moments = milestones(study)
+    moments = milestones(study.assessment.test, study.assessment.judgement)
     table = Table([moment.title.replace(" min", "\xa0min") for moment in moments])
     table.rows.append(Row("Time", tuple(Cell(clock(moment.time_s)) for moment in moments)))
     for label, unit, values in (
@@ -77,8 +79,8 @@ def _milestones(study: Study) -> list[Block]:
         if any(value is not None for value in values):
             table.rows.append(Row(label, tuple(Cell("–" if v is None else f"{v:.0f}") for v in values), unit))
     method = (
-        f"Supine is the findings' reference. The others are medians of the {STEADY_S:g} s up to each time, "
-        f"or of the {FAINT_S:g} s around a faint. A dash means that there were no beats to give one."
+        f"Supine and the lowest pressure are those of the findings. The others are medians of the "
+        f"{STEADY_S:g} s up to each time. A dash means that there is no steady value to give."
     )
     return [Numbers(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
 

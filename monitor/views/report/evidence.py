@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from core.clock import clock
-from core.corrections import BeatEdit, Exclusion, LabelEdit, MarkEdit, Overruling, SegmentEdit
+from core.corrections import BeatEdit, Dismissal, Exclusion, LabelEdit, MarkEdit, Overruling, SegmentEdit
 from core.study import Study
 from monitor.console import counted
 from monitor.document.model import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
@@ -13,13 +13,17 @@ from monitor.views.report import episodes, tables
 from monitor.views.report.clinical import overviews
 from monitor.views.report.ecg_strips import ecg_blocks
 from monitor.views.report.flow import flow_section
-from monitor.views.report.strips import Occasion, has_wave, plan_strips, recording_of, strip_figure
+from monitor.views.report.opening import MOST_INCIDENTS, incident_entries
+from monitor.views.report.strip_plan import Occasion, has_wave, plan_small_strips, recording_of
+from monitor.views.report.strips import strip_figure
 
 # Fewer marks and alerts than this are kept on one page.
 FEW_EVENTS = 16
 
 
 def sections(study: Study) -> Iterator[Section]:
+    if len(incidents := study.assessment.incidents) > MOST_INCIDENTS:
+        yield Section("all-incidents", "All incidents", [Listing(incident_entries(incidents))])
     if blocks := ecg_blocks(study):
         yield Section("ecg", "ECG strips", blocks)
     yield from overviews(study, on_clinical_pages=False)
@@ -52,7 +56,7 @@ def _events(study: Study) -> Section:
 
 
 def _strips(study: Study) -> Section:
-    strips, left_out = plan_strips(study)
+    strips, left_out = plan_small_strips(study)
     blocks: list[Block] = []
     for number, strip in enumerate(strips, 1):
         blocks += map(_occasion, strip.occasions[:6])
@@ -68,9 +72,7 @@ def _strips(study: Study) -> Section:
             f" There was no room for {counted(left_out, 'more strip')}; tiltwatch review shows any moment."
         )
     title = (
-        "Waveforms around each alert"
-        if has_wave(study, "ecg") or has_wave(study, "bp")
-        else "Beats in close-up"
+        "Waveforms in close-up" if has_wave(study, "ecg") or has_wave(study, "bp") else "Beats in close-up"
     )
     return Section("strips", title, [*blocks, Paragraph(text, "aside")])
 
@@ -78,7 +80,7 @@ def _strips(study: Study) -> Section:
 def _occasion(occasion: Occasion) -> Paragraph:
     priority = [Span(f" {occasion.alert.priority}", occasion.alert.priority)] if occasion.alert else []
     return Paragraph(
-        [Span(clock(occasion.time_s), "strong"), *priority, Span(f" {_cut(occasion.title, 200)}")], "lead"
+        [Span(clock(occasion.time_s), "strong"), *priority, Span(f" {_cut(occasion.text, 200)}")], "lead"
     )
 
 
@@ -101,6 +103,7 @@ def _quality(study: Study) -> Section:
         LabelEdit: "beat label",
         SegmentEdit: "segment",
         Overruling: "overruling",
+        Dismissal: "dismissal",
     }
     if kinds := Counter(nouns.get(type(edit), "other edit") for edit in recording.corrections):
         made = ", ".join(counted(count, kind) for kind, count in kinds.items())

@@ -34,9 +34,9 @@ def flow_section(study: Study) -> Section | None:
             f"{text} They are estimates, and not measurements. Lines are medians over {_step_s(study):.0f} s."
         )
         blocks = [Picture("haemodynamics", partial(_figure, study), caption)]
-    if study.summary["findings"]["faint"]["met"]:
+    if study.assessment.judgement.faint:
         make_up = study.faint_make_up
-        told = f"The faint's make-up is not given: {make_up}." if isinstance(make_up, str) else make_up.text
+        told = f"The fall's make-up is not given: {make_up}." if isinstance(make_up, str) else make_up.text
         blocks.append(Paragraph(told, "methods"))
     return Section("haemodynamics", "Estimated stroke volume, output and resistance", blocks, whole=True)
 

@@ -1,6 +1,5 @@
 """What the report opens with: a few facts about the test, and its findings."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -11,13 +10,16 @@ from core.clock import clock
 from core.corrections import Overruling
 from core.details import Details
 from core.events import CHANNELS, Channel
-from core.findings.criteria import PATTERNS, Finding
-from core.findings.overruling import TITLES, chosen_words
+from core.findings.incident import GRAVEST, Incident
+from core.findings.outcome import Finding
+from core.findings.wording.incidents import incident_text
+from core.findings.wording.names import TITLES, chosen_words
+from core.findings.wording.phrases import drug_name
 from core.settings import Settings
 from core.study import Study
 from monitor.console import counted
 from monitor.document.measures import read, spelt
-from monitor.document.model import Block, Entry, Paragraph, Span, Text, Weight
+from monitor.document.model import Block, Entry, Listing, Paragraph, Span, Text, Weight
 from monitor.views.report.tables import alert_name
 
 # A channel with less of its time readable, or fewer of its beats normal, is named among the findings.
@@ -26,11 +28,9 @@ SOUND_SHARE = 0.8
 PULSE_SHARE = 0.4
 # The first page has room for this many of the reasons to review the beats.
 MOST_REASONS = 2
-LOOKS: dict[bool | None, tuple[str, Weight]] = {
-    True: ("Met", "grave"),
-    False: ("Not met", "plain"),
-    None: ("Not judged", "faded"),
-}
+# And for this many incidents. The list that comes with the strips has them all.
+MOST_INCIDENTS = 5
+WEIGHTS: dict[bool | None, Weight] = {True: "grave", False: "plain", None: "faded"}
 
 
 def facts(study: Study, details: Details, started: datetime | None, raw: bool) -> dict[str, str]:
@@ -80,8 +80,8 @@ def _angles(study: Study) -> str:
 
 def _drug(study: Study) -> str:
     given = (
-        f"nitrate{f' {mark.dose}' * bool(mark.dose)} at {clock(mark.time_s)}"
-        for mark in study.timeline.marked("nitrate")
+        " ".join(filter(None, (drug_name(mark), mark.dose, f"at {clock(mark.time_s)}")))
+        for mark in study.timeline.drugs
     )
     return ", ".join(given) or "none marked"
 
@@ -114,9 +114,7 @@ def pattern(study: Study) -> list[Block]:
     """The report's first line. It rests on the findings, so any overruling stands beside it."""
     found = study.assessment.findings
     finding = next(each for each in found if each.kind == "pattern")
-    name = re.escape(PATTERNS[str(finding.numbers["name"])])
-    lead = match[0] if (match := re.match(rf".*?{name}[^.:]*", finding.text)) else ""
-    computed = [Span(lead, "strong"), Span(finding.text[len(lead) :])]
+    computed = [Span(f"{finding.title}.", "strong"), Span(f" {finding.detail}")]
     overrulings = [each.overruled for each in found if each.overruled]
     if not overrulings:
         return [Paragraph(computed, "pattern")]
@@ -155,15 +153,33 @@ def _grouped(found: Sequence[Finding]) -> list[list[Entry]]:
             f.kind not in ("pattern", "faint", "vasis"),
         ),
     ):
-        label, weight = LOOKS[each.met]
+        told = [Span(f"{each.title}.", "strong" if each.met else ""), Span(f" {each.detail}".rstrip())]
         if each.overruled:
             whose = Entry(["Physician", _overruling(each.overruled)], "grave")
             groups.append([whose, Entry(["tiltwatch", each.text])])
         elif each.kind == "pattern":
-            groups.insert(0, [Entry(["Pattern", each.text], "grave" if each.met else "plain")])
-        elif each.kind != "vasis" or fainted:
-            groups.append([Entry([label, each.text], weight)])
+            groups.insert(0, [Entry(["Pattern", told], WEIGHTS[bool(each.met)])])
+        elif each.kind != "vasis" or each.met or fainted:
+            groups.append([Entry(["Finding", told], WEIGHTS[each.met])])
     return groups
+
+
+def incident_entries(incidents: Sequence[Incident]) -> list[Entry]:
+    """Each has the time at which it began."""
+    return [
+        Entry([clock(each.start_s), incident_text(each)], "faded" if each.dismissed else "plain")
+        for each in incidents
+    ]
+
+
+def incidents(study: Study) -> list[Block]:
+    """The first page's list: the gravest, in order of time."""
+    every = study.assessment.incidents
+    gravest = sorted(every, key=lambda each: (each.dismissed, GRAVEST.index(each.kind), -each.length_s))
+    entries = incident_entries(sorted(gravest[:MOST_INCIDENTS], key=lambda each: each.start_s))
+    if len(every) > MOST_INCIDENTS:
+        entries.append(Entry(["", f"All {len(every)} incidents are listed before their strips."], "faded"))
+    return [Listing(entries)] if entries else []
 
 
 def findings(study: Study) -> list[Entry]:

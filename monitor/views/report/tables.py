@@ -61,7 +61,9 @@ def _mark_text(mark: Mark) -> str:
     cuff = mark.sap_mmhg and mark.dap_mmhg and f"{mark.sap_mmhg:g}/{mark.dap_mmhg:g} mmHg"
     # A note that a mark was read from may have said it already.
     parts = [
-        part for part in (angle, mark.dose, mark.side, answer, cuff) if part and part not in mark.text.split()
+        part
+        for part in (angle, mark.drug, mark.dose, mark.side, answer, cuff)
+        if part and part not in mark.text.split()
     ]
     return ", ".join(filter(None, (*parts, mark.text)))
 

@@ -130,8 +130,8 @@ def _scale(axes: Axes, study: Study, names: tuple[str, ...], start_s: float, end
 
 
 def _marks(study: Study, start_s: float, end_s: float) -> list[Mark]:
-    faint = study.summary["findings"]["faint"]
-    presumed = [Mark(faint["time_s"], "faint", PRESUMED)] if faint["met"] and faint["presumed"] else []
+    unmarked = (each for each in study.assessment.judgement.responses if each.fainted and not each.faints)
+    presumed = [Mark(each.time_s, "faint", PRESUMED) for each in unmarked]
     marks = [mark for mark in (*study.timeline.marks, *presumed) if start_s <= mark.time_s <= end_s]
     marks = [mark for mark in marks if mark.label not in UNDRAWN]
     if len(marks) > MOST_MARKS:

@@ -1,18 +1,24 @@
-"""The keys with which a physician overrules a finding, and fills in the details and the conclusion."""
+"""The keys with which a physician overrules a finding, dismisses an incident, and fills in the details."""
 
 from collections.abc import Callable
 from functools import partial
 
-from core.corrections import Correction, Overruling
+from core.clock import clock
+from core.corrections import Correction, Dismissal, Overruling
 from core.details import Details
 from core.errors import InputError
-from core.findings.overruling import TITLES, choices
+from core.findings.incident import Incident, telling_s
+from core.findings.wording.incidents import incident_title
+from core.findings.wording.names import TITLES, choices
 from core.review.beat_edits import Refusal
 from devices.details import details_saver, load_details
 from monitor.terminal.details_form import DetailsForm
 from monitor.terminal.dialogs import Menu, TextEntry
 from monitor.views.review.navigation import Actions
 from monitor.views.review.state import ReviewState
+
+# A menu has nine lines, and the last may have to lead to the rest.
+PER_MENU = 8
 
 
 class Conclusions:
@@ -22,8 +28,31 @@ class Conclusions:
         self._review, self._make = review, make
         self.actions: Actions = {
             "o": self._overrule,
+            "F": self._incidents,
             "P": self._details,
         }
+
+    def _incidents(self, first: int = 0) -> None:
+        review = self._review
+        if not (incidents := review.assess().incidents):
+            raise Refusal("This test has no incidents.")
+        options = [(_named(each), partial(self._show, each)) for each in incidents[first : first + PER_MENU]]
+        if first + PER_MENU < len(incidents):
+            options.append(("Later ones", partial(self._incidents, first + PER_MENU)))
+        review.dialog = Menu("Go to an incident", options)
+
+    def _show(self, incident: Incident) -> None:
+        """Its waveforms are on the screen while the physician decides."""
+        review = self._review
+        review.page = "beats"
+        review.go(telling_s(incident))
+        change = partial(self._make, Dismissal(incident.kind, *incident.span, removed=incident.dismissed))
+        words = (
+            ("Leave it dismissed", "Restore it")
+            if incident.dismissed
+            else ("Keep it", "Dismiss it as an artifact")
+        )
+        review.dialog = Menu(_named(incident), [(words[0], lambda: None), (words[1], change)])
 
     def _overrule(self) -> None:
         review = self._review
@@ -64,3 +93,9 @@ class Conclusions:
             self._review.dialog = DetailsForm(shown, save)
         except InputError as error:
             raise Refusal(str(error)) from None
+
+
+def _named(incident: Incident) -> str:
+    return (
+        f"{clock(incident.start_s)} {incident_title(incident)}{' (dismissed)' if incident.dismissed else ''}"
+    )

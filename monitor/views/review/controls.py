@@ -15,7 +15,7 @@ from monitor.views.review.range_keys import RangeKeys
 from monitor.views.review.state import ReviewState
 
 _SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
-_ON_FINDINGS = ("o", "P", "u", "r", "q", "?")
+_ON_FINDINGS = ("o", "F", "P", "u", "r", "q", "?")
 
 
 class Controls:

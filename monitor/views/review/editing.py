@@ -7,6 +7,7 @@ from functools import partial
 from core.corrections import (
     BeatEdit,
     Correction,
+    Dismissal,
     Exclusion,
     LabelEdit,
     MarkEdit,
@@ -14,7 +15,7 @@ from core.corrections import (
     SegmentEdit,
 )
 from core.events import Pulse
-from core.findings.overruling import TITLES, chosen_words
+from core.findings.wording.names import TITLES, chosen_words
 from core.review.analysis import times_of
 from core.review.beat_edits import Refusal
 from core.review.beats import NOUNS
@@ -37,6 +38,8 @@ def described(edit: Correction) -> str:
     if isinstance(edit, Overruling):
         verb = "overruled" if edit.value is not None or edit.text else "restored"
         return f"{verb} the finding: {chosen_words(edit) or TITLES.get(edit.finding, edit.finding)}"
+    if isinstance(edit, Dismissal):
+        return f"{'restored' if edit.removed else 'dismissed'} the incident at {instant(edit.start_s)}"
     if isinstance(edit, MarkEdit):
         mark = edit.added or edit.removed
         noun, from_s = f"{mark.label if mark else ''} mark", edit.removed.time_s if edit.removed else None

@@ -34,7 +34,7 @@ def test_no_placing_of_dropouts_jerks_and_calibrations_silences_a_standstill(
     for after_s, lasting_s in dropouts:
         patient.lose(after_s, lasting_s)
     assert patient.watch().is_alarmed_from(12)
-    assert patient.findings["faint"].met
+    assert {"pause", "pulseless"} & {each.kind for each in patient.incidents}
 
 
 @pytest.mark.parametrize("channels", [BOTH, ECG, BP])
@@ -46,8 +46,8 @@ def test_a_plain_pause_sounds_within_five_seconds_and_is_measured_from_beat_to_b
     assert patient.end_s < alarm.end_s < patient.end_s + 6
     faint = patient.findings["faint"]
     assert faint.numbers["longest_pause_s"] == pytest.approx(patient.end_s - patient.start_s, abs=0.1)
-    assert "at least" not in faint.text
-    assert ("by pulses alone" in faint.text) == (channels == BP)
+    assert "at least" not in patient.findings["pattern"].text
+    assert ("on the pulse alone" in patient.findings["pattern"].text) == (channels == BP)
 
 
 @pytest.mark.parametrize("channels", [BOTH, ECG, BP])
@@ -56,7 +56,7 @@ def test_a_dropout_neither_delays_the_alarm_nor_shortens_the_pause(channels):
     assert kinds(patient) == ["asystole"]
     assert patient.is_alarmed_from(5.5)
     assert (
-        f"longest pause at least {patient.end_s - patient.start_s:.0f}"[:-1] in patient.findings["faint"].text
+        f"a pause of at least {patient.end_s - patient.start_s:.0f}"[:-1] in patient.findings["pattern"].text
     )
     assert patient.findings["faint"].numbers["longest_pause_s"] > STOPPED_S
 
@@ -93,7 +93,7 @@ def test_a_drained_artery_under_a_normal_ecg_is_pulseless_and_a_finding():
     patient = Patient().drain().watch()
     assert kinds(patient) == ["pulseless"]
     assert patient.is_alarmed_from(9)
-    assert "while the ECG went on" in patient.findings["faint"].text
+    assert "the finger showed no pulse for" in patient.findings["pattern"].text
     assert patient.findings["vasis"].met is None
     shown = next(v for v in only(Vitals, patient.events) if v.time_s > patient.start_s + 12)
     assert (shown.sap_mmhg, round(shown.hr_bpm, -1)) == (None, 70)
@@ -114,7 +114,7 @@ def test_losing_every_signal_does_not_end_the_alarm_and_the_message_says_so():
     ]
     assert messages == ["No heartbeat for 10 s", "No heartbeat for 10 s, and now no signal"]
     assert patient.findings["faint"].numbers["longest_pause_s"] == pytest.approx(12, abs=1)
-    assert "at least" in patient.findings["faint"].text
+    assert "at least" in patient.findings["pattern"].text
 
 
 def test_a_cuff_that_comes_off_or_starts_over_is_no_arrest():
@@ -134,13 +134,13 @@ def test_a_well_patient_who_jerks_through_dropouts_raises_no_high_alert(channels
 
 
 def test_no_faint_is_said_only_of_the_time_that_was_seen():
-    assert "was seen" not in Patient().watch().findings["faint"].text
-    assert "in what was seen (1" in Patient().lose(0, 14).watch().findings["faint"].text
+    assert Patient().watch().findings["faint"].met is False
+    assert "while the signal was lost" in Patient().lose(0, 14).watch().findings["faint"].text
 
 
 def test_a_pause_with_no_tilt_mark_is_still_told():
-    faint = Patient().stand_still().watch(marks=()).findings["faint"]
-    assert "there was a pause of 20." in faint.text
+    pattern = Patient().stand_still().watch(marks=()).findings["pattern"]
+    assert pattern.text.startswith("Arrhythmia: a pause of 20.")
 
 
 def test_the_alarm_lasts_through_a_real_standstill_in_which_the_cuff_seems_to_calibrate():
@@ -170,4 +170,4 @@ def test_a_tachycardia_with_no_pulse_is_alarmed_to_its_end_and_not_denied():
         if alert.kind in ("ventricular_tachycardia", "pulseless")
     )
     assert "asystole" not in kinds(patient)
-    assert patient.findings["faint"].met
+    assert {"ventricular", "pulseless"} & {each.kind for each in patient.incidents}

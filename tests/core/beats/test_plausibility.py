@@ -20,10 +20,10 @@ def test_a_finger_that_reads_far_too_low_is_a_technical_alert_and_no_faint():
     assert findings["faint"].met is None
 
 
-def test_a_real_fall_from_that_level_still_sounds_and_is_a_faint():
+def test_a_real_fall_from_that_level_still_sounds_and_is_a_reflex():
     events, findings = watch(course([300, 340, 360, 375], [75, 36, 36, 75]), marks=TILTED)
     assert episodes(events, "hypotension")[0].message.endswith("under 50")
-    assert "systolic under 44 mmHg" in findings["faint"].text
+    assert findings["pattern"].numbers["name"] == "reflex_presyncope"
 
 
 def test_a_fall_from_a_normal_level_is_never_blamed_on_the_cuff():

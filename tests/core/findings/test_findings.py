@@ -131,7 +131,10 @@ def test_postural_tachycardia_is_withheld_in_af():
         [rhythms.fibrillation(random, *part)[0] for part in ((160, 0.8), (500, 0.5))]
     ).cumsum()
     finding = watch(ecg(beats_s), bp(beats_s), marks=[TILT])[1][POTS]
-    assert (finding.met, finding.text) == (None, "Postural tachycardia is withheld in AF.")
+    assert (finding.met, finding.text) == (
+        None,
+        "Postural tachycardia: not judged. Heart rate is no guide in atrial fibrillation.",
+    )
 
 
 COLLAPSE = ((120, 120), (160, 55), (185, 55), (200, 120))
@@ -147,11 +150,11 @@ COLLAPSE = ((120, 120), (160, 55), (185, 55), (200, 120))
         (((150, 90), (160, 85)), (0, 0), "3"),
     ],
 )
-@pytest.mark.parametrize("marks", [[TILT], [TILT, Mark(UP_S + 170, "faint")]], ids=["presumed", "marked"])
+@pytest.mark.parametrize("marks", [[TILT], [TILT, Mark(UP_S + 170, "faint")]], ids=["unmarked", "marked"])
 def test_the_vasis_class_is_the_first_that_fits(rate, pause, expected, marks):
     findings = found(COLLAPSE, rate=rate, pause=pause, marks=marks)
     assert findings["vasis"].numbers["class"] == expected
-    assert findings["faint"].numbers["presumed"] is (len(marks) == 1)
+    assert findings["faint"].numbers["presumed"] is (len(marks) == 1 and expected == "2B")
 
 
 def test_a_heart_that_slows_only_as_the_table_goes_down_is_not_a_mixed_faint():
@@ -180,22 +183,23 @@ def test_the_rate_can_fall_first():
     assert found(COLLAPSE, rate=((90, 90), (110, 50)))["faint"].numbers["fell_first"] == "rate"
 
 
-@pytest.mark.parametrize(("low_s", "expected"), [(7, False), (13, True)])
-def test_a_faint_is_presumed_after_ten_seconds_under_70(low_s, expected):
+@pytest.mark.parametrize(("low_s", "expected"), [(7, False), (13, None)])
+def test_a_faint_is_not_ruled_out_after_ten_seconds_under_70(low_s, expected):
     assert found(((99, 120), (100, 65), (100 + low_s, 65), (101 + low_s, 120)))["faint"].met is expected
 
 
-@pytest.mark.parametrize(("pause_at_s", "expected"), [(-20, False), (100, True), (170, True), (190, False)])
-def test_a_pause_counts_while_upright_and_for_thirty_seconds_after(pause_at_s, expected):
-    marks = [TILT, Mark(UP_S + 150, "down")]
-    assert found(pause=(pause_at_s, pause_at_s + 4), marks=marks)["faint"].met is expected
+@pytest.mark.parametrize("pause_at_s", [-20, 100, 170, 190])
+def test_a_pause_with_no_fall_is_an_arrhythmia_in_any_posture_and_no_faint(pause_at_s):
+    findings = found(pause=(pause_at_s, pause_at_s + 4), marks=[TILT, Mark(UP_S + 150, "down")])
+    assert findings["pattern"].numbers["name"] == "arrhythmia"
+    assert (findings["faint"].met, findings["vasis"].met) == (None, None)
 
 
-def test_a_pause_that_has_not_ended_is_a_faint_but_a_lost_signal_is_not():
+def test_a_pause_that_has_not_ended_counts_but_a_lost_signal_is_no_pause():
     beats_s = beating([200], [70])
-    assert watch(ecg(beats_s), marks=[TILT], end_s=215)[1]["vasis"].numbers["class"] == "2B"
+    assert "a pause of at least 1" in watch(ecg(beats_s), marks=[TILT], end_s=215)[1]["pattern"].title
     lost = [channel(beats_s, outages=[("lost", 160, 180), ("lost", 199, 300)]) for channel in (ecg, bp)]
-    assert watch(*lost, marks=[TILT], end_s=215)[1]["faint"].met is False
+    assert watch(*lost, marks=[TILT], end_s=215)[1]["pattern"].title == "Undetermined"
 
 
 def test_a_gap_in_the_ecg_that_pulses_fill_is_no_pause():

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from core.analyzer import Analyzer
 from core.corrections import Overruling
 from core.events import Mark
 from core.findings.milestones import milestones
-from core.findings.overruling import choices
+from core.findings.wording.names import choices
 from core.settings import Settings
 from core.study import make_study
 from devices.reading import read_recording
@@ -75,7 +74,7 @@ def test_a_short_tilt_or_one_with_little_pressure_is_undetermined(steady):
     assert name(remarked(steady, at(100, "down"))) == "undetermined"
     findings = found(lost=(130, 210))
     assert name(findings) == "undetermined"
-    assert "while it was measured (8" in findings["faint"].text
+    assert "pressure was not measured for 8" in findings["pattern"].text
 
 
 def test_a_faint_at_a_steady_pressure_has_no_class_and_nothing_fell_first(steady):
@@ -95,7 +94,8 @@ def test_a_fall_of_a_finger_that_reads_too_low_is_no_hypotension():
 
 
 def test_a_faint_with_a_racing_heart_is_no_reflex():
-    assert name(found(at(165, "faint"), sap=COLLAPSE, rate=((140, 80), (145, 190)))) == "undetermined"
+    assert name(found(at(165, "faint"), sap=COLLAPSE, rate=((140, 80), (145, 190)))) == "arrhythmia"
+    assert name(found(at(165, "faint"), sap=COLLAPSE, rate=((60, 80), (145, 190)))) == "undetermined"
 
 
 @pytest.mark.parametrize("answer", [True, False, None])
@@ -143,13 +143,13 @@ def test_a_reflex_is_syncope_with_a_mark_or_a_pause_and_otherwise_presyncope():
 def test_a_mistaken_faint_mark_hides_no_later_collapse():
     findings = found(at(50, "faint"), sap=COLLAPSE, pause=(165, 170))
     assert (name(findings), findings["vasis"].numbers["class"]) == ("reflex_syncope", "2B")
-    assert "a faint was marked at 00:50 upright" in findings["pattern"].text
+    assert "After 50 s upright, the patient stopped responding at 03:00." in findings["pattern"].text
 
 
 def test_a_dip_is_a_reflex_only_if_the_patient_was_laid_down_for_it_or_the_heart_slowed():
     dip = ((120, 120), (145, 74), (155, 74), (165, 120))
     judged = account(sap=dip)
-    assert name(by_kind(judged)) == "negative"
+    assert by_kind(judged)["pattern"].title == "Undetermined: a fall of systolic pressure to 74 mmHg"
     assert name(remarked(judged, at(152, "down"))) == "reflex_presyncope"
     assert name(found(sap=dip, rate=((120, 90), (145, 60), (165, 90)))) == "reflex_presyncope"
 
@@ -173,14 +173,22 @@ def test_a_faint_after_nitrate_says_how_long_after_and_adds_no_hypotension():
     sap = ((200, 120), (220, 95), (360, 95), (394, 50))
     judged = account(at(200, "nitrate"), at(394, "faint"), at(396, "down"), sap=sap, until_s=400)
     findings = by_kind(judged)
-    assert "fainted at 06:34 upright, 03:14 after nitrate" in findings["pattern"].text
-    assert "03:14 after nitrate" in findings["faint"].text
+    assert "After 7 minutes upright and 3 minutes after nitrate, systolic" in findings["pattern"].text
+    assert findings["faint"].numbers["after_nitrate_s"] == 194
     assert findings[OH].met is False
-    rows = {row.title: row for row in milestones(SimpleNamespace(assessment=judged.assess()))}
-    titles = ["Supine", "Upright 1 min", "Upright 3 min", "Nitrate", "Upright 5 min", "Faint", "End of tilt"]
+    rows = {row.title: row for row in milestones(judged.assess().test, judged.assess().judgement)}
+    titles = [
+        "Supine",
+        "Upright 1 min",
+        "Upright 3 min",
+        "Nitrate",
+        "Upright 5 min",
+        "End of tilt",
+        "Lowest pressure",
+    ]
     assert list(rows) == titles
     assert [round(rows[title].sap_mmhg) for title in titles[:5]] == [120, 120, 120, 120, 95]
-    assert rows["Faint"][1:] == pytest.approx((UP_S + 394, 50, 30, 70), abs=1.5)
+    assert rows["Lowest pressure"][2:4] == (findings["faint"].numbers["sap_nadir_mmhg"], 30) == (50, 30)
 
 
 @pytest.mark.parametrize("massage_s", [-70, 100], ids=["supine", "upright"])
@@ -188,10 +196,8 @@ def test_a_pause_on_massage_is_no_faint_of_the_tilt_and_is_not_denied(massage_s)
     marks = at(massage_s, "carotid_massage", side="right"), at(massage_s + 8, "faint")
     findings = found(*marks, pause=(massage_s + 3, massage_s + 8))
     assert (name(findings), findings["faint"].met, findings["vasis"].met) == ("negative", False, None)
-    for kind in ("pattern", "faint"):
-        assert "on carotid massage, there was a pause of" in findings[kind].text
-        assert "a faint was marked on carotid massage" in findings[kind].text
-    assert "no pause" not in findings["faint"].text
+    assert "came with a pause of" in findings["pattern"].text
+    assert findings["faint"].title == "Faint: only in a manoeuvre"
 
 
 def test_a_valsalva_is_neither_a_faint_nor_part_of_the_supine_reference():
@@ -243,5 +249,5 @@ def test_a_finger_that_reads_too_low_neither_hides_nor_makes_a_reflex(record, ex
     findings = by_kind(real(record).account)
     assert (findings["vasis"].numbers.get("class"), findings["faint"].met) == (
         expected,
-        bool(expected) or None,
+        None,
     )

@@ -63,7 +63,9 @@ def test_every_episode_has_its_own_times_measures_and_findings(results):
 
 
 def test_a_finding_of_the_whole_test_names_its_episode(results):
-    assert results.summary["findings"]["orthostatic_hypotension"]["text"].startswith("Stand 1: Orthostatic")
+    assert results.summary["findings"]["orthostatic_hypotension"]["text"].startswith(
+        "Orthostatic hypotension: yes, in Stand 1."
+    )
 
 
 def test_a_segment_that_the_test_lacks_is_a_notice(results):
@@ -82,7 +84,7 @@ def test_the_tilt_with_the_faint_is_the_main_one_however_short(marked):
     )
     assert [round(phase["sap"]["mean"]) for phase in found.summary["phases"].values()] == [120, 90, 125]
     met = {each["label"]: each["result"].get("faint", {}).get("met") for each in found.summary["episodes"]}
-    assert (met["stand1"], met["tilt1"], met["x"]) == (True, False, None)
+    assert (met["stand1"], met["tilt1"], met["x"]) == (marked or None, False, None)
 
 
 def test_a_change_of_angle_or_posture_starts_a_new_episode_and_a_repeated_mark_does_not():

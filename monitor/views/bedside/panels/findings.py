@@ -1,35 +1,23 @@
 """The clinical criteria that the test has met, in full or in a word."""
 
-from collections.abc import Iterable
-
-from core.findings.findings import Finding
+from core.findings.incident import Incident
+from core.findings.outcome import Finding
+from core.findings.wording.incidents import incident_phrase
+from monitor.terminal.findings import BULLETS, finding_lines, incident_lines
 from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line, Span
+from monitor.terminal.widgets.grid import Grid, Line
 from monitor.terminal.widgets.text import heading, key_hint, paragraph
 from monitor.views.bedside.view import View
 
-_BULLETS: dict[bool | None, Span] = {
-    True: ("● ", Colour.ODD_BEAT),
-    False: ("○ ", Colour.LABEL),
-    None: ("· ", Colour.LABEL),
-}
-_COLOURS = {True: Colour.STRONG, False: Colour.TEXT, None: Colour.LABEL}
-
-
-def finding_lines(findings: Iterable[Finding], width: int) -> list[Line]:
-    """The pattern comes first, and then those that are met."""
-    return [
-        line
-        for finding in sorted(
-            findings, key=lambda each: (each.kind != "pattern", list(_COLOURS).index(each.met))
-        )
-        for line in paragraph([_BULLETS[finding.met]], finding.text, _COLOURS[finding.met], width)
-    ]
-
 
 def findings_in_brief(view: View) -> Line:
-    names = dict.fromkeys(_name(finding) for finding in view.findings if finding.met)
-    return [_BULLETS[True], (", ".join(names), Colour.STRONG)] if names else []
+    names = list(dict.fromkeys(_name(finding) for finding in view.findings if finding.met))
+    names = names or [incident_phrase(each) for each in _incidents(view)[-1:]]
+    return [BULLETS[True], (", ".join(names), Colour.STRONG)] if names else []
+
+
+def _incidents(view: View) -> list[Incident]:
+    return [each for each in view.assessment.incidents if not each.dismissed] if view.assessment else []
 
 
 def _name(finding: Finding) -> str:
@@ -41,14 +29,17 @@ def _name(finding: Finding) -> str:
 
 
 def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> Grid:
-    """What is met, or until something is, the recording's notices. It is as high as they need."""
+    """What is met and the latest incidents, or until there are any, the recording's notices."""
     met = [finding for finding in view.findings if finding.met]
-    if view.notices and not met:
+    incidents = _incidents(view)
+    if view.notices and not met and not incidents:
         title, hint, most_rows = "Notices", key_hint("l", "log"), least_rows
-        entries = [paragraph([_BULLETS[None]], notice, Colour.TEXT, width - 3) for notice in view.notices]
+        entries = [paragraph([BULLETS[None]], notice, Colour.TEXT, width - 3) for notice in view.notices]
     else:
         title, hint = "Findings", key_hint("r", "results")
         entries = [finding_lines([finding], width - 3) for finding in met]
+        room = max(most_rows - 2 - len(entries), 1)
+        entries += [incident_lines([each], width - 3) for each in incidents[-room:]]
     # The longest are cut first, so that each keeps at least its first line.
     while sum(map(len, entries)) >= most_rows and len(longest := max(entries, key=len)) > 1:
         longest[-2:] = [[*longest[-2], ("…", Colour.LABEL)]]

@@ -7,12 +7,12 @@ from core.clock import clock
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
 from core.timeline.kinds import title as episode_title
+from monitor.terminal.findings import finding_lines, incident_lines
 from monitor.terminal.measures import measure_text
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line, Span, text_width
 from monitor.terminal.widgets.sheet import Section
 from monitor.terminal.widgets.text import UNKNOWN, fixed, paragraph
-from monitor.views.bedside.panels.findings import finding_lines
 from monitor.views.bedside.panels.flow import FLOWS
 from monitor.views.bedside.state.summaries import Summarized
 from monitor.views.bedside.view import View
@@ -40,14 +40,16 @@ def least_width(view: View) -> int:
 def result_sections(view: View, width: int) -> list[Section]:
     columns: Columns = {label: view.summaries.done.get(label) for label in _labels(view)}
     coherence = "coherence.rr_dap" if view.series == "dap" else "coherence.rr_sap"
+    incidents = view.assessment.incidents if view.assessment else ()
     sections = [
         Section("Findings", finding_lines(view.findings, width)),
+        Section("Incidents", incident_lines(incidents, width) or [[("None", Colour.LABEL)]]),
         Section("Episodes", _episodes(view, width)),
         Section("Segments", _segments(view, columns, width)),
     ]
     if view.read_only:
         return [
-            *sections[:2],
+            *sections[:3],
             Section("Measures", [[("These are shown at the bedside only.", Colour.LABEL)]]),
         ]
     if "sap" in view.readings.series:

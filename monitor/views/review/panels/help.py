@@ -46,6 +46,7 @@ _SECTIONS = {
         ("e", "move or delete a mark"),
         ("s", "name a segment, or remove it"),
         ("o", "overrule a finding"),
+        ("F", "see or dismiss an incident"),
         ("P", "patient, operator, conclusion"),
         ("u  r", "undo, redo"),
         ("q", "quit"),

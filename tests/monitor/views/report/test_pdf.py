@@ -17,13 +17,13 @@ from core.settings import Settings
 from core.study import make_study
 from devices import read_recording
 from devices.details import save_details
-from devices.recording import Recording
+from devices.recording import ChannelInfo, Recording
 from devices.session.writer import SessionWriter
 from monitor.cli import main
 from monitor.document.model import Document, Listing, Paragraph, Section
 from monitor.html.document_page import html_page
 from monitor.pdf.pages import pdf_pages
-from monitor.views.report import clinical, ecg_strips
+from monitor.views.report import clinical, ecg_strips, strip_plan
 from monitor.views.report.opening import findings, pattern
 from tests import beat_input
 from tests.monitor.views.report.pages import Page
@@ -47,7 +47,15 @@ def text_in(pages):
 
 def study_of(*parts, marks=(), corrections=()):
     signals = {part.channel: MemorySignal([part]) for part in parts}
-    recording = Recording("a", "table", parts[0].end_s, signals, marks, corrections=corrections)
+    recording = Recording(
+        "a",
+        "table",
+        parts[0].end_s,
+        signals,
+        marks,
+        [ChannelInfo("II", "mV", 250.0, "ecg")],
+        corrections=corrections,
+    )
     return make_study(recording, Settings(surrogates=0), windows=False)
 
 
@@ -86,7 +94,7 @@ def test_every_pause_symptom_and_faint_is_in_a_strip_and_a_long_pause_by_its_end
         beats_s = beat_input.without(beats_s, start_s, end_s)
     marks = [Mark(20.0, "symptom"), Mark(350.0, "faint"), Mark(399.0, "symptom")]
     study = study_of(*beat_input.stretches(beat_input.ecg(beats_s), beat_input.bp(beats_s)), marks=marks)
-    strips, left_out = ecg_strips.plan_ecg_strips(study)
+    strips, left_out = strip_plan.plan_paper_strips(study)
     gaps = np.flatnonzero(np.diff(beats_s) > 3)
     assert len(gaps) == 3 and not left_out
     for time_s in (20, 350, 399, *beats_s[gaps], *beats_s[gaps + 1]):
@@ -99,10 +107,10 @@ def test_every_pause_symptom_and_faint_is_in_a_strip_and_a_long_pause_by_its_end
 def test_of_more_strips_than_fit_the_faint_is_kept_and_the_rest_are_counted():
     beats_s = beat_input.beating([0, 900], [60, 60])
     marks = [*(Mark(time_s, "symptom") for time_s in np.arange(10.0, 850, 20)), Mark(880.0, "faint")]
-    strips, left_out = ecg_strips.plan_ecg_strips(
+    strips, left_out = strip_plan.plan_paper_strips(
         study_of(*beat_input.stretches(beat_input.ecg(beats_s)), marks=marks)
     )
-    assert strips[-1].moments[0].name == "Faint"
+    assert strips[-1].occasions[0].name == "Faint mark"
     assert len(strips) + left_out == len(marks) > len(strips)
 
 

@@ -23,7 +23,7 @@ from monitor.document.drawing import MOST_COLUMNS, thinned
 from monitor.document.measures import decimals, spelt
 from monitor.document.tables import Footnotes
 from monitor.html.document_page import html_page
-from monitor.views.report import strips, tables
+from monitor.views.report import strip_plan, tables
 from monitor.views.report.opening import facts, findings
 from monitor.views.report.page import report_document
 from tests import beat_input
@@ -75,14 +75,15 @@ def test_it_opens_with_the_pattern_and_has_every_part(page):
     names = [section.get("id") for section in page.root.iter("section")]
     drawn = ["trends", "faint", "ecg", "haemodynamics", "strips", "spectra", "fft", "lf"]
     drawn += ["time-frequency", "entropy", "coherence"]
-    assert names[:4] == ["pattern", "findings", "trends", "milestones"]
+    assert names[:5] == ["pattern", "incidents", "findings", "trends", "milestones"]
     assert names.index("conclusion") + 1 == names.index("ecg")
     assert {"events", "phases", "quality", "methods"} <= set(names)
     assert "measures" not in names
     assert set(drawn) <= {name for name in names if page.section(name).find(".//svg") is not None}
     assert page.text("pattern").startswith("Reflex syncope")
     first, second, *_ = page.rows("findings")
-    assert first[0] == "Met" and "Presumed faint" in first[1] and "VASIS 2B" in second[1]
+    assert first[1].startswith("Faint: presumed") and second[1].startswith("VASIS class: 2B")
+    assert "The heart paused for" in page.text("incidents")
     assert "presumed faint" in page.text("trends")
     assert page.facts["Length"] == "09:10 (rest 03:00, tilt 05:00, recovery 01:10)"
     assert page.facts["Age"] == "34 years"
@@ -139,7 +140,7 @@ def test_a_phase_too_short_for_a_measure_says_so_under_the_table(page):
 
 
 def test_a_strip_shows_the_whole_pause_and_every_alert_is_in_one(course, faint, page):
-    planned, left_out = strips.plan_strips(course)
+    planned, left_out = strip_plan.plan_small_strips(course)
     start_s, end_s = faint.truth.pause_s
     assert any(strip.start_s < start_s and end_s < strip.end_s for strip in planned)
     assert not left_out
@@ -215,7 +216,7 @@ def test_of_more_alerts_than_fit_the_urgent_are_kept_and_the_rest_are_counted():
     outages = [("lost", start_s, start_s + 15) for start_s in range(20, 1400, 40)]
     notes = [Mark(float(time_s), "note", "chatter") for time_s in range(200)]
     course = of_beats(beat_input.ecg(beats_s), beat_input.bp(beats_s, outages=outages), marks=notes)
-    planned, left_out = strips.plan_strips(course)
+    planned, left_out = strip_plan.plan_small_strips(course)
     shown = [occasion.alert.kind for strip in planned for occasion in strip.occasions if occasion.alert]
     assert "asystole" in shown
     assert left_out == len(course.alerts) - len(shown) > 0

@@ -1,11 +1,23 @@
-"""What a physician may put in the place of a finding. The computed finding stays as it is beside it."""
-
-from collections.abc import Sequence
-from dataclasses import replace
+"""The names of findings, patterns and classes, among which a physician chooses to overrule one."""
 
 from core.corrections import Overruling
-from core.findings.criteria import PATTERNS, VASIS_CLASSES, Finding
 
+PATTERNS = {
+    "reflex_syncope": "Reflex syncope",
+    "reflex_presyncope": "Reflex presyncope",
+    "arrhythmia": "Arrhythmia",
+    "orthostatic_hypotension": "Orthostatic hypotension",
+    "postural_tachycardia": "Postural tachycardia",
+    "unresponsive_without_hypotension": "Unresponsive without hypotension",
+    "negative": "Negative test",
+    "undetermined": "Undetermined",
+}
+VASIS_CLASSES = {
+    "1": "mixed",
+    "2A": "cardioinhibitory",
+    "2B": "cardioinhibitory with asystole",
+    "3": "vasodepressor",
+}
 TITLES = {
     "pattern": "Pattern",
     "orthostatic_hypotension": "Orthostatic hypotension",
@@ -31,9 +43,3 @@ def chosen_words(overruling: Overruling) -> str:
     """Its value in words. Empty if the physician only left a remark."""
     words = (words for value, words in choices(overruling.finding).items() if value == overruling.value)
     return next(words, "" if overruling.value is None else str(overruling.value))
-
-
-def with_overrulings(findings: Sequence[Finding], overrulings: Sequence[Overruling]) -> list[Finding]:
-    """The last for a finding counts, and one with neither value nor text takes the others back."""
-    last = {each.finding: each if each.value is not None or each.text else None for each in overrulings}
-    return [replace(finding, overruled=last.get(finding.kind)) for finding in findings]

@@ -1,0 +1,230 @@
+"""Finds the falls of pressure in a period, and tells a reflex fall from the other kinds."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from core.beats.series import BeatSeries
+from core.findings.fall import (
+    FALLEN_SHARE,
+    HYPOTENSIVE_MMHG,
+    PRODROME_S,
+    TREND_S,
+    Fall,
+    fall_within,
+    highest_level,
+    large_falls,
+    lowest_mean,
+    trend,
+)
+from core.findings.heart import has_slowed, slowing
+from core.findings.incident import (
+    AbruptTachycardia,
+    FallType,
+    HeartIncident,
+    HeartPause,
+    NoPulse,
+    PressureFall,
+    SlowRate,
+    VentricularRun,
+)
+from core.findings.stretches import LONGEST_HOLE_S, flagged, holes
+from core.findings.tilt_test import AFTER_DOWN_S, Period, TiltTest
+
+# A table is flat within this long, and a fall that only then goes deep did not come from being upright.
+LOWERING_S = 15.0
+# What lies within this long of a fall's bottom goes with it. A faint may be marked this late.
+AROUND_S = 60.0
+# Pressure is near its usual level while it keeps this share of it.
+NEAR_SHARE = 0.8
+# With a faint or a slow heart to bear it out, a fall need only go under this share.
+DEEP_SHARE = 0.7
+# Pressure is seldom under this share by chance, so a fall had begun. With a slowing heart, less will do.
+BEGUN_SHARE = 0.75
+# No reflex drives the heart this fast as the patient faints, but an arrhythmia may.
+RACING_BPM = 170.0
+
+
+class FallFinder:
+    """Finds the falls that run their course within minutes. Lasting ones are the orthostatic criterion's."""
+
+    def __init__(
+        self,
+        test: TiltTest,
+        period: Period,
+        supine_mmhg: float | None,
+        heart: Sequence[HeartIncident],
+        faints_s: Sequence[float],
+    ) -> None:
+        self._test, self._period, self._sap, self._supine_mmhg = test, period, period.sap, supine_mmhg
+        self._heart = [
+            each
+            for each in heart
+            if not each.provoked and each.end_s >= period.start_s and each.start_s < period.reach_s
+        ]
+        self._faints_s = [each for each in faints_s if period.start_s <= each < period.reach_s + AROUND_S]
+
+    def falls(self) -> list[PressureFall]:
+        """An `orthostatic` one has only that shape so far. The criteria may still deny it."""
+        merged: list[tuple[Fall, float]] = []
+        for fall in sorted(self._candidates()):
+            end_s = self._end_s(fall)
+            if merged and fall.start_s < merged[-1][1]:
+                earlier, earlier_end_s = merged.pop()
+                fall, end_s = min(earlier, fall, key=lambda each: each.lowest_mmhg), max(end_s, earlier_end_s)
+                fall = fall._replace(start_s=earlier.start_s, level_mmhg=earlier.level_mmhg)
+            merged.append((fall, end_s))
+        return [self._incident(fall, end_s) for fall, end_s in merged]
+
+    def _candidates(self) -> Iterator[Fall]:
+        period, sap = self._period, self._sap
+        upright = sap.between(period.start_s, period.end_s + LOWERING_S)
+        last = fall_within(upright, period.end_s - AFTER_DOWN_S, math.inf) if period.laid_down else None
+        # A finger that reads too low has falls of its own, so then something else must bear a fall out.
+        doubted = self._test.course.low_reading
+        if last and (last.is_collapse or (last.is_large and not doubted)):
+            yield last
+        for large in large_falls(sap):
+            # One that stays over 90 mmHg, from a high level, counts if the heart slowed as in a reflex.
+            believed = large.is_collapse or has_slowed(period.rates_bpm, large.bottom_s + TREND_S)
+            if (believed and not doubted) or self._was_laid_down_for(large):
+                yield large
+        for start_s, end_s in () if doubted else faint_lows(self._test, sap):
+            fall = fall_within(sap, start_s, end_s + 1e-6)
+            if fall and fall.lowest_mmhg < FALLEN_SHARE * fall.level_mmhg:
+                yield fall
+        for time_s in self._faints_s:
+            fall = fall_within(sap, time_s - AROUND_S - AFTER_DOWN_S, time_s + AFTER_DOWN_S)
+            if fall and (fall.is_collapse or self._trend_share(fall) < NEAR_SHARE or self._is_low(fall)):
+                yield fall
+        for incident in self._heart:
+            last_s = sap.between(incident.start_s - AROUND_S, incident.start_s).times_s[-1:]
+            fall = fall_within(sap, min([incident.start_s, *last_s]) - TREND_S, incident.end_s + TREND_S)
+            if fall and (self._is_deep(fall) or self._had_begun(incident)):
+                yield fall
+
+    def _end_s(self, fall: Fall) -> float:
+        """When pressure was halfway back, or a minute after its last low value."""
+        later = self._test.pressures("sap", fall.lowest_s, self._period.reach_s + PRODROME_S)
+        # These may have a later arm cuff's shift, so the way back is measured from the lowest among them.
+        smooth = later.despiked(5)
+        risen = smooth.values - min(smooth.values[:3].min(), later.values[0])
+        lost = np.diff(later.times_s, prepend=fall.lowest_s) > AROUND_S
+        over = np.flatnonzero(lost | (risen >= (fall.level_mmhg - fall.lowest_mmhg) / 2))
+        if len(over) and not lost[over[0]]:
+            return float(later.times_s[over[0]])
+        return min(float(later.times_s[over[0] - 1 if len(over) else -1]) + AROUND_S, self._test.course.now_s)
+
+    def _incident(self, fall: Fall, end_s: float) -> PressureFall:
+        # The lowest pressures are often those of the first beats after a long pause.
+        test, span = self._test, (fall.start_s, min(end_s, fall.lowest_s + AROUND_S) + 1e-6)
+        sap, dap = (
+            test.pressures(series, span[0], max(span[1], self._period.reach_s)).between(*span)
+            for series in ("sap", "dap")
+        )
+        lowest_s, sap_mmhg = lowest_mean(sap)
+        after = lowest_s, min(lowest_s + TREND_S, test.course.now_s)
+        stills = [each.span for each in self._heart if isinstance(each, HeartPause | NoPulse)]
+        lost = holes(test.course.pressures("sap", *after).times_s, after, LONGEST_HOLE_S, stills)
+        manoeuvre = test.provoking(fall.start_s)
+        return PressureFall(
+            start_s=fall.start_s,
+            end_s=end_s,
+            episode=(manoeuvre or self._period.posture_at(fall.bottom_s)).label,
+            provoked=bool(manoeuvre),
+            type=self._type(fall, end_s),
+            sap_before_mmhg=fall.level_mmhg,
+            sap_mmhg=sap_mmhg,
+            dap_mmhg=lowest_mean(dap)[1] if len(dap.values) else math.nan,
+            bottom_s=fall.bottom_s,
+            lowest_s=lowest_s,
+            at_least=bool(lost),
+        )
+
+    def _type(self, fall: Fall, end_s: float) -> FallType:
+        period = self._period
+        company = [each for each in self._heart if goes_with(each, fall.bottom_s, end_s)]
+        racing = (each for each in company if isinstance(each, AbruptTachycardia | VentricularRun))
+        if any(each.start_s <= fall.bottom_s + TREND_S for each in racing):
+            return "arrhythmic"
+        stills = [each for each in company if isinstance(each, HeartPause | SlowRate | NoPulse)]
+        sudden = [each for each in stills if not isinstance(each, SlowRate) or each.abrupt]
+        if sudden and (sudden[0] is stills[0] or self._is_deep(fall)):
+            if self._had_begun(sudden[0]) or sudden[0] is not stills[0]:
+                return "reflex"
+            # A heart that stops empties the artery at once. A fall that goes on after that has its own cause.
+            if fall.bottom_s <= max(each.end_s for each in stills) + TREND_S:
+                return "unclear" if isinstance(sudden[0], NoPulse) else "arrhythmic"
+        faints_s = [each for each in self._faints_s if fall.start_s <= each <= end_s + AROUND_S]
+        time_s = judged_s(period, fall.bottom_s, end_s, faints_s)
+        rate = slowing(period.rates_bpm, time_s)
+        if rate and rate.rate_bpm >= RACING_BPM:
+            return "unclear"
+        slowed, quickens = (
+            has_slowed(period.rates_bpm, time_s),
+            fall.quickens(period.start_s, self._supine_mmhg),
+        )
+        drugged = bool(self._test.drugs_before(fall.bottom_s))
+        deep = fall.is_collapse or bool((faints_s or stills) and self._is_deep(fall))
+        lows = faint_lows(self._test, self._sap.between(fall.start_s, end_s))
+        # A finger's pressure also dips and comes back by itself, but then the heart does not slow.
+        borne_out = faints_s or stills or slowed or self._was_laid_down_for(fall) or (lows and period.upright)
+        if deep and borne_out and (slowed or quickens or drugged):
+            return "reflex"
+        # A last small dip is not the posture's doing unless the level before it was already down.
+        postural_mmhg = (self._supine_mmhg or 0.0) - (fall.level_mmhg if quickens else fall.lowest_mmhg)
+        postural = period.upright and postural_mmhg >= self._test.settings.systolic_fall_mmhg
+        return "orthostatic" if postural and not drugged else "unclear"
+
+    def _had_begun(self, incident: HeartIncident) -> bool:
+        """Whether a reflex was under way before the heart stopped or slowed."""
+        period, time_s = self._period, incident.start_s
+        before = self._sap.between(time_s - PRODROME_S, time_s + 1e-3)
+        last = before.between(time_s - AROUND_S, math.inf).values[-5:]
+        if not len(last) or not (level_mmhg := highest_level(before, time_s)):
+            return False
+        share = float(np.median(last)) / level_mmhg
+        # Any heart slows on lying down.
+        slowed = period.upright and has_slowed(period.rates_bpm, min(time_s + 1e-3, period.end_s))
+        return share < (FALLEN_SHARE if slowed else BEGUN_SHARE)
+
+    def _was_laid_down_for(self, fall: Fall) -> bool:
+        period = self._period
+        if not period.laid_down or fall.bottom_s > period.end_s + LOWERING_S:
+            return False
+        return max(fall.lowest_s, self._end_s(fall) - TREND_S) >= period.end_s - AROUND_S
+
+    def _trend_share(self, fall: Fall) -> float:
+        """The lowest trend in a fall, over the usual pressure of the minutes before."""
+        usual = self._sap.between(fall.lowest_s - 2 * PRODROME_S, fall.lowest_s + 1e-3).values
+        return self._lowest_trend(fall) / float(np.median(usual))
+
+    def _lowest_trend(self, fall: Fall) -> float:
+        around = trend(self._sap.between(fall.lowest_s - 2 * TREND_S, fall.lowest_s + 2 * TREND_S)).values
+        return float(around.min()) if len(around) else fall.lowest_mmhg
+
+    def _is_deep(self, fall: Fall) -> bool:
+        low = self._lowest_trend(fall) < HYPOTENSIVE_MMHG
+        return fall.is_collapse or (low and self._trend_share(fall) < DEEP_SHARE)
+
+    def _is_low(self, fall: Fall) -> bool:
+        return self._lowest_trend(fall) < min(HYPOTENSIVE_MMHG, NEAR_SHARE * (self._supine_mmhg or 0.0))
+
+
+def goes_with(incident: HeartIncident, bottom_s: float, end_s: float) -> bool:
+    """Whether it came in or just before the depth of a fall that is over at `end_s`."""
+    return incident.end_s >= bottom_s - AROUND_S and incident.start_s <= end_s + TREND_S
+
+
+def judged_s(period: Period, bottom_s: float, end_s: float, faints_s: Sequence[float]) -> float:
+    """When the heart rate of a fall is read: at the faint, or 10 s into the bottom if no mark is in time."""
+    # Any heart slows on lying down, and the table may be moving a few seconds before its mark.
+    timely_s = (each for each in faints_s if each <= min(end_s, period.end_s + TREND_S / 2))
+    return next(timely_s, min(bottom_s + TREND_S, period.end_s - TREND_S / 2 * period.laid_down))
+
+
+def faint_lows(test: TiltTest, sap: BeatSeries) -> list[tuple[float, float]]:
+    """The stretches in which systolic pressure was low enough, for long enough, to cause a faint."""
+    lows = flagged(sap, sap.despiked().values < test.settings.faint_systolic_mmhg)
+    return [(start_s, end_s) for start_s, end_s in lows if end_s - start_s >= TREND_S]

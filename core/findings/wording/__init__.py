@@ -1,0 +1,1 @@
+"""Puts findings into words. Nothing is decided here, and no sentence is ever read back."""

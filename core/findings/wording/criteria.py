@@ -1,0 +1,132 @@
+"""The criteria of posture in words, each as a question and its answer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+
+from core.findings.incidents import Upright
+from core.findings.orthostatic import CLASSIC_S, INITIAL_S, LEAST_ANGLE_DEG, Criterion, Doubt
+from core.findings.outcome import Finding, Numbers
+from core.findings.settings import FindingSettings
+from core.findings.wording.names import TITLES
+from core.findings.wording.phrases import duration, sentences
+from core.timeline.kinds import title
+
+ANSWERS = {True: "yes", False: "no", None: "not judged"}
+DOUBTS: dict[Doubt, str] = {
+    "no_tilt": "there is no tilt mark",
+    "short": f"the time upright was under the {duration(CLASSIC_S)} that are needed",
+    "shallow": f"a tilt under {LEAST_ANGLE_DEG:g}° is too gentle to rule anything out",
+    "drug": f"a drug was given before {duration(CLASSIC_S)} upright had passed",
+    "few_supine_beats": "too few beats were measured supine",
+    "no_quiet_supine": "the time supine held an incident, and left no quiet minutes to compare with",
+    "few_upright_beats": "too few beats were measured in the first minutes upright",
+    "implausible": "the finger's pressure was too low to be believed",
+    "af": "heart rate is no guide in atrial fibrillation",
+    "jerky": "the fall was too jerky to be trusted, and may be movement",
+    "recovery_unseen": "pressure was not followed for long enough to show a recovery",
+    "hypotension_open": "hypotension could not be ruled out as its cause",
+    "little_pressure": "over a quarter of the time upright had no pressure",
+    "unseen": "something may have happened while the signal was lost",
+}
+# The fields of a criterion that only steer its words.
+_UNLISTED = ("met", "doubt", "until_s", "near_miss", "before_reflex", "lasted")
+
+
+def criteria_findings(uprights: Sequence[Upright], settings: FindingSettings) -> list[Finding]:
+    """Each comes from the first time upright that meets it, or else that rules it out."""
+    criteria: dict[str, tuple[Callable[[Upright], Criterion], Callable[[Upright], str]]] = {
+        "orthostatic_hypotension": (lambda each: each.hypotension, _hypotension),
+        "initial_orthostatic_hypotension": (
+            lambda each: each.initial_hypotension,
+            lambda each: _initial(each, settings),
+        ),
+        "postural_tachycardia": (lambda each: each.tachycardia, _tachycardia),
+    }
+    findings = []
+    for kind, (criterion_of, told) in criteria.items():
+        if not uprights:
+            findings.append(
+                Finding(kind, None, f"{TITLES[kind]}: {ANSWERS[None]}", sentences(DOUBTS["no_tilt"]))
+            )
+            continue
+        upright = min(
+            uprights, key=lambda each: (list(ANSWERS).index(criterion_of(each).met), -each.length_s)
+        )
+        found = criterion_of(upright)
+        where = f", in {title(upright.episode)}" if len(uprights) > 1 and found.met is not None else ""
+        detail = sentences(told(upright), DOUBTS[found.doubt] if found.doubt else None)
+        findings.append(
+            Finding(kind, found.met, f"{TITLES[kind]}: {ANSWERS[found.met]}{where}", detail, _numbers(found))
+        )
+    return findings
+
+
+def _numbers(criterion: Criterion) -> Numbers:
+    values = {key: value for key, value in asdict(criterion).items() if key not in _UNLISTED}
+    return rounded(values) if any(value is not None for value in values.values()) else {}
+
+
+def rounded(numbers: Numbers) -> Numbers:
+    """Rounds for summary.json. Sentences are made from the exact values, so that none is rounded twice."""
+    return {
+        key: round(value, 2 if key == "longest_pause_s" else 1) if isinstance(value, float) else value
+        for key, value in numbers.items()
+    }
+
+
+def _hypotension(upright: Upright) -> str:
+    found = upright.hypotension
+    if found.met is None:
+        return ""
+    supine = f"{found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f}"
+    limits = f"{found.sap_limit_mmhg:g} mmHg systolic or {found.dap_limit_mmhg:g} diastolic"
+    if found.onset_s is not None:
+        return sentences(
+            f"it is of the {found.type} kind, since it began after {duration(found.onset_s)} upright",
+            f"pressure stayed at least {limits} below the supine {supine}",
+        )
+    until = "before the reflex, " if found.before_reflex else "before the drug, " if upright.drugs else ""
+    return near_miss(upright) or f"{until}there was no lasting fall of {limits} from the supine {supine}"
+
+
+def near_miss(upright: Upright) -> str:
+    """The size of a fall that missed the criterion only because supine pressure was high. Else empty."""
+    found = upright.hypotension
+    if not found.near_miss:
+        return ""
+    supine = f"{found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f}"
+    return sentences(
+        f"systolic pressure stayed {found.sap_fall_mmhg:.0f} mmHg below its supine level",
+        f"with a supine pressure as high as {supine}, the criterion is {found.sap_limit_mmhg:g}",
+    )
+
+
+def _initial(upright: Upright, settings: FindingSettings) -> str:
+    found = upright.initial_hypotension
+    if found.sap_fall_mmhg is None or found.dap_fall_mmhg is None or found.doubt == "shallow":
+        return ""
+    first = f"in the first {INITIAL_S:g} s upright"
+    if found.met is False and not found.lasted:
+        sap, dap = settings.initial_systolic_fall_mmhg, settings.initial_diastolic_fall_mmhg
+        return f"{first}, any fall stayed within {sap:g} mmHg systolic and {dap:g} diastolic"
+    fall = f"{max(found.sap_fall_mmhg, 0):.0f} mmHg systolic and {max(found.dap_fall_mmhg, 0):.0f} diastolic"
+    ending = ", and then recovered" if found.met else ", and stayed down" if found.lasted else ""
+    return f"{first}, pressure fell by {fall}{ending}"
+
+
+def rate_rise(upright: Upright) -> str:
+    found = upright.tachycardia
+    rise = f"{found.hr_rise_bpm:.0f} bpm from the supine {found.supine_hr_bpm:.0f}"
+    return f"the heart rate rose by {rise}, and stayed up"
+
+
+def _tachycardia(upright: Upright) -> str:
+    found = upright.tachycardia
+    if found.hr_limit_bpm is None:
+        return ""
+    if found.onset_s is None:
+        until = "before the drug, " if upright.drugs else ""
+        rise = f"{found.hr_limit_bpm:g} bpm from the supine {found.supine_hr_bpm:.0f}"
+        return f"{until}there was no lasting rise of {rise}"
+    because = "it came with hypotension" if found.met is False else f"the criterion is {found.hr_limit_bpm:g}"
+    return sentences(rate_rise(upright), because)

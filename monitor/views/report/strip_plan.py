@@ -1,0 +1,193 @@
+"""Decides which moments of a test get a strip.
+
+An incident or a symptom is shown on ECG paper if there is an ECG waveform. Otherwise it gets a small strip
+of both channels, as each alert does.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar, cast
+
+from core.alerts.board import PRIORITY_ORDER
+from core.events import Alert, Channel
+from core.findings.incident import GRAVEST, HeartPause, Incident, PressureFall, telling_s
+from core.findings.wording.incidents import incident_text, incident_title
+from core.study import Study
+from devices.recording import Recording
+from monitor.views.report.ecg_paper import ROW_S
+from monitor.views.report.tables import alert_name
+
+# An alarm sounds some seconds into what it is about, so most of a small strip lies before it.
+BEFORE_S, AFTER_S = 13.0, 7.0
+# Long enough for five LF waves, and the longest to which a small strip is stretched to show a pause's end.
+LONG_S = 60.0
+# What falls in the first or last seconds of a strip is not shown well enough by it.
+EDGE_S = 3.0
+# On ECG paper, a longer pause is shown by its start and its end.
+LONGEST_PAUSE_S = 8 * ROW_S
+# Five printed pages of small strips, and about ten of one lead on ECG paper.
+MOST_STRIPS, MOST_ROWS = 20, 56
+Item = TypeVar("Item", bound=Alert | Incident)
+
+
+class Occasion(NamedTuple):
+    """Something that deserves a strip."""
+
+    time_s: float
+    # In the strip, and above it.
+    name: str
+    text: str
+    # The stretch that shows it.
+    start_s: float
+    end_s: float
+    alert: Alert | None = None
+    # Whether it happened at that very time, which a line then shows.
+    exact: bool = True
+
+
+class Strip(NamedTuple):
+    start_s: float
+    end_s: float
+    occasions: tuple[Occasion, ...]
+
+
+class Plan(NamedTuple):
+    # In order of time.
+    strips: list[Strip]
+    # How many occasions there was no room for.
+    left_out: int
+
+
+def plan_paper_strips(study: Study) -> Plan:
+    """Each is a whole number of rows. There are none without an ECG waveform."""
+    occasions = list(_happenings(study, on_paper=True)) if has_wave(study, "ecg") else []
+    return _planned(study, occasions, _on_paper, lambda strips: _length_s(strips) <= MOST_ROWS * ROW_S)
+
+
+def plan_small_strips(study: Study) -> Plan:
+    own = [] if has_wave(study, "ecg") else _happenings(study, on_paper=False)
+    alerts = sorted(_in_turn(study.alerts), key=lambda alert: PRIORITY_ORDER.index(alert.priority))
+    occasions = [*_calm(study), *own, *(_of_alert(alert, study) for alert in alerts)]
+    return _planned(study, occasions, _in_small, lambda strips: len(strips) <= MOST_STRIPS)
+
+
+def _planned(
+    study: Study,
+    occasions: Sequence[Occasion],
+    place: Callable[[list[Strip], Occasion, float], list[Strip]],
+    fits: Callable[[list[Strip]], bool],
+) -> Plan:
+    """The earlier occasions have first claim to the room."""
+    strips: list[Strip] = []
+    for occasion in occasions:
+        if fits(grown := place(strips, occasion, study.duration_s)):
+            strips = grown
+    ordered = (
+        each._replace(occasions=tuple(sorted(each.occasions, key=lambda one: one.time_s))) for each in strips
+    )
+    shown = sum(len(each.occasions) for each in strips)
+    return Plan(sorted(ordered, key=lambda each: each.occasions[0].time_s), len(occasions) - shown)
+
+
+def _length_s(strips: Iterable[Strip]) -> float:
+    return sum(each.end_s - each.start_s for each in strips)
+
+
+def _on_paper(strips: list[Strip], occasion: Occasion, duration_s: float) -> list[Strip]:
+    """Strips that overlap become one."""
+    new = Strip(max(math.floor(occasion.start_s), 0), min(occasion.end_s, duration_s), (occasion,))
+    result: list[Strip] = []
+    for start_s, end_s, members in sorted([*strips, new], key=lambda each: each.start_s):
+        if result and start_s < result[-1].end_s:
+            last = result.pop()
+            start_s, members = last.start_s, (*last.occasions, *members)
+            end_s = min(max(each.end_s for each in members), duration_s)
+        result.append(Strip(start_s, start_s + ROW_S * max(math.ceil((end_s - start_s) / ROW_S), 1), members))
+    return result
+
+
+def _in_small(strips: list[Strip], occasion: Occasion, duration_s: float) -> list[Strip]:
+    """A strip is shared if it already shows the occasion well, and is never stretched."""
+    length_s = occasion.end_s - occasion.start_s
+    for strip in strips:
+        long_enough = length_s <= 1.5 * (strip.end_s - strip.start_s)
+        if long_enough and strip.start_s + EDGE_S <= occasion.time_s <= strip.end_s - EDGE_S:
+            shared = strip._replace(occasions=(*strip.occasions, occasion))
+            return [shared if each is strip else each for each in strips]
+    start_s = max(min(occasion.start_s, duration_s - length_s), 0)
+    return [*strips, Strip(start_s, min(start_s + length_s, duration_s), (occasion,))]
+
+
+def _in_turn(items: Iterable[Item]) -> list[Item]:
+    """Puts the first of every kind before the second of any."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for item in items:
+        seen[item.kind] += 1
+        turns.append((seen[item.kind], item))
+    return [item for _, item in sorted(turns, key=lambda each: each[0])]
+
+
+def _happenings(study: Study, *, on_paper: bool) -> Iterator[Occasion]:
+    """The incidents, with the gravest and longest first, and then the symptoms."""
+
+    def around(time_s: float, name: str, text: str) -> Occasion:
+        whole_s = math.floor(time_s) + 1
+        span = (whole_s - ROW_S, whole_s + ROW_S) if on_paper else (time_s - BEFORE_S, time_s + AFTER_S)
+        return Occasion(time_s, name, text, *span)
+
+    notes = {mark.time_s: mark.text[:200] for mark in study.timeline.marked("faint")}
+    incidents = sorted(
+        study.assessment.incidents, key=lambda each: (GRAVEST.index(each.kind), -each.length_s)
+    )
+    for incident in _in_turn(incidents):
+        note = notes.get(incident.start_s, "") if incident.kind == "faint" else ""
+        found = around(
+            telling_s(incident), incident_title(incident), f"{incident_text(incident)} {note}".strip()
+        )
+        start_s, end_s = incident.start_s - EDGE_S, incident.end_s + EDGE_S
+        if isinstance(incident, PressureFall) and not on_paper:
+            yield found._replace(start_s=found.end_s - LONG_S)
+        elif not isinstance(incident, HeartPause):
+            yield found
+        elif not on_paper:
+            yield found._replace(end_s=min(incident.end_s + AFTER_S, found.start_s + LONG_S))
+        elif end_s - start_s <= LONGEST_PAUSE_S:
+            yield found._replace(start_s=start_s, end_s=end_s)
+        else:
+            yield found._replace(start_s=start_s, end_s=start_s + 2 * ROW_S)
+            yield around(incident.end_s, "End of the pause", "The pause ends.")
+    for mark in study.timeline.marked("symptom"):
+        yield around(mark.time_s, "Symptom", f"Symptom: {mark.text[:200]}".removesuffix(": "))
+
+
+def _calm(study: Study) -> Iterator[Occasion]:
+    """A strip in which nothing happens, to compare the others with."""
+    tilt = study.assessment.main_tilt
+    # Half a minute before the tilt mark, the patient has not yet been disturbed.
+    time_s = max(tilt.start_s - 30, tilt.start_s / 2) if tilt else study.duration_s / 2
+    text = "At rest, for comparison" if tilt else "The middle of the recording"
+    if time_s > 0:
+        yield Occasion(time_s, "", text, time_s - BEFORE_S, time_s + AFTER_S, exact=False)
+
+
+def _of_alert(alert: Alert, study: Study) -> Occasion:
+    start_s, end_s = alert.start_s - BEFORE_S, alert.start_s + AFTER_S
+    if alert.kind in ("lf_rise", "lf_fall", "presyncope"):
+        start_s = end_s - LONG_S
+    elif alert.kind == "asystole":
+        over_s = study.duration_s if alert.end_s is None else alert.end_s
+        end_s = min(max(end_s, over_s + AFTER_S), start_s + LONG_S)
+    # A technical message names its own kind.
+    text = alert.message if alert.priority == "technical" else f"{alert_name(alert.kind)}: {alert.message}"
+    return Occasion(alert.start_s, alert_name(alert.kind), text, start_s, end_s, alert)
+
+
+def has_wave(study: Study, channel: Channel) -> bool:
+    return any(each.used_as == channel and each.rate_hz for each in recording_of(study).channels)
+
+
+def recording_of(study: Study) -> Recording:
+    """The analysis asks less of a recording than the report says of it."""
+    return cast(Recording, study.recording)
