@@ -1,11 +1,11 @@
 """Sections of text that flow into as many columns as fit, and scroll when they do not fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.text import heading
+from monitor.terminal.widgets.text import heading, paragraph
 
 _GAP = 2
 
@@ -13,6 +13,14 @@ _GAP = 2
 class Section(NamedTuple):
     title: str
     lines: Sequence[Line]
+
+
+def key_section(title: str, entries: Iterable[tuple[str, str]], width: int, indent: int = 7) -> Section:
+    """A part of a help page: keys or signs, each with what it means."""
+    parts = (
+        paragraph([(keys.ljust(indent), Colour.STRONG)], text, Colour.TEXT, width) for keys, text in entries
+    )
+    return Section(title, [line for part in parts for line in part])
 
 
 def lay_out(width: int, sections: Callable[[int], Sequence[Section]], least_width: int) -> Grid:

@@ -130,7 +130,7 @@ class Broadcast(Sink):
 
     def state(self, pipeline: Pipeline, *, with_trends: bool) -> State:
         account, bedside = pipeline.account, self._bedside
-        marks = [replace(mark, text="") for mark in bedside.timeline.marks]
+        marks = [replace(mark, text="", drug=None, dose=None) for mark in bedside.timeline.marks]
         assessment = account.assess(Timeline(marks, self._settings.posture))
         return State(
             self._settings,

@@ -42,6 +42,7 @@ class Controls:
         self._test_sounds = itertools.cycle(_TEST_SOUNDS)
         marking = Marking(view, pipeline)
         self._observations = observations = Observations(view, marking)
+        manoeuvres = Manoeuvres(view, marking)
         self._closing = Closing(view, marking, observations)
         self._identity = Identity(view, self._next_patient)
         self._pressed_wall_s = 0.0
@@ -62,7 +63,8 @@ class Controls:
             "f": observations.faint,
             "k": observations.arm_cuff,
             "p": observations.angle,
-            "x": Manoeuvres(view, marking).open_list,
+            "x": manoeuvres.open_list,
+            "ctrl+g": manoeuvres.drug,
             "i": self._identity.open_form,
             "ctrl+e": self._identity.open_form,
             "m": marking.note,

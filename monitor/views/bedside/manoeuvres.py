@@ -1,5 +1,6 @@
-"""The list of manoeuvres: starting one, and ending, repeating, moving or discarding the latest."""
+"""What is done to provoke the patient: the list of manoeuvres, and drugs."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from core.clock import clock
 from core.events import Mark
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS, title
-from monitor.terminal.dialogs import MarkEditor, Menu
+from monitor.terminal.dialogs import MarkEditor, Menu, TextEntry
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.state.manoeuvre import guided
 from monitor.views.bedside.view import View
@@ -42,6 +43,17 @@ class Manoeuvres:
                 (f"Discard {name}", partial(self._discard, latest)),
             ]
         self._view.dialog = Menu("Manoeuvres", choices, "Its number starts a manoeuvre at once")
+
+    def drug(self) -> None:
+        """It has the time at which its name was begun. The dose is from the first word that is a number."""
+        time_s = self._marking.now_s()
+
+        def take(text: str) -> None:
+            name, *dose = re.split(r",? +(?=\.?[0-9])", text, maxsplit=1)
+            self._marking.add(Mark(time_s, "drug", drug=name, dose=next(iter(dose), None)))
+
+        if self._marking.can_edit():
+            self._view.dialog = TextEntry(f"Drug at {clock(time_s)}, as isoprenaline 1 mcg/min", take)
 
     def _start(self, mark: Mark) -> None:
         span = self._marking.timeline.spans[-1]

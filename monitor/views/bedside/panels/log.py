@@ -54,4 +54,6 @@ def _about(mark: Mark, view: View) -> str:
     shift = next((shift.text for shift in view.shifts if shift.mark == mark), None)
     angle = None if mark.angle_deg is None else f"{mark.angle_deg:g}°"
     answer = {True: "yes", False: "no", None: None}[mark.answer]
-    return ", ".join(filter(None, (mark.posture, angle, mark.dose, mark.side, answer, shift, mark.text)))
+    return ", ".join(
+        filter(None, (mark.posture, angle, mark.drug, mark.dose, mark.side, answer, shift, mark.text))
+    )

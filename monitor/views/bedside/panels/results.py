@@ -6,8 +6,7 @@ from itertools import groupby
 from core.clock import clock
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
-from core.timeline.kinds import title as episode_title
-from monitor.terminal.findings import finding_lines, incident_lines
+from monitor.terminal.findings import findings_page
 from monitor.terminal.measures import measure_text
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line, Span, text_width
@@ -40,18 +39,13 @@ def least_width(view: View) -> int:
 def result_sections(view: View, width: int) -> list[Section]:
     columns: Columns = {label: view.summaries.done.get(label) for label in _labels(view)}
     coherence = "coherence.rr_dap" if view.series == "dap" else "coherence.rr_sap"
-    incidents = view.assessment.incidents if view.assessment else ()
-    sections = [
-        Section("Findings", finding_lines(view.findings, width)),
-        Section("Incidents", incident_lines(incidents, width) or [[("None", Colour.LABEL)]]),
-        Section("Episodes", _episodes(view, width)),
-        Section("Segments", _segments(view, columns, width)),
-    ]
+    sections = findings_page(view.assessment, width, view.bedside.now_s) if view.assessment else []
     if view.read_only:
         return [
-            *sections[:3],
+            *sections,
             Section("Measures", [[("These are shown at the bedside only.", Colour.LABEL)]]),
         ]
+    sections.append(Section("Segments", _segments(view, columns, width)))
     if "sap" in view.readings.series:
         sections.append(Section("Estimated from the pulse, % of supine", _flows(view, columns, width)))
     for block, members in groupby(
@@ -69,24 +63,6 @@ def result_sections(view: View, width: int) -> list[Section]:
 
 def _labels(view: View) -> list[str]:
     return list(view.assessment.episodes) if view.assessment else []
-
-
-def _episodes(view: View, width: int) -> list[Line]:
-    """Each with its own findings, unless they are those of the whole test."""
-    if view.assessment is None:
-        return []
-    lines: list[Line] = []
-    for episode, outcome, _ in view.assessment.episodes.values():
-        until = "now" if episode.end_s > view.bedside.now_s else clock(episode.end_s)
-        times = f"  {clock(episode.start_s)} to {until}"
-        lines.append([(episode_title(episode), Colour.MARK), (times, Colour.LABEL)])
-        if outcome.text:
-            lines += paragraph([("  ", Colour.TEXT)], outcome.text, Colour.STRONG, width)
-        if len(view.bedside.timeline.uprights) > 1:
-            lines += [[("  ", Colour.TEXT), *line] for line in finding_lines(outcome.findings, width - 2)]
-    for name, reason in view.assessment.absent.items():
-        lines += paragraph([(f"{name}  ", Colour.MARK)], f"Not found: {reason}.", Colour.LABEL, width)
-    return lines
 
 
 def _bands(columns: Columns, width: int) -> list[Columns]:

@@ -1,12 +1,9 @@
 """The help page."""
 
-from collections.abc import Iterable
-
 from devices.corrections import corrections_path
-from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.sheet import Section, draw_sheet, lay_out
-from monitor.terminal.widgets.text import joined, key_hint, paragraph
+from monitor.terminal.widgets.sheet import Section, draw_sheet, key_section, lay_out
+from monitor.terminal.widgets.text import joined, key_hint
 from monitor.views.review.state import ReviewState
 
 _LEAST_WIDTH = 38
@@ -69,14 +66,8 @@ def draw_help(grid: Grid, review: ReviewState) -> None:
 
 
 def _sections(review: ReviewState, width: int) -> list[Section]:
-    def section(title: str, rows: Iterable[tuple[str, str]], indent: int) -> Section:
-        parts = (
-            paragraph([(key.ljust(indent), Colour.STRONG)], text, Colour.TEXT, width) for key, text in rows
-        )
-        return Section(title, [line for part in parts for line in part])
-
     path = corrections_path(review.recording)
     saving = review.locked or f"Each correction is saved at once in {path.name if path else ''}."
     notes = [("·", note) for note in (saving, *review.recording.notices)]
-    keys = [section(title, rows, 6) for title, rows in _SECTIONS.items()]
-    return [*keys, section("This recording", notes, 2)]
+    keys = [key_section(title, rows, width, 6) for title, rows in _SECTIONS.items()]
+    return [*keys, key_section("This recording", notes, width, 2)]

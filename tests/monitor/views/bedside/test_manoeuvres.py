@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from core.events import Mark
 from core.settings import Settings
 from devices.simulator import DeepBreathing, Valsalva
 from tests.monitor.views.bedside.bedside import Bedside, patient
@@ -61,6 +62,19 @@ def test_the_list_never_stands_between_the_operator_and_a_faint():
     bedside.run_to(40)
     assert "Carotid massage 1, left" in bedside.press("x", "5")
     assert "Marked faint" in bedside.press("x", "f")
+
+
+@pytest.mark.parametrize(
+    ("typed", "drug", "dose"),
+    [("isoprenaline 1.5 mcg/min", "isoprenaline", "1.5 mcg/min"), ("vitamin B12", "vitamin B12", None)],
+)
+def test_a_drug_is_marked_with_its_name_and_dose_from_when_its_key_was_pressed(typed, drug, dose):
+    bedside = Bedside(patient())
+    bedside.run_to(40)
+    bedside.press("ctrl+g", *typed)
+    bedside.run_to(50)
+    assert drug in bedside.press("enter", "l")
+    assert bedside.dashboard.view.bedside.timeline.drugs == [Mark(40.0, "drug", drug=drug, dose=dose)]
 
 
 def test_a_battery_prompts_in_the_header_with_keys_that_carry_out_each_step():

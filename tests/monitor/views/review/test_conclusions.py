@@ -37,7 +37,7 @@ def test_the_brackets_go_through_every_episode(path):
     )
     assert [review.press(")").state.episode for _ in range(3)] == ["stand1", "supine2", "tilt1"]
     assert "No episode after" in review.press(")").text()
-    assert "Stand 1, from 00:40" in review.press("f").text(120, 60)
+    assert "Stand 1  00:40 to" in review.press("f").text(120, 60)
 
 
 def test_an_overruled_finding_stands_beside_the_computed_one_until_it_is_undone(path):
