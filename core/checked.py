@@ -2,8 +2,10 @@
 
 import dataclasses
 from functools import cache
-from typing import Any, TypeVar, get_type_hints
+from numbers import Real
+from typing import Any, TypeVar, cast, get_type_hints
 
+from core.errors import InputError
 from core.inputs import MAX_MAGNITUDE
 
 T = TypeVar("T")
@@ -53,3 +55,14 @@ def _model(kind: Any) -> Any:
         for each in dataclasses.fields(kind)
     }
     return create_model(kind.__name__.strip("_"), __config__=ConfigDict(strict=True), **fields)
+
+
+def given_number(name: str, value: Any) -> float:
+    """Checks a number that was given to one of the Python functions."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | Real)
+        or not -1e30 < cast(float, value) < 1e30
+    ):
+        raise InputError(f"{name} must be a number, not {value!r:.40}.")
+    return float(value)

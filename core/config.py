@@ -22,6 +22,8 @@ def plain_name(name: str) -> str:
 def plain_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
     plain: dict[str, Any] = {}
     for key, value in table.items():
+        if not isinstance(key, str):
+            raise InputError(f"{source} has a key that is not text: {key!r:.40}.")
         if plain_name(key) in plain:
             raise InputError(f"{source} sets {plain_name(key)} twice, in two spellings. Remove one.")
         plain[plain_name(key)] = value
@@ -47,6 +49,13 @@ def configured(
         name = _choice(preset, list(PRESETS), "preset", source)
         base = with_values(base, {"variability": PRESETS[name]}, source)
     return with_values(base, values, source, known=[*_paths(base), "preset", *other_keys])
+
+
+def given_settings(base: Settings, settings: object) -> Settings:
+    """Applies the argument `settings` of a Python function, which may be None."""
+    if settings is not None and not isinstance(settings, Mapping):
+        raise InputError("settings must be a dictionary with the keys and tables of a config file.")
+    return configured(base, settings or {}, "settings")
 
 
 def with_values(
@@ -112,6 +121,8 @@ def _typed(value: Any, kind: Any, path: str, source: str) -> Any:
 
 
 def _frozen(value: Any) -> Any:
+    # From Python, a value may be a number or an array of numpy's.
+    value = value.tolist() if hasattr(value, "tolist") else value
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 

@@ -1,21 +1,20 @@
-"""Opens any recording, with its marks and corrections as they should be analysed."""
+"""Opens any recording, with its marks and corrections as they should be analysed.
 
-import math
+A command that only talks to a device imports this with the package, so the readers are imported on use.
+"""
+
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
-from core.corrections import corrected_marks
+import numpy as np
+
+from core.checked import given_number
 from core.errors import InputError
 from core.events import Mark, MarkLabel
-from devices.corrections import CORRECTIONS, load_corrections
-from devices.details import DETAILS, with_ages
-from devices.files import read_file
 from devices.recording import ReadOptions, Recording
-from devices.session.reader import read_session
-from devices.session.schema import is_session
 
 
 def read_recording(
@@ -45,6 +44,10 @@ def read_recording(
     >>> [(mark.label, mark.time_s) for mark in recording.marks]
     [('tilt', 60.0)]
     """
+    from core.corrections import corrected_marks
+    from devices.corrections import CORRECTIONS, load_corrections
+    from devices.details import DETAILS, with_ages
+
     names = {"ecg": ecg, "bp": bp, "resp": resp, "bp_unit": bp_unit}
     names |= {
         "rr": rr,
@@ -57,6 +60,8 @@ def read_recording(
     }
     numbers = {"rate_hz": rate_hz, "tilt_at_s": tilt_at_s, "tilt_down_at_s": tilt_down_at_s}
     _check_types(path, names, numbers)
+    if not isinstance(raw, bool | np.bool_):
+        raise InputError(f"raw must be True or False, not {raw!r:.40}.")
     given = {name: value for name, value in names.items() if value is not None}
     recording = read_as_stored(path, ReadOptions(rate_hz=rate_hz, **names))
     flagged = flagged_marks(path, recording.duration_s, tilt_at_s, tilt_down_at_s)
@@ -77,6 +82,10 @@ def read_recording(
 
 
 def read_as_stored(path: str | Path, options: ReadOptions) -> Recording:
+    from devices.files import read_file
+    from devices.session.reader import read_session
+    from devices.session.schema import is_session
+
     return read_session(Path(path)) if is_session(Path(path)) else read_file(path, options)
 
 
@@ -87,8 +96,8 @@ def _check_types(path: object, names: Mapping[str, object], numbers: Mapping[str
         if value is not None and not isinstance(value, str | Real if name == "bp_unit" else str):
             raise InputError(f"{name} must be text, not {type(value).__name__}.")
     for name, value in numbers.items():
-        if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-            raise InputError(f"{name} must be a number, not {value!r:.40}.")
+        if value is not None:
+            given_number(name, value)
 
 
 def flagged_marks(

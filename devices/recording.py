@@ -91,6 +91,10 @@ class Recording:
     # By path, so that a copy of this object which names another file does not take it over.
     known_content: dict[Path | None, Content] = field(default_factory=dict, compare=False, repr=False)
 
+    def __repr__(self) -> str:
+        signals = ", ".join(self.signals)
+        return f"<Recording {self.name!r:.40}: {self.duration_s:.0f} s of {signals}, marks {len(self.marks)}>"
+
     def source(self) -> dict[str, Any]:
         """What it was read from. This reads the file again, for its fingerprint."""
         from devices.provenance import describe_source

@@ -62,7 +62,10 @@ def test_the_list_of_settings_has_each_one_at_its_default():
 def test_the_example_of_the_python_page_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec((ROOT / "docs/python.md").read_text("utf-8").split("```python")[1].split("```")[0], names)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    for block in (ROOT / "docs/python.md").read_text("utf-8").split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    assert names["tilt"]["rr"]["mean"] == pytest.approx(700, abs=5)
     assert names["found"].lf_band_power > 0 < names["entropy"]
 
 

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.beats.series import MAX_VALUE, MIN_SPACING_S, BeatSeries
+from core.checked import given_number
+from core.config import given_settings
 from core.errors import InputError
 from core.inputs import Floats
-from core.measures.entropy import entropies
+from core.measures import entropy
 from core.measures.phase_summary import MOST_BEATS
 from core.measures.resampling import is_mostly_gaps
 from core.measures.spectral_fit import fit_spectra
 from core.measures.spectrum import components, density
+from core.settings import Settings
 from tiltwatch import _checks
 
 CURVE_POINTS = 1025
@@ -28,7 +31,7 @@ class Component(NamedTuple):
     power: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Spectrum:
     """The measures are those of windows.csv, in the values' unit squared. An absent rhythm is None."""
 
@@ -51,9 +54,15 @@ class Spectrum:
     frequencies_hz: Floats
     density: Floats
 
+    def __repr__(self) -> str:
+        return (
+            f"<Spectrum of order {self.order}: total_power {self.total_power:.4g}, "
+            f"lf_band_power {self.lf_band_power:.4g}, hf_band_power {self.hf_band_power:.4g}>"
+        )
+
 
 def spectrum(times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] | None = None) -> Spectrum:
-    """The autoregressive spectrum of one value for each beat. `settings` is as for `analyze`.
+    """Gives the autoregressive spectrum of one value for each beat. `settings` is as for `analyze`.
 
     >>> times_s = 0.8 * np.arange(300)
     >>> noise = np.random.default_rng(0).normal(0, 0.5, 300)
@@ -61,8 +70,14 @@ def spectrum(times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] 
     >>> round(found.lf_hz, 2), round(found.lf_band_power)
     (0.1, 8)
     """
-    chosen = _checks.chosen(settings).variability
-    beats = BeatSeries(_checks.series("times_s", times_s), _beat_values(values))
+    chosen = given_settings(Settings(), settings).variability
+    beats = BeatSeries(
+        _checks.series("times_s", times_s, math.inf), _checks.series("values", values, MAX_VALUE)
+    )
+    if len(beats.values) > MOST_BEATS:
+        raise InputError(
+            f"A spectrum takes at most {MOST_BEATS} beats, not {len(beats.values)}. Give a steady part."
+        )
     if len(beats.times_s) != len(beats.values):
         raise InputError(f"There are {len(beats.times_s)} times_s for {len(beats.values)} values.")
     if len(beats.values) < chosen.min_beats:
@@ -91,24 +106,33 @@ def spectrum(times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] 
 
 
 def sample_entropy(values: ArrayLike, m: int = 2, tolerance: float = 0.2) -> float | None:
-    """With templates of `m` beats, and r at `tolerance` times the SD. None if nothing varies or matches.
+    """Gives SampEn, with templates of `m` beats and r at `tolerance` times the SD.
+
+    It is None if nothing varies or matches.
 
     >>> round(tiltwatch.sample_entropy(np.random.default_rng(0).normal(size=3000)), 1)
     2.2
     >>> tiltwatch.sample_entropy([1.0] * 300) is None
     True
     """
-    given = {"sampen_m": _checks.number("m", m), "entropy_tolerance": _checks.number("tolerance", tolerance)}
-    chosen = _checks.chosen({"variability": given}).variability
-    beats = _beat_values(values)
-    if len(beats) < chosen.sampen_m + 2:
-        raise InputError(f"Sample entropy with m = {m} needs {chosen.sampen_m + 2} values, not {len(beats)}.")
-    entropy = float(entropies(beats[None, :], chosen)[0][0])
-    return None if math.isnan(entropy) else entropy
+    return entropy.sample_entropy(*_entropy_arguments(values, m, tolerance))
 
 
-def _beat_values(values: ArrayLike) -> Floats:
-    beats = _checks.series("values", values)
-    if len(beats) > MOST_BEATS or np.abs(beats).max(initial=0) >= MAX_VALUE:
-        raise InputError(f"values must be at most {MOST_BEATS} beats, each under {MAX_VALUE:g} in size.")
-    return beats
+def approximate_entropy(values: ArrayLike, m: int = 1, tolerance: float = 0.2) -> float | None:
+    """Gives ApEn, as `sample_entropy` gives SampEn. The default `m` is that of windows.csv and the papers.
+
+    >>> round(tiltwatch.approximate_entropy(np.random.default_rng(0).normal(size=3000)), 1)
+    2.3
+    """
+    return entropy.approximate_entropy(*_entropy_arguments(values, m, tolerance))
+
+
+def _entropy_arguments(values: ArrayLike, m: int, tolerance: float) -> tuple[Floats, int, float]:
+    if (length := given_number("m", m)) not in (1, 2, 3, 4):
+        raise InputError(f"m must be a whole number from 1 to 4, not {m}.")
+    if not 0.01 <= (share := given_number("tolerance", tolerance)) <= 1:
+        raise InputError(f"tolerance is a share of the SD, and must be from 0.01 to 1, not {share:g}.")
+    beats = _checks.series("values", values, MAX_VALUE)
+    if len(beats) < length + 2:
+        raise InputError(f"Entropy with m = {m} needs {length + 2:g} values, not {len(beats)}.")
+    return beats, int(length), share

@@ -1,14 +1,16 @@
 """A test that is analysed as its samples come."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, get_args
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from core.analyzer import Analyzer
+from core.config import given_settings
 from core.errors import InputError
 from core.events import Channel, Event, Mark, MarkLabel
 from core.inputs import Input, Samples
+from core.settings import Settings
 from monitor.run.headless import event_object
 from tiltwatch import _checks
 
@@ -44,8 +46,12 @@ class Stream:
             name: _checks.rate_hz(name, rate) for name, rate in rates.items() if rate is not None
         }
         self._counts = dict.fromkeys(self._rates_hz, 0)
-        self._analyzer = Analyzer(_checks.chosen(settings))
+        self._analyzer = Analyzer(given_settings(Settings(), settings))
         self._finished = False
+
+    def __repr__(self) -> str:
+        signals = ", ".join(f"{channel} at {rate_hz:g} Hz" for channel, rate_hz in self._rates_hz.items())
+        return f"<Stream of {signals}: {'finished after ' if self._finished else ''}{self._time_s():.1f} s>"
 
     def push(
         self, *, ecg: ArrayLike | None = None, bp: ArrayLike | None = None, resp: ArrayLike | None = None
@@ -66,15 +72,16 @@ class Stream:
 
     def mark(self, label: MarkLabel, text: str = "") -> list[dict[str, Any]]:
         """Marks the present moment, as with "tilt", "down", "nitrate", "faint" or "note"."""
-        if label not in get_args(MarkLabel) or not isinstance(text, str):
-            raise InputError(f"A mark is one of {', '.join(get_args(MarkLabel))}, with any text as a string.")
-        time_s = max(count / self._rates_hz[channel] for channel, count in self._counts.items())
-        return self._analyze([Mark(time_s, label, text)])
+        label = _checks.label(label, text)
+        return self._analyze([Mark(self._time_s(), label, text)])
 
     def finish(self) -> list[dict[str, Any]]:
         """Ends the test, and returns the verdicts and windows that were waiting for later samples."""
         finished, self._finished = self._finished, True
         return [] if finished else _objects(self._analyzer.finish())
+
+    def _time_s(self) -> float:
+        return max(count / self._rates_hz[channel] for channel, count in self._counts.items())
 
     def _analyze(self, inputs: Iterable[Input]) -> list[dict[str, Any]]:
         if self._finished:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from core.measures.entropy import entropies
+from core.measures.entropy import approximate_entropy, entropies, sample_entropy
 from core.measures.settings import VariabilitySettings
 from core.measures.surrogates import fit_beats, surrogate_entropies
 from tests.beat_series import seeded_sap
@@ -55,6 +55,14 @@ def test_entropies_equal_their_definitions(seed, beats, decimals, sampen_m, apen
     values = seeded_sap(seed, beats).values.round(decimals)
     found = both(values, sampen_m=sampen_m, apen_m=apen_m, entropy_tolerance=0.3)
     assert found == pytest.approx(by_definition(values, sampen_m, apen_m, 0.3), nan_ok=True)
+
+
+@pytest.mark.parametrize(("beats", "decimals", "m"), [(300, 1, 2), (1201, 0, 1), (1536, 9, 2), (1537, 0, 4)])
+def test_one_series_of_any_length_equals_the_definitions_and_a_batch(beats, decimals, m):
+    values = seeded_sap(m, beats).values.round(decimals)
+    found = sample_entropy(values, m, 0.2), approximate_entropy(values, m, 0.2)
+    assert found == pytest.approx(by_definition(values, m, m, 0.2), rel=1e-12)
+    assert found == both(values, sampen_m=m, apen_m=m)
 
 
 def test_a_distance_of_exactly_the_tolerance_is_a_match():
