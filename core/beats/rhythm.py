@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from core.beats.rhythm_features import HISTORY, beat_row, describe
+from core.beats.rhythm_features import HISTORY, MIDDLING_MS, beat_row, describe
 from core.beats.rhythm_network import STEP_BEATS, RhythmNetwork, shipped_network
 from core.events import Pulse, Qrs, Rhythm
 
@@ -18,6 +18,9 @@ FEWEST_BEATS = 9
 AF_ODDS, REGULAR_ODDS = 1.0, -0.5
 # Pulses need this much more log odds to show AF, since movement and missed pulses make them irregular too.
 PULSE_MARGIN = 1.0
+# With no ECG to show P waves, a heart this slow whose intervals step by less than this (mean log ratio) needs
+# this much more. At two or three beats to a breath sinus arrhythmia looks random, and AF is seldom so even.
+SLOW_MS, SMALL_STEP, SLOW_MARGIN = 1050.0, 0.12, 2.0
 # An unknown rhythm turns regular only below these log odds, lest true AF beats be left out as ectopics.
 FIRST_REGULAR_ODDS = -3.5
 # A rhythm that has not shown itself as AF after this many intervals is regular.
@@ -60,12 +63,20 @@ class RhythmClassifier:
         self._state = self._network.step(self._state, describe(self._rows))
         self._rows[:HISTORY] = self._rows[STEP_BEATS:]
         if self._count >= FEWEST_BEATS:
-            self._decide(
-                self._network.log_odds(self._state), PULSE_MARGIN if isinstance(beat, Pulse) else 0.0
-            )
+            self._decide(self._network.log_odds(self._state), beat)
 
-    def _decide(self, odds: float, margin: float) -> None:
-        if odds > AF_ODDS + margin:
+    def _margin(self, beat: Qrs | Pulse) -> float:
+        """Returns the further log odds that AF needs where other rhythms are easily taken for it."""
+        if isinstance(beat, Qrs) and beat.likeness is not None:
+            return 0.0
+        logs = self._rows[-min(self._count, HISTORY) :, 0]
+        slow = MIDDLING_MS * math.exp(np.median(logs)) > SLOW_MS
+        if slow and np.abs(np.diff(logs)).mean() < SMALL_STEP:
+            return SLOW_MARGIN
+        return PULSE_MARGIN if isinstance(beat, Pulse) else 0.0
+
+    def _decide(self, odds: float, beat: Qrs | Pulse) -> None:
+        if self.rhythm != "af" and odds > AF_ODDS and odds > AF_ODDS + self._margin(beat):
             self.rhythm = "af"
         elif self.rhythm == "unknown":
             if odds < FIRST_REGULAR_ODDS or self._count >= MOST_BEATS:
