@@ -34,6 +34,8 @@ class Case(NamedTuple):
     # None where no alert is wanted.
     kind: str | None
     target: str
+    # For AF: the multiples of the supine rate and of the intervals' relative spread that come with the tilt.
+    rhythm_change: tuple[float, float] | None = None
 
     def signed_step_mmhg(self, seed):
         return self.step_mmhg if seed % 2 else -self.step_mmhg
@@ -45,11 +47,23 @@ CASES = (
     Case("triples", 3, 0, "lf_rise", "≥ 95%, ≤ 160 s"),
     Case("falls to a third", 1 / 3, 0, "lf_fall", "≥ 95%"),
 )
+RHYTHM_CASES = tuple(
+    Case(f"steady, {name}", 1, 0, None, "≤ 5%", change)
+    for name, change in {
+        "rate ×1.4": (1.4, 1),
+        "rate ×0.75": (0.75, 1),
+        "irregularity ×1.5": (1, 1.5),
+        "irregularity ×0.6": (1, 0.6),
+    }.items()
+)
 
 
 def scenario_for(rhythm, case, seed):
     base = replace(SCENARIOS[rhythm], rest_s=REST_S, tilt_s=TILT_S, recovery_s=0.0)
     scenario = base.with_upright(lf_power=base.supine.lf_power * case.lf_ratio)
+    if case.rhythm_change:
+        (rate, spread), lying = case.rhythm_change, base.supine
+        scenario = scenario.with_upright(rr_ms=lying.rr_ms / rate, rr_sd_ms=lying.rr_sd_ms * spread / rate)
     if not (step_mmhg := case.signed_step_mmhg(seed)):
         return scenario
     return replace(scenario, transition_s=2.0).with_upright(
@@ -111,7 +125,9 @@ def rows(source, count, first_seed, pool):
     if source == "real":
         yield from real_rows(list(steady_patients()))
         return
-    for index, (rhythm, case) in enumerate(product(RHYTHMS, CASES)):
+    # The textbook models' pressure does not follow their intervals.
+    of_af = RHYTHM_CASES if source == "waveforms" else ()
+    for index, (rhythm, case) in enumerate([*product(RHYTHMS, CASES), *product(["af"], of_af)]):
         seeds = range(first_seed + index * count, first_seed + (index + 1) * count)
         results = pool.map(delay_s, repeat(source), repeat(rhythm), repeat(case), seeds)
         delays_s = [delay for delay in results if delay is not None]

@@ -28,7 +28,7 @@ def model_sap(model, rhythm, lf_ratio, step_mmhg, seed):
     noise_power = 2 * noise_mmhg**2 * rr_s * (LF_HZ[1] - LF_HZ[0])
     wave_power = LF_POWER * np.where(tilted, lf_ratio, 1.0) - noise_power
     lf_hz, width_hz = random.uniform(0.07, 0.11), WIDTHS_HZ[model]
-    lf = _resonance(times_s, lf_hz, width_hz, random) if width_hz else _sine(times_s, lf_hz, random)
+    lf = resonance(times_s, lf_hz, width_hz, random) if width_hz else _sine(times_s, lf_hz, random)
     hf = np.sqrt(HF_POWER) * _sine(times_s, random.uniform(0.2, 0.33), random)
     noise = random.normal(0, noise_mmhg, len(times_s))
     return BeatSeries(times_s, 120 + step_mmhg * tilted + np.sqrt(wave_power) * lf + hf + noise)
@@ -38,7 +38,7 @@ def _sine(times_s, hz, random):
     return np.sqrt(2) * np.sin(2 * np.pi * (hz * times_s + random.random()))
 
 
-def _resonance(times_s, hz, width_hz, random):
+def resonance(times_s, hz, width_hz, random):
     """An AR(2) process with an expected power of 1 in the LF band."""
     radius = np.exp(-np.pi * width_hz / GRID_HZ)
     denominator = [1.0, -2 * radius * np.cos(2 * np.pi * hz / GRID_HZ), radius**2]

@@ -229,6 +229,8 @@ class LfRatio:
     drift: float | None = None
     # What has changed since the baseline and may explain the ratio, each in words that follow "with".
     came_with: tuple[str, ...] = ()
+    # It compares the power that AF's intervals leave, in the baseline or now.
+    corrected: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.beats.series import BeatSeries, SeriesLog
+from core.measures.segments import overall_rhythm
 
 
 class CalmBeats:
@@ -32,6 +33,5 @@ class CalmBeats:
     def series(self, first: int, stop: int) -> BeatSeries:
         return self._log.take(np.array(self._indices[first:stop]))
 
-    def is_mostly_af(self, first: int, stop: int) -> bool:
-        rhythms = self._log.rhythms[self._indices[first] : self._indices[stop - 1] + 1]
-        return 2 * rhythms.count("af") > len(rhythms)
+    def is_af(self, first: int, stop: int) -> bool:
+        return overall_rhythm(self._log.rhythms[self._indices[first] : self._indices[stop - 1] + 1]) == "af"

@@ -4,6 +4,7 @@ The papers compare one window at rest with one in tilt, by the power of the LF c
 alert that scatters too much, so this departs from them:
 
 - It uses the band's integral, which does not jump when a pole crosses an edge of the band.
+- In AF it uses the corrected power, since a change of rate or irregularity changes the plain one.
 - The baseline is up to ten minutes long, and so are the beats compared with it.
 - The threshold widens when either is short, and when the patient's LF waves come in bursts.
 - The beats just after a change of posture, manoeuvres, steps in pressure and stray beats are left out.
@@ -151,6 +152,7 @@ class LfWatcher:
         company = (
             came_with(*stretches, self._timeline, self._beats, self._breathing) if baseline.frozen else ()
         )
+        corrected = window.corrected or baseline.level.corrected
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
         needed = CLEAR_SHARE * limit if kind in self._conditions else limit
         if baseline.frozen and abs(math.log(ratio)) > needed:
@@ -161,11 +163,12 @@ class LfWatcher:
                 self._told_company = company
             size = f"{self._told_ratio:.1f}" if ratio >= 1 else f"{max(self._told_ratio, 0.01):.2f}"
             told = f", with {' and '.join(self._told_company)}" if self._told_company else ""
-            self._conditions = {kind: f"LF power of SAP is {size}× {baseline.name}{told}"}
+            basis = ", corrected for AF" if corrected else ""
+            self._conditions = {kind: f"LF power of SAP is {size}× {baseline.name}{basis}{told}"}
             self._met_at_s = time_s
         spread = math.exp(1.96 * error)
         bounds = ratio / spread, ratio * spread, math.exp(limit)
-        return LfRatio(time_s, ratio, *bounds, baseline.frozen, drift=STEADY_DRIFT, came_with=company)
+        return LfRatio(time_s, ratio, *bounds, baseline.frozen, "", STEADY_DRIFT, company, corrected)
 
     def _window_level(self, span: Episode, baseline: _Baseline) -> LfLevel | str:
         """The beats since the baseline, or a full window if that is more, within this posture."""
@@ -227,8 +230,8 @@ class LfWatcher:
         return _Baseline(level, self._sap.times_s[first], self._sap.times_s[stop - 1], name, frozen)
 
     def _measure(self, first: int, stop: int) -> LfLevel | None:
-        af = self._sap.is_mostly_af(first, stop)
-        return measure_lf(self._sap.series(first, stop), self._variability, af=af)
+        sap, af = self._sap.series(first, stop), self._sap.is_af(first, stop)
+        return measure_lf(sap, self._variability, af=af, explained_by=self._beats if af else None)
 
     def _first_settled(self, span: Episode) -> int:
         settling = 0 if span.phase == "rest" else self._variability.settling_beats

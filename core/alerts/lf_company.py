@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.beats.table import BeatTable, between
+from core.beats.table import BeatTable, CleanSeries, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
 from core.inputs import Floats
 from core.timeline.timeline import Timeline
@@ -17,13 +17,23 @@ SLOW_SHARE_CHANGE = 0.15
 LATEST_RATES = 4
 # Of the pulses. Steady real recordings mostly have under 2%.
 MANY_ARTIFACTS_SHARE = 0.05
+# The rhythm has changed if AF's share of the beats has moved by this much.
+AF_SHARE_CHANGE = 0.1
+# The correction for AF's intervals leaves a little of their effect, so a change of rate or of irregularity
+# by these factors is named. Tilt alone raises the rate by about a tenth.
+RATE_FACTOR = 1.2
+IRREGULARITY_FACTOR = 1.25
+_INTERVALS: tuple[CleanSeries, ...] = ("rr", "pulse_interval")
 
 
 def came_with(
     baseline: Stretch, window: Stretch, timeline: Timeline, beats: BeatTable, breathing: BreathingLog
 ) -> tuple[str, ...]:
     """Each in words that follow "with"."""
-    found = [_breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window))]
+    found = [
+        _rhythm_change(beats, baseline, window),
+        _breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window)),
+    ]
     if any(baseline[1] < mark.time_s <= window[1] for mark in timeline.marked("nitrate")):
         found.append("nitrate")
     if _has_many_artifacts(beats, window):
@@ -31,6 +41,37 @@ def came_with(
     elif _has_many_artifacts(beats, baseline):
         found.append("many artifacts in the baseline")
     return tuple(words for words in found if words)
+
+
+def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
+    (af_before, rr_before), (af_now, rr_now) = (_rhythm_of(beats, stretch) for stretch in (baseline, window))
+    if abs(af_now - af_before) > AF_SHARE_CHANGE:
+        if af_now > af_before:
+            return (
+                "more atrial fibrillation"
+                if af_before > AF_SHARE_CHANGE
+                else "the onset of atrial fibrillation"
+            )
+        return "less atrial fibrillation" if af_now > AF_SHARE_CHANGE else "a return to a regular rhythm"
+    if af_now < 0.5 or min(len(rr_before), len(rr_now)) < 3:
+        return ""
+    rate = float(np.median(rr_before) / np.median(rr_now))
+    steps_before, steps_now = (float(np.abs(np.diff(np.log(rr))).mean()) for rr in (rr_before, rr_now))
+    changes = {
+        "faster": rate > RATE_FACTOR,
+        "slower": rate < 1 / RATE_FACTOR,
+        "more irregular": steps_now > IRREGULARITY_FACTOR * steps_before,
+        "less irregular": steps_before > IRREGULARITY_FACTOR * steps_now,
+    }
+    words = ", ".join(word for word, changed in changes.items() if changed)
+    return words and f"a {words} rhythm"
+
+
+def _rhythm_of(beats: BeatTable, stretch: Stretch) -> tuple[float, Floats]:
+    """Returns the share of the pulses that are in AF, and the heart's intervals."""
+    rhythms = between(beats.pulses, *stretch)["rhythm"].tolist()
+    intervals = (beats.clean[name].during(*stretch).values for name in _INTERVALS)
+    return rhythms.count("af") / max(len(rhythms), 1), max(intervals, key=len)
 
 
 def _breathing_change(before: Floats, now: Floats) -> str:

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from core.beats.series import BeatSeries
+from core.beats.table import BeatTable
 from core.inputs import Floats
 from core.measures.resampling import is_mostly_gaps
+from core.measures.rhythm_correction import INTERVAL_TERMS, regressors, without_rhythm
 from core.measures.settings import VariabilitySettings
 from core.measures.spectral_fit import fit_models, lf_densities, padded_width
 
@@ -51,13 +53,27 @@ class LfLevel(NamedTuple):
     # The variance of the band's momentary power over its squared mean: 0 for a wave of steady height,
     # 1 for Gaussian noise, and more for waves that come in bursts.
     burstiness: float
+    # What AF's intervals explain has been taken out.
+    corrected: bool = False
 
 
-def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> LfLevel | None:
-    """None if too few beats are steady, if they are mostly gaps, or if they do not vary."""
-    steady = steady_beats(sap, af=af)
-    if len(steady.values) < MIN_STEADY_SHARE * settings.min_beats:
+def measure_lf(
+    sap: BeatSeries, settings: VariabilitySettings, *, af: bool, explained_by: BeatTable | None = None
+) -> LfLevel | None:
+    """Returns None if too few beats are steady, if they are mostly gaps, or if they do not vary.
+
+    With the table of beats as `explained_by`, it measures only the power that their intervals leave.
+    """
+    steady, kept = steady_beats(sap, af=af)
+    if (count := len(steady.values)) < MIN_STEADY_SHARE * settings.min_beats:
         return None
+    if explained_by:
+        # Only the steady beats are fitted, since one step or flush would steer the whole regression.
+        rows = regressors(explained_by, sap)[kept]
+        rows[:, -1] = steady.values
+        # By chance, each term takes one beat's share of the pressure's own power.
+        left = without_rhythm([rows])[0] * math.sqrt(count / (count - INTERVAL_TERMS))
+        steady = BeatSeries(steady.times_s, left)
     width = padded_width(steady, settings)
     if width is None or is_mostly_gaps(steady.times_s, settings.max_spline_gap_s):
         return None
@@ -72,6 +88,7 @@ def measure_lf(sap: BeatSeries, settings: VariabilitySettings, *, af: bool) -> L
         duration_s,
         float(np.mean(densities**2) / densities.mean() ** 2),
         _burstiness(fit.samples[0], int(fit.counts[0]), settings),
+        explained_by is not None,
     )
 
 
@@ -96,8 +113,11 @@ def _burstiness(padded: Floats, count: int, settings: VariabilitySettings) -> fl
     return float(powers.var() / powers.mean() ** 2) if powers.any() else 1.0
 
 
-def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
-    """The beats less their trend, without those in a step, without outliers, and with long gaps closed up."""
+def steady_beats(sap: BeatSeries, *, af: bool) -> tuple[BeatSeries, NDArray[np.bool_]]:
+    """Returns the beats less their trend and with long gaps closed up, and which of them were kept.
+
+    Outliers and the beats in a step are left out.
+    """
     level = median_filter(sap.values, LEVEL_BEATS, mode="nearest")
     distances = np.abs(sap.values - level)
     sd = 1.4826 * np.sort(distances)[len(distances) // 2]
@@ -117,7 +137,7 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
     kept = ~(in_step | outlier)
     times_s, values = sap.times_s[kept], sap.values[kept]
     if len(values) < 2:
-        return BeatSeries(times_s, values)
+        return BeatSeries(times_s, values), kept
 
     spacings_s = times_s[1:] - times_s[:-1]
     steps_passed = in_step.cumsum()[kept]
@@ -125,7 +145,7 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> BeatSeries:
     return BeatSeries(
         np.append(0.0, np.minimum(spacings_s, LONGEST_GAP_S).cumsum()),
         np.concatenate([_less_trend(piece) for piece in np.split(values, breaks)]),
-    )
+    ), kept
 
 
 def _nearby(flags: NDArray[np.bool_]) -> Floats:

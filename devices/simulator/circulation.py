@@ -10,7 +10,7 @@ from devices.simulator import av_model
 from devices.simulator.breathing import free_breath, with_manoeuvres
 from devices.simulator.course import Course
 from devices.simulator.heart import TRANSIT_S, UPSTROKE_S, Flags, Heartbeats, af_beats, sinus_beats
-from devices.simulator.oscillations import fit_noise, sap_rhythms
+from devices.simulator.oscillations import sap_rhythms
 from devices.simulator.scenarios import Scenario
 
 # Between pulses, pressure drains towards this share of its usual diastolic level. With this time
@@ -27,6 +27,15 @@ WEAKEST_PULSE = 0.18
 # After an interval this many times the usual one, the arteries take several beats to fill again.
 EMPTYING_INTERVALS = 3.0
 REFILL_LEFT_PER_BEAT = 0.6
+# In AF a beat is stronger after a long interval, and when the interval before that one was short. The
+# curve has the shape of SAP's regression on the intervals in real AF records, and the size that gives the
+# papers' SD. The gain of the fullest beat and the loss of the weakest are in pulse pressures.
+POTENTIATION = 0.35
+RESTITUTION = 2.7
+FULLEST_GAIN = 0.29
+WEAKEST_STRENGTH = -0.7
+# The intervals leave this much unexplained, in pulse pressures. The cleanest real records have as much.
+AF_SCATTER = 0.03
 # A paced pulse gains this share of the pulse pressure from the best AV delay.
 ATRIAL_KICK = 0.3
 
@@ -73,10 +82,7 @@ def circulate(scenario: Scenario, course: Course, random: np.random.Generator) -
     noise = strength * pulse_pressure
     if scenario.rhythm != "sinus":
         noise -= noise.mean()
-        taken = None
-        if scenario.rhythm == "af":
-            noise, taken = fit_noise(scenario, course, peak_s, noise)
-        slow, breathing = sap_rhythms(scenario, course, random, chest, taken)
+        slow, breathing = sap_rhythms(scenario, course, random, chest)
 
     sap = course.at(course.sap_mmhg + slow + breathing, peak_s) + noise
     dap = course.at(course.dap_mmhg + DAP_SLOW_SHARE * slow + DAP_BREATHING_SHARE * breathing, peak_s)
@@ -118,13 +124,13 @@ def _filling(course: Course, time_s: Floats) -> Floats:
 def _af_strength(
     scenario: Scenario, course: Course, beats: Heartbeats, random: np.random.Generator
 ) -> tuple[Flags, Floats]:
-    filling = np.minimum(_filling(course, beats.time_s), 2.0)
-    # A beat is stronger after a long interval, and when the interval before that one was short.
-    readiness = filling - 0.1 * (np.roll(filling, 1) - 1) + 0.02 * random.standard_normal(len(filling))
-    margin = readiness - np.quantile(readiness, scenario.pulseless_share)
-    faltering = np.exp(-((np.maximum(margin, 0.0) / 0.035) ** 1.5))
-    strength = 0.1 * np.tanh((readiness - 1) / 0.3) - 0.65 * faltering
-    return margin >= 0, strength + 0.03 * random.standard_normal(len(filling))
+    filling = np.log(np.minimum(_filling(course, beats.time_s), 2.0))
+    readiness = filling - POTENTIATION * np.roll(filling, 1)
+    strength = np.maximum(-FULLEST_GAIN * np.expm1(-RESTITUTION * readiness), WEAKEST_STRENGTH)
+    scatter = AF_SCATTER * random.standard_normal((2, len(filling)))
+    # Whether the valve opens at all depends almost wholly on the beat's own interval.
+    opens = filling - 0.1 * np.roll(filling, 1) + scatter[0]
+    return opens >= np.quantile(opens, scenario.pulseless_share), strength + scatter[1]
 
 
 def _sinus_strength(

@@ -42,9 +42,10 @@ _GROUPS = (
         sap_mmhg=((110, 18), (106, 19)), dap_mmhg=((78, 16), (79, 16)), rise_mmhg=(-20, 2.5),
     ),
 )  # fmt: skip
-_LF_POWER = ((6.5, 5.3), (13.0, 13.4))
+# The pressure's own rhythms. AF's intervals add about 2.5 mmHg² of LF, which makes the paper's 6.5 and 13.
+_LF_POWER = ((4.0, 3.3), (11.0, 11.3))
 _LF_HZ = (0.069, 0.022)
-_HF_POWER = ((8.5, 3.0), (10.5, 4.0))
+_HF_POWER = ((3.0, 1.1), (6.0, 2.3))
 _HF_HZ = ((0.28, 0.03), (0.25, 0.03))
 # Narrower pulses than this would drown in the beat-to-beat swings of AF.
 _NARROWEST_PULSE_MMHG = 18.0

@@ -19,7 +19,7 @@ class Posture:
     rr_sd_ms: float = 35.0
     sap_mmhg: float = 122.0
     dap_mmhg: float = 72.0
-    # The expected power of the SAP series in 0.03 to 0.15 Hz, in mmHg², AF's beat-to-beat noise included.
+    # The expected power of SAP's own rhythm in 0.03 to 0.15 Hz, in mmHg². AF's intervals add to it.
     lf_power: float = 6.0
     lf_hz: float = 0.09
     # Likewise in 0.15 to 0.40 Hz.
@@ -187,10 +187,10 @@ class Scenario:
 # Rates and mean pressures are those of all 20 patients in table 2 of the paper on entropy in AF.
 _AF = Scenario(
     "af",
-    "atrial fibrillation with pulseless beats; LF power triples on tilt",
+    "atrial fibrillation with pulseless beats; the pressure's own LF power triples on tilt",
     rhythm="af",
-    supine=Posture(772.0, 163.0, 106.0, 77.0, lf_power=6.5, lf_hz=0.08, hf_power=8.5, hf_hz=0.28),
-    upright=Posture(702.0, 146.0, 110.0, 85.0, lf_power=19.5, lf_hz=0.08, hf_power=8.5, hf_hz=0.28),
+    supine=Posture(772.0, 163.0, 106.0, 77.0, lf_power=2.6, lf_hz=0.08, hf_power=2.5, hf_hz=0.28),
+    upright=Posture(702.0, 146.0, 110.0, 85.0, lf_power=7.8, lf_hz=0.08, hf_power=5.0, hf_hz=0.28),
     baroreflex_ms_per_mmhg=0.0,
     pulseless_share=0.07,
 )

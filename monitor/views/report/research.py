@@ -23,6 +23,10 @@ AF_COHERENCE = (
     " In atrial fibrillation each interval sets the next pulse's size, so coherence there is no sign of a "
     "baroreflex."
 )
+AF_LF = (
+    " The black line is the corrected power, which is what remains when the effect of AF's irregular "
+    "intervals is taken out. In AF the LF alert watches that."
+)
 LF_RATIO = (
     " Below is the ratio that the LF alert watches, with its 95% interval and, dashed, the threshold for a "
     "rise. Most steady patients stay in the grey band."
@@ -117,6 +121,7 @@ def _figures(study: Study) -> Iterator[Section]:
         "{}.lf_band_power",
         f"The LF band's power in the last {beats} beats, pale where the window is short, has a long gap or "
         "spans a manoeuvre or a change of posture."
+        + (AF_LF if in_af and study.beat_values["sap"] else "")
         + any(ratio.ratio for ratio in study.lf_ratios) * LF_RATIO
         + bool(study.breathing) * BREATHING,
     )

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Mark
-from core.study import Study
+from core.study import MOST_SPECTRA, Study
 from monitor.document.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
 from monitor.document.measures import UNITS
 from monitor.views.report.tables import mark_name
@@ -69,6 +69,11 @@ def lf_figure(study: Study) -> Figure | None:
     for settled, alpha in ((False, 0.35), (True, 1.0)):
         line = thinned(*study.lf_power[series, settled].between(), GAP_S)
         power.plot(*line, c=COLOURS[series], alpha=alpha, label="settled" if settled else "not settled")
+    corrected = [(each.time_s, each.lf_corrected_power) for each in study.spectra[series]]
+    if any(left is not None for _, left in corrected):
+        times_s, powers = np.array(corrected, float).T
+        line = thinned(times_s, powers, GAP_S + study.duration_s / MOST_SPECTRA)
+        power.plot(*line, c=TEXT, lw=0.7, label="corrected for AF")
     # A window that spans a faint has many times the power, and would flatten the rest of the line.
     steady = study.lf_power[series, True]
     most = 2 * float(np.nanmax(steady.between()[1])) if steady else np.inf

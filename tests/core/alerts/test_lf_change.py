@@ -1,9 +1,10 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
-from benchmarks.lf_alerts import CASES, delay_s, scenario_for
+from benchmarks.lf_alerts import CASES, RHYTHM_CASES, delay_s, scenario_for
 from benchmarks.lf_models import model_sap
 from core.alerts.board import AlertBoard
 from core.alerts.lf_change import LfAlertSettings, LfWatcher
@@ -20,7 +21,7 @@ from core.tables import AlertLog
 from core.timeline.timeline import Timeline
 from devices.simulator import SCENARIOS, simulate
 from monitor.commands import demo
-from tests.beat_series import beat_times, moments, pressure, pulses, without
+from tests.beat_series import af_verdicts, beat_times, complexes, moments, pressure, pulses, without
 from tests.support import all_events, only, run
 
 TILT = Mark(300.0, "tilt")
@@ -28,7 +29,8 @@ TIMES_S = beat_times(700)
 
 
 def watch(sap, marks=(TILT,), rhythm="regular", settings=None, breathing=None, **options):
-    """The episodes, and the ratios by their times."""
+    """The episodes, and the ratios by their times. `sap` is a series, or else a list of verdicts."""
+    verdicts = sap if isinstance(sap, list) else pulses(*sap, rhythm=rhythm)
     watcher = LfWatcher(
         settings or LfAlertSettings(),
         VariabilitySettings(),
@@ -36,7 +38,7 @@ def watch(sap, marks=(TILT,), rhythm="regular", settings=None, breathing=None, *
         breathing or BreathingLog(),
     )
     board, log, ratios = AlertBoard(), AlertLog(), {}
-    for moment in moments(beats, pulses(*sap, rhythm=rhythm), marks, step_s=5.0, **options):
+    for moment in moments(beats, verdicts, marks, step_s=5.0, **options):
         if ratio := watcher.update(moment):
             ratios[ratio.time_s] = ratio
         for alert in only(Alert, board.update(moment.time_s, watcher.check(moment))):
@@ -197,14 +199,53 @@ def test_the_baseline_outlasts_the_beats_that_made_it():
     assert ratios[3400].ratio == pytest.approx(3, rel=0.15)
 
 
-@pytest.mark.parametrize("rhythm", ["af", "sinus"])
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    ("rhythm", "case"), [*product(["af", "sinus"], CASES), *product(["af"], RHYTHM_CASES)]
+)
 def test_simulated_patients_get_the_right_alert_or_none(rhythm, case):
     for seed in range(2):
         truth = simulate(scenario_for(rhythm, case, seed), seed).truth
-        sap = BeatSeries(truth.pulse_s, truth.sap_mmhg)
-        alerts, _ = watch(sap, [Mark(600.0, "tilt")], "af" if rhythm == "af" else "regular")
+        label = "af" if rhythm == "af" else "regular"
+        beats = complexes(truth.qrs_s, rhythm=label)
+        made_by = truth.qrs_s.searchsorted(truth.pulse_s - 0.25) - 1
+        sap = pulses(truth.pulse_s, truth.sap_mmhg, rhythm=label)
+        paired = [replace(each, qrs=beats[at].qrs) for each, at in zip(sap, made_by, strict=True) if at >= 0]
+        alerts, _ = watch(beats + paired, [Mark(600.0, "tilt")])
         assert {alert.kind for alert in alerts} == {case.kind} - {None}
+
+
+def from_tilt(before, after):
+    return lambda time_s: before if time_s < TILT.time_s else after
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"spread": from_tilt(0.1, 0.28)}, "a more irregular rhythm"),
+        ({"spread": from_tilt(0.28, 0.1)}, "a less irregular rhythm"),
+        ({"bpm": from_tilt(60, 130)}, "a faster rhythm"),
+        ({"spread": from_tilt(0.02, 0.25)}, "the onset of atrial fibrillation"),
+        ({"spread": from_tilt(0.25, 0.02)}, "a return to a regular rhythm"),
+    ],
+)
+def test_a_change_of_rhythm_is_named_and_is_not_taken_for_a_change_of_the_pressures_own(change, words):
+    alerts, ratios = watch(af_verdicts(700, own_power=2.0, **change))
+    assert (alerts, ratios[700].came_with, ratios[700].corrected) == ([], (words,), True)
+    assert ratios[700].ratio == pytest.approx(1, abs=0.25)
+
+
+def test_a_tripling_of_the_pressures_own_rhythm_is_found_under_a_larger_effect_of_af():
+    (alert,), ratios = watch(af_verdicts(700, own_power=from_tilt(2.0, 6.0)))
+    assert alert.message.endswith("× rest, corrected for AF")
+    assert ratios[700].ratio == pytest.approx(3, rel=0.15)
+
+
+def test_pulses_that_alternate_raise_no_alert_when_the_rate_rises():
+    times_s = np.concatenate(
+        (beat_times(300, rr_s=60 / 72), 300.3 + beat_times(400, rr_s=60 / 112, rr_sd_s=0.005))
+    )
+    alerts, ratios = watch(sap_with(added=4.0 * (-1) ** np.arange(len(times_s)), times_s=times_s))
+    assert (alerts, ratios[700].ratio) == ([], pytest.approx(1, abs=0.1))
 
 
 @pytest.mark.parametrize("model", ["sine", "broad"])

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from scipy.interpolate import CubicSpline
 
+from benchmarks.spectrum_accuracy import periodogram_bands
+from core.beats.series import BeatSeries
 from core.errors import InputError
 from devices.simulator import SCENARIOS, jerks, simulate
 from tests.support import short
@@ -64,9 +66,8 @@ def test_in_af_the_earliest_beats_make_no_pulse_and_the_next_earliest_a_weak_one
     assert heights[before_s < 0.56].mean() < 0.6 * heights[before_s > 0.9].mean()
 
 
-@pytest.mark.parametrize("name", ["af", "sinus"])
-def test_the_set_lf_and_hf_powers_are_in_the_drawn_pressure(name):
-    scenario = replace(SCENARIOS[name], rest_s=4000.0, tilt_s=4000.0, calibrations=False)
+def test_the_set_lf_and_hf_powers_are_in_the_drawn_pressure():
+    scenario = replace(SCENARIOS["sinus"], rest_s=4000.0, tilt_s=4000.0, calibrations=False)
     scenario = scenario.with_upright(lf_power=19.5, lf_hz=0.11, hf_power=12.0, hf_hz=0.22)
     test = simulate(scenario)
     peaks = wave(test, "bp")[np.rint(test.truth.pulse_s[:-1] * 100).astype(int)]
@@ -79,6 +80,18 @@ def test_the_set_lf_and_hf_powers_are_in_the_drawn_pressure(name):
             assert during(hz, density, low, high).sum() * hz[1] == pytest.approx(power, rel=0.15)
             strongest = during(hz, density, low, high).argmax()
             assert during(hz, hz, low, high)[strongest] == pytest.approx(peak_hz, abs=0.02)
+
+
+def test_in_af_the_set_lf_power_is_what_the_intervals_leave_and_they_explain_as_much_as_in_real_af():
+    truth = short("af", rest_s=4000.0, tilt_s=0.0, calibrations=False).truth
+    times_s, sap = truth.pulse_s[9:], truth.sap_mmhg[9:]
+    logs = np.log(np.diff(truth.qrs_s))[truth.qrs_s.searchsorted(times_s - 0.25)[:, None] - 2 - np.arange(8)]
+    terms = np.c_[logs, logs[:, :3] ** 2, logs[:, 0] * logs[:, 1], np.ones(len(sap))]
+    left = sap - terms @ np.linalg.lstsq(terms, sap)[0]
+    whole, own = (periodogram_bands(BeatSeries(times_s, each))[0] for each in (sap, left))
+    assert own == pytest.approx(SCENARIOS["af"].supine.lf_power, rel=0.15)
+    # The middle half of the real records in icu/irregular.
+    assert 0.33 < 1 - own / whole < 0.65
 
 
 @pytest.mark.parametrize("gain", [4.0, 12.0])

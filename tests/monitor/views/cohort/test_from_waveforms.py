@@ -32,9 +32,9 @@ def test_a_small_af_cohort_gives_back_what_was_put_in(tmp_path):
             ("dap.mean", "dap_mmhg", 0.015),
             ("rr.mean", "rr_ms", 0.02),
             ("rr.sd", "rr_sd_ms", 0.08),
-            ("sap.lf_band_power", "lf_power", 0.3),
-            ("sap.hf_band_power", "hf_power", 0.3),
+            ("sap.lf_corrected_power", "lf_power", 0.3),
         ):
             put_in = np.mean([getattr(getattr(subject.scenario, posture), name) for subject in subjects])
             assert float(rows[measure][f"{phase}_mean"]) == pytest.approx(put_in, rel=tolerance), measure
+    assert 20 < float(rows["sap.lf_rhythm_percent"]["rest_mean"]) < 65
     assert "SIMULATED" in read_page(tmp_path / "cohort/cohort.html").source
