@@ -35,6 +35,8 @@ class Curve:
     max_gap_s: float = math.inf
     # Where each point stands for a range, its top; `values` is then its bottom.
     highs: Floats | None = None
+    # A curve that does not set the scale is cut off at its edge, unless no other has values.
+    sets_scale: bool = True
 
 
 def draw_series(
@@ -59,7 +61,10 @@ def draw_series(
         )
         for curve in curves
     ]
-    values = np.concatenate([end for band in bands for end in band])
+    setting = [band for curve, band in zip(curves, bands, strict=True) if curve.sets_scale]
+    values = np.concatenate(
+        [end for band in (setting if np.isfinite(setting).any() else bands) for end in band]
+    )
     if from_zero and np.isfinite(values).any():
         values = np.append(values, 0.0)
     if scale := AxisRange.around(values, least_span=least_span):

@@ -32,7 +32,11 @@ def _go_back(view: View) -> None:
 
 
 def _scroll(view: View, rows: int) -> None:
-    view.scroll = max(view.scroll + rows, 0)
+    """The bedside itself has nothing to scroll, so there the same keys go through the trends."""
+    if view.page == "bedside":
+        view.chosen_trend += 1 if rows > 0 else -1
+    else:
+        view.scroll = max(view.scroll + rows, 0)
 
 
 def _next_series(view: View, step: int) -> None:

@@ -71,6 +71,8 @@ class View:
     hidden: Episode | None = None
     scroll: int = 0
     chosen_series: Series = "sap"
+    # Counts through the sliding measures that the trend can show.
+    chosen_trend: int = 0
     dialog: Dialog | None = None
     # The operator asked for a test sound, and there is no speaker to play it.
     bell_wanted: bool = False

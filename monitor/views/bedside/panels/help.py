@@ -31,7 +31,7 @@ _ALERTS = (
 )
 _CUFF = (("c", "restart a stopped cuff"), ("z", "zero the height sensor"))
 _SCREEN = (
-    ("tab  w", "series, clinical layout"),
+    ("tab ↓ w", " series, trend, clinical layout"),
     ("r  l", "results, log"),
     ("^E  i", "the patient's details"),
     ("esc", "back to the bedside"),

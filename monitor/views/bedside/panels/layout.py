@@ -162,14 +162,15 @@ class Frame:
         left, right = grid.columns(0, split), grid.columns(split + 1)
         draw_trends(left.rows(0, -table_rows), view)
         title = f"{view.readings.reference_name.capitalize()} against now"
-        draw_table(heading(left.rows(-table_rows), [(title, Colour.STRONG)]), view)
+        state = window_state(view.readings.window(view.series), view)
+        aside = state and [(f"{view.series.upper()} window ", Colour.LABEL), *state]
+        draw_table(heading(left.rows(-table_rows), [(title, Colour.STRONG)], aside), view)
 
         findings = findings_panel(view, right.width, *_FINDING_ROWS)
         right.rows(-findings.height).paste(findings)
         right = right.rows(0, -findings.height)
         ratio_rows = _RATIO_ROWS + bool(company_line(view))
         draw_spectrum_panel(right.rows(0, -ratio_rows), view)
-        ratio = heading(
-            right.rows(-ratio_rows), [("LF power of SAP", Colour.STRONG)], [("95% interval", Colour.LABEL)]
-        )
+        note = "corrected for AF" if view.bedside.ratio.corrected else "95% interval"
+        ratio = heading(right.rows(-ratio_rows), [("LF power of SAP", Colour.STRONG)], [(note, Colour.LABEL)])
         draw_ratio(ratio.columns(1, -1), view)

@@ -1,14 +1,17 @@
-"""The whole test so far: pressure, heart rate, LF power and estimated flow, with the marks."""
+"""The whole test so far: pressure, heart rate, a sliding measure and estimated flow, with the marks."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.measures.catalogue import UNITS
 from monitor.terminal.dialogs import MarkEditor
 from monitor.terminal.widgets.canvas import Axis, Canvas
 from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.widgets.grid import Grid, Line
 from monitor.terminal.widgets.series import Curve, draw_series, draw_time_axis
 from monitor.terminal.widgets.text import heading
 from monitor.views.bedside.panels.flow import FLOWS, flow_line
@@ -21,18 +24,39 @@ _ROWS_FOR_THREE = 9
 _ROWS_FOR_FOUR = 13
 # A line is not broken by a cuff's calibration, and is by anything longer.
 _GAP_S = 12.0
+_MIXED = "mixed"
+
+
+class Sliding(NamedTuple):
+    """A measure of the windows that the trend can show."""
+
+    title: str
+    # Its field of a Window.
+    field: str
+    colour: Colour
+    # For the plot's gutter. `@` stands for the series' unit.
+    short: str
+    unit: str = ""
+
+
+SLIDING = (
+    Sliding("LF", "lf_band_power", Colour.LF, "LF", "@²"),
+    Sliding("HF", "hf_band_power", Colour.HF, "HF", "@²"),
+    Sliding("LF/HF", "band_lf_hf", Colour.TEXT, "LF/HF"),
+    Sliding("SampEn", "sampen", Colour.TEXT, "SmpEn"),
+)
 
 
 def draw_trends(grid: Grid, view: View) -> None:
     series, has_pressure = view.series, "sap" in view.readings.series
     legend = [("  SAP", Colour.BP), (" DAP", Colour.DAP)] if has_pressure else [(" ", Colour.TEXT)]
-    legend += [(" HR", Colour.ECG), ("" if view.clinical else f" LF of {series.upper()}", Colour.LF)]
+    legend += [(" HR", Colour.ECG), *([] if view.clinical else _sliding_legend(view))]
     with_flow = has_pressure and not view.clinical
     aside = [("est. % ", Colour.LABEL), *flow_line(view)] if with_flow else []
     body = heading(grid, [("Whole test", Colour.STRONG), *legend], aside)
     axis, bedside = Axis(0.0, _end_s(view)), view.bedside
     shows = (
-        (axis, series, has_pressure, view.clinical),
+        (axis, series, has_pressure, view.clinical, view.chosen_trend),
         (
             bedside.timeline,
             bedside.latest_high,
@@ -44,14 +68,13 @@ def draw_trends(grid: Grid, view: View) -> None:
 
 
 def _draw_plots(body: Grid, axis: Axis, view: View, *, with_flow: bool) -> None:
-    series, has_pressure = view.series, "sap" in view.readings.series
+    has_pressure = "sap" in view.readings.series
     plots, canvases = body.rows(0, -1), []
     tall = plots.height >= _ROWS_FOR_THREE
     with_flow = with_flow and plots.height >= _ROWS_FOR_FOUR
     rows = max(round((0.22 if with_flow else 0.28) * plots.height), 2)
     if not view.clinical:
-        power, unit = [_curve(view, f"lf_{series}", Colour.LF)], f"{UNITS[series]}²"
-        canvases.append(draw_series(plots.rows(-rows), power, axis, "LF", unit, least_span=1, from_zero=True))
+        canvases.append(_draw_sliding(plots.rows(-rows), axis, view))
         plots = plots.rows(0, -rows)
     if with_flow:
         canvases.append(_draw_flows(plots.rows(-rows), axis, view))
@@ -68,6 +91,46 @@ def _draw_plots(body: Grid, axis: Axis, view: View, *, with_flow: bool) -> None:
     else:
         canvases.append(draw_series(plots, [rate], axis, "HR", "/min", least_span=20))
     _draw_marks(canvases, body.rows(-1), axis, view)
+
+
+def _chosen(view: View) -> Sliding:
+    return SLIDING[view.chosen_trend % len(SLIDING)]
+
+
+def _sliding_legend(view: View) -> Line:
+    chosen, window = _chosen(view), view.readings.window(view.series)
+    corrected = chosen.title == "LF" and window and window.window.lf_corrected_power is not None
+    name = f" {chosen.title} of {view.series.upper()} ", chosen.colour
+    return [name, ("corr. " if corrected else "", Colour.TEXT), ("↑↓", Colour.STRONG)]
+
+
+def _draw_sliding(grid: Grid, axis: Axis, view: View) -> Canvas:
+    """Windows that mix postures are faint and set no scale, since the step in them passes for power."""
+    chosen, series = _chosen(view), view.series
+    colours = {chosen.field: chosen.colour}
+    if chosen.field == "lf_band_power":
+        colours["lf_corrected_power"] = Colour.TEXT
+    mixed_s, _, is_mixed = view.readings.trends[f"{series}.mixes_postures"].points()
+    plain, mixed = [], []
+    for field, colour in colours.items():
+        curve = _curve(view, f"{series}.{field}", colour)
+        if len(curve.times_s):
+            mixes = np.interp(curve.times_s, mixed_s, is_mixed) > 0
+            plain.append(_where(curve, ~mixes))
+            mixed.append(replace(_where(curve, mixes), colour=Colour.FAINT, sets_scale=False))
+    curves = [*plain, *mixed] or [_curve(view, f"{series}.{chosen.field}", chosen.colour)]
+    unit = chosen.unit.replace("@", UNITS[series])
+    canvas = draw_series(grid, curves, axis, chosen.short, unit, least_span=1, from_zero=bool(unit))
+    for start_s in mixed_s[np.diff(is_mixed, prepend=0) > 0].tolist():
+        column, row = canvas.column(start_s), canvas.grid.height - 1
+        if column is not None and canvas.grid.is_blank(row, column + 1, column + 1 + len(_MIXED)):
+            canvas.grid.put(row, column + 1, _MIXED, Colour.LABEL)
+    return canvas
+
+
+def _where(curve: Curve, kept: NDArray[np.bool_]) -> Curve:
+    highs = None if curve.highs is None else curve.highs[kept]
+    return replace(curve, times_s=curve.times_s[kept], values=curve.values[kept], highs=highs)
 
 
 def draw_flow_trends(grid: Grid, view: View) -> None:

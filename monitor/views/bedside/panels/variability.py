@@ -26,17 +26,17 @@ _COLUMNS = {
     "lf_band": ("LF band", 7, Colour.LF),
     "lf": ("comp.", 7, Colour.PROVISIONAL),
     "lf_hz": ("at Hz", 6, Colour.PROVISIONAL),
-    "hf": ("HF", 6, Colour.HF),
-    "hf_hz": ("at Hz", 6, Colour.HF),
-    "lf_hf": ("LF/HF", 6, Colour.TEXT),
+    "hf_band": ("HF band", 8, Colour.HF),
+    "hf": ("comp.", 7, Colour.PROVISIONAL),
+    "hf_hz": ("at Hz", 6, Colour.PROVISIONAL),
+    "band_lf_hf": ("LF/HF", 6, Colour.TEXT),
     "sampen": ("SampEn", 7, Colour.TEXT),
     "apen": ("ApEn", 6, Colour.TEXT),
 }
-_ONLY_WIDE = ("hf_hz", "apen")
+_ONLY_WIDE = ("hf", "hf_hz", "apen")
 _NAME_WIDTH = 11
 NARROW_TABLE = _NAME_WIDTH + sum(width for key, (_, width, _) in _COLUMNS.items() if key not in _ONLY_WIDE)
-WIDE_TABLE = _NAME_WIDTH + sum(width for _, width, _ in _COLUMNS.values()) + len("  provisional")
-_COUNT_WIDTH = len("299/300 ")
+WIDE_TABLE = _NAME_WIDTH + sum(width for _, width, _ in _COLUMNS.values())
 
 
 def draw_spectrum_panel(grid: Grid, view: View) -> None:
@@ -45,6 +45,9 @@ def draw_spectrum_panel(grid: Grid, view: View) -> None:
     title = [(f"{series.upper()} spectrum", Colour.STRONG), (f"  {UNITS[series]}²/Hz", Colour.LABEL)]
     behind = [("⣿ ", Colour.FAINT), (readings.reference_name, Colour.LABEL)] if reference else []
     body = heading(grid, title[: 1 + (grid.width > 40)], behind or key_hint("tab", "series"))
+    if split := _split_line(window, body.width):
+        body.write(0, 0, split)
+        body = body.rows(1)
     model, model_behind = (shown.window.model if shown else None for shown in (window, reference))
     per_min = view.bedside.vitals.breathing_per_min
     breathing_hz = round(per_min) / 60 if per_min and model else None
@@ -59,22 +62,27 @@ def draw_spectrum_panel(grid: Grid, view: View) -> None:
         placeholder(body.rows(0, -1).columns(6), f" {why} ")
 
 
+def _split_line(shown: ShownWindow | None, width: int) -> Line:
+    """In AF, how much of the window's LF power the intervals explain, and what they leave."""
+    if shown is None or (percent := shown.window.lf_rhythm_percent) is None:
+        return []
+    left, unit = figure(shown.window.lf_corrected_power), UNITS[shown.window.series]
+    long = f"AF explains {percent:.0f}% of LF; {left} {unit}² is left"
+    return [(long if len(long) <= width else f"LF: {percent:.0f}% by AF, {left} left", Colour.TEXT)]
+
+
 def draw_table(grid: Grid, view: View) -> None:
     """Rest against now: of every series if there are the rows, and else of the chosen one."""
     readings = view.readings
     wide = grid.width >= WIDE_TABLE
-    padding = min(max(grid.width - WIDE_TABLE - _COUNT_WIDTH, 0) // len(_COLUMNS), 3)
+    padding = min(max(grid.width - WIDE_TABLE, 0) // len(_COLUMNS), 3)
     columns = {
         key: (title, width + padding, colour)
         for key, (title, width, colour) in _COLUMNS.items()
         if wide or key not in _ONLY_WIDE
     }
     several = grid.height > 2 * len(readings.series)
-    end = grid.write(
-        0, _NAME_WIDTH, [(title.rjust(width), Colour.LABEL) for title, width, _ in columns.values()]
-    )
-    if wide:
-        grid.put(0, end + 2, "window", Colour.LABEL)
+    grid.write(0, _NAME_WIDTH, [(title.rjust(width), Colour.LABEL) for title, width, _ in columns.values()])
     for index, series in enumerate(readings.series if several else [view.series]):
         rows = grid.rows(1 + 2 * index, 3 + 2 * index)
         rows.put(0, 1, series.upper(), Colour.STRONG if series == view.series else Colour.LABEL)
@@ -86,14 +94,16 @@ def draw_table(grid: Grid, view: View) -> None:
                 rows.put(0, _NAME_WIDTH + 2, "kept at the tilt mark" * (index == 0), Colour.FAINT)
                 continue
             cells = _cells(window)
+            if (series, row) == ("sap", 0):
+                # The alert's baseline is longer and steadier than one window. Two numbers to divide would
+                # give a second answer to how LF has changed, so its ratio stands here.
+                ratio = view.bedside.ratio.ratio
+                cells |= {"lf_band": "LF now", "lf": f"{_times(ratio)}×" if ratio else UNKNOWN}
             line = [
                 (cells[key].rjust(width), colour if row else Colour.LABEL)
                 for key, (_, width, colour) in columns.items()
             ]
-            end = rows.write(row, _NAME_WIDTH, line)
-            if wide:
-                state = window_state(window, view)
-                rows.write(row, end + 2, state if end + 2 + line_width(state) <= rows.width else state[1:])
+            rows.write(row, _NAME_WIDTH, line)
 
 
 def _cells(shown: ShownWindow | None) -> dict[str, str]:
@@ -101,19 +111,22 @@ def _cells(shown: ShownWindow | None) -> dict[str, str]:
         return dict.fromkeys(_COLUMNS, UNKNOWN)
     window, in_af = shown
 
-    def component(band: str, power: float | None, at_hz: float | None, flag: str = "") -> dict[str, str]:
+    def component(
+        band: str, power: float | None, at_hz: float | None, unstable: bool | None
+    ) -> dict[str, str]:
         # A spectrum that has no component in a band is a result, and not a missing one.
         absent = window.model and power is None
         return {
-            band: "none" if absent else figure(power) + flag,
+            band: "none" if absent else figure(power) + ("?" if unstable else ""),
             f"{band}_hz": "" if absent else fixed(at_hz, 2),
         }
 
     return {
         "lf_band": figure(window.lf_band_power),
-        **component("lf", window.lf_power, window.lf_hz, "?" if window.lf_unstable else ""),
-        **component("hf", window.hf_power, window.hf_hz),
-        "lf_hf": "in AF" if in_af else figure(window.lf_hf),
+        **component("lf", window.lf_power, window.lf_hz, window.lf_unstable),
+        "hf_band": figure(window.hf_band_power),
+        **component("hf", window.hf_power, window.hf_hz, window.hf_unstable),
+        "band_lf_hf": "in AF" if in_af else figure(window.band_lf_hf),
         "sampen": fixed(window.sampen, 2),
         "apen": fixed(window.apen, 2),
     }
@@ -123,7 +136,8 @@ def window_state(shown: ShownWindow | None, view: View) -> Line:
     if shown is None:
         return []
     window = shown.window
-    state = ("settled", Colour.TEXT) if window.settled else ("provisional", Colour.PROVISIONAL)
+    unsettled = "mixed postures" if window.mixes_postures else "provisional"
+    state = ("settled", Colour.TEXT) if window.settled else (unsettled, Colour.PROVISIONAL)
     return [(f"{window.beats}/{view.settings.variability.window_beats} ", Colour.LABEL), state]
 
 

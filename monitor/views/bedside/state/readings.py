@@ -35,6 +35,15 @@ KEPT_WINDOWS = 400
 TRENDS_FROM_S = 8.0
 # A supine value that rests on less would mostly be the phase of one slow wave.
 LEAST_SUPINE_S = 20.0
+# The fields of a Window that have a trend.
+WINDOW_TRENDS = (
+    "lf_band_power",
+    "lf_corrected_power",
+    "hf_band_power",
+    "band_lf_hf",
+    "sampen",
+    "mixes_postures",
+)
 
 
 class ShownWindow(NamedTuple):
@@ -52,9 +61,8 @@ class Readings:
     def __init__(self, bedside: Bedside) -> None:
         self._bedside = bedside
         self.traces = {channel: Waveform() for channel in SIGNALS}
-        self.trends = {
-            name: Trend() for name in ("sap", "dap", "hr", *FLOW_NAMES, *(f"lf_{each}" for each in SERIES))
-        }
+        of_windows = (f"{series}.{name}" for series in SERIES for name in WINDOW_TRENDS)
+        self.trends = {name: Trend() for name in ("sap", "dap", "hr", *FLOW_NAMES, *of_windows)}
         # The marks by which the references were chosen.
         self._timeline = bedside.timeline
         self._windows: dict[Series, deque[ShownWindow]] = {
@@ -156,7 +164,9 @@ class Readings:
         shown = ShownWindow(window, self._bedside.in_af(window))
         self._windows[window.series].append(shown)
         self._offer_as_reference(shown)
-        self.trends[f"lf_{window.series}"].add(window.time_s, window.lf_band_power)
+        for name in WINDOW_TRENDS:
+            if not (shown.in_af and name == "band_lf_hf"):
+                self.trends[f"{window.series}.{name}"].add(window.time_s, getattr(window, name))
 
     def _offer_as_reference(self, shown: ShownWindow) -> None:
         mark, window, held = self.reference_mark, shown.window, self._references.get(shown.window.series)

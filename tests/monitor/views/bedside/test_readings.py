@@ -81,7 +81,7 @@ def test_a_band_without_a_component_is_told_from_one_that_is_unknown():
     model = ArModel((0.5,), 1.0, 1.0)
     bedside.tell(Window(0.0, "sap", "rest", 300, True, hf_power=2.0, hf_hz=0.25, model=model))
     bedside.tick(1.0)
-    assert bedside.row("mmHg² +now")[3:6] == ["none", "2.00", "0.25"]
+    assert bedside.row("mmHg² +now")[3:7] == ["none", "--", "2.00", "0.25"]
 
 
 @pytest.mark.parametrize("size", [(80, 24), (120, 40)])
@@ -136,8 +136,10 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
     assert "Response group: A" in bedside.text
     assert re.search(r"Agrees with them +(yes|no) +(yes|no)", bedside.text)
     bedside.press("escape")
-    powers = [float(bedside.row(row)[2]) for row in ("SAP +rest", "mmHg² +now")]
-    assert powers == pytest.approx([8, 32], rel=0.25)
+    assert float(bedside.row("mmHg² +now")[2]) == pytest.approx(32, rel=0.25)
+    # The table and the gauge give one answer to how LF has changed.
+    assert bedside.row("SAP +rest")[2:5] == ["LF", "now", re.search(r"LF (\S+) rest", bedside.text)[1]]
+    assert float(bedside.row("SAP +rest")[4][:-1]) == pytest.approx(4, rel=0.25)
 
 
 @pytest.mark.parametrize(
