@@ -191,7 +191,7 @@ class Window:
     lf_hz: float | None = None
     hf_power: float | None = None
     hf_hz: float | None = None
-    # The ratio of the components, unless either is unstable.
+    # The ratio of the components, unless it or either of them is unstable.
     lf_hf: float | None = None
     lf_band_power: float | None = None
     hf_band_power: float | None = None

@@ -175,12 +175,12 @@ def _add_spectrum_and_entropy(
     else:
         summary.models[series] = spectrum.model
         group.update({key: getattr(spectrum, key) for key in SPECTRAL_KEYS})
+        if spectrum.lf_hf is None:
+            _withhold(summary, series, ["lf_hf"], "the components are unstable")
         for band in ("hf", "lf"):
             if group[f"{band}_power"] is None:
                 keys = (f"{band}_power", f"{band}_hz", "lf_hf")
                 _withhold(summary, series, keys, f"no {band.upper()} rhythm among the spectrum's components")
-            elif group[f"{band}_unstable"]:
-                _withhold(summary, series, ["lf_hf"], f"the {band.upper()} component is unstable")
         if left is None:
             _withhold(summary, series, CORRECTED_KEYS, "measured only for pressure in atrial fibrillation")
         else:

@@ -219,8 +219,10 @@ def _describe(alike: Sequence[_Fitted], settings: VariabilitySettings) -> list[S
             lf_integral, hf_integral = integrate_density(model, lf_band), integrate_density(model, hf_band)
         lf, lf_hz, hf, hf_hz = [None if math.isnan(value) else value for value in rhythms]
         unstable = _is_unstable(lf, lf_integral), _is_unstable(hf, hf_integral)
-        lf_hf = lf / hf if lf and hf and not any(unstable) else None
-        values = (variance, lf, lf_hz, hf, hf_hz, lf_hf, lf_integral, hf_integral, lf_integral / hf_integral)
+        lf_hf, of_bands = lf / hf if lf and hf else None, lf_integral / hf_integral
+        # Two components that are each just stable can err in opposite ways, and their ratio by both.
+        lf_hf = None if any(unstable) or _is_unstable(lf_hf, of_bands) else lf_hf
+        values = (variance, lf, lf_hz, hf, hf_hz, lf_hf, lf_integral, hf_integral, of_bands)
         spectra.append(Spectrum(len(coefficients), white, *values, *unstable, model))
     return spectra
 

@@ -8,7 +8,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import detrend, lfilter, resample_poly
 from scipy.stats import binom
 
-from benchmarks.spectrum_accuracy import periodogram_bands
+from benchmarks.spectrum_accuracy import beats_of, periodogram_bands
 from core.beats.series import BeatSeries
 from core.config import configured
 from core.events import ArModel
@@ -26,6 +26,7 @@ from core.measures.spectrum import (
 )
 from core.settings import Settings
 from tests.beat_series import beat_times, pressure, seeded_sap, wave, without
+from tests.support import recordings
 
 SETTINGS = VariabilitySettings()
 
@@ -290,6 +291,24 @@ def test_a_ratio_of_components_needs_both_to_be_stable_and_that_of_the_bands_is_
     far = [s for s in spectra if s.lf_power and s.hf_power and not 0.5 <= s.hf_power / s.hf_band_power <= 2]
     assert any(not each.lf_unstable for each in far)
     assert all(each.hf_unstable for each in far)
+    assert any(not (each.lf_hf or each.lf_unstable or each.hf_unstable) for each in spectra)
     for each in spectra:
-        assert (each.lf_hf is None) == (each.lf_unstable or each.hf_unstable)
+        assert not (each.lf_hf and (each.lf_unstable or each.hf_unstable))
+        assert each.lf_hf is None or 0.5 <= each.lf_hf / each.band_lf_hf <= 2
         assert each.band_lf_hf == each.lf_band_power / each.hf_band_power
+
+
+@pytest.mark.parametrize("name", ["v160s", "t760s", "v334s"])
+def test_in_real_af_the_bands_agree_with_the_periodogram(name):
+    beats = beats_of(recordings(f"icu/irregular/{name}.hea"))
+    for series in ("sap", "rr"):
+        window = beats.clean[series].series().part(-300)
+        spectrum, (lf, hf) = fit(window), periodogram_bands(window)
+        assert spectrum.lf_band_power == pytest.approx(lf, rel=0.25)
+        assert spectrum.hf_band_power == pytest.approx(hf, rel=0.15)
+
+
+def test_a_real_window_whose_components_straddle_the_band_has_only_the_ratio_of_its_bands():
+    window = beats_of(recordings("postures/12744.csv")).clean["sap"].series().between(0, 921).part(-300)
+    spectrum = fit(window)
+    assert (spectrum.lf_hf, spectrum.band_lf_hf) == (None, pytest.approx(17.7, rel=0.2))
