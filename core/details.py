@@ -1,5 +1,7 @@
 """Who the patient is, and what the physician wrote. Only screens, `list` and the report show these."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
@@ -44,3 +46,11 @@ def chosen_age(ages: Sequence[int], given_years: float | None) -> tuple[float | 
     else:
         return float(ages[0]), []
     return float(ages[0]), [f"{notice} An age of {ages[0]} is used."]
+
+
+def plain_words(text: str) -> list[str]:
+    """The words without case, accents and punctuation, so that "Müller, Anna" has "muller" and "anna"."""
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łøđı", "lodi")))
+    if not letters.isascii():
+        letters = "".join(each for each in letters if not unicodedata.combining(each))
+    return re.findall(r"\w+", letters)

@@ -12,7 +12,7 @@ from datetime import date, datetime
 from typing import Any
 
 from core.checked import checked
-from core.details import Details
+from core.details import Details, plain_words
 from core.errors import InputError
 from devices.dates import modified_at, started_at
 from devices.recording import Recording
@@ -115,6 +115,32 @@ def birth_days(text: str, before: date) -> set[date]:
                     born = born.replace(year=born.year - 100)
                 days.add(born)
     return {day for day in days if before.year - OLDEST_YEARS <= day.year}
+
+
+def same_patient(one: Details, other: Details) -> bool | None:
+    """None if their details cannot tell. An id outranks a name, which may be spelt otherwise or change."""
+    born = [birth_days(each.birth_date, date.today()) for each in (one, other)]
+    if all(born) and not _may_be_one_day(*born):
+        return False
+    ids = ["".join(plain_words(each.id)) for each in (one, other)]
+    if all(ids):
+        return ids[0] == ids[1]
+    names = [sorted(plain_words(each.name)) for each in (one, other)]
+    # Before there was an id, the patient's number was typed as the name.
+    if any(
+        number and number == "".join(plain_words(each.name))
+        for number, each in zip(ids, (other, one), strict=True)
+    ):
+        return True
+    return names[0] == names[1] if all(names) else None
+
+
+def _may_be_one_day(one: set[date], other: set[date]) -> bool:
+    def years_if_bare(days: set[date]) -> set[int]:
+        return {day.year for day in days if days >= {date(day.year, 1, 1), date(day.year, 12, 31)}}
+
+    years = {day.year for day in one} & {day.year for day in other}
+    return bool(one & other or years & (years_if_bare(one) | years_if_bare(other)))
 
 
 def _load(recording: Recording) -> tuple[Details, date | None]:

@@ -7,20 +7,29 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from core.config import configured, plain_keys, with_values
+from core.config import configured, plain_keys, still_known, with_values
 from core.errors import InputError
 from core.settings import Settings
-from devices.files.text import decode_text
 from devices.recording import ReadOptions
 
 MAX_BYTES = 1 << 20
-_OWN_KEYS = ("sources", "publish", "files")
+_OWN_KEYS = ("sources", "publish", "files", "unit")
 
 
 @dataclass(frozen=True, slots=True)
 class _Live:
     sources: tuple[str, ...] = ()
     publish: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    """The letterhead of the report."""
+
+    name: str = ""
+    address: str = ""
+    # A picture, named from the config file's folder.
+    logo: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +46,13 @@ class Config:
     analysis: Mapping[str, Any] = field(default_factory=dict)
     files: ReadOptions = field(default_factory=ReadOptions)
     live: _Live = field(default_factory=_Live)
+    unit: Unit = field(default_factory=Unit)
     # Of an earlier summary.json: the checksum of its recording, and the flags that held for that one alone.
     earlier: tuple[str, _Flags] | None = None
+
+    @property
+    def logo(self) -> Path | None:
+        return Path(self.name).parent / self.unit.logo if self.unit.logo else None
 
     def settings(self, base: Settings) -> Settings:
         return configured(base, self.analysis, self.name, _OWN_KEYS)
@@ -52,12 +66,20 @@ def read_config(path: Path | None) -> Config:
     if text.lstrip().startswith("{"):
         return _from_summary(text, name)
     values = plain_keys(_parse(text, path), name)
-    files = values.pop("files", {})
-    if not isinstance(files, dict):
-        raise InputError(f"{name}: files is a table. Write [files] with its settings below.")
+    tables = {key: values.pop(key, {}) for key in ("files", "unit")}
+    for key, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{name}: {key} is a table. Write [{key}] with its settings below.")
+    unit = plain_keys(tables["unit"], name)
+    if isinstance(lines := unit.get("address"), list):
+        unit["address"] = "\n".join(map(str, lines))
     live: dict[str, Any] = {key: values.pop(key) for key in ("sources", "publish") if key in values}
     config = Config(
-        name, values, with_values(ReadOptions(), files, name, "files."), with_values(_Live(), live, name)
+        name,
+        values,
+        with_values(ReadOptions(), tables["files"], name, "files."),
+        with_values(_Live(), live, name),
+        with_values(Unit(), unit, name, "unit."),
     )
     config.settings(Settings())
     return config
@@ -72,7 +94,9 @@ def _from_summary(text: str, name: str) -> Config:
         raise InputError(f"{name} is neither TOML nor a summary.json that tiltwatch wrote.") from None
     own = {each.name: options.pop(each.name) for each in fields(_Flags) if each.name in options}
     earlier = str(source.get("sha256")), with_values(_Flags(), own, name)
-    config = Config(name, settings, with_values(ReadOptions(), options, name), earlier=earlier)
+    config = Config(
+        name, still_known(Settings(), settings), with_values(ReadOptions(), options, name), earlier=earlier
+    )
     config.settings(Settings())
     return config
 
@@ -89,7 +113,12 @@ def _text(path: Path) -> str:
         raise InputError(
             f"{path} is over 1 MiB, too large for a config file. Check the name given to --config."
         )
-    return decode_text(data, str(path)) if data else ""
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeError:
+        raise InputError(
+            f"{path} is not in UTF-8, as TOML must be. Save it again with that encoding."
+        ) from None
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Plain text for people: errors, notices, counts and times."""
 
+import contextlib
 import io
 import os
 import sys
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from core.errors import InputError
 
@@ -50,6 +51,19 @@ def describe(error: Exception, subject: str) -> str:
 def complain(message: str) -> None:
     """An error or notice, on standard error."""
     print(f"tiltwatch: {printable(message)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bar(total: float) -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Analysing", total=total)
+        yield lambda completed: bar.update(task, completed=completed)
 
 
 def forgive_encoding() -> None:

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import glob
 import signal
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from core.errors import InputError
 from core.settings import Settings
 from monitor.config_file import read_config
-from monitor.console import complain, counted, describe, printable
+from monitor.console import complain, counted, describe, printable, progress_bar
 from monitor.options import (
     add_overwrite_flag,
     add_recording_flags,
@@ -73,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     args.inputs = [*map(Path, files), *filter(None, [args.tests])]
     jobs = _plan(distinct(files), args)
     failures = 0
-    with _progress_bar(len(jobs)) as move_to:
+    with progress_bar(len(jobs)) as move_to:
         finished = 0
 
         def show(share: float) -> None:
@@ -92,19 +91,6 @@ def run(args: argparse.Namespace) -> int:
             else:
                 print(printable(outcome.done), flush=True)
     return 1 if failures else 0
-
-
-@contextlib.contextmanager
-def _progress_bar(total: int) -> Iterator[Callable[[float], None]]:
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Analysing", total=total)
-        yield lambda completed: bar.update(task, completed=completed)
 
 
 def _expand(pattern: str) -> list[str]:

@@ -1,11 +1,11 @@
 """Lists the tests in a folder and those below it, newest first, without analysing them."""
 
 import argparse
-import unicodedata
 from dataclasses import astuple
 from pathlib import Path
 
 from core.clock import clock
+from core.details import plain_words
 from core.errors import InputError
 from core.findings.wording.names import PATTERNS
 from devices.listing import Listed, list_tests
@@ -84,6 +84,5 @@ def _pattern(test: Listed) -> str:
 
 
 def _plain(text: str) -> str:
-    """Without case and accents, so that "muller" finds Müller."""
-    letters = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łøđı", "lodi", ",")))
-    return letters if letters.isascii() else "".join(c for c in letters if not unicodedata.combining(c))
+    """The parts of a date or a double name stay together, and so are looked for in their order."""
+    return " ".join("-".join(plain_words(word)) for word in text.split())

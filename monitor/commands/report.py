@@ -1,30 +1,38 @@
-"""Writes the report of a test, as a PDF or as one HTML page that needs no network."""
+"""Writes the report of a test: as a PDF, as one HTML page that needs no network, or as a FHIR bundle."""
 
 import argparse
+import json
 import re
-import sys
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import Progress
-
 from core.details import Details
 from core.errors import InputError
+from core.settings import Settings
+from core.study import Study, make_study, stored_settings
 from devices.dates import started_at
-from devices.details import load_details
+from devices.details import load_details, same_patient
+from devices.reading import read_recording
+from devices.recording import Recording
+from devices.source import content_of, files_of
 from monitor import figure_flags
-from monitor.console import complain, counted, printable
+from monitor.config_file import Config, read_config
+from monitor.console import complain, counted, printable, progress_bar
 from monitor.options import add_overwrite_flag, add_recording_flags, open_recording, outputs_of
 
 if TYPE_CHECKING:
     from monitor.document.model import Document
+    from monitor.views.report.visits import Visit
 
 EXAMPLES = """\
   tiltwatch report test.tilt
-  tiltwatch report test.tilt --clinical --out test.pdf
-  tiltwatch report test.tilt --figures figures --figure-format pdf
-  tiltwatch report test.edf --tilt-at 600 --age 17 --out reports/test.html"""
+  tiltwatch report test.tilt --config lab.toml --letter --out letter.pdf
+  tiltwatch report test.tilt --clinical --previous march.tilt --out test.pdf
+  tiltwatch report test.tilt --clinical --out test.fhir.json
+  tiltwatch report test.edf --tilt-at 600 --age 17 --figures figures --figure-format pdf"""
+
+ENDINGS = (".html", ".htm", ".pdf", ".fhir.json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,54 +41,109 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="FILE",
-        help="ends in .pdf or .html (default: the recording's name with .html, here)",
+        help="ends in .pdf, .html or .fhir.json (default: the recording's name with .html, here)",
     )
+    parser.add_argument("--letter", action="store_true", help="write only the first page")
     parser.add_argument("--clinical", action="store_true", help="leave out the spectra, entropy and methods")
+    parser.add_argument("--previous", metavar="FILE", help="an earlier test of this patient, to compare with")
     add_overwrite_flag(parser)
     figure_flags.add(parser)
     add_recording_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    # This also keeps a slip of the hand from overwriting a recording.
-    if args.out and not args.out.is_dir() and args.out.suffix.lower() not in (".html", ".htm", ".pdf"):
-        raise InputError(f"--out {args.out} must end in .html or .pdf.")
-    figure_format = figure_flags.checked_format(args)
+    if args.out and not args.out.is_dir() and not args.out.name.lower().endswith(ENDINGS):
+        raise InputError(f"--out {args.out} must end in .html, .pdf or .fhir.json.")
+    if args.letter and args.previous:
+        raise InputError("The letter has no room for --previous. Give --clinical in place of --letter.")
+    figure_format, config = figure_flags.checked_format(args), read_config(args.config)
     recording, settings = open_recording(args.file, args)
     for notice in recording.notices:
         complain(notice)
     out = args.out or Path()
     if out.is_dir():
         out /= re.sub(r"[^\w.+ -]", "_", recording.name) + ".html"
-    outputs = outputs_of(recording, args)
+    details, started = load_details(recording), started_at(recording)
+    earlier = read_recording(args.previous, **asdict(config.files)) if args.previous else None
+    outputs = outputs_of(recording, args, files_of(earlier.path) if earlier and earlier.path else ())
     outputs.check([out])
-    details = load_details(recording)
 
     # Matplotlib is slow to load, and neither --help nor a refusal should wait for it.
-    from core.study import make_study
     from monitor.document.drawing import house_style
     from monitor.document.figure_files import figure_paths, write_figure
+    from monitor.document.letterhead import read_letterhead
     from monitor.views.report.page import report_document
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Analysing", total=recording.duration_s)
-        study = make_study(recording, settings, progress=lambda time_s: bar.update(task, completed=time_s))
-        document = report_document(
-            study, details=details, started=started_at(recording), raw=args.raw, clinical_only=args.clinical
+    letterhead = read_letterhead(config.unit.name, config.unit.address, config.logo)
+    previous = _previous_visit(earlier, recording, details, config) if earlier else None
+    research = not (args.letter or args.clinical)
+    study = _study(recording, settings, research=research)
+    document = report_document(
+        study,
+        details=details,
+        started=started,
+        raw=args.raw,
+        extent="letter" if args.letter else "clinical" if args.clinical else "full",
+        letterhead=letterhead,
+        previous=previous,
+    )
+    data = _pdf(document) if out.suffix.lower() in (".pdf", ".json") else _html(document)
+    if out.suffix.lower() == ".json":
+        from monitor.views.report.fhir import fhir_bundle
+
+        fingerprint = content_of(recording).fingerprint
+        bundle = fhir_bundle(
+            study, details, data, fingerprint=fingerprint, started=started, unit_name=config.unit.name
         )
-        data = _pdf(document) if out.suffix.lower() == ".pdf" else _html(document)
+        data = json.dumps(bundle, indent=1, ensure_ascii=False).encode() + b"\n"
+        if not details.id.strip():
+            complain(
+                "The patient has no id, so a hospital's system may not match the bundle. Enter one in review."
+            )
+
     pictures = list(document.pictures()) if args.figures else []
     paths = [out, *figure_paths(args.figures, [each.name for each in pictures], figure_format)]
-    with outputs.writing(paths, private=[] if details == Details() else [out]) as written, house_style():
+    private = [out] if details != Details() or (earlier and load_details(earlier) != Details()) else []
+    with outputs.writing(paths, private) as written, house_style():
         drafts = iter(written)
         next(drafts).write_bytes(data)
         for picture in pictures:
             write_figure(picture.draw(), picture.name, next(drafts), next(drafts))
     count = len(recording.corrections)
-    print(printable(f"{args.file} -> {out}" + f" ({counted(count, 'correction')} applied)" * bool(count)))
+    print(
+        printable(f"{args.file} -> {out}" + (f" ({counted(count, 'correction')} applied)" if count else ""))
+    )
     if args.figures:
         figure_flags.say_written(len(pictures), args.figures)
     return 0
+
+
+def _study(recording: Recording, settings: Settings, *, research: bool) -> Study:
+    """Only the research pages show the rolling windows and the surrogates, which are slow to compute."""
+    settings = settings if research else replace(settings, surrogates=0)
+    with progress_bar(recording.duration_s) as move_to:
+        return make_study(recording, settings, windows=research, progress=move_to)
+
+
+def _previous_visit(earlier: Recording, recording: Recording, details: Details, config: Config) -> "Visit":
+    """The flags are about this test, so the earlier one takes only the config file."""
+    from monitor.views.report.visits import Visit
+
+    theirs, started, now = load_details(earlier), started_at(earlier), started_at(recording)
+    if content_of(earlier).fingerprint == content_of(recording).fingerprint:
+        raise InputError(f"--previous {earlier.name} is this same test. Give the earlier one.")
+    if (same := same_patient(details, theirs)) is False:
+        raise InputError(
+            f"--previous {earlier.name} is of a different patient, by its id, name or birth date. "
+            "If one was mistyped, mend it in review."
+        )
+    caveats = [] if same else ["The details do not show whether both tests are of the same patient."]
+    if started and now and started > now:
+        caveats.append("The test that was given as previous is the later one.")
+    for notice in (*(f"{earlier.name}: {each}" for each in earlier.notices), *caveats):
+        complain(notice)
+    study = _study(earlier, config.settings(stored_settings(earlier)), research=False)
+    return Visit(study, started, theirs.medication, caveats)
 
 
 def _html(document: "Document") -> bytes:

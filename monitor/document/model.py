@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from matplotlib.figure import Figure
 
+from monitor.document.letterhead import Letterhead
 from monitor.document.tables import Footnotes, Table
 
 
@@ -97,15 +98,26 @@ class Document:
     kind: str
     # For the file's own title, which a browser or a viewer may turn into the name of a file.
     name: str
-    # At the top of the first page and the foot of each.
+    # At the top of the first page.
     heading: str
     stamp: str
     # One with no text is a line to be filled in by hand.
     facts: dict[str, str]
     sections: list[Section] = field(default_factory=list)
+    # These come first, and have the first page to themselves.
+    letter: list[Section] = field(default_factory=list)
+    letterhead: Letterhead = field(default_factory=Letterhead)
+    # Follows the heading at the foot of each page, so that a loose page can be matched to its patient.
+    reference: str = ""
+
+    @property
+    def footer(self) -> str:
+        return " · ".join(
+            filter(None, (f"{self.kind}: {self.heading[:50]}", self.reference[:30], self.stamp))
+        )
 
     def pictures(self) -> Iterator[Picture]:
-        for section in self.sections:
+        for section in (*self.letter, *self.sections):
             yield from _pictures(section.blocks)
 
 

@@ -20,10 +20,10 @@ from monitor.pdf.fonts import BOLD, REGULAR, Lettering
 
 POINTS_PER_INCH = 72
 IMAGE_DPI = 200
-# The rule by which matplotlib fills an outline that crosses itself.
-NON_ZERO_FILL = 1
 # DejaVu's letters reach this far above and below the line, as shares of its size.
 ASCENT, DESCENT = 0.76, 0.21
+_OPERATORS = {int(Path.MOVETO): "m", int(Path.LINETO): "l", int(Path.CURVE3): "l"}
+_CURVE, _CLOSE = int(Path.CURVE4), int(Path.CLOSEPOLY)
 
 
 class FigureFlowable(Flowable):
@@ -33,6 +33,7 @@ class FigureFlowable(Flowable):
         super().__init__()
         self._draw, self._lettering = draw, lettering
         self._figure: Figure | None = None
+        self.hAlign = "CENTER"
 
     def _made(self) -> Figure:
         if self._figure is None:
@@ -77,20 +78,10 @@ class _CanvasRenderer(RendererBase):
     def draw_path(
         self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Any = None
     ) -> None:
-        canvas, outline = self._canvas, self._canvas.beginPath()
-        simplify = path.should_simplify and rgbFace is None
-        for points, code in path.iter_segments(transform, simplify=simplify):
-            if code == Path.MOVETO:
-                outline.moveTo(*points)
-            elif code == Path.CLOSEPOLY:
-                outline.close()
-            elif code == Path.CURVE4:
-                outline.curveTo(*points)
-            else:
-                outline.lineTo(*points[-2:])
+        canvas, outline = self._canvas, _outline(path, transform, simplify=rgbFace is None)
         *edge, edge_alpha = gc.get_rgb()
         stroke = gc.get_linewidth() > 0 and edge_alpha > 0
-        if not outline.getCode() or not (stroke or rgbFace is not None):
+        if not outline or not (stroke or rgbFace is not None):
             return
         self._begin(gc)
         if rgbFace is not None:
@@ -102,7 +93,8 @@ class _CanvasRenderer(RendererBase):
             canvas.setLineWidth(gc.get_linewidth())
             canvas.setLineJoin(1)
             canvas.setDash([] if dashes is None else np.asarray(dashes).tolist(), offset)
-        canvas.drawPath(outline, int(stroke), int(rgbFace is not None), NON_ZERO_FILL)
+        # These fill by the non-zero rule, as matplotlib does.
+        canvas.addLiteral(f"{outline} {'S' if rgbFace is None else 'B' if stroke else 'f'}")
         canvas.restoreState()
 
     def draw_text(
@@ -136,6 +128,25 @@ class _CanvasRenderer(RendererBase):
             clip = self._canvas.beginPath()
             clip.rect(*box.bounds)
             self._canvas.clipPath(clip, stroke=0)
+
+
+def _outline(path: Path, transform: Transform, *, simplify: bool) -> str:
+    """The path in PDF's operators. ReportLab would spell each of a strip's thousands of points slowly."""
+    cleaned = path.cleaned(
+        transform, remove_nans=True, simplify=simplify and path.should_simplify, curves=True
+    )
+    steps, in_curve = [], 0
+    for (x, y), code in zip(
+        np.asarray(cleaned.vertices).tolist(), np.asarray(cleaned.codes).tolist(), strict=True
+    ):
+        if code in _OPERATORS:
+            steps.append(f"{x:.2f} {y:.2f} {_OPERATORS[code]}")
+        elif code == _CURVE:
+            in_curve += 1
+            steps.append(f"{x:.2f} {y:.2f}{'' if in_curve % 3 else ' c'}")
+        elif code == _CLOSE:
+            steps.append("h")
+    return " ".join(steps)
 
 
 def _font(prop: FontProperties) -> str:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, assert_never
 
-from reportlab import platypus
+from reportlab import platypus, rl_config
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.units import mm
 from reportlab.pdfbase.pdfmetrics import stringWidth
@@ -15,18 +15,21 @@ from reportlab.platypus import Flowable
 from core.version import VERSION
 from monitor.document import model as content
 from monitor.document.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
+from monitor.document.letterhead import Letterhead
 from monitor.document.model import Block, Document, Span
 from monitor.document.tables import Footnotes
 from monitor.pdf.figures import FigureFlowable
+from monitor.pdf.flow import Run, flowing, on_one_page
 from monitor.pdf.fonts import BOLD, REGULAR
 from monitor.pdf.tables import grid, listing_table, numbers_table
 from monitor.pdf.text import GREY, RED, RULE, STYLES, Typesetter, right, style
 
 WIDTH = WIDTH_MM * mm
 LEFT, TOP, BOTTOM = (A4[0] - WIDTH) / 2, 13 * mm, 16 * mm
-FACT_COLUMNS = 4
-# A section starts on the next page if less than this is left for it.
-LEAST_ROOM = 25 * mm
+HEIGHT = A4[1] - TOP - BOTTOM
+FACT_COLUMNS = 5
+# Spelling the pages in ASCII, in pure Python, would take a tenth of the time and only make them larger.
+rl_config.useA85 = 0
 
 
 class Pdf(NamedTuple):
@@ -37,10 +40,9 @@ class Pdf(NamedTuple):
 
 def pdf_pages(document: Document) -> Pdf:
     typeset, file = Typesetter(), io.BytesIO()
-    footer = f"{document.kind}: {document.heading[:50]}" + f" · {document.stamp}" * bool(document.stamp)
-    frame = platypus.Frame(LEFT, BOTTOM, WIDTH, A4[1] - TOP - BOTTOM, 0, 0, 0, 0)
+    frame = platypus.Frame(LEFT, BOTTOM, WIDTH, HEIGHT, 0, 0, 0, 0)
     page = platypus.PageTemplate(
-        frames=[frame], onPage=lambda canvas, _: _foot(canvas, typeset.lettering(footer))
+        frames=[frame], onPage=lambda canvas, _: _foot(canvas, typeset.lettering(document.footer))
     )
     template = platypus.BaseDocTemplate(
         file,
@@ -52,19 +54,15 @@ def pdf_pages(document: Document) -> Pdf:
         creator=f"tiltwatch {VERSION}",
         lang="en",
         initialFontName=REGULAR,
-        invariant=True,
         # A printer that shrinks the page to fit would spoil the scale of the ECG.
         printScaling="None",
     )
-    story = list(_head(document, typeset))
-    for section in document.sections:
-        story += _section(section, typeset)
     # Garbage is collected after each figure, which is quick only if all that is older is left out.
     gc.collect()
     gc.freeze()
     try:
         with house_style():
-            template.build(story, canvasmaker=_CountingCanvas)
+            template.build(_story(document, typeset), canvasmaker=_CountingCanvas)
     finally:
         gc.unfreeze()
     return Pdf(file.getvalue(), typeset.lettering.complete)
@@ -92,16 +90,41 @@ def _foot(canvas: Canvas, text: str) -> None:
     canvas.restoreState()
 
 
-def _head(document: Document, typeset: Typesetter) -> Iterator[Flowable]:
+def _story(document: Document, typeset: Typesetter) -> list[Flowable]:
+    def opening(width: float) -> list[Flowable]:
+        sections = (_section(each, width, typeset) for each in document.letter)
+        return [*_head(document, width, typeset), *(part for section in sections for part in section)]
+
+    story = on_one_page(opening, WIDTH, HEIGHT) if document.letter else opening(WIDTH)
+    if document.letter and document.sections:
+        story.append(platypus.PageBreak())
+    runs = [Run(_section(each, WIDTH, typeset), each.whole) for each in document.sections]
+    return story + flowing(runs, WIDTH, HEIGHT)
+
+
+def _letterhead(head: Letterhead, width: float, typeset: Typesetter) -> Flowable:
+    logo: Any = ""
+    if head.png:
+        logo = platypus.Image(io.BytesIO(head.png), head.size_mm[0] * mm, head.size_mm[1] * mm)
+    lines = [
+        typeset(head.name, right(10, fontName=BOLD)),
+        *(typeset(each, right(7.4)) for each in head.address),
+    ]
+    return grid([[logo, lines]], [width / 3, 2 * width / 3], ("BOTTOMPADDING", (0, 0), (-1, -1), 2 * mm))
+
+
+def _head(document: Document, width: float, typeset: Typesetter) -> Iterator[Flowable]:
+    if document.letterhead != Letterhead():
+        yield _letterhead(document.letterhead, width, typeset)
     title = [
         typeset(document.kind.upper(), style(7.2, textColor=GREY)),
         typeset(document.heading, style(15, fontName=BOLD)),
     ]
     stamp = typeset(document.stamp, right(10, fontName=BOLD, textColor=RED))
     rule = ("LINEBELOW", (0, 0), (-1, 0), 1.5, TEXT)
-    yield grid([[title, stamp]], [WIDTH - 30 * mm, 30 * mm], rule, padding=3)
+    yield grid([[title, stamp]], [width - 30 * mm, 30 * mm], rule, padding=3)
     # The facts run on like words, and a long one takes as many columns as it needs.
-    column = WIDTH / FACT_COLUMNS
+    column = width / FACT_COLUMNS
     rows: list[list[tuple[str, str, int]]] = [[]]
     for term, text in document.facts.items():
         taken = min(int((stringWidth(text, REGULAR, 8) + 3 * mm) // column) + 1, FACT_COLUMNS)
@@ -122,16 +145,15 @@ def _line(before: float, colour: str = GREY, after: float = 0) -> Flowable:
     return platypus.HRFlowable("100%", 0.5, color=colour, spaceBefore=before, spaceAfter=after)
 
 
-def _section(section: content.Section, typeset: Typesetter) -> list[Flowable]:
-    parts = _flowables(section.blocks, WIDTH, typeset)
+def _section(section: content.Section, width: float, typeset: Typesetter) -> list[Flowable]:
+    parts = _flowables(section.blocks, width, typeset)
     if section.title:
         heading, rule = typeset(section.title, STYLES["heading"]), _line(1, RULE, 2)
         # A heading that was kept with a long table would take the whole table to the next page.
         is_table = isinstance(section.blocks[0], content.Listing | content.Numbers)
         heading.keepWithNext = rule.keepWithNext = not is_table
         parts = [heading, rule, *parts]
-    start = platypus.PageBreak() if section.new_page else platypus.CondPageBreak(LEAST_ROOM)
-    return [start, *([platypus.KeepTogether(parts)] if section.whole else parts)]
+    return parts
 
 
 def _flowables(blocks: Sequence[Block], width: float, typeset: Typesetter) -> list[Flowable]:

@@ -23,7 +23,6 @@ def read(tmp_path, content):
         PLAIN,
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
-        PLAIN.encode("cp1252"),
         PLAIN.replace("\n", "\r\n\r\n"),
         PLAIN.upper().replace("ABP", "ABP").replace("_", "-"),
         PLAIN.replace("256", "2.56e2").replace("fast-italian", "Fast Italian"),
@@ -55,11 +54,13 @@ def test_the_same_settings_saved_or_typed_any_ordinary_way_read_the_same(tmp_pat
         ("age_years = -1", "age_years must be above 0"),
         ("surrogates = 1.5", "whole number"),
         ("age_years = 17,5", "line 1"),
+        (PLAIN.encode("cp1252"), "not in UTF-8"),
+        ("[unit]\nadress = 'x'", "Did you mean unit.address?"),
         ("variability = 3", "is a table"),
         ("age_years = 1\nAGE-YEARS = 2", "twice"),
         ("#" * (2**20 + 1), "over 1 MiB"),
     ],
-    ids=lambda text: text[:30],
+    ids=lambda text: str(text)[:30],
 )
 def test_a_bad_setting_is_refused_with_its_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=r"lab\.toml") as refusal:

@@ -10,7 +10,6 @@ from core.study import Study
 from monitor.console import counted
 from monitor.document.model import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
 from monitor.views.report import episodes, tables
-from monitor.views.report.clinical import overviews
 from monitor.views.report.ecg_strips import ecg_blocks
 from monitor.views.report.flow import flow_section
 from monitor.views.report.opening import MOST_INCIDENTS, incident_entries
@@ -26,7 +25,6 @@ def sections(study: Study) -> Iterator[Section]:
         yield Section("all-incidents", "All incidents", [Listing(incident_entries(incidents))])
     if blocks := ecg_blocks(study):
         yield Section("ecg", "ECG strips", blocks)
-    yield from overviews(study, on_clinical_pages=False)
     if flow := flow_section(study):
         yield flow
     if blocks := episodes.finding_blocks(study):

@@ -1,13 +1,14 @@
-"""Puts the report together: the clinical pages, the evidence for them, and then the research measures."""
+"""Puts the report together: the letter, its numbers and evidence, and then the research measures."""
 
-from dataclasses import replace
 from datetime import datetime
+from typing import Literal
 
 from core.details import Details
 from core.study import Study
 from monitor.document.drawing import house_style
-from monitor.document.model import Document
-from monitor.views.report import clinical, evidence, opening, research
+from monitor.document.letterhead import Letterhead
+from monitor.document.model import Document, Section
+from monitor.views.report import clinical, evidence, letter, research, visits
 
 
 def report_document(
@@ -16,19 +17,28 @@ def report_document(
     details: Details | None = None,
     started: datetime | None = None,
     raw: bool = False,
-    clinical_only: bool = False,
+    extent: Literal["letter", "clinical", "full"] = "full",
+    letterhead: Letterhead | None = None,
+    previous: visits.Visit | None = None,
 ) -> Document:
     """`raw` says that the reader was told to ignore corrections."""
     details = details or Details()
+    sections: list[Section] = []
     with house_style():
-        first, *others = evidence.sections(study)
-        sections = [*clinical.sections(study, details), replace(first, new_page=True), *others]
-        sections += [] if clinical_only else research.sections(study)
+        if previous:
+            sections += visits.sections(previous, visits.Visit(study, started, details.medication))
+        if extent != "letter":
+            sections += [*clinical.sections(study), *evidence.sections(study)]
+        if extent == "full":
+            sections += research.sections(study)
     return Document(
         "Tilt test report",
         study.recording.name,
         " ".join(details.name.split()) or study.recording.name,
-        "SIMULATED" if study.recording.simulated else "",
-        opening.facts(study, details, started, raw),
+        "SIMULATED" if study.recording.simulated or (previous and previous.study.recording.simulated) else "",
+        letter.facts(study, details, started, raw),
         sections,
+        list(letter.sections(study, details)),
+        letterhead or Letterhead(),
+        details.id.strip() or details.birth_date.strip(),
     )

@@ -1,15 +1,17 @@
 """Draws a small strip of both channels, so that the reader can judge whether an alarm was true."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, MultipleLocator
+from matplotlib.ticker import MaxNLocator
 
 from core.beats.table import between
 from core.events import CHANNELS, Channel
 from core.inputs import Floats
 from core.study import Study
-from monitor.document.drawing import COLOURS, GREY, TEXT, panels, say, thinned, time_axis
+from monitor.document.drawing import COLOURS, GREY, PALE, TEXT, panels, say, thinned, time_axis
 from monitor.views.report.ecg_paper import GAP_STEPS, read_wave
 from monitor.views.report.strip_plan import Strip
 
@@ -30,9 +32,10 @@ def strip_figure(study: Study, strip: Strip) -> Figure:
                 axes.axvline(occasion.time_s, c=COLOURS[occasion.alert.priority], lw=0.9)
             elif occasion.exact:
                 axes.axvline(occasion.time_s, c=TEXT, lw=0.7, ls=":")
-        axes.xaxis.set_minor_locator(MultipleLocator(1))
-        axes.grid(axis="x", which="both")
-        axes.tick_params(which="both", bottom=False)
+        # As ticks, these lines would take a quarter of the time to draw the report.
+        seconds = range(math.ceil(strip.start_s), math.floor(strip.end_s) + 1)
+        axes.vlines(seconds, 0, 1, transform=axes.get_xaxis_transform(), colors=PALE, lw=0.4, zorder=0.5)
+        axes.tick_params(bottom=False)
     time_axis(rows[0][0], strip.start_s, strip.end_s)
     return figure
 

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import TreeBuilder
 
 import pytest
 
-VOID = {"meta", "link", "br"}
+VOID = {"meta", "link", "br", "img"}
 OFFLINE = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"

@@ -163,7 +163,7 @@ def test_a_manoeuvre_has_its_result_and_plot_on_the_clinical_pages():
     beats_s = beat_input.without(beat_input.beating([0, 120], [60, 60]), 62, 66)
     parts = beat_input.stretches(beat_input.ecg(beats_s), beat_input.bp(beats_s))
     study = study_of(*parts, marks=[Mark(60.0, "carotid_massage", side="left")])
-    (section,) = (each for each in clinical.sections(study, Details()) if each.name == "manoeuvres")
+    (section,) = (each for each in clinical.sections(study) if each.name == "manoeuvres")
     text = text_in(pages_of(document(*section.blocks)))
     assert "Carotid massage 1 at 01:00" in text and "−30" in text
     assert study.assessment.episodes["carotid_massage1"].outcome.text in text
@@ -181,7 +181,7 @@ def test_the_command_writes_details_into_the_report_and_nowhere_else(tmp_path, m
     assert main(["report", "a.tilt", "--clinical", "--out", "a.PDF", "--figures", "figures"]) == 0
     with pdfplumber.open("a.PDF") as pdf:
         text, metadata = text_in(pdf.pages), json.dumps(pdf.metadata)
-        assert "Signature" in text_in(pdf.pages[:2])
+        assert "Signature" in text_in(pdf.pages[:1])
     assert all(part in text for part in ("Zelinda", "Nurse Q", "Italian", "One. Two.", "technical"))
     assert any(day in text for day in days)
     assert "Methods" not in text and "Spectra" not in text

@@ -24,7 +24,8 @@ from monitor.document.measures import decimals, spelt
 from monitor.document.tables import Footnotes
 from monitor.html.document_page import html_page
 from monitor.views.report import strip_plan, tables
-from monitor.views.report.opening import facts, findings
+from monitor.views.report.letter import facts
+from monitor.views.report.opening import findings
 from monitor.views.report.page import report_document
 from tests import beat_input
 from tests.monitor.views.report.pages import Page, chromium, number, read_page, text_of
@@ -75,8 +76,8 @@ def test_it_opens_with_the_pattern_and_has_every_part(page):
     names = [section.get("id") for section in page.root.iter("section")]
     drawn = ["trends", "faint", "ecg", "haemodynamics", "strips", "spectra", "fft", "lf"]
     drawn += ["time-frequency", "entropy", "coherence"]
-    assert names[:5] == ["pattern", "incidents", "findings", "trends", "milestones"]
-    assert names.index("conclusion") + 1 == names.index("ecg")
+    assert names[:6] == ["pattern", "incidents", "findings", "trends", "conclusion", "milestones"]
+    assert [each.get("id") for each in page.root.iter() if "new-page" in each.get("class", "")] == names[5:6]
     assert {"events", "phases", "quality", "methods"} <= set(names)
     assert "measures" not in names
     assert set(drawn) <= {name for name in names if page.section(name).find(".//svg") is not None}
@@ -129,7 +130,7 @@ def test_breathing_and_the_estimates_are_shown_with_the_summarys_numbers(page, c
     tilt = course.summary["phases"]["tilt"]["haemodynamics"]
     assert number(shown["Volume"]) == pytest.approx(tilt["sv_percent"], abs=0.51)
     assert "They are estimates" in page.text("haemodynamics")
-    assert course.summary["haemodynamics"]["faint"]["text"] in page.text("findings")
+    assert course.summary["haemodynamics"]["faint"]["text"] in page.text("haemodynamics")
 
 
 def test_a_phase_too_short_for_a_measure_says_so_under_the_table(page):
@@ -340,5 +341,5 @@ def test_a_stand_is_not_called_a_tilt_unless_the_page_says_so(monkeypatch):
     sap = 120 + np.random.default_rng(0).normal(0, 3, len(beats_s))
     stood = of_beats(beat_input.bp(beats_s, sap), marks=[Mark(140.0, "tilt", posture="stand")])
     page = Page(html_page(report_document(stood)))
-    assert page.text("findings").count("early standing") == 2
+    assert page.text("response").count("early standing") == 3
     assert "Tilt here is Stand 1." in page.text("phases")
