@@ -4,27 +4,31 @@ import contextlib
 import json
 import os
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from core.details import Details
+from core.account import Assessment
+from core.corrections import Correction
+from core.details import Details, chosen_age
 from core.errors import InputError
 from core.events import CHANNELS
 from core.timeline.protocols import make_protocol
 from devices.dates import local_time, modified_at, read_header
 from devices.details import load_details
 from devices.provenance import why_stale
-from devices.reading import read_as_stored
+from devices.reading import read_as_stored, read_recording
 from devices.recording import Content, ReadOptions, Recording
-from devices.session.schema import connected, is_session, read_details, read_meta
+from devices.session.schema import connected, is_session, read_details, read_meta, writing
 from devices.source import BESIDE, checksum, files_of, location
 
 # A file with any other ending is listed only if it has details, corrections or results.
 _RECORDINGS = (".edf", ".bdf", ".hea", ".acq", ".xdf")
+# The analysis runs this far behind the samples, at most.
+_UNJUDGED_S = 5.0
 _LENGTH = "SELECT max(end_s) FROM samples WHERE channel = ?"
 
 
@@ -65,6 +69,24 @@ def list_tests(folder: Path, complain: Callable[[str], None]) -> list[Listed]:
             complain(str(error) if isinstance(error, InputError) else f"{path}: {error.strerror}.")
             tests.append(Listed(path))
     return sorted(tests, key=lambda test: -test.date.timestamp() if test.date else 0.0)
+
+
+def remember_pattern(path: Path, assessment: Assessment, corrections: Sequence[Correction] = ()) -> None:
+    """Stores a session's pattern for the list. A later change that bears on the pattern removes it.
+
+    Nothing is stored if the assessment is not of the session as it now stands, or if the disk fails.
+    """
+    test, found = assessment.test, next(each for each in assessment.findings if each.kind == "pattern")
+    overruled = found.overruled and {"value": found.overruled.value}
+    with contextlib.suppress(InputError, OSError):
+        session = read_recording(path)
+        age_years, _ = chosen_age(session.ages, session.config.get("age_years"))
+        stored = (list(session.corrections), list(session.marks), age_years)
+        is_whole = test.course.now_s >= session.duration_s - _UNJUDGED_S
+        if is_whole and stored == (list(corrections), list(test.timeline.marks), test.age_years):
+            pattern = json.dumps({"name": found.numbers["name"], "overruled": overruled})
+            with connected(path, write=True) as db, writing(db):
+                db.execute("INSERT OR REPLACE INTO meta VALUES ('pattern', ?)", (pattern,))
 
 
 def _files(folder: Path, complain: Callable[[str], None]) -> Iterator[Path]:

@@ -21,6 +21,7 @@ from core.study import stored_settings
 from devices.details import day_of
 from devices.links.messages import Cuff, Link
 from devices.links.sources import open_sources, split_source
+from devices.listing import remember_pattern
 from devices.session.lock import SessionLock
 from devices.session.reader import read_interruption, read_session
 from devices.session.schema import is_session
@@ -168,6 +169,10 @@ def _monitor(
     _say_where(writer, recorder)
     for failure in pipeline.failures.values():
         complain(describe(failure.error, failure.sink.called))
+    if recorder.complete:
+        # The list can do without the pattern, and the next patient must not wait on a fault in it.
+        with contextlib.suppress(Exception):
+            remember_pattern(writer.path, analyzer.account.assess())
     return recorder.complete, next(iter(next_patient), None)
 
 

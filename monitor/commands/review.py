@@ -10,8 +10,8 @@ from core.errors import InputError
 from core.events import Mark, MarkLabel
 from core.review.analysis import GivenMarks
 from devices.corrections import corrections_path, read_corrections_file
+from devices.listing import remember_pattern
 from devices.recording import Recording
-from devices.session.pattern import remember_pattern
 from devices.session.schema import is_session
 from devices.source import content_of
 from monitor.console import complain, counted, printable
@@ -60,10 +60,10 @@ def run(args: argparse.Namespace) -> int:
         pass
     finally:
         saved = _close(review, args.file)
-    # Looking at a session leaves it as it was, and flags may have changed what was found.
+    # Looking at a session leaves it as it was, and a config file may have changed what was found.
     changed = saved and review.history.corrections != tuple(recording.corrections)
-    if changed and recording.path and is_session(recording.path) and not (recording.options or args.config):
-        remember_pattern(recording.path, review.assess().findings)
+    if changed and recording.path and is_session(recording.path) and not args.config:
+        remember_pattern(recording.path, review.assess(), review.history.corrections)
     return 0 if saved else 1
 
 

@@ -90,7 +90,6 @@ class Section:
     blocks: Sequence[Block]
     # Whether it is kept on one page, if it fits on one.
     whole: bool = False
-    new_page: bool = False
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -1,7 +1,6 @@
 """The measures of variability, their figures and the methods."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 from matplotlib.figure import Figure
 
@@ -38,11 +37,9 @@ BREATHING = (
 
 
 def sections(study: Study) -> Iterator[Section]:
-    first, *others = _phases(study)
-    yield replace(first, new_page=True)
-    yield from others
+    yield from _phases(study)
     if blocks := episodes.measure_blocks(study):
-        yield Section("measures", "Measures of each episode", blocks, new_page=True)
+        yield Section("measures", "Measures of each episode", blocks)
     yield from _figures(study)
     yield methods_section(study.settings)
 

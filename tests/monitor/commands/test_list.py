@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from core.study import make_study
 from devices import read_recording
 from devices.corrections import save_corrections
 from devices.details import save_details
-from devices.session.pattern import remember_pattern
+from devices.listing import remember_pattern
 from devices.session.writer import SessionWriter
 from monitor.cli import main
 
@@ -79,15 +80,20 @@ def test_a_sessions_pattern_is_shown_until_something_may_have_changed_it(capsys,
     session("a.tilt", 3, Details()).close()
     save_corrections(read_recording("a.tilt"), [Overruling("pattern", "reflex_syncope")])
     recording = read_recording("a.tilt")
-    remember_pattern(recording.path, make_study(recording, Settings()).assessment.findings)
+    assessment = make_study(recording, Settings()).assessment
+    remember_pattern(recording.path, assessment, recording.corrections)
     save_details(recording, Details("Anna"), Details())
     assert listed(capsys)[0][0][6] == "Reflex syncope (physician)"
     if change == "correction":
         save_corrections(recording, [])
     else:
         writer = SessionWriter(recording.path)
-        writer.write([Details(birth_date="2011") if change == "birth date" else [WAVE]])
+        writer.write(
+            [Details(birth_date="2011") if change == "birth date" else [replace(WAVE, start_s=65.0)]]
+        )
         writer.close()
+    assert listed(capsys)[0][0][6] == "-"
+    remember_pattern(recording.path, assessment, recording.corrections)
     assert listed(capsys)[0][0][6] == "-"
 
 

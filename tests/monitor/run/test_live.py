@@ -15,6 +15,7 @@ import trustme
 
 from core import analyze
 from devices import read_recording
+from devices.listing import list_tests
 from monitor.cli import main
 from tests.broker import MOSQUITTO, LocalBroker, Peer
 from tests.support import WINDOWS, Command, short, wait_until
@@ -81,6 +82,7 @@ def test_a_messy_stream_gives_the_files_beats_and_raw_gives_all_that_was_seen_li
     assert "not JSON objects skipped" in errors
     assert [path.name for path in tmp_path.glob("test*")] == ["test.tilt"]
     assert WINDOWS or session.stat().st_mode & 0o077 == 0
+    assert [test.pattern["name"] for test in list_tests(tmp_path, pytest.fail)] == ["undetermined"]
     from_file = analyze(patient, {"surrogates": 0})
     assert rows(live, "verdict", of="qrs") == from_file.qrs
     # The mark came 2 s late, and until then the percentages of supine had the reference from before it.
