@@ -7,6 +7,7 @@ from statistics import mode
 from core.cohort.summary import Finding, Stretch, Summary
 from core.cohort.variables import Category, interval_name
 from core.events import SERIES
+from core.findings.wording.incidents import PLURALS
 from core.findings.wording.names import TITLES
 from core.measures.catalogue import MeasureValue, SummaryColumn
 
@@ -20,7 +21,18 @@ def of_tests(summaries: Sequence[Summary]) -> list[Category]:
     return [
         Category("", "response_group", "Response group", groups, reasons, ("A", "B")),
         *_findings("", [summary.findings for summary in summaries]),
+        *_incidents(summaries),
     ]
+
+
+def _incidents(summaries: Sequence[Summary]) -> list[Category]:
+    """Whether each test had an incident, for every kind that any had."""
+    tests = [None if s.incidents is None else [each.kind for each in s.incidents] for s in summaries]
+    found = []
+    for kind in sorted({kind for test in tests for kind in test or ()}):
+        words = [None if test is None else word(kind in test) for test in tests]
+        found.append(Category("", f"incidents.{kind}", f"Tests with {PLURALS.get(kind, kind)}", words))
+    return found
 
 
 def of_stretch(name: str, tests: Sequence[Sequence[Stretch]], *, from_pulses: bool) -> list[Category]:
@@ -50,8 +62,12 @@ def of_stretch(name: str, tests: Sequence[Sequence[Stretch]], *, from_pulses: bo
     if any(len(stretches) > 1 for stretches in tests):
         return found
     results = [stretches[0].column.read("result").value if stretches else None for stretches in tests]
-    judged = [{k: v for k, v in (result or {}).items() if isinstance(v, Finding)} for result in results]
+    judged = [{k: v for k, v in (result or {}).items() if _is_finding(v)} for result in results]
     return found + _findings(name, judged)
+
+
+def _is_finding(value: object) -> bool:
+    return isinstance(value, Finding) and "met" in value.model_fields_set
 
 
 def _has_rhythm(series: str, band: str, column: SummaryColumn) -> MeasureValue:

@@ -94,6 +94,7 @@ class Cohort:
             *notices.renamed_segments(self.summaries),
             *notices.unused_episodes(self.summaries, compared),
             *notices.entropy_lengths(self.shortest),
+            *notices.unknown_measures(self.variables, self.chosen),
             *notices.overrulings(self.summaries, compared),
             *self.columns.notices,
         ]

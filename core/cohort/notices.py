@@ -4,12 +4,14 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from core.cohort.categories import overruled
 from core.cohort.entropy_length import Shortest
 from core.cohort.selection import method, segment_definitions
 from core.cohort.stretches import UPRIGHT, Compared, Sides
 from core.cohort.summary import RESERVED, Summary, Test
-from core.cohort.variables import interval_source
+from core.cohort.variables import Variable, interval_source
 from core.events import SERIES
 
 
@@ -100,6 +102,15 @@ def entropy_lengths(shortest: Mapping[str, Shortest]) -> list[str]:
         lengths = f"{shortest['sap'].beats} beats"
     _, test, label = min(shortest.values())
     return [f"Entropy is compared at equal length, on {lengths}. The shortest stretch is {label} of {test}."]
+
+
+def unknown_measures(variables: Sequence[Variable], chosen: Sequence[str]) -> list[str]:
+    known = {each.measure.path for each in variables if np.isfinite(each.values).any()}
+    return [
+        f"No test has {path}, so it is in no figure. phases.csv says why."
+        for path in chosen
+        if path not in known
+    ]
 
 
 def during(name: str) -> str:

@@ -74,7 +74,7 @@ def _stale(tests: Mapping[str, Test]) -> dict[str, Doubt]:
     One that was only an earlier state of the newest is then found as its duplicate.
     """
     sources = {name: test.summary.source for name, test in tests.items()}
-    fresh = [sources[name] for name, test in tests.items() if not test.stale]
+    fresh = [sources[name] for name, test in tests.items() if test.checked and not test.stale]
     return {
         name: Doubt("stale", f"{test.stale}, so analyse it again")
         for name, test in tests.items()
@@ -83,7 +83,8 @@ def _stale(tests: Mapping[str, Test]) -> dict[str, Doubt]:
 
 
 def _replaces(new: Mapping[str, object], old: Mapping[str, object]) -> bool:
-    return new.get("location") == old.get("location") and new.get("fingerprint") != old.get("fingerprint")
+    differ = all(new.get(key) != old.get(key) for key in ("fingerprint", "sha256"))
+    return differ and new.get("location") == old.get("location")
 
 
 def method(summary: Summary) -> dict[str, str]:
@@ -151,15 +152,8 @@ def _duplicates(tests: Mapping[str, Test], listed: Collection[str]) -> dict[str,
         summary = tests[name].summary
         lost = (summary.quality.artifact_share or 0) + (summary.quality.missing_share or 0)
         beats = sum(len(series.values) for series in tests[name].beats.values())
-        return (
-            not tests[name].stale,
-            name in listed,
-            summary.corrections,
-            len(summary.episodes),
-            beats,
-            -lost,
-            -len(name),
-        )
+        first = not tests[name].stale, name in listed, summary.corrections, not summary.quality.review
+        return *first, len(summary.episodes), beats, -lost, -len(name)
 
     originals: list[str] = []
     doubts = {}

@@ -103,6 +103,8 @@ def choose(asked: Sequence[str], summaries: Collection[Summary]) -> Compared:
         raise InputError(f"--compare would set {names[0]} against itself. Give two different names.")
     # "tilt" is both a phase and a kind. It is the kind beside another kind.
     repeated = [name for name in names if name in kinds and (name not in labels or set(names) <= set(kinds))]
+    if "tilt" in names and "tilt" not in kinds and repeated:
+        raise InputError(f"No test has a tilt. The kinds of episode that they have are {', '.join(kinds)}.")
     return Compared(names[0], names[1], tuple(repeated))
 
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 from core.beats.series import BeatSeries
 from core.events import PHASES
 from core.measures.catalogue import SummaryColumn, Where, measures
+from core.timeline.named import parse_stretch
 
 # Squaring a larger number could overflow.
 Number = Annotated[float, Field(strict=True, gt=-1e100, lt=1e100)]
@@ -46,6 +47,10 @@ class Episode(Measured):
     result: dict[str, Finding | Number | str | bool | list[Any] | None] = {}
 
 
+class Incident(_Part):
+    kind: str
+
+
 class Quality(_Part):
     review: bool = False
     reasons: list[str] = []
@@ -67,6 +72,12 @@ class Method(_Part):
     pulse_detector: str = "adaptive"
     segments: list[str] = []
     surrogates: int = 0
+
+    @model_validator(mode="after")
+    def _segments_can_be_read(self) -> Self:
+        for text in self.segments:
+            parse_stretch(text)
+        return self
 
 
 class Stretch(NamedTuple):
@@ -90,6 +101,8 @@ class Summary(_Part):
     phases: dict[str, Measured | None]
     # In order of time.
     episodes: list[Episode] = []
+    # None in results from before there were any.
+    incidents: list[Incident] | None = None
     notes: dict[str, str]
     quality: Quality = Quality()
     calibrations: list[Calibration] = []

@@ -55,6 +55,8 @@ SINGLE_TEST = "#9aa3ad"
 DATA_MM, WITHIN_MM, BETWEEN_MM = 30.0, 8.5, 4.5
 # A figure is no taller than this, so that it fits a page with its caption.
 MOST_MM = 225.0
+# With more groups side by side, there is no room to print their confidence intervals.
+MOST_WITH_INTERVALS = 5
 # The letters of small type that fit along the page.
 LETTERS_ACROSS = 130
 
@@ -86,7 +88,7 @@ def cohort_figures(cohort: Cohort, stamp: str = "", *, for_files: bool = False) 
         figures[FIT] = fit
     # A figure's file travels without the page that bears the stamp.
     for figure in figures.values():
-        figure.text(0.995, 0.998, stamp, ha="right", va="top", color=GREY, size=6)
+        figure.text(0.995, 0.992, stamp, ha="right", va="top", color=GREY, size=6)
     return figures
 
 
@@ -117,16 +119,23 @@ def _figure(
     key_mm = 1.5 + 3.0 * len(key)
     legend_rows = 1 if width_mm == WIDTH_MM else 2
     heights_mm = [height_mm] * math.ceil(len(shown) / columns)
-    bottom_mm = key_mm + 10 + 4 * legend_rows
-    figure, rows = panels(heights_mm, columns, top_mm=8, gap_mm=17, bottom_mm=bottom_mm, width_mm=width_mm)
+    # Long titles and long names of groups take further lines.
+    panel_mm = (width_mm - 6) / columns - 14
+    titles = [textwrap.fill(_title(panel), int(panel_mm / 1.8)) for panel in shown]
+    names = [_group_name(row.group, panel_mm / len(shown[0].rows)) for row in shown[0].rows]
+    above_mm, below_mm = (3.2 * max(text.count("\n") for text in each) for each in (titles, names))
+    bottom_mm = key_mm + 10 + 4 * legend_rows + below_mm
+    margins = {"top_mm": 8 + above_mm, "gap_mm": 17 + above_mm + below_mm, "bottom_mm": bottom_mm}
+    figure, rows = panels(heights_mm, columns, sharex=False, width_mm=width_mm, **margins)
     every = list(itertools.chain(*rows))
     for axes in every[len(shown) :]:
         axes.remove()
-    for axes, panel, letter in zip(every, shown, string.ascii_uppercase, strict=False):
-        _draw_panel(axes, cohort, panel, height_mm, for_files)
+    for axes, panel, title, letter in zip(every, shown, titles, string.ascii_uppercase, strict=False):
+        axes.set_label(_title(panel))
+        axes.set_title(title)
+        _draw_panel(axes, cohort, panel, names, height_mm, for_files)
         if len(shown) > 1:
-            place = {"xycoords": "axes fraction", "textcoords": "offset points"}
-            axes.annotate(letter, (0, 1), (-30, 4), size=10, weight="bold", **place)  # type: ignore[arg-type]
+            axes.annotate(letter, (0, 1), (-30, 4), "axes fraction", "offset points", size=10, weight="bold")
     marks = {
         printable(stretch_title(cohort, name))[:40]: Line2D([], [], marker=marker, c=colour, ms=4, ls="")
         for name, (_, marker, colour) in zip(cohort.compared.names, SIDES, strict=True)
@@ -147,6 +156,15 @@ def _figure(
     return figure
 
 
+def _title(panel: Panel) -> str:
+    measure = panel.rows[0].measure
+    return f"{measure.topic[:1].upper()}{measure.topic[1:]}: {measure.label}"
+
+
+def _group_name(group: Group, room_mm: float) -> str:
+    return textwrap.fill(printable(group.name), int(room_mm / 1.5), max_lines=4, placeholder="…")
+
+
 def _key(cohort: Cohort, shown: Sequence[Panel]) -> str:
     """Defines every mark, so that the figure can stand alone."""
     powers = [is_power(panel.rows[0].measure) for panel in shown]
@@ -164,30 +182,30 @@ def _key(cohort: Cohort, shown: Sequence[Panel]) -> str:
         sentences.append(f"Entropy is of {' or '.join(map(str, lengths))} beats.")
     change = "the ratio" if all(powers) else "the change or ratio (×)" if any(powers) else "the change"
     several = len(shown[0].rows) > 1
-    sentences.append(
-        f"{'Short brackets' if several else 'Brackets'}: {change} with its 95% CI, and p by paired t-test."
-    )
+    change += " with its 95% CI" if len(shown[0].rows) <= MOST_WITH_INTERVALS else ""
+    sentences.append(f"{'Lower brackets' if several else 'Brackets'}: {change}, and p by paired t-test.")
     if several:
         test = "paired t-test" if cohort.subject_of else "Student's t-test"
         test = f"analysis of covariance with {', '.join(cohort.covariates)}" if cohort.covariates else test
-        sentences.append(f"Long brackets: whether the groups differ in that, by {test}.")
-    family = [f"the {len(cohort.chosen)} chosen measures"] if len(cohort.chosen) > 1 else []
-    family += ["the number of long brackets"] if cohort.chosen and len(shown[0].rows) > 2 else []
+        sentences.append(f"Upper brackets: whether the groups differ in that, by {test}.")
+        if cohort.by == "response_group" and any(each.rows[0].measure.path == "sap.mean" for each in shown):
+            sentences.append("The change of mean SAP defines the groups.")
+    family = ["the chosen measures"] if len(cohort.chosen) > 1 else []
+    family += ["the number of upper brackets"] if cohort.chosen and len(shown[0].rows) > 2 else []
     holm = f"The p values have Holm's correction for {' and '.join(family)}."
     sentences.append(holm if family else "No p is corrected for multiple tests.")
     return printable(" ".join(sentences))
 
 
-def _draw_panel(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, for_files: bool) -> None:
+def _draw_panel(
+    axes: Axes, cohort: Cohort, panel: Panel, names: Sequence[str], height_mm: float, for_files: bool
+) -> None:
     measure, (first, second, change) = panel.rows[0].measure, panel.variables
     values = np.where(np.isfinite([first.tested, second.tested]), [first.values, second.values], np.nan)
     centre = None
     if first.is_angle:
         values = unrolled(values.ravel()).reshape(values.shape)
         centre = float(known(values).mean())
-    title = f"{measure.topic[:1].upper()}{measure.topic[1:]}: {measure.label}"
-    width_mm = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi * MM_PER_INCH
-    axes.set_title(title, size=min(8, 4.3 * width_mm / len(title)))
     axes.set_ylabel(measure.unit)
     axes.set_xlabel("Group", visible=False)
     axes.grid(visible=False)
@@ -204,14 +222,12 @@ def _draw_panel(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, for_
                 x = place + side[0] + math.copysign(BESIDE, side[0])
                 label = f"{row.group.name}: {name}, surrogates' mean"
                 axes.hlines(mean, x - 0.04, x + 0.04, colors=TEXT, lw=0.8, label=label, zorder=4)
-        name = printable(row.group.name)
-        room = max(8, int(0.62 * width_mm / len(panel.rows)))
         n = max(row.described[each].spread.n for each in cohort.compared.names)
-        labels.append(f"{name if len(name) <= room else name[: room - 1] + '…'}\nn = {n}")
+        labels.append(f"{names[place]}\nn = {n}")
     if len(labels) == 1:
         titles = [printable(stretch_title(cohort, name))[:16] for name in cohort.compared.names]
         axes.set_xticks([side[0] + math.copysign(BESIDE, side[0]) for side in SIDES], titles, color=TEXT)
-        group = labels[0].replace("\n", ", ") if cohort.question.by else labels[0].partition("\n")[2]
+        group = ", ".join(labels[0].rsplit("\n", 1)[0 if cohort.question.by else 1 :])
         axes.annotate(
             group, (0.5, 0), (0, -13), "axes fraction", "offset points", ha="center", va="top", size=7
         )
@@ -220,7 +236,7 @@ def _draw_panel(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, for_
     axes.tick_params(axis="x", length=0)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     _scale(axes, is_power(measure), height_mm / DATA_MM)
-    _draw_brackets(axes, cohort, panel, height_mm, narrow=width_mm / len(panel.rows) < 27)
+    _draw_brackets(axes, cohort, panel, height_mm)
 
 
 def _scale(axes: Axes, logarithmic: bool, headroom: float) -> None:
@@ -276,7 +292,7 @@ def _draw_mean(
         axes.plot((x, x), ends, "_-", c=colour, ms=4, zorder=3, label=f"{label} {sign} {error_name(cohort)}")
 
 
-def _draw_brackets(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, *, narrow: bool) -> None:
+def _draw_brackets(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float) -> None:
     def bracket(left: float, right: float, at_mm: float, text: str) -> None:
         top, foot, across = at_mm / height_mm, (at_mm - 0.8) / height_mm, axes.get_xaxis_transform()
         axes.plot((left, left, right, right), (foot, top, top, foot), c=TEXT, lw=0.5, transform=across)
@@ -286,7 +302,9 @@ def _draw_brackets(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float, *
     for place, row in enumerate(panel.rows):
         if p := _p_label(row.comparison):
             effect, interval = effect_texts(row.measure, row.comparison)
-            text = f"{effect}\n{p}" if narrow else f"{effect} ({interval})\n{p}"
+            text = (
+                f"{effect} ({interval})\n{p}" if len(panel.rows) <= MOST_WITH_INTERVALS else f"{effect}\n{p}"
+            )
             bracket(place + SIDES[0][0] - BESIDE, place + SIDES[1][0] + BESIDE, DATA_MM + 1, text)
     between = [row for row in cohort.group_rows if row.variable is panel.variables[2] and len(panel.rows) > 1]
     for place, contrast in enumerate(between[0].contrasts if between else (), 1):

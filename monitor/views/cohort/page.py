@@ -62,7 +62,6 @@ def cohort_page(cohort: Cohort, name: str) -> str:
         subjects=_subjects(cohort),
         within=[_within(cohort, group, main) for group in tables.distinct_sets(cohort)],
         unknown=_unknown(cohort, list(known)),
-        known=known,
         figures=figures,
         rhythms=_shares(cohort, lambda row: row.category.path.endswith("_rhythm")),
         agreement=_shares(cohort, lambda row: row.category.path.endswith("_agrees")),

@@ -243,7 +243,7 @@ def test_chosen_measures_get_holms_correction_and_a_figure_with_each_test_once(f
     for text in (
         "n = 6",
         "mean ± SD",
-        "Long brackets",
+        "Upper brackets",
         "Holm",
         p_text(float(between["t_holm_p"])).lstrip("<"),
     ):

@@ -132,6 +132,26 @@ def test_length_alone_makes_no_difference_in_entropy(tmp_path):
     assert float(row(tmp_path, "phases", group="all", measure="rr.apen")["t_p"]) > 0.05
 
 
+def test_an_arm_cuff_reading_makes_no_step_in_the_entropy(tmp_path):
+    entropies = []
+    for folder, note in (
+        (tmp_path / "plain", ""),
+        (tmp_path / "cuffed", "arm_cuff: [sap_mmhg=125 dap_mmhg=80]"),
+    ):
+        folder.mkdir()
+        write_beats(path := folder / "p.csv", 0)
+        lines = path.read_text().splitlines()
+        lines[80] += note
+        path.write_text("\n".join(lines))
+        analyze(folder, [path])
+        cohort(folder)
+        entropies.append(row(folder, "tests", test="p"))
+    plain, cuffed = entropies
+    assert float(cuffed["rest.sap.mean"]) > float(plain["rest.sap.mean"]) + 8
+    assert float(plain["rest.sap.entropy_beats"]) < float(plain["rest.sap.beats"])
+    assert cuffed["rest.sap.sampen"] == plain["rest.sap.sampen"] != ""
+
+
 def test_a_tilt_counts_only_with_its_own_supine_time(tmp_path):
     levels = (("supine1", 100), ("tilt1", 110), ("supine2", None), ("tilt2", 170), ("supine3", 150))
     listed = [{"kind": label[:-1], "label": label, "sap": {"mean": mean}} for label, mean in levels]

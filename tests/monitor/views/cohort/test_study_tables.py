@@ -41,6 +41,7 @@ def folder(tmp_path, monkeypatch):
             findings[kind] |= {"overruled": {"value": value if i == 1 else None}} if i in (1, 2) else {}
         quality = {"review": i == 0, "reasons": [DOUBT] * (i == 0), "artifact_share": i / 100}
         fields = {"episodes": episodes[: 3 if i == 5 else 4], "findings": findings, "quality": quality}
+        fields |= {"incidents": [{"kind": "pause"}] * (i // 3 * 2)} if i else {}
         write_summary(tmp_path / f"in/t{i}", values, response_group="AB"[i % 2], **fields)
     return tmp_path
 
@@ -90,13 +91,14 @@ def test_a_pattern_is_counted_by_name_and_an_overruled_finding_as_the_physicians
     counts = {
         (each["measure"], each["value"]): f"{each['count']}/{each['n']}"
         for each in read_table(folder / "out/shares.csv")
-        if each["group"] == "all" and each["measure"].startswith("findings.")
+        if each["group"] == "all" and each["measure"].startswith(("findings.", "incidents."))
     }
     assert counts == {
         ("findings.pattern", "negative"): "1/6",
         ("findings.pattern", "reflex_syncope"): "5/6",
         ("findings.faint", "yes"): "5/6",
         ("findings.vasis", "1"): "5/5",
+        ("incidents.pause", "yes"): "3/5",
     }
     assert "value: t1 (pattern, faint, vasis)." in read_page(folder / "out/cohort.html").source
 
@@ -205,6 +207,7 @@ def test_a_wrong_flag_is_explained_and_writes_nothing(folder, capsys, flags, cau
         {"episodes": [{"label": 1}]},
         {"episodes": [episode("tilt", "tilt1", "high")]},
         {"quality": {"reasons": [1]}},
+        {"settings": {"segments": ["late"]}},
         {"findings": {"faint": {"overruled": True}}},
     ],
 )
