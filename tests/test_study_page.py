@@ -41,6 +41,7 @@ def test_the_page_takes_a_folder_to_a_table_and_a_figure(tmp_path, monkeypatch, 
     # The simulator shortens the interval by 140 ms upright.
     assert float(rr["effect"]) == pytest.approx(-140, abs=10)
     assert float(rr["t_p"]) < float(rr["t_holm_p"]) < 0.05
-    assert rows["sap.lf_band_power"]["scale"] == "ratio"
+    assert 1.4 < float(rows["sap.lf_band_power"]["effect"]) < 2.8
+    assert {row["tilt.episodes"] for row in read_table(Path("results/cohort/tests.csv"))} == {"tilt1 tilt2"}
     drawn = {(row["panel"], row["series"]): row["y"] for row in read_table(Path("figures/measures.csv"))}
     assert drawn["RR: Mean", "all: tilt, mean"] == rr["tilt_mean"]

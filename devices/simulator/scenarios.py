@@ -302,6 +302,14 @@ SCENARIOS: dict[str, Scenario] = {
             breathing=((0.0, 15.0),),
         ),
         Scenario(
+            "repeated-tilts",
+            "two short tilts, each after a time supine, in which LF power doubles",
+            rest_s=450.0,
+            tilt_s=150.0,
+            upright=Posture(rr_ms=740.0, sap_mmhg=120.0, dap_mmhg=79.0, lf_power=12.0),
+            in_rest=(Tilt(140.0, 150.0),),
+        ),
+        Scenario(
             "slow-breathing",
             "breathing, on a belt, slows from 15 to 6 a minute upright, and passes for an LF rhythm",
             breathing=((0.0, 15.0), (660.0, 6.0)),

@@ -3,13 +3,22 @@
 import json
 
 import numpy as np
+import pandas as pd
 
 from core.study import make_study
+from core.tables import COLUMNS, as_row
 
 
 def summarise(recording, settings, folder):
-    """The summary.json that `tiltwatch analyze` writes, without the cost of its other files."""
-    _write(folder / recording.name, make_study(recording, settings, windows=False).summary)
+    """What `cohort` reads of the results of `tiltwatch analyze`, without the cost of the windows."""
+    tables = {name: [] for name in COLUMNS}
+    study = make_study(
+        recording, settings, windows=False, take_row=lambda name, row: tables[name].append(row)
+    )
+    _write(folder / recording.name, study.summary)
+    for name in ("qrs", "pulses"):
+        rows = pd.DataFrame([as_row(name, row) for row in tables[name]], columns=COLUMNS[name])
+        rows.to_csv(folder / recording.name / f"{name}.csv", index=False)
 
 
 def write_summary(folder, values, **fields):
