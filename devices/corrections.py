@@ -47,10 +47,19 @@ def load_corrections(recording: Recording) -> tuple[Correction, ...]:
     with _refusing_damage(path):
         if path != recording.path:
             found = CORRECTIONS.find(recording, path)
+            if found and found[1]["version"] < 3 and recording.zero_moved_s:
+                return tuple(_decode(_earlier(e, recording.zero_moved_s)) for e in found[1]["corrections"])
             return tuple(map(_decode, found[1]["corrections"])) if found else ()
         with connected(path) as db:
             texts = [text for (text,) in db.execute("SELECT edit FROM corrections ORDER BY id")]
         return tuple(_decode(json.loads(text)) for text in texts)
+
+
+def _earlier(entry: dict[str, Any], by_s: float) -> dict[str, Any]:
+    """Moves every time in a stored correction."""
+    moved = {key: _earlier(value, by_s) for key, value in entry.items() if isinstance(value, dict)}
+    moved |= {key: value - by_s for key, value in entry.items() if key.endswith("_s") and value is not None}
+    return entry | moved
 
 
 def save_corrections(recording: Recording, corrections: Sequence[Correction]) -> None:

@@ -88,6 +88,8 @@ class Recording:
     volumes: Sequence[DeviceVolume] = ()
     # The patient's ages that the birth date allows, lowest first.
     ages: Sequence[int] = ()
+    # How much later its time zero lies than it did for corrections of versions 1 and 2.
+    zero_moved_s: float = 0.0
     # By path, so that a copy of this object which names another file does not take it over.
     known_content: dict[Path | None, Content] = field(default_factory=dict, compare=False, repr=False)
 

@@ -12,8 +12,7 @@ import numpy as np
 from core.events import Pulse, Qrs
 from core.inputs import Beats, Samples
 from devices.files.formats import bids
-from devices.files.opening import main_path
-from devices.files.pairs import split_pair
+from devices.files.opening import main_path, split_pair
 from devices.recording import BLOCK_S, Content, Recording
 from devices.session.schema import connected, is_session, read_meta
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from core.clock import seconds_in
 from core.errors import InputError
 from devices.files.subjects import Subjects, read_subjects
-from devices.files.units import split_unit
+from devices.units import split_unit
 from devices.words import words
 
 # Each flag that the table can give, and the headings that mean it once any unit is taken off.

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from devices.files.formats.bids import main_table
-from devices.files.pairs import split_pair
+from devices.files.opening import split_pair
 from devices.outputs import RECEIPTS
 from devices.reading import read_as_stored
 from devices.recording import ReadOptions, Recording

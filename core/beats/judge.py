@@ -185,9 +185,11 @@ class BeatJudge:
         ectopic = self._is_ectopic_pulse(pulse, ejection.source, following)
         spike = not ectopic and self._rhythm != "af" and self._spikes.is_spike(pulse, following)
         self._spikes.push(None if ectopic or spike else pulse)
-        if spike or pulse.sap_mmhg is None or pulse.dap_mmhg is None:
+        # A table of beats may have no diastolic pressure at all, but one that goes missing is a fault.
+        lost_foot = pulse.dap_mmhg is None and self._pulse_pressure_mmhg is not None
+        if spike or lost_foot or pulse.sap_mmhg is None:
             return PulseVerdict(pulse, "artifact", self._rhythm, qrs=qrs)
-        if not ectopic:
+        if not ectopic and pulse.dap_mmhg is not None:
             self._pulse_pressure_mmhg = pulse.sap_mmhg - pulse.dap_mmhg
         status: Literal["ok", "ectopic"] = "ectopic" if ectopic else "ok"
         return PulseVerdict(pulse, status, self._rhythm, ejection.stands_in, qrs, beat_s=ejection.beat_s)

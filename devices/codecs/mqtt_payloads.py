@@ -9,9 +9,9 @@ import numpy as np
 from core.events import Channel, Mark
 from core.inputs import MAX_RATE_HZ, Samples
 from core.signals import MAX_LEADS, SIGNALS
-from devices.files.units import factor_to
 from devices.marks import text_with_fields
 from devices.messages import NOUNS, Reading, Remark, Skipped
+from devices.units import factor_to
 
 MAX_PAYLOAD_BYTES = 1 << 20
 MAX_TEXT = 500

@@ -17,7 +17,7 @@ from core.inputs import first_index_from
 from devices.export.beats import BeatRows, pressures_text
 from devices.export.content import Content
 from devices.export.levels import survey
-from devices.files.text import decode_field
+from devices.files.base.text import decode_field
 from devices.recording import BLOCK_S
 
 SUFFIXES = (".hea", ".dat", ".atr", ".pulse")

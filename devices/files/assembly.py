@@ -1,25 +1,26 @@
 """From what a reader found to a Recording: the same choices and limits for every format."""
 
-import math
-from dataclasses import replace
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from core.errors import InputError
-from core.events import CHANNELS, Channel, Mark
-from core.inputs import Floats
+from core.events import CHANNELS, Channel, Detection
+from core.inputs import MAX_MAGNITUDE, Beats, Floats, Samples
 from core.signals import SIGNALS
-from devices.files import limits, names, units
-from devices.files.angle import STEP_S, marks_from_angle
-from devices.files.beat_values import BeatColumn, add_beats, beats_origin_s
+from devices import names
+from devices.files.base import limits
+from devices.files.base.beats import BeatColumn, add_beats, start_at_first_value
+from devices.files.base.contents import Contents, FileChannel, UnusableError
+from devices.files.base.limits import refusing_damage
+from devices.files.base.packed import inner_name
+from devices.files.base.text import looks_garbled
 from devices.files.choice import LOWEST_BP_HZ, Chooser, Chosen
-from devices.files.contents import Contents, FileChannel, UnusableError
-from devices.files.gzipped import inner_name
-from devices.files.signals import BeatSignal, WaveSignal
-from devices.files.tables.headings import beat_role, names_values
-from devices.files.text import looks_garbled
-from devices.notes.reader import marks_from_notes
+from devices.files.marks import file_marks
+from devices.names import beat_role, names_values
 from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
 
 # A recording of beat values goes on this long after the last, so that it lies inside.
@@ -40,7 +41,7 @@ def assemble(
     chosen: dict[Channel, list[Chosen]] = {}
     problem = contents.defect
     if not problem and (contents.tracks or not contents.beats):
-        chooser = Chooser(file, contents.tracks, options, contents.notice)
+        chooser = Chooser(file, contents, options)
         try:
             if only != "bp":
                 chosen["ecg"] = chooser.ecg(expected=only == "ecg")
@@ -68,18 +69,19 @@ def assemble(
         _note_unused(
             [track for track in contents.tracks if track not in uses], contents, takes_bp=only != "ecg"
         )
-    if any(map(looks_garbled, [*(one.name for one in channels), *(text for _, text in contents.notes)])):
+    if any(map(looks_garbled, [*(one.name for one in channels), *(note.text for note in contents.notes)])):
         contents.notice("Names or notes seem to be in a code page other than Windows-1252; save it as UTF-8.")
     recording = Recording(
         name=(path.resolve().name if path.is_dir() else inner_name(path).stem) if path else Path(file).stem,
         format=contents.format,
         duration_s=duration_s,
         signals=signals,
-        marks=_marks(contents),
+        marks=file_marks(contents, duration_s),
         channels=channels,
         notices=contents.notices,
         simulated=contents.simulated,
         path=path,
+        zero_moved_s=(contents.origin_s or 0.0) if contents.zero_has_moved else 0.0,
         volumes=contents.volumes if "bp" in chosen else (),
     )
     if not problem and signals.keys().isdisjoint(CHANNELS):
@@ -112,7 +114,7 @@ def recording_from_beats(
     ]
     contents = Contents("beat values")
     add_beats(name, contents, columns, ReadOptions())
-    contents.start_at(beats_origin_s(contents, by_clock=False))
+    start_at_first_value(contents)
     return replace(assemble(contents, name, None, ReadOptions()), name=name)
 
 
@@ -122,7 +124,7 @@ def _note_unused(tracks: list[FileChannel], contents: Contents, *, takes_bp: boo
         track
         for track in tracks
         if names.is_arterial(track.name) or names_values(track.name, track.unit)
-        if not any(notice.startswith(f"{track.name} is passed over") for notice in contents.notices)
+        if not contents.explains(track.name)
     ]
     waves = [
         track
@@ -141,16 +143,16 @@ def _note_unused(tracks: list[FileChannel], contents: Contents, *, takes_bp: boo
 
 
 def _nothing_to_analyse(file: str, channels: list[ChannelInfo], only: Channel | None) -> str:
-    listed = ", ".join(channel.name for channel in channels[:12]) + ", ..." * (len(channels) > 12)
+    listed = names.listed(channels)
     if not channels:
         return f"{file} has no samples or beats; check what was exported."
     if only:
         what = "ECG" if only == "ecg" else "blood pressure"
         return f"{file} has no {what} among its channels ({listed}); the order is ECGFILE+BPFILE."
-    return (
-        f"{file} has no ECG or blood pressure among its channels ({listed}); "
-        "if one is under another name, give it with --ecg or --bp."
-    )
+    advice = "check what was exported"
+    if any((channel.rate_hz or 0) >= LOWEST_BP_HZ for channel in channels):
+        advice = "if one is under another name, give it with --ecg or --bp"
+    return f"{file} has no ECG or blood pressure among its channels ({listed}); {advice}."
 
 
 def _checked_duration_s(contents: Contents, file: str) -> float:
@@ -165,31 +167,52 @@ def _checked_duration_s(contents: Contents, file: str) -> float:
     return max(ends_s, default=0.0)
 
 
-def _marks(contents: Contents) -> list[Mark]:
-    notes = [
-        (max(time_s, 0.0), text) for time_s, text in contents.notes if abs(time_s) <= limits.MAX_DURATION_S
-    ]
-    if len(notes) < len(contents.notes):
-        contents.notice("Marks whose times lie far outside the recording are passed over.")
-    marks = marks_from_notes(notes, contents.notice)
-    angle = next((track for track in contents.tracks if _is_angle(track)), None)
-    if angle and not contents.defect and not any(mark.label == "tilt" for mark in marks):
-        if moves := _table_moves(angle):
-            contents.notice(f"Tilt and down marks are taken from {angle.name}, in {angle.unit or 'degrees'}.")
-        marks = sorted(marks + moves, key=lambda mark: mark.time_s)
-    return marks
+@dataclass(frozen=True, slots=True)
+class WaveSignal:
+    """One pressure wave, or ECG leads as columns on the first lead's times."""
+
+    file: str
+    channel: Channel
+    chosen: Sequence[Chosen]
+
+    def read(self, start_s: float, end_s: float) -> Iterator[Samples]:
+        first, *others = self.chosen
+        pieces = first.track.read(start_s, end_s)
+        while True:
+            with refusing_damage(self.file):
+                if (piece := next(pieces, None)) is None:
+                    return
+                from_s, rate_hz, values = piece
+                values = values * first.factor
+                if others:
+                    columns = [_on_grid(lead, from_s, rate_hz, len(values)) for lead in others]
+                    values = np.column_stack([values, *columns])
+                values[np.abs(values) > MAX_MAGNITUDE] = np.nan
+            yield Samples(self.channel, from_s, rate_hz, values)
 
 
-def _is_angle(track: FileChannel) -> bool:
-    return names.is_angle(track.name) and (units.is_blank(track.unit) or bool(units.to_degrees(track.unit)))
+def _on_grid(lead: Chosen, start_s: float, rate_hz: float, count: int) -> Floats:
+    column = np.full(count, np.nan)
+    half_s = 0.5 / rate_hz
+    for from_s, own_hz, values in lead.track.read(start_s - half_s, start_s + count / rate_hz - half_s):
+        if own_hz == rate_hz:
+            at = max(round((from_s - start_s) * rate_hz), 0)
+            column[at : at + len(values)] = values[: count - at] * lead.factor
+    return column
 
 
-def _table_moves(angle: FileChannel) -> list[Mark]:
-    times_s, angles = [np.empty(0)], [np.empty(0)]
-    for start_s, rate_hz, values in angle.read(0.0, math.inf):
-        step = max(round(STEP_S * rate_hz), 1)
-        count = len(values) // step
-        angles.append(values[: count * step].reshape(count, step).mean(axis=1))
-        times_s.append(start_s + (np.arange(count) * step + step - 1) / rate_hz)
-    factor = units.to_degrees(angle.unit) or 1.0
-    return marks_from_angle(np.concatenate(times_s), np.concatenate(angles) * factor)
+@dataclass(frozen=True, slots=True)
+class BeatSignal:
+    channel: Channel
+    detections: Sequence[Detection]
+    end_s: float
+
+    def read(self, start_s: float, end_s: float) -> list[Beats]:
+        start_s, end_s = max(start_s, 0.0), min(end_s, self.end_s)
+        if end_s <= start_s:
+            return []
+        first, stop = (
+            bisect_left(self.detections, time_s, key=lambda found: found.detected_at_s)
+            for time_s in (start_s, end_s)
+        )
+        return [Beats(self.channel, start_s, end_s, tuple(self.detections[first:stop]))]

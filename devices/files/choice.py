@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
 
 from core.errors import InputError
+from core.inputs import MAX_RATE_HZ
 from core.signals import SIGNALS
-from devices.files import names, units
-from devices.files.contents import FileChannel
-from devices.files.shapes import ARTERIAL_MMHG, Shape, shape_of
+from devices import names, units
+from devices.files.base.contents import Contents, FileChannel
+from devices.files.base.shapes import ARTERIAL_MMHG, Shape, shape_of
 from devices.recording import ReadOptions
 from devices.words import words
 
@@ -23,14 +23,6 @@ _MOST_LEADS = 3
 _ECG_SPAN_MV = (0.03, 30.0)
 
 
-class _HasName(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
-Named = TypeVar("Named", bound=_HasName)
-
-
 @dataclass(frozen=True, slots=True)
 class Chosen:
     track: FileChannel
@@ -40,19 +32,16 @@ class Chosen:
 class Chooser:
     """Chooses among one file's channels. Each method raises InputError where only the user can tell."""
 
-    def __init__(
-        self, name: str, tracks: Sequence[FileChannel], options: ReadOptions, notice: Callable[[str], None]
-    ) -> None:
-        self._name = name
-        self._tracks = tracks
-        self._options = options
-        self._notice = notice
+    def __init__(self, name: str, contents: Contents, options: ReadOptions) -> None:
+        self._name, self._options = name, options
+        self._tracks, self._notice = contents.tracks, contents.notice
+        self._has_time_column = contents.has_time_column
         self._shape: Callable[[FileChannel], Shape] = functools.cache(shape_of)
 
     def ecg(self, *, expected: bool = False) -> list[Chosen]:
         """The leads, first the one that sets the rate. `expected` says that the file was given as an ECG."""
         if self._options.ecg is not None:
-            whole = called(self._options.ecg, self._tracks)
+            whole = names.called(self._options.ecg, self._tracks)
             parts = [self._options.ecg] if whole else self._options.ecg.split(",")
             leads = list(dict.fromkeys(self._named(part, "--ecg") for part in parts))
         else:
@@ -74,7 +63,9 @@ class Chooser:
         if self._options.bp is not None:
             track: FileChannel | None = self._named(self._options.bp, "--bp")
             if track in taken:
-                raise InputError(f"{self._name}: --ecg and --bp name the same channel; give each its own.")
+                raise InputError(
+                    f"{self._name}: --ecg and --bp name the same channel; leave out --bp, or name another."
+                )
         else:
             track = self._pressure_among([t for t in self._waves() if t not in taken], expected)
             if track and leads and (lack := self._lack(track)):
@@ -92,7 +83,7 @@ class Chooser:
         if self._options.resp is not None:
             track = self._named(self._options.resp, "--resp")
             if track in used:
-                raise InputError(f"{self._name}: --resp names the ECG or the pressure; give each its own.")
+                raise InputError(f"{self._name}: --resp names the ECG or the pressure; leave out --resp.")
             self._check_rate(track, _LOWEST_RESP_HZ, need)
             return Chosen(track, 1.0)
         belts = [track for track in self._waves() if track not in used and _breathing_preference(track)]
@@ -119,23 +110,16 @@ class Chooser:
 
     def _waves(self) -> list[FileChannel]:
         named = [name for name in (self._options.bp, self._options.resp) if name is not None]
-        claimed = [track for name in named for track in called(name, self._tracks)]
+        claimed = [track for name in named for track in names.called(name, self._tracks)]
         return [t for t in self._tracks if t.runs and not names.is_derived(t.name) and t not in claimed]
 
     def _named(self, wanted: str, flag: str) -> FileChannel:
-        matches = called(wanted, self._tracks)
-        if len(matches) > 1:
-            numbers = " or ".join(str(self._tracks.index(track) + 1) for track in matches)
-            raise InputError(f"{self._name} has several channels called {wanted}; give {flag} {numbers}.")
-        if not matches:
+        track = names.one_called(self._name, flag, wanted, self._tracks, "channel")
+        if not track.runs:
             raise InputError(
-                f"{self._name} has no channel called {wanted}; give {flag} one of {_listed(self._tracks)}."
+                f"{self._name} has no samples in {track.name}; leave out {flag}, or name another."
             )
-        if not matches[0].runs:
-            raise InputError(
-                f"{self._name} has no samples in {matches[0].name}; give {flag} another channel."
-            )
-        return matches[0]
+        return track
 
     def _ecg_by_name(self) -> list[FileChannel]:
         leads = [
@@ -220,7 +204,7 @@ class Chooser:
 
     def _to_mmhg(self, track: FileChannel) -> float:
         if self._options.bp_unit is not None:
-            return stated_factor(self._name, self._options.bp_unit)
+            return units.stated_factor(self._name, self._options.bp_unit)
         if factor := units.to_mmhg(track.unit):
             return factor
         shape = self._shape(track)
@@ -231,34 +215,27 @@ class Chooser:
         what = f"is in {track.unit}" if units.is_known(track.unit) else "has no unit of pressure"
         raise InputError(
             f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, "
-            "which is no pressure in mmHg; give its unit, as in --bp-unit kPa, "
-            "or its gain in mmHg per unit, as in --bp-unit 100."
+            f"which is no pressure in mmHg; {units.pressure_advice(shape.level)}."
         )
 
     def _check_rate(self, track: FileChannel, lowest_hz: float, need: str) -> None:
         if (rate_hz := track.rate_hz or 0.0) < lowest_hz:
+            # Only where the times are a table's column can a flag change them.
+            is_slow_by_unit = self._has_time_column and 1000 * rate_hz <= MAX_RATE_HZ
+            advice = "if its times are in ms, give --time-unit ms, or else " if is_slow_by_unit else ""
             raise InputError(
                 f"{self._name}: {track.name} is sampled at {rate_hz:.4g} Hz and {need}; "
-                "check the rate and the unit of time (--time-unit), or export it at a higher rate."
+                f"{advice}check the rate, or export it at a higher one."
             )
 
     def _ambiguous(self, what: str, candidates: Sequence[FileChannel], flag: str) -> InputError:
+        first = candidates[0]
+        is_unique = names.called(first.name, self._tracks) == [first]
+        example = f'"{first.name}"' if is_unique else self._tracks.index(first) + 1
         return InputError(
-            f"{self._name} has several channels that could be {what} ({_listed(candidates)}); "
-            f'choose one, as in {flag} "{candidates[0].name}".'
+            f"{self._name} has several channels that could be {what} ({names.listed(candidates)}); "
+            f"choose one, as in {flag} {example}."
         )
-
-
-def called(wanted: str, tracks: Sequence[Named]) -> list[Named]:
-    """By exact name, then in any spelling, then by its number in `info`."""
-    wanted = wanted.strip()
-    spellings = (words(wanted), words(units.split_unit(wanted)[0]))
-    return (
-        [track for track in tracks if track.name == wanted]
-        or [track for track in tracks if words(track.name) == spellings[0]]
-        or [track for track in tracks if words(track.name) == spellings[1]]
-        or [track for number, track in enumerate(tracks, 1) if str(number) == wanted]
-    )
 
 
 def _breathing_preference(track: FileChannel) -> int:
@@ -268,27 +245,5 @@ def _breathing_preference(track: FileChannel) -> int:
     return names.breathing_preference(track.name) or names.breathing_preference(track.kind)
 
 
-def stated_factor(name: str, stated: str) -> float:
-    """`--bp-unit` is a unit, or a gain in mmHg per unit of the file."""
-    try:
-        factor = units.to_mmhg(stated) or float(stated.lower().partition("mmhg")[0].replace(",", "."))
-    except ValueError:
-        factor = 0.0
-    if not 1e-9 < factor < 1e9:
-        raise InputError(
-            f"{name} cannot be read with --bp-unit {stated}; give mmHg, kPa, Pa, cmH2O or a gain such as 100."
-        )
-    return factor
-
-
 def _is_arterial(shape: Shape, factor: float) -> bool:
     return shape.level is not None and ARTERIAL_MMHG[0] <= shape.level * factor <= ARTERIAL_MMHG[1]
-
-
-def _listed(tracks: Sequence[FileChannel]) -> str:
-    shown = ", ".join(track.name for track in tracks[:16])
-    return (
-        f"{shown} and {len(tracks) - 16} more"
-        if len(tracks) > 16
-        else shown or "its waveforms, of which it has none"
-    )

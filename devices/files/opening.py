@@ -1,38 +1,42 @@
-"""Finds the reader for a file."""
+"""Finds the reader for a file, or for the two files of `ECGFILE+BPFILE`."""
 
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from core.errors import InputError
-from devices.files import gzipped
+from core.events import Channel
 from devices.files.assembly import assemble
-from devices.files.contents import Contents
+from devices.files.base import packed
+from devices.files.base.contents import Contents
+from devices.files.base.limits import refusing_damage
+from devices.files.base.text import read_head
+from devices.files.base.waves import NoRateError
 from devices.files.formats import (
     acqknowledge,
     acqknowledge_text,
     bids,
     delimited,
     edf,
+    finapres,
     labchart_text,
     matlab,
-    nova_folder,
     opensignals,
     physionet,
     polar_hrm,
-    sheet,
     wfdb_record,
     xdf,
 )
-from devices.files.head import read_head
-from devices.files.limits import refusing_damage
-from devices.files.pairs import read_pair, split_pair
+from devices.files.tables.workbook import MAGIC
+from devices.names import called
 from devices.recording import ReadOptions, Recording
 
 # The first that recognises a file reads it, and delimited text takes any text.
 FORMATS = (
-    edf, xdf, matlab, acqknowledge, sheet,
+    edf, xdf, matlab, acqknowledge,
     bids, wfdb_record, labchart_text, acqknowledge_text, opensignals, polar_hrm, delimited,
 )  # fmt: skip
-_TABLES = (sheet, bids, labchart_text, acqknowledge_text, delimited)
+_TABLES = (bids, labchart_text, acqknowledge_text, delimited)
 
 # Files that are often given by mistake, by their first bytes.
 _OTHERS = {
@@ -51,7 +55,7 @@ def read_file(path: str | Path, options: ReadOptions = ReadOptions()) -> Recordi
             name = name.replace("\\", "/")
             return assemble(physionet.read(name, options), name, None, options)
         if not path.exists() and (pair := split_pair(name)):
-            return read_pair(*pair, options, _read_contents)
+            return _read_pair(*pair, options)
         path = main_path(path)
         return assemble(_read_contents(path, options), str(path), path, options)
 
@@ -64,7 +68,7 @@ def main_path(path: Path) -> Path:
 def _read_contents(path: Path, options: ReadOptions) -> Contents:
     with refusing_damage(path):
         if path.is_dir():
-            folder = nova_folder.read(path, options)
+            folder = finapres.read_folder(path, options)
             _note_unused_flags(options, folder)
             return folder
         if not path.is_file():
@@ -74,22 +78,25 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
                 else "does not exist; check its name"
             )
             raise InputError(f"{path} {what}.")
-        if is_packed := gzipped.is_gzip(path):
-            gzipped.check_unpacked_size(path)
+        if is_packed := packed.is_gzip(path):
+            packed.check_unpacked_size(path)
         head = read_head(path)
         if not head.data.strip(b"\0 \t\r\n\xef\xbb\xbf\xff\xfe"):
             raise InputError(f"{path} is empty; check that the export finished.")
         for magic, what in _OTHERS.items():
             if head.data.startswith(magic):
                 raise InputError(f"{path} is {what}.")
-        is_binary = not head.text or any(each.recognises(head) for each in (edf, xdf, matlab, sheet))
-        if is_packed and is_binary:
-            return gzipped.read_copy(path, lambda copy: _read_contents(copy, options))
+        if is_packed and (
+            not head.text
+            or head.data.startswith(MAGIC)
+            or any(f.recognises(head) for f in (edf, xdf, matlab))
+        ):
+            return packed.read_copy(path, lambda copy: _read_contents(copy, options))
         for reader in FORMATS:
             if reader.recognises(head):
                 contents: Contents = reader.read(path, options)
                 contents.is_table = reader in _TABLES
-                if reader not in (sheet, delimited):
+                if reader is not delimited:
                     _note_unused_flags(options, contents)
                 return contents
     raise InputError(f"{path} is in no format that tiltwatch reads; export it as EDF or text.")
@@ -100,3 +107,88 @@ def _note_unused_flags(options: ReadOptions, contents: Contents) -> None:
     if given:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in given)
         contents.notice(f"This format says what its columns are, so it is read without {flags}.")
+
+
+def split_pair(name: str) -> tuple[Path, Path] | None:
+    """The two files, whose own names may hold a +. The second may be named from the first's folder."""
+    pairs = [(Path(name[:at]), Path(name[at + 1 :])) for at, char in enumerate(name[1:-1], 1) if char == "+"]
+    pairs = [(ecg, bp) for ecg, bp in pairs if ecg.is_file()]
+    pairs += [(ecg, ecg.parent / bp) for ecg, bp in pairs]
+    return next((pair for pair in pairs if pair[1].exists()), pairs[0] if pairs else None)
+
+
+def _read_pair(ecg_path: Path, bp_path: Path, options: ReadOptions) -> Recording:
+    ecg_options, bp_options = replace(options, bp=None), replace(options, ecg=None)
+    ecg, ecg_was_counted = _read_counted(ecg_path, ecg_options)
+    if ecg_was_counted:
+        bp = _read_as_long_as(ecg, ecg_path, bp_path, bp_options)
+    else:
+        bp, _ = _read_counted(bp_path, bp_options)
+    _align(ecg, bp)
+    named_in_second = (
+        options.resp and not called(options.resp, ecg.tracks) and called(options.resp, bp.tracks)
+    )
+    first = _half(ecg, ecg_path, ecg_options, "ecg", belt=not named_in_second)
+    if "resp" in first.signals:
+        bp_options = replace(bp_options, resp=None)
+    second = _half(bp, bp_path, bp_options, "bp", belt="resp" not in first.signals)
+    repeated = {(round(mark.time_s, 1), mark.label, mark.text) for mark in first.marks}
+    further = [m for m in second.marks if (round(m.time_s, 1), m.label, m.text) not in repeated]
+    return replace(
+        first,
+        format=" + ".join(dict.fromkeys((first.format, second.format))),
+        duration_s=max(first.duration_s, second.duration_s),
+        signals={**first.signals, **second.signals},
+        marks=sorted([*first.marks, *further], key=lambda mark: mark.time_s),
+        channels=[*first.channels, *second.channels],
+        notices=list(dict.fromkeys([*first.notices, *second.notices])),
+        volumes=second.volumes,
+        simulated=first.simulated or second.simulated,
+        # No such file exists. It keeps the pair's corrections apart from those of the ECG alone.
+        path=ecg_path.with_name(f"{ecg_path.name}+{bp_path.name}"),
+    )
+
+
+def _read_counted(path: Path, options: ReadOptions) -> tuple[Contents, bool]:
+    """Also whether it needed `--rate`, which must not reach a file that has a rate of its own."""
+    try:
+        return _read_contents(path, replace(options, rate_hz=None)), False
+    except InputError:
+        if options.rate_hz is None:
+            raise
+    return _read_contents(path, options), True
+
+
+def _read_as_long_as(ecg: Contents, ecg_path: Path, path: Path, options: ReadOptions) -> Contents:
+    """`--rate` was the ECG's. If the pressure has no rate either, it follows from the two lengths."""
+    try:
+        return _read_contents(path, replace(options, rate_hz=None))
+    except NoRateError as error:
+        rows = error.rows
+    assert options.rate_hz
+    ratio = options.rate_hz * ecg.end_s() / rows
+    simple = Fraction(ratio).limit_denominator(2)
+    if not simple or abs(simple / ratio - 1) > 0.005:
+        raise InputError(
+            f"{path} has no time column, and its {rows} rows are no simple fraction of those of {ecg_path}; "
+            'add a time column, or a first line such as "Sampling rate: 100 Hz".'
+        )
+    rate_hz = options.rate_hz / float(simple)
+    contents = _read_contents(path, replace(options, rate_hz=rate_hz))
+    contents.notice(f"{path.name} is taken to last as long as the ECG, which puts it at {rate_hz:g} Hz.")
+    return contents
+
+
+def _align(ecg: Contents, bp: Contents) -> None:
+    """By their own times if those overlap, and else from their first samples."""
+    if ecg.origin_s is not None and bp.origin_s is not None:
+        later_s = bp.origin_s - ecg.origin_s
+        if -bp.end_s() < later_s < ecg.end_s():
+            (bp if later_s > 0 else ecg).start_at(-abs(later_s))
+            return
+    ecg.notice("The two files share no clock, so they are taken to start together.")
+
+
+def _half(contents: Contents, path: Path, options: ReadOptions, channel: Channel, *, belt: bool) -> Recording:
+    with refusing_damage(path):
+        return assemble(contents, str(path), path, options, only=channel, belt=belt)

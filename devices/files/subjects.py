@@ -11,11 +11,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from core.errors import InputError
-from devices.files import limits, units, workbook
-from devices.files.gzipped import open_unpacked
-from devices.files.tables.quotes import without_open_quotes
-from devices.files.tables.spelling import Decimal, decimal_mark, is_missing, parse_number
-from devices.files.text import decode_text, looks_garbled
+from devices import units
+from devices.files.base import limits
+from devices.files.base.packed import open_unpacked
+from devices.files.base.text import decode_text, looks_garbled
+from devices.files.tables import workbook
+from devices.files.tables.layout import find_separator
+from devices.files.tables.spelling import Decimal, decimal_mark, is_missing, parse_number, without_open_quotes
 from devices.words import words
 
 _MOST_BYTES = 16 << 20
@@ -188,8 +190,8 @@ def read_subjects(path: str | Path) -> Subjects:
             raise InputError(f"{path} is in a code page that cannot be told from others; save it as UTF-8.")
         if max(map(len, text.split("\n"))) > limits.MAX_LINE_BYTES:
             raise limits.line_too_long(path)
-        separator, rows = max(((s, _rows(text, s)) for s in "\t;|,"), key=lambda split: _evenness(split[1]))
-    return _table(path, rows, separator)
+        separator = find_separator([line for line in text.split("\n") if line.strip()], of_numbers=False)
+        return _table(path, _rows(text, separator), separator)
 
 
 def _too_large(path: Path) -> InputError:
@@ -214,7 +216,7 @@ def _from_workbook(path: Path) -> Subjects:
 
 
 def _table(path: Path, rows: list[_Row], separator: str) -> Subjects:
-    if not _evenness(rows):
+    if max(Counter(len(row.cells) for row in rows if len(row.cells) > 1).values(), default=0) < 2:
         raise InputError(f"{path} is no table; it needs a row of headings and a row for each test.")
     top = _heading_row(rows)
     headings = list(rows[top].cells)
@@ -241,12 +243,6 @@ def _tidy(cell: str) -> str:
     """Without stray blanks, or the marks that keep a spreadsheet from reading text as a number."""
     cell = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda match: match[1] or match[2] or "", cell)
-
-
-def _evenness(rows: Sequence[_Row]) -> int:
-    """How many rows share a width of two or more, if several do."""
-    count = max(Counter(len(row.cells) for row in rows if len(row.cells) > 1).values(), default=0)
-    return count if count > 1 else 0
 
 
 def _heading_row(rows: Sequence[_Row]) -> int:

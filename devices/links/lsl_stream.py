@@ -10,7 +10,7 @@ from core.errors import InputError
 from core.events import Channel
 from core.inputs import Floats
 from core.signals import SIGNALS
-from devices.files import names, units
+from devices import names, units
 from devices.links.options import LinkOptions
 from devices.messages import Layout
 

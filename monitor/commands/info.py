@@ -7,7 +7,7 @@ from rich.cells import cell_len
 
 from core.clock import clock
 from core.events import Channel
-from devices.files.contents import UnusableError
+from devices.files.base.contents import UnusableError
 from devices.recording import Recording
 from monitor.console import complain, printable
 from monitor.options import add_recording_flags, open_recording

@@ -9,7 +9,7 @@ from core.events import Mark
 from devices import read_recording
 from devices.codecs.lines import Lines
 from devices.codecs.mqtt_payloads import decode_mark, encode_mark
-from devices.files.angle import marks_from_angle
+from devices.files.marks import marks_from_angle
 from devices.messages import Reading, Remark
 from devices.notes.reader import NoteReader, marks_from_notes
 from tests.devices.export.made import WAVE_FORMATS, exported, recording_of, tone

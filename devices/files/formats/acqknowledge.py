@@ -17,13 +17,13 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import Floats, first_index_from
-from devices.files import limits
-from devices.files.blocks import Block, add_blocks
-from devices.files.contents import Contents, FileChannel, Run, offset
-from devices.files.head import Head
-from devices.files.limits import DamageError
-from devices.files.spool import Column, Spool
-from devices.files.unpacking import inflated
+from devices.files.base import limits
+from devices.files.base.blocks import Block, add_blocks
+from devices.files.base.contents import Contents, FileChannel, Run, offset
+from devices.files.base.limits import DamageError
+from devices.files.base.packed import inflated
+from devices.files.base.spool import Column, Spool
+from devices.files.base.text import Head
 from devices.recording import ReadOptions
 
 # AcqKnowledge 2.0 wrote revision 30, and 5.0 writes 132.

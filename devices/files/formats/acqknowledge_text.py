@@ -7,16 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from core.errors import InputError
-from devices.files import limits, units
-from devices.files.contents import Contents
-from devices.files.head import Head
-from devices.files.spool import Spool
-from devices.files.tables.layout import Heading, split
-from devices.files.tables.rows import Rows
-from devices.files.tables.spelling import Decimal
-from devices.files.tables.table import Field
-from devices.files.tables.waves import wave_tracks
-from devices.files.text import text_pieces
+from devices import units
+from devices.files.base import limits
+from devices.files.base.contents import Contents
+from devices.files.base.text import Head, text_pieces
+from devices.files.base.waves import Field, wave_tracks
+from devices.files.tables.layout import Heading, Layout, find_separator
+from devices.files.tables.rows import read_rows
+from devices.files.tables.spelling import Decimal, split
 from devices.recording import ReadOptions
 
 _HEADER = re.compile(r"^(\d[\d.,]{0,20}) (m?sec)/sample.*\n(\d{1,9}) channels?\b.*\n", re.MULTILINE)
@@ -37,7 +35,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     limits.check_rate(path, rate_hz)
     limits.check_channels(path, count)
     *described, numbered, lengths, body = text[header.end() :].split("\n", 2 * count + 2)
-    separator = next((mark for mark in "\t;," if mark in numbered), "\t")
+    separator = find_separator([numbered], of_numbers=False)
     titles = [title for title in split(numbered, separator) if title]
     if len(described) != 2 * count or sum(title.startswith("CH") for title in titles) != count:
         raise InputError(f"{path} has an AcqKnowledge header that does not fit its rows; export it again.")
@@ -48,11 +46,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     headings = [Heading("", "", decimal, holds_text=True)] * (len(titles) - count)
     for name, unit in zip(described[::2], described[1::2], strict=True):
         headings.append(Heading(name.strip(" \t,;"), unit.strip(" \t,;"), decimal))
-    rows = Rows(separator, headings, (), Spool(), timed=False)
-    for piece in itertools.chain([body], pieces):
-        rows.add(piece)
-        limits.check_duration(path, rows.count / rate_hz)
-    rows.report(contents.notice)
+    rows = read_rows(
+        path, Layout(separator, headings), itertools.chain([body], pieces), contents.notice, rate_hz
+    )
 
     fields = []
     for index, values in rows.numbers.items():
@@ -61,6 +57,6 @@ def read(path: Path, options: ReadOptions) -> Contents:
         if np.isnan(values.fetch(rows.count * 3 // 5, rows.count * 3 // 5 + 4096)).all():
             contents.notice(f"{heading.name} is passed over, since it ends early; open the .acq file for it.")
         else:
-            fields.append(Field(heading.name, heading.unit, values, None))
+            fields.append(Field(heading.name, heading.unit, values))
     contents.tracks = wave_tracks(path, fields, rate_hz, contents.notice)
     return contents

@@ -1,7 +1,7 @@
 """BIDS physiological recordings: bare tables, described by JSON files, with events beside them."""
 
+import itertools
 import json
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,19 +9,15 @@ from typing import Any, get_args
 
 from core.errors import InputError
 from core.events import MarkLabel
-from devices.files import limits
-from devices.files.contents import Contents, FileChannel
-from devices.files.gzipped import check_unpacked_size, is_gzip
-from devices.files.head import Head
-from devices.files.shapes import shape_of
-from devices.files.spool import Spool
-from devices.files.tables.layout import Heading, split
-from devices.files.tables.rows import Rows
-from devices.files.tables.spelling import is_missing, parse_number
-from devices.files.tables.table import Field
-from devices.files.tables.waves import wave_tracks
-from devices.files.text import decode_text, text_pieces
-from devices.notes.reader import marks_from_notes
+from devices.files.base import limits
+from devices.files.base.contents import Contents, FileChannel
+from devices.files.base.packed import check_unpacked_size, is_gzip
+from devices.files.base.shapes import shape_of
+from devices.files.base.text import Head, decode_text, text_pieces
+from devices.files.base.waves import Field, wave_tracks
+from devices.files.tables.layout import Heading, Layout
+from devices.files.tables.rows import read_rows
+from devices.files.tables.spelling import is_missing, parse_number, split
 from devices.recording import ReadOptions
 from devices.words import words
 
@@ -30,8 +26,6 @@ _MOST_TEXT_BYTES = 16 << 20
 # From a data type's folder, past the session's and the subject's, to the data set's.
 _DEEPEST = 4
 _EVENT_NAMES = ("trial_type", "event_type", "event", "label", "description", "value")
-# A tilt event that is shorter may last only while the table moves.
-_SHORTEST_TILT_S = 60.0
 
 
 def main_table(path: Path) -> Path | None:
@@ -88,7 +82,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             contents.tracks += _tracks(table, options, contents)
     for events in _inherited(path, "events.tsv")[-1:]:
         _add_events(events, contents)
-    contents.start_at(contents.first_sample_s())
+    contents.start_at(contents.first_s())
     return contents
 
 
@@ -135,24 +129,20 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
     if is_gzip(table):
         check_unpacked_size(table)
 
-    rows = Rows("\t", [Heading(title, "", ".") for title in titles], (), Spool(), timed=False)
-    for piece in text_pieces(table):
-        if not rows.count:
-            first, _, rest = piece.lstrip("\n").partition("\n")
-            if len(cells := split(first.rstrip(), "\t")) != len(titles):
-                raise InputError(
-                    f"{table} has {len(cells)} columns between tabs and its sidecar names {len(titles)}; "
-                    "correct Columns there."
-                )
-            piece = rest if cells == titles else piece
-        rows.add(piece)
-        limits.check_size(table, 8 * rows.count * len(titles))
-        limits.check_duration(table, rows.count / rate_hz)
-    rows.report(contents.notice)
+    pieces = text_pieces(table)
+    first, end, rest = next(pieces, "").lstrip("\n").partition("\n")
+    if first and len(cells := split(first.rstrip(), "\t")) != len(titles):
+        raise InputError(
+            f"{table} has {len(cells)} columns between tabs and its sidecar names {len(titles)}; "
+            "correct Columns there."
+        )
+    pieces = itertools.chain([rest if split(first, "\t") == titles else first + end + rest], pieces)
+    layout = Layout("\t", [Heading(title, "", ".") for title in titles])
+    rows = read_rows(table, layout, pieces, contents.notice, rate_hz)
 
     described = [each if isinstance(each := sidecar.get(title), dict) else {} for title in titles]
     fields = [
-        Field(title, str(about.get("Units", "")), values, None)
+        Field(title, str(about.get("Units", "")), values)
         for title, about, values in zip(titles, described, rows.numbers.values(), strict=True)
     ]
     tracks = []
@@ -170,7 +160,6 @@ def _add_events(path: Path, contents: Contents) -> None:
     titles = [title.lower() for title in titles]
     if "onset" not in titles:
         raise InputError(f"{path} has no column called onset; put tabs between its columns.")
-    end_s = math.inf
     for number, row in enumerate(rows, 2):
         cells = {title: cell for title, cell in zip(titles, row, strict=False) if not is_missing(cell)}
         if (onset_s := parse_number(cells.get("onset", ""), ".")) is None:
@@ -179,14 +168,4 @@ def _add_events(path: Path, contents: Contents) -> None:
             continue
         text = next((cells[name] for name in _EVENT_NAMES if name in cells), "Event")
         text = text if text in get_args(MarkLabel) else text.replace("_", " ")
-        contents.note(onset_s, text)
-        duration_s = parse_number(cells.get("duration", ""), ".") or 0.0
-        if duration_s >= _SHORTEST_TILT_S and "tilt" in _labels([(onset_s, text)]):
-            end_s = onset_s + duration_s
-    if end_s < contents.end_s() and "down" not in _labels(contents.notes):
-        contents.note(end_s, "down")
-        contents.notice("The table is taken to come down where the tilt event's duration ends.")
-
-
-def _labels(notes: list[tuple[float, str]]) -> set[str]:
-    return {mark.label for mark in marks_from_notes(notes, lambda _: None)}
+        contents.note(onset_s, text, parse_number(cells.get("duration", ""), ".") or 0.0)

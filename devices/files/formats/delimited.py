@@ -1,89 +1,79 @@
-"""Delimited text: tables of samples, tables of beat values such as BeatScope's, and lists of RR intervals."""
+"""A table of samples or beat values, as delimited text or in a sheet of an Excel workbook."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from core.errors import InputError
-from devices.files.beat_values import BeatColumn, add_beats, beats_origin_s
-from devices.files.contents import Contents
-from devices.files.device_flow import add_volumes
-from devices.files.head import Head, says_simulated
-from devices.files.tables import headings
-from devices.files.tables.beat_rows import advice, beat_columns, listed
-from devices.files.tables.table import Table, read_table
-from devices.files.tables.waves import NoRateError, stated_rate_hz, wave_tracks
+from devices import names
+from devices.files.base.contents import Contents
+from devices.files.base.text import Head, text_pieces
+from devices.files.formats import exported_table, finapres
+from devices.files.tables.layout import find_layout
+from devices.files.tables.reading import add_table
+from devices.files.tables.table import read_table
+from devices.files.tables.workbook import MAGIC, Sheet, open_sheets
 from devices.recording import ReadOptions
 
-_PROGRAMS = {"beatscope": "BeatScope", "novascope": "Finapres NOVA"}
+_HEAD_ROWS = 200
+# A sheet with fewer rows of numbers is a summary or a form, if there is a longer one.
+_FEWEST_ROWS = 30
 
 
 def recognises(head: Head) -> bool:
-    return bool(head.text)
+    return head.data.startswith(MAGIC) or bool(head.text)
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    contents = Contents("delimited text")
-    from_table(path, read_table(path, options, contents.notice), options, contents)
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            return _read(path, text_pieces(path), None, options, Contents("delimited text"))
+    contents = Contents("workbook")
+    with open_sheets(path) as sheets:
+        if options.sheet is not None:
+            sheet = names.one_called(path, "--sheet", options.sheet, sheets, "sheet")
+        elif (sheet := _choose(path, sheets, options)) and sum(
+            bool(s.head(_HEAD_ROWS).strip()) for s in sheets
+        ) > 1:
+            # A sheet's name may be the patient's, and notices are kept with the results.
+            contents.notice(
+                f"Sheet {sheets.index(sheet) + 1} of {len(sheets)} is read; --sheet chooses another."
+            )
+        if sheet.has_hidden_rows():
+            contents.notice("Rows that are hidden or filtered out are read like the others.")
+        return _read(path, sheet.pieces(), "\t", options, contents)
+
+
+def _read(
+    path: Path, pieces: Iterator[str], separator: str | None, options: ReadOptions, contents: Contents
+) -> Contents:
+    layout, rows = find_layout(path, pieces, options.columns, separator)
+    if exported_table.holds(layout):
+        exported_table.add(contents, path, layout, rows, options)
+    else:
+        table = read_table(path, layout, rows, options, contents.notice)
+        (finapres.add_table if finapres.holds(layout) else add_table)(contents, table, options)
     return contents
 
 
-def from_table(path: Path, table: Table, options: ReadOptions, contents: Contents) -> None:
-    if not table.fields:
-        raise InputError(f"{path} has no column of samples or beat values; check what was exported.")
-    contents.simulated = says_simulated(table.preamble)
-    rate_hz = options.rate_hz or stated_rate_hz(table.preamble)
-
-    if table.beat_rows and table.times:
-        _read_export(path, table, options, contents)
-    elif columns := beat_columns(path, table, rate_hz, options, contents):
-        contents.format = "RR list" if len(columns) == 1 and table.times is None else "beat values"
-        row_times_s = add_beats(path, contents, columns, options, _artifact_times_s(table), by_flags=True)
-        for row, text in table.notes:
-            contents.note(row_time_s(table, row) if row_times_s is None else row_times_s[row], text)
-        contents.start_at(beats_origin_s(contents, by_clock=table.by_clock))
-    else:
-        try:
-            contents.tracks = wave_tracks(path, table.fields, rate_hz, contents.notice)
-        except NoRateError as error:
-            hint = advice(table.fields) or "--time, --ecg, --bp and --rr say which is which"
-            raise NoRateError(path, error.rows, f" Its columns are {listed(table.fields)}; {hint}.") from None
-        for row, text in table.notes:
-            contents.note(row_time_s(table, row) if table.times else row / (rate_hz or np.nan), text)
-        if table.times:
-            contents.start_at(contents.first_sample_s())
-    program = next((name for key, name in _PROGRAMS.items() if key in table.preamble.lower()), None)
-    contents.format = program or contents.format
+def _choose(path: Path, sheets: list[Sheet], options: ReadOptions) -> Sheet:
+    merits = [_merit(path, sheet, options) for sheet in sheets]
+    best = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]
+    if len(best) > 1 and any(max(merits)):
+        raise InputError(
+            f"{path} has several sheets that could be the recording ({names.listed(best)}); "
+            f'choose one, as in --sheet "{best[0].name}".'
+        )
+    return best[0]
 
 
-def row_time_s(table: Table, row: int) -> float:
-    """A note on a row of its own has the time of the row before."""
-    times_s = table.times.fetch(max(row - 10, 0), row + 1) if table.times else np.empty(0)
-    known = times_s[np.isfinite(times_s)]
-    return float(known[-1]) if len(known) else np.nan
-
-
-def _artifact_times_s(table: Table) -> list[float]:
-    return [row_time_s(table, row) for row in table.artifact_rows] if table.times else []
-
-
-def _read_export(path: Path, table: Table, options: ReadOptions, contents: Contents) -> None:
-    """A table of tiltwatch's own, in which each channel is either a wave or beat values."""
-    waves, columns = [], []
-    for field in table.fields:
-        if role := headings.beat_role(field.name):
-            rows = table.beat_rows["ecg" if role == "rr" else "bp"]
-            # Where the column of verdicts was cleared, the values themselves show the beats' rows.
-            rows = rows or np.flatnonzero(np.isfinite(field.values.fetch(0, field.values.count))).tolist()
-            assert field.times
-            columns.append(BeatColumn(field.name, field.unit, field.values.at(rows), field.times.at(rows)))
-        else:
-            waves.append(field)
-    contents.tracks = wave_tracks(path, waves, None, contents.notice)
-    add_beats(path, contents, columns, options, _artifact_times_s(table))
-    if "bp" not in contents.beats:
-        add_volumes(contents, columns)
-    for row, text in table.notes:
-        contents.note(row_time_s(table, row), text)
-    assert table.times
-    contents.start_at(float(table.times.fetch(0, 1)[0]) if waves else 0.0)
+def _merit(path: Path, sheet: Sheet, options: ReadOptions) -> tuple[bool, ...]:
+    """Whether it has numbers, is long, is visible, and has a heading that is known."""
+    try:
+        layout, rows = find_layout(path, iter([sheet.head(_HEAD_ROWS)]), options.columns, "\t")
+    except InputError:
+        return (False,)
+    is_long = len(next(rows).strip().splitlines()) >= _FEWEST_ROWS
+    named = [heading.name for heading in layout.headings if not names.is_time(heading.name)]
+    is_known = any(names.is_familiar(name, options.columns) and not names.is_counter(name) for name in named)
+    # A bare list of intervals has no heading to know it by.
+    return True, is_long, sheet.is_visible, is_known or not any(named)

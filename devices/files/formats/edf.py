@@ -16,15 +16,14 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import Floats
-from devices.files import limits
-from devices.files.contents import Contents, Fetch, FileChannel, Run, blockwise, offset
-from devices.files.head import Head, says_simulated
-from devices.files.text import decode_field
+from devices.files.base import limits
+from devices.files.base.contents import Contents, Fetch, FileChannel, Run, blockwise, offset
+from devices.files.base.text import Head, decode_field, says_simulated
 from devices.recording import ReadOptions
 
 _BLOCK_BYTES = 1 << 19
 # Onset, duration and texts.
-_ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15([\d.]*))?\x14([^\0]*)")
+_ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d*\.?\d+)?[\d.]*)?\x14([^\0]*)")
 # How `export` writes beats, and stretches without samples.
 _EXPORTED_BEAT = re.compile(r"(?:QRS|Pulse) (?:normal|ok|ectopic|artifact)(?: .*)?")
 _MISSING = "Missing: "
@@ -179,7 +178,7 @@ def _read_annotations(
                     from_s = float(onset) - zero_s
                     blanked[text.removeprefix(_MISSING)] = from_s, from_s + float(length or 0)
                 elif not _EXPORTED_BEAT.fullmatch(text):
-                    contents.note(float(onset) - zero_s, text)
+                    contents.note(float(onset) - zero_s, text, float(length or 0))
     return starts, blanked
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from core.inputs import Floats
-from devices.files import limits
-from devices.files.blocks import Block, add_blocks
-from devices.files.contents import Contents, Fetch, FileChannel, Run, held, offset
-from devices.files.limits import DamageError
-from devices.files.spool import Column
-from devices.files.stamps import find_timing, without_repeats
-from devices.files.text import decode_field
+from devices.files.base import limits
+from devices.files.base.blocks import Block, add_blocks
+from devices.files.base.contents import Contents, Fetch, FileChannel, Run, held, offset
+from devices.files.base.limits import DamageError
+from devices.files.base.spool import Column
+from devices.files.base.stamps import find_timing, without_repeats
+from devices.files.base.text import decode_field
 
 Load = Callable[..., dict[str, Any]]
 

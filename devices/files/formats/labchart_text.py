@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from core.errors import InputError
-from devices.files import limits, units
-from devices.files.blocks import Block, add_blocks
-from devices.files.contents import PIECE, Contents
-from devices.files.head import Head
-from devices.files.spool import Column, Spool
-from devices.files.tables.layout import Heading, split
-from devices.files.tables.rows import Rows
-from devices.files.tables.spelling import Decimal, is_clock, parse_number
-from devices.files.tables.table import Field, notes_in
-from devices.files.tables.waves import wave_tracks
-from devices.files.text import text_pieces
+from devices import units
+from devices.files.base import limits
+from devices.files.base.blocks import Block, add_blocks
+from devices.files.base.contents import PIECE, Contents
+from devices.files.base.spool import Column, Spool
+from devices.files.base.text import Head, text_pieces
+from devices.files.base.waves import Field, wave_tracks
+from devices.files.tables.layout import Heading, Layout
+from devices.files.tables.rows import read_rows
+from devices.files.tables.spelling import Decimal, is_clock, parse_number, split
+from devices.files.tables.table import notes_in
 from devices.recording import ReadOptions
 
 _INTERVAL = re.compile(r'^"?Interval="?(?P<separator>[\t;,]?)[ "]*\d', re.MULTILINE | re.IGNORECASE)
@@ -40,10 +40,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     blocks = []
     for _, parts in itertools.groupby(_parts(path, separator), lambda part: part[0]):
         _, settings, text = next(parts)
-        block = _BlockReader(path, settings, text, separator, spool)
-        for piece in itertools.chain([text], (part[2] for part in parts)):
-            block.add(piece)
-        blocks.append(block.finish(contents))
+        pieces = itertools.chain([text], (part[2] for part in parts))  # noqa: B031
+        blocks.append(_block(path, settings, text, pieces, separator, spool, contents))
     if not blocks:
         raise InputError(f"{path} has LabChart's header but no samples; check that the export finished.")
     add_blocks(path, contents, blocks)
@@ -77,83 +75,73 @@ def _amount(cell: str) -> tuple[float | None, str]:
     return (parse_number(match[1], "," if "," in match[1] else "."), match[2]) if match else (None, "")
 
 
-class _BlockReader:
-    def __init__(self, path: Path, settings: Settings, text: str, separator: str, spool: Spool) -> None:
-        self._path, self._settings = path, settings
-        interval, unit = _amount(settings.get("interval", [""])[0])
-        if not interval:
-            raise InputError(f"{path} has a block with no sampling interval; export it again.")
-        self._rate_hz = round(1 / (interval * (units.to_seconds(unit) or 1.0)), 6)
-        limits.check_rate(path, self._rate_hz)
-        titles = list(settings["channeltitle"])
-        while titles and not titles[-1]:
-            titles.pop()
-        limits.check_channels(path, len(titles))
+def _block(
+    path: Path,
+    settings: Settings,
+    head: str,
+    pieces: Iterator[str],
+    separator: str,
+    spool: Spool,
+    contents: Contents,
+) -> Block:
+    """`head` is the first of the block's `pieces`."""
+    interval, unit = _amount(settings.get("interval", [""])[0])
+    if not interval:
+        raise InputError(f"{path} has a block with no sampling interval; export it again.")
+    rate_hz = round(1 / (interval * (units.to_seconds(unit) or 1.0)), 6)
+    limits.check_rate(path, rate_hz)
+    titles = list(settings["channeltitle"])
+    while titles and not titles[-1]:
+        titles.pop()
+    limits.check_channels(path, len(titles))
 
-        lines = [line.partition("#")[0] for line in text.split("\n", 100)[:100]]
-        rows = [split(line.rstrip(f" {separator}"), separator) for line in lines if re.search(r"\d", line)]
-        row = max(rows, key=len, default=[])
-        decimal: Decimal = "," if separator != "," and any("," in line for line in lines) else "."
-        # The columns of time and of date are each the exporter's choice.
-        self._leading = len(row) - len(titles)
-        if self._leading < 1 and _rises_by(rows, decimal, 1 / self._rate_hz):
-            self._leading = 1
-        if not 0 <= self._leading <= 2:
-            raise InputError(f"{path} has rows that do not fit its channel titles; export it again.")
-        self._headings = [
-            Heading(
-                "", "", decimal, is_clock(cell), not is_clock(cell) and parse_number(cell, decimal) is None
-            )
-            for cell in row[: self._leading]
-        ]
-        self._headings += [Heading(title, self._unit(i), decimal) for i, title in enumerate(titles)]
-        self._rows = Rows(separator, self._headings, (), spool, timed=False)
+    lines = [line.partition("#")[0] for line in head.split("\n", 100)[:100]]
+    cells = [split(line.rstrip(f" {separator}"), separator) for line in lines if re.search(r"\d", line)]
+    row = max(cells, key=len, default=[])
+    decimal: Decimal = "," if separator != "," and any("," in line for line in lines) else "."
+    # The columns of time and of date are each the exporter's choice.
+    leading = len(row) - len(titles)
+    if leading < 1 and _rises_by(cells, decimal, 1 / rate_hz):
+        leading = 1
+    if not 0 <= leading <= 2:
+        raise InputError(f"{path} has rows that do not fit its channel titles; export it again.")
+    headings = [
+        Heading("", "", decimal, is_clock(cell), not is_clock(cell) and parse_number(cell, decimal) is None)
+        for cell in row[:leading]
+    ]
+    headings += [Heading(title, "", decimal) for title in titles]
+    rows = read_rows(path, Layout(separator, headings), pieces, contents.notice, rate_hz, spool)
 
-    def _unit(self, index: int) -> str:
-        stated, spans = (self._settings.get(key, [])[index : index + 1] for key in ("unitname", "range"))
-        return stated[0] if stated not in ([], ["*"]) else _amount(spans[0])[1] if spans else ""
+    times = _broken_times(rows.numbers.get(leading - 1), rate_hz)
+    fields = [
+        Field(title or f"Channel {index + 1}", _unit(settings, index), rows.numbers[leading + index], times)
+        for index, title in enumerate(titles)
+    ]
+    notes = [
+        (float(times.fetch(at, at + 1)[0]) if times else at / rate_hz, text)
+        for cell in sorted(cell for index, own in rows.texts.items() if index >= leading for cell in own)
+        for at in range(cell.first, cell.stop)
+        for text in notes_in(cell.text)
+    ]
+    days, _ = _amount(settings.get("exceldatetime", [""])[0])
+    return Block(days * 86400 if days else None, wave_tracks(path, fields, rate_hz, contents.notice), notes)
 
-    def add(self, text: str) -> None:
-        self._rows.add(text)
-        limits.check_duration(self._path, self._rows.count / self._rate_hz)
 
-    def finish(self, contents: Contents) -> Block:
-        rows, times = self._rows, self._broken_times()
-        rows.report(contents.notice)
-        fields = [
-            Field(
-                heading.name or f"Channel {index - self._leading + 1}",
-                heading.unit,
-                rows.numbers[index],
-                times,
-            )
-            for index, heading in enumerate(self._headings)
-            if index >= self._leading
-        ]
-        notes = [
-            (float(times.fetch(row, row + 1)[0]) if times else row / self._rate_hz, text)
-            for row, cell in sorted(itertools.chain(*rows.texts.values()))
-            for text in notes_in(cell)
-        ]
-        days, _ = _amount(self._settings.get("exceldatetime", [""])[0])
-        tracks = wave_tracks(self._path, fields, self._rate_hz, contents.notice)
-        return Block(days * 86400 if days else None, tracks, notes)
+def _unit(settings: Settings, index: int) -> str:
+    stated, spans = (settings.get(key, [])[index : index + 1] for key in ("unitname", "range"))
+    return stated[0] if stated not in ([], ["*"]) else _amount(spans[0])[1] if spans else ""
 
-    def _broken_times(self) -> Column | None:
-        """The time column, only if it shows that rows are missing. Otherwise counting is more exact."""
-        stamps = self._rows.numbers.get(self._leading - 1)
-        if stamps is None or stamps.count < 2:
-            return None
-        first = stamps.fetch(0, PIECE)
-        last_s = stamps.fetch(stamps.count - 1, stamps.count)[0]
-        lost_s = last_s - first[0] - (stamps.count - 1) / self._rate_hz
-        in_seconds = abs(np.median(np.diff(first)) * self._rate_hz - 1) < 0.05
-        if not (in_seconds and lost_s > 0.5 / self._rate_hz + 1e-5 * abs(last_s)):
-            return None
-        times = Column(stamps.spool)
-        for piece in stamps.pieces():
-            times.append(piece - first[0])
-        return times
+
+def _broken_times(stamps: Column | None, rate_hz: float) -> Column | None:
+    """Returns the time column only if it shows that rows are missing. Otherwise counting is more exact."""
+    if stamps is None or stamps.count < 2:
+        return None
+    first = stamps.fetch(0, PIECE)
+    last_s = stamps.fetch(stamps.count - 1, stamps.count)[0]
+    lost_s = last_s - first[0] - (stamps.count - 1) / rate_hz
+    in_seconds = abs(np.median(np.diff(first)) * rate_hz - 1) < 0.05
+    is_broken = in_seconds and lost_s > 0.5 / rate_hz + 1e-5 * abs(last_s)
+    return stamps.mapped(lambda piece: piece - first[0]) if is_broken else None
 
 
 def _rises_by(rows: list[list[str]], decimal: Decimal, step_s: float) -> bool:

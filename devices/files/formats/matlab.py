@@ -15,13 +15,13 @@ from typing import IO, Any
 import numpy as np
 
 from core.errors import InputError
-from devices.files import limits
-from devices.files.contents import Contents
+from devices.files.base import limits
+from devices.files.base.contents import Contents
+from devices.files.base.limits import DamageError
+from devices.files.base.packed import inflated
+from devices.files.base.spool import Column, Spool
+from devices.files.base.text import Head
 from devices.files.formats import labchart_mat, task_force
-from devices.files.head import Head
-from devices.files.limits import DamageError
-from devices.files.spool import Column, Spool
-from devices.files.unpacking import inflated
 from devices.recording import ReadOptions
 
 _LEVEL_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")

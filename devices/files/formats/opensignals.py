@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from core.errors import InputError
-from devices.files import limits
-from devices.files.contents import Contents, FileChannel
-from devices.files.head import Head
-from devices.files.spool import Column, Spool
-from devices.files.tables.layout import Heading
-from devices.files.tables.rows import Rows
-from devices.files.tables.table import Field
-from devices.files.tables.waves import wave_tracks
-from devices.files.text import text_pieces
+from devices.files.base import limits
+from devices.files.base.contents import Contents, FileChannel
+from devices.files.base.spool import Column
+from devices.files.base.text import Head, text_pieces
+from devices.files.base.waves import Field, wave_tracks
+from devices.files.tables.layout import Heading, Layout, find_separator
+from devices.files.tables.rows import read_rows
 from devices.recording import ReadOptions
 
 _HEADER = re.compile(r'^#\s*(\{.*"sampling rate".*)$', re.MULTILINE)
@@ -47,12 +45,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     first = re.search(r"^[-\d].*", body, re.MULTILINE)
     if not first:
         raise InputError(f"{path} has an OpenSignals header but no samples; check that the export finished.")
-    separator = next((mark for mark in "\t;," if mark in first[0]), " ")
-    rows = Rows(separator, [Heading(title, "", ".") for title in titles], (), Spool(), timed=False)
-    for piece in itertools.chain([body], pieces):
-        rows.add(piece)
-        limits.check_duration(path, rows.count / max(rates_hz))
-    rows.report(contents.notice)
+    layout = Layout(find_separator([first[0]]), [Heading(title, "", ".") for title in titles])
+    rows = read_rows(path, layout, itertools.chain([body], pieces), contents.notice, max(rates_hz))
 
     columns = iter(rows.numbers.values())
     for number, (device, rate_hz) in enumerate(zip(devices, rates_hz, strict=True), 1):
@@ -77,10 +71,7 @@ def _converted(device: dict[str, Any], index: int, title: str, counts: Column) -
     bits = device["resolution"]
     levels = 2.0 ** bits[device["column"].index(title) if len(bits) == len(device["column"]) else index]
     span_mv = _BITALINO_SPAN_MV if "bitalino" in device.get("device", "").lower() else _PLUX_SPAN_MV
-    values = Column(counts.spool)
-    for piece in counts.pieces():
-        values.append((piece / levels - 0.5) * span_mv)
-    return "mV", values
+    return "mV", counts.mapped(lambda piece: (piece / levels - 0.5) * span_mv)
 
 
 def _times(counter: Column, rate_hz: float) -> Column | None:

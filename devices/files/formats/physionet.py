@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from core.errors import InputError
-from devices.files.contents import Contents
+from devices.files.base.contents import Contents
+from devices.files.base.text import decode_field
 from devices.files.formats.wfdb_record import read_record
-from devices.files.text import decode_field
 from devices.recording import ReadOptions
 
 PREFIX = "physionet:"

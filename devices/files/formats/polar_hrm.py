@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from core.errors import InputError
-from devices.files.beat_values import BeatColumn, add_beats, check_count
-from devices.files.contents import Contents
-from devices.files.head import Head
+from devices.files.base.beats import BeatColumn, add_beats, check_count
+from devices.files.base.contents import Contents
+from devices.files.base.text import Head, text_pieces
 from devices.files.tables.spelling import parse_clock, parse_number
-from devices.files.text import text_pieces
 from devices.recording import ReadOptions
 
 # In place of a time step, this code says that the data are RR intervals.

@@ -8,9 +8,8 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import Floats
-from devices.files.beat_values import BeatColumn, add_beats, beats_origin_s
-from devices.files.contents import Contents, FileChannel, Run, held
-from devices.files.device_flow import add_volumes
+from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
+from devices.files.base.contents import Contents, FileChannel, Run, held
 from devices.recording import ReadOptions
 
 # The file does not state them.
@@ -51,8 +50,7 @@ def read(path: Path, load: Callable[..., dict[str, Any]], options: ReadOptions) 
             add_beats(path, contents, columns, options)
         if any(track.name == "BPCONT_NOTCH_UC" for track in contents.tracks):
             add_volumes(contents, columns)
-    origins_s = [contents.first_sample_s()] if contents.tracks else [beats_origin_s(contents, by_clock=False)]
-    contents.start_at(min(origins_s + [found[0].time_s for found in contents.beats.values() if found]))
+    start_at_first_value(contents)
     return contents
 
 

@@ -1,14 +1,14 @@
 """The notes and beats in a WFDB annotation file.
 
-wfdb.rdann never returns from a file that opens with an unknown `## ` remark, so the format is read here:
-16-bit words with a code in the upper six bits and a step in time in the lower ten.
+Any file that shares the record's name may be one, and wfdb cannot be asked whether it is, so the format is
+read here: 16-bit words with a code in the upper six bits and a step in time in the lower ten.
 """
 
 import re
 
 import numpy as np
 
-from devices.files.text import decode_field
+from devices.files.base.text import decode_field
 
 # Only a comment is a note. Beats, rhythm changes and the like carry text that is meant for programs.
 _NOTE, _SKIP, _AUX = 22, 59, 63

@@ -13,13 +13,12 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import Floats
-from devices.files import limits
-from devices.files.beat_values import BeatColumn, add_beats
-from devices.files.contents import Contents, Fetch, FileChannel, Run, blockwise
+from devices.files.base import limits
+from devices.files.base.beats import BeatColumn, add_beats
+from devices.files.base.contents import Contents, Fetch, FileChannel, Run, blockwise
+from devices.files.base.text import Head, decode_text, read_head, says_simulated
 from devices.files.formats.wfdb_notes import read_annotations
-from devices.files.head import Head, read_head, says_simulated
-from devices.files.names import is_ecg
-from devices.files.text import decode_text
+from devices.names import is_ecg
 from devices.recording import ReadOptions
 
 MAX_HEADER_BYTES = 1 << 20

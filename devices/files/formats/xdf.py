@@ -14,12 +14,13 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ, Floats
-from devices.files import limits, names
-from devices.files.beat_values import BeatColumn, add_beats
-from devices.files.contents import Contents, FileChannel, held
-from devices.files.head import Head
-from devices.files.stamps import arrival_timing
-from devices.files.tables.headings import beat_role
+from devices import names
+from devices.files.base import limits
+from devices.files.base.beats import BeatColumn, add_beats
+from devices.files.base.contents import Contents, FileChannel, held
+from devices.files.base.stamps import arrival_timing
+from devices.files.base.text import Head
+from devices.names import beat_role
 from devices.recording import ReadOptions
 from devices.words import words
 
@@ -80,8 +81,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         raise InputError(f"{path} is cut off or damaged before its first samples; copy it again.")
     if columns:
         add_beats(path, contents, columns, options)
-    firsts_s = [track.runs[0].start_s for track in contents.tracks if track.runs]
-    contents.start_at(min(firsts_s + [one[0].time_s for one in contents.beats.values() if one], default=0.0))
+    contents.start_at(contents.first_s())
     return contents
 
 

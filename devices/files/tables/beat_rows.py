@@ -1,143 +1,93 @@
-"""Whether a table's rows are beats or samples, and what to ask where that cannot be told."""
+"""Whether a table's rows are beats or samples, and the beats' columns if they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ, Floats
-from devices.files import names, units
-from devices.files.beat_values import BeatColumn, check_count
-from devices.files.choice import called
-from devices.files.contents import PIECE, Contents, FileChannel, Run
-from devices.files.shapes import ARTERIAL_MMHG, shape_of
-from devices.files.tables import headings
-from devices.files.tables.headings import BeatRole
-from devices.files.tables.table import BEAT_STEP_S, Field, Table
+from devices import names, units
+from devices.files.base.beats import BeatColumn, check_count
+from devices.files.base.contents import PIECE, FileChannel, Run
+from devices.files.base.intervals import interval_scale, is_clockwork
+from devices.files.base.shapes import looks_sampled, shape_of
+from devices.files.base.waves import Field
+from devices.files.tables.table import BEAT_STEP_S, Table
 from devices.recording import ReadOptions
 
 # No heart beats twice in this time, so rows that are closer tell of one beat.
-_SAME_BEAT_S = 0.1
+SAME_BEAT_S = 0.1
 # A pressure wave of 20 Hz that is timed in minutes seems to have this rate.
 _SLOWEST_IN_MINUTES_HZ = 1170.0
 
 
-def beat_columns(
-    path: Path, table: Table, rate_hz: float | None, options: ReadOptions, contents: Contents
-) -> list[BeatColumn]:
-    """The table's columns if its rows are beats, and nothing if they are samples."""
-    fields = table.fields
-    named = _named(path, fields, options)
-    has_roles = any(headings.beat_role(f.name, f.unit) in ("sap", "dap", "rr", "ibi") for f in fields)
-    has_waves = bool(options.ecg or options.bp) or any(map(_is_wave, fields))
-    step_s = _step_s(fields[0])
+class UnknownColumnsError(InputError):
+    """The rows are too far apart for a wave, and no column is known to hold beat values."""
+
+
+def beat_columns(table: Table, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
+    """Returns the table's columns if its rows are beats, and nothing if they are samples."""
+    fields, step_s = table.fields, _step_s(table.fields[0])
+    is_named = any(field.named_as for field in fields)
+    has_roles = any(names.beat_role(f.name, f.unit) in ("sap", "dap", "rr", "ibi") for f in fields)
+    has_waves = any(map(is_wave, fields))
     if table.unit_is_assumed and step_s:
-        _check_seconds(
-            path, fields, step_s, beats=bool(named) or (has_roles and not any(map(_is_wave, fields)))
-        )
-    if not named:
-        if step_s is not None and step_s < BEAT_STEP_S / 2:
+        _check_seconds(table, step_s, beats=is_named or (has_roles and not has_waves))
+    if not is_named:
+        if (step_s is not None and step_s < BEAT_STEP_S / 2) or (has_waves and not table.times):
             return []
         if not has_roles:
-            is_lone = len(fields) == 1 and not (rate_hz or has_waves)
-            is_lone &= _may_be_intervals(fields[0]) or bool(options.time and not table.times)
-            found = _unnamed_beats(path, fields[0], options, contents) if is_lone else []
-            if not found and step_s and not (has_waves or rate_hz):
-                raise InputError(
-                    f"{path} has a row every {step_s:.2g} s, and no known interval, systolic or diastolic "
-                    f"pressure among its columns ({listed(fields)}); "
-                    f"{advice(fields) or 'name them with --rr, --sap or --dap'}, "
-                    "or give the unit of its times with --time-unit."
+            if has_waves or options.ecg or options.bp:
+                return []
+            found = (
+                _beat_times(table, options, notice) or _bare_intervals(table) or _from_rates(table, notice)
+            )
+            if not found and step_s and not table.description.rate_hz:
+                raise UnknownColumnsError(
+                    f"{table.name} has a row every {step_s:.2g} s, and no known interval, systolic or "
+                    f"diastolic pressure among its columns ({names.listed(fields)}); export beat values."
                 )
             return found
-        if not table.times and any(map(_is_wave, fields)):
-            return []
-    check_count(path, fields[0].values.count)
-    columns = [BeatColumn(field.name, field.unit, *whole(field)) for field in fields]
-    for index, (role, unit) in named.items():
-        columns[index] = replace(columns[index], unit=unit, named_as=role)
-    if table.times and all(field.times is table.times for field in fields):
-        return _a_row_a_beat(columns, [row for row, _ in table.notes])
-    return columns
+    return [whole(table.name, field) for field in fields]
 
 
-def whole(field: Field) -> tuple[Floats, Floats | None]:
-    count = field.values.count
-    return field.values.fetch(0, count), field.times.fetch(0, count) if field.times else None
+def whole(name: object, field: Field) -> BeatColumn:
+    check_count(name, count := field.values.count)
+    times_s = field.times.fetch(0, count) if field.times else None
+    # Whoever names a heart rate as the intervals means those that it stands for.
+    is_rate = field.named_as == "rr" and names.is_heart_rate(field.name) and not interval_scale(field.head())
+    unit = "bpm" if is_rate and units.is_blank(field.unit) else field.unit
+    return BeatColumn(field.name, unit, field.values.fetch(0, count), times_s, field.named_as)
 
 
-def listed(fields: Sequence[Field]) -> str:
-    return ", ".join(field.name for field in fields[:16]) + ", ..." * (len(fields) > 16)
-
-
-def advice(fields: Sequence[Field]) -> str:
-    """The flags that would open the table, going by its values. Empty if they suggest none."""
-    if (
-        len(fields) == 1
-        and _rises(values := _known(fields[0]))
-        and _interval_scale(60 * np.diff(values)) == 1
-    ):
-        return "if those are the times of beats, give their unit, as in --time-unit min"
-    flags: dict[str, Field] = {}
-    levels = []
-    for field in fields:
-        values = _known(field)
-        if _rises(values):
-            # Steps of one are those of a row number.
-            if not field.times and len(fields) > 1 and np.median(np.diff(values)) != 1:
-                flags.setdefault("--time", field)
-        elif _interval_scale(values) and units.to_mmhg(field.unit) is None and not _is_wave(field):
-            if len(fields) == 1 or not _looks_sampled(values):
-                flags.setdefault("--rr", field)
-        elif headings.beat_role(field.name, field.unit):
-            continue
-        elif len(values) and ARTERIAL_MMHG[0] <= np.median(values) <= ARTERIAL_MMHG[1]:
-            levels.append(field)
-    if "--rr" not in flags and levels and fields[0].times:
-        flags["--sap"] = max(levels, key=lambda field: float(np.median(_known(field))))
-    what = {"--time": "times", "--rr": "intervals", "--sap": "systolic pressures"}
-    holds = " and ".join(f"{field.name} holds {what[flag]}" for flag, field in flags.items())
-    given = " ".join(f'{flag} "{field.name}"' for flag, field in flags.items())
-    return f"if {holds}, give {given}" if flags else ""
-
-
-def _named(path: Path, fields: Sequence[Field], options: ReadOptions) -> dict[int, tuple[BeatRole, str]]:
-    """The role and unit of each column that a flag names."""
-    wishes: dict[BeatRole, str | None] = {
-        "rr": options.rr,
-        "sap": options.sap,
-        "dap": options.dap,
-        "map": options.map,
-    }
-    named: dict[int, tuple[BeatRole, str]] = {}
-    for role, wanted in wishes.items():
-        if wanted is None:
-            continue
-        found = called(wanted, fields)
-        if len(found) > 1:
-            numbers = " or ".join(str(fields.index(field) + 1) for field in found)
-            raise InputError(f"{path} has several columns called {wanted}; give --{role} {numbers}.")
-        if not found:
-            raise InputError(
-                f"{path} has no column of numbers called {wanted}; give --{role} one of {listed(fields)}."
+def one_row_to_a_beat(columns: list[BeatColumn], noted_rows: Collection[int]) -> list[BeatColumn]:
+    """Joins the rows over which one beat's values are split, and drops rows that hold only a note."""
+    assert columns[0].times_s is not None
+    times_s, cells = columns[0].times_s.copy(), np.column_stack([column.values for column in columns])
+    is_main = np.array([column.role in ("rr", "ibi", "sap", "dap", "map") for column in columns])
+    filled = np.isfinite(cells)
+    kept = np.ones(len(times_s), dtype=bool)
+    kept[list(noted_rows)] = filled[list(noted_rows)].any(axis=1)
+    rows = np.flatnonzero(kept)
+    for at in np.flatnonzero(np.abs(np.diff(times_s[rows])) < SAME_BEAT_S).tolist():
+        first, second = rows[at], rows[at + 1]
+        both = filled[first] & filled[second] & is_main
+        if np.any(filled[first] != filled[second]) and np.all(cells[first, both] == cells[second, both]):
+            fuller, other = (
+                (first, second) if filled[first].sum() >= filled[second].sum() else (second, first)
             )
-        if (index := fields.index(found[0])) in named:
-            raise InputError(
-                f"{path}: --{named[index][0]} and --{role} name the same column; give each its own."
-            )
-        named[index] = role, units.split_unit(wanted)[1] or found[0].unit
-    return named
+            times_s[second] = times_s[fuller]
+            cells[second] = np.where(filled[fuller], cells[fuller], cells[other])
+            filled[second] |= filled[first]
+            kept[first] = False
+    return [
+        replace(column, values=cells[kept, at], times_s=times_s[kept]) for at, column in enumerate(columns)
+    ]
 
 
-def _known(field: Field) -> Floats:
-    values = field.values.fetch(0, PIECE)
-    return values[np.isfinite(values)]
-
-
-def _rises(values: Floats) -> bool:
-    return len(values) > 11 and bool(np.all(np.diff(values) >= 0)) and values[-1] > values[0]
+def is_wave(field: Field) -> bool:
+    return not names.is_derived(field.name) and (names.is_ecg(field.name) or names.is_arterial(field.name))
 
 
 def _step_s(field: Field) -> float | None:
@@ -146,125 +96,94 @@ def _step_s(field: Field) -> float | None:
     return float(np.mean(np.minimum(steps_s, 1.5))) if len(steps_s) else None
 
 
-def _check_seconds(path: Path, fields: Sequence[Field], step_s: float, *, beats: bool) -> None:
+def _check_seconds(table: Table, step_s: float, *, beats: bool) -> None:
     """Times with no unit were taken as seconds. Asks if the values beside them fit no heart that way."""
+    fields: Sequence[Field] = table.fields
 
     def has_heartbeat(rate_hz: float) -> bool:
         runs = ([Run(0.0, rate_hz, field.values.count, field.values.fetch)] for field in fields[:16])
         return any((shape := shape_of(FileChannel("", "", run))).spiky or shape.pulsatile for run in runs)
 
     def is_step_in_minutes(values: Floats) -> bool:
-        scale = _interval_scale(values)
-        return bool(
-            scale and abs(np.mean(values) * scale / (60 * step_s) - 1) < 0.02 and not _looks_sampled(values)
-        )
+        fits = (scale := interval_scale(values)) and abs(np.mean(values) * scale / (60 * step_s) - 1) < 0.02
+        return bool(fits and not looks_sampled(values))
 
     if not 0 < step_s < BEAT_STEP_S / 2:
         return
     rate_hz = 1 / step_s
     # Beat values that are repeated at a wave's rate are not rows of beats, whatever the unit.
     changes = any(np.mean(np.diff(field.values.fetch(0, PIECE)) != 0) > 0.5 for field in fields)
-    is_dense = all(len(_known(field)) > min(field.values.count, PIECE) / 4 for field in fields)
+    is_dense = all(len(field.head()) > min(field.values.count, PIECE) / 4 for field in fields)
     if (
         (beats and changes and is_dense)
         or rate_hz > 1.01 * MAX_RATE_HZ
         or (rate_hz > _SLOWEST_IN_MINUTES_HZ and has_heartbeat(rate_hz / 60) and not has_heartbeat(rate_hz))
-        or (not any(map(_is_wave, fields)) and any(is_step_in_minutes(_known(field)) for field in fields))
+        or (not any(map(is_wave, fields)) and any(is_step_in_minutes(field.head()) for field in fields))
     ):
         raise InputError(
-            f"{path} has times with no unit, which as seconds would make {rate_hz:.0f} rows a second; "
+            f"{table.name} has times with no unit, which as seconds would make {rate_hz:.0f} rows a second; "
             "give their unit, as in --time-unit min."
         )
 
 
-def _a_row_a_beat(columns: list[BeatColumn], noted_rows: list[int]) -> list[BeatColumn]:
-    """A Finapres splits a beat over two rows if its values come 10 ms apart, and gives a marker a row too."""
-    assert columns[0].times_s is not None
-    times_s, cells = columns[0].times_s.copy(), np.column_stack([column.values for column in columns])
-    filled = np.isfinite(cells)
-    kept = np.ones(len(times_s), dtype=bool)
-    kept[noted_rows] = filled[noted_rows].any(axis=1)
-    rows = np.flatnonzero(kept)
-    for at in np.flatnonzero(np.abs(np.diff(times_s[rows])) < _SAME_BEAT_S).tolist():
-        first, second = rows[at], rows[at + 1]
-        both = filled[first] & filled[second]
-        if np.any(filled[first] != filled[second]) and np.array_equal(
-            cells[first, both], cells[second, both]
-        ):
-            if filled[first].sum() >= filled[second].sum():
-                times_s[second] = times_s[first]
-            cells[second] = np.where(filled[second], cells[second], cells[first])
-            filled[second] |= filled[first]
-            kept[first] = False
-    times_s = times_s[kept]
-    return [replace(column, values=cells[kept, at], times_s=times_s) for at, column in enumerate(columns)]
+def _says_nothing(field: Field) -> bool:
+    is_plain = names.is_generic(field.name) or names.is_time(field.name)
+    return is_plain and (units.is_blank(field.unit) or units.to_seconds(field.unit) is not None)
 
 
-def _is_wave(field: Field) -> bool:
-    return not names.is_derived(field.name) and (names.is_ecg(field.name) or names.is_arterial(field.name))
+def _counts_up(values: Floats) -> bool:
+    """Intervals that only lengthen, as in a few beats of a faint, never reach five times the first."""
+    return len(values) > 11 and bool(np.all(np.diff(values) > 0) and values[-1] > 5 * values[0])
 
 
-def _may_be_intervals(field: Field) -> bool:
-    says_nothing = names.is_generic(field.name) or headings.is_time(field.name)
-    return says_nothing and (units.is_blank(field.unit) or units.to_seconds(field.unit) is not None)
-
-
-def _unnamed_beats(path: Path, field: Field, options: ReadOptions, contents: Contents) -> list[BeatColumn]:
-    """A lone column with no telling name may hold intervals, or the times of beats."""
-    values = _known(field)
-    steps = np.diff(values)
-    rising = not field.times and len(steps) > 10 and bool(np.all(steps > 0))
-    rising &= options.time is not None or bool(rising and values[-1] > 5 * values[0])
-    unit_s = units.to_seconds(options.time_unit or field.unit) if rising else None
-    scale = (
-        unit_s
-        if unit_s and _interval_scale(steps * unit_s) == 1
-        else _interval_scale(steps if rising else values)
-    )
-    if scale is None or (not rising and not field.times and _looks_sampled(values)):
+def _beat_times(table: Table, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
+    """A lone column that rises steadily holds the times of beats, or the numbers of their samples."""
+    field, rate_hz = table.fields[0], table.description.rate_hz
+    steps = np.diff(values := field.head())
+    if len(table.fields) > 1 or field.times or len(steps) <= 10 or not np.all(steps > 0):
         return []
-    check_count(path, field.values.count)
-    column = BeatColumn(
-        "RR", field.unit or (field.name if units.to_seconds(field.name) else ""), *whole(field)
-    )
-    if not rising:
-        return [column]
-    unit = {1.0: "s", 1e-3: "ms"}.get(scale, options.time_unit or field.unit)
-    contents.notice(f"The numbers rise steadily, so they are taken as beat times in {unit}.")
-    return [replace(column, unit="ms", values=column.values * np.nan, times_s=column.values * scale)]
+    unit = table.description.time_unit or field.unit
+    is_whole = bool(np.all(steps == np.round(steps)))
+    if (scale := units.to_seconds(unit)) and interval_scale(steps * scale) == 1:
+        said = f"beat times in {({1.0: 's', 1e-3: 'ms'}).get(scale, unit)}"
+    elif rate_hz and is_whole and interval_scale(steps / rate_hz) == 1:
+        scale, said = 1 / rate_hz, f"the beats' sample numbers at {rate_hz:g} Hz"
+    elif (scale := interval_scale(steps)) and not (is_whole and names.counts_samples(field.name, field.unit)):
+        said = "beat times in s" if scale == 1 else "beat times in ms"
+        said += ". If they are sample numbers, give their rate with --rate" if is_whole and scale < 1 else ""
+    else:
+        return []
+    if not (options.time or rate_hz or (_says_nothing(field) and _counts_up(values))):
+        return []
+    column = whole(table.name, field)
+    notice(f"The numbers rise steadily, so they are taken as {said}.")
+    return [BeatColumn("RR", "ms", column.values * np.nan, column.values * scale)]
 
 
-def _interval_scale(values: Floats) -> float | None:
-    """What turns them into seconds, if they are like the intervals of a heart."""
-    if len(values) < 2 or np.mean(values > 0) < 0.9:
-        return None
-    return next((scale for scale in (1.0, 1e-3) if 0.25 <= np.median(values) * scale <= 2.5), None)
+def _bare_intervals(table: Table) -> list[BeatColumn]:
+    field = table.fields[0]
+    if len(table.fields) > 1 or table.description.rate_hz or not _says_nothing(field):
+        return []
+    if not interval_scale(values := field.head()) or (
+        not field.times and (looks_sampled(values) or _counts_up(values))
+    ):
+        return []
+    unit = field.unit or (field.name if units.to_seconds(field.name) else "")
+    return [replace(whole(table.name, field), name="RR", unit=unit)]
 
 
-def _looks_sampled(values: Floats) -> bool:
-    """A converter's counts are as large as intervals in ms, but each step of a wave foretells the next.
-
-    Intervals do so too in slow breathing or a faint, though without the steep steps of a QRS or an upstroke
-    that come round all through a wave.
-    """
-    steps = np.diff(values)
-    power = float(np.mean(steps**2))
-    if len(steps) < 200 or not power:
-        return False
-    persistence = float(np.mean(steps[1:] * steps[:-1])) / power
-    kurtosis = float(np.mean(steps**4)) / power**2
-    is_steep = persistence > 0.3 and kurtosis > 5
-    return bool(np.mean(steps == 0) > 0.5) or (is_steep and (persistence > 0.85 or _recurs(steps)))
-
-
-def _recurs(steps: Floats) -> bool:
-    """Whether most of the series lies in cycles of much the same length, each with a steep step."""
-    sizes = np.abs(steps)
-    for percentile in (99.5, 98.0):
-        gaps = np.sort(np.diff(np.flatnonzero(sizes > 0.6 * np.percentile(sizes, percentile))))
-        if len(gaps):
-            cycle = gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]
-            alike = gaps[(gaps > 0.65 * cycle) & (gaps < 1.4 * cycle)]
-            if len(alike) >= 4 and alike.sum() > 0.55 * len(steps):
-                return True
-    return False
+def _from_rates(table: Table, notice: Callable[[str], None]) -> list[BeatColumn]:
+    """A heart rate gives the intervals if its rows are beats, as they are if it matches their steps."""
+    for field in (each for each in table.fields if each.times and names.is_heart_rate(each.name, each.unit)):
+        column = whole(table.name, field)
+        assert column.times_s is not None
+        steps_s = np.diff(column.times_s, prepend=np.nan)
+        for rates_bpm in (column.values, np.roll(column.values, 1)):
+            # A rate that is rounded to whole beats is less exact than the times.
+            fits = np.abs(rates_bpm * steps_s / 60 - 1) < 0.02
+            if np.mean(fits) > 0.8 and not is_clockwork(column.times_s):
+                notice(f"{field.name} is given for each beat, so the intervals are taken from it.")
+                return [
+                    replace(column, unit="bpm", values=np.where(fits, 60 / steps_s, rates_bpm), named_as="rr")
+                ]
+    return []

@@ -1,20 +1,26 @@
 """How a table is laid out, from its first lines: separator, titles, headings, units and decimal marks."""
 
-import csv
 import itertools
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from core.errors import InputError
-from devices.files import limits, units
-from devices.files.tables import headings
+from devices import names, units
+from devices.files.base import limits
+from devices.files.base.intervals import interval_scale
 from devices.files.tables.spelling import (
     Decimal,
     decimal_mark,
     is_clock,
     is_missing,
+    listed_intervals,
+    parse_clock,
     parse_number,
+    split,
     split_amount,
 )
 from devices.words import words
@@ -25,6 +31,10 @@ _SAMPLED_LINES = 1500
 _SAMPLED_CELLS = 20_000
 # This many rows of values in a row are the table, and fewer may be part of a preamble.
 _FIRST_ROWS = 5
+# A heart at 240 bpm fills three more cells in a row that is written every second.
+_MOST_FURTHER_INTERVALS = 3
+# A longer step between such rows is a lost connection.
+_LONGEST_REPORT_S = 5.0
 # One number with a decimal comma or grouped thousands, which would also pass for two whole numbers.
 _ONE_NUMBER = re.compile(
     r"[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?|\d[ ,]\d{3}(?:[.,]\d+)?|\d+\.\d+|[\d:]+:\d\d,\d+"
@@ -46,23 +56,42 @@ class Heading:
     holds_text: bool = False
     # Its first values rise as times do.
     rises: bool = False
+    holds_notes: bool = False
+
+    @property
+    def may_be_times(self) -> bool:
+        is_time = self.holds_clock or names.is_time(self.name)
+        return is_time and (self.rises or not names.beat_role(self.name))
+
+    @property
+    def unit_s(self) -> float | None:
+        """The unit that it states, if it holds times. A clock has none."""
+        last_word = (words(self.name) or "-").split()[-1]
+        return None if self.holds_clock else units.to_seconds(self.unit) or units.to_seconds(last_word)
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
     separator: str
-    headings: list[Heading]
+    headings: Sequence[Heading]
     # The lines around the headings. They may name the patient, so they are searched and never kept.
-    preamble: str
-    # Where the rows start in the text that was sniffed.
-    body_at: int
+    preamble: str = ""
+    # The headings that the user has given.
+    named: Collection[str] = ()
+    # The columns in which a row lists the intervals since the row before, however many those are.
+    listed: range | None = None
 
-
-def split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
-    line = line.strip() if separator == " " else line
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    @property
+    def may_be_long(self) -> bool:
+        """Whether a column of text may say what each value is, as it may beside a lone column "Value"."""
+        others = (h for h in self.headings if not (h.holds_text or h.holds_notes or h.may_be_times))
+        return (
+            sum(
+                names.is_generic(h.name) and not (h.rises and (names.is_counter(h.name) or not h.name))
+                for h in others
+            )
+            == 1
+        )
 
 
 def _is_value(cell: str) -> bool:
@@ -71,13 +100,16 @@ def _is_value(cell: str) -> bool:
     return parse_number(split_amount(cell)[0], ".") is not None
 
 
-def sniff(name: object, text: str, named: Collection[str] = (), separator: str | None = None) -> Layout:
-    """`named` are headings that the user has given, and `separator` is for a caller that knows it."""
+def find_layout(
+    name: object, pieces: Iterator[str], named: Collection[str] = (), separator: str | None = None
+) -> tuple[Layout, Iterator[str]]:
+    """Returns the layout, and the pieces of text from the first row on. A caller may know the separator."""
+    text = _one_to_a_line(next(pieces, ""))
     lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
     filled = [index for index, line in enumerate(lines) if line.strip(' \t;,|"')]
     if not filled:
         raise InputError(f"{name} is empty; check that the export finished.")
-    separator = separator or _separator([lines[index] for index in filled])
+    separator = separator or find_separator([lines[index] for index in filled])
     width = max(len(split(lines[index], separator)) for index in filled[-5:])
     limits.check_channels(name, width - 2)
     filled = filled[: max(_SAMPLED_CELLS // width, 100)]
@@ -94,8 +126,9 @@ def sniff(name: object, text: str, named: Collection[str] = (), separator: str |
     width = max(
         max((i + 1 for i, value in enumerate(row) if value), default=0) for row in valued[first:][:50]
     )
+    above = [lines[index] for index in filled[:first]]
     top, titles = _heading_row(
-        name, [lines[index] for index in filled[:first]], rows[first:], separator, width, named
+        name, above, rows[first:], separator, _headed_width(rows[first:], width), named
     )
     under: list[str] = []
     if top is not None:
@@ -110,7 +143,25 @@ def sniff(name: object, text: str, named: Collection[str] = (), separator: str |
     body = rows[first:]
     count = max(width, len(titles))
     limits.check_channels(name, count - 2)
-    columns = [[row[i] for row in body if i < len(row) and not is_missing(row[i])] for i in range(count)]
+    found = _headings(body, [*titles, *[""] * count][:count], under, separator, named)
+    if listed := _interval_list(found, body):
+        # Each interval will get a row of its own, in the first of these columns.
+        cells = listed_intervals([row[listed.start] for row in body if len(row) > listed.start])
+        found[listed.start] = replace(
+            found[listed.start], holds_text=False, decimal="," if any("," in cell for cell in cells) else "."
+        )
+    preamble = "\n".join(lines[filled[index]] for index in range(first) if index != top)
+    rest = text[sum(len(line) + 1 for line in lines[: filled[first]]) :]
+    return Layout(separator, found, preamble, named, listed), itertools.chain([rest], pieces)
+
+
+def _headings(
+    body: list[list[str]], titles: list[str], under: list[str], separator: str, named: Collection[str]
+) -> list[Heading]:
+    """`under` is the row of units, if there is one."""
+    columns = [
+        [row[i] for row in body if i < len(row) and not is_missing(row[i])] for i in range(len(titles))
+    ]
     typed_units = [split_amount(cells[0])[1] if len(cells) > len(body) / 2 else "" for cells in columns]
     columns = [
         [split_amount(cell)[0] for cell in cells] if unit else cells
@@ -119,9 +170,8 @@ def sniff(name: object, text: str, named: Collection[str] = (), separator: str |
     shown = [decimal_mark(cells) for cells in columns]
     found = []
     for index, cells in enumerate(columns):
-        title, unit = units.split_unit(titles[index]) if index < len(titles) else ("", "")
-        if index < len(under):
-            unit = unit or under[index].strip("()[]' ")
+        title, unit = units.split_unit(titles[index])
+        unit = unit or "".join(under[index : index + 1]).strip("()[]' ") or typed_units[index]
         usual: Decimal = "," if shown.count(",") > shown.count(".") else "."
         if not any(shown) and separator != "," and any("," in cell for cell in cells):
             usual = ","
@@ -130,9 +180,68 @@ def sniff(name: object, text: str, named: Collection[str] = (), separator: str |
         wordy = sum(map(_is_value, few)) < len(few) / 2
         decimal = shown[index] or usual
         rises = clock or _rises([parse_number(cell, decimal) for cell in (*few, *cells[-1:])])
-        found.append(Heading(title, unit or typed_units[index], decimal, clock, wordy, rises))
-    preamble = "\n".join(lines[filled[index]] for index in range(first) if index != top)
-    return Layout(separator, found, preamble, sum(len(line) + 1 for line in lines[: filled[first]]))
+        # Markers may be numbers, unless they have a unit or a flag names them as a channel.
+        is_notes = names.is_notes(title) or words(title) == "status"
+        is_notes &= wordy or not (units.is_known(unit) or names.is_named(title, named))
+        found.append(Heading(title, unit, decimal, clock, wordy, rises, is_notes))
+    return found
+
+
+def _headed_width(body: list[list[str]], width: int) -> int:
+    """Returns the number of columns that need a heading. Further intervals at the end of a row need none."""
+    least = sorted(map(len, body[:50]))[min(len(body), 50) // 10]
+    spilt = [parse_number(cell, ".") or 0.0 for row in body[:50] for cell in row[least:width] if cell]
+    return least if least > 1 and min(spilt, default=0) > 0 and interval_scale(np.array(spilt * 2)) else width
+
+
+def _interval_list(found: list[Heading], body: list[list[str]]) -> range | None:
+    """Finds the columns in which a heart-rate app lists the intervals since the row before."""
+    roles = [names.beat_role(each.name, each.unit) for each in found]
+    if "sap" in roles or "dap" in roles:
+        return None
+    timed = next((i for i, h in enumerate(found) if h.rises and (h.may_be_times or not h.name)), None)
+    stems = [words(each.name).rstrip("0123456789 ") for each in found]
+    for first in range(len(found)):
+        if first == timed or not (roles[first] in ("rr", "ibi") or (timed is not None and not stems[first])):
+            continue
+        others = (i for i in range(first, len(found)) if stems[i] not in ("", stems[first]))
+        listed = range(first, next(others, len(found) + _MOST_FURTHER_INTERVALS))
+        if not (total_s := _listed_s([row[first : listed.stop] for row in body])):
+            continue
+        if timed is None:
+            return None if any(stems[first + 1 : listed.stop]) else listed
+        cells = (row[timed] for row in body if timed < len(row))
+        times = (parse_clock(cell) or parse_number(cell, found[timed].decimal) for cell in cells)
+        steps = np.diff([time for time in times if time is not None])
+        steps_s = steps * (interval_scale(steps[steps > 0]) or 1.0)
+        if abs(total_s / steps_s[steps_s < _LONGEST_REPORT_S].sum() - 1) < 0.15:
+            return listed
+    return None
+
+
+def _listed_s(rows: list[list[str]]) -> float | None:
+    """Returns the sum of the intervals in these rows, if some hold more of them than others do."""
+    if not any(any(row[1:]) or re.search(r"\d[ ,;|]+\d", "".join(row)) for row in rows):
+        return None
+    lists = [listed_intervals(row) for row in rows]
+    if len(set(map(len, lists))) < 2 or max(map(len, lists)) < 2:
+        return None
+    values = np.array(
+        [parse_number(cell, "," if "," in cell else ".") or 0.0 for each in lists for cell in each]
+    )
+    scale, ratios = interval_scale(values), values / np.median(values)
+    return float(values.sum() * scale) if scale and np.mean((ratios > 1 / 3) & (ratios < 3)) > 0.98 else None
+
+
+def _one_to_a_line(text: str) -> str:
+    """Some apps write a list of intervals on one line."""
+    line = text.strip()
+    if len(line) < 30 or "\n" in line or not re.fullmatch(r"[\d\s.,;]+", line):
+        return text
+    return (
+        "\n".join(re.split(r"[;\s]+" if ";" in line else r",\s+|\s+" if " " in line else r"[,\t]", line))
+        + "\n"
+    )
 
 
 def _rises(values: list[float | None]) -> bool:
@@ -141,14 +250,22 @@ def _rises(values: list[float | None]) -> bool:
     return len(known) > 1 and known[-1] > known[0] and falls <= len(known) / 10
 
 
-def _separator(lines: list[str]) -> str:
-    """The one that leaves the most of the rows as numbers. A single column is given a tab."""
+def find_separator(lines: Sequence[str], *, of_numbers: bool = True) -> str:
+    """Returns the one that leaves the most cells as numbers, or else the most lines of one width.
+
+    A table that is not mostly `of_numbers` has blanks and commas in its cells. A single column gets a tab.
+    """
     rows = [split_amount(line)[0].strip() for line in lines[-40:] if re.search(r"\d", line)]
     numeric = [row for row in rows if not re.search(r"[^\W\deE]", row)]
-    if numeric and len(numeric) > len(rows) / 2 and all(_ONE_NUMBER.fullmatch(row) for row in numeric):
+    if (
+        of_numbers
+        and numeric
+        and len(numeric) > len(rows) / 2
+        and all(_ONE_NUMBER.fullmatch(row) for row in numeric)
+    ):
         leads = [re.split("[ ,]", row)[0] for row in numeric]
         counting = all(a.isdigit() and b.isdigit() and int(a) < int(b) for a, b in itertools.pairwise(leads))
-        named = any(sum(map(headings.is_familiar, line.split(","))) > 1 for line in lines[:40])
+        named = any(sum(map(names.is_familiar, line.split(","))) > 1 for line in lines[:40])
         # Two headings right above the rows, of which the second is no unit as in "RR,ms".
         pairs = (
             re.fullmatch(r"[^\W\d][^,]*,([^\W\d][^,]*)", line)
@@ -170,7 +287,14 @@ def _separator(lines: list[str]) -> str:
     for separator in ("\t", ";", "|"):
         if scores[separator] >= 0.2:
             return separator
-    return "\t" if not any(scores.values()) else "," if scores[","] >= 0.8 * scores[" "] else " "
+    if of_numbers and any(scores.values()):
+        return "," if scores[","] >= 0.8 * scores[" "] else " "
+
+    def evenness(separator: str) -> int:
+        widths = Counter(len(split(line, separator)) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    return "\t" if of_numbers else max("\t;|,", key=evenness)
 
 
 def _first_row(rows: list[list[str]], valued: list[list[bool]]) -> int | None:
@@ -196,7 +320,7 @@ def _is_start_and_heading(rows: list[list[str]], named: Collection[str]) -> bool
         len(rows) == 2
         and _is_value(rows[0][0])
         and any(
-            headings.is_familiar(cell, named) and not _is_value(cell) and _is_value(below)
+            names.is_familiar(cell, named) and not _is_value(cell) and _is_value(below)
             for cell, below in zip(*rows, strict=False)
         )
     )
@@ -216,7 +340,7 @@ def _is_heading_like(row: list[str]) -> bool:
 
 def _is_unit_row(row: list[str]) -> bool:
     cells = [cell.strip("()[]' ") for cell in row if cell]
-    named = any(headings.is_familiar(cell) and not units.is_known(cell) for cell in cells)
+    named = any(names.is_familiar(cell) and not units.is_known(cell) for cell in cells)
     return not named and any(map(units.is_known, cells))
 
 
@@ -246,13 +370,13 @@ def _heading_row(
             if len(titles) == width:
                 best = max(
                     best or (-1.0, 0, []),
-                    (sum(headings.is_familiar(t, given) for t in titles), index, titles),
+                    (sum(names.is_familiar(t, given) for t in titles), index, titles),
                 )
                 continue
         wide_gaps = [re.split(r"\s{2,}", line.strip("#% "))] if separator == " " else []
         others = [_titles(line, other) for other in SEPARATORS if other in line and separator not in line]
         for titles in (*wide_gaps, _titles(line, separator), *(others if width > 1 else [])):
-            familiar = sum(headings.is_familiar(title, given) for title in titles)
+            familiar = sum(names.is_familiar(title, given) for title in titles)
             if len(titles) == width - 1 > 0 and [row[0] for row in body[:3]] == ["1", "2", "3"]:
                 # R leaves its row numbers without a heading.
                 titles = ["", *titles]

@@ -1,152 +1,221 @@
-"""Parses a table's rows once, piece by piece, into a spool."""
+"""Parses a table's rows once, piece by piece: numbers into a spool, and text into runs of equal cells."""
 
 import csv
+import functools
 import io
+import math
 import re
-from collections.abc import Callable, Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.inputs import Floats
-from devices.files.limits import MAX_NOTES
-from devices.files.spool import Column, Spool
-from devices.files.tables.layout import Heading, split
-from devices.files.tables.quotes import without_open_quotes
-from devices.files.tables.spelling import MISSING, is_missing, parse_clocks, parse_number, split_amount
+from core.inputs import MAX_RATE_HZ, Floats
+from devices import names
+from devices.files.base import limits
+from devices.files.base.spool import Column, Spool
+from devices.files.tables.layout import Heading, Layout
+from devices.files.tables.spelling import (
+    MISSING,
+    is_missing,
+    listed_intervals,
+    parse_clocks,
+    parse_number,
+    split,
+    split_amount,
+    without_open_quotes,
+)
 from devices.words import words
 
 # Notes are often typed beyond the last heading.
 _SPARE_COLUMNS = 2
-MOST_TEXTS = 10 * MAX_NOTES
+MOST_TEXTS = 10 * limits.MAX_NOTES
+# A table under this many characters is parsed in less time than pandas takes to import.
+_SMALL_TABLE = 300_000
 _ODD_START = re.compile(r'\n[\s";,|#]')
-_TRUTHS = {"true": 1.0, "false": 0.0}
-_MISSING_SPELLINGS = sorted({spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"})
+_WORDS = {"true": 1.0, "false": 0.0, "inf": math.nan, "-inf": math.nan}
+_MISSING_SPELLINGS = {spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"}
 
 
-def _number(cell: str, heading: Heading) -> float | None:
-    if (number := parse_number(cell, heading.decimal)) is not None:
-        return number
-    bare, unit = split_amount(cell)
-    if unit and words(unit) == words(heading.unit or "ms"):
-        return parse_number(bare, heading.decimal)
-    return _TRUTHS.get(cell.strip().lower())
+class Text(NamedTuple):
+    """A text that fills the rows in [first, stop) of a column."""
+
+    first: int
+    stop: int
+    text: str
 
 
+@dataclass(frozen=True, slots=True)
 class Rows:
-    """The columns of a table. Those in `texts` are kept as text, with the row that each text is in."""
+    """A table's cells, by the index of their column."""
 
-    def __init__(
-        self,
-        separator: str,
-        headings: Sequence[Heading],
-        texts: Collection[int],
-        spool: Spool,
-        *,
-        timed: bool,
-    ) -> None:
-        """Without a time column, a blank row would be taken for a sample, so such rows are dropped first."""
-        self.count = 0
-        self.numbers = {
-            i: Column(spool) for i, h in enumerate(headings) if i not in texts and not h.holds_text
-        }
-        spare = range(len(headings), len(headings) + _SPARE_COLUMNS)
-        self.texts: dict[int, list[tuple[int, str]]] = {index: [] for index in (*texts, *spare)}
-        # Cells that are neither numbers nor blank.
-        self._unreadable = 0
-        self._example = ""
-        self._cut_off = False
-        self._separator = separator
-        self._headings = headings
-        self._blank = None if timed else re.compile(rf'^(?:[ \t"{separator}]*|\s*#.*)\n', re.MULTILINE)
-        marks = [heading.decimal for heading in headings if not heading.holds_clock]
-        self._decimal = "," if separator != "," and marks.count(",") > marks.count(".") else "."
+    count: int
+    numbers: dict[int, Column]
+    texts: dict[int, list[Text]]
 
-    def add(self, text: str) -> None:
-        """Takes whole lines. Only a file's last may lack its line end, and then it may be cut off."""
+
+def read_rows(
+    name: object,
+    layout: Layout,
+    pieces: Iterable[str],
+    notice: Callable[[str], None],
+    rate_hz: float | None = None,
+    spool: Spool | None = None,
+) -> Rows:
+    """Reads pieces of whole lines. A format that knows the rows' rate gives it, to be held to the limits."""
+    headings, spool = layout.headings, spool or Spool()
+    spare = range(len(headings), len(headings) + _SPARE_COLUMNS)
+    numbers = {i: Column(spool) for i, h in enumerate(headings) if not (h.holds_text or h.holds_notes)}
+    kept = (i for i, h in enumerate(headings) if h.holds_notes or (h.holds_text and layout.may_be_long))
+    texts: dict[int, list[Text]] = {index: [] for index in (*kept, *spare)}
+    timed = None if rate_hz else next((i for i in numbers if headings[i].may_be_times), None)
+    blank = re.compile(rf'^(?:[ \t"{layout.separator}]*|\s*#.*)\n', re.MULTILINE)
+    count, unreadable, example, is_cut = 0, 0, "", False
+    for text in pieces:
         if not text.endswith("\n"):
-            text = self._without_cut_row(text)
-        # Looking at how lines start is many times faster than matching each.
-        if self._blank and _ODD_START.search("\n" + text):
-            text = self._blank.sub("", text)
-        frame = self._parse(without_open_quotes(text, self._separator))
-        for index, column in self.numbers.items():
-            column.append(self._floats(frame[str(index)], self._headings[index]))
-        for index, found in self.texts.items():
-            cells = frame[str(index)]
-            if index < len(self._headings) or cells.dtype.kind != "f":
-                rows = np.flatnonzero(cells.notna().to_numpy())[: max(MOST_TEXTS - len(found), 0)]
-                found += zip((self.count + rows).tolist(), map(str, cells.to_numpy()[rows]), strict=True)
-        self.count += len(frame)
+            is_cut = _is_cut_off(text, layout)
+            text = text[: text.rfind("\n") + 1] if is_cut else text + "\n"
+        # Without times, a blank row would pass for a sample. Looking at how lines start is the quick test.
+        if (timed is None or len(numbers) == 1) and _ODD_START.search("\n" + text):
+            text = blank.sub("", text)
+        text = without_open_quotes(text, layout.separator)
+        text = (
+            text if layout.listed is None else _one_interval_to_a_row(text, layout.separator, layout.listed)
+        )
+        cells = _cells(text, layout, [*numbers, *texts], is_small=not count and len(text) < _SMALL_TABLE)
+        for index, column in numbers.items():
+            values = _floats(cells[index], headings[index])
+            if (odd := np.isinf(values)).any() and cells[index].dtype == object:
+                unreadable, example = unreadable + int(odd.sum()), example or cells[index][odd.argmax()]
+            column.append(np.where(odd, np.nan, values))
+        for index, found in texts.items():
+            if cells[index].dtype == object:
+                _add_texts(found, cells[index], count)
+        count += len(cells[spare[0]])
+        limits.check_size(name, 8 * count * len(numbers))
+        if rate_hz:
+            limits.check_duration(name, count / rate_hz)
+        elif timed is not None and count == len(cells[timed]) > 1000:
+            _check_early(name, headings[timed], numbers[timed])
+    if is_cut:
+        notice("The last row is cut off and is passed over.")
+    if unreadable:
+        notice(f"Cells that are not numbers are taken as missing: {unreadable}, such as {example[:20]}.")
+    for heading in headings:
+        if heading.holds_text and not heading.holds_notes and names.names_values(heading.name, heading.unit):
+            notice(f"{heading.name} is passed over, since most of its cells are not plain numbers.")
+    return Rows(count, numbers, texts)
 
-    def report(self, notice: Callable[[str], None]) -> None:
-        if self._cut_off:
-            notice("The last row is cut off and is passed over.")
-        if self._unreadable:
-            count, example = self._unreadable, self._example[:20]
-            notice(f"Cells that are not numbers are taken as missing: {count}, such as {example}.")
 
-    def _parse(self, text: str) -> Any:
-        import pandas as pd
+def _cells(text: str, layout: Layout, wanted: list[int], *, is_small: bool) -> dict[int, NDArray[Any]]:
+    """Returns each column as numbers if that is all it holds, and else as texts with "" for a missing one."""
+    headings, separator = layout.headings, layout.separator
+    width = len(headings) + _SPARE_COLUMNS
+    lines = text.split("\n") if is_small else []
+    if is_small and not any(line.count('"') % 2 for line in lines):
+        rows = (
+            split(line, separator) + [""] * width
+            for line in lines
+            if line.strip(" " if separator == "\t" else None)
+        )
+        grid = np.array(
+            [[("" if c in _MISSING_SPELLINGS else c) for c in row[:width]] for row in rows], object
+        )
+        found = {index: grid.reshape(-1, width)[:, index] for index in wanted}
+        for index in range(len(headings), width):
+            if all(not cell or parse_number(cell, ".") is not None for cell in found[index]):
+                found[index] = np.full(len(grid), np.nan)
+        return found
 
-        width = len(self._headings) + _SPARE_COLUMNS
-        as_text = [
-            index
-            for index, heading in enumerate(self._headings)
-            if index in self.texts or heading.holds_clock or heading.decimal != self._decimal
-        ]
-        data = (self._separator.join(map(str, range(width))) + "\n" + text).encode(errors="replace")
-        settings = {
-            "sep": r"\s+" if self._separator == " " else self._separator,
-            "decimal": self._decimal,
-            "usecols": range(width),
-            "index_col": False,
-            "dtype": {str(index): object for index in as_text},
-            "keep_default_na": False,
-            "na_values": _MISSING_SPELLINGS,
-            "skipinitialspace": self._separator != "\t",
-            "low_memory": False,
-        }
-        try:
-            return pd.read_csv(io.BytesIO(data), **settings)
-        except pd.errors.ParserError:
-            # A note has opened a quotation and never closed it.
-            return pd.read_csv(io.BytesIO(data), quoting=csv.QUOTE_NONE, **settings)
+    import pandas as pd
 
-    def _floats(self, cells: Any, heading: Heading) -> Floats:
-        if cells.dtype.kind in "fiub":
-            values: Floats = cells.to_numpy(dtype=np.float64)
-            return np.where(np.isinf(values), np.nan, values)
-        if heading.holds_clock:
-            values = parse_clocks(cells.fillna("").tolist())
-            self._count(cells, np.isnan(values) & cells.notna().to_numpy())
-            return values
-        codes, spellings = cells.factorize()
-        numbers = np.full(len(spellings) + 1, np.nan)
-        unreadable = np.zeros(len(numbers), dtype=bool)
-        for index, cell in enumerate(map(str, spellings.tolist())):
-            if (number := _number(cell, heading)) is not None:
-                numbers[index] = number
-            unreadable[index] = number is None and not is_missing(cell)
-        self._count(cells, unreadable[codes])
-        return np.asarray(numbers[codes])
+    marks = [heading.decimal for heading in headings if not heading.holds_clock]
+    decimal = "," if separator != "," and marks.count(",") > marks.count(".") else "."
+    plain = (not (h.holds_text or h.holds_notes or h.holds_clock) and h.decimal == decimal for h in headings)
+    data = (separator.join(map(str, range(width))) + "\n" + text).encode(errors="replace")
+    settings = {
+        "sep": r"\s+" if separator == " " else separator,
+        "decimal": decimal,
+        "usecols": range(width),
+        "index_col": False,
+        "dtype": {str(index): object for index, is_plain in enumerate(plain) if not is_plain},
+        "keep_default_na": False,
+        "na_values": _MISSING_SPELLINGS,
+        "skipinitialspace": separator != "\t",
+        "low_memory": False,
+    }
+    try:
+        frame = pd.read_csv(io.BytesIO(data), **settings)
+    except pd.errors.ParserError:
+        # A note has opened a quotation and never closed it.
+        frame = pd.read_csv(io.BytesIO(data), quoting=csv.QUOTE_NONE, **settings)
+    columns = {index: frame[str(index)] for index in wanted}
+    return {
+        index: each.to_numpy(np.float64) if each.dtype.kind in "fiub" else each.to_numpy(object, na_value="")
+        for index, each in columns.items()
+    }
 
-    def _count(self, cells: Any, unreadable: NDArray[np.bool_]) -> None:
-        if unreadable.any():
-            self._unreadable += int(np.count_nonzero(unreadable))
-            self._example = self._example or str(cells.iloc[int(unreadable.argmax())])
 
-    def _without_cut_row(self, text: str) -> str:
-        whole, _, last = text.rpartition("\n")
-        before = [split(line, self._separator) for line in whole.rsplit("\n", 50)[-50:] if line.strip()]
-        cells = split(last, self._separator)
-        if not before or not any(cells):
-            return text + "\n"
-        at = len(cells) - 1
-        decimal = self._headings[min(at, len(self._headings) - 1)].decimal
-        earlier = [value for row in before if at < len(row) and (value := parse_number(row[at], decimal))]
-        # 85.3 cut to 8 is the only kind of cut that does harm.
-        shrunk = bool(earlier) and cells[at].isdigit() and float(cells[at]) < 0.4 * min(map(abs, earlier))
-        self._cut_off = shrunk or len(cells) < min(map(len, before))
-        return whole + "\n" if self._cut_off else text + "\n"
+def _floats(cells: NDArray[Any], heading: Heading) -> Floats:
+    """Returns NaN for a blank cell, and infinity for one that cannot be read."""
+    if cells.dtype != object:
+        return cells
+    if heading.holds_clock:
+        times_s = parse_clocks(cells.tolist())
+        return np.where(np.isnan(times_s) & (cells != ""), np.inf, times_s)
+
+    @functools.cache
+    def number(cell: object) -> float:
+        if (value := parse_number(cell := str(cell), heading.decimal)) is None:
+            bare, unit = split_amount(cell)
+            is_own_unit = unit and words(unit) == words(heading.unit or "ms")
+            value = parse_number(bare, heading.decimal) if is_own_unit else _WORDS.get(cell.strip().lower())
+        return value if value is not None else math.nan if is_missing(cell) else math.inf
+
+    return np.fromiter(map(number, cells), np.float64, len(cells))
+
+
+def _add_texts(found: list[Text], cells: NDArray[Any], origin: int) -> None:
+    edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)] if len(cells) else [0]
+    for first, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        if (text := str(cells[first]).strip()) and len(found) <= MOST_TEXTS:
+            goes_on = bool(found) and found[-1][1:] == (origin + first, text)
+            found.append(Text(found.pop().first if goes_on else origin + first, origin + stop, text))
+
+
+def _one_interval_to_a_row(text: str, separator: str, listed: range) -> str:
+    """Gives each of the intervals in the columns `listed` a row. The first row keeps any text beside them."""
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=separator, lineterminator="\n")
+    for cells in (split(line, separator) for line in text.split("\n")):
+        before, after = cells[: listed.start], cells[listed.stop :]
+        found = listed_intervals(cells[listed.start : listed.stop]) or [""] * any(
+            map(str.isalpha, "".join(after))
+        )
+        for number, interval in enumerate(found):
+            writer.writerow([*before, interval, *[""] * (len(listed) - 1), *(() if number else after)])
+    return out.getvalue()
+
+
+def _check_early(name: object, heading: Heading, times: Column) -> None:
+    """Refuses a table that is past a limit without parsing the rest of it."""
+    first, last = times.fetch(0, 1), times.fetch(times.count - 1, times.count)
+    if heading.unit_s and (span_s := (last[0] - first[0]) * heading.unit_s) > 0:
+        limits.check_duration(name, span_s)
+        if times.count / span_s > 1.5 * MAX_RATE_HZ:
+            limits.check_rate(name, round(times.count / span_s, -2))
+
+
+def _is_cut_off(text: str, layout: Layout) -> bool:
+    """Whether a last line that has no line end is only the start of a row."""
+    *before, cells = (split(line, layout.separator) for line in text.rsplit("\n", 50)[-50:])
+    if not (before := [row for row in before if any(row)]) or not any(cells):
+        return False
+    at = len(cells) - 1
+    decimal = layout.headings[min(at, len(layout.headings) - 1)].decimal
+    earlier = [value for row in before if at < len(row) and (value := parse_number(row[at], decimal))]
+    # 85.3 cut to 8 is the only kind of cut that does harm.
+    shrunk = bool(earlier) and cells[at].isdigit() and float(cells[at]) < 0.4 * min(map(abs, earlier))
+    return shrunk or len(cells) < min(map(len, before))

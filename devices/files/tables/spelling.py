@@ -1,5 +1,6 @@
-"""Numbers and clock times as people and spreadsheets spell them."""
+"""Cells as people and spreadsheets spell them: numbers, clock times and quotation marks."""
 
+import csv
 import datetime
 import math
 import re
@@ -10,13 +11,29 @@ from typing import Literal
 import numpy as np
 
 from core.inputs import Floats
-from devices.files import units
+from devices import units
 
 Decimal = Literal[".", ","]
 
 MISSING = frozenset(
-    {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "?", "."}
+    {
+        "",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#nv",
+        "null",
+        "none",
+        "-",
+        "--",
+        "?",
+        ".",
+    }
 )
+_USUAL = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?", re.ASCII)
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _CLOCK = re.compile(
@@ -29,6 +46,24 @@ _CLOCK = re.compile(
 _ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _AMOUNT = re.compile(r"(.{0,30}\d)\s?([^\W\d]{1,8})")
 _EPOCH = datetime.date(2000, 1, 1)
+# The most lines that one cell is believed to run over.
+_LONGEST_CELL = 20
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Returns a line's cells. A space as the separator stands for any run of blanks."""
+    if '"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    line = line.strip().replace("\t", " ") if separator == " " else line
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def listed_intervals(cells: Sequence[str]) -> list[str]:
+    """Returns the numbers in cells such as `862`, `862 833` or `[862, 833]`. A zero stands for none."""
+    text = " ".join(cell for cell in cells if not is_missing(cell))
+    # A comma after a single digit is a decimal mark, since those intervals are in seconds.
+    found = re.findall(r"(?<![\d.])\d,\d+|[^\s,;|\[\]'\"]+", text)
+    return [each for each in found if parse_number(each, ".") != 0]
 
 
 def _tidy(cell: str) -> str:
@@ -52,6 +87,8 @@ def is_missing(cell: str) -> bool:
 
 def parse_number(cell: str, decimal: Decimal) -> float | None:
     """`decimal` settles only what is ambiguous, such as 1,234."""
+    if decimal == "." and _USUAL.fullmatch(cell):
+        return float(cell)
     cell = _tidy(cell)
     if len(cell) > 64:
         return None
@@ -131,3 +168,36 @@ def parse_clocks(cells: Sequence[str]) -> Floats:
         if (time_s := parse_clock(cells[index])) is not None:
             times_s[index] = time_s
     return times_s
+
+
+def without_open_quotes(text: str, separator: str) -> str:
+    """A cell that really runs over several lines keeps its quotes."""
+    if '"' not in text:
+        return text
+    own = re.escape(separator)
+    # Atomic groups, since a possessive repeat of a group matches wrongly in Python 3.11.2.
+    quoted = r'(?>(?:[^"]|"")*)'
+    opening = re.compile(rf'(?>(?:(?: *"{quoted}"[^{own}]*+|(?! *")[^{own}]*+){own})*) *("){quoted}')
+    lines = text.split("\n")
+    inside_until = -1
+    for index, line in enumerate(lines):
+        if index <= inside_until or not line.count('"') % 2 or not (match := opening.fullmatch(line)):
+            continue
+        at = match.start(1)
+        following = lines[index + 1 : index + _LONGEST_CELL]
+        if length := _lines_to_close(following, separator, max(line.count(separator, 0, at), 1)):
+            inside_until = index + length
+        else:
+            lines[index] = line[:at] + line[at + 1 :]
+    return "\n".join(lines)
+
+
+def _lines_to_close(lines: list[str], separator: str, in_a_row: int) -> int:
+    """0 if a row of the table comes first, which is told by having `in_a_row` separators."""
+    for count, line in enumerate(lines, 1):
+        before, quote, after = line.replace('""', "").partition('"')
+        if before.count(separator) >= in_a_row:
+            return 0
+        if quote:
+            return count if after[:1] in ("", separator) else 0
+    return 0

@@ -8,8 +8,8 @@ import numpy as np
 
 from core.clock import clock
 from core.study import Study
-from devices.files.signals import WaveSignal
-from devices.files.units import to_mv
+from devices.files.assembly import WaveSignal
+from devices.units import to_mv
 from monitor.console import counted
 from monitor.document.model import Block, Paragraph, Picture, Span
 from monitor.views.report.ecg_paper import MM_PER_MV, NAME_MM, ROW_S, SQUARE_MM, Lead, read_wave, row_figure

@@ -11,7 +11,7 @@ from core.events import Mark, Pulse, PulseVerdict, Vitals
 from core.settings import Settings
 from core.study import analyze, make_study
 from core.tables import as_row
-from devices.files.signals import BeatSignal
+from devices.files.assembly import BeatSignal
 from devices.recording import Recording
 from monitor.run.headless import event_object
 from tests.support import all_events, only, short

@@ -8,6 +8,8 @@ import re
 import tempfile
 import zipfile
 
+import edfio
+import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_allclose
@@ -180,9 +182,34 @@ def test_a_bids_sidecar_may_lie_at_the_top_of_the_data_set(tmp_path):
     assert "has 2 columns between tabs and its sidecar names 1" in refusal(path)
 
 
-def test_a_bids_tilt_ends_with_its_duration(tmp_path):
-    saved(tmp_path, "onset\tduration\ttrial_type\n3\t65\ttilt\n", "sub-01_task-tilt_events.tsv")
-    assert marks(opened(write_bids(tmp_path, cardiac=spelt(ECG) * 8))) == [(5, "tilt"), (70, "down")]
+def with_durations(folder, form, events):
+    if form == "BIDS":
+        rows = "".join(f"{at_s - 2}\t{length_s}\t{text}\n" for at_s, length_s, text in events)
+        saved(folder, "onset\tduration\ttrial_type\n" + rows, "sub-01_task-tilt_events.tsv")
+        return write_bids(folder, "", 100, blood_pressure=spelt(made.bp_at(made.times(100)) / 7.5) * 40)
+    signal = edfio.EdfSignal(made.bp_at(np.arange(40_000) / 100), 100, label="BP", physical_dimension="mmHg")
+    edfio.Edf([signal], annotations=[edfio.EdfAnnotation(*each) for each in events]).write(
+        folder / "test.edf"
+    )
+    return folder / "test.edf"
+
+
+@pytest.mark.parametrize("form", ["BIDS", "EDF"])
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ([(5, 65, "Tilt"), (200, 40, "Stand")], [(5, "tilt"), (70, "down"), (200, "tilt"), (240, "down")]),
+        ([(5, 65, "Tilt 30°"), (70, 65, "Tilt 60°")], [(5, "tilt"), (70, "tilt"), (135, "down")]),
+        ([(5, 65, "Tilt up"), (300, 9, "Tilt down")], [(5, "tilt"), (300, "down")]),
+        ([(5, 30, "Tilt up")], [(5, "tilt")]),
+        ([(5, 900, "Tilt")], [(5, "tilt")]),
+        ([(5, 15, "Valsalva"), (5, 90, "Quiet room")], [(5, "note"), (5, "valsalva"), (20, "valsalva_end")]),
+        ([(5, 60, "Deep breathing")], [(5, "deep_breathing"), (65, "deep_breathing_end")]),
+    ],
+    ids=["two", "graded", "marked", "movement", "to the end", "strain", "breathing"],
+)
+def test_an_event_ends_with_its_own_duration(tmp_path, form, events, expected):
+    assert sorted(marks(opened(with_durations(tmp_path, form, events)))) == expected
 
 
 def test_a_finger_pulse_called_cardiac_is_no_ecg(tmp_path):

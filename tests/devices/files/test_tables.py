@@ -84,7 +84,10 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_any_ordinary_way_of_saving_gives_the_same(tmp_path, way):
+@pytest.mark.parametrize("parser", ["small", "long"])
+def test_any_ordinary_way_of_saving_gives_the_same(tmp_path, monkeypatch, way, parser):
+    if parser == "long":
+        monkeypatch.setattr("devices.files.tables.rows._SMALL_TABLE", 0)
     recording = opened(saved(tmp_path, SAVED[way]))
     assert_waves(recording)
     assert [(mark.time_s, mark.label, mark.text) for mark in recording.marks] == [
@@ -246,3 +249,50 @@ def test_text_in_another_code_page_is_pointed_out(tmp_path):
     recording = opened(saved(tmp_path, CLEAN.replace("Tilt up, 70°", "Обморок").encode("cp1251")))
     assert_waves(recording)
     assert "save it as UTF-8" in recording.notices[0]
+
+
+@pytest.mark.parametrize("note", ["70°", "Tilt → 70°", "±", "−5 €", "Übelkeit", "失神"])
+def test_a_short_note_keeps_its_letters_in_any_encoding_that_has_them(tmp_path, note):
+    text = "RR,Comment\n" + "812,\n" * 30 + f"799,{note}\n"
+    for encoding in ("utf-8", "utf-16", "utf-16-le", "utf-32", "cp1252"):
+        if text.encode(encoding, "ignore").decode(encoding) == text:
+            assert opened(saved(tmp_path, text.encode(encoding))).marks[0].text == note
+
+
+def test_a_phase_in_every_row_takes_no_room_and_hides_no_later_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("devices.files.tables.rows.MOST_TEXTS", 10)
+    monkeypatch.setattr("devices.files.base.text._PIECE", 20_000)
+    recording = opened(saved(tmp_path, table(COLUMNS | {"Phase": ["supine"] * 2000 + ["tilt"] * 500})))
+    assert marks(recording) == [(0, "note"), (8, "tilt")]
+
+
+def packets(stamp, size=146, lost=slice(0, 0), jitter_ms=0):
+    """`stamp` makes a cell from the row's place in its packet, the packet's time and its own."""
+    late_ms = np.random.default_rng(0).uniform(0, jitter_ms, len(T))
+    rows = [
+        (stamp(n % size, 4 * (n - n % size) + late_ms[n // size], 4 * n), cell)
+        for n, cell in enumerate(spelt(ECG[: len(T) // size * size]))
+    ]
+    del rows[lost]
+    return "time (ms),ECG (mV)\n" + "".join(f"{time},{cell}\n" for time, cell in rows)
+
+
+PACKETS = {
+    "first": lambda place, first_ms, _: "" if place else f"{first_ms:.0f}",
+    "last": lambda place, _, own_ms: f"{own_ms}" if place == 145 else "",
+    "repeated": lambda place, first_ms, _: f"{first_ms:.0f}",
+}
+
+
+@pytest.mark.parametrize("way", PACKETS)
+@pytest.mark.parametrize("lost", [slice(0, 0), slice(730, 1022)])
+def test_a_time_for_each_packet_times_every_sample(tmp_path, way, lost):
+    kept = np.delete(np.arange(len(T) // 146 * 146), lost)
+    times_s, values, _ = samples(opened(saved(tmp_path, packets(PACKETS[way], lost=lost))), "ecg")
+    assert_allclose([times_s, values], [T[kept], ECG[kept]], atol=1e-4)
+
+
+def test_packets_that_arrive_unevenly_leave_no_gap(tmp_path):
+    times_s, values, _ = samples(opened(saved(tmp_path, packets(PACKETS["first"], 50, jitter_ms=60))), "ecg")
+    assert_allclose(values, ECG, atol=1e-4)
+    assert_allclose(np.diff(times_s), 0.004, rtol=0.005)

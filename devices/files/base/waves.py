@@ -1,28 +1,39 @@
 """A table's columns as waveform channels, each at its own rate."""
 
-import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from core.errors import InputError
-from devices.files import limits
-from devices.files.contents import FileChannel, Run
-from devices.files.spool import Column
-from devices.files.stamps import Timing, UnevenError, find_timing, without_repeats
-from devices.files.tables.table import Field
+from core.inputs import Floats
+from devices.files.base import limits
+from devices.files.base.contents import PIECE, FileChannel, Run
+from devices.files.base.spool import Column
+from devices.files.base.stamps import Timing, UnevenError, find_timing, packet_timing, without_repeats
+from devices.names import BeatRole
 
-_STATED_RATE = re.compile(
-    r"\b(?:(?:sampl\w*|abtast)[ _-]?(?:rate|freq\w*)|fs|rate(?=[^\n]*hz))\W{0,4}(?:(k?hz)\W{0,5})?"
-    r"(\d+(?:[.,]\d+)?) ?(k?hz)?",
-    re.IGNORECASE,
-)
-_STATED_STEP = re.compile(
-    r"\b(?:sampl\w*|abtast)[ _-]?(?:interval+|period|time)\W{0,4}(\d+(?:[.,]\d+)?) ?(m?)s(?:ec)?\b",
-    re.IGNORECASE,
-)
 # A column with a blank more often than this is a slower channel. One with fewer has dropped samples.
 _MOST_HOLES = 1 / 200
+_SHORTEST_PACKET_S = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A column of numbers."""
+
+    name: str
+    unit: str
+    values: Column
+    # Row by row, in seconds. None if the table does not say.
+    times: Column | None = None
+    # What the user or the layout says that it holds.
+    named_as: BeatRole | None = None
+
+    def head(self) -> Floats:
+        """Returns its first values that are not blank."""
+        values = self.values.fetch(0, PIECE)
+        return values[np.isfinite(values)]
 
 
 class NoRateError(InputError):
@@ -33,51 +44,40 @@ class NoRateError(InputError):
         self.rows = rows
 
 
-def stated_rate_hz(preamble: str) -> float | None:
-    """The rate that a line like `Sampling rate: 1000 Hz` or `Sample interval: 1 ms` gives, if all agree."""
-    found = {
-        # 1,000 Hz is a thousand, since no wave is sampled once a second.
-        float(re.sub(r"^(\d)[.,](\d{3})$", r"\1\2", number).replace(",", "."))
-        if "k" not in (before + after).lower()
-        else float(number.replace(",", ".")) * 1000
-        for before, number, after in _STATED_RATE.findall(preamble)
-    }
-    for number, milli in _STATED_STEP.findall(preamble):
-        if step := float(number.replace(",", ".")):
-            found.add(round((1000 if milli else 1) / step, 6))
-    return found.pop() if len(found) == 1 else None
-
-
 def wave_tracks(
     name: object, fields: Sequence[Field], rate_hz: float | None, notice: Callable[[str], None]
 ) -> list[FileChannel]:
     """`rate_hz` is that of the rows. It counts only where their own times are absent or fit no rate."""
-    timings: dict[Column | None, Timing] = {}
+    timings: dict[Column, Timing] = {}
     tracks = []
     for field in fields:
-        times, values = field.times, field.values
+        times, values, is_sparse = field.times, field.values, _is_sparse(field.values)
+        runs: Sequence[Run] = []
         if times is None:
             if rate_hz is None:
                 raise NoRateError(name, values.count)
             limits.check_rate(name, rate_hz)
             limits.check_duration(name, values.count / rate_hz)
-            if _is_sparse(values):
-                times = _counted(values, rate_hz)
-        runs: Sequence[Run] = []
-        if times is None:
-            runs = [Run(0.0, rate_hz or 0.0, values.count, values.fetch)]
-        else:
-            sparse = _is_sparse(values)
-            if sparse or any(np.isnan(piece).any() for piece in times.pieces()):
-                times, values = _present(times, values, only_filled=sparse)
+            runs = [Run(0.0, rate_hz, values.count, values.fetch)]
+            if is_sparse:
+                firsts = range(0, values.count, PIECE)
+                times = values.beside(np.arange(at, min(at + PIECE, values.count)) / rate_hz for at in firsts)
+        if times is not None:
+            if not is_sparse and times not in timings and _is_stamped_by_packet(times, values):
+                timings[times] = packet_timing(name, times)
+            if is_sparse or (times not in timings and any(np.isnan(piece).any() for piece in times.pieces())):
+                times, values = _present(times, values, only_filled=is_sparse)
             try:
                 if times not in timings and times.count > 1:
                     timings[times] = find_timing(name, times.fetch, times.count, notice)
                 runs = timings[times].runs(values.fetch) if times in timings else []
-            except UnevenError:
-                if rate_hz is None and not sparse:
-                    raise
-                if rate_hz is not None and not sparse:
+            except UnevenError as error:
+                if is_sparse:
+                    runs = []
+                elif rate_hz is None:
+                    cause = str(error).rpartition(";")[0]
+                    raise InputError(f"{cause}; give its rate, as in --rate 1000.") from None
+                else:
                     notice(f"The times fit no steady rate, so the rows are counted at {rate_hz:g} Hz.")
                     runs = [Run(float(times.fetch(0, 1)[0]), rate_hz, values.count, values.fetch)]
         tracks.append(FileChannel(field.name, field.unit, without_repeats(runs)))
@@ -96,11 +96,14 @@ def _is_sparse(values: Column) -> bool:
     return holes > filled * _MOST_HOLES and (holes > 10 or holes >= filled - 1)
 
 
-def _counted(values: Column, rate_hz: float) -> Column:
-    times = Column(values.spool)
-    for piece in values.pieces():
-        times.append(np.arange(times.count, times.count + len(piece)) / rate_hz)
-    return times
+def _is_stamped_by_packet(times: Column, values: Column) -> bool:
+    """Whether most samples have no time, or that of the row before. A short column has no values there."""
+    stamps_s = times.fetch(0, PIECE)[np.isfinite(values.fetch(0, PIECE))]
+    steps_s = np.diff(stamps_s[np.isfinite(stamps_s)])
+    if not 2 < np.count_nonzero(steps_s) < 0.6 * len(stamps_s) or steps_s.min() < 0:
+        return False
+    # Stamps that repeat for less time are only rounded.
+    return bool(steps_s.min() > 0 or np.median(steps_s[steps_s > 0]) >= _SHORTEST_PACKET_S)
 
 
 def _present(times: Column, values: Column, *, only_filled: bool) -> tuple[Column, Column]:

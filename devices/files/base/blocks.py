@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from devices.files import limits, units
-from devices.files.contents import Contents, FileChannel, Run
+from devices import units
+from devices.files.base import limits
+from devices.files.base.contents import Contents, FileChannel, Run
 
 # Between blocks whose times are unknown, so that no interval is measured across the join.
 _JOIN_S = 1.0

@@ -1,4 +1,4 @@
-"""Files compressed with gzip, whose own statement of their size cannot be trusted past 4 GiB."""
+"""Compressed files and streams, whose own statement of their size cannot be trusted."""
 
 import gzip
 import shutil
@@ -9,15 +9,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
+from typing import IO
 
 from core.errors import InputError
-from devices.files import limits
-from devices.files.contents import Contents, Fetch
-from devices.files.limits import DamageError
+from devices.files.base import limits
+from devices.files.base.contents import Contents, Fetch
+from devices.files.base.limits import DamageError
 
 MAGIC = b"\x1f\x8b"
 # The rest of a file is taken to unpack as far as the last stretch of this size did.
 _STRETCH_BYTES = 32 << 20
+_PIECE_BYTES = 1 << 20
 
 
 def is_gzip(path: Path) -> bool:
@@ -93,3 +95,20 @@ def read_copy(path: Path, read: Callable[[Path], Contents]) -> Contents:
         for track in contents.tracks
     ]
     return contents
+
+
+def inflated(file: IO[bytes], packed_bytes: int, claimed_bytes: int) -> Iterator[bytes]:
+    """The zlib stream at the file's position. Raises DamageError unless it has just the claimed size."""
+    stream = zlib.decompressobj()
+    while not stream.eof and claimed_bytes >= 0:
+        packed = stream.unconsumed_tail
+        if not packed:
+            packed = file.read(min(_PIECE_BYTES, packed_bytes))
+            packed_bytes -= len(packed)
+        piece = stream.decompress(packed, _PIECE_BYTES)
+        if not packed and not piece:
+            break
+        claimed_bytes -= len(piece)
+        yield piece
+    if claimed_bytes:
+        raise DamageError("its compressed data do not have the size that it claims")

@@ -1,8 +1,10 @@
 """Units as files spell them, and their factors to mV, mmHg and seconds."""
 
+import math
 import re
-from functools import partial
+from functools import lru_cache, partial
 
+from core.errors import InputError
 from core.signals import ANY_UNIT
 from devices.words import words
 
@@ -25,17 +27,19 @@ _SECONDS = {
     60.0: "min mins minute minutes minuten",
     1.0: "s sec secs second seconds sek sekunde sekunden sekunder seg secondes",
     1e-3: "ms msec msecs msek millis millisec millisecond milliseconds millisekunden",
+    1 / 1024: "11024s 11024sec",
     1e-6: "us usec micros microsecond microseconds",
     1e-9: "ns nanosecond nanoseconds",
 }
 _DEGREES = {1.0: "deg degree degrees grad grader", 57.29577951: "rad radian radians"}
 _SPELLINGS = {"mV": _MV, "mmHg": _MMHG, "s": _SECONDS, "deg": _DEGREES}
 _NONE = {"", "na", "nu", "au", "none", "unknown", "unitless"}
-_OTHERS = {"bpm", "bool", "ml", "hz", "ohm", "counts", "lmin"}
+_OTHERS = {"bpm", "bool", "ml", "hz", "ohm", "samples", "counts", "lmin"}
 # In brackets these belong to the name: the ECG's leads, and ADInstruments' "height corrected".
 _NAME_PARTS = {"i", "ii", "iii", "hc"}
 
 
+@lru_cache(maxsize=1024)
 def _key(unit: str) -> str:
     return words(unit.replace("°", "deg")).replace(" ", "")
 
@@ -51,6 +55,28 @@ to_mv = partial(factor_to, "mV")
 to_mmhg = partial(factor_to, "mmHg")
 to_seconds = partial(factor_to, "s")
 to_degrees = partial(factor_to, "deg")
+
+
+def stated_factor(file: object, stated: str) -> float:
+    """Returns the factor to mmHg that `--bp-unit` gives, as a unit or as a gain."""
+    try:
+        factor = to_mmhg(stated) or float(stated.lower().partition("mmhg")[0].replace(",", "."))
+    except ValueError:
+        factor = 0.0
+    if not 1e-9 < factor < 1e9:
+        raise InputError(
+            f"{file} cannot be read with --bp-unit {stated}; give mmHg, kPa, Pa, cmH2O or a gain such as 100."
+        )
+    return factor
+
+
+def pressure_advice(level: float) -> str:
+    """Returns how to state the unit of a pressure near `level`, with an example that makes it arterial."""
+    for unit in ("kPa", "Pa"):
+        if 50 <= level * (to_mmhg(unit) or 0) <= 200:
+            return f"give its unit, as in --bp-unit {unit}, or its gain in mmHg per unit"
+    gain = 10 ** round(math.log10(100 / level)) if level > 0 else 100
+    return f"give its unit, or its gain in mmHg per unit, as in --bp-unit {gain:g}"
 
 
 def is_blank(unit: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.inputs import Floats
-from devices.files.contents import FileChannel
+from devices.files.base.contents import FileChannel
 
 # Excerpts are spread over the recording, since a cuff is often off at the start or the end.
 _EXCERPTS = 9
@@ -80,3 +80,31 @@ def _spiky(values: Floats, rate_hz: float) -> bool:
         return False
     steep = np.flatnonzero(np.abs(slopes) > 0.6 * max(rise, fall))
     return _at_heart_rate(1 + int(np.count_nonzero(np.diff(steep) > 0.2 * rate_hz)), len(values) / rate_hz)
+
+
+def looks_sampled(values: Floats) -> bool:
+    """A converter's counts are as large as intervals in ms, but each step of a wave foretells the next.
+
+    Intervals do so too in slow breathing or a faint, though without the steep steps of a QRS or an upstroke
+    that come round all through a wave.
+    """
+    steps = np.diff(values)
+    if len(steps) < 200 or not (power := float(np.mean(steps**2))):
+        return False
+    persistence = float(np.mean(steps[1:] * steps[:-1])) / power
+    kurtosis = float(np.mean(steps**4)) / power**2
+    is_steep = persistence > 0.3 and kurtosis > 5
+    return bool(np.mean(steps == 0) > 0.5) or (is_steep and (persistence > 0.85 or _recurs(steps)))
+
+
+def _recurs(steps: Floats) -> bool:
+    """Whether most of the series lies in cycles of much the same length, each with a steep step."""
+    sizes = np.abs(steps)
+    for percentile in (99.5, 98.0):
+        gaps = np.sort(np.diff(np.flatnonzero(sizes > 0.6 * np.percentile(sizes, percentile))))
+        if len(gaps):
+            cycle = gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]
+            alike = gaps[(gaps > 0.65 * cycle) & (gaps < 1.4 * cycle)]
+            if len(alike) >= 4 and alike.sum() > 0.55 * len(steps):
+                return True
+    return False

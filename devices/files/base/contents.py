@@ -5,7 +5,7 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from core.errors import InputError
 from core.events import Channel, Detection
 from core.inputs import DeviceVolume, Floats, first_index_from
-from devices.files.limits import MAX_NOTES
+from devices.files.base.limits import MAX_NOTES
 from devices.recording import ChannelInfo, Recording
 
 # The most samples that are fetched at once, whatever span is asked for.
@@ -63,11 +63,18 @@ class FileChannel:
                 yield run.start_s + at / run.rate_hz, run.rate_hz, run.fetch(at, min(at + PIECE, stop))
 
 
+class Note(NamedTuple):
+    time_s: float
+    text: str
+    # How long what it tells of went on, where the format says so.
+    duration_s: float = 0.0
+
+
 @dataclass(slots=True)
 class Contents:
     format: str
     tracks: list[FileChannel] = field(default_factory=list)
-    notes: list[tuple[float, str]] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     # A device's own beats in time order, and the columns that they came from.
     beats: dict[Channel, list[Detection]] = field(default_factory=dict)
     beat_columns: list[ChannelInfo] = field(default_factory=list)
@@ -77,16 +84,19 @@ class Contents:
     simulated: bool = False
     # Time zero on the file's own axis, where it has one. It lines up two files of one test.
     origin_s: float | None = None
-    # Its channels are the columns of a table.
+    # Corrections of versions 1 and 2 count from the file's own zero, and not from `origin_s`.
+    zero_has_moved: bool = False
+    # Its channels are the columns of a table, and perhaps timed by one whose unit a flag can change.
     is_table: bool = False
+    has_time_column: bool = False
     # Why the samples cannot be read, though the rest can be listed.
     defect: str | None = None
 
-    def note(self, time_s: float, text: str) -> None:
+    def note(self, time_s: float, text: str, duration_s: float = 0.0) -> None:
         if not (text := re.sub(r"[\0\t\r\n\xa0]+", " ", unicodedata.normalize("NFC", text)).strip()):
             return
         if len(self.notes) < MAX_NOTES:
-            self.notes.append((float(time_s), text))
+            self.notes.append(Note(float(time_s), text, duration_s))
         else:
             self.notice(f"Only the first {MAX_NOTES} marks are read.")
 
@@ -94,8 +104,13 @@ class Contents:
         if sentence not in self.notices:
             self.notices.append(sentence)
 
-    def first_sample_s(self) -> float:
-        return min((track.runs[0].start_s for track in self.tracks if track.runs), default=0.0)
+    def explains(self, name: str) -> bool:
+        """Whether a notice has already said why this channel or column is left out."""
+        return any(notice.startswith(f"{name} ") and "is passed over" in notice for notice in self.notices)
+
+    def first_s(self) -> float:
+        firsts_s = [track.runs[0].start_s for track in self.tracks if track.runs]
+        return min(firsts_s + [found[0].time_s for found in self.beats.values() if found], default=0.0)
 
     def end_s(self) -> float:
         ends_s = [track.runs[-1].end_s for track in self.tracks if track.runs]
@@ -115,7 +130,7 @@ class Contents:
             replace(track, runs=[replace(run, start_s=moved(run.start_s)) for run in track.runs])
             for track in self.tracks
         ]
-        self.notes = [(moved(time_s), text) for time_s, text in self.notes]
+        self.notes = [note._replace(time_s=moved(note.time_s)) for note in self.notes]
         self.volumes = [DeviceVolume(moved(one.time_s), moved(one.time_s), one.sv_ml) for one in self.volumes]
         self.beats = {
             channel: [

@@ -4,13 +4,13 @@ import tempfile
 import threading
 import weakref
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.inputs import Floats
-from devices.files.contents import PIECE
+from core.inputs import Floats, Indices
+from devices.files.base.contents import PIECE
 
 
 class Spool:
@@ -61,11 +61,24 @@ class Column:
             index, at = index + 1, end
         return values
 
-    def at(self, rows: Sequence[int]) -> Floats:
+    def at(self, rows: Sequence[int] | Indices) -> Floats:
         """The values in these rows, which are in order."""
         indices = np.asarray(rows, dtype=np.int64)
         parts = (piece[indices[indices // PIECE == n] % PIECE] for n, piece in enumerate(self.pieces()))
         return np.concatenate([np.empty(0), *parts])
+
+    def only(self, rows: Sequence[int] | Indices) -> "Column":
+        return self.beside([self.at(rows)])
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Column":
+        return self.beside(map(change, self.pieces()))
+
+    def beside(self, pieces: Iterable[Floats]) -> "Column":
+        """Returns a new column in the same spool."""
+        column = Column(self.spool)
+        for piece in pieces:
+            column.append(piece)
+        return column
 
     def pieces(self) -> Iterator[Floats]:
         return (self.fetch(first, first + PIECE) for first in range(0, self.count, PIECE))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
-from devices.files import limits
+from devices.files.base import limits
 
 MAGIC = b"PK\x03\x04"
 # The library holds these parts in memory whole, at many times their size.

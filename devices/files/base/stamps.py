@@ -10,8 +10,9 @@ import numpy as np
 
 from core.errors import InputError
 from core.inputs import Floats
-from devices.files import limits
-from devices.files.contents import PIECE, Fetch, Run, held, offset
+from devices.files.base import limits
+from devices.files.base.contents import PIECE, Fetch, Run, held, offset
+from devices.files.base.spool import Column
 
 # A recording with more gaps than this has lost too much to analyse, and its runs would fill the memory.
 _MOST_RUNS = 100_000
@@ -28,7 +29,7 @@ _SLOWEST_HZ = 19.5
 
 
 class UnevenError(InputError):
-    """The stamps fit no steady rate, so only `--rate` can say what it is."""
+    """The stamps fit no steady rate, so only the user can say what it is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +70,7 @@ def find_timing(name: object, stamps: Fetch, count: int, notice: Callable[[str],
     steps = np.diff(stamps(0, PIECE))
     forward = steps[steps > 0]
     if not len(forward):
-        raise UnevenError(f"{name} has times that do not advance; give its rate, as in --rate 1000.")
+        raise UnevenError(f"{name} has times that do not advance; export it again.")
     usual_s = float(np.median(forward))
     longest_s = (
         1.5 * float(np.percentile(forward, 95, method="lower")) if len(forward) > 40 else 1.5 * usual_s
@@ -85,10 +86,48 @@ def find_timing(name: object, stamps: Fetch, count: int, notice: Callable[[str],
             return _checked(name, Timing(stamps, rate_hz, spans, even=True), count)
     firsts = _run_firsts(name, stamps, count, max(_BRIDGED_S, 4 * usual_s))
     if in_bursts or firsts is None:
-        raise UnevenError(f"{name} has times that fit no steady rate; give its rate, as in --rate 1000.")
+        raise UnevenError(f"{name} has times that fit no steady rate; export it again.")
     rate_hz = _roundest(1 / usual_s, 1e-3)
     notice(f"The times are uneven, so the samples are interpolated at {rate_hz:g} Hz.")
     return _checked(name, Timing(stamps, rate_hz, _spans(stamps, firsts, count), even=False), count)
+
+
+def packet_timing(name: object, stamps: Column) -> Timing:
+    """Returns the timing of samples that came in packets, where each packet has one stamp or repeats it."""
+    found, times_s, last_s = [], [], np.nan
+    for number, piece in enumerate(stamps.pieces()):
+        known = np.flatnonzero(np.isfinite(piece))
+        new = known[np.diff(piece[known], prepend=last_s) != 0]
+        found.append(number * PIECE + new)
+        times_s.append(piece[new])
+        last_s = piece[known[-1]] if len(known) else last_s
+    rows, stamps_s = np.concatenate(found), np.concatenate(times_s)
+    counts, steps_s = np.diff(rows), np.diff(stamps_s)
+    if steps_s.min() < 0:
+        raise InputError(f"{name} has times that run backwards; sort the rows by time.")
+    # A packet that was only held up is followed by one that is on time. After a lost one, all are late.
+    late_s = stamps_s - rows * np.median(steps_s / counts)
+    caught_up_s = np.minimum.reduce(
+        [np.append(late_s[n:], [late_s[-1]] * n) for n in range(min(4, len(rows)))]
+    )
+    is_lost = np.minimum(np.diff(late_s), caught_up_s[1:] - late_s[:-1]) > 0.6 * np.median(steps_s)
+    stretches = np.split(np.arange(len(rows)), np.flatnonzero(is_lost) + 1)
+    centred = np.concatenate([rows[own] - rows[own].mean() for own in stretches])
+    rate_hz = float(centred @ centred / (centred @ (stamps_s - stamps_s[0])))
+    limits.check_rate(name, rate_hz)
+    limits.check_duration(name, float(np.ptp(stamps_s)))
+    rate_hz = _roundest(rate_hz, 1e-3 * rate_hz / stamps.count)
+    # A stamp is that of its packet's first sample, unless the table ends with one and starts without.
+    is_last = rows[0] > 0 and rows[-1] == stamps.count - 1
+    firsts = [0, *(int(rows[own[0] - 1] + 1 if is_last else rows[own[0]]) for own in stretches[1:])]
+    spans = [
+        (first, stop - first, float(np.median(stamps_s[own] - (rows[own] - first) / rate_hz)))
+        for first, stop, own in zip(firsts, [*firsts[1:], stamps.count], stretches, strict=True)
+    ]
+    # Notes are timed by the stamps, so the samples start where those do.
+    early_s = spans[0][2] - float(stamps_s[0] - rows[0] / rate_hz)
+    spans = [(first, count, start_s - early_s) for first, count, start_s in spans]
+    return Timing(stamps.fetch, rate_hz, spans, even=True)
 
 
 def _checked(name: object, timing: Timing, count: int) -> Timing:

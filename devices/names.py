@@ -1,0 +1,231 @@
+"""What the name of a channel or column says about it, in the languages of the labs that do tilt tests."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Literal, Protocol, TypeVar
+
+from core.errors import InputError
+from devices import units
+from devices.words import words
+
+BeatRole = Literal["sap", "dap", "map", "rr", "ibi", "calibrating", "no_beat", "sv", "ejection"]
+_VALUES: tuple[BeatRole, ...] = ("sap", "dap", "map", "rr", "ibi")
+
+_TIME = re.compile(
+    r"t|(?:\w+ ){0,2}(?:time ?stamps?|(?:date|rel|abs)?time|times|\w*zeit|tid|"
+    r"temps|tiempo|tempo|tijd|czas|aika)(?: \w+)?|clock|elapsed|время|.* time ?stamp .*"
+)
+_NOT_TIME = re.compile(r"ejection|transit|arrival|rise|delay|interval")
+_COUNTER = re.compile(r"(?:sample|row|beat|record)s?(?: (?:no|nr|number|index))?|index|idx|n|nr|no|n ?seq")
+_NOTES = re.compile(
+    r"\b(?:mark\w*|comment\w*|kommentar\w*|notes?|notiz\w*|events?|ereignis\w*|annotations?|labels?|remarks?|"
+    r"bemerkung\w*|region|phase|posture|text)\b"
+)
+_BEAT_ROLES: dict[BeatRole, str] = {
+    "sap": r"(?:fi|re)? ?sys|sbp|sap|syst|systol\w*",
+    "dap": r"(?:fi|re)? ?dia|dbp|dap|diast?|diastol\w*",
+    "map": r"(?:fi|re)? ?map|mbp|mean (?:\w+ )?(?:pressure|bp)|^mean$|mittel\w*",
+    "rr": r"rr ?i?|r r|rr ?(?:int\w*|data|values?|ms)|nni?|heart period",
+    "ibi": r"ibi|pulse interval|inter ?beat\w*|^intervals?$",
+    "sv": r"^(?:sv|stroke vol(?:ume)?|schlagvolumen)$",
+    "ejection": r"^(?:lvet|(?:left ventricular |lv )?ejection(?: time)?)$",
+}
+
+
+def _any(*alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(alternatives)})\b")
+
+
+_ECG = _any(r"\w*e[ck]g\w*", r"ele[ck]t+ro[ck]ardio\w*", "экг")
+_LEAD = re.compile(
+    r"(?:lead|ableitung|derivation|ml|d)? ?(?:i{1,3}|av[rlf]|v(?: [1-9])?|mcl(?: \d)?|c[cms] \d)"
+    r"|(?:lead|ml|mv|d) [1-3]|lead"
+)
+_ARTERIAL = _any(
+    r"a?bp|bp(?:cont|wave|raw)\w*|(?:raw|cont|[cfi])bp|art|ibp|fi ?ap(?: ?lvl)?|re ?bap|fin ?ap",
+    r"cnap|[cn]?nibp|reconstructed pres\w*",
+    r"arter\w*|aort\w*|radial\w*|brachial\w*|finap\w*|finometer|portapres|finger ?(?:pres|druck|cuff)\w*",
+    r"blood ?pres\w*|blutdruck\w*|blodtr\w*|bloeddruk|verenpaine|cisnienie|ад",
+)
+_PRESSURE = _any(r"press?(?:ure|ion|ione|ao)?|\w*druck|tryc?k+|tlak|ap|pa|ta|bt|finger")
+# Numbers worked out from a wave, which are often stored at the wave's own rate.
+_DERIVED = _any(
+    r"\w*s[yi]stol\w*|\w*diastol\w*|(?:fi|re|abp|art|bp|nbp)?(?:sys|dias?|map|mean)|syst|diast|[sdm]bp|[sd]ap",
+    r"mittel\w*|middel\w*|avg|average|hr|rr|rri|ibi|bpm|rate|\w*frekvens|\w*frequenz|interval|peaks?",
+    r"quality|status|trigger|marker|beats?|flag|off|edr",
+)
+_OTHER_PRESSURE = _any(
+    r"airway|aw|paw|mouth|mund\w*|nasal|cpap|peep|resp\w*|breath\w*|[oe]+soph\w*|gastric|thora\w*|valsalva",
+    r"\w*co 2|p?o 2|etco|cvp|venous|pap|pulm\w*|icp|intracranial|[lr]ap|[lr]vp?|wedge|pawp|lbnp|bladder",
+    r"hgt|height|hcu|baro\w*|atmos\w*|arm ?cuff|nbp",
+)
+_GENERIC = re.compile(
+    r"(?:(?:ch|chan|channel|kanal|canal|column|col|a|ai|ain|analog|input|in|signal|sig|value|values|data|"
+    r"voltage|amplitude|raw|adc|samples?|val|reading|measurement|messwert|"
+    r"y|mv|uv|v|volts?|wert) ?)*(?:\d+)?|record .+ signal \d+"
+)
+_PREFERENCES = {
+    "rebap": 3,
+    "reconstructedpressure": 3,
+    "fiaplvl": 2,
+    "fingerpressurehc": 2,
+    "fiap": 1,
+    "finap": 1,
+    "fingerpressure": 1,
+}
+_BREATHING = _any(
+    r"resp|respir\w*|resp(?:wave|belt|raw)\w*|rsp|breath\w*|atmung\w*|atem\w*|ademhaling|andning|hengitys",
+    r"oddech|дыхание|pneumo\w*|belt|pzt|rip",
+)
+# Where a belt is worn, or a sensor that stands in for one.
+_BREATHING_SENSOR = re.compile(
+    r"(?:thor(?:ax|acic)?|chest|abdo?|abdom(?:en|inal)|(?:air ?|nasal )flow|thermistor)(?: effort| res)?"
+)
+_ANGLE = _any(r"angle|\w*winkel|\w*vinkel|angulo|angolo|inclin\w*|tilt|tilt ?table")
+
+
+class _HasName(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Named = TypeVar("Named", bound=_HasName)
+
+
+def called(wanted: str, among: Sequence[Named], numbers: Sequence[int] | None = None) -> list[Named]:
+    """Finds what a flag names: by exact name, then in any spelling, then by its number in `info`."""
+    wanted = wanted.strip()
+    numbered = zip(numbers or range(1, len(among) + 1), among, strict=True)
+    return (
+        [each for each in among if each.name == wanted]
+        or [each for each in among if words(each.name) == words(wanted)]
+        or [each for each in among if words(each.name) == words(units.split_unit(wanted)[0])]
+        or [each for number, each in numbered if str(number) == wanted]
+    )
+
+
+def one_called(file: object, flag: str, wanted: str, among: Sequence[Named], kind: str) -> Named:
+    """`kind` is what the file has several of, such as "column"."""
+    if len(found := called(wanted, among)) > 1:
+        numbers = " or ".join(str(among.index(each) + 1) for each in found)
+        raise InputError(f"{file} has several {kind}s called {wanted}; give {flag} {numbers}.")
+    if not found:
+        advice = f"give {flag} one of {listed(among)}" if among else f"leave out {flag}"
+        raise InputError(f"{file} has no {kind} called {wanted}; {advice}.")
+    return found[0]
+
+
+def listed(among: Sequence[_HasName]) -> str:
+    shown = ", ".join(each.name for each in among[:16])
+    return f"{shown} and {len(among) - 16} more" if len(among) > 16 else shown
+
+
+def is_derived(name: str) -> bool:
+    # In German, RR also stands for blood pressure, as in "Blutdruck RR".
+    return bool(_DERIVED.search(words(name).replace("blutdruck rr", "")))
+
+
+def is_ecg(name: str) -> bool:
+    return bool(_ECG.search(words(name)) or _LEAD.fullmatch(words(name)))
+
+
+def is_axis(name: str) -> bool:
+    """It may be one of Frank's three orthogonal leads."""
+    return bool(re.fullmatch(r"(?:(?:frank|lead|ableitung) )*v? ?[xyz](?: lead)?", words(name)))
+
+
+def is_arterial(name: str) -> bool:
+    return bool(_ARTERIAL.search(words(name)))
+
+
+def is_pressure(name: str) -> bool:
+    """It is some pressure, and the name does not say of what."""
+    return bool(_PRESSURE.search(words(name)))
+
+
+def is_other_pressure(name: str) -> bool:
+    return bool(_OTHER_PRESSURE.search(words(name)))
+
+
+def is_generic(name: str) -> bool:
+    """It says nothing, like `Channel 2`."""
+    return bool(_GENERIC.fullmatch(words(name)))
+
+
+def breathing_preference(name: str) -> int:
+    """2 for a wave that is called breathing, 1 for one called after its place or sensor, and else 0."""
+    if is_derived(name) or is_ecg(name) or is_arterial(name):
+        return 0
+    return 2 if _BREATHING.search(words(name)) else int(bool(_BREATHING_SENSOR.fullmatch(words(name))))
+
+
+def is_angle(name: str) -> bool:
+    return bool(_ANGLE.search(words(name)))
+
+
+def pressure_preference(name: str) -> int:
+    """Among one Finapres's waves: brachial, then finger corrected to heart level, then finger."""
+    return _PREFERENCES.get(words(name).replace(" ", ""), 0)
+
+
+def is_time(name: str) -> bool:
+    said = words(name)
+    # A unit alone can head the times, but "HR" is the heart rate and no hour.
+    is_unit = (units.to_seconds(name) or 3600) < 3600
+    return is_unit or bool(_TIME.fullmatch(said) and not _NOT_TIME.search(said))
+
+
+def is_counter(name: str) -> bool:
+    return bool(_COUNTER.fullmatch(words(name)))
+
+
+def counts_samples(name: str, unit: str) -> bool:
+    return not is_time(name) and bool(
+        re.search(r"\b(?:samples?|index|idx|indices)\b", words(f"{name} {unit}"))
+    )
+
+
+def is_heart_rate(name: str, unit: str = "") -> bool:
+    said = words(name)
+    is_rate = words(unit) == "bpm" or re.search(r"\b(?:hr|hf|bpm|puls\w*|\w*rate|\w*frequenz)\b", said)
+    return bool(is_rate) and not _BREATHING.search(said)
+
+
+def is_notes(name: str) -> bool:
+    return bool(_NOTES.search(words(name)))
+
+
+def beat_role(name: str, unit: str = "") -> BeatRole | None:
+    said = words(name)
+    roles = [role for role, pattern in _BEAT_ROLES.items() if re.search(rf"\b(?:{pattern})\b", said)]
+    if units.to_mmhg(unit):
+        # RR also stands for Riva-Rocci, so that "rr-mean" in mmHg is a mean pressure.
+        roles = [role for role in roles if role not in ("rr", "ibi")]
+        if not roles and re.search(r"\b(?:mean|mid|avg)\b", said) and not is_other_pressure(name):
+            return "map"
+    elif units.to_seconds(unit):
+        roles = [role for role in roles if role not in ("sap", "dap", "map")]
+    return roles[0] if roles and not re.search(r"\b(?:flags?|quality|status)\b", said) else None
+
+
+def names_values(name: str, unit: str) -> bool:
+    """Whether the heading speaks of a pressure or an interval."""
+    by_name = not units.is_known(unit) and (is_pressure(name) or is_arterial(name))
+    return by_name or bool(units.to_mmhg(unit)) or beat_role(name, unit) in _VALUES
+
+
+def is_named(heading: str, named: Collection[str]) -> bool:
+    """Whether a flag names it, with or without its unit."""
+    said = words(units.split_unit(heading)[0])
+    return (
+        bool(said) and not said.isdigit() and any(said == words(units.split_unit(each)[0]) for each in named)
+    )
+
+
+def is_familiar(heading: str, named: Collection[str] = ()) -> bool:
+    """It tells a row of headings from a title."""
+    name, _ = units.split_unit(heading)
+    tests = (is_time, is_counter, beat_role, is_ecg, is_arterial, is_pressure)
+    if is_named(heading, named) or words(name) in ("hr", "heart rate"):
+        return True
+    return len(name.split()) <= 4 and any(test(name) for test in tests)
