@@ -12,10 +12,10 @@ from core.errors import InputError
 from core.inputs import MAX_RATE_HZ, Floats
 from core.signals import SIGNALS
 from devices.codecs.codec import readings
-from devices.links.handover import Emit, from_thread
 from devices.links.lsl_stream import StampFollower, choose_layout, pressure_choice, with_units
 from devices.links.notice import Notice
 from devices.links.options import MAX_COLUMNS, SCALING, parse_options
+from devices.links.reader_thread import Emit, from_thread
 from devices.messages import Message, Reading, Remark, Skipped, Trouble
 
 POLL_S = 0.02

@@ -11,9 +11,9 @@ from core.errors import InputError
 from core.events import CHANNELS
 from core.signals import SIGNALS
 from devices.codecs.mqtt_payloads import decode_mark, decode_samples
-from devices.links.chunk_order import ChunkOrder
 from devices.links.mqtt_broker import RETRY_S, Broker, Inbox, new_client_id, subscribe
 from devices.links.options import LinkOptions
+from devices.links.timing.chunk_order import ChunkOrder
 from devices.messages import Message, Reading, Remark, Skipped, Trouble
 
 REMEMBERED_MARKS = 256

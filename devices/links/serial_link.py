@@ -8,9 +8,9 @@ from contextlib import suppress
 
 from devices.codecs.codec import Codec, Command, DeviceError
 from devices.codecs.nanocore import NanoCore
-from devices.links.handover import Emit, from_thread
 from devices.links.notice import Notice
 from devices.links.options import LinkOptions
+from devices.links.reader_thread import Emit, from_thread
 from devices.links.serial_devices import DEVICES, settle_options
 from devices.links.serial_port import Port, PortError
 from devices.messages import Message, Reading, Restart, Trouble

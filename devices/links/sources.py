@@ -8,7 +8,7 @@ from core.errors import InputError
 from devices.links.messages import Link
 from devices.links.options import SCALING, parse_options
 from devices.links.serial_devices import DEVICES
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
 
 SERIAL_SCHEMES = tuple(DEVICES)
 SCHEMES = (*SERIAL_SCHEMES, "mqtt", "mqtts", "lsl")

@@ -8,8 +8,8 @@ from collections.abc import AsyncGenerator, Sequence
 
 from core.inputs import Input
 from devices.links.messages import Link
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.sample_timeline import SampleTimeline
 from monitor.run.cadence import Cadence
 
 # Pushes are this far apart on average, or further. A push costs about the same whatever it holds.

@@ -9,8 +9,8 @@ from devices import read_recording
 from devices.codecs.lines import Lines
 from devices.codecs.mqtt_payloads import decode_samples, encode_samples
 from devices.links.lsl_stream import choose_layout
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Trouble
 from monitor.cli import main
 from tests.devices.files.made import bp_at, ecg_at, opened, refusal, samples, saved, spelt, table

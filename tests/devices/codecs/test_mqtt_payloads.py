@@ -9,10 +9,10 @@ from core.analyzer import Analyzer
 from core.inputs import Samples
 from core.settings import Settings
 from devices.codecs.mqtt_payloads import decode_mark, decode_samples, encode_samples
-from devices.links.chunk_order import ChunkOrder
 from devices.links.options import LinkOptions
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.chunk_order import ChunkOrder
+from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Remark, Skipped
 
 

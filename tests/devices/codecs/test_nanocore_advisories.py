@@ -7,8 +7,8 @@ from core.inputs import Fault, Samples
 from devices.codecs import nanocore_frames as wire
 from devices.codecs.nanocore import NanoCore
 from devices.links.emulators.boxes import NanoCoreBox
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.sample_timeline import SampleTimeline
 from tests.support import only
 
 STEP_S = 0.05

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from devices.links.chunk_order import ChunkOrder
+from devices.links.timing.chunk_order import ChunkOrder
 from devices.messages import Reading, Skipped
 from tests.support import only
 

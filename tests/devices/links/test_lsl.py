@@ -13,8 +13,8 @@ from core.events import Qrs
 from core.inputs import Samples
 from devices.links.lsl import open_lsl
 from devices.links.lsl_stream import StampFollower, choose_layout
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Remark, Trouble
 from devices.simulator import simulate
 from tests.devices.links.null_modem import listening, until

@@ -19,8 +19,8 @@ from devices.links.messages import HeightCorrected
 from devices.links.serial_devices import DEVICES
 from devices.links.serial_link import open_serial
 from devices.links.serial_port import Port
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Restart, Skipped, Trouble
 from devices.simulator import SCENARIOS, simulate
 from tests.devices.codecs.decoding import laid_out

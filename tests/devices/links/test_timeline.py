@@ -7,9 +7,9 @@ import pytest
 
 from core.events import Alert, Mark, QrsVerdict
 from core.inputs import Fault, Samples
-from devices.links.chunk_order import ChunkOrder
-from devices.links.timeline import SampleTimeline
-from devices.links.track import Feed
+from devices.links.timing.channel_clock import Feed
+from devices.links.timing.chunk_order import ChunkOrder
+from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Remark, Restart, Skipped, Trouble
 from tests.support import only, run, short
 

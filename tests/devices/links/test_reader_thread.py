@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from devices.links.handover import MAX_BATCHES, MAX_VALUES, Backlog
+from devices.links.reader_thread import MAX_BATCHES, MAX_VALUES, Backlog
 from devices.messages import Reading, Remark, Restart, Trouble
 from tests.devices.codecs.decoding import skipped
 from tests.support import only

@@ -19,7 +19,9 @@ class _Point(NamedTuple):
     device_s: float
 
 
-class PaceCheck:
+class RateCheck:
+    """Compares one channel's count of samples with the wall clock, and with its sender's stamps."""
+
     def __init__(self, *, stamped: bool) -> None:
         """A sender that stamps its chunks may run faster than real time, as `send --speed` does."""
         self._stamped = stamped

@@ -1,4 +1,4 @@
-"""Tells a backlog from a loss, when samples come again after a silence. The clock is passed in."""
+"""Tells a backlog from a loss, when samples come again after a silence."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,9 +19,10 @@ class Arrival(NamedTuple):
     late_s: float
 
 
-class Lateness:
-    """While the monitor stands still, a buffer keeps the first samples and loses the others.
+class LateSamples:
+    """Works out how late one device's samples are, and how many were lost on the way.
 
+    While the monitor stands still, a buffer keeps the first samples and loses the others.
     A device that only counts gives no sign of that loss, except that its samples never catch up.
     """
 

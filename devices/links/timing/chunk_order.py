@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.links.second_senders import CLOCK_REACH_S, SecondSenders, clock_distance_s
+from devices.links.timing.second_senders import CLOCK_REACH_S, SecondSenders, clock_distance_s
 from devices.messages import Reading, Skipped
 
 # After a hole, later chunks wait this long for the missing one, by the wall clock or in signal.
@@ -43,6 +43,8 @@ class _Chunk(NamedTuple):
 
 
 class ChunkOrder:
+    """Sorts the chunks of one channel, and drops those that are repeats or another sender's."""
+
     def __init__(self) -> None:
         self._last: _Chunk | None = None
         # In the order of their stamps.

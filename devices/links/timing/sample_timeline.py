@@ -1,4 +1,4 @@
-"""Puts the samples and marks of any number of devices on one time line. The clock is passed in."""
+"""Puts the samples and marks of any number of devices on one time line."""
 
 import math
 from collections import Counter, deque
@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from core.events import CHANNELS, Channel, Mark
 from core.inputs import Input, Samples
 from core.signals import SIGNALS
-from devices.links.drift import DriftFollower
-from devices.links.lateness import Arrival, Lateness
 from devices.links.link_faults import LinkFaults
-from devices.links.pace import PaceCheck
-from devices.links.track import ChannelClock, Feed
+from devices.links.timing.channel_clock import ChannelClock, Feed
+from devices.links.timing.clock_drift import DriftFollower
+from devices.links.timing.late_samples import Arrival, LateSamples
+from devices.links.timing.rate_check import RateCheck
 from devices.messages import NOUNS, Message, Reading, Remark, Restart, Skipped, Trouble
 from devices.notes.reader import NoteReader
 
@@ -42,7 +42,7 @@ class SampleTimeline:
         self._clocks: dict[Channel, ChannelClock] = {}
         self._faults = LinkFaults()
         self._drift: DriftFollower | None = None
-        self._lateness: dict[tuple[Feed, Channel | None], Lateness] = {}
+        self._late_samples: dict[tuple[Feed, Channel | None], LateSamples] = {}
         self._early_remarks: deque[tuple[Feed, Remark]] = deque(maxlen=100)
         self._notes = NoteReader(live=True)
 
@@ -81,7 +81,9 @@ class SampleTimeline:
             case Remark():
                 inputs += self._marks(feed, message, wall_s)
             case Restart():
-                self._lateness = {key: each for key, each in self._lateness.items() if key[0] is not feed}
+                self._late_samples = {
+                    key: each for key, each in self._late_samples.items() if key[0] is not feed
+                }
                 for clock in self._clocks.values():
                     if clock.feed is feed:
                         clock.device_s = None
@@ -128,10 +130,10 @@ class SampleTimeline:
             return []
         # The channels of one port lose the same stretch. Stamped ones may each have a clock of their own.
         key = (feed, reading.channel if feed.stamped else None)
-        if key not in self._lateness:
-            self._lateness[key] = Lateness(stamped=feed.stamped)
+        if key not in self._late_samples:
+            self._late_samples[key] = LateSamples(stamped=feed.stamped)
         start_s = reading.device_s + feed.delays_s.get(reading.channel, 0.0)
-        return self._lateness[key].add(reading, start_s + len(reading.values) / reading.rate_hz, wall_s)
+        return self._late_samples[key].add(reading, start_s + len(reading.values) / reading.rate_hz, wall_s)
 
     def _place(self, feed: Feed, reading: Reading, wall_s: float, late_s: float) -> list[Input]:
         channel, values, rate_hz = reading.channel, reading.values, reading.rate_hz
@@ -146,7 +148,7 @@ class SampleTimeline:
             values = values[repeated:]
         clock.device_s, clock.arrived_s, clock.last_length_s = device_s + length_s, wall_s, length_s
         clock.late_s, clock.last_values = late_s, reading.values
-        self._check_pace(channel, clock, device_s, wall_s)
+        self._check_rate(channel, clock, device_s, wall_s)
         self._catch_up(channel, clock, len(values) / rate_hz, wall_s)
         if channel == "bp" and self._drift and (ecg := self._running(wall_s, {"ecg"})):
             ecg_now_s = ecg.end_s + min(wall_s - ecg.arrived_s, ecg.last_length_s)
@@ -190,14 +192,14 @@ class SampleTimeline:
 
         if clock is None:
             clock = self._clocks[channel] = ChannelClock(
-                feed, rate_hz, start_s, PaceCheck(stamped=feed.stamped)
+                feed, rate_hz, start_s, RateCheck(stamped=feed.stamped)
             )
             return clock, 0
         end_s = clock.end_s
         clock.move_to(start_s, rate_hz)
         if start_s != own_s:
-            clock.feed, clock.pace = feed, PaceCheck(stamped=feed.stamped)
-        elif clock.pace.share is None and wall_s - clock.arrived_s < SILENCE_S:
+            clock.feed, clock.rate_check = feed, RateCheck(stamped=feed.stamped)
+        elif clock.rate_check.share is None and wall_s - clock.arrived_s < SILENCE_S:
             gap_s = clock.end_s - end_s
             length = f"{1000 * gap_s:.0f} ms" if gap_s < 1 else f"{gap_s:.1f} s"
             missing = f"{length} of {NOUNS[channel]}"
@@ -208,10 +210,10 @@ class SampleTimeline:
         clocks = (self._clocks[each] for each in SIGNALS if each in among and each in self._clocks)
         return next((one for one in clocks if wall_s - one.arrived_s < SILENCE_S + one.last_length_s), None)
 
-    def _check_pace(self, channel: Channel, clock: ChannelClock, device_s: float, wall_s: float) -> None:
-        clock.pace.add(wall_s, device_s, clock.last_length_s)
+    def _check_rate(self, channel: Channel, clock: ChannelClock, device_s: float, wall_s: float) -> None:
+        clock.rate_check.add(wall_s, device_s, clock.last_length_s)
         message = None
-        if share := clock.pace.share:
+        if share := clock.rate_check.share:
             message = (
                 f"{clock.feed.name} states {clock.rate_hz:g} Hz for {NOUNS[channel]}, but about "
                 f"{float(f'{share * clock.rate_hz:.2g}'):g} a second arrive. Check its rate."

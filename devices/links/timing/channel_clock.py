@@ -8,7 +8,7 @@ import numpy as np
 
 from core.events import Channel
 from core.inputs import Floats
-from devices.links.pace import PaceCheck
+from devices.links.timing.rate_check import RateCheck
 from devices.messages import Reading
 
 # Until a sender has shown how exact its stamps are, they may be this far out without making a gap.
@@ -34,12 +34,12 @@ class Feed:
 
 @dataclass(slots=True)
 class ChannelClock:
-    """Times here are before the channel's known delay is taken off."""
+    """Counts one channel's samples. Its times are those before the channel's known delay is taken off."""
 
     feed: Feed
     rate_hz: float
     origin_s: float
-    pace: PaceCheck
+    rate_check: RateCheck
     count: int = 0
     # The device's time for the next sample. None after its clock has restarted.
     device_s: float | None = None
