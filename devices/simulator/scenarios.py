@@ -189,8 +189,8 @@ _AF = Scenario(
     "af",
     "atrial fibrillation with pulseless beats; the pressure's own LF power triples on tilt",
     rhythm="af",
-    supine=Posture(772.0, 163.0, 106.0, 77.0, lf_power=2.6, lf_hz=0.08, hf_power=2.5, hf_hz=0.28),
-    upright=Posture(702.0, 146.0, 110.0, 85.0, lf_power=7.8, lf_hz=0.08, hf_power=5.0, hf_hz=0.28),
+    supine=Posture(772.0, 163.0, 106.0, 77.0, lf_power=2.2, lf_hz=0.08, hf_power=2.5, hf_hz=0.28),
+    upright=Posture(702.0, 146.0, 110.0, 85.0, lf_power=6.6, lf_hz=0.08, hf_power=5.0, hf_hz=0.28),
     baroreflex_ms_per_mmhg=0.0,
     pulseless_share=0.07,
 )
