@@ -70,8 +70,10 @@ def with_ages(recording: Recording) -> Recording:
     """Adds the ages that the birth date allows. Details that cannot be read only give a notice."""
     try:
         details = load_details(recording)
-    except InputError as error:
-        return replace(recording, notices=[*recording.notices, str(error)])
+    except InputError:
+        # The error names a folder, which may be a patient's, and notices go into summary.json.
+        notice = "The test's details cannot be read, so a birth date in them is not used."
+        return replace(recording, notices=[*recording.notices, notice])
     if not details.birth_date.strip():
         return recording
     if ages := ages_on(details.birth_date, day_of(recording)):
@@ -164,4 +166,4 @@ def _load(recording: Recording) -> tuple[Details, date | None]:
     except (ValueError, TypeError, RecursionError):
         pass
     # The cause is left out, and not chained, because it may quote the details.
-    raise InputError(f"The test's details in {path.name} are damaged. Enter them again.")
+    raise InputError(f"The test's details in {path} are damaged. Enter them again.")

@@ -3,13 +3,11 @@
 import argparse
 from collections.abc import Iterator, Sequence
 
-from rich.cells import cell_len
-
 from core.clock import clock
 from core.events import Channel
 from devices.files.base.contents import UnusableError
 from devices.recording import Recording
-from monitor.console import complain, printable
+from monitor.console import aligned, complain, printable
 from monitor.options import add_recording_flags, open_recording
 
 EXAMPLES = """\
@@ -64,11 +62,6 @@ def _lines(file: str, recording: Recording) -> Iterator[str]:
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """The first column holds numbers. No cell is cut or wrapped, so that the output can be searched."""
-    cells = [[printable(cell) for cell in row] for row in (headings, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for first, *others in cells:
-        padded = (
-            cell + " " * (width - cell_len(cell)) for cell, width in zip(others, widths[1:], strict=True)
-        )
-        yield "  ".join([first.rjust(widths[0]), *padded]).rstrip()
+    """The first column holds numbers, which stand to the right."""
+    width = max(len(row[0]) for row in (headings, *rows))
+    return aligned([(first.rjust(width), *others) for first, *others in (headings, *rows)])

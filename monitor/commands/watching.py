@@ -18,7 +18,7 @@ def stored_details(recording: Recording) -> tuple[Details, list[str]]:
     try:
         return load_details(recording), []
     except InputError as error:
-        return Details(), [str(error)] if str(error) not in recording.notices else []
+        return Details(), [str(error)]
 
 
 def watch(

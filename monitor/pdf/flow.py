@@ -10,7 +10,7 @@ from reportlab.platypus import Flowable
 # A section starts on the next page if less than this is left for it.
 LEAST_ROOM = 25 * mm
 # A page is at least this full before anything is moved on to keep it whole, and so is the last page.
-LEAST_SHARE = 0.3
+LEAST_SHARE = 0.35
 # A long letter is set this many times wider and then reduced. Beyond the last, it could not be read.
 REDUCTIONS = (1.0, 1.06, 1.14, 1.25, 1.4)
 

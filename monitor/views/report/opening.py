@@ -113,13 +113,13 @@ def findings(study: Study) -> list[Entry]:
             [Entry(["Not judged", text], "faded")],
         ]
     manoeuvres = [each for each in study.assessment.episodes.values() if KINDS[each.episode.kind].guide]
+    said = next(each.text for each in study.assessment.findings if each.kind == "pattern")
     others = [
         _alerts(study),
-        # Without a tilt, the pattern itself gives the manoeuvres.
         *(
             Entry([clock(episode.start_s), f"{title(episode)}: {outcome.text}"])
             for episode, outcome, _ in manoeuvres
-            if study.assessment.main_tilt
+            if outcome.text not in said
         ),
         Entry(["Arm cuff", " ".join(f"At {clock(s.mark.time_s)}: {s.text}" for s in study.beats.shifts)]),
         *doubts(study),

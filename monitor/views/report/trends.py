@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Mark
 from core.study import MOST_SPECTRA, Study
+from monitor.console import printable
 from monitor.document.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
 from monitor.document.measures import UNITS
 from monitor.views.report.tables import mark_name
@@ -16,12 +17,13 @@ from monitor.views.report.tables import mark_name
 GAP_S = 8.0
 # The width of a letter in a mark's name, as a share of the axis.
 LETTER_SHARE = 0.0092
-NAME_ROWS = 3
+NAME_ROWS, LONGEST_NAME = 3, 20
 # In mmHg or bpm. A steady patient must look steady, which a scale fitted to small changes would hide.
 LEAST_SPAN = 40.0
 # Beyond this many, marks would hide the trends, so only those that change the posture are drawn.
 MOST_MARKS = 60
 PRESUMED = "presumed faint"
+FIRST_NAMED = ("tilt", "faint", "down")
 # These follow another mark closely, and would only crowd its name.
 UNDRAWN = ("table_stopped", "usual_symptoms", "valsalva_end", "deep_breathing_end")
 
@@ -162,9 +164,11 @@ def name_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
     """Each name goes in the lowest row with room. Notes come last, since the table of events has them all."""
     taken: list[list[tuple[float, float]]] = [[] for _ in range(NAME_ROWS)]
     marks = _marks(study, start_s, end_s)
-    for mark in sorted(marks, key=lambda mark: (mark.label == "note", mark.label not in ("tilt", "faint"))):
+    for mark in sorted(marks, key=lambda mark: (mark.label == "note", mark.label not in FIRST_NAMED)):
         name = PRESUMED if (mark.label, mark.text) == ("faint", PRESUMED) else mark_name(mark)
-        half = LETTER_SHARE * (len(name) + 1) / 2
+        if mark.label == "symptom" and 0 < len(mark.text) <= LONGEST_NAME:
+            name = printable(mark.text)
+        half = LETTER_SHARE * (len(name) + 3) / 2
         centre = min((mark.time_s - start_s) / max(end_s - start_s, 1), 1.02 - half)
         for row, others in enumerate(taken):
             if all(abs(centre - other) >= half + its_half for other, its_half in others):

@@ -5,6 +5,7 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
+import pdfplumber
 import pytest
 
 from core.config import configured
@@ -77,7 +78,7 @@ def test_it_opens_with_the_pattern_and_has_every_part(page):
     drawn = ["trends", "faint", "ecg", "haemodynamics", "strips", "spectra", "fft", "lf"]
     drawn += ["time-frequency", "entropy", "coherence"]
     assert names[:6] == ["pattern", "incidents", "findings", "trends", "conclusion", "milestones"]
-    assert [each.get("id") for each in page.root.iter() if "new-page" in each.get("class", "")] == names[5:6]
+    assert [each.get("id") for each in page.root.findall(".//div[@class='letter']/section")] == names[:5]
     assert {"events", "phases", "quality", "methods"} <= set(names)
     assert "measures" not in names
     assert set(drawn) <= {name for name in names if page.section(name).find(".//svg") is not None}
@@ -191,6 +192,9 @@ def test_chromium_prints_it_on_a4_with_nothing_cut_off(page, tmp_path):
     assert measured["wide"] == 0
     assert measured["flattest"] > 70
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", pdf.read_bytes())
+    with pdfplumber.open(pdf) as printed:
+        first = printed.pages[0].extract_text()
+    assert "Signature" in first and "Pressure and rate" not in first
     assert 6 <= len(sizes) <= 13
     assert np.array(sizes, dtype=float) * 25.4 / 72 == pytest.approx(
         np.tile([210, 297], (len(sizes), 1)), abs=1
