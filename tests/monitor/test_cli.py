@@ -23,7 +23,8 @@ HEADERS = {
     "pulses": "time_s,sap_mmhg,dap_mmhg,map_mmhg,status,detected_at_s,"
     "interval_ms,ejection_ms,sv_percent,co_percent,tpr_percent,sv_ml",
     "windows": "time_s,series,phase,beats,settled,order,white,total_power,lf_power,lf_hz,hf_power,hf_hz,"
-    "lf_hf,lf_band_power,hf_band_power,sampen,apen,episode,lf_unstable",
+    "lf_hf,lf_band_power,hf_band_power,sampen,apen,episode,lf_unstable,hf_unstable,band_lf_hf,"
+    "lf_corrected_power,lf_rhythm_percent,mixes_postures",
     "alerts": "start_s,end_s,kind,priority,message",
 }
 
