@@ -89,7 +89,7 @@ def is_known(unit: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """A column's name and unit, from `BP (mmHg)`, `BP [mmHg]`, `bp_mmhg`, `BP/mmHg` or `BP in mmHg`."""
-    heading = heading.strip()
+    heading = heading.strip().replace("（", "(").replace("）", ")")
     if len(heading) > 200:
         return heading, ""
     if (match := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", heading)) and (

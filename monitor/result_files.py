@@ -12,7 +12,7 @@ from typing import Any
 from core.settings import Settings
 from core.study import Study, make_study
 from core.tables import COLUMNS, Precision, precision
-from devices.files.cells import fixed_cell, measure_cell, text_cell
+from devices.cells import fixed_cell, measure_cell, text_cell
 from devices.outputs import Outputs
 from devices.recording import Recording
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from core.events import CHANNELS, Channel
 from core.inputs import Floats
 from core.signals import SIGNALS
+from devices.cells import text_cell
 from devices.export.content import Content
-from devices.files.cells import text_cell
 
 SUFFIXES = (".csv",)
 _BLOCK_ROWS = 50_000

@@ -9,7 +9,7 @@ import numpy as np
 from core.errors import InputError
 from core.events import Qrs
 from core.inputs import Beats, Floats, Samples
-from devices.files.cells import fixed_cell
+from devices.cells import fixed_cell
 from devices.outputs import Outputs
 from devices.reading import read_recording
 from devices.simulator.av_model import AtrialSeries, alias_hz, atrial_series, closed_loop, open_loop

@@ -9,9 +9,9 @@ from pathlib import Path
 from core.clock import clock
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ
+from devices.cells import measure_cell
 from devices.export import FORMAT_NAMES, export, export_paths, true_beats
 from devices.files.base.limits import MAX_DURATION_S
-from devices.files.cells import measure_cell
 from devices.outputs import Outputs
 from devices.simulator import SCENARIOS, Scenario, simulate
 from devices.simulator.cohort import Subject, af_cohort

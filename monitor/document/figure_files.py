@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 
-from devices.files.cells import measure_cell, text_cell
+from devices.cells import measure_cell, text_cell
 from monitor.document.drawing import house_style
 
 FigureFormat = Literal["svg", "pdf"]

@@ -214,7 +214,7 @@ def _complexes(
     if row_times_s is not None:
         # A cell that cannot be read breaks the series, and a zero fills a row in which there was no beat.
         kept = stated_ms > 0
-        broken = np.concatenate([[False], np.isnan(stated_ms[:-1])])
+        broken = np.concatenate([[False], np.isnan(stated_ms[:-1]) & (row_times_s[:-1] > 0)])
         times_s = np.concatenate([[0.0], row_times_s[kept]])
         intervals_ms = possible_ms(np.concatenate([[np.nan], np.where(broken, np.nan, stated_ms)[kept]]))
     else:

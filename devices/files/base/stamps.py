@@ -96,7 +96,8 @@ def packet_timing(name: object, stamps: Column) -> Timing:
     """Returns the timing of samples that came in packets, where each packet has one stamp or repeats it."""
     found, times_s, last_s = [], [], np.nan
     for number, piece in enumerate(stamps.pieces()):
-        known = np.flatnonzero(np.isfinite(piece))
+        # Some programs write 0 for no stamp.
+        known = np.flatnonzero(np.abs(piece) > 0)
         new = known[np.diff(piece[known], prepend=last_s) != 0]
         found.append(number * PIECE + new)
         times_s.append(piece[new])

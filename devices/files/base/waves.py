@@ -99,7 +99,7 @@ def _is_sparse(values: Column) -> bool:
 def _is_stamped_by_packet(times: Column, values: Column) -> bool:
     """Whether most samples have no time, or that of the row before. A short column has no values there."""
     stamps_s = times.fetch(0, PIECE)[np.isfinite(values.fetch(0, PIECE))]
-    steps_s = np.diff(stamps_s[np.isfinite(stamps_s)])
+    steps_s = np.diff(stamps_s[np.abs(stamps_s) > 0])
     if not 2 < np.count_nonzero(steps_s) < 0.6 * len(stamps_s) or steps_s.min() < 0:
         return False
     # Stamps that repeat for less time are only rounded.

@@ -132,8 +132,10 @@ def _says_nothing(field: Field) -> bool:
 
 
 def _counts_up(values: Floats) -> bool:
-    """Intervals that only lengthen, as in a few beats of a faint, never reach five times the first."""
-    return len(values) > 11 and bool(np.all(np.diff(values) > 0) and values[-1] > 5 * values[0])
+    """Whether they are times. Intervals that only lengthen, as in a faint, do so neither far nor for long."""
+    if len(values) <= 11 or not np.all((steps := np.diff(values)) > 0):
+        return False
+    return bool(values[-1] > 5 * values[0] or (len(values) > 30 and np.ptp(steps) > 1e-6))
 
 
 def _beat_times(table: Table, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
@@ -174,16 +176,26 @@ def _bare_intervals(table: Table) -> list[BeatColumn]:
 
 def _from_rates(table: Table, notice: Callable[[str], None]) -> list[BeatColumn]:
     """A heart rate gives the intervals if its rows are beats, as they are if it matches their steps."""
-    for field in (each for each in table.fields if each.times and names.is_heart_rate(each.name, each.unit)):
+
+    def follows(rates_bpm: Floats, steps_s: Floats) -> bool:
+        """A steady pressure of 70 would otherwise pass for the rate of a steady heart."""
+        return names.is_heart_rate(field.name, field.unit) or np.corrcoef(rates_bpm, steps_s)[0, 1] < -0.8
+
+    for field in (each for each in table.fields if each.times and not units.to_mmhg(each.unit)):
         column = whole(table.name, field)
         assert column.times_s is not None
         steps_s = np.diff(column.times_s, prepend=np.nan)
         for rates_bpm in (column.values, np.roll(column.values, 1)):
             # A rate that is rounded to whole beats is less exact than the times.
             fits = np.abs(rates_bpm * steps_s / 60 - 1) < 0.02
-            if np.mean(fits) > 0.8 and not is_clockwork(column.times_s):
-                notice(f"{field.name} is given for each beat, so the intervals are taken from it.")
-                return [
-                    replace(column, unit="bpm", values=np.where(fits, 60 / steps_s, rates_bpm), named_as="rr")
-                ]
+            if (
+                np.mean(fits) > 0.8
+                and follows(rates_bpm[fits], steps_s[fits])
+                and not is_clockwork(column.times_s)
+            ):
+                notice(f"{field.name} is the heart rate of each beat, so the intervals are taken from it.")
+                exact = replace(
+                    column, unit="bpm", values=np.where(fits, 60 / steps_s, rates_bpm), named_as="rr"
+                )
+                return [exact if each is field else whole(table.name, each) for each in table.fields]
     return []

@@ -30,7 +30,7 @@ _STATED_STEP = re.compile(
 )
 _MOST_KINDS = 64
 _SAME_MOMENT_S = 0.1
-_FEWEST_SAMPLES_A_BEAT = 20
+FEWEST_SAMPLES_A_BEAT = 20
 # Labels that say how good a beat is, and not what a value is a value of.
 _BEAT_LABEL = re.compile(r"norm|ectop|art[ie]f|valid|^ok|good|bad|miss|nois|extra|sinus")
 
@@ -88,7 +88,7 @@ def guess(name: object, layout: Layout, rows: Rows) -> Description:
         if (
             names.counts_samples(each.name, each.unit)
             and len(steps)
-            and steps.min() > _FEWEST_SAMPLES_A_BEAT
+            and steps.min() > FEWEST_SAMPLES_A_BEAT
             and np.ptp(steps)
         ):
             alone = not any(other is not each for other in found.values)

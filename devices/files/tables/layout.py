@@ -11,13 +11,18 @@ import numpy as np
 from core.errors import InputError
 from devices import names, units
 from devices.files.base import limits
-from devices.files.base.intervals import interval_scale
+from devices.files.tables.interval_lists import (
+    MOST_FURTHER,
+    columns_that_add_up,
+    headed_width,
+    listed_intervals,
+    listed_s,
+)
 from devices.files.tables.spelling import (
     Decimal,
     decimal_mark,
     is_clock,
     is_missing,
-    listed_intervals,
     parse_clock,
     parse_number,
     split,
@@ -31,10 +36,6 @@ _SAMPLED_LINES = 1500
 _SAMPLED_CELLS = 20_000
 # This many rows of values in a row are the table, and fewer may be part of a preamble.
 _FIRST_ROWS = 5
-# A heart at 240 bpm fills three more cells in a row that is written every second.
-_MOST_FURTHER_INTERVALS = 3
-# A longer step between such rows is a lost connection.
-_LONGEST_REPORT_S = 5.0
 # One number with a decimal comma or grouped thousands, which would also pass for two whole numbers.
 _ONE_NUMBER = re.compile(
     r"[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?|\d[ ,]\d{3}(?:[.,]\d+)?|\d+\.\d+|[\d:]+:\d\d,\d+"
@@ -127,9 +128,7 @@ def find_layout(
         max((i + 1 for i, value in enumerate(row) if value), default=0) for row in valued[first:][:50]
     )
     above = [lines[index] for index in filled[:first]]
-    top, titles = _heading_row(
-        name, above, rows[first:], separator, _headed_width(rows[first:], width), named
-    )
+    top, titles = _heading_row(name, above, rows[first:], separator, headed_width(rows[first:], width), named)
     under: list[str] = []
     if top is not None:
         between = range(top + 1, first)
@@ -144,12 +143,11 @@ def find_layout(
     count = max(width, len(titles))
     limits.check_channels(name, count - 2)
     found = _headings(body, [*titles, *[""] * count][:count], under, separator, named)
-    if listed := _interval_list(found, body):
+    if listed := _listed(found, body, named):
         # Each interval will get a row of its own, in the first of these columns.
         cells = listed_intervals([row[listed.start] for row in body if len(row) > listed.start])
-        found[listed.start] = replace(
-            found[listed.start], holds_text=False, decimal="," if any("," in cell for cell in cells) else "."
-        )
+        decimal: Decimal = "," if any("," in cell for cell in cells) else "."
+        found[listed.start] = replace(found[listed.start], holds_text=False, decimal=decimal)
     preamble = "\n".join(lines[filled[index]] for index in range(first) if index != top)
     rest = text[sum(len(line) + 1 for line in lines[: filled[first]]) :]
     return Layout(separator, found, preamble, named, listed), itertools.chain([rest], pieces)
@@ -187,50 +185,21 @@ def _headings(
     return found
 
 
-def _headed_width(body: list[list[str]], width: int) -> int:
-    """Returns the number of columns that need a heading. Further intervals at the end of a row need none."""
-    least = sorted(map(len, body[:50]))[min(len(body), 50) // 10]
-    spilt = [parse_number(cell, ".") or 0.0 for row in body[:50] for cell in row[least:width] if cell]
-    return least if least > 1 and min(spilt, default=0) > 0 and interval_scale(np.array(spilt * 2)) else width
-
-
-def _interval_list(found: list[Heading], body: list[list[str]]) -> range | None:
+def _listed(found: list[Heading], body: list[list[str]], named: Collection[str]) -> range | None:
     """Finds the columns in which a heart-rate app lists the intervals since the row before."""
     roles = [names.beat_role(each.name, each.unit) for each in found]
     if "sap" in roles or "dap" in roles:
         return None
     timed = next((i for i, h in enumerate(found) if h.rises and (h.may_be_times or not h.name)), None)
-    stems = [words(each.name).rstrip("0123456789 ") for each in found]
-    for first in range(len(found)):
-        if first == timed or not (roles[first] in ("rr", "ibi") or (timed is not None and not stems[first])):
-            continue
-        others = (i for i in range(first, len(found)) if stems[i] not in ("", stems[first]))
-        listed = range(first, next(others, len(found) + _MOST_FURTHER_INTERVALS))
-        if not (total_s := _listed_s([row[first : listed.stop] for row in body])):
-            continue
-        if timed is None:
-            return None if any(stems[first + 1 : listed.stop]) else listed
+    if timed is not None:
         cells = (row[timed] for row in body if timed < len(row))
-        times = (parse_clock(cell) or parse_number(cell, found[timed].decimal) for cell in cells)
-        steps = np.diff([time for time in times if time is not None])
-        steps_s = steps * (interval_scale(steps[steps > 0]) or 1.0)
-        if abs(total_s / steps_s[steps_s < _LONGEST_REPORT_S].sum() - 1) < 0.15:
-            return listed
-    return None
-
-
-def _listed_s(rows: list[list[str]]) -> float | None:
-    """Returns the sum of the intervals in these rows, if some hold more of them than others do."""
-    if not any(any(row[1:]) or re.search(r"\d[ ,;|]+\d", "".join(row)) for row in rows):
-        return None
-    lists = [listed_intervals(row) for row in rows]
-    if len(set(map(len, lists))) < 2 or max(map(len, lists)) < 2:
-        return None
-    values = np.array(
-        [parse_number(cell, "," if "," in cell else ".") or 0.0 for each in lists for cell in each]
-    )
-    scale, ratios = interval_scale(values), values / np.median(values)
-    return float(values.sum() * scale) if scale and np.mean((ratios > 1 / 3) & (ratios < 3)) > 0.98 else None
+        times = [parse_clock(cell) or parse_number(cell, found[timed].decimal) for cell in cells]
+        return columns_that_add_up([h.name for h in found], body, timed, np.array(times, float))
+    # With no times to check the sum against, the column must be known, and any further ones unnamed.
+    last = max((i for i, h in enumerate(found) if h.name), default=0)
+    is_known = roles[last] in ("rr", "ibi") or names.is_named(found[last].name, named) or len(found) == 1
+    listed = range(last, len(found) + MOST_FURTHER)
+    return listed if is_known and listed_s(body, listed) else None
 
 
 def _one_to_a_line(text: str) -> str:
@@ -283,9 +252,12 @@ def find_separator(lines: Sequence[str], *, of_numbers: bool = True) -> str:
         return sum(map(_is_value, cells)) / max(len(cells), 1)
 
     scores = {separator: score(separator) for separator in SEPARATORS}
+    by_commas = len({row.count(",") for row in rows}) == 1 and "," in rows[0]
     # Blanks also lie inside dates and notes, and commas inside numbers, so a tab or semicolon comes first.
     for separator in ("\t", ";", "|"):
-        if scores[separator] >= 0.2:
+        # One that many rows lack only parts the values inside a cell, if commas part every row alike.
+        in_cells = by_commas and sum(separator in row for row in rows) < 0.9 * len(rows)
+        if scores[separator] >= 0.2 and not in_cells:
             return separator
     if of_numbers and any(scores.values()):
         return "," if scores[","] >= 0.8 * scores[" "] else " "

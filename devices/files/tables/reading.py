@@ -12,8 +12,8 @@ from core.errors import InputError
 from core.events import Quality
 from devices import names, units
 from devices.files.base.beats import BeatColumn, UntimedError, add_beats, start_at_first_value
-from devices.files.base.contents import Contents
-from devices.files.base.intervals import interval_scale
+from devices.files.base.contents import PIECE, Contents
+from devices.files.base.intervals import interval_scale, is_clockwork
 from devices.files.base.shapes import ARTERIAL_MMHG, looks_sampled
 from devices.files.base.text import says_simulated
 from devices.files.base.waves import Field, NoRateError, wave_tracks
@@ -78,7 +78,7 @@ def _advice(table: Table, options: ReadOptions) -> str:
             found = [beat for each in trial.beats.values() for beat in each]
             has_wave = any((track.rate_hz or 0) > 1 / BEAT_STEP_S for track in trial.tracks)
             # Beats that mostly break off are no reading of the table.
-            if has_wave or sum(isinstance(each, Quality) for each in found) < len(found) / 3:
+            if has_wave or sum(isinstance(each, Quality) for each in found) < len(found) / 8:
                 given = (_FLAGS[flag].format(value) for flag, value in flags.items())
                 return f"if {condition}, give {' '.join(given)}"
     return ""
@@ -104,7 +104,8 @@ def _suggestions(table: Table) -> Iterator[tuple[str, dict[str, Any]]]:
             condition = " and ".join(f"{name} holds {_HOLDS[flag]}" for flag, name in flags.items())
             yield condition, flags
             yield f"{condition}, with the times in minutes", flags | {"time_unit": "min"}
-    for field in rates[:1] if not table.times else ():
+    is_averaged = table.times and is_clockwork(table.times.fetch(0, PIECE))
+    for field in () if is_averaged else rates[:1]:
         yield f"{field.name} is the heart rate of each beat", {"rr": field.name}
     if table.description.times and not (table.times or has_waves):
         yield "its rows are timed by sample numbers, say at 1000 Hz", {"rate_hz": 1000}

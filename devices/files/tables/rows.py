@@ -16,11 +16,11 @@ from core.inputs import MAX_RATE_HZ, Floats
 from devices import names
 from devices.files.base import limits
 from devices.files.base.spool import Column, Spool
+from devices.files.tables.interval_lists import one_to_a_row
 from devices.files.tables.layout import Heading, Layout
 from devices.files.tables.spelling import (
     MISSING,
     is_missing,
-    listed_intervals,
     parse_clocks,
     parse_number,
     split,
@@ -81,9 +81,7 @@ def read_rows(
         if (timed is None or len(numbers) == 1) and _ODD_START.search("\n" + text):
             text = blank.sub("", text)
         text = without_open_quotes(text, layout.separator)
-        text = (
-            text if layout.listed is None else _one_interval_to_a_row(text, layout.separator, layout.listed)
-        )
+        text = text if layout.listed is None else one_to_a_row(text, layout.separator, layout.listed)
         cells = _cells(text, layout, [*numbers, *texts], is_small=not count and len(text) < _SMALL_TABLE)
         for index, column in numbers.items():
             values = _floats(cells[index], headings[index])
@@ -183,20 +181,6 @@ def _add_texts(found: list[Text], cells: NDArray[Any], origin: int) -> None:
         if (text := str(cells[first]).strip()) and len(found) <= MOST_TEXTS:
             goes_on = bool(found) and found[-1][1:] == (origin + first, text)
             found.append(Text(found.pop().first if goes_on else origin + first, origin + stop, text))
-
-
-def _one_interval_to_a_row(text: str, separator: str, listed: range) -> str:
-    """Gives each of the intervals in the columns `listed` a row. The first row keeps any text beside them."""
-    out = io.StringIO()
-    writer = csv.writer(out, delimiter=separator, lineterminator="\n")
-    for cells in (split(line, separator) for line in text.split("\n")):
-        before, after = cells[: listed.start], cells[listed.stop :]
-        found = listed_intervals(cells[listed.start : listed.stop]) or [""] * any(
-            map(str.isalpha, "".join(after))
-        )
-        for number, interval in enumerate(found):
-            writer.writerow([*before, interval, *[""] * (len(listed) - 1), *(() if number else after)])
-    return out.getvalue()
 
 
 def _check_early(name: object, heading: Heading, times: Column) -> None:

@@ -58,14 +58,6 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
-def listed_intervals(cells: Sequence[str]) -> list[str]:
-    """Returns the numbers in cells such as `862`, `862 833` or `[862, 833]`. A zero stands for none."""
-    text = " ".join(cell for cell in cells if not is_missing(cell))
-    # A comma after a single digit is a decimal mark, since those intervals are in seconds.
-    found = re.findall(r"(?<![\d.])\d,\d+|[^\s,;|\[\]'\"]+", text)
-    return [each for each in found if parse_number(each, ".") != 0]
-
-
 def _tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")

@@ -11,7 +11,7 @@ from devices import names
 from devices.files.base.contents import PIECE
 from devices.files.base.spool import Column
 from devices.files.base.waves import Field
-from devices.files.tables.description import Description, guess, overridden
+from devices.files.tables.description import FEWEST_SAMPLES_A_BEAT, Description, guess, overridden
 from devices.files.tables.layout import Heading, Layout
 from devices.files.tables.rows import Rows, Text, read_rows
 from devices.files.tables.spelling import parse_number
@@ -141,15 +141,20 @@ def _implied_unit_s(
     steps, rate_hz = np.diff(times[np.isfinite(times)]), described.rate_hz
     if not (steps > 0).any():
         return 1.0
-    if rate_hz and names.counts_samples(heading.name, heading.unit):
+    is_whole, is_samples = np.all(steps == np.round(steps)), names.counts_samples(heading.name, heading.unit)
+    # Beats are often timed by their sample, under a heading such as "R peak".
+    is_leaping = (
+        is_whole and heading.name and not names.is_time(heading.name) and steps.min() > FEWEST_SAMPLES_A_BEAT
+    )
+    if rate_hz and (is_samples or (is_leaping and described.rate_is_given)):
         return 1 / rate_hz
     step = float(np.mean(steps[steps <= 3 * np.median(steps[steps > 0])]))
     if rate_hz and described.rate_is_given:
         return next((unit_s for unit_s in (1.0, 1e-3, 1e-6) if abs(step * unit_s * rate_hz - 1) < 0.05), None)
     # Steps of one are those of a row number, whatever the heading says.
-    if abs(step - 1) < 0.01 and np.all(steps == np.round(steps)) and np.median(steps) == 1:
+    if abs(step - 1) < 0.01 and is_whole and np.median(steps) == 1:
         return None
-    if names.counts_samples(heading.name, heading.unit):
+    if is_samples:
         return None
     # Seconds this far apart would be too slow for a wave, and for all but the slowest heart.
     in_ms = step > 1.9 or (step > 0.9 and np.ptp(steps) < 0.01)

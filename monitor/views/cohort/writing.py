@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 from core.cohort.cohort import Cohort
-from devices.files.cells import measure_cell, text_cell
+from devices.cells import measure_cell, text_cell
 from devices.outputs import Outputs
 from monitor.document.drawing import house_style
 from monitor.document.figure_files import FigureFormat, figure_paths, write_figure

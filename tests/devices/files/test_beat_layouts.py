@@ -1,6 +1,7 @@
 """Beat values as monitors, straps and other programs lay them out."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -131,6 +132,15 @@ def test_sample_numbers_of_beats_are_timed_by_the_rate(tmp_path, heading, rate_h
     assert "--rate" in (refusal(path) if heading or rate_hz == 250 else opened(path).notices[0])
 
 
+def test_a_bare_list_of_beat_times_that_starts_late_is_no_list_of_intervals(tmp_path):
+    assert_intervals(opened(saved(tmp_path, "\n".join(spelt(AT_S + 1800)) + "\n")), atol=1e-3)
+
+
+def test_a_dash_for_the_unit_costs_no_interval(tmp_path):
+    recording = opened(saved(tmp_path, "\n".join(["RR", "-", *RR, ""])))
+    assert_allclose([beat.rr_ms for beat in beats(recording, "ecg")[1:]], RR_MS)
+
+
 def test_sample_numbers_time_the_pressures_beside_them(tmp_path):
     path = saved(tmp_path, table({"sample": spelt(AT_S * 500, "%.0f"), "SBP": spelt(SAP)}))
     assert_allclose([pulse.time_s for pulse in beats(opened(path, rate_hz=500), "bp")], AT_S, atol=0.002)
@@ -148,7 +158,7 @@ def test_intervals_that_outrun_their_times_for_another_reason_get_a_notice(tmp_p
     assert "add up to 104.0%" in recording.notices[0]
 
 
-@pytest.mark.parametrize("heading", ["Heart_Rate", "HR (bpm)", "Puls"])
+@pytest.mark.parametrize("heading", ["Heart_Rate", "HR (bpm)", "Column 2"])
 @pytest.mark.parametrize("ahead", [0, 1])
 def test_a_heart_rate_for_each_beat_gives_the_intervals(tmp_path, heading, ahead):
     rates = spelt(60_000 / np.roll(RR_MS, -ahead), "%.0f")
@@ -175,6 +185,10 @@ SEVERAL = {
     "numbered columns": each_second(lambda own: ",".join([*own, ""][:2]), "Time,HR,RR1,RR2\n"),
     "zeros for none": each_second(lambda own: ",".join([*own, "0"][:2]), "Time,HR,RR1,RR2\n"),
     "blanks in a cell": each_second(" ".join, "Time,HR,RR (ms)\n"),
+    "semicolons in a cell": each_second(";".join, "Time,HR,RR\n"),
+    "an unknown heading": each_second(",".join, "Time,HR,Abstand\n"),
+    "after an empty column": each_second(lambda own: ",".join(["", *own])),
+    "nothing else": re.sub(r"(?m)^.*,71,", "", each_second(",".join)),
     "a list in a cell": each_second(lambda own: f'"[{", ".join(own)}]"', "Time,HR,RR\n"),
 }
 

@@ -280,6 +280,7 @@ def packets(stamp, size=146, lost=slice(0, 0), jitter_ms=0):
 PACKETS = {
     "first": lambda place, first_ms, _: "" if place else f"{first_ms:.0f}",
     "last": lambda place, _, own_ms: f"{own_ms}" if place == 145 else "",
+    "zeros between": lambda place, first_ms, _: "0" if place else f"{first_ms + 900:.0f}",
     "repeated": lambda place, first_ms, _: f"{first_ms:.0f}",
 }
 
