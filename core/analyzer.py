@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from core.account import Account
-from core.alerts.arrest import ArrestWatcher
 from core.alerts.beatless import BeatlessChannels
 from core.alerts.board import AlertBoard, Conditions, Watcher
 from core.alerts.lf_change import LfWatcher
 from core.alerts.limits import LimitWatcher
 from core.alerts.presyncope import PresyncopeWatcher
+from core.alerts.quiet import QuietWatcher
 from core.alerts.technical import Faults, SignalWatcher
 from core.alerts.ventricular import VentricularWatcher
 from core.beats.calibration import find_shifts, shift_at, shifted, shifted_vitals
@@ -76,12 +76,11 @@ class Analyzer:
             settings.lf_alert, settings.variability, self.account.beats, self.account.breathing
         )
         self._ventricular = VentricularWatcher(settings.ventricular)
+        self._quiet = QuietWatcher(settings.limits, settings.asystole, self._recent, self._circulation.artery)
         self._watchers: list[Watcher] = [
-            ArrestWatcher(settings.asystole),
             BeatlessChannels(),
-            self._ventricular,
             PresyncopeWatcher(settings.presyncope),
-            LimitWatcher(settings.limits, self._recent),
+            LimitWatcher(settings.limits, self._recent, self._plausibility),
             self._lf,
             SignalWatcher(),
         ]
@@ -145,7 +144,7 @@ class Analyzer:
         circulation = self._circulation.advance(step.time_s, records, observations, racing=racing)
         shift_mmhg = self._calibrate(step.time_s)
         resting = self.account.timeline.at(step.time_s).phase == "rest"
-        low_reading = self._plausibility.advance(detections, resting=resting) if shift_mmhg is None else None
+        low_reading = self._plausibility.advance(detections, resting=resting)
         verdicts = self._judge.advance(step.time_s, records)
         if last:
             verdicts += self._judge.finish()
@@ -163,7 +162,7 @@ class Analyzer:
             self.account.timeline,
             observations,
             circulation,
-            low_reading,
+            low_reading if shift_mmhg is None else None,
             shift_mmhg or 0.0,
         )
 
@@ -177,11 +176,12 @@ class Analyzer:
         if breathing := self._breathing.update(moment):
             events.append(breathing)
         self._recent.add(moment)
-        if vitals := self._vitals.update(moment):
+        ventricular = self._ventricular.check(moment)
+        self._conditions = self._quiet.check(moment, ventricular=bool(ventricular)) | ventricular
+        if vitals := self._vitals.update(moment, self._quiet.seen_s):
             events.append(shifted_vitals(vitals, shift_mmhg) if shift_mmhg else vitals)
         if ratio := self._lf.update(moment):
             events.append(ratio)
-        self._conditions = {}
         for watcher in self._watchers:
             if found := watcher.check(moment):
                 self._conditions |= found

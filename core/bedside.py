@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Literal
 
 from core.alerts.board import PRIORITY_ORDER
-from core.alerts.kinds import KINDS, Kind, Number
+from core.alerts.kinds import EXTREME, KINDS, Kind, Number
 from core.events import (
     Alert,
     AlertChange,
@@ -36,8 +36,10 @@ from core.timeline.timeline import Posture, Timeline
 VITALS_STALE_S = 4.0
 # A window outlasts a cuff's calibration and the verdict on the beat after it.
 WINDOW_STALE_S = 15.0
-# "Not seen" waits long enough to pass over a reconnection, or a lead that is clipped on again.
-UNSEEN_AFTER_S = 10.0
+# "Not seen" waits long enough to pass over a fault of 8 s and the beats that must follow it.
+UNSEEN_AFTER_S = 12.0
+# An arrest that goes on sounds again this long after it was acknowledged.
+REMINDER_S = 25.0
 SILENCE_S = 120.0
 KEPT_ALARMS = 500
 # Far more than a window's beats, since one push may bring minutes of them before its windows.
@@ -54,6 +56,7 @@ class Alarm:
     # A high alert that nobody has acknowledged stays on screen even when its condition is over.
     unanswered: bool
     message: str
+    answered_s: float = 0.0
 
     def urgency(self) -> tuple[float, ...]:
         """By priority, then what still goes on, then the kind's rank, then the newest."""
@@ -90,6 +93,7 @@ class Bedside:
         self.channels: list[Channel] = []
         self.history: deque[Alarm] = deque(maxlen=KEPT_ALARMS)
         self.latest_high: Alarm | None = None
+        self._unchimed: Alarm | None = None
         self._changes: list[Mark | Unmark] = []
         self._vitals: Vitals | None = None
         self._ratio: LfRatio | None = None
@@ -99,14 +103,15 @@ class Bedside:
         self._alarms: dict[AlertKind, Alarm] = {}
         self._silent_until_s = -math.inf
         # When the patient was last seen, and what that time was when "not seen" was last acknowledged.
-        self._seen_s = 0.0
+        self._seen_s = self._started_s = 0.0
         self._answered_seen_s: float | None = None
 
     def push(self, inputs: Sequence[Input], events: Sequence[Event], *, latch: bool = True) -> None:
         """Without `latch`, as in time that a seek passes over, an alert that ends needs no answer."""
         for item in inputs:
             if isinstance(item, Samples | Beats) and item.channel not in self.channels:
-                self._seen_s = self._seen_s if self.channels else item.start_s
+                if not self.channels:
+                    self.start_watching(item.start_s)
                 self.channels = [each for each in SIGNALS if each in (*self.channels, item.channel)]
             elif isinstance(item, Mark | Unmark):
                 bisect.insort(self._changes, item, key=lambda change: change.time_s)
@@ -115,8 +120,7 @@ class Bedside:
                 case Vitals():
                     self._vitals = event
                     self.advance(event.time_s)
-                    if any(self._shows_patient(event, channel) for channel in SIGNALS):
-                        self.count_as_seen(event.time_s)
+                    self._seen_s = max(event.seen_s, self._started_s)
                 case QrsVerdict():
                     self._rhythms.append((event.qrs.time_s, event.rhythm == "af"))
                 case LfRatio():
@@ -126,6 +130,8 @@ class Bedside:
                     self.history.append(raised)
                     if raised.unanswered:
                         self.latest_high, self._silent_until_s = raised, -math.inf
+                    elif event.priority == "medium" and latch:
+                        self._unchimed = raised
                 case Alert() if alarm := self._alarms.get(event.kind):
                     alarm.alert = event
                     if not (latch and alarm.unanswered):
@@ -133,18 +139,15 @@ class Bedside:
                 case AlertChange() if alarm := self._alarms.get(event.alert.kind):
                     alarm.message = event.message
 
-    def _shows_patient(self, vitals: Vitals, channel: Channel) -> bool:
-        """Only signals that alarms rest on count. Noise or a calibration is a loss once it is an alert."""
-        signal, state = SIGNALS[channel], getattr(vitals, channel)
-        passing = state in ("noisy", "calibrating") and signal.lost_alert not in self._alarms
-        return signal.waited_for and (state == "ok" or passing)
-
-    def count_as_seen(self, time_s: float) -> None:
-        """A resumed test calls this too, so that the break does not count."""
-        self._seen_s = max(self._seen_s, time_s)
+    def start_watching(self, time_s: float) -> None:
+        """The wait for evidence starts at the first sample, and again when a test is resumed."""
+        self._seen_s = self._started_s = max(self._started_s, time_s)
 
     def advance(self, now_s: float) -> None:
         self.now_s = max(self.now_s, now_s)
+        for kind, alarm in self._alarms.items():
+            if KINDS[kind].rank <= EXTREME and self.now_s - alarm.answered_s >= REMINDER_S:
+                alarm.unanswered = True
         while self._changes and self._changes[0].time_s <= self.now_s + _ROUNDING_S:
             self.timeline = self.timeline.after(self._changes.pop(0))
 
@@ -170,7 +173,7 @@ class Bedside:
         if alert is None:
             self._answered_seen_s = self._seen_s
         elif (alarm := self._alarms.get(alert.kind)) and alarm.alert.start_s == alert.start_s:
-            alarm.unanswered = False
+            alarm.unanswered, alarm.answered_s = False, self.now_s
             if alarm.alert.end_s is not None:
                 del self._alarms[alert.kind]
 
@@ -210,6 +213,13 @@ class Bedside:
         if any(alert and (latch or alert.end_s is None) for alert in waiting):
             return "high"
         return "unseen" if None in waiting else None
+
+    def take_chime(self) -> bool:
+        """True once for a new medium alert that still goes on. It waits out a silence."""
+        if self._unchimed is None or self.silent_for_s:
+            return False
+        alarm, self._unchimed = self._unchimed, None
+        return alarm.alert.end_s is None
 
     @property
     def going_on(self) -> dict[AlertKind, Kind]:

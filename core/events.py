@@ -26,7 +26,7 @@ TechnicalKind = Literal[
 ]
 AlertKind = (
     Literal["asystole", "pulseless", "ventricular_tachycardia", "ventricular_fibrillation"]
-    | Literal["presyncope", "hypotension"]
+    | Literal["extreme_bradycardia", "extreme_tachycardia", "presyncope", "hypotension"]
     | Literal["lf_rise", "lf_fall", "bradycardia", "tachycardia", "af_onset"]
     | TechnicalKind
 )
@@ -254,6 +254,8 @@ class Vitals:
     resp: SignalState | None = None
     # Over the last 10 s.
     flow: Flow | None = None
+    # When the patient was last shown to be all right, or was in view while an alarm said what is wrong.
+    seen_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,7 +28,9 @@ def ecg(beats_s, *, odd=(), doubtful=(), outages=()):
         "ecg",
         beats_s,
         outages,
-        lambda i, time_s, rr_ms: Qrs(time_s, time_s + 0.3, rr_ms, 0.3 if i in odd else 0.98, i in doubtful),
+        lambda i, time_s, rr_ms: Qrs(
+            time_s, time_s + 0.3, rr_ms, 0.3 if i in odd else 0.98, i in doubtful, width_ms=80.0
+        ),
     )
 
 

@@ -7,7 +7,8 @@ from core.events import AlertKind, Channel, Priority
 Number = Literal["rate", "pressure", "lf_ratio"]
 
 # Within a priority, arrests come first, and advisories get only the room that is left.
-ARREST, USUAL, ADVISORY = range(3)
+# While an arrest or an extreme rate goes on, it sounds again after it is acknowledged.
+ARREST, EXTREME, USUAL, ADVISORY = range(4)
 
 
 class Kind(NamedTuple):
@@ -29,6 +30,8 @@ KINDS: dict[AlertKind, Kind] = {
     "pulseless": Kind("high", ("pressure",), ARREST, collapse=True),
     "ventricular_tachycardia": Kind("high", ("rate",), ARREST, collapse=True, brief="VT"),
     "ventricular_fibrillation": Kind("high", ("rate",), ARREST, collapse=True, brief="VF"),
+    "extreme_bradycardia": Kind("high", ("rate",), EXTREME, collapse=True, brief="very slow"),
+    "extreme_tachycardia": Kind("high", ("rate",), EXTREME, collapse=True, brief="very fast"),
     "presyncope": Kind("high", ("pressure",)),
     "hypotension": Kind("high", ("pressure",), collapse=True),
     "lf_rise": Kind("medium", ("lf_ratio",)),

@@ -1,11 +1,14 @@
 """Alerts on the bedside numbers: low pressure, a slow or fast heart, and the start of AF."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
+from statistics import median
 
 from core.alerts.board import Conditions
+from core.beats.plausibility import Plausibility
 from core.beats.vitals import RecentBeats
-from core.events import AlertKind, Rhythm
+from core.events import AlertKind, Pulse, Rhythm
 from core.moment import Moment
 
 # An episode ends only when the number is this far back inside its limit, in mmHg or bpm,
@@ -16,8 +19,18 @@ CLEAR_S = 20.0
 CLEAR_MARGIN = 15.0
 # The message gives a new number when that is this much worse than the one it shows.
 WORSE = 10.0
-# An episode outlasts a calibration or a pause, but not a number that stays unknown for this long.
+# A rate's episode outlasts a calibration or a pause, but not a rate that stays unknown for this long.
 UNKNOWN_S = 45.0
+# A finger that reads too low to be believed has its limit at this share of its own level.
+DOUBTED_SHARE = 0.78
+# That limit is at least this, unless the pulse is as wide as this. A misplaced cuff keeps it wide.
+DOUBTED_LEAST_MMHG, WIDE_PULSE_MMHG = 65.0, 40.0
+# The pressure was collapsing if its last few pulses were under this share of the median of this many,
+LAST_PULSES, COLLAPSED_SHARE, EARLIER_PULSES = 3, 0.75, 60
+# and no more than this above the limit.
+COLLAPSING_MMHG = 15.0
+# A cuff has then lost the pulse after the first time. If the pressure was only low, it has the second.
+PULSE_LOST_S = (6.0, 10.0)
 # AF is new only after this long in a regular rhythm, which also ends the alert.
 REGULAR_S = 60.0
 # By convention a shorter run is not called AF.
@@ -38,40 +51,63 @@ class LimitSettings:
     rate_high_bpm: float = 150.0
     # The rate must stay beyond its limit for this long.
     rate_delay_s: float = 5.0
+    # Extreme bradycardia, a high alert, is a mean rate under this for 8 s.
+    rate_extreme_low_bpm: float = 30.0
+    # Extreme tachycardia, a high alert, is a mean rate over this for 8 s.
+    rate_extreme_high_bpm: float = 180.0
 
     def __post_init__(self) -> None:
-        for name in ("systolic_low_mmhg", "pressure_delay_s", "rate_low_bpm", "rate_delay_s"):
+        for name in (
+            "systolic_low_mmhg",
+            "pressure_delay_s",
+            "rate_low_bpm",
+            "rate_delay_s",
+            "rate_extreme_low_bpm",
+        ):
             if not 0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be 0 or more")
         if not self.rate_high_bpm > self.rate_low_bpm:
             raise ValueError("rate_high_bpm must be above rate_low_bpm")
+        if not self.rate_extreme_high_bpm > self.rate_extreme_low_bpm:
+            raise ValueError("rate_extreme_high_bpm must be above rate_extreme_low_bpm")
 
 
 class Limit:
     """One limit's episode, fed once a second."""
 
-    def __init__(self, limit: float, delay_s: float, message: str, *, upper: bool = False) -> None:
+    def __init__(
+        self,
+        delay_s: float,
+        message: str,
+        *,
+        upper: bool = False,
+        unknown_s: float = UNKNOWN_S,
+        borderline: float = 0.0,
+    ) -> None:
         self.message: str | None = None
-        self._limit, self._delay_s, self._template = limit, delay_s, message
+        self._delay_s, self._template, self._unknown_s = delay_s, message, unknown_s
+        # A number that is less than this beyond the limit must stay there for twice the delay.
+        self._borderline = borderline
         self._sign = 1 if upper else -1
         # How long the number has spoken for a change of state.
         self._against_s = -1.0
         self._known_s = -math.inf
         self._shown = 0
 
-    def update(self, time_s: float, value: float | None, scale: float = 1.0) -> None:
-        """A `value` of None holds the count, so that missing signal neither raises nor soon ends an alert."""
+    def update(self, time_s: float, value: float | None, limit: float) -> None:
+        """A `value` of None neither raises nor soon ends an alert."""
         if value is None:
-            if time_s - self._known_s >= UNKNOWN_S:
+            if time_s - self._known_s >= self._unknown_s:
                 self.message, self._against_s = None, -1.0
             return
-        self._known_s = time_s
-        limit = self._limit if scale == 1 else round(scale * self._limit)
+        # A number that is beyond its limit on both sides of a hole is taken to have stayed there.
+        elapsed_s, self._known_s = time_s - self._known_s, time_s
         excess = self._sign * (value - limit)
         if self.message and excess <= -HYSTERESIS:
             self._against_s += min(-excess / CLEAR_MARGIN, 1.0)
         elif not self.message and excess > 0:
-            self._against_s += 1
+            weight = 0.5 if excess < self._borderline else 1.0
+            self._against_s += weight * elapsed_s if self._against_s >= 0 else 1
         else:
             self._against_s = -1.0
         changed = self._against_s >= (CLEAR_S if self.message else self._delay_s)
@@ -83,6 +119,64 @@ class Limit:
             self.message = self._template.format(self._shown, limit)
         if changed:
             self._against_s = -1.0
+
+
+class LowPressure:
+    """Hypotension, fed once a second. Only a pressure that is seen to be back ends it."""
+
+    def __init__(self, settings: LimitSettings, plausibility: Plausibility) -> None:
+        self._limit_mmhg, self._plausibility = settings.systolic_low_mmhg, plausibility
+        # An arm-cuff reading may be mistyped, so the finger's own reading is watched beside the one shown.
+        self._shown, self._own = (
+            Limit(
+                settings.pressure_delay_s,
+                f"{name} {{}} mmHg, under {{:g}}",
+                unknown_s=math.inf,
+                borderline=HYSTERESIS,
+            )
+            for name in ("Systolic", "Finger's own systolic")
+        )
+        self._latest_mmhg: deque[float] = deque(maxlen=EARLIER_PULSES)
+        self._pulse_s = math.inf
+
+    @property
+    def message(self) -> str | None:
+        return self._shown.message or self._own.message
+
+    def add(self, pulse: Pulse) -> None:
+        if pulse.sap_mmhg is not None:
+            self._latest_mmhg.append(pulse.sap_mmhg)
+            self._pulse_s = pulse.time_s
+
+    def update(self, moment: Moment, sap_mmhg: float | None) -> None:
+        time_s, shift_mmhg = moment.time_s, moment.shift_mmhg
+        limit_mmhg = own_limit_mmhg = self._limit_mmhg
+        if low := self._plausibility.low:
+            own_limit_mmhg = min(round(DOUBTED_SHARE * low.level_mmhg), limit_mmhg)
+        if low := moment.low_reading:
+            narrow = low.sap_mmhg - low.dap_mmhg < WIDE_PULSE_MMHG
+            limit_mmhg = max(own_limit_mmhg, min(DOUBTED_LEAST_MMHG, limit_mmhg) if narrow else 0)
+        self._shown.update(time_s, None if sap_mmhg is None else sap_mmhg + shift_mmhg, limit_mmhg)
+        self._own.update(time_s, sap_mmhg, own_limit_mmhg)
+        lost_s = time_s - self._pulse_s
+        if (
+            lost_s >= PULSE_LOST_S[0]
+            and limit_mmhg
+            and not self.message
+            and moment.circulation.state == "beating"
+        ):
+            self._weigh_last_pulses(lost_s, max(own_limit_mmhg, limit_mmhg - shift_mmhg), shift_mmhg)
+
+    def _weigh_last_pulses(self, lost_s: float, limit_mmhg: float, shift_mmhg: float) -> None:
+        """A cuff often loses the pulse at the bottom of a faint, before the limit's delay has run."""
+        if len(self._latest_mmhg) < LAST_PULSES:
+            return
+        last_mmhg = median(list(self._latest_mmhg)[-LAST_PULSES:])
+        fell = last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG)
+        if fell or (last_mmhg < limit_mmhg and lost_s >= PULSE_LOST_S[1]):
+            self._shown.message = (
+                f"Systolic was {last_mmhg + shift_mmhg:.0f} mmHg when the cuff lost the pulse"
+            )
 
 
 class AfOnset:
@@ -109,17 +203,13 @@ class AfOnset:
 class LimitWatcher:
     """Watches the numbers that the screen shows, but never one that is only being held."""
 
-    def __init__(self, settings: LimitSettings, recent: RecentBeats) -> None:
-        self._recent = recent
-        self._low = Limit(
-            settings.systolic_low_mmhg, settings.pressure_delay_s, "Systolic {} mmHg, under {:g}"
-        )
-        self._slow = Limit(settings.rate_low_bpm, settings.rate_delay_s, "Heart rate {} bpm, under {:g}")
-        self._fast = Limit(
-            settings.rate_high_bpm, settings.rate_delay_s, "Heart rate {} bpm, over {:g}", upper=True
-        )
+    def __init__(self, settings: LimitSettings, recent: RecentBeats, plausibility: Plausibility) -> None:
+        self._settings, self._recent = settings, recent
+        self._low = LowPressure(settings, plausibility)
+        self._slow = Limit(settings.rate_delay_s, "Heart rate {} bpm, under {:g}")
+        self._fast = Limit(settings.rate_delay_s, "Heart rate {} bpm, over {:g}", upper=True)
         self._af = AfOnset()
-        self._watched: dict[AlertKind, Limit | AfOnset] = {
+        self._watched: dict[AlertKind, Limit | LowPressure | AfOnset] = {
             "hypotension": self._low,
             "bradycardia": self._slow,
             "tachycardia": self._fast,
@@ -129,17 +219,17 @@ class LimitWatcher:
 
     def check(self, moment: Moment) -> Conditions:
         recent, time_s = self._recent, moment.time_s
+        for pulse in moment.circulation.pulses:
+            self._low.add(pulse)
         if time_s % 1:
             return self._conditions
         bp_ok = moment.state("bp") in ("ok", None)
         ecg_bpm = recent.ecg_bpm if moment.state("ecg") in ("ok", None) else None
         pulse_bpm = recent.pulse_bpm if bp_ok else None
-        scale = moment.low_reading.scale if moment.low_reading else 1.0
-        sap_mmhg = recent.pressures.sap_mmhg if bp_ok else None
-        self._low.update(time_s, None if sap_mmhg is None else sap_mmhg + moment.shift_mmhg, scale)
+        self._low.update(moment, recent.pressures.sap_mmhg if bp_ok else None)
         # Either channel can miss beats, so the heart is slow only if neither shows it faster.
-        self._slow.update(time_s, max(ecg_bpm or 0, pulse_bpm or 0) or None)
-        self._fast.update(time_s, ecg_bpm or pulse_bpm)
+        self._slow.update(time_s, max(ecg_bpm or 0, pulse_bpm or 0) or None, self._settings.rate_low_bpm)
+        self._fast.update(time_s, ecg_bpm or pulse_bpm, self._settings.rate_high_bpm)
         self._af.update(recent.rhythm(moment), ecg_bpm or pulse_bpm, AF_S if ecg_bpm else AF_BY_PULSE_S)
         self._conditions = {kind: watch.message for kind, watch in self._watched.items() if watch.message}
         return self._conditions

@@ -30,7 +30,8 @@ class SignalWatcher:
             signal = SIGNALS[channel]
             if signal.lost_alert is None:
                 continue
-            if quality.state == "ok" or (channel == "bp" and moment.circulation.drained):
+            # A flat trace that shows an arrest is no fault, and must not send the operator to the cables.
+            if quality.state == "ok" or channel in moment.circulation.empty:
                 self._bad_since_s.pop(channel, None)
                 if moment.time_s - quality.time_s >= CLEAR_AFTER_S:
                     self._raised.pop(channel, None)

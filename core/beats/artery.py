@@ -5,6 +5,8 @@ from bisect import bisect_left
 from collections import deque
 from statistics import fmean, median, median_high
 
+import numpy as np
+
 from core.beats.coverage import LONGEST_DROPOUT_S
 from core.detect.pressure.level import PressureLevel
 from core.detect.pressure.outages import (
@@ -22,6 +24,8 @@ USUAL_PULSES = 9
 DRAINED_SHARE = 0.78
 # Without a pulse, a pressure under this has drained as soon as it is plainly below diastole.
 DRAINED_MMHG = 36.0
+# An input that has never shown a pulse is not in use if it reads under this, or does not move at all.
+UNUSED_MMHG = 12.0
 # The level is a median over this long, which outlasts a jerk.
 LEVEL_S = 1.0
 # A trace is still pulsating if the middle half of its values spans this much.
@@ -32,6 +36,9 @@ FILLED_AFTER_S = 0.55
 FILLED_SHARE = 0.3
 # A heartbeat rises from the level before it, where a jerk often dips first by this share of its height.
 DIP_SHARE = 0.3
+# Two pulses are alike if their last 0.4 s up to the peak differ by less than this share of its swing.
+ALIKE_SHARE = 0.35
+UPSTROKE_S = np.linspace(-0.4, 0.0, 9)
 KEPT_VALUES = 80
 
 
@@ -43,9 +50,11 @@ class Artery:
         self._feet_mmhg: deque[float] = deque(maxlen=USUAL_PULSES)
         self._state = "ok"
         self._calibrated_s = -math.inf
-        # The cuff has shown a pulse, and has not come off since.
+        # The cuff has shown a pulse, and has neither come off nor gone unseen for long since.
         self._attached = False
         self._seen_s = -math.inf
+        # The level to which the cuff fell when it came off, until it leaves that level.
+        self._off_mmhg: float | None = None
         # Since when the pressure has been low without rising, and how low it has been.
         self._low: tuple[float, float] | None = None
         self._drained = False
@@ -67,7 +76,8 @@ class Artery:
         self._state = quality.state
 
     def take_pulse(self, pulse: Pulse, *, attaches: bool) -> None:
-        self._attached |= attaches
+        if attaches:
+            self._attached, self._off_mmhg = True, None
         self._low, self._drained, self._seen_s = None, False, pulse.time_s
         if pulse.dap_mmhg is not None and not pulse.doubtful:
             self._feet_mmhg.append(pulse.dap_mmhg)
@@ -102,24 +112,26 @@ class Artery:
             and median(just_before) - foot_mmhg < DIP_SHARE * height_mmhg
         )
 
+    def are_alike(self, first: Pulse, second: Pulse) -> bool:
+        """Whether two recent waves rose in the same way, as movement's seldom do. Beat values always did."""
+        if not self.has_waveform(second.time_s):
+            return True
+        values = np.array(self._values_mmhg, float)
+        one, other = (np.interp(each.time_s + UPSTROKE_S, self._times_s, values) for each in (first, second))
+        return bool(np.std(one - other) < ALIKE_SHARE * np.std(other))
+
     def drained_since(self, time_s: float) -> float | None:
         """Asked at each moment of a silence, since a cuff that comes off is known by how it fell."""
-        if not self._attached or self._diastole_mmhg is None:
-            return None
         values = sorted(self._between(time_s - LEVEL_S, time_s))
         if len(values) < 8:
-            self._attached = time_s - self._seen_s <= LONGEST_DROPOUT_S
+            self._attached &= time_s - self._seen_s <= LONGEST_DROPOUT_S
             return None
         self._seen_s, level_mmhg = time_s, values[len(values) // 2]
-        if level_mmhg < LOWEST_MMHG or self._has_dropped(time_s, self._diastole_mmhg):
-            self._attached = False
-            return None
-        readable = self._state == "ok"
-        if level_mmhg >= max(
-            DRAINED_SHARE * self._diastole_mmhg, min(DRAINED_MMHG, self._diastole_mmhg - STEP_MMHG)
-        ):
+        unused = self._diastole_mmhg is None and (level_mmhg < UNUSED_MMHG or values[0] == values[-1])
+        if self._is_off(time_s, level_mmhg) or unused or level_mmhg >= self._drained_mmhg:
             self._low = None
             return None
+        readable = self._state == "ok" and self._attached
         # While the trace is unreadable no pulses are reported, so they have to be looked for here.
         if not readable and values[3 * len(values) // 4] - values[len(values) // 4] > PULSATING_MMHG:
             return None
@@ -131,6 +143,20 @@ class Artery:
             self._drained = True
             return since_s
         return time_s if self._drained else None
+
+    @property
+    def _drained_mmhg(self) -> float:
+        if self._diastole_mmhg is None:
+            return DRAINED_MMHG
+        return max(DRAINED_SHARE * self._diastole_mmhg, min(DRAINED_MMHG, self._diastole_mmhg - STEP_MMHG))
+
+    def _is_off(self, time_s: float, level_mmhg: float) -> bool:
+        stays = self._off_mmhg is not None and level_mmhg < self._off_mmhg + STEP_MMHG
+        if stays or level_mmhg < LOWEST_MMHG or self._has_dropped(time_s, self._diastole_mmhg or 0):
+            self._attached, self._off_mmhg = False, min(level_mmhg, self._off_mmhg or math.inf)
+        else:
+            self._off_mmhg = None
+        return self._off_mmhg is not None
 
     def _has_dropped(self, time_s: float, diastole_mmhg: float) -> bool:
         """Whether a full artery emptied within a second, as only a cuff can."""

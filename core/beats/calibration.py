@@ -14,6 +14,8 @@ COMPARED_S = 30.0
 # They end this long before the reading, since every pulse has had its verdict by then.
 JUDGED_S = VERDICT_S
 LEAST_PULSES = 5
+# A finger is seldom further than this from the arm, so a greater shift is more often a slip in typing.
+QUESTIONED_MMHG = 20.0
 
 
 class Shift(NamedTuple):
@@ -22,11 +24,16 @@ class Shift(NamedTuple):
     mmhg: float | None
 
     @property
+    def is_questioned(self) -> bool:
+        return abs(self.mmhg or 0.0) > QUESTIONED_MMHG
+
+    @property
     def text(self) -> str:
         reading = f"Arm cuff {self.mark.sap_mmhg:g}/{self.mark.dap_mmhg:g} mmHg"
         if self.mmhg is None:
             return f"{reading} was not applied: the finger showed too few pulses before it."
-        return f"{reading}: the finger's own pressure is shifted by {self.mmhg:+.0f} mmHg from then on."
+        text = f"{reading}: the finger's own pressure is shifted by {self.mmhg:+.0f} mmHg from then on."
+        return f"{text} That is unusually far, so check the reading." if self.is_questioned else text
 
 
 def find_shifts(marks: Iterable[Mark], sap: SeriesLog, dap: SeriesLog) -> list[Shift]:

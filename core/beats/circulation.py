@@ -22,16 +22,20 @@ State = Literal["beating", "asystole", "pulseless"]
 Evidence = Literal[
     # The ECG has been readable and empty for the length of an asystole.
     "silent_ecg",
+    # The same of a lead that is live but unproven, as after a gap, with no heartbeat for twice as long.
+    "empty_ecg",
     # The pressure shows no pulse for that long, and the ECG is absent or shows nothing like a heartbeat.
     "silent_pressure",
     # The pressure shows no pulse for that long, and the ECG is racing or cannot be read.
     "silent_pressure_hidden_ecg",
-    # The artery has stayed drained while complexes go on.
+    # The artery has stayed drained, or was draining when last seen, while complexes go on.
     "drained_despite_ecg",
     # Pulses have gone on for a few seconds.
     "pulses",
     # Complexes have gone on for a few seconds, and the pressure says nothing against them.
     "complexes",
+    # The ECG shows a ventricular tachycardia or fibrillation, which has its own alarm.
+    "ventricular",
 ]
 
 # In each state, the first evidence of its row that is present decides the next state.
@@ -41,8 +45,14 @@ CHANGES: dict[State, dict[Evidence, State]] = {
         "silent_pressure": "asystole",
         "silent_pressure_hidden_ecg": "pulseless",
         "drained_despite_ecg": "pulseless",
+        "empty_ecg": "asystole",
     },
-    "asystole": {"pulses": "beating", "complexes": "beating", "drained_despite_ecg": "pulseless"},
+    "asystole": {
+        "pulses": "beating",
+        "complexes": "beating",
+        "drained_despite_ecg": "pulseless",
+        "ventricular": "beating",
+    },
     "pulseless": {"pulses": "beating", "silent_ecg": "asystole"},
 }
 
@@ -57,6 +67,8 @@ SPARE_S = 8.0
 DRAINED_S = 2.0
 # With complexes going on the cuff is the likelier fault, so the artery must stay drained for this long.
 DRAINED_DESPITE_ECG_S = 4.0
+# If the cuff then fails, this long is enough once there has been no pulse for twice that time.
+LAST_SEEN_DRAINED_S = 1.0
 # An unreadable ECG that has shown less silence than this may be hiding a fibrillation.
 LEAST_SILENCE_S = 1.0
 # Beats must go on for this long to end an arrest, so that a few escape beats do not split it.
@@ -87,8 +99,10 @@ class Circulation(NamedTuple):
     ended: Sequence[Pause] = ()
     # Whether any channel could show a heartbeat now.
     seen: bool = True
-    # The cuff is on the patient and shows an empty artery, so its flat trace is no fault.
-    drained: bool = False
+    # The channels whose flat trace shows the arrest, and so is no fault.
+    empty: tuple[Channel, ...] = ()
+    # The waves that have just proved to be pulses, and are either trusted or follow a QRS.
+    pulses: Sequence[Pulse] = ()
 
 
 class BeatRun:
@@ -113,17 +127,19 @@ class BeatRun:
 class CirculationTracker:
     def __init__(self, settings: AsystoleSettings, pairing: Pairing) -> None:
         self._pause_s, self._pairing = settings.pause_s, pairing
-        self._artery = Artery()
-        self.finder = HeartbeatFinder(self._artery, pairing)
+        self.artery = Artery()
+        self.finder = HeartbeatFinder(self.artery, pairing)
         self._coverage = {channel: Coverage() for channel in CHANNELS}
         self._drained = Spans()
-        self._beat_s = self._pulse_s = -math.inf
+        # Silence is counted from the first sample.
+        self._beat_s = self._pulse_s = 0.0
         self._complexes, self._pulses = (BeatRun(min(BACK_S, self._pause_s)) for _ in range(2))
         self._racing = False
         self._state: State = "beating"
         self._evidence: Evidence | None = None
         self._pauses, self._pulseless = PauseMeter(), PauseMeter(ecg_went_on=True)
         self._ended: list[Pause] = []
+        self._trusted: list[Pulse] = []
 
     def advance(
         self,
@@ -134,10 +150,10 @@ class CirculationTracker:
         racing: bool,
     ) -> Circulation:
         """`racing` says that the ECG is known to show a ventricular tachycardia or fibrillation."""
-        self._ended, self._racing = [], racing
+        self._ended, self._trusted, self._racing = [], [], racing
         for observation in observations:
             if isinstance(observation, PressureLevel):
-                self._artery.take_level(observation)
+                self.artery.take_level(observation)
         for found in records:
             self._take(found)
         ecg_watches = self._coverage["ecg"].spans.holds
@@ -148,18 +164,16 @@ class CirculationTracker:
         # All times here are the ECG's, so the pressure's are moved back by its lag.
         lag_s = self._pairing.lag_s
         if time_s - lag_s - self._pulse_s > LATE_S:
-            since_s = self._artery.drained_since(time_s)
+            since_s = self.artery.drained_since(time_s)
             self._drained.set((since_s or time_s) - lag_s - REPORTED_S["ecg"], since_s is not None)
         if time_s - self._pulse_s > LEAST_PAUSE_S or self._state != "beating":
             self._weigh(time_s, time_s - (REPORTED_S["ecg"] if ecg_watches else REPORTED_S["bp"] + lag_s))
-        return Circulation(
-            self._state,
-            self._evidence,
-            self._pulseless.current or self._pauses.current,
-            self._ended,
-            ecg_watches or self._pressure_watches,
-            self._drained.holds,
-        )
+        empty: tuple[Channel, ...] = ("bp",) if self._drained.holds else ()
+        if self._state == "asystole" and self._coverage["ecg"].empty.holds:
+            empty += ("ecg",)
+        pause = self._pulseless.current or self._pauses.current
+        seen = ecg_watches or self._pressure_watches or bool(empty)
+        return Circulation(self._state, self._evidence, pause, self._ended, seen, empty, self._trusted)
 
     @property
     def _pressure_watches(self) -> bool:
@@ -180,7 +194,7 @@ class CirculationTracker:
             self.finder.take_pulse(found)
         elif found.channel == "bp":
             self._coverage["bp"].take_quality(replace(found, time_s=found.time_s - self._pairing.lag_s))
-            self._artery.take_quality(found)
+            self.artery.take_quality(found)
         else:
             self._coverage["ecg"].take_quality(found)
 
@@ -200,7 +214,8 @@ class CirculationTracker:
             self._coverage["bp"].take_beat(beat.time_s)
         if strong or beat.time_s == self._complexes.last_s:
             self._pulses.add(beat.time_s)
-        self._artery.take_pulse(pulse, attaches=strong)
+            self._trusted.append(pulse)
+        self.artery.take_pulse(pulse, attaches=strong)
         self._drained.set(beat.time_s, False)
         self._end(self._pulseless.end(beat.time_s))
         self._pulse_s = beat.time_s
@@ -208,7 +223,7 @@ class CirculationTracker:
     def _weigh(self, time_s: float, known_s: float) -> None:
         """Beats up to `known_s` have been reported."""
         from_s = max(self._beat_s, time_s - self._pause_s - SPARE_S)
-        silent = self._beat_s > -math.inf and known_s - from_s > LEAST_PAUSE_S
+        silent = known_s - from_s > LEAST_PAUSE_S
         silent_s = {
             channel: self._silent_s(channel, from_s, known_s) if silent else 0.0 for channel in CHANNELS
         }
@@ -228,9 +243,14 @@ class CirculationTracker:
         if self._is_racing(time_s) or not (plain or self._state != "beating"):
             self._pauses.current = None
         elif silent:
-            watching = (self._drained, *(coverage.spans for coverage in self._coverage.values()))
+            watching = (
+                self._drained,
+                *(coverage.spans for coverage in self._coverage.values()),
+                self._coverage["ecg"].empty,
+            )
             shown = sorted(span for spans in watching for span in spans.within(from_s, known_s))
-            self._end(self._pauses.extend(self._beat_s, shown, by_ecg=silent_s["ecg"] > LEAST_SILENCE_S))
+            by_ecg = silent_s["ecg"] + self._empty_s(from_s, known_s) > LEAST_SILENCE_S
+            self._end(self._pauses.extend(self._beat_s, shown, by_ecg=by_ecg))
         if self._state == "pulseless" and "drained_despite_ecg" in present:
             shown = self._drained.within(self._pulse_s, time_s)
             self._end(self._pulseless.extend(self._pulse_s, shown, by_ecg=False))
@@ -239,10 +259,13 @@ class CirculationTracker:
         from_s = max(self._pulse_s, time_s - self._pause_s - SPARE_S)
         drained_s = self._drained.total_s(from_s, time_s - self._pairing.lag_s)
         complexes = self._complexes.goes_on(time_s)
+        # A cuff that is left with no pulse to follow soon stops, or starts over.
+        gave_up = drained_s >= LAST_SEEN_DRAINED_S and time_s - self._pulse_s >= 2 * DRAINED_DESPITE_ECG_S
         found: dict[Evidence, bool] = {
+            "ventricular": self._racing and not drained_s,
             "pulses": self._pulses.goes_on(time_s),
             "complexes": complexes and not drained_s,
-            "drained_despite_ecg": drained_s >= DRAINED_DESPITE_ECG_S
+            "drained_despite_ecg": (drained_s >= DRAINED_DESPITE_ECG_S or gave_up)
             and (complexes or self._is_racing(time_s)),
         }
         return {evidence for evidence, present in found.items() if present}
@@ -252,13 +275,21 @@ class CirculationTracker:
     ) -> set[Evidence]:
         ecg, racing = self._coverage["ecg"], self._is_racing(time_s)
         pressure = silent_s["bp"] >= self._pause_s or self._drained.total_s(from_s, time_s) >= DRAINED_S
-        unread = ecg.quality is not None and not ecg.spans.holds and silent_s["ecg"] < LEAST_SILENCE_S
+        ecg_s = silent_s["ecg"] + self._empty_s(from_s, time_s)
+        unread = ecg.quality is not None and not ecg.spans.holds and ecg_s < LEAST_SILENCE_S
         found: dict[Evidence, bool] = {
             "silent_ecg": silent_s["ecg"] >= self._pause_s and not racing,
+            "empty_ecg": ecg_s >= self._pause_s
+            and ecg.empty.holds
+            and time_s - self._beat_s >= 2 * self._pause_s
+            and not racing,
             "silent_pressure": pressure and not (racing or unread),
             "silent_pressure_hidden_ecg": pressure and (racing or unread),
         }
         return {evidence for evidence, present in found.items() if present}
+
+    def _empty_s(self, start_s: float, end_s: float) -> float:
+        return self._coverage["ecg"].empty.total_s(start_s, end_s)
 
     def _is_racing(self, time_s: float) -> bool:
         return self._racing or self.finder.is_fast(time_s)

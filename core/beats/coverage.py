@@ -44,6 +44,8 @@ class Coverage:
 
     def __init__(self) -> None:
         self.spans = Spans()
+        # When it was live and showed no beat, with nothing to prove that it was on the patient.
+        self.empty = Spans()
         self.quality: Quality | None = None
         self._attached = False
         self._upset_s = -math.inf
@@ -74,6 +76,8 @@ class Coverage:
 
     def _update(self, time_s: float) -> None:
         self.spans.set(time_s, self._attached and (self.quality is None or self.quality.state == "ok"))
+        live = self.quality is not None and self.quality.cause == "no beats"
+        self.empty.set(time_s, live and self._missed <= MISSED_BEATS)
 
 
 def is_dropout(quality: Quality) -> bool:

@@ -165,8 +165,6 @@ class HeartbeatFinder:
         own = source is not None and source.own_shape
         if (self._artery.is_full(pulse) and (on_time or own)) or self._keeps_pace(pulse):
             return True
-        if source is not None and own and self._keeps_step(pulse, source):
-            return True
         if ecg_watches and not self._artery.is_full(pulse) and not self._comes_when_due(pulse, source):
             return False
         if time_s < pulse.time_s + FILLED_AFTER_S:
@@ -177,14 +175,8 @@ class HeartbeatFinder:
         """A jerk shakes both channels at once, where a pulse takes time to reach the finger."""
         return source is not None and pulse.time_s - source.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
 
-    def _keeps_step(self, pulse: Pulse, source: PendingQrs) -> bool:
-        """Whether the complex before had a wave at the same delay. One jerk may follow a QRS by chance."""
-        earlier = [each for each in self._complexes if each.qrs.time_s < source.qrs.time_s]
-        if not earlier or not (wave := earlier[-1].pulse):
-            return False
-        return abs(pulse.time_s - source.qrs.time_s - (wave.time_s - earlier[-1].qrs.time_s)) < CLUSTER_S
-
     def _keeps_pace(self, pulse: Pulse) -> bool:
+        """Whether it is the third of even waves at a heart's pace, as the brief pulses of a faint are."""
         waves = [wave for wave in self._waves if wave.time_s <= pulse.time_s][-PACED_WAVES + 1 :]
         if len(waves) < PACED_WAVES - 1:
             return False

@@ -23,7 +23,10 @@ class PauseMeter:
         for start_s, end_s in shown:
             pause = self.current
             if pause is None:
-                pause, self._whole = Pause(last_beat_s, last_beat_s, True, True, self._ecg_went_on), True
+                pause, self._whole = (
+                    Pause(last_beat_s, last_beat_s, True, True, self._ecg_went_on),
+                    last_beat_s > 0,
+                )
             if start_s - pause.end_s > LONGEST_DROPOUT_S:
                 cut_off, pause = self.current, replace(pause, start_s=start_s, pulses_only=True)
             self._whole &= start_s <= pause.end_s

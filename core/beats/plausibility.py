@@ -25,11 +25,18 @@ TYPICAL_MMHG = 120.0
 class LowReading(NamedTuple):
     sap_mmhg: float
     dap_mmhg: float
-    # What a limit in mmHg is multiplied by, to follow the patient's own level.
-    scale: float
+    # The highest that the finger's median systolic has been while the patient lay.
+    level_mmhg: float
+
+    @property
+    def scale(self) -> float:
+        """What a limit in mmHg is multiplied by, to follow the patient's own level."""
+        return self.level_mmhg / TYPICAL_MMHG
 
 
 class Plausibility:
+    """A reading is doubted only while the patient lies, and is believed again in any posture."""
+
     def __init__(self) -> None:
         self.low: LowReading | None = None
         self._proven = False
@@ -37,14 +44,17 @@ class Plausibility:
         self._pulses: deque[tuple[float, float, float]] = deque()
 
     def advance(self, detections: Sequence[Detection], *, resting: bool) -> LowReading | None:
-        for found in detections if resting else ():
+        for found in detections if resting or self.low else ():
             if isinstance(found, Pulse) and not is_doubtful(found) and found.sap_mmhg is not None:
                 self._take(
-                    found.time_s, found.sap_mmhg, found.sap_mmhg if found.dap_mmhg is None else found.dap_mmhg
+                    found.time_s,
+                    found.sap_mmhg,
+                    found.sap_mmhg if found.dap_mmhg is None else found.dap_mmhg,
+                    resting=resting,
                 )
         return self.low
 
-    def _take(self, time_s: float, sap_mmhg: float, dap_mmhg: float) -> None:
+    def _take(self, time_s: float, sap_mmhg: float, dap_mmhg: float, *, resting: bool) -> None:
         self._first_s = time_s if self._first_s is None else self._first_s
         if self.low is None and (self._proven or time_s - self._first_s > OPENING_S):
             return
@@ -56,12 +66,11 @@ class Plausibility:
             return
         level_mmhg = median(pulse[1] for pulse in self._pulses)
         sap_mmhg, dap_mmhg = median(pulse[1] for pulse in recent), median(pulse[2] for pulse in recent)
-        scale = level_mmhg / TYPICAL_MMHG
         self._proven |= sap_mmhg >= PROVEN_MMHG and time_s - self._first_s >= RECENT_S / 2
         if level_mmhg >= BELIEVED_MMHG:
             self.low = None
-        elif self.low is not None:
+        elif self.low is not None and resting:
             # The limits follow the level up and never down, so that a real fall still crosses them.
-            self.low = self.low._replace(scale=max(self.low.scale, scale))
-        elif sap_mmhg < LOW_SYSTOLIC_MMHG or dap_mmhg < LOW_DIASTOLIC_MMHG:
-            self.low = LowReading(sap_mmhg, dap_mmhg, scale)
+            self.low = self.low._replace(level_mmhg=max(self.low.level_mmhg, level_mmhg))
+        elif resting and (sap_mmhg < LOW_SYSTOLIC_MMHG or dap_mmhg < LOW_DIASTOLIC_MMHG):
+            self.low = LowReading(sap_mmhg, dap_mmhg, level_mmhg)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from core.beats.pairing import Pairing
 from core.detect.breathing.meter import BreathingMeter
-from core.events import Channel, Flow, Pulse, Qrs, QrsVerdict, Rhythm, Vitals
+from core.events import CHANNELS, Channel, Flow, Pulse, Qrs, QrsVerdict, Rhythm, Vitals
 from core.moment import Moment
 
 # Numbers are means over the beats of this long: short enough to show a faint, and longer in AF to be legible.
@@ -77,7 +77,8 @@ class RecentBeats:
         if moment.verdicts:
             self._rhythm, self._judged_s = moment.verdicts[-1].rhythm, moment.time_s
         if not moment.time_s % 1:
-            self.ecg_bpm, self.pulse_bpm = self._rate_bpm(moment, "ecg"), self._rate_bpm(moment, "bp")
+            span_s = AF_RATE_SPAN_S if self._rhythm == "af" else RATE_SPAN_S
+            self.ecg_bpm, self.pulse_bpm = (self.rate_bpm(moment, channel, span_s) for channel in CHANNELS)
             self.pressures = self._pressures(moment)
 
     def rhythm(self, moment: Moment) -> Rhythm:
@@ -87,19 +88,25 @@ class RecentBeats:
         stands_in = self._pairing.pulse_stands_in and self._intervals["bp"]
         return (None if stands_in else self.ecg_bpm) or self.pulse_bpm
 
-    def _rate_bpm(self, moment: Moment, channel: Channel) -> float | None:
+    def rate_bpm(
+        self, moment: Moment, channel: Channel, span_s: float, least_s: float = 0, pause_s: float = math.inf
+    ) -> float | None:
+        """The mean over `span_s`, or over the beats since an interval of `pause_s` if they span `least_s`."""
         intervals, state = self._intervals[channel], moment.state(channel)
         if not intervals or state == "lost" or moment.circulation.state == "asystole":
             return None
         newest_s = intervals[-1][0]
         if moment.time_s - newest_s > (HELD_S if state == "calibrating" else STALE_S):
             return None
-        span_s = AF_RATE_SPAN_S if self._rhythm == "af" else RATE_SPAN_S
         count, total_s = 0, 0.0
         for time_s, interval_s in reversed(intervals):
+            if interval_s >= pause_s:
+                break
             count, total_s = count + 1, total_s + interval_s
             if total_s >= span_s or newest_s - time_s > 2 * span_s:
                 break
+        if total_s <= least_s:
+            return None
         # A pause shows while it lasts, not only once the next beat ends it.
         latest = self._latest[channel]
         open_s = moment.time_s - REPORTED_S - latest.time_s
@@ -142,7 +149,7 @@ class VitalsMeter:
         self._checked_s: deque[float] = deque()
         self._pulseless_s: deque[float] = deque()
 
-    def update(self, moment: Moment) -> Vitals | None:
+    def update(self, moment: Moment, seen_s: float) -> Vitals | None:
         """The numbers, on each whole second."""
         for verdict in moment.verdicts:
             if isinstance(verdict, QrsVerdict) and verdict.has_pulse is not None:
@@ -166,6 +173,7 @@ class VitalsMeter:
             breathing_per_min=self._breathing.rate_per_min,
             resp=self._breathing.belt_state,
             flow=None if pressures.sap_mmhg is None else self._flow_at(moment.time_s),
+            seen_s=seen_s,
         )
 
     def _deficit_bpm(self, moment: Moment, ecg_bpm: float | None) -> float | None:

@@ -148,7 +148,7 @@ def _monitor(
         # Lines that were printed before the break are not printed again.
         restored = [feed, *publishers, *([] if headless else [screen])]
         resume_s, opening = resume.restore(path, analyzer, restored) if test.resumed else (None, test.marks)
-        bedside.count_as_seen(resume_s or 0.0)
+        bedside.start_watching(resume_s or 0.0)
         source = LiveSource(links, resume_s, opening)
         sinks = [recorder, feed, sounder, *publishers, screen]
         pipeline = Pipeline(source, lambda: analyzer, sinks, live=True, gathered=not headless)

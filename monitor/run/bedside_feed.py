@@ -18,6 +18,7 @@ class BedsideFeed(Sink):
         self._bedside.push(inputs, events, latch=not (self._playback and self._playback.seeking))
 
     def acknowledged(self, acknowledgement: Acknowledgement) -> None:
+        self._bedside.advance(acknowledgement.time_s)
         if acknowledgement.action == "silence":
             self._bedside.silence(acknowledgement.time_s)
         else:

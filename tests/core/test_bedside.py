@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import get_args
 
 import numpy as np
+import pytest
 
 from core.alerts.kinds import KINDS, alert_name
 from core.bedside import Bedside
@@ -38,6 +39,25 @@ def test_an_implausible_pressure_is_not_ok():
     assert bedside.as_row()["signals"] == {"ecg": "ok", "bp": "implausible"}
     bedside.push([], [replace(alert, end_s=11.0)])
     assert bedside.state("bp") == "ok"
+
+
+@pytest.mark.parametrize(
+    ("kind", "again"), [("asystole", "high"), ("extreme_bradycardia", "high"), ("hypotension", None)]
+)
+def test_an_acknowledged_arrest_that_goes_on_sounds_again_within_thirty_seconds(kind, again):
+    bedside, alert = Bedside(), Alert(10.0, None, kind, "high", "")
+    bedside.push([], [alert])
+    for answered_s in (100, 200):
+        bedside.advance(answered_s)
+        bedside.acknowledge(alert)
+        bedside.advance(answered_s + 20)
+        assert bedside.sound() is None
+        bedside.advance(answered_s + 30)
+        assert bedside.sound() == again
+    bedside.acknowledge(alert)
+    bedside.push([], [replace(alert, end_s=231.0)])
+    bedside.advance(300)
+    assert bedside.sound() is None
 
 
 def test_the_row_for_the_ward_has_no_rate_in_asystole():

@@ -28,11 +28,11 @@ def unseen_seconds(*channels, until_s=80):
     return seconds
 
 
-def test_it_holds_from_ten_seconds_after_the_last_channel_is_lost_until_one_is_back():
+def test_it_holds_from_twelve_seconds_after_the_last_channel_is_lost_until_one_is_back():
     seconds = unseen_seconds(
         ecg(BEATS_S, outages=[("lost", 10, 50)]), bp(BEATS_S, outages=[("lost", 20, 70)])
     )
-    assert (seconds[0], seconds[-1]) == pytest.approx((30, 50), abs=1)
+    assert (seconds[0], seconds[-1]) == pytest.approx((32, 51), abs=1)
 
 
 def test_one_channel_is_enough_and_a_short_loss_of_both_passes():
@@ -42,20 +42,20 @@ def test_one_channel_is_enough_and_a_short_loss_of_both_passes():
 
 
 def test_it_holds_when_nothing_comes_at_all():
-    assert unseen_seconds(ecg(BEATS_S), bp(BEATS_S), until_s=20) == list(range(30, 81))
+    assert unseen_seconds(ecg(BEATS_S), bp(BEATS_S), until_s=20) == list(range(32, 81))
 
 
-@pytest.mark.parametrize(("state", "from_s"), [("noisy", 30), ("calibrating", 45)])
-def test_noise_or_a_calibration_counts_once_it_has_raised_its_alert(state, from_s):
-    assert unseen_seconds(bp(BEATS_S, outages=[(state, 10, 85)]))[0] == pytest.approx(from_s, abs=1)
+@pytest.mark.parametrize("state", ["noisy", "calibrating"])
+def test_noise_or_a_calibration_shows_nothing(state):
+    assert unseen_seconds(bp(BEATS_S, outages=[(state, 10, 85)]))[0] == pytest.approx(22, abs=1)
 
 
 def test_the_wait_for_the_first_sample_is_not_it_but_silence_after_one_is():
     bedside = Bedside()
     bedside.push([Fault(0.0, "link_down", "bed", "No samples yet")], [])
-    bedside.count_as_seen(0.0)
+    bedside.start_watching(0.0)
     assert not unseen_at(bedside, 11)
     bedside.push([Samples("ecg", 0.0, 250.0, np.zeros(1))], [])
     assert unseen_at(bedside, 12) == 12
-    bedside.count_as_seen(300.0)
-    assert (unseen_at(bedside, 309), unseen_at(bedside, 310)) == (0, 10)
+    bedside.start_watching(300.0)
+    assert (unseen_at(bedside, 311), unseen_at(bedside, 312)) == (0, 12)

@@ -1,5 +1,6 @@
 """The size of each QRS, which swings as breathing turns the heart and fills the lungs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,12 @@ class QrsSize(Observation):
     """Of the complex at `time_s`: each lead's height, and then each lead's mean above the level beside it."""
 
     values_mv: tuple[float, ...]
+
+    @property
+    def height_mv(self) -> float:
+        """In the lead where it is tallest, or infinite if every lead has a hole there."""
+        heights_mv = self.values_mv[: len(self.values_mv) // 2]
+        return max([height for height in heights_mv if height == height], default=math.inf)
 
 
 class WithSizes:

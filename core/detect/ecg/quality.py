@@ -28,6 +28,8 @@ RAIL_HEIGHTS = 2.0
 # With no beat for this long, swings of this many QRS envelopes in most ticks may be hiding some.
 SILENT_AFTER = count(1.5)
 HIDING_HEIGHTS = 2.0
+# Before the first beat, a swing of this much may. Fibrillation is coarser, and a P wave is smaller.
+HIDING_MV = 0.2
 # A swing of this many QRS envelopes, some four times a complex, is an electrode coming off or being hit.
 JOLT_HEIGHTS = 15.0
 # A beat this shortly before the end of a jolt may have been that jolt.
@@ -121,7 +123,7 @@ class EcgQuality:
     def update(self, tick: Tick) -> EcgState | None:
         """The new reading, if the state has changed."""
         reading = self._read(tick)
-        if reading is None or (self.reading is not None and reading.state == self.reading.state):
+        if reading is None or (self.reading is not None and reading[:2] == self.reading[:2]):
             return None
         if self.reading is not None:
             reading = reading._replace(since=max(reading.since, self.reading.since))
@@ -142,17 +144,20 @@ class EcgQuality:
             return EcgState("lost", cause, self._dead_since) if lost else None
         self._dead_since = None
         if last is None:
-            overdue = self.reading is None and tick.end >= FIRST_BEAT_WITHIN
-            return EcgState("lost", "no beats", 0) if overdue else None
+            return (
+                self._without_beats(tick.end - TICK if self.reading else 0)
+                if tick.end >= FIRST_BEAT_WITHIN
+                else None
+            )
         if self.reading is None:
             return EcgState("ok", "", 0)
         now = tick.end - DELAY
         if self._is_overdue(now - last) and (sum(self._swings) > 3 or not self._has_reliable_lead()):
             self.blind_until = now
             self._hidden_for += TICK
-            if not any(self._swings):
-                return EcgState("lost", "no beats", now)
-            return EcgState("noisy", "noise", max(last, tick.end - len(self._swings) * TICK))
+            return self._without_beats(
+                max(last, tick.end - len(self._swings) * TICK) if any(self._swings) else now
+            )
         self._hidden_for = 0
         if min([lead.unshown for lead in self._memory.leads]) >= UNSHOWN_BEATS:
             return EcgState("noisy", "noise", last)
@@ -163,6 +168,10 @@ class EcgQuality:
         # Noise is known to be over only some time after its last sign, and the signal was readable from then.
         quiet_from = max(calls[-1] + TICK, self.blind_until) if self.noisy and calls else math.inf
         return EcgState("ok", "", min(quiet_from, tick.end - TICK))
+
+    def _without_beats(self, since: float) -> EcgState:
+        """A lead with "no beats" is live and still, as in a standstill. One that swings may hide anything."""
+        return EcgState("noisy", "noise", since) if any(self._swings) else EcgState("lost", "no beats", since)
 
     def _is_overdue(self, silent_for: float) -> bool:
         return silent_for > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ)
@@ -202,7 +211,7 @@ class EcgQuality:
                 found = ("flat", FLAT_AFTER)
             else:
                 alive = True
-                swinging &= high - low > HIDING_HEIGHTS * height
+                swinging &= high - low > (HIDING_HEIGHTS * height or HIDING_MV)
                 self._baselines[index] += 0.2 * ((low + high) / 2 - self._baselines[index])
                 continue
             if lead.fit > best_fit:

@@ -10,7 +10,7 @@ from monitor.console import complain
 from monitor.run.cadence import Cadence
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.playback import Playback
-from monitor.run.sound.patterns import HIGH, UNSEEN, Pattern
+from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN, Pattern
 from monitor.run.sound.players import turned_off
 from monitor.run.sound.speaker import Speaker
 
@@ -27,6 +27,8 @@ class Sounder(Sink):
         self.speaker = Speaker()
         self._playback, self._headless = playback, headless
         self._sounded = bedside.latest_high
+        # A chime that the speaker could not play, for a screen to ring its bell and clear.
+        self.chime_missed = False
         self._cadence = Cadence(QUICK_CHECK_S if playback or headless else CHECK_S)
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
@@ -63,6 +65,9 @@ class Sounder(Sink):
             if self._sounded is not self.bedside.latest_high and still and pattern:
                 self.speaker.play(pattern)
             self._sounded = self.bedside.latest_high
+            if not pattern and self.bedside.take_chime():
+                self.speaker.play(CHIME)
+                self.chime_missed = not self.speaker.works
 
     @property
     def _seeking(self) -> bool:

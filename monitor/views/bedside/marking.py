@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from core.beats.calibration import Shift, find_shifts
 from core.clock import clock
 from core.events import Mark, MarkLabel, Unmark
 from core.timeline.timeline import Timeline
@@ -52,6 +53,11 @@ class Marking:
         else:
             return self.add(Mark(self.now_s(), label))
         return False
+
+    def shift_of(self, arm_cuff: Mark) -> Shift:
+        """What the reading would do to the finger pressure, if it were marked."""
+        clean = self._pipeline.account.beats.clean
+        return find_shifts([arm_cuff], clean["sap"], clean["dap"])[0]
 
     def add(self, mark: Mark) -> bool:
         return self.edit([], [mark])

@@ -104,7 +104,16 @@ class Observations:
 
         def take(text: str) -> None:
             sap_mmhg, dap_mmhg = map(float, re.findall("[0-9]+", text))
-            self._marking.add(Mark(time_s, "arm_cuff", sap_mmhg=sap_mmhg, dap_mmhg=dap_mmhg))
+            mark = Mark(time_s, "arm_cuff", sap_mmhg=sap_mmhg, dap_mmhg=dap_mmhg)
+            if (shift := self._marking.shift_of(mark)).is_questioned:
+                self._view.dialog = Question(
+                    f"{sap_mmhg:g}/{dap_mmhg:g} is {shift.mmhg:+.0f} mmHg from the finger. Is it right?",
+                    yes=partial(self._marking.add, mark),
+                    no=self.arm_cuff,
+                    hints=(("y", "apply"), ("n", "type again"), ("esc", "cancel")),
+                )
+            else:
+                self._marking.add(mark)
 
         if "bp" not in self._view.bedside.channels:
             self._view.say("There is no finger pressure to calibrate.")

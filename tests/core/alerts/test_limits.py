@@ -57,13 +57,36 @@ def test_an_episode_outlasts_a_long_pause():
     assert len(alerts("hypotension", bp(beats_s, low((50, 130), beats_s=beats_s)))) == 1
 
 
-def test_a_number_held_through_a_calibration_does_not_alert():
-    assert alerts("hypotension", bp(BEATS_S, low((50, 54)), outages=[("calibrating", 54, 64)])) == []
+def test_a_dip_before_an_ordinary_calibration_does_not_alert():
+    assert alerts("hypotension", bp(BEATS_S, low((50, 54)), outages=[("calibrating", 54, 58)])) == []
 
 
-def test_an_episode_ends_when_the_signal_stays_lost():
+def test_a_pressure_just_under_the_limit_takes_twice_as_long():
+    (alert,) = alerts("hypotension", bp(BEATS_S, low((20, 33), (100, 150), mmhg=77)))
+    assert 116 <= alert.start_s <= 122
+
+
+def test_calibrations_do_not_delay_the_alert():
+    outages = [("calibrating", start_s, start_s + 3) for start_s in (54, 60, 66)]
+    assert alerts("hypotension", bp(BEATS_S, low((50, 90)), outages=outages))[0].start_s <= 65
+
+
+@pytest.mark.parametrize("state", ["lost", "calibrating", "noisy"])
+@pytest.mark.parametrize(
+    ("from_mmhg", "to_mmhg", "by_s"),
+    [(120, 60, 7), (130, 85, 7), (88, 76, 11), (120, 100, None), (170, 110, None)],
+)
+def test_a_cuff_that_loses_a_falling_pulse_alerts_until_it_is_seen_again(state, from_mmhg, to_mmhg, by_s):
+    sap = np.interp(BEATS_S, [50, 58, 100, 101], [from_mmhg, to_mmhg, to_mmhg, 120])
+    found = alerts("hypotension", ecg(BEATS_S), bp(BEATS_S, sap, outages=[(state, 60, 150)]))
+    assert [(each.start_s <= 60 + by_s, 150 < each.end_s < 180) for each in found] == [(True, True)] * bool(
+        by_s
+    )
+
+
+def test_an_episode_does_not_end_while_the_signal_stays_lost():
     (alert,) = alerts("hypotension", bp(BEATS_S, low((30, 50)), outages=[("lost", 50, 300)]), end_s=200)
-    assert alert.end_s < 100
+    assert alert.end_s is None
 
 
 @pytest.mark.parametrize("channel", [ecg, bp])

@@ -53,10 +53,17 @@ def test_a_step_up_between_rest_and_tilt_is_no_rise_of_pressure():
 
 
 def test_calibrating_a_finger_that_reads_too_low_restores_the_limits():
-    sap = np.where(BEATS_S < 200, 60, 35)
-    events, _ = watch(bp(BEATS_S, sap, sap - 20), marks=[cuff(60.0, 100, 80)])
+    sap = np.where(BEATS_S < 200, 70, 58)
+    events, _ = watch(bp(BEATS_S, sap, sap - 20), marks=[cuff(60.0, 85, 65)])
     assert episodes(events, "bp_implausible")[0].end_s == pytest.approx(60, abs=0.5)
-    assert episodes(events, "hypotension")[0].message == "Systolic 75 mmHg, under 80"
+    assert episodes(events, "hypotension")[0].message == "Systolic 73 mmHg, under 80"
+
+
+def test_no_shift_hides_a_fall_of_the_finger_and_a_great_one_is_questioned():
+    sap = np.where(BEATS_S < 200, 120, 70)
+    events, _ = watch(bp(BEATS_S, sap, sap - 45), marks=[cuff(60.0, 210, 75)])
+    (alert,) = episodes(events, "hypotension")
+    assert (alert.message, alert.start_s < 214) == ("Finger's own systolic 70 mmHg, under 80", True)
 
 
 def test_a_reading_that_is_undone_or_has_no_pulses_before_it_shifts_nothing():

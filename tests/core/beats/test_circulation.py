@@ -99,6 +99,36 @@ def test_a_drained_artery_under_a_normal_ecg_is_pulseless_and_a_finding():
     assert (shown.sap_mmhg, round(shown.hr_bpm, -1)) == (None, 70)
 
 
+@pytest.mark.parametrize("lag_s", [-0.3, 0.5, 1.0])
+def test_a_device_that_lags_changes_neither_the_alarm_nor_the_pause(lag_s):
+    patient = Patient().stand_still()
+    patient.waves["bp"] = np.roll(patient.waves["bp"], round(100 * lag_s))
+    assert kinds(patient.watch()) == ["asystole"]
+    longest_s = max(v.qrs.rr_ms or 0 for v in only(QrsVerdict, patient.events)) / 1000
+    assert longest_s == pytest.approx(patient.end_s - patient.start_s, abs=0.02)
+    assert max(v.pause_s or 0 for v in only(Vitals, patient.events)) == pytest.approx(longest_s, abs=1.3)
+
+
+def bump(part, rate_hz, height, width_s):
+    part += height * np.exp(-0.5 * ((np.arange(len(part)) / rate_hz - 0.4) / width_s) ** 2)
+
+
+def test_brief_pulses_that_keep_a_heart_s_pace_in_a_draining_artery_put_off_the_asystole():
+    patient = Patient().drain(40)
+    for after_s in np.arange(0.8, 8, 0.8):
+        bump(patient.part("bp", after_s, 0.8), 100, 14, 0.035)
+    assert patient.watch(BP).arrests[0].start_s > patient.start_s + 9
+
+
+def test_heaves_that_shake_both_channels_at_once_do_not_end_an_asystole():
+    patient = Patient().stand_still()
+    for after_s in np.arange(7, STOPPED_S - 2, 1.4):
+        bump(patient.part("ecg", after_s, 0.8), 250, -1.5, 0.02)
+        bump(patient.part("bp", after_s + 0.12, 0.8), 100, 25, 0.09)
+    assert patient.watch().is_alarmed_from(5)
+    assert kinds(patient) == ["asystole"]
+
+
 def test_a_drained_artery_with_the_leads_off_is_pulseless():
     patient = Patient().stand_still()
     patient.part("ecg", -5, 30)[:] = 0

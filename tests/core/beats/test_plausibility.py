@@ -22,8 +22,23 @@ def test_a_finger_that_reads_far_too_low_is_a_technical_alert_and_no_faint():
 
 def test_a_real_fall_from_that_level_still_sounds_and_is_a_reflex():
     events, findings = watch(course([300, 340, 360, 375], [75, 36, 36, 75]), marks=TILTED)
-    assert episodes(events, "hypotension")[0].message.endswith("under 50")
+    assert episodes(events, "hypotension")[0].message.endswith("under 65")
     assert findings["pattern"].numbers["name"] == "reflex_presyncope"
+
+
+def test_a_patient_who_really_lies_at_82_sounds_on_falling_to_58():
+    events, _ = watch(course([130, 150], [82, 58]), marks=TILTED)
+    assert 145 < episodes(events, "hypotension")[0].start_s < 160
+
+
+def test_a_collapse_from_the_first_sample_is_not_blamed_on_the_cuff():
+    assert episodes(watch(bp(BEATS_S, 52, 32))[0], "hypotension")[0].start_s < 13
+
+
+def test_it_ends_when_the_pressure_is_believable_upright():
+    events, _ = watch(course([130, 140, 300, 310], [80, 115, 115, 70]), marks=TILTED)
+    assert episodes(events, "bp_implausible")[0].end_s < 200
+    assert episodes(events, "hypotension")[0].message.endswith("under 80")
 
 
 def test_a_fall_from_a_normal_level_is_never_blamed_on_the_cuff():

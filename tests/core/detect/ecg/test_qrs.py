@@ -219,7 +219,7 @@ def test_a_dead_stretch_is_lost_signal_with_no_beats_and_no_interval_across_it(k
 def test_the_cause_of_a_loss_is_named(level, cause):
     values, time_s, _ = ecg()
     events = detect(np.where((time_s > 10) & (time_s < 15), level, values))
-    assert [each.cause for each in only(Quality, events) if each.state == "lost"] == [cause]
+    assert next(each.cause for each in only(Quality, events) if each.state == "lost") == cause
 
 
 def test_single_missing_samples_lose_no_beat():

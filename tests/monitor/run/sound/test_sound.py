@@ -15,7 +15,7 @@ from core.events import Alert
 from core.inputs import Samples
 from monitor.run.sound import players
 from monitor.run.sound import speaker as speaker_module
-from monitor.run.sound.patterns import HIGH, UNSEEN
+from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN
 from monitor.run.sound.sounder import Sounder
 from monitor.run.sound.speaker import Speaker
 from tests.broker import Peer
@@ -95,7 +95,7 @@ def test_each_alarm_reaches_the_sound_card_in_its_own_pattern(card, in_process):
         sounder.bedside.push([Samples("ecg", 0.0, 250.0, np.zeros(10))], [])
         wait_until(lambda: sounder.speaker.works and card.tried, "the silent trial")
         assert not card.notes()
-        source.now_s = 10.0
+        source.now_s = 12.0
         wait_until(lambda: card.ends_with(UNSEEN_HZ), "the sound of a patient out of sight")
         sounder.bedside.push([], [ASYSTOLE])
         wait_until(lambda: card.ends_with(UNSEEN_HZ + HIGH_HZ), "the sound of a high alert")
@@ -119,6 +119,24 @@ def test_with_no_keys_an_alarm_ends_with_its_cause():
     assert sounder.wanted() == HIGH
     sounder.bedside.push([], [Alert(0.0, 5.0, "asystole", "high", "No beat")])
     assert sounder.wanted() is None
+
+
+def test_a_medium_alert_chimes_once_when_no_alarm_is_sounding():
+    sounder, played = Sounder(state.Bedside()), []
+    sounder.speaker.play = played.append
+    pipeline = SimpleNamespace(source=SimpleNamespace(now_s=0.0), ended=False)
+
+    def after(*alerts):
+        sounder.bedside.push([], alerts)
+        sounder.tick(pipeline)
+        return played
+
+    assert after(Alert(0.0, None, "ecg_lost", "technical", "Flat")) == []
+    assert after(Alert(0.0, None, "lf_rise", "medium", "LF has doubled")) == [CHIME]
+    assert after() == [CHIME]
+    assert after(ASYSTOLE, Alert(0.0, None, "af_onset", "medium", "Irregular")) == [CHIME]
+    sounder.bedside.acknowledge(ASYSTOLE)
+    assert after() == [CHIME, CHIME]
 
 
 def test_the_bell_stands_in_only_while_the_speaker_fails(card, in_process):

@@ -201,7 +201,7 @@ def test_a_patient_out_of_sight_rings_slowly_until_acknowledged_and_again_the_ne
     )
     assert rings_in(bedside, 28) == 0
     assert rings_in(bedside, 10) == 2
-    assert "PATIENT NOT SEEN for 00:19" in bedside.text
+    assert "PATIENT NOT SEEN for 00:18" in bedside.text
     assert "PATIENT NOT SEEN" in bedside.press("ctrl+a")
     assert rings_in(bedside, 35) == 0
     assert "PATIENT NOT SEEN" not in bedside.text

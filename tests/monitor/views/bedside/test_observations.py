@@ -84,6 +84,17 @@ def test_an_arm_reading_shifts_the_pressure_and_is_no_change_from_supine():
     assert re.search(r"arm \+12.*BP 132/62 .* \+0 from supine", bedside.run_to(110), re.S)
 
 
+def test_an_arm_reading_far_from_the_finger_is_questioned_before_it_is_applied():
+    bedside = Bedside(patient())
+    bedside.run_to(60)
+    assert "210/75 is +58 mmHg from the finger" in bedside.press("k", *"210/75", "enter")
+    assert "Arm cuff, as" in bedside.apart("n")
+    bedside.press(*"170/75", "enter")
+    assert marks(bedside) == []
+    bedside.apart("y")
+    assert "shifted by +38 mmHg" in bedside.run_to(64)
+
+
 def test_every_episode_is_named_in_the_header_and_has_its_results(bedside):
     assert "Give 10 to 90" in bedside.press("p", *"700", "enter")
     assert "Tilt 1 (70°)" in bedside.press("backspace", "enter")
