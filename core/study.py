@@ -5,7 +5,6 @@ import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -28,13 +27,10 @@ from core.measures.quality import BeatQuality, assess_quality
 from core.measures.segments import Segment
 from core.settings import Settings
 from core.tables import (
-    COLUMNS,
     FINAL_VALUES,
     AlertLog,
-    Row,
     Values,
     alert_values,
-    as_row,
     fixed,
     mark_row,
     significant,
@@ -77,27 +73,6 @@ class Recorded(Protocol):
     def ages(self) -> Sequence[int]: ...
     def source(self) -> dict[str, Any]: ...
     def batches(self) -> Iterator[list[Input]]: ...
-
-
-@dataclass(frozen=True, slots=True)
-class Results:
-    """What `tiltwatch analyze` writes. A table is a list of rows, ready for `pandas.DataFrame`."""
-
-    qrs: list[Row]
-    pulses: list[Row]
-    windows: list[Row]
-    alerts: list[Row]
-    summary: dict[str, Any]
-    breathing: list[Row] = field(default_factory=list)
-    beats: list[Row] = field(default_factory=list)
-
-
-def analyze(recording: Recorded, settings: Mapping[str, Any] | None = None) -> Results:
-    """Analyses a recording. `settings` has the keys and tables of a config file."""
-    tables: dict[str, list[Row]] = {name: [] for name in COLUMNS}
-    chosen = configured(stored_settings(recording), settings or {}, "settings")
-    study = make_study(recording, chosen, take_row=lambda name, row: tables[name].append(as_row(name, row)))
-    return Results(**tables, summary=study.summary)
 
 
 def stored_settings(recording: Recorded) -> Settings:

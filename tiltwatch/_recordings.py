@@ -115,7 +115,8 @@ def from_beats(
     """Makes a recording of beat values, as a table with these columns would. NaN is a missing value.
 
     Give `times_s`, or `rr_ms` with the interval that each beat ends, or both. `marks` are pairs of a time
-    and a label, such as "tilt", "stand", "down" or "faint".
+    and a label, such as "tilt", "stand", "down" or "faint". If the first beat is later than 30 s, the
+    recording starts there, and the times of marks count from it.
 
     >>> rr_ms = np.random.default_rng(0).normal(np.repeat([900, 700], 200), 20)
     >>> results = tiltwatch.analyze(tiltwatch.from_beats(rr_ms=rr_ms, tilt_at_s=180))

@@ -39,9 +39,17 @@ def differences(summaries: Mapping[str, Summary]) -> list[str]:
 
 
 def unchecked(tests: Mapping[str, Test]) -> list[str]:
-    if not (names := [name for name, test in tests.items() if test.summary.source and not test.checked]):
-        return []
-    return [f"No recording was found for {first_few(names)}, so a later correction would go unnoticed."]
+    notices = []
+    analysed = {name: test for name, test in tests.items() if test.summary.source}
+    if lost := [name for name, test in analysed.items() if not test.checked]:
+        notices.append(
+            f"No recording was found for {first_few(lost)}, so a later correction would go unnoticed."
+        )
+    if bare := [name for name, test in analysed.items() if not test.beats]:
+        notices.append(
+            f"The beats of {first_few(bare)} cannot be read, so a repaired copy would go unnoticed."
+        )
+    return notices
 
 
 def pulse_intervals(tests: Mapping[str, Sides]) -> list[str]:

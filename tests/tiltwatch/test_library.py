@@ -117,11 +117,11 @@ def test_beats_give_what_a_table_of_them_gives(tmp_path):
     assert [row["sap_mmhg"] for row in found.pulses] == SAP.tolist()
 
 
-@pytest.mark.parametrize("given", ["times_s", "rr_ms", "times_s rr_ms", "times_s sap_mmhg dap_mmhg"])
+@pytest.mark.parametrize("given", ["times_s", "rr_ms", "times_s rr_ms", "times_s sap_mmhg", "rr_ms sap_mmhg"])
 def test_any_usual_set_of_series_will_do(given):
     times_s = np.cumsum(RR_MS[:100]) / 1000
     rr_ms = 1000 * np.diff(times_s) if "times_s" in given else RR_MS[:100]
-    series = {"times_s": times_s, "rr_ms": rr_ms, "sap_mmhg": SAP[:100], "dap_mmhg": SAP[:100] - 45}
+    series = {"times_s": times_s, "rr_ms": rr_ms, "sap_mmhg": SAP[:100]}
     recording = tiltwatch.from_beats(**{name: series[name] for name in given.split()})
     rest = tiltwatch.analyze(recording, FAST).summary["phases"]["rest"]
     assert rest["rr"]["mean"] == pytest.approx(RR_MS[:100].mean(), abs=1)

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.stroke_volume import against_finometer
+from core import analyze
 from core.analyzer import Analyzer
 from core.events import Mark, Pulse, PulseVerdict, Vitals
 from core.settings import Settings
-from core.study import analyze, make_study
+from core.study import make_study
 from core.tables import as_row
 from devices.files.assembly import BeatSignal
 from devices.recording import Recording

@@ -94,8 +94,10 @@ def test_a_recording_that_was_corrected_since_is_stale_until_it_is_analysed_agai
 
 def test_a_recording_that_is_gone_is_counted_but_said_to_be_unchecked(capsys):
     Path("files/p2.csv").unlink()
+    Path("results/p1/qrs.csv").write_text("time_s;rr_ms")
     assert left_out() == {}
-    assert "No recording was found for p2" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "No recording was found for p2" in said and "The beats of p1 cannot be read" in said
 
 
 def test_patients_who_were_saved_under_one_name_are_all_counted():
