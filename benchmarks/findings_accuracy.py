@@ -8,11 +8,12 @@ from benchmarks.real_records import headers, markdown
 from core.alerts.board import PRIORITIES
 from core.analyzer import Analyzer
 from core.events import Alert, Mark
+from core.findings.incident import GRAVEST
 from core.findings.response import REFLEX
 from core.findings.wording.names import PATTERNS
 from core.settings import Settings
 from devices.reading import read_recording
-from tests.support import all_events, only
+from tests.support import all_events, only, recordings
 
 # The files have no marks. Each starts and ends with about this long supine.
 SUPINE_S = 120.0
@@ -22,6 +23,7 @@ CLASSES = {"cardioinhibitory": ("2A", "2B"), "mixed": ("1",), "vasodepressor": (
 COLLAPSE_SHARES = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8)
 FINDINGS = {
     **{("pattern", name): f"Pattern: {words.lower()}" for name, words in PATTERNS.items()},
+    **{("incident", kind): f"Incident: `{kind}`" for kind in GRAVEST},
     "faint": "Presumed faint",
     **{name: f"VASIS {name}" for name in ("2B", "2A", "1", "3")},
     "classic": "Orthostatic hypotension, classic",
@@ -39,14 +41,16 @@ def observed(header, *, tilted=True, shares=()):
     analyzer = Analyzer(Settings(), windows=False)
     alerts = only(Alert, all_events(analyzer, replace(recording, marks=marks).batches()))
     seen = Counter(alert.kind for alert in alerts if alert.end_s is None)
-    for finding in analyzer.account.assess().findings:
+    assessment = analyzer.account.assess()
+    seen.update({("incident", each.kind) for each in assessment.incidents})
+    for finding in assessment.findings:
         if finding.kind == "pattern":
             seen["pattern", finding.numbers["name"]] = 1
         elif finding.met:
             seen[finding.numbers.get("class") or finding.numbers.get("type") or finding.kind] = 1
     for share in shares:
         with patch("core.findings.fall.COLLAPSE_SHARE", share):
-            seen["reflex", share] = int(analyzer.account.assess().findings[0].numbers["name"] in REFLEX)
+            seen["reflex", share] = int(analyzer.account.assess().judgement.pattern in REFLEX)
     return seen
 
 
@@ -84,6 +88,7 @@ def findings_table(tests):
     rows = [
         [title, *(sum(seen[key] for seen in tests[outcome]) for outcome in OUTCOMES)]
         for key, title in FINDINGS.items()
+        if any(seen[key] for each in tests.values() for seen in each)
     ]
     return markdown(["Tests with", *(f"{outcome}, {len(tests[outcome])}" for outcome in OUTCOMES)], rows)
 
@@ -101,12 +106,19 @@ def alerts_table(tests):
     return markdown(["Alerts, in how many tests", *(f"{name}, {len(groups[name])}" for name in groups)], rows)
 
 
+def abrupt_runs():
+    """Counts them in the other real recordings, which have none."""
+    paths = [*sorted(recordings("postures").glob("*.csv")), *headers("af-ecg")]
+    found = sum(observed(path, tilted=False)["incident", "abrupt_tachycardia"] for path in paths)
+    return f"An abrupt tachycardia in {found} of the {len(paths)} recordings of `postures` and `af-ecg`."
+
+
 def table(peers: bool) -> str:
     """None of the peers gives findings, so `peers` changes nothing."""
     tests = defaultdict(list)
     for header in headers("tilts"):
         tests[header.stem.split("_")[0]].append(observed(header, shares=COLLAPSE_SHARES))
-    return f"{scores(tests)}\n\n{findings_table(tests)}\n\n{alerts_table(tests)}"
+    return f"{scores(tests)}\n\n{findings_table(tests)}\n\n{abrupt_runs()}\n\n{alerts_table(tests)}"
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The Valsalva indices of real manoeuvres, beside a reckoning from the waveforms that uses none of `core`."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,22 +10,29 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 import core
 from benchmarks.real_records import headers, markdown
 from core.events import Mark
+from core.settings import Settings
+from core.study import make_study
 from devices import read_recording
-from tests.support import read_table
+from tests.support import read_table, recordings
 
 
 def strain_s(header):
     return [float(row["time_s"]) for row in read_table(header.with_suffix(".marks.csv"))]
 
 
-def measured(header, *, ecg=True, late_s=0.0):
+def measured(header, **options):
+    return next(
+        each["result"] for each in summary_of(header, **options)["episodes"] if each["kind"] == "valsalva"
+    )
+
+
+def summary_of(header, *, ecg=True, late_s=0.0):
     """`late_s` delays the mark of the release, as an operator would."""
     start_s, release_s = strain_s(header)
     recording = read_recording(header)
     signals = {name: signal for name, signal in recording.signals.items() if ecg or name != "ecg"}
     marks = [Mark(start_s, "valsalva"), Mark(release_s + late_s, "valsalva_end")]
-    summary = core.analyze(replace(recording, signals=signals, marks=marks), {"surrogates": 0}).summary
-    return next(each["result"] for each in summary["episodes"] if each["kind"] == "valsalva")
+    return core.analyze(replace(recording, signals=signals, marks=marks), {"surrogates": 0}).summary
 
 
 def reckoned(header):
@@ -62,6 +70,19 @@ def reckoned(header):
     }
 
 
+def on_rest():
+    """Whether a strain is seen at marks that are put every two minutes into recordings of people at rest."""
+    for path in sorted(recordings("resting").glob("*.rea")):
+        recording = read_recording(path)
+        marks = [Mark(float(time_s), "valsalva") for time_s in np.arange(60, recording.duration_s - 60, 120)]
+        found = make_study(replace(recording, marks=marks), Settings(), windows=False).assessment
+        yield from (
+            each.outcome.values["strain_seen"]
+            for each in found.episodes.values()
+            if each.episode.kind == "valsalva"
+        )
+
+
 def main():
     rows, records = [], headers("valsalva")
     for header in records:
@@ -75,13 +96,19 @@ def main():
             cells = [
                 "none" if value is None else f"{value:.{2 if key == 'ratio' else 1}f}"
                 for key, value in values.items()
+                if key in ways["reckoned"]
             ]
             rows.append([header.stem, way, *cells])
     print(
         markdown(["Record", "By", "Ratio", "Baseline", "Early 2", "Late 2", "Phase 4", "Recovery, s"], rows)
     )
     for row in read_table(records[0].parent / "index.csv"):
-        print(f"{row['record']}: {row['authors_description']}")
+        told = summary_of(records[0].with_stem(row["record"]))["findings"]["pattern"]["text"]
+        print(f"\n{row['record']}: {row['authors_description']}\n  {told}")
+    young = [measured(header) for header in headers("valsalva-young")]
+    for key in ("strain_seen", "late_phase_2", "overshoot"):
+        print(f"valsalva-young, {key}: {Counter(each[key] for each in young)}")
+    print(f"Marks on quiet rest in resting, strain_seen: {Counter(on_rest())}")
 
 
 if __name__ == "__main__":

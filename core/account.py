@@ -1,5 +1,6 @@
 """What is known of a test so far: its marks and beats, and the episodes and findings that follow."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from core.findings.course import Course
 from core.findings.incident import Incident
 from core.findings.judgement import Judgement, judge
 from core.findings.outcome import Finding, Outcome
+from core.findings.reference import Reference, supine_reference
 from core.findings.results import outcome_of
 from core.findings.tilt_test import TiltTest
 from core.findings.wording.findings import findings_of
@@ -46,6 +48,8 @@ class Assessment:
     phases: dict[Phase, Segment]
     # Why a segment that the user named is not among the episodes, by its name.
     absent: dict[str, str]
+    # That of the latest time upright, with the arm cuff's calibration as it stands now.
+    supine: Reference | None
     # The findings as typed values, and what they were judged on.
     judgement: Judgement
     test: TiltTest
@@ -85,7 +89,9 @@ class Account:
         settings = self.settings
         test = TiltTest(self.course, timeline, settings.findings, settings.age_years, self._dismissals)
         judgement = judge(test)
-        outcomes = {each.label: outcome_of(each, test, judgement) for each in timeline.episodes}
+        outcomes = {
+            each.label: outcome_of(each, test, judgement, settings.normal) for each in timeline.episodes
+        }
         manoeuvres = [(each, outcomes[each.label]) for each in timeline.episodes if KINDS[each.kind].guide]
         findings = findings_of(judgement, settings.findings, manoeuvres, self._overrulings)
         named, absent = self._named(timeline, judgement.faint.time_s if judgement.faint else None)
@@ -103,7 +109,12 @@ class Account:
             around["tilt"] = episodes[main.label].segment
             if after := timeline.supine_after(main):
                 around["recovery"] = self._segment(after, "first", timeline)
-        return Assessment(episodes, judgement.incidents, findings, main, around, absent, judgement, test)
+        supine = None
+        for latest in timeline.uprights[-1:]:
+            supine = supine_reference(test, timeline.supine_before(latest), judgement.incidents, math.inf)
+        return Assessment(
+            episodes, judgement.incidents, findings, main, around, absent, supine, judgement, test
+        )
 
     def _named(self, timeline: Timeline, faint_s: float | None) -> tuple[list[Episode], dict[str, str]]:
         found, absent = [], {}

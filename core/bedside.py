@@ -276,7 +276,7 @@ class Bedside:
         return {
             "type": "vitals",
             "time_s": fixed(max(vitals.time_s, span.start_s)),
-            "phase": span.phase,
+            "phase": self.timeline.phase_now,
             "phase_start_s": fixed(span.start_s),
             "rhythm": vitals.rhythm,
             "hr_bpm": significant(vitals.hr_bpm),

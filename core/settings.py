@@ -11,6 +11,7 @@ from core.beats.circulation import AsystoleSettings
 from core.beats.judge import RhythmSettings
 from core.detect.ecg.qrs import QrsSettings
 from core.detect.pressure.pulses import PulseSettings
+from core.findings.manoeuvres.normal import NormalSettings
 from core.findings.settings import FindingSettings
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
@@ -48,6 +49,7 @@ class Settings:
     presyncope: PresyncopeSettings = field(default_factory=PresyncopeSettings)
     limits: LimitSettings = field(default_factory=LimitSettings)
     findings: FindingSettings = field(default_factory=FindingSettings)
+    normal: NormalSettings = field(default_factory=NormalSettings)
 
     def __post_init__(self) -> None:
         for name, most in (("supine_min", 600), ("tilt_min", 600), ("age_years", 130)):

@@ -14,6 +14,7 @@ import numpy as np
 from core.checked import given_number
 from core.errors import InputError
 from core.events import Mark, MarkLabel
+from devices.notes.drugs import described
 from devices.recording import ReadOptions, Recording
 
 
@@ -27,6 +28,8 @@ def read_recording(
     bp_unit: str | None = None,
     tilt_at_s: float | None = None,
     tilt_down_at_s: float | None = None,
+    drug_at_s: float | None = None,
+    drug: str | None = None,
     raw: bool = False,
     rr: str | None = None,
     sap: str | None = None,
@@ -58,13 +61,18 @@ def read_recording(
         "time_unit": time_unit,
         "sheet": sheet,
     }
-    numbers = {"rate_hz": rate_hz, "tilt_at_s": tilt_at_s, "tilt_down_at_s": tilt_down_at_s}
-    _check_types(path, names, numbers)
+    numbers = {
+        "rate_hz": rate_hz,
+        "tilt_at_s": tilt_at_s,
+        "tilt_down_at_s": tilt_down_at_s,
+        "drug_at_s": drug_at_s,
+    }
+    _check_types(path, names | {"drug": drug}, numbers)
     if not isinstance(raw, bool | np.bool_):
         raise InputError(f"raw must be True or False, not {raw!r:.40}.")
-    given = {name: value for name, value in names.items() if value is not None}
+    given = {name: value for name, value in (*names.items(), ("drug", drug)) if value is not None}
     recording = read_as_stored(path, ReadOptions(rate_hz=rate_hz, **names))
-    flagged = flagged_marks(path, recording.duration_s, tilt_at_s, tilt_down_at_s)
+    flagged = flagged_marks(path, recording.duration_s, tilt_at_s, tilt_down_at_s, drug_at_s, drug)
     if raw and flagged and recording.live_batches:
         raise InputError(f"{path} keeps its own marks under --raw. Leave out --raw or the marks' flags.")
     replaced = {mark.label for mark in flagged}
@@ -105,18 +113,24 @@ def flagged_marks(
     duration_s: float,
     up_s: float | None,
     down_s: float | None,
-    called: tuple[str, ...] = ("--tilt-at", "--tilt-down-at"),
+    drug_s: float | None = None,
+    drug: str | None = None,
+    called: tuple[str, ...] = ("--tilt-at", "--tilt-down-at", "--drug-at"),
 ) -> list[Mark]:
     if up_s is not None and down_s is not None and down_s <= up_s:
         raise InputError(f"{called[1]} {down_s:g} must be later than {called[0]} {up_s:g}.")
-    flags: list[tuple[str, MarkLabel, float | None]] = [
-        (called[0], "tilt", up_s),
-        (called[1], "down", down_s),
-    ]
-    for flag, _, time_s in flags:
-        if time_s is not None and not 0 <= time_s <= duration_s:
+    if drug is not None and drug_s is None:
+        raise InputError("--drug names a drug, but not when it was given. Add --drug-at.")
+    labels: tuple[MarkLabel, ...] = ("tilt", "down", "drug")
+    marks = []
+    for flag, label, time_s in zip(called, labels, (up_s, down_s, drug_s), strict=False):
+        if time_s is None:
+            continue
+        if not 0 <= time_s <= duration_s:
             raise InputError(
                 f"{path} lasts {duration_s:.0f} s, so {flag} {time_s:g} lies outside it. "
                 "Give seconds from its first sample."
             )
-    return [Mark(float(time_s), label) for _, label, time_s in flags if time_s is not None]
+        mark = Mark(float(time_s), label)
+        marks.append(described(mark, drug or "") if label == "drug" else mark)
+    return marks

@@ -33,9 +33,13 @@ class Unit:
 
 
 @dataclass(frozen=True, slots=True)
-class _Flags:
+class OwnFlags:
+    """The flags that hold for one recording alone."""
+
     tilt_at_s: float | None = None
     tilt_down_at_s: float | None = None
+    drug_at_s: float | None = None
+    drug: str | None = None
     raw: bool = False
 
 
@@ -48,7 +52,7 @@ class Config:
     live: _Live = field(default_factory=_Live)
     unit: Unit = field(default_factory=Unit)
     # Of an earlier summary.json: the checksum of its recording, and the flags that held for that one alone.
-    earlier: tuple[str, _Flags] | None = None
+    earlier: tuple[str, OwnFlags] | None = None
 
     @property
     def logo(self) -> Path | None:
@@ -92,8 +96,8 @@ def _from_summary(text: str, name: str) -> Config:
         options = dict(source.get("options", {}))
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{name} is neither TOML nor a summary.json that tiltwatch wrote.") from None
-    own = {each.name: options.pop(each.name) for each in fields(_Flags) if each.name in options}
-    earlier = str(source.get("sha256")), with_values(_Flags(), own, name)
+    own = {each.name: options.pop(each.name) for each in fields(OwnFlags) if each.name in options}
+    earlier = str(source.get("sha256")), with_values(OwnFlags(), own, name)
     config = Config(
         name, still_known(Settings(), settings), with_values(ReadOptions(), options, name), earlier=earlier
     )

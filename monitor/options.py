@@ -8,13 +8,14 @@ from pathlib import Path
 
 from core.config import with_values
 from core.details import chosen_age
+from core.events import Mark
 from core.settings import Settings
 from core.study import stored_settings
 from devices.outputs import Outputs
-from devices.reading import read_recording
+from devices.reading import flagged_marks, read_recording
 from devices.recording import ReadOptions, Recording
 from devices.source import bond_of, checksum, files_of, identities, main_file
-from monitor.config_file import Config, read_config
+from monitor.config_file import Config, OwnFlags, read_config
 
 
 def positive(text: str) -> float:
@@ -91,6 +92,15 @@ def add_mark_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--tilt-at", type=float, metavar="S", help="when the table went up")
     group.add_argument("--tilt-down-at", type=float, metavar="S", help="when it came down")
+    group.add_argument("--drug-at", type=float, metavar="S", help="when a drug was given")
+    group.add_argument(
+        "--drug", metavar="NAME", help='which it was, as in nitrate or "isoprenaline 2 ug/min"'
+    )
+
+
+def given_marks(args: argparse.Namespace, name: str, duration_s: float) -> list[Mark]:
+    """The marks of those flags, in a recording of this name and length."""
+    return flagged_marks(name, duration_s, args.tilt_at, args.tilt_down_at, args.drug_at, args.drug)
 
 
 def add_recording_flags(parser: argparse.ArgumentParser, *, analysis: bool = True) -> None:
@@ -144,13 +154,13 @@ def open_recording(file: str, args: argparse.Namespace) -> tuple[Recording, Sett
     """Opens `file` as the flags of `add_recording_flags` say."""
     config = read_config(args.config)
     options = read_options(args, config)
-    up_s, down_s, raw = args.tilt_at, args.tilt_down_at, args.raw
+    flags = OwnFlags(args.tilt_at, args.tilt_down_at, args.drug_at, args.drug, args.raw)
     if config.earlier and config.earlier[0] == checksum(main_file(file)):
-        flags = config.earlier[1]
-        up_s = flags.tilt_at_s if up_s is None else up_s
-        down_s = flags.tilt_down_at_s if down_s is None else down_s
-        raw = raw or flags.raw
-    recording = read_recording(file, **asdict(options), tilt_at_s=up_s, tilt_down_at_s=down_s, raw=raw)
+        given = {
+            name: value for name, value in asdict(flags).items() if value is not None and value is not False
+        }
+        flags = replace(config.earlier[1], **given)
+    recording = read_recording(file, **asdict(options), **asdict(flags))
     settings = chosen_settings(args, config, stored_settings(recording))
     age_years, notices = chosen_age(recording.ages, settings.age_years)
     return replace(recording, notices=[*recording.notices, *notices]), replace(settings, age_years=age_years)

@@ -169,7 +169,7 @@ def _marks(
 ) -> list[Mark]:
     flags = {"tilt_at_s": up_s, "tilt_down_at_s": down_s}
     times_s = [None if value is None else given_number(name, value) for name, value in flags.items()]
-    marks = flagged_marks("The recording", duration_s, times_s[0], times_s[1], tuple(flags))
+    marks = flagged_marks("The recording", duration_s, times_s[0], times_s[1], called=tuple(flags))
     try:
         pairs = [(time_s, label) for time_s, label in further]
     except (TypeError, ValueError):

@@ -4,6 +4,7 @@ import numpy as np
 
 from core.beats.table import BeatTable, CleanSeries, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
+from core.findings.wording.phrases import drug_name
 from core.inputs import Floats
 from core.timeline.timeline import Timeline
 
@@ -34,8 +35,9 @@ def came_with(
         _rhythm_change(beats, baseline, window),
         _breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window)),
     ]
-    if any(baseline[1] < mark.time_s <= window[1] for mark in timeline.marked("nitrate")):
-        found.append("nitrate")
+    found += dict.fromkeys(
+        drug_name(mark) for mark in timeline.drugs if baseline[1] < mark.time_s <= window[1]
+    )
     if _has_many_artifacts(beats, window):
         found.append("many artifacts")
     elif _has_many_artifacts(beats, baseline):

@@ -94,6 +94,9 @@ class FallFinder:
             fall = fall_within(sap, start_s, end_s + 1e-6)
             if fall and fall.lowest_mmhg < FALLEN_SHARE * fall.level_mmhg:
                 yield fall
+            elif fall and start_s < period.start_s + TREND_S and self._is_low(fall):
+                # It was already down as the patient rose, so it has no level upright to have left.
+                yield fall._replace(level_mmhg=self._supine_mmhg or fall.level_mmhg)
         for time_s in self._faints_s:
             fall = fall_within(sap, time_s - AROUND_S - AFTER_DOWN_S, time_s + AFTER_DOWN_S)
             if fall and (fall.is_collapse or self._trend_share(fall) < NEAR_SHARE or self._is_low(fall)):
@@ -106,7 +109,9 @@ class FallFinder:
 
     def _end_s(self, fall: Fall) -> float:
         """When pressure was halfway back, or a minute after its last low value."""
-        later = self._test.pressures("sap", fall.lowest_s, self._period.reach_s + PRODROME_S)
+        period = self._period
+        until_s = period.reach_s + PRODROME_S if period.upright else period.reach_s
+        later = self._test.pressures("sap", fall.lowest_s, until_s)
         # These may have a later arm cuff's shift, so the way back is measured from the lowest among them.
         smooth = later.despiked(5)
         risen = smooth.values - min(smooth.values[:3].min(), later.values[0])
@@ -114,7 +119,8 @@ class FallFinder:
         over = np.flatnonzero(lost | (risen >= (fall.level_mmhg - fall.lowest_mmhg) / 2))
         if len(over) and not lost[over[0]]:
             return float(later.times_s[over[0]])
-        return min(float(later.times_s[over[0] - 1 if len(over) else -1]) + AROUND_S, self._test.course.now_s)
+        last_s = float(later.times_s[over[0] - 1 if len(over) else -1])
+        return max(min(last_s + AROUND_S, until_s, self._test.course.now_s), last_s)
 
     def _incident(self, fall: Fall, end_s: float) -> PressureFall:
         # The lowest pressures are often those of the first beats after a long pause.
@@ -127,7 +133,9 @@ class FallFinder:
         after = lowest_s, min(lowest_s + TREND_S, test.course.now_s)
         stills = [each.span for each in self._heart if isinstance(each, HeartPause | NoPulse)]
         lost = holes(test.course.pressures("sap", *after).times_s, after, LONGEST_HOLE_S, stills)
-        manoeuvre = test.provoking(fall.start_s)
+        # Lying down, a fall through a manoeuvre is its result, even if pressure was drifting before.
+        passed = (each for each, span in test.provoked.items() if fall.start_s <= span[0] <= fall.bottom_s)
+        manoeuvre = test.provoking(fall.start_s) or (None if self._period.upright else next(passed, None))
         return PressureFall(
             start_s=fall.start_s,
             end_s=end_s,

@@ -64,7 +64,7 @@ def survey(test: TiltTest) -> Survey:
     uprights: list[Upright] = []
     for period in test.periods:
         supine = test.timeline.supine_before(period.postures[0])
-        reference = supine_reference(test, supine, _upsets(found), period.reach_s) if period.upright else None
+        reference = supine_reference(test, supine, found, period.reach_s) if period.upright else None
         supine_mmhg = reference.sap_mmhg if reference else None
         # A fall that began upright is not found again as the patient lies recovering from it.
         over_s = max((each.end_s for each in found if isinstance(each, PressureFall)), default=0.0)
@@ -86,15 +86,6 @@ def survey(test: TiltTest) -> Survey:
 def _standing(test: TiltTest, incidents: Sequence[Found]) -> list[Found]:
     return [
         each for each in incidents if not any(one.names(each.kind, *each.span) for one in test.dismissals)
-    ]
-
-
-def _upsets(incidents: Sequence[Incident]) -> list[Incident]:
-    """Those that leave the circulation unsettled. Lying down ends a lasting fall at once."""
-    return [
-        each
-        for each in incidents
-        if not isinstance(each, Unseen) and not (isinstance(each, PressureFall) and each.is_level)
     ]
 
 

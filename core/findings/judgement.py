@@ -78,7 +78,7 @@ class Judgement:
     def unexplained(self) -> list[Incident]:
         """The incidents that are no part of the pattern, and that no manoeuvre provoked."""
         named = [each for each in self.responses if _family(each.name) == _family(self.pattern)]
-        explained = [one for each in named if each.name != "undetermined" for one in each.incidents]
+        explained = {one for each in named if each.name != "undetermined" for one in each.incidents}
         return [each for each in self.incidents if not (each.dismissed or each.provoked or each in explained)]
 
     @property
@@ -114,12 +114,9 @@ class Judgement:
     def of(self, posture: Episode, test: TiltTest) -> "Judgement":
         """The part that belongs to one time upright."""
         own = [each for each in self.responses if each.posture == posture]
-        taken = [one for each in self.responses for one in each.incidents]
+        owners = {one: each.posture for each in self.responses for one in each.incidents}
         incidents = [
-            each
-            for each in self.incidents
-            if any(each in response.incidents for response in own)
-            or (each not in taken and posture.start_s <= each.start_s < posture.end_s)
+            each for each in self.incidents if (owners.get(each) or test.timeline.at(each.start_s)) == posture
         ]
         uprights = [each for each in self.uprights if each.episode == posture]
         return Judgement(incidents, own, uprights, self.low_reading, test.usual_symptoms(posture))

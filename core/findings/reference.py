@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.incident import Incident
+from core.findings.incident import Incident, PressureFall, Unseen
 from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.timeline import AFTERMATH_S
@@ -36,8 +36,8 @@ def supine_reference(
     """
     end_s = last_s = min(supine.end_s, test.course.now_s)
     start_s = _start_s(test, supine, end_s)
-    for incident in sorted(incidents, key=lambda each: -each.start_s):
-        if incident.provoked or incident.start_s >= end_s or incident.end_s + AFTERMATH_S <= start_s:
+    for incident in sorted(filter(_unsettles, incidents), key=lambda each: -each.start_s):
+        if incident.start_s >= end_s or incident.end_s + AFTERMATH_S <= start_s:
             continue
         if incident.start_s < supine.start_s:
             # It came with the tilt before, so the quiet time is that which follows it.
@@ -58,6 +58,12 @@ def supine_reference(
         median(test.rates_bpm(start_s, end_s)),
         end_s < last_s or start_s > _start_s(test, supine, end_s),
     )
+
+
+def _unsettles(incident: Incident) -> bool:
+    """A manoeuvre's aftermath is left out anyway, and lying down ends a lasting fall at once."""
+    harmless = isinstance(incident, Unseen) or (isinstance(incident, PressureFall) and incident.is_level)
+    return not (harmless or incident.provoked or incident.dismissed)
 
 
 def _start_s(test: TiltTest, supine: Episode, end_s: float) -> float:

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 from core.findings.judgement import Judgement
 from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
-from core.findings.manoeuvres.manoeuvre import Field
+from core.findings.manoeuvres.manoeuvre import Field, Result
+from core.findings.manoeuvres.normal import NormalSettings, limits_for
 from core.findings.outcome import Outcome
 from core.findings.tilt_test import TiltTest
 from core.findings.wording.findings import findings_of
+from core.findings.wording.manoeuvres import abnormal_words, manoeuvre_text
 from core.timeline.episode import Episode, Kind
 
-MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], Outcome]] = {
-    "stand": stand.outcome,
-    "valsalva": valsalva.outcome,
-    "deep_breathing": deep_breathing.outcome,
-    "carotid_massage": carotid_massage.outcome,
+MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], Result]] = {
+    "stand": stand.measure,
+    "valsalva": valsalva.measure,
+    "deep_breathing": deep_breathing.measure,
+    "carotid_massage": carotid_massage.measure,
 }
 # How to show the values of a manoeuvre's outcome.
 FIELDS: dict[Kind, tuple[Field, ...]] = {
@@ -32,11 +34,25 @@ _MARKED: dict[Kind, dict[str, str]] = {
 }
 
 
-def outcome_of(episode: Episode, test: TiltTest, judgement: Judgement) -> Outcome:
-    own = MANOEUVRES[episode.kind](episode, test) if episode.kind in MANOEUVRES else Outcome()
+def outcome_of(episode: Episode, test: TiltTest, judgement: Judgement, normal: NormalSettings) -> Outcome:
+    own = _of_manoeuvre(episode, test, normal) if episode.kind in MANOEUVRES else Outcome()
     words = _MARKED.get(episode.kind, {})
     values = {key: getattr(episode.mark, key) for key in words}
     notes = {key: f"the mark gives no {words[key]}" for key, value in values.items() if value is None}
     upright = episode in test.timeline.uprights
     findings = findings_of(judgement.of(episode, test), test.settings) if upright else []
     return replace(own, values=values | own.values, notes=notes | own.notes, findings=findings)
+
+
+def _of_manoeuvre(episode: Episode, test: TiltTest, normal: NormalSettings) -> Outcome:
+    result, limits = MANOEUVRES[episode.kind](episode, test), limits_for(episode.kind, normal, test.age_years)
+    against = {
+        key: {"limit": each.value, "within": result.is_within(key, each)} for key, each in limits.items()
+    }
+    return Outcome(
+        result.values | ({"normal": against} if against else {}),
+        notes=result.notes,
+        text=manoeuvre_text(episode.kind, result, limits),
+        points=tuple(sorted(result.points)),
+        abnormal=abnormal_words(result, limits),
+    )

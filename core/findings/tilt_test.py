@@ -66,9 +66,9 @@ class TiltTest:
             start_s, end_s, upright = postures[0].start_s, postures[-1].end_s, postures[0].phase == "tilt"
             next_rise_s = groups[index + 2][0].start_s if index + 2 < len(groups) else math.inf
             reach_s = min(end_s + AFTER_DOWN_S, next_rise_s) if upright else end_s
-            # Pressure and rate change as any patient lies down, so that is no level for a fall to start from.
-            span = start_s + (AFTERMATH_S if index and not upright else 0.0), reach_s
-            beats = self.pressures("sap", *span), self.rates_bpm(*span)
+            # Any heart slows on lying down, so the rate just after that is no level to slow from.
+            settled_s = start_s + (AFTERMATH_S if index and not upright else 0.0)
+            beats = self.pressures("sap", start_s, reach_s), self.rates_bpm(settled_s, reach_s)
             seen_s = max(min(end_s, now_s), start_s)
             periods.append(Period(postures, start_s, seen_s, reach_s, upright and end_s <= now_s, *beats))
         return periods

@@ -45,6 +45,12 @@ class Timeline:
         return self.spans[bisect_right(self._changes_s, time_s)]
 
     @property
+    def phase_now(self) -> Phase:
+        """The phase that a screen names. Lying after a stand is rest while a tilt is still to come."""
+        awaited = self._posture == "tilt" and not any(span.kind == "tilt" for span in self.spans)
+        return "rest" if awaited and self.spans[-1].kind == "supine" else self.spans[-1].phase
+
+    @property
     def uprights(self) -> list[Episode]:
         return [span for span in self.spans if span.phase == "tilt"]
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from core.events import Mark, MarkLabel
 from devices.notes.clauses import DEGREES, END, Clause
+from devices.notes.drugs import NITRATE, dose_in, provocation_in
 
 # A bare `supine` may only describe the rest. `risen` and `lowered` are the ends of the table's movements.
 Move = Literal["up", "down", "supine", "risen", "lowered"]
@@ -30,7 +31,7 @@ _EVENTS: tuple[tuple[str, MarkLabel | None], ...] = (
     (r"awake|wakes?|woke|regain\w*|(?:return|recovery) of consciousness|conscious again|wach", "awake"),
     (r"faint|faints|fainted|fainting|syncope|t?loc|loss of consciousness|unconscious", "faint"),
     (r"lost consciousness|passe[sd] out|bewusstlos|ohnmacht|besvim\w*", "faint"),
-    (r"nitrates?|nitro(?:glyc\w*|lingual|spray)?|gtn|ntg|tng|glyceryl trinitrate|isdn", "nitrate"),
+    (NITRATE, "nitrate"),
     (r"dizz\w+|nause\w+|light ?headed\w*|symptom\w*|palpitations?|sweat\w*|blurr\w+", "symptom"),
     (r"schwindel\w*|ubel\w*", "symptom"),
 )
@@ -64,7 +65,6 @@ _NUMBER = r"(?<![\d.,])(-?\d{1,2}(?:[.,]\d+)?)"
 _STATED_ANGLE = re.compile(rf"{_NUMBER} ?{DEGREES}")
 # Without a unit, one digit is more likely the tilt's number than its angle.
 _BARE_ANGLE = re.compile(r"(?:tilt|hut|up|to|at) ([1-8]\d|90)$")
-_DOSE = re.compile(r"\d*[.,]?\d+ ?(?:[µμu]g|mcg|mg|micrograms?|puffs?|sprays?)\b")
 
 
 def mentions_posture(clause: Clause) -> bool:
@@ -75,9 +75,11 @@ def events(clause: Clause, note: Mark) -> list[Mark]:
     """Its marks other than postures, with the time and text of `note`."""
     said, marks = clause.said, []
     if label := next((label for pattern, label in _EVENTS if _has(pattern, said)), None):
-        dose = _DOSE.search(clause.typed) if label == "nitrate" else None
-        # Folding the case turns the micro sign into a Greek letter.
-        marks.append(Mark(note.time_s, label, note.text, dose=dose[0].replace("μ", "µ") if dose else None))
+        dose = dose_in(clause.typed) if label == "nitrate" else None
+        marks.append(Mark(note.time_s, label, note.text, dose=dose))
+    if (drug := provocation_in(said)) and not _has(rf"{END}|off|allerg\w*|takes?|taking", said):
+        # A clause ends at the stroke of "µg/min", and may end between the name and the dose.
+        marks.append(Mark(note.time_s, "drug", note.text, dose=dose_in(note.text), drug=drug))
     if label := next((label for pattern, label in _MANOEUVRES if _has(pattern, said)), None):
         side = _side(said) if label == "carotid_massage" else None
         marks.append(Mark(note.time_s, label, note.text, side=side))

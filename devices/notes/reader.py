@@ -9,6 +9,7 @@ from core.events import Mark
 from devices.marks import LABELS, labelled_mark
 from devices.notes import meanings
 from devices.notes.clauses import UNREAL, Clause, clauses
+from devices.notes.drugs import described
 from devices.words import words
 
 # A "Baseline" this early names the rest that is starting. It cannot ask to keep one that is over.
@@ -43,7 +44,8 @@ class NoteReader:
         self.doubtful = False
         # tiltwatch writes its labels in lower case. "Tilt: down" and "Valsalva: end" are a person's words.
         if label and (head == label or not rest or label in ("note", "baseline", "down")):
-            marks = [labelled_mark(time_s, label, rest)]
+            mark = labelled_mark(time_s, label, rest)
+            marks = [described(mark, mark.text) if label == "drug" else mark]
         else:
             marks = self._typed(note)
         for mark in marks:

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import itertools
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -14,7 +15,6 @@ from core.analyzer import Analyzer
 from core.bedside import Bedside
 from core.details import Details
 from core.errors import InputError
-from core.events import Mark, MarkLabel
 from core.inputs import Input
 from core.settings import Settings
 from core.study import stored_settings
@@ -29,7 +29,13 @@ from devices.session.writer import SessionWriter
 from monitor.commands.watching import stored_details
 from monitor.config_file import read_config
 from monitor.console import complain, describe, printable
-from monitor.options import add_headless_flag, add_mark_flags, add_settings_flags, chosen_settings
+from monitor.options import (
+    add_headless_flag,
+    add_mark_flags,
+    add_settings_flags,
+    chosen_settings,
+    given_marks,
+)
 from monitor.run import resume
 from monitor.run.bedside_feed import BedsideFeed
 from monitor.run.headless import JsonLines
@@ -187,12 +193,18 @@ def _say_where(writer: SessionWriter, recorder: Recorder) -> None:
 
 
 def _flagged_marks(args: argparse.Namespace) -> list[Input]:
-    flags: dict[MarkLabel, float | None] = {"tilt": args.tilt_at, "down": args.tilt_down_at}
-    marks = [Mark(time_s, label) for label, time_s in flags.items() if time_s is not None]
+    if not all(
+        0 <= (time_s or 0) <= resume.LONGEST_PAUSE_S
+        for time_s in (args.tilt_at, args.tilt_down_at, args.drug_at)
+    ):
+        raise InputError(
+            "--tilt-at, --tilt-down-at and --drug-at are seconds from the first sample, within 72 hours."
+        )
+    marks = given_marks(args, "The test", math.inf)
     if marks and args.resume:
-        raise InputError(f"{args.resume} has its marks already. Leave out --tilt-at and --tilt-down-at.")
-    if not all(0 <= mark.time_s <= resume.LONGEST_PAUSE_S for mark in marks):
-        raise InputError("--tilt-at and --tilt-down-at are seconds from the first sample, within 72 hours.")
+        raise InputError(
+            f"{args.resume} has its marks already. Leave out --tilt-at, --tilt-down-at and --drug-at."
+        )
     return [*marks]
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from core.corrections import MarkEdit
 from core.errors import InputError
-from core.events import Mark, MarkLabel
 from core.review.analysis import GivenMarks
 from devices.corrections import corrections_path, read_corrections_file
 from devices.listing import remember_pattern
@@ -15,7 +14,7 @@ from devices.recording import Recording
 from devices.session.schema import is_session
 from devices.source import content_of
 from monitor.console import complain, counted, printable
-from monitor.options import add_recording_flags, open_recording
+from monitor.options import add_recording_flags, given_marks, open_recording
 from monitor.views.review.screen import show_review
 from monitor.views.review.state import ReviewState
 
@@ -69,12 +68,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _given_marks(recording: Recording, args: argparse.Namespace) -> GivenMarks:
     """Undoing an earlier sitting's edit of a mark needs the file's own, so then it is read again."""
-    flags: dict[MarkLabel, float | None] = {"tilt": args.tilt_at, "down": args.tilt_down_at}
     if any(isinstance(edit, MarkEdit) for edit in recording.corrections):
-        plain = argparse.Namespace(**vars(args) | {"raw": True, "tilt_at": None, "tilt_down_at": None})
+        plain = argparse.Namespace(
+            **vars(args) | dict.fromkeys(("tilt_at", "tilt_down_at", "drug_at", "drug")) | {"raw": True}
+        )
         recording, _ = open_recording(args.file, plain)
-    flagged = [Mark(time_s, label) for label, time_s in flags.items() if time_s is not None]
-    return GivenMarks(recording.marks, flagged)
+    return GivenMarks(recording.marks, given_marks(args, args.file, recording.duration_s))
 
 
 def _close(review: ReviewState, file: str) -> bool:

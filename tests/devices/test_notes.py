@@ -179,3 +179,27 @@ def test_the_investigators_notes_give_every_upright_episode():
 )
 def test_a_denial_reaches_through_a_list_but_not_through_a_vague_amount(text, fainted):
     assert ("faint" in [mark.label for mark in marks_from_notes([(300.0, text)], print)]) == fainted
+
+
+@pytest.mark.parametrize(
+    ("note", "expected"),
+    [
+        ("Isoprenaline 2 ug/min", ("drug", "isoprenaline", "2 ug/min")),
+        ("Started isoproterenol infusion, 1.5 µg/min", ("drug", "isoprenaline", "1.5 µg/min")),
+        ("ATP 20 mg iv", ("drug", "adenosine", "20 mg")),
+        ("drug: Yohimbine 5 mg", ("drug", "yohimbine", "5 mg")),
+        ("drug: given to Jane Roe", ("drug", None, None)),
+        ("drug: GTN 400 µg", ("nitrate", None, "400 µg")),
+        ("Isoprenaline not given", ("note", None, None)),
+        ("Isoprenaline stopped", ("note", None, None)),
+        ("Takes clomipramine at home", ("note", None, None)),
+    ],
+)
+def test_a_drug_is_read_with_its_name_and_dose(note, expected):
+    (mark,) = NoteReader().read(5.0, note)
+    assert (mark.label, mark.drug, mark.dose) == expected
+
+
+def test_a_drug_keeps_its_name_and_dose_over_mqtt():
+    mark = Mark(5.0, "drug", drug="vitamin B12", dose="1 mg")
+    assert NoteReader().read(5.0, decode_mark(encode_mark(mark, 0.0)).text) == [mark]

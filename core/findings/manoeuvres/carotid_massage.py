@@ -13,9 +13,8 @@ from core.findings.manoeuvres.manoeuvre import (
     baseline_sap_mmhg,
     has_gap,
     require_recorded,
-    source,
 )
-from core.findings.outcome import Outcome, Point
+from core.findings.outcome import Point
 from core.findings.stretches import holes
 from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
@@ -43,10 +42,10 @@ _RESPONSES = {
 }
 
 
-def outcome(episode: Episode, test: TiltTest) -> Outcome:
+def measure(episode: Episode, test: TiltTest) -> Result:
     """A pause or a fall counts as soon as it is seen. Only an unbroken signal rules one out."""
     course, start_s, end_s = test.course, episode.start_s, episode.end_s
-    result, seen = Result(FIELDS), []
+    result = Result(FIELDS)
     side = episode.mark.side if episode.mark else None
     posture = "upright" if episode.phase == "tilt" else "supine"
     felt = {mark.label for mark in test.timeline.marks if start_s <= mark.time_s <= end_s} & {
@@ -61,27 +60,23 @@ def outcome(episode: Episode, test: TiltTest) -> Outcome:
         pause
         for pause in course.pauses(start_s, end_s)
         if not pause.ecg_went_on and pause.start_s > start_s - PAUSE_S
+        if not any(each.names("pause", pause.start_s, pause.end_s) for each in test.dismissals)
     ]
     with result.measuring("pause_s"):
-        seen.append(_pause(result, course, episode, pauses))
+        _pause(result, course, episode, pauses)
     with result.measuring("sap_fall_mmhg"):
-        seen.append(_fall(result, course, episode, pauses))
+        _fall(result, course, episode, pauses)
     pause_s, fall_mmhg = result.values["pause_s"], result.values["sap_fall_mmhg"]
     met = (pause_s or 0) > PAUSE_S, (fall_mmhg or 0) > FALL_MMHG
-    missing = result.missing("pause_s", "sap_fall_mmhg")
-    if any(met) or not missing:
+    if any(met) or not result.unmeasured:
         result.values["response"] = _RESPONSES[met]
-        verdict = f"a {_RESPONSES[met]} response" if any(met) else "no abnormal response"
-        verdict += " so far" if course.now_s < end_s else ""
     else:
         result.notes["response"] = result.notes.get("pause_s") or result.notes["sap_fall_mmhg"]
-        verdict = "not judged"
-    symptoms = "a faint was" if "faint" in felt else "symptoms were" if felt else "no symptoms were"
-    opening = f"{side or ''} carotid massage, {posture}: {verdict}".strip()
-    return result.outcome([opening, *seen, *missing, f"{symptoms} marked"])
+    result.goes_on = course.now_s < end_s
+    return result
 
 
-def _pause(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> str:
+def _pause(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> None:
     longest = max(pauses, key=lambda pause: pause.length_s, default=None)
     if longest is None or round(longest.length_s, 2) <= PAUSE_S:
         _require_watched(course, episode)
@@ -90,11 +85,10 @@ def _pause(result: Result, course: Course, episode: Episode, pauses: list[Pause]
             raise UnmeasuredError("the heartbeat was not seen throughout")
     result.set("pause_s", longest.length_s)
     result.points.append(Point(longest.end_s, "rate", 60 / longest.length_s, "pause"))
-    length = f"{'at least ' * longest.at_least}{result.shown('pause_s')}"
-    return f"longest pause {length}{source(longest.pulses_only)}"
+    result.at_least, result.by_pulses = longest.at_least, longest.pulses_only
 
 
-def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> str:
+def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> None:
     start_s, end_s = episode.start_s, episode.end_s
     baseline_mmhg = baseline_sap_mmhg(course, start_s)
     sap = (
@@ -112,7 +106,6 @@ def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause])
             raise UnmeasuredError("pulses are missing")
     result.set("sap_fall_mmhg", fall_mmhg)
     result.mark_pressure(sap, sap.values.argmin(), "lowest")
-    return f"systolic fall {result.shown('sap_fall_mmhg')} from {baseline_mmhg:.0f}"
 
 
 def _require_watched(course: Course, episode: Episode) -> None:

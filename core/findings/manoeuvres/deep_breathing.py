@@ -13,9 +13,7 @@ from core.findings.manoeuvres.manoeuvre import (
     require_no_af,
     require_recorded,
     sinus_intervals,
-    source,
 )
-from core.findings.outcome import Outcome
 from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
 from core.timeline.guides import BREATH_S, LAG_S
@@ -25,12 +23,12 @@ FEWEST_BREATHS = 3
 
 FIELDS = (
     Field("rate_range_bpm", "Rate range", "bpm", 1),
-    Field("ei_ratio", "Ratio E:I", digits=2),
+    Field("ei_ratio", "E:I ratio", digits=2),
     Field("cycles", "Breaths"),
 )
 
 
-def outcome(episode: Episode, test: TiltTest) -> Outcome:
+def measure(episode: Episode, test: TiltTest) -> Result:
     course, result = test.course, Result(FIELDS)
     end_s = min(episode.end_s, test.timeline.next_change_s(episode))
     with result.measuring(*result.values):
@@ -44,12 +42,8 @@ def outcome(episode: Episode, test: TiltTest) -> Outcome:
         longest = np.array([result.mark_interval(rr, rr.values.argmax(), "") for rr, _ in breaths])
         result.set("rate_range_bpm", np.mean(60_000 / shortest - 60_000 / longest))
         result.set("ei_ratio", np.mean(longest / shortest))
-        swing = f"heart rate swung by {result.shown('rate_range_bpm')} over {len(breaths)} deep breaths"
-        by_pulses = any(by_pulses for _, by_pulses in breaths)
-        return result.outcome(
-            [f"{swing}, with an E:I ratio of {result.shown('ei_ratio')}{source(by_pulses)}"]
-        )
-    return result.outcome(result.missing())
+        result.by_pulses = any(by_pulses for _, by_pulses in breaths)
+    return result
 
 
 def _breaths(course: Course, start_s: float, end_s: float) -> list[tuple[BeatSeries, bool]]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.findings.course import Course
-from core.findings.outcome import Outcome, Point
+from core.findings.manoeuvres.normal import Limit
+from core.findings.outcome import Point
 from core.inputs import Floats
 from core.timeline.guides import BASELINE_S
 
@@ -21,7 +22,8 @@ class Field(NamedTuple):
     """How one of an outcome's values is shown."""
 
     key: str
-    label: str
+    # Empty for a value that only the sentences and summary.json give.
+    label: str = ""
     unit: str = ""
     digits: int = 0
 
@@ -38,13 +40,23 @@ class UnmeasuredError(Exception):
 
 
 class Result:
-    """An outcome in the making. Each value stays None until it is set."""
+    """What a manoeuvre measured. Each value stays None until it is set."""
 
     def __init__(self, fields: tuple[Field, ...]) -> None:
-        self._fields = {field.key: field for field in fields}
-        self.values: dict[str, Any] = dict.fromkeys(self._fields)
+        self.fields = {field.key: field for field in fields}
+        self.values: dict[str, Any] = dict.fromkeys(self.fields)
+        # Why a value is None. Those that are not `unmeasured` are of something that did not happen.
         self.notes: dict[str, str] = {}
+        self.unmeasured: set[str] = set()
         self.points: list[Point] = []
+        # Pulses stood in for the ECG.
+        self.by_pulses = False
+        # The ectopic beats and artifacts that its ratio passed over.
+        self.odd_beats = 0
+        # For how long pressure stayed down, where it was slow to come back or never did.
+        self.still_down_s: float | None = None
+        # Its pause lost its signal or has not ended; its end had no mark; it is not over.
+        self.at_least = self.end_assumed = self.goes_on = False
 
     @contextmanager
     def measuring(self, *keys: str) -> Iterator[None]:
@@ -52,14 +64,16 @@ class Result:
         try:
             yield
         except UnmeasuredError as reason:
-            self.notes |= {key: str(reason) for key in keys if self.values[key] is None}
+            lacking = [key for key in keys if self.values[key] is None and key not in self.notes]
+            self.notes |= dict.fromkeys(lacking, str(reason))
+            self.unmeasured.update(lacking)
 
     def set(self, key: str, value: float) -> None:
         """It is stored with one digit more than is shown."""
-        self.values[key] = round(float(value), self._fields[key].digits + 1)
+        self.values[key] = round(float(value), self.fields[key].digits + 1)
 
     def shown(self, key: str) -> str:
-        return self._fields[key].shown(self.values[key])
+        return self.fields[key].shown(self.values[key])
 
     def mark_pressure(self, sap: BeatSeries, index: int | np.intp, label: str) -> float:
         self.points.append(Point(float(sap.times_s[index]), "sap", float(sap.values[index]), label))
@@ -69,21 +83,12 @@ class Result:
         self.points.append(Point(float(rr.times_s[index]), "rate", 60_000 / float(rr.values[index]), label))
         return float(rr.values[index])
 
-    def missing(self, *keys: str) -> list[str]:
-        """A clause for each reason, with the values that it withholds, of `keys` or else of all."""
-        labels: dict[str, list[str]] = {}
-        for key, field in self._fields.items():
-            if key in self.notes and (key in keys or not keys):
-                labels.setdefault(self.notes[key], []).append(field.label[0].lower() + field.label[1:])
-        return [
-            f"{'no result' if len(names) == len(self.values) else _listed(names) + ' not given'} ({reason})"
-            for reason, names in labels.items()
-        ]
-
-    def outcome(self, clauses: list[str]) -> Outcome:
-        text = "; ".join(clauses)
-        points = tuple(sorted(self.points))
-        return Outcome(self.values, [], self.notes, f"{text[0].upper()}{text[1:]}.", points)
+    def is_within(self, key: str, limit: Limit) -> bool | None:
+        """Compares the value as it is shown. A recovery that never came is over any limit it outlasted."""
+        if self.values[key] is not None:
+            return limit.allows(round(self.values[key], self.fields[key].digits))
+        outlasted = limit.is_highest and self.still_down_s and limit.allows(self.still_down_s) is False
+        return False if outlasted else None
 
 
 def require_recorded(course: Course, until_s: float) -> None:
@@ -125,11 +130,3 @@ def sinus_intervals(course: Course, start_s: float, end_s: float) -> tuple[BeatS
         if not has_gap(rr.times_s, start_s, end_s):
             return rr, name != "rr"
     raise UnmeasuredError("too many beats are missing or ectopic")
-
-
-def source(by_pulses: bool) -> str:
-    return " (from pulses alone)" if by_pulses else ""
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -12,9 +12,8 @@ from core.findings.manoeuvres.manoeuvre import (
     require_no_af,
     require_recorded,
     sinus_intervals,
-    source,
 )
-from core.findings.outcome import Outcome, Point
+from core.findings.outcome import Point
 from core.findings.stretches import runs
 from core.findings.tilt_test import TiltTest
 from core.timeline.episode import Episode
@@ -34,22 +33,27 @@ MEDIAN_S = 10.0
 # A fall that comes after pressure has been back for this long is another event.
 STAYS_BACK_S = 30.0
 
-FIELDS = (Field("ratio_30_15", "30:15 ratio", digits=2), Field("delayed_recovery", "Delayed recovery"))
+FIELDS = (
+    Field("ratio_30_15", "30:15 ratio", digits=2),
+    Field("recovery", "Recovery"),
+    Field("sap_fall_mmhg"),
+    Field("delayed_recovery"),
+)
 
 
-def outcome(episode: Episode, test: TiltTest) -> Outcome:
-    result, clauses = Result(FIELDS), []
+def measure(episode: Episode, test: TiltTest) -> Result:
+    result = Result(FIELDS)
     end_s = test.timeline.next_change_s(episode)
     with result.measuring(*result.values):
         if test.timeline.supine_before(episode).end_s < episode.start_s:
             raise UnmeasuredError("the patient was upright already")
         with result.measuring("ratio_30_15"):
-            clauses.append(_ratio(result, test.course, episode.start_s, end_s))
-        clauses.append(_recovery(result, test.course, episode.start_s, end_s))
-    return result.outcome(clauses + result.missing())
+            _ratio(result, test.course, episode.start_s, end_s)
+        _recovery(result, test.course, episode.start_s, end_s)
+    return result
 
 
-def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> str:
+def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> None:
     """Ectopic beats are counted, though their intervals are passed over."""
     beats_s = course.rates_bpm(start_s, min(end_s, start_s + 2 * STAND_WATCHED_S)).times_s
     if len(beats_s) < SLOW_BEATS[1]:
@@ -58,16 +62,15 @@ def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> str:
         raise UnmeasuredError(f"fewer than {SLOW_BEATS[1]} beats were seen standing")
     # A beat's pulse comes after its QRS, so each stretch runs up to just before the next beat.
     edges_s = np.append(beats_s, beats_s[-1] + 0.5) - 0.001
-    rr, by_pulses = sinus_intervals(course, start_s, min(edges_s[SLOW_BEATS[1]], course.now_s))
+    rr, result.by_pulses = sinus_intervals(course, start_s, min(edges_s[SLOW_BEATS[1]], course.now_s))
     fast, slow = (rr.between(edges_s[first - 1], edges_s[last]) for first, last in (FAST_BEATS, SLOW_BEATS))
     if not len(fast.values) or not len(slow.values):
         raise UnmeasuredError("too many beats are missing or ectopic")
     shortest_ms = result.mark_interval(fast, fast.values.argmin(), "15")
     result.set("ratio_30_15", result.mark_interval(slow, slow.values.argmax(), "30") / shortest_ms)
-    return f"30:15 ratio {result.shown('ratio_30_15')}{source(by_pulses)}"
 
 
-def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> str:
+def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> None:
     baseline_mmhg = baseline_sap_mmhg(course, start_s)
     first_s, last_s = STILL_DOWN_S
     if end_s < start_s + last_s:
@@ -80,20 +83,17 @@ def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> s
     if np.isnan(fall_mmhg := float(falls.values[0])):
         raise UnmeasuredError(f"pulses are missing at {first_s:g} to {last_s:g} s")
     result.points.append(Point(float(centres_s[0]), "sap", baseline_mmhg - fall_mmhg, "30–40 s"))
-    change = f"{abs(fall_mmhg):.0f} mmHg {'below' if fall_mmhg > 0 else 'above'} baseline"
-    seen = f"systolic {change} at {first_s:g} to {last_s:g} s"
+    result.set("sap_fall_mmhg", fall_mmhg)
     if fall_mmhg < DOWN_MMHG:
-        result.values["delayed_recovery"] = False
-        return f"{seen}, so recovery was not delayed"
-    if (back_s := _back_s(falls)) is not None:
-        result.values["delayed_recovery"] = True
-        return (
-            f"delayed recovery, with {seen} and within {DOWN_MMHG:g} mmHg of it from {back_s - start_s:.0f} s"
-        )
-    if until_s < start_s + BACK_BY_S - 1.5 * MEDIAN_S or np.isnan(falls.values[-int(MEDIAN_S) :]).all():
-        raise UnmeasuredError(f"{seen}, and not followed for 3 min")
-    result.values["delayed_recovery"] = False
-    return f"{seen}, and not recovered after {until_s - start_s:.0f} s"
+        result.values |= {"recovery": "prompt", "delayed_recovery": False}
+    elif (back_s := _back_s(falls)) is not None:
+        result.values |= {"recovery": "delayed", "delayed_recovery": True}
+        result.still_down_s = back_s - start_s
+    elif until_s < start_s + BACK_BY_S - 1.5 * MEDIAN_S or np.isnan(falls.values[-int(MEDIAN_S) :]).all():
+        raise UnmeasuredError("pressure was still down, and was not followed for 3 min")
+    else:
+        result.values["recovery"], result.still_down_s = "absent", until_s - start_s
+        result.notes["delayed_recovery"] = "pressure never recovered"
 
 
 def _back_s(falls: BeatSeries) -> float | None:

@@ -8,6 +8,7 @@ from core.beats.series import MIN_SPACING_S, BeatSeries
 from core.beats.table import between
 from core.findings.course import Course
 from core.findings.manoeuvres.manoeuvre import (
+    BASELINE_BEATS,
     Field,
     Result,
     UnmeasuredError,
@@ -15,13 +16,13 @@ from core.findings.manoeuvres.manoeuvre import (
     has_gap,
     require_recorded,
     sinus_intervals,
-    source,
     systolic,
 )
-from core.findings.outcome import Outcome, Point
+from core.findings.outcome import Point
 from core.findings.tilt_test import TiltTest
+from core.inputs import Floats
 from core.timeline.episode import Episode
-from core.timeline.guides import AFTER_STRAIN_S, STRAIN_S
+from core.timeline.guides import AFTER_STRAIN_S, BASELINE_S, STRAIN_S
 
 # A shorter strain has no second phase to speak of.
 SHORTEST_STRAIN_S = 7.0
@@ -35,6 +36,17 @@ RELEASE_MMHG = 12.0
 LATE_MARK_S = 3.0
 # A pulse that stands this far above or below both of its neighbours is a movement of the hand.
 SPIKE_MMHG = 15.0
+# A strain narrows the pulse, and swings systolic pressure. These are shares of their baselines.
+# Narrowing by the first is proof alone. Otherwise the two must add up to the second,
+NARROWED_SHARE, STRAINED_SHARE = 0.35, 0.38
+# and the swing must be this many times that of the baseline.
+OVER_BASELINE = 2.5
+# A recovery or an overshoot is a rise of at least this much, since pressure wanders by itself.
+RISE_MMHG = 5.0
+# An overshoot comes within this long of release.
+OVERSHOOT_S = 15.0
+# This many odd pulses in that time could hide one.
+ODD_PULSES = 3
 
 FIELDS = (
     Field("ratio", "Ratio", digits=2),
@@ -43,18 +55,16 @@ FIELDS = (
     Field("phase_2_late_sap_mmhg", "Late phase 2", "mmHg"),
     Field("phase_4_sap_mmhg", "Phase 4", "mmHg"),
     Field("recovery_time_s", "Recovery time", "s", 1),
+    Field("rate_rise_bpm"),
+    Field("strain_seen"),
+    Field("late_phase_2"),
+    Field("overshoot"),
 )
-_PRESSURES = {
-    "baseline_sap_mmhg": "at baseline",
-    "phase_2_early_sap_mmhg": "in early phase 2",
-    "phase_2_late_sap_mmhg": "in late phase 2",
-    "phase_4_sap_mmhg": "in phase 4",
-}
 
 
-def outcome(episode: Episode, test: TiltTest) -> Outcome:
+def measure(episode: Episode, test: TiltTest) -> Result:
     course, start_s, release_s = test.course, episode.start_s, episode.end_s
-    result, by_pulses = Result(FIELDS), False
+    result = Result(FIELDS)
     # What follows the next manoeuvre or a change of posture is no response to this one.
     next_s = test.timeline.next_change_s(episode)
     with result.measuring("baseline_sap_mmhg"):
@@ -62,38 +72,101 @@ def outcome(episode: Episode, test: TiltTest) -> Outcome:
     with result.measuring(*result.values):
         if release_s - start_s < SHORTEST_STRAIN_S:
             raise UnmeasuredError(f"the strain lasted only {release_s - start_s:.0f} s")
-        if next_s < release_s + AFTER_STRAIN_S / 2:
+        if next_s < release_s + OVERSHOOT_S:
             raise UnmeasuredError("another manoeuvre or a change of posture came too soon")
+        with result.measuring("strain_seen"):
+            result.values["strain_seen"] = _is_strained(course, start_s, release_s)
+        if result.values["strain_seen"] is False:
+            raise UnmeasuredError("no strain was seen")
         end_s = min(release_s + AFTER_STRAIN_S, next_s)
         drop_s = _drop_s(course, release_s)
-        with result.measuring("ratio"):
-            rr, by_pulses = sinus_intervals(course, start_s, end_s)
-            early, late = rr.between(start_s, release_s + TURN_S), rr.between(release_s, end_s)
-            shortest_ms = result.mark_interval(early, early.values.argmin(), "fastest")
-            result.set("ratio", result.mark_interval(late, late.values.argmax(), "slowest") / shortest_ms)
-        with result.measuring("phase_2_early_sap_mmhg", "phase_2_late_sap_mmhg"):
+        with result.measuring("ratio", "rate_rise_bpm"):
+            _heart(result, course, episode, end_s)
+        with result.measuring("phase_2_early_sap_mmhg", "phase_2_late_sap_mmhg", "late_phase_2"):
             _phase_2(result, course, start_s, drop_s)
-        with result.measuring("phase_4_sap_mmhg", "recovery_time_s"):
+        with result.measuring("phase_4_sap_mmhg", "recovery_time_s", "overshoot"):
             trough = _trough(course, drop_s)
-            with result.measuring("phase_4_sap_mmhg"):
-                sap = _without_spikes(systolic(course, trough.time_s, end_s))
-                result.set("phase_4_sap_mmhg", result.mark_pressure(sap, sap.values.argmax(), "4"))
             result.points.append(trough)
-            _recovery(
-                result,
-                course,
-                trough,
-                baseline_sap_mmhg(course, start_s),
-                min(release_s + LONGEST_RECOVERY_S, next_s),
-            )
-    clauses = _clauses(result, by_pulses)
-    if course.now_s > release_s and release_s == start_s + STRAIN_S and not _has_end_mark(episode, test):
-        clauses.append(f"the release was not marked, and is taken at {STRAIN_S:g} s")
-    return result.outcome(clauses)
+            overshoot = _overshoots(course, start_s, trough.time_s, release_s + OVERSHOOT_S)
+            with result.measuring("phase_4_sap_mmhg", "overshoot"):
+                _phase_4(result, systolic(course, trough.time_s, end_s), overshoot)
+            until_s = min(release_s + LONGEST_RECOVERY_S, next_s)
+            _recovery(result, course, trough, baseline_sap_mmhg(course, start_s), until_s)
+    marked = any(mark.time_s == release_s for mark in test.timeline.marked("valsalva_end"))
+    result.end_assumed = course.now_s > release_s == start_s + STRAIN_S and not marked
+    return result
 
 
-def _has_end_mark(episode: Episode, test: TiltTest) -> bool:
-    return any(mark.time_s == episode.end_s for mark in test.timeline.marked("valsalva_end"))
+def _mixed(course: Course, start_s: float, end_s: float, sap_weight: float, dap_weight: float) -> BeatSeries:
+    """A weighted sum of each pulse's two pressures, such as its height or its mean."""
+    sap, dap = course.pressures("sap", start_s, end_s), course.pressures("dap", start_s, end_s)
+    if not len(dap.values):
+        return BeatSeries(sap.times_s, sap.values)
+    return BeatSeries(sap.times_s, sap_weight * sap.values + dap_weight * np.interp(sap.times_s, *dap))
+
+
+def _is_strained(course: Course, start_s: float, release_s: float) -> bool:
+    span = start_s - BASELINE_S, release_s + OVERSHOOT_S
+    require_recorded(course, span[1])
+    baseline_mmhg = baseline_sap_mmhg(course, start_s)
+    sap, heights = course.pressures("sap", *span).despiked(), _mixed(course, *span, 1, -1).despiked(5)
+    strained = heights.between(start_s, release_s).values
+    narrowing = 1 - strained.min(initial=np.inf) / max(np.median(heights.between(span[0], start_s).values), 1)
+    during = sap.between(start_s, span[1]).values
+    swing_mmhg = np.ptp(during) if len(during) else 0.0
+    usual_mmhg = np.ptp(np.percentile(sap.between(span[0], start_s).values, (10, 90)))
+    swung = max(narrowing, 0) + swing_mmhg / baseline_mmhg >= STRAINED_SHARE
+    if narrowing >= NARROWED_SHARE or (swung and swing_mmhg >= OVER_BASELINE * usual_mmhg):
+        return True
+    # A hard strain may leave no pulse that can be measured, so only an unbroken trace rules one out.
+    systolic(course, start_s, span[1])
+    return False
+
+
+def _heart(result: Result, course: Course, episode: Episode, end_s: float) -> None:
+    start_s, release_s = episode.start_s, episode.end_s
+    rr, result.by_pulses = sinus_intervals(course, start_s, end_s)
+    early, late = rr.between(start_s, release_s + TURN_S), rr.between(release_s, end_s)
+    shortest_ms = result.mark_interval(early, early.values.argmin(), "fastest")
+    result.set("ratio", result.mark_interval(late, late.values.argmax(), "slowest") / shortest_ms)
+    beats = between(course.beats.pulses if result.by_pulses else course.beats.qrs, start_s, end_s)
+    result.odd_beats = int(np.sum((beats["label"] == "ectopic") | (beats["label"] == "artifact")))
+    if len(before := course.rates_bpm(start_s - BASELINE_S, start_s).values) < BASELINE_BEATS:
+        raise UnmeasuredError(f"too few beats in the {BASELINE_S:g} s before")
+    result.set("rate_rise_bpm", 60_000 / early.despiked().values.min() - np.median(before))
+
+
+def _over_baseline(course: Course, strain_s: float, start_s: float, end_s: float) -> Floats:
+    """Mean pressure in a stretch, less its baseline. Systolic alone falls whenever the pulse narrows."""
+    baseline_sap_mmhg(course, strain_s)
+    means = _mixed(course, strain_s - BASELINE_S, end_s, 1 / 3, 2 / 3)
+    return means.despiked().between(start_s, end_s).values - np.median(
+        means.between(-np.inf, strain_s).values
+    )
+
+
+def _overshoots(course: Course, strain_s: float, start_s: float, end_s: float) -> bool | None:
+    """None if there is no baseline to tell by."""
+    require_recorded(course, end_s)
+    try:
+        if _over_baseline(course, strain_s, start_s, end_s).max(initial=-np.inf) >= RISE_MMHG:
+            return True
+    except UnmeasuredError:
+        return None
+    if np.sum(between(course.beats.pulses, start_s + TURN_S / 2, end_s)["label"] != "ok") >= ODD_PULSES:
+        raise UnmeasuredError("the pressure had artifacts after release")
+    return False
+
+
+def _phase_4(result: Result, sap: BeatSeries, overshoot: bool | None) -> None:
+    result.values["overshoot"] = overshoot
+    if overshoot is False:
+        result.notes["phase_4_sap_mmhg"] = "the overshoot was absent"
+        return
+    sap = _without_spikes(sap)
+    result.set("phase_4_sap_mmhg", result.mark_pressure(sap, sap.values.argmax(), "4"))
+    if overshoot is None:
+        raise UnmeasuredError("there is no baseline")
 
 
 def _through_release(course: Course, start_s: float, end_s: float) -> BeatSeries:
@@ -123,7 +196,15 @@ def _phase_2(result: Result, course: Course, start_s: float, release_s: float) -
     early = peak + int(sap.values[peak:].argmin())
     late = early + int(sap.values[early:].argmax())
     result.set("phase_2_early_sap_mmhg", result.mark_pressure(sap, early, "2 early"))
+    rose = bool(sap.values[late] - sap.values[early] >= RISE_MMHG)
+    if not rose and _over_baseline(course, start_s, sap.times_s[early], release_s).max() <= -RISE_MMHG:
+        result.values["late_phase_2"] = False
+        result.notes["phase_2_late_sap_mmhg"] = "late phase 2 was absent"
+        return
     result.set("phase_2_late_sap_mmhg", result.mark_pressure(sap, late, "2 late"))
+    if not rose:
+        raise UnmeasuredError("mean pressure held, and so had nothing to recover from")
+    result.values["late_phase_2"] = True
 
 
 def _trough(course: Course, release_s: float) -> Point:
@@ -145,20 +226,12 @@ def _recovery(result: Result, course: Course, trough: Point, baseline_mmhg: floa
     if has_gap(times_s, times_s[0], times_s[-1]):
         raise UnmeasuredError("pulses are missing")
     if not len(back):
-        seen_s = math.floor(times_s[-1] - trough.time_s)
-        raise UnmeasuredError(f"systolic pressure was still below baseline {seen_s} s after its trough")
+        result.still_down_s = seen_s = math.floor(times_s[-1] - trough.time_s)
+        result.notes["recovery_time_s"] = (
+            f"systolic pressure was still below baseline {seen_s} s after its trough"
+        )
+        return
     back_s = float(np.interp(baseline_mmhg, values[-2:], times_s[-2:]))
     result.set("recovery_time_s", back_s - trough.time_s)
     if back[0]:
         result.points.append(Point(back_s, "sap", baseline_mmhg, "recovered"))
-
-
-def _clauses(result: Result, by_pulses: bool) -> list[str]:
-    values, clauses = result.values, []
-    if values["ratio"] is not None:
-        clauses.append(f"Valsalva ratio {result.shown('ratio')}{source(by_pulses)}")
-    if known := [f"{values[key]:.0f} {when}" for key, when in _PRESSURES.items() if values[key] is not None]:
-        clauses.append("systolic " + ", ".join(known).replace(" ", " mmHg ", 1))
-    if values["recovery_time_s"] is not None:
-        clauses.append(f"recovery time {result.shown('recovery_time_s')}")
-    return clauses + result.missing()

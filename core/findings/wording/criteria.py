@@ -20,13 +20,13 @@ DOUBTS: dict[Doubt, str] = {
     "few_supine_beats": "too few beats were measured supine",
     "no_quiet_supine": "the time supine held an incident, and left no quiet minutes to compare with",
     "few_upright_beats": "too few beats were measured in the first minutes upright",
-    "implausible": "the finger's pressure was too low to be believed",
+    "implausible": "the finger read implausibly low from the start, so its pressures are in doubt",
     "af": "heart rate is no guide in atrial fibrillation",
     "jerky": "the fall was too jerky to be trusted, and may be movement",
     "recovery_unseen": "pressure was not followed for long enough to show a recovery",
     "hypotension_open": "hypotension could not be ruled out as its cause",
     "little_pressure": "over a quarter of the time upright had no pressure",
-    "unseen": "something may have happened while the signal was lost",
+    "unseen": "a fall or a pause could have been missed while the signal was lost",
 }
 # The fields of a criterion that only steer its words.
 _UNLISTED = ("met", "doubt", "until_s", "near_miss", "before_reflex", "lasted")
@@ -53,11 +53,14 @@ def criteria_findings(uprights: Sequence[Upright], settings: FindingSettings) ->
             uprights, key=lambda each: (list(ANSWERS).index(criterion_of(each).met), -each.length_s)
         )
         found = criterion_of(upright)
-        where = f", in {title(upright.episode)}" if len(uprights) > 1 and found.met is not None else ""
-        detail = sentences(told(upright), DOUBTS[found.doubt] if found.doubt else None)
-        findings.append(
-            Finding(kind, found.met, f"{TITLES[kind]}: {ANSWERS[found.met]}{where}", detail, _numbers(found))
+        where = f"in {title(upright.episode)}" if len(uprights) > 1 else ""
+        words = told(upright)
+        answer = f"{ANSWERS[found.met]}, {where}" if where and found.met else ANSWERS[found.met]
+        example = (
+            f"these numbers are of {title(upright.episode)}" if where and words and not found.met else None
         )
+        detail = sentences(words, DOUBTS[found.doubt] if found.doubt else None, example)
+        findings.append(Finding(kind, found.met, f"{TITLES[kind]}: {answer}", detail, _numbers(found)))
     return findings
 
 
@@ -81,8 +84,9 @@ def _hypotension(upright: Upright) -> str:
     supine = f"{found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f}"
     limits = f"{found.sap_limit_mmhg:g} mmHg systolic or {found.dap_limit_mmhg:g} diastolic"
     if found.onset_s is not None:
+        timing = "within" if found.type == "classic" else "after more than"
         return sentences(
-            f"it is of the {found.type} kind, since it began after {duration(found.onset_s)} upright",
+            f"it is {found.type}, since it began {timing} {duration(CLASSIC_S)} upright",
             f"pressure stayed at least {limits} below the supine {supine}",
         )
     until = "before the reflex, " if found.before_reflex else "before the drug, " if upright.drugs else ""

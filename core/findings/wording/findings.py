@@ -50,31 +50,39 @@ def _faint(judgement: Judgement) -> Finding:
         numbers: Numbers = {"symptoms_reproduced": judgement.usual_symptoms}
         answer = "only in a manoeuvre" if provoked else "no" if met is False else "none marked"
         doubt = DOUBTS[judgement.doubt or "little_pressure"] if met is None else None
-        earned = "none was marked, and neither pressure nor heartbeat suggests one"
+        earned = "none was marked, and no pause or deep fall of pressure suggests one"
         return Finding(
             "faint", met, f"Faint: {answer}", sentences(aside, doubt) or sentences(earned), numbers
         )
-    found = response.depth
-    lowest = None
-    if found.sap_nadir_mmhg is not None and found.dap_nadir_mmhg is not None and not response.held:
+    found, lowest = response.depth, None
+    if found.sap_nadir_mmhg is not None and found.dap_nadir_mmhg is not None and response.fall:
         lowest = (
             f"the lowest pressure measured was {found.sap_nadir_mmhg:.0f}/{found.dap_nadir_mmhg:.0f} mmHg"
         )
     if not met:
-        answer = "none marked"
-        opening = (
-            f"the recording cannot show whether the patient stayed conscious at {clock(response.time_s)}"
+        when = "" if len(judgement.responses) == 1 else f" after {clock(response.incidents[0].start_s)}"
+        unknown = f"the recording cannot show whether the patient stayed conscious{when}"
+        return Finding(
+            "faint", met, "Faint: none marked", sentences(unknown, lowest, aside), _faint_numbers(response)
         )
-        lowest = lowest if response.fall else None
-    else:
-        fainted = [each for each in judgement.responses if each.fainted]
-        times_s = sorted(at for each in fainted for at in [m.start_s for m in each.faints] or [each.time_s])
-        answer = f"{'yes' if response.faints else 'presumed'}, at {listed(map(clock, times_s))}"
-        awake_s = response.faints[0].length_s if response.faints else 0.0
-        opening = f"the patient was unconscious for {duration(awake_s)}" if awake_s else ""
-    first = _FIRST[found.fell_first] if found.fell_first and response.name in REFLEX else None
-    detail = sentences(opening, first, lowest, aside)
-    return Finding("faint", met, f"Faint: {answer}", detail, _faint_numbers(response))
+    fainted = [each for each in judgement.responses if each.fainted]
+    times_s = sorted(time_s for each in fainted for time_s in _faints_s(each))
+    awake_s = response.faints[0].length_s if response.faints else 0.0
+    detail = sentences(
+        f"the gravest was at {clock(_faints_s(response)[0])}" if len(fainted) > 1 else None,
+        f"the patient was unconscious for {duration(awake_s)}" if awake_s else None,
+        _FIRST[found.fell_first] if found.fell_first and response.name in REFLEX else None,
+        lowest,
+        aside,
+    )
+    answer = "yes" if any(each.faints for each in fainted) else "presumed"
+    return Finding(
+        "faint", met, f"Faint: {answer}, at {listed(map(clock, times_s))}", detail, _faint_numbers(response)
+    )
+
+
+def _faints_s(response: Response) -> list[float]:
+    return [each.start_s for each in response.faints] or [response.time_s]
 
 
 def _faint_numbers(response: Response) -> Numbers:
@@ -110,11 +118,13 @@ def _vasis(judgement: Judgement, settings: FindingSettings) -> Finding:
         why = f"the heart rate stayed under {SLOW_BPM:g} bpm for over {LASTING_S:g} s"
     else:
         percent = found.rate_fall_percent or 0.0
-        change = f"fell by {percent:.0f}% from" if percent > 0 else "stayed at or above"
+        change = (
+            f"fell by {'only ' if found.name == '3' else ''}{percent:.0f}% from"
+            if percent > 0
+            else "stayed at or above"
+        )
         why = f"the heart rate {change} its earlier peak"
-    close = (
-        f"that is close to the {MIXED_PERCENT:g}% which parts classes 1 and 3" if found.borderline else None
-    )
+    close = f"that is borderline, since class 1 takes over {MIXED_PERCENT:g}%" if found.borderline else None
     numbers = asdict(found) | {"longest_pause_s": lead.depth.longest_pause_s}
     numbers = {"class": numbers.pop("name"), **numbers}
     name = f"VASIS class: {found.name}, {VASIS_CLASSES[found.name]}"

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from core.clock import clock
 from core.findings.fall import HYPOTENSIVE_MMHG
 from core.findings.incident import (
     AbruptTachycardia,
@@ -103,6 +104,9 @@ def incident_text(incident: Incident) -> str:
     """Whole sentences, for a list that gives the time beside them."""
     return sentences(
         incident_clause(incident) + (", judged by the pulse alone" if by_pulses(incident) else ""),
+        f"it was lowest at {clock(incident.lowest_s)}"
+        if isinstance(incident, PressureFall) and not incident.is_level
+        else None,
         "this came with a manoeuvre" if incident.provoked else None,
         "the physician dismissed it as an artifact" if incident.dismissed else None,
     )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from core.clock import clock
 from core.findings.incident import GRAVEST, Arrhythmia, FaintMark, HeartIncident, HeartPause, Incident, Unseen
@@ -74,13 +75,21 @@ def _title(judgement: Judgement, manoeuvres: Manoeuvres) -> str:
         words += ", with a faint" if lead.fainted else ""
     if lead and name in REFLEX and judgement.uprights and lead.posture.kind == "supine":
         words += ", while lying down"
-    unexplained = judgement.unexplained
-    others = (each for each in judgement.responses if each is not lead and each.incidents[0] in unexplained)
-    if other := next(others, None):
-        return f"{words}; also {_phrase(other)}"
-    if abnormal := [(episode, outcome) for episode, outcome in manoeuvres if outcome.abnormal]:
-        return f"{words}; {title(abnormal[0][0])} showed {abnormal[0][1].abnormal}"
-    return words
+    return "; ".join([words, *islice(_besides(judgement, manoeuvres), 1)])
+
+
+def _besides(judgement: Judgement, manoeuvres: Manoeuvres) -> Iterator[str]:
+    """What the pattern does not explain, the gravest first."""
+    unexplained = set(judgement.unexplained)
+    for response in judgement.responses:
+        if response is not judgement.lead and response.incidents[0] in unexplained:
+            yield f"also {_phrase(response)}"
+    if judgement.lead and any(each.tachycardia.met for each in judgement.uprights):
+        yield "also postural tachycardia"
+    yield from (f"{title(episode)} showed {each.abnormal}" for episode, each in manoeuvres if each.abnormal)
+    for incident in judgement.incidents:
+        if incident.provoked and not incident.dismissed:
+            yield f"a manoeuvre came with {incident_phrase(incident)}"
 
 
 def _phrase(response: Response) -> str:
@@ -111,6 +120,8 @@ def _story(judgement: Judgement) -> Iterator[str]:
         *(one for each in responses[MOST_TOLD:] if not each.fainted for one in each.incidents),
         *holes[1:],
     ]
+    if dismissed := [each for each in judgement.incidents if each.dismissed]:
+        yield f"the physician dismissed {_counted(dismissed)} as artifact"
     if untold:
         yield f"the list of incidents also has {_counted(untold)}"
 
@@ -174,7 +185,8 @@ def _clauses(response: Response) -> Iterator[str]:
         if len(alike) == 1:
             yield incident_clause(longest)
         else:
-            yield f"there were {len(alike)} {PLURALS[kind]}, and in the longest {incident_clause(longest)}"
+            yield f"there were {len(alike)} {PLURALS[kind]}"
+            yield f"the longest was {incident_phrase(longest)}"
     if vasis and not any(isinstance(each, Arrhythmia) for each in causes):
         yield rate_at_the_faint(vasis)
     for mark in response.faints:
@@ -190,30 +202,30 @@ def _clauses(response: Response) -> Iterator[str]:
 def rate_at_the_faint(vasis: Vasis) -> str:
     if vasis.name == "1":
         return f"the heart slowed from {vasis.peak_hr_bpm:.0f} to {vasis.hr_at_faint_bpm:.0f} bpm"
-    return f"the heart rate stayed up, at {vasis.hr_at_faint_bpm:.0f} bpm"
+    return f"the heart kept beating at {vasis.hr_at_faint_bpm:.0f} bpm"
 
 
 def _verdict(judgement: Judgement) -> Iterator[str]:
     """Says what a test with no response rests on, or why it is not negative."""
-    uprights, name, doubt = judgement.uprights, judgement.pattern, judgement.doubt
-    lying = judgement.responses and all(each.posture.kind == "supine" for each in judgement.responses)
-    if name == "negative" or (lying and not doubt and not any(each.tachycardia.met for each in uprights)):
+    uprights, doubt, low = judgement.uprights, judgement.doubt, judgement.low_reading
+    quiet = all(each.posture.kind == "supine" for each in judgement.responses)
+    if judgement.pattern == "postural_tachycardia":
+        yield "there was no orthostatic hypotension to explain it"
+    elif uprights and quiet and not any(each.tachycardia.met for each in uprights):
         drugs = dict.fromkeys(drug_name(mark) for each in uprights for mark in each.drugs)
         length = duration(sum(each.length_s for each in uprights))
         upright = (
             f"has been upright for {length} so far" if uprights[-1].goes_on else f"was upright for {length}"
         )
         yield f"the patient {upright}" + (f", and was given {listed(drugs)}" if drugs else "")
-        yield "being upright brought on no faint, no hypotension and no pause"
-        if all(each.tachycardia.doubt for each in uprights):
-            yield "the heart rate's response was not judged"
-    elif name == "postural_tachycardia":
-        yield "there was no orthostatic hypotension to explain it"
-    elif name == "undetermined" and not judgement.lead and doubt and uprights:
-        low = judgement.low_reading
-        yield DOUBTS[doubt] + (f", at {low.sap_mmhg:.0f}/{low.dap_mmhg:.0f} mmHg supine" if low else "")
-    if judgement.lead and judgement.low_reading:
-        yield "the finger read implausibly low from the start, so these pressures may be too low"
+        if doubt:
+            yield f"nothing abnormal was seen in that time, but {DOUBTS[doubt]}"
+        else:
+            yield "being upright brought on no faint, no lasting hypotension and no pause"
+            if all(each.tachycardia.doubt for each in uprights):
+                yield "the heart rate's response was not judged"
+    if low and (judgement.lead or judgement.pattern == "postural_tachycardia"):
+        yield DOUBTS["implausible"]
     if not judgement.lead:
         yield from [words for each in uprights if (words := near_miss(each))][:1]
         if any(each.initial_hypotension.met for each in uprights):
@@ -227,14 +239,14 @@ def _of_manoeuvres(judgement: Judgement, manoeuvres: Manoeuvres) -> Iterator[str
             each for each in judgement.incidents if each.episode == episode.label and not each.dismissed
         ]
         if not judgement.uprights:
-            yield f"{title(episode)}: {outcome.text}"
+            yield f"{title(episode)} was at {clock(episode.start_s)}. {outcome.text}"
         elif outcome.abnormal:
-            yield f"{title(episode)} showed {outcome.abnormal}"
+            yield f"{title(episode)}, at {clock(episode.start_s)}, showed {outcome.abnormal}"
         if provoked:
             longest_first = sorted(provoked, key=lambda each: -each.length_s)
             pause = next((each for each in longest_first if isinstance(each, HeartPause)), None)
             others = [each for each in provoked if each is not pause]
             what = listed(filter(None, (incident_phrase(pause) if pause else "", _counted(others))))
-            yield f"{title(episode)}, at {clock(episode.start_s)}, came with {what}"
+            yield f"{'it' if judgement.uprights and outcome.abnormal else title(episode)} came with {what}"
     if not judgement.uprights:
         yield DOUBTS["no_tilt"]

@@ -15,6 +15,7 @@ from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
 from core.findings.incident import Incident
 from core.findings.outcome import Finding, Outcome
+from core.findings.reference import Reference
 from core.inputs import Input, Samples
 from core.settings import Settings
 from core.timeline.episode import Episode
@@ -65,6 +66,7 @@ class State:
     spectra: Spectra
     findings: list[Finding]
     incidents: list[Incident]
+    supine: Reference | None
     episodes: list[tuple[Episode, Outcome]]
     plot: Plot | None
     trends: dict[str, TrendBins] | None
@@ -140,6 +142,7 @@ class Broadcast(Sink):
             self._readings.spectra(),
             assessment.findings,
             list(assessment.incidents[-SENT_ALARMS:]),
+            assessment.supine,
             [(each.episode, each.outcome) for each in assessment.episodes.values()],
             plot_of(account, bedside.now_s),
             {name: trend.bins() for name, trend in self._readings.trends.items()} if with_trends else None,

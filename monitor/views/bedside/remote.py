@@ -123,5 +123,6 @@ class RemoteDashboard:
             episodes=episodes,
             findings=state.findings,
             incidents=state.incidents,
+            supine=state.supine,
         )
         self._has_state = True

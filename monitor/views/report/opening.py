@@ -21,9 +21,7 @@ from monitor.views.report.tables import alert_name
 SOUND_SHARE = 0.8
 # Bigeminy may halve the pulses. With fewer still, the pressure signal is at fault.
 PULSE_SHARE = 0.4
-# The first page has room for this many of the reasons to review the beats.
-MOST_REASONS = 2
-# And for this many incidents. The list that comes with the strips has them all.
+# The first page has room for this many incidents. The list that comes with the strips has them all.
 MOST_INCIDENTS = 5
 WEIGHTS: dict[bool | None, Weight] = {True: "grave", False: "plain", None: "faded"}
 
@@ -137,11 +135,10 @@ def doubts(study: Study) -> list[Entry]:
 
 
 def _review(study: Study) -> Text:
-    reasons = study.quality.reasons
     if not study.quality.review:
         return ""
-    more = f" {len(reasons) - MOST_REASONS} more are in the full report." * (len(reasons) > MOST_REASONS)
-    return [Span("The beats need review. ", "strong"), Span(" ".join(reasons[:MOST_REASONS]) + more)]
+    why = "Some may have been misread. The full report says which, under Data quality."
+    return [Span("The beats need review. ", "strong"), Span(why)]
 
 
 def _alerts(study: Study) -> Entry:

@@ -7,6 +7,7 @@ from functools import partial
 from core.corrections import MarkEdit
 from core.events import Mark, MarkLabel
 from core.review.beat_edits import Refusal
+from devices.notes.drugs import described
 from monitor.terminal.dialogs import Menu, TextEntry
 from monitor.views.review.dialogs import DELETE_KEYS, Carry, Choice
 from monitor.views.review.editing import Editing
@@ -18,6 +19,7 @@ MARK_KEYS: dict[str, MarkLabel] = {
     "t": "tilt",
     "d": "down",
     "n": "nitrate",
+    "g": "drug",
     "s": "symptom",
     "f": "faint",
     "a": "awake",
@@ -66,6 +68,12 @@ class MarkKeys:
         if label == "note":
             review.dialog = TextEntry(
                 "Note", lambda text: self._make(MarkEdit(added=replace(mark, text=text)))
+            )
+            return
+        if label == "drug":
+            review.dialog = TextEntry(
+                "Which drug, and its dose",
+                lambda text: self._make(MarkEdit(added=described(replace(mark, text=text), text))),
             )
             return
         before = review.analysis.timeline.spans

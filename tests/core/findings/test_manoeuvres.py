@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from core.analyzer import Analyzer
+from core.config import configured
+from core.errors import InputError
 from core.events import Mark
 from core.settings import Settings
 from core.timeline.kinds import KINDS
@@ -116,13 +118,13 @@ def test_one_jolted_pulse_is_no_overshoot():
 def test_pressure_that_never_returns_has_no_recovery_time():
     found = judged("valsalva1", [STRAIN], pressure([60, 75], [120, 70]))
     assert "still below baseline" in found.notes["recovery_time_s"]
-    assert "the release was not marked" in found.text
+    assert "The release was not marked" in found.text
 
 
 @pytest.mark.parametrize(
     ("marks", "beats_s", "reason"),
     [
-        ([STRAIN], BEATS_S[BEATS_S < 90], "not over yet"),
+        ([STRAIN], BEATS_S[BEATS_S < 85], "not over yet"),
         ([STRAIN, Mark(62.0, "valsalva_end")], BEATS_S, "lasted only 2 s"),
         ([STRAIN, RELEASE, Mark(80.0, "tilt")], BEATS_S, "came too soon"),
     ],
@@ -191,10 +193,10 @@ def test_a_pause_belongs_to_the_side_that_was_massaged_last():
 @pytest.mark.parametrize(
     ("times_s", "levels", "down_s", "delayed", "words"),
     [
-        ([60, 68, 85], [130, 85, 125], 250, False, "not delayed"),
-        ([60, 68, 105, 125], [130, 95, 100, 128], 250, True, "delayed recovery"),
-        ([60, 68, 105, 125, 210, 220], [130, 95, 100, 128, 128, 80], 250, True, "delayed recovery"),
-        ([60, 68], [130, 95], 250, False, "not recovered"),
+        ([60, 68, 85], [130, 85, 125], 250, False, "Recovery was prompt"),
+        ([60, 68, 105, 125], [130, 95, 100, 128], 250, True, "Recovery was delayed"),
+        ([60, 68, 105, 125, 210, 220], [130, 95, 100, 128, 128, 80], 250, True, "Recovery was delayed"),
+        ([60, 68], [130, 95], 250, None, "had not recovered after 3 minutes"),
         ([60, 68], [130, 95], 130, None, "not followed for 3 min"),
     ],
 )
@@ -223,3 +225,63 @@ def test_the_guides_count_down_and_pace():
     pacer = [KINDS["deep_breathing"].guide(elapsed_s) for elapsed_s in (0, 2.5, 5, 10)]
     assert [each.breath for each in pacer] == pytest.approx([0, 0.5, 1, 0])
     assert [each.words.split()[1] for each in pacer] == ["in", "in", "out", "in"]
+
+
+def test_a_pause_of_two_and_a_half_seconds_on_massage_is_no_response():
+    beats_s = np.r_[BEATS_S[BEATS_S < 63], BEATS_S[BEATS_S < 63][-1] + 2.5 + np.arange(60) * 0.8]
+    values = judged("carotid_massage1", [MASSAGE], ecg(beats_s), bp(beats_s)).values
+    assert (values["pause_s"], values["response"]) == (2.5, "none")
+
+
+def test_a_valsalva_mark_on_quiet_rest_gives_no_result():
+    waves = 120 + 4 * np.sin(0.6 * BEATS_S)
+    found = judged("valsalva1", [STRAIN, RELEASE], ecg(BEATS_S), bp(BEATS_S, waves))
+    assert found.text.startswith("No strain was seen")
+    assert {key for key, value in found.values.items() if value is not None} == {
+        "baseline_sap_mmhg",
+        "strain_seen",
+    }
+
+
+def test_a_strain_that_took_the_pulse_away_is_not_denied():
+    found = judged("valsalva1", [STRAIN, RELEASE], ecg(BEATS_S), bp(BEATS_S, outages=[("lost", 61, 78)]))
+    assert (found.values["strain_seen"], found.values["ratio"] is None) == (None, False)
+
+
+def test_with_no_tilt_the_valsalva_leads_and_names_the_phases_that_are_absent():
+    analyzer = Analyzer(Settings(), windows=False)
+    failing = pressure([60, 61, 75, 76, 110], [120, 135, 70, 60, 120])
+    analyzer.push([STRAIN, RELEASE, *stretches(ecg(BEATS_S), failing)])
+    found = analyzer.account.assess()
+    assert found.findings[0].title == "Valsalva: no late phase 2 and no overshoot"
+    values = found.episodes["valsalva1"].outcome.values
+    assert (values["phase_2_late_sap_mmhg"], values["phase_4_sap_mmhg"]) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("age_years", "limit", "within"),
+    [(39.9, 3.0, False), (40, 6.0, True), (90, 6.0, True), (15, None, None), (None, None, None)],
+)
+def test_a_result_is_set_against_the_lab_s_limit_for_the_patient_s_age(age_years, limit, within):
+    config = {"age_years": age_years, "normal": {"ages": [20, 40], "recovery_time_s": [3, 6]}}
+    analyzer = Analyzer(configured(Settings(), config, "lab.toml"), windows=False)
+    analyzer.push([STRAIN, RELEASE, *stretches(ecg(BEATS_S), pressure(*VALSALVA))])
+    found = analyzer.account.assess()
+    assert found.episodes["valsalva1"].outcome.values["normal"] == {
+        "recovery_time_s": {"limit": limit, "within": within}
+    }
+    assert ("a long recovery time" in found.findings[0].title) == (within is False)
+    assert ("go by age" in found.findings[0].text) == (limit is None)
+
+
+@pytest.mark.parametrize(
+    ("normal", "cause"),
+    [
+        ({"ages": [40, 20]}, "must rise"),
+        ({"ages": [20, 40, 60], "ei_ratio": [1.2, 1.1]}, "2 limits for 3 ages"),
+        ({"valsalva_ratio": [0]}, "above 0"),
+    ],
+)
+def test_limits_that_cannot_be_used_are_refused_with_the_cause(normal, cause):
+    with pytest.raises(InputError, match=cause):
+        configured(Settings(), {"normal": normal}, "lab.toml")

@@ -8,7 +8,7 @@ def header(name):
     return recordings("valsalva") / f"{name}.hea"
 
 
-@pytest.mark.parametrize("name", ["randall1", "subject2", "subject4"])
+@pytest.mark.parametrize("name", ["randall1", "subject2"])
 def test_the_indices_match_a_reckoning_from_clean_waveforms(name):
     found, expected = measured(header(name)), reckoned(header(name))
     for key, tolerance in (
@@ -31,13 +31,20 @@ def test_a_normal_response_recovers_in_late_phase_2_and_overshoots():
 
 def test_autonomic_dysfunction_has_no_late_phase_2_no_overshoot_and_no_prompt_recovery():
     found = measured(header("subject4"))
-    assert found["phase_2_late_sap_mmhg"] == found["phase_2_early_sap_mmhg"] < found["baseline_sap_mmhg"] - 30
-    assert found["phase_4_sap_mmhg"] < found["baseline_sap_mmhg"]
-    assert found["recovery_time_s"] is None
+    assert found["phase_2_early_sap_mmhg"] == pytest.approx(
+        reckoned(header("subject4"))["phase_2_early_sap_mmhg"], abs=1
+    )
+    assert (found["late_phase_2"], found["overshoot"], found["recovery_time_s"]) == (False, False, None)
+    assert found["rate_rise_bpm"] < 10
 
 
 def test_artifacts_after_release_make_neither_the_ratio_nor_an_overshoot():
     found = measured(header("subject8"))
     assert found["phase_2_early_sap_mmhg"] > found["baseline_sap_mmhg"] - 12
     assert found["ratio"] < 1.6
-    assert found["phase_4_sap_mmhg"] < 155
+    assert (found["phase_4_sap_mmhg"], found["overshoot"]) == (None, None)
+
+
+@pytest.mark.parametrize("name", ["w11_3", "w21_1"])
+def test_the_faintest_real_strains_are_seen(name):
+    assert measured(recordings("valsalva-young") / f"{name}.hea")["strain_seen"]

@@ -123,3 +123,13 @@ def test_a_table_that_cannot_be_used_is_refused_with_the_cause(table, cause, cap
     Path("tests.csv").write_text(table)
     assert analyze(intervals("one.csv", 800), intervals("two.csv", 900), "--tests", "tests.csv") == 1
     assert cause in capsys.readouterr().err
+
+
+def test_a_drug_is_marked_by_flags_and_again_by_the_summary_that_they_made(capsys):
+    assert analyze(intervals("one.csv", 800), "--drug-at", 60, "--drug", "isoprenaline 2 ug/min") == 0
+    (mark,) = summary("one")["marks"]
+    assert mark == {"time_s": 60, "label": "drug", "text": "", "dose": "2 ug/min", "drug": "isoprenaline"}
+    assert analyze("one.csv", "--config", "out/one/summary.json") == 0
+    assert summary("one")["marks"] == [mark]
+    assert analyze("one.csv", "--drug", "nitrate") != 0
+    assert "Add --drug-at" in capsys.readouterr().err

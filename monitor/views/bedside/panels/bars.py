@@ -31,9 +31,8 @@ _SOON_S = 30.0
 def draw_header(row: Grid, view: View) -> None:
     bedside = view.bedside
     (span, *within), vitals = bedside.episodes, bedside.vitals
-    phase = (
-        f" {'STAND' if span.kind == 'stand' else span.phase.upper()} {clock(bedside.now_s - span.start_s)} "
-    )
+    named = bedside.timeline.phase_now
+    phase = f" {'STAND' if span.kind == 'stand' else named.upper()} {clock(bedside.now_s - span.start_s)} "
     quality = joined(
         [(f"{_SENSORS.get(channel, signal.label)} {state}", _UNTROUBLED.get(state, Colour.TECHNICAL))]
         for channel, signal in SIGNALS.items()
@@ -51,7 +50,7 @@ def draw_header(row: Grid, view: View) -> None:
         (5, [("tiltwatch", Colour.MARK)]),
         (0 if view.read_only else 4, [(title, Colour.STRONG)]),
         (2, _patient(view)),
-        (0, [(phase, PHASE_COLOURS[span.phase])]),
+        (0, [(phase, PHASE_COLOURS[named])]),
         (1, [(episode_title(span), Colour.MARK)]),
         (3, [(", ".join(map(episode_title, within)), Colour.MARK)] if within else []),
         (0 if vitals.rhythm == "af" else 3, [_RHYTHMS[vitals.rhythm]]),

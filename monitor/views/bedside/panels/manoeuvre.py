@@ -72,7 +72,7 @@ def _draw_guide(grid: Grid, guide: Guide) -> None:
 
 def _draw_result(grid: Grid, episode: Episode, outcome: Outcome) -> None:
     """The values, and then why any is missing. Where there is room, the sentence says both."""
-    fields = FIELDS[episode.kind]
+    fields = [field for field in FIELDS[episode.kind] if field.label]
     width = max(len(field.label) for field in fields) + 2
     lines: list[Line] = [
         [

@@ -84,9 +84,8 @@ def _pause(view: View) -> Line:
 
 def _change(view: View, name: str, value: float | None) -> Line:
     """Every criterion of a tilt test is a change from supine, so the operator is spared the subtraction."""
-    supine = view.readings.supine(
-        name, view.settings.findings.reference_s, view.shifts if name == "sap" else ()
-    )
+    reference = view.assessment.supine if view.assessment else None
+    supine = reference and (reference.sap_mmhg if name == "sap" else reference.hr_bpm)
     if value is None or supine is None:
         return []
     return [(f"{round(value) - round(supine):+d}", Colour.STRONG), (" from supine", Colour.LABEL)]

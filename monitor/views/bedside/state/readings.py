@@ -1,13 +1,10 @@
 """The traces, trends and spectra of a test so far."""
 
-import math
-import statistics
 from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from core.beats.calibration import Shift, shift_at
 from core.bedside import Bedside
 from core.events import (
     SERIES,
@@ -33,8 +30,6 @@ from monitor.views.bedside.state.trend import Trend, TrendBins
 KEPT_WINDOWS = 400
 # The first numbers rest on a beat or two, and would set the trends' scales for the whole test.
 TRENDS_FROM_S = 8.0
-# A supine value that rests on less would mostly be the phase of one slow wave.
-LEAST_SUPINE_S = 20.0
 # The fields of a Window that have a trend.
 WINDOW_TRENDS = (
     "lf_band_power",
@@ -112,23 +107,6 @@ class Readings:
     def series(self) -> list[Series]:
         """Those that the channels can give."""
         return [series for series in SERIES if _channel_of(series) in (self._bedside.channels or SIGNALS)]
-
-    def supine(self, name: str, span_s: float, shifts: Sequence[Shift] = ()) -> float | None:
-        """A trend's median over the `span_s` of lying down before the latest tilt. None before any.
-
-        It is given as the latest of `shifts` would have shown it, so that a calibration is no change.
-        """
-        timeline = self._bedside.timeline
-        if not timeline.uprights:
-            return None
-        lying = timeline.supine_before(timeline.uprights[-1])
-        times_s, lows, highs = self.trends[name].points()
-        before = (times_s >= max(lying.end_s - span_s, lying.start_s)) & (times_s < lying.end_s)
-        if before.sum() * self.trends[name].bin_s < LEAST_SUPINE_S:
-            return None
-        middles = zip(times_s[before].tolist(), ((lows + highs) / 2)[before].tolist(), strict=True)
-        own = statistics.median(value - (shift_at(shifts, time_s) or 0.0) for time_s, value in middles)
-        return float(own + (shift_at(shifts, math.inf) or 0.0))
 
     def window(self, series: Series) -> ShownWindow | None:
         windows = self._windows[series]

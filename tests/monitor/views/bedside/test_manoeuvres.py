@@ -86,3 +86,12 @@ def test_a_battery_prompts_in_the_header_with_keys_that_carry_out_each_step():
         bedside.press(*keys.split(), *["6", "0", "enter"] * (keys == "p"))
     labels = [each.label for each in bedside.dashboard.view.bedside.timeline.episodes]
     assert labels == ["supine1", "valsalva1", "stand1", "supine2", "tilt1", "supine3"]
+
+
+@pytest.mark.parametrize(("protocol", "phase"), [("autonomic", "REST"), ("standing", "RECOVERY")])
+def test_lying_after_a_stand_is_rest_while_the_tilt_is_still_to_come(protocol, phase):
+    marks = [Mark(10.0, "tilt", posture="stand"), Mark(20.0, "down")]
+    bedside = Bedside(patient(), settings=Settings(protocol=protocol))
+    bedside.pipeline.push(marks)
+    bedside.run_to(30)
+    assert f" {phase} 00:" in bedside.text

@@ -244,11 +244,12 @@ def test_a_pressure_signal_with_hardly_any_pulses_is_named_among_the_findings():
     assert "Signal" not in sound
 
 
-def test_beats_that_need_review_are_named_among_the_findings_with_their_times():
+def test_beats_that_need_review_are_flagged_among_the_findings_and_timed_in_the_notices():
     beats_s = beat_input.beating([0, 200], [70, 70])
     course = of_beats(beat_input.ecg(beats_s), beat_input.bp(beats_s[:100]))
     (entry,) = (entry for entry in findings(course) if entry.cells[0] == "Review")
-    assert re.search(r"pulses are missing, at 01:2\d", entry.cells[1][1].text)
+    assert "under Data quality" in entry.cells[1][1].text
+    assert re.search(r"pulses are missing, at 01:2\d", " ".join(course.notices))
 
 
 def test_corrections_are_applied_and_counted_unless_raw(folder, capsys):

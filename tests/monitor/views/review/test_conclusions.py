@@ -6,7 +6,7 @@ import pytest
 import core
 from devices import read_recording
 from devices.details import load_details
-from tests.monitor.views.review.bench import Review, pressure_file
+from tests.monitor.views.review.bench import Review, from_text, pressure_file
 
 
 @pytest.fixture
@@ -68,3 +68,24 @@ def test_the_details_are_kept_beside_the_recording(path):
     Review(read_recording(path)).press("P", ":Zoë Ångström", "up", ":Benign.", "escape")
     details = load_details(read_recording(path))
     assert (details.name, details.conclusion) == ("Zoë Ångström", "Benign.")
+
+
+def test_an_incident_is_shown_dismissed_as_an_artifact_and_restored(tmp_path):
+    review = from_text(
+        tmp_path, "RR (ms)\n" + "\n".join(map(str, [800, 820] * 40 + [4200] + [800, 820] * 40))
+    )
+    assert "The heart paused for 4.2 s." in review.press("f").text()
+    assert "Dismiss it as an artifact" in review.press("F", "1").text()
+    assert review.state.cursor_s == pytest.approx(64.8, abs=1)
+    review.press("2")
+    summary = analysed(tmp_path / "beats.csv").summary
+    assert [(each["kind"], each["dismissed"]) for each in summary["incidents"]] == [("pause", True)]
+    assert summary["findings"]["pattern"]["name"] == "undetermined"
+    review.press("F", "1", "2")
+    assert analysed(tmp_path / "beats.csv").summary["findings"]["pattern"]["name"] == "arrhythmia"
+
+
+def test_a_drug_is_marked_with_its_name(path):
+    review = Review(read_recording(path))
+    review.at(40, "bp").press("m", "g", ":adenosine 6 mg", "enter")
+    assert [(mark.drug, mark.dose) for mark in read_recording(path).marks] == [("adenosine", "6 mg")]
