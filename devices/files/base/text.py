@@ -16,7 +16,7 @@ from devices.files.base.packed import open_unpacked
 # In order of preference. Latin-1 stands for the five bytes that Windows-1252 leaves undefined.
 _NARROW = ["utf_8", "cp1252", "latin_1"]
 _WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-_PAST_ASCII = re.compile("[\x80-\xff][^\t\n,;]*")
+_PAST_ASCII = re.compile("([\x80-\xff][^\t\n,;]*)")
 # Escape is not among these, since a note may hold one. Nor is the end-of-file mark of DOS.
 _CONTROL = re.compile("[\x00-\x06\x0e-\x19\x1c-\x1f\ufffd]")
 _GARBLED = re.compile("[\xa1-\xff]{5}|[ƒ\x80-\x9f¤¦¨¬¯¸][^\0-\x7f]|ƒ.ƒ")
@@ -92,7 +92,11 @@ def _decoded(latin_1: str) -> str:
 
 def _respelt(latin_1: str) -> str:
     """Decodes cell by cell, since the first byte past ASCII may lie deep in a file, or be pasted in."""
-    return latin_1 if latin_1.isascii() else _PAST_ASCII.sub(lambda cell: _decoded(cell[0]), latin_1)
+    if latin_1.isascii():
+        return latin_1
+    parts = _PAST_ASCII.split(latin_1)
+    parts[1::2] = map(_decoded, parts[1::2])
+    return "".join(parts)
 
 
 def _encoding(data: bytes) -> str:
