@@ -19,18 +19,36 @@ from core.beats.circulation import CirculationTracker
 from core.beats.judge import BeatJudge
 from core.beats.pairing import Pairing
 from core.beats.plausibility import Plausibility
-from core.beats.vitals import RecentBeats, VitalsMeter
 from core.corrections import BeatCorrector, Correction
-from core.detect.breathing.meter import BreathingMeter
-from core.detect.lane import Lane
+from core.detect.breathing.belt import BeltDetector
+from core.detect.breathing.sizes import WithSizes
+from core.detect.ecg.qrs import QrsDetector
+from core.detect.lane import Detector, Lane, Together
+from core.detect.pressure.ejection import EjectionTimer
+from core.detect.pressure.level import PressureLevels
+from core.detect.pressure.pulses import PulseDetector
+from core.detect.pressure.template import TemplatePulseDetector
 from core.detect.sequencer import Sequencer, Step
-from core.events import Event, Mark, Observation, PulseVerdict, Unmark, Verdict
+from core.events import Channel, Event, Mark, Observation, PulseVerdict, Unmark, Verdict
+from core.haemodynamics.per_pulse import EjectionPairing, FlowMeter
 from core.inputs import DeviceVolume, Fault, Input, Stretch
-from core.measures.flow import EjectionPairing, FlowMeter
+from core.measures.breathing_rate import BreathingMeter
+from core.measures.vitals import RecentBeats, VitalsMeter
 from core.measures.windows import GATHER_S, RollingWindows
 from core.moment import Moment
 from core.settings import Settings
 from core.signals import SIGNALS
+
+
+def _detector(channel: Channel, settings: Settings, rate_hz: float, start_s: float) -> Detector:
+    if channel == "ecg":
+        return WithSizes(QrsDetector(rate_hz, start_s, settings.qrs), rate_hz, start_s)
+    if channel == "resp":
+        return BeltDetector(rate_hz, start_s)
+    pulses = TemplatePulseDetector if settings.pulse_detector == "template" else PulseDetector
+    return Together(
+        EjectionTimer(pulses(rate_hz, start_s, settings.pulses)), PressureLevels(rate_hz, start_s)
+    )
 
 
 class Analyzer:
@@ -54,10 +72,7 @@ class Analyzer:
         """
         self.settings = settings
         self.account = Account(settings, corrections)
-        self._lanes = {
-            channel: Lane(channel, partial(kind.detector, settings=settings))
-            for channel, kind in SIGNALS.items()
-        }
+        self._lanes = {channel: Lane(channel, partial(_detector, channel, settings)) for channel in SIGNALS}
         self._correctors = {channel: BeatCorrector(channel, corrections) for channel in SIGNALS}
         self._sequencer = Sequencer(list(self._lanes.values()))
         self._pairing = Pairing()

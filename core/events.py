@@ -35,6 +35,8 @@ AlertKind = (
 CHANNELS: tuple[Channel, ...] = ("ecg", "bp")
 SERIES: tuple[Series, ...] = ("sap", "dap", "rr")
 PHASES: tuple[Phase, ...] = ("rest", "tilt", "recovery")
+# The analysis advances on a fixed grid of sample time, so that no decision depends on where a chunk ended.
+STEP_S = 0.25
 # A beat has had its verdict by this long after it.
 VERDICT_S = 3.0
 

@@ -8,8 +8,6 @@ from core.beats.plausibility import LowReading
 from core.events import Channel, Detection, Observation, Quality, SignalState, Verdict
 from core.timeline.timeline import Timeline
 
-# Moments fall on a fixed grid of sample time, so that no decision depends on where a chunk ended.
-STEP_S = 0.25
 BEATING = Circulation()
 
 

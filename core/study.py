@@ -19,9 +19,9 @@ from core.details import chosen_age
 from core.events import PHASES, Alert, Breathing, Channel, Event, LfRatio, Mark, Phase, Vitals, Window
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_entry
+from core.haemodynamics.whole_test import FaintMakeUp, Haemodynamics
 from core.inputs import Beats, Floats, Input, Samples
 from core.measures.breathing import add_breathing
-from core.measures.haemodynamics import FaintMakeUp, Haemodynamics
 from core.measures.phase_summary import PhaseSummary, response_group, summarize_phase
 from core.measures.quality import BeatQuality, assess_quality
 from core.measures.segments import Segment

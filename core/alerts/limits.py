@@ -7,8 +7,8 @@ from statistics import median
 
 from core.alerts.board import Conditions
 from core.beats.plausibility import Plausibility
-from core.beats.vitals import RecentBeats
 from core.events import AlertKind, Pulse, Rhythm
+from core.measures.vitals import RecentBeats
 from core.moment import Moment
 
 # An episode ends only when the number is this far back inside its limit, in mmHg or bpm,

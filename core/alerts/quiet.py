@@ -22,11 +22,11 @@ from core.alerts.board import Conditions
 from core.alerts.limits import CLEAR_S, LimitSettings
 from core.beats.artery import Artery
 from core.beats.circulation import DRAINED_DESPITE_ECG_S, AsystoleSettings, Circulation
-from core.beats.vitals import RecentBeats
 from core.detect.breathing.sizes import QrsSize
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.ventricular_runs import FastRun
 from core.events import CHANNELS, Pulse, Qrs, is_doubtful
+from core.measures.vitals import RecentBeats
 from core.moment import Moment
 
 # The rate is a mean over this long, so that one pause or a burst of early beats is not extreme.

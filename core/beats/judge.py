@@ -15,6 +15,7 @@ from core.beats.recent_pulses import RecentPulses
 from core.beats.rhythm import RhythmClassifier
 from core.beats.spikes import SpikeFinder
 from core.events import (
+    STEP_S,
     VERDICT_S,
     Pulse,
     PulseVerdict,
@@ -24,7 +25,6 @@ from core.events import (
     Verdict,
     is_doubtful,
 )
-from core.moment import STEP_S
 
 # A beat this old is judged on what is known, since the next step would be past the promised 3 s.
 DEADLINE_S = VERDICT_S - STEP_S

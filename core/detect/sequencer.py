@@ -8,8 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from core.detect.lane import Lane
-from core.events import Channel, Detection, Mark, Observation, Quality, Unmark
-from core.moment import STEP_S
+from core.events import STEP_S, Channel, Detection, Mark, Observation, Quality, Unmark
 from core.signals import SIGNALS
 
 # A channel further behind the other than this has stalled, and is no longer waited for.

@@ -4,8 +4,8 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
-from core.detect.breathing.meter import EVERY_S, LEAST_SPAN_S, SPAN_S
 from core.measures import welch
+from core.measures.breathing_rate import EVERY_S, LEAST_SPAN_S, SPAN_S
 from core.measures.phase_summary import MOST_BEATS, PhaseSummary
 from core.measures.resampling import is_mostly_gaps
 from core.measures.segments import Segment

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from core.detect.sequencer import STALL_S, stalled_channels
-from core.events import Channel
+from core.events import STEP_S, Channel
 from core.inputs import Input, Samples, Stretch
-from core.moment import STEP_S
 from core.signals import SIGNALS
 
 # A belt that goes on alone completes no step, and must not pile up.

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from core.bedside import Bedside
 from core.events import Alert, AlertChange, Event, Vitals
+from core.haemodynamics.whole_test import Haemodynamics
 from core.inputs import Input
-from core.measures.haemodynamics import Haemodynamics
 from core.settings import Settings
 from core.timeline.kinds import KINDS, title
 from devices.links.messages import Cuff

@@ -20,8 +20,8 @@ from core.events import (
     Vitals,
     Window,
 )
+from core.haemodynamics.whole_test import NAMES as FLOW_NAMES
 from core.inputs import Beats, Input, Samples
-from core.measures.haemodynamics import NAMES as FLOW_NAMES
 from core.signals import SIGNALS
 from monitor.views.bedside.state.trace import Waveform
 from monitor.views.bedside.state.trend import Trend, TrendBins

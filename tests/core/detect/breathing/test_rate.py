@@ -5,10 +5,10 @@ import pytest
 
 import core
 from core.analyzer import Analyzer
-from core.detect.breathing.breaths import belt_rate_per_min
 from core.detect.breathing.swing import find_swing
 from core.events import Alert, Breathing, Quality, Vitals
 from core.inputs import Samples
+from core.measures.breathing_rate import belt_rate_per_min
 from core.settings import Settings
 from devices.recording import Recording
 from tests.beat_series import beat_times

@@ -8,7 +8,7 @@ mean pressure over output.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from core.beats.table import Rows, between
 from core.events import VERDICT_S, Flow, FlowSource
 from core.inputs import Floats
 from core.timeline.episode import Episode
-
-if TYPE_CHECKING:
-    from core.timeline.timeline import Timeline
+from core.timeline.timeline import Timeline
 
 # The best first.
 SOURCES: dict[FlowSource, str] = {
@@ -122,7 +120,7 @@ def mean_level(rows: Rows, method: Method, least: int) -> Level | None:
     )
 
 
-def resting(pulses: Rows, timeline: "Timeline", supine: Episode, length_s: float, *, last: bool) -> Rows:
+def resting(pulses: Rows, timeline: Timeline, supine: Episode, length_s: float, *, last: bool) -> Rows:
     """The first or last `length_s` of a supine episode's pulses, apart from manoeuvres."""
     rows = usable(pulses, supine.start_s, supine.end_s - JUDGED_S)
     for start_s, end_s in timeline.disturbed:
@@ -143,7 +141,7 @@ def reference_of(rows: Rows) -> Reference | None:
     return level and Reference(method, level, float(rows["time_s"][0]), float(rows["time_s"][-1]))
 
 
-def reference_before(pulses: Rows, timeline: "Timeline", time_s: float, length_s: float) -> Reference | None:
+def reference_before(pulses: Rows, timeline: Timeline, time_s: float, length_s: float) -> Reference | None:
     """The end of the latest supine episode that was over by `time_s` and had enough pulses."""
     for span in reversed(timeline.spans):
         ended = span.kind == "supine" and span.end_s <= time_s

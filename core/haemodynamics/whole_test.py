@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from core.beats.table import Rows, between
 from core.clock import clock
 from core.events import FlowSource
 from core.findings.fall import PRODROME_S
-from core.inputs import Floats
-from core.measures.segments import Segment
-from core.measures.stroke_volume import (
+from core.haemodynamics.estimates import (
     REFERENCE_PULSES,
     SOURCES,
     Level,
@@ -25,9 +23,9 @@ from core.measures.stroke_volume import (
     resting,
     usable,
 )
-
-if TYPE_CHECKING:
-    from core.timeline.timeline import Timeline
+from core.inputs import Floats
+from core.measures.segments import Segment
+from core.timeline.timeline import Timeline
 
 NAMES = ("sv_percent", "co_percent", "tpr_percent")
 NO_REFERENCE = f"there are fewer than {REFERENCE_PULSES} supine pulses to compare with"
@@ -64,7 +62,7 @@ class FaintMakeUp:
 class Haemodynamics:
     """With hindsight, the first supine episode is compared with its own end, like the tilt that follows."""
 
-    def __init__(self, pulses: Rows, timeline: "Timeline", reference_s: float) -> None:
+    def __init__(self, pulses: Rows, timeline: Timeline, reference_s: float) -> None:
         self._pulses, self._timeline, self._reference_s = pulses, timeline, reference_s
         # Each posture's reference.
         self._references = [

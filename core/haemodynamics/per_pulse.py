@@ -4,14 +4,13 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from core.beats.pairing import TOLERANCE_S, TYPICAL_DELAY_S
 from core.beats.table import BeatTable
 from core.detect.pressure.ejection import AFTER_S, EjectionTime
 from core.events import Flow, Observation, PulseVerdict, Verdict
-from core.inputs import DeviceVolume
-from core.measures.stroke_volume import (
+from core.haemodynamics.estimates import (
     Level,
     Reference,
     elapsed_s,
@@ -20,10 +19,9 @@ from core.measures.stroke_volume import (
     reference_of,
     resting,
 )
-
-if TYPE_CHECKING:
-    from core.timeline.episode import Episode
-    from core.timeline.timeline import Timeline
+from core.inputs import DeviceVolume
+from core.timeline.episode import Episode
+from core.timeline.timeline import Timeline
 
 # A reviewer may move a pulse by this much, and it is still the one that was timed.
 SAME_PULSE_S = 0.05
@@ -115,7 +113,7 @@ class FlowMeter:
         self._holds_until_s = 0.0
         self._recent: deque[tuple[float, Level]] = deque(maxlen=64)
 
-    def complete(self, verdict: Verdict, timeline: "Timeline") -> Verdict:
+    def complete(self, verdict: Verdict, timeline: Timeline) -> Verdict:
         if not isinstance(verdict, PulseVerdict):
             return verdict
         values = _as_row(verdict)
@@ -138,7 +136,7 @@ class FlowMeter:
             area += level.interval_ms * level.mean_mmhg
         return self._reference.flow((volume / count, time_ms / count, area / time_ms))
 
-    def _refer(self, time_s: float, timeline: "Timeline") -> Reference | None:
+    def _refer(self, time_s: float, timeline: Timeline) -> Reference | None:
         span, pulses = timeline.at(time_s), self._beats.pulses
         if time_s < self._holds_until_s and self._found_for == (timeline, span):
             return self._reference

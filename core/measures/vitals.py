@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from core.beats.pairing import Pairing
-from core.detect.breathing.meter import BreathingMeter
 from core.events import CHANNELS, Channel, Flow, Pulse, Qrs, QrsVerdict, Rhythm, Vitals
+from core.measures.breathing_rate import BreathingMeter
 from core.moment import Moment
 
 # Numbers are means over the beats of this long: short enough to show a faint, and longer in AF to be legible.

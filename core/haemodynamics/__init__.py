@@ -1,0 +1,1 @@
+"""Stroke volume, cardiac output and peripheral resistance, estimated from the finger's pressure."""
