@@ -1,8 +1,10 @@
 """What a change of LF power came with: things that move it with no change in the circulation's own rhythm."""
 
+import math
+
 import numpy as np
 
-from core.beats.table import BeatTable, CleanSeries, between
+from core.beats.table import BeatTable, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
 from core.findings.wording.phrases import drug_name
 from core.inputs import Floats
@@ -24,7 +26,6 @@ AF_SHARE_CHANGE = 0.1
 # by these factors is named. Tilt alone raises the rate by about a tenth.
 RATE_FACTOR = 1.2
 IRREGULARITY_FACTOR = 1.25
-_INTERVALS: tuple[CleanSeries, ...] = ("rr", "pulse_interval")
 
 
 def came_with(
@@ -46,7 +47,7 @@ def came_with(
 
 
 def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
-    (af_before, rr_before), (af_now, rr_now) = (_rhythm_of(beats, stretch) for stretch in (baseline, window))
+    af_before, af_now = (_af_share(beats, stretch) for stretch in (baseline, window))
     if abs(af_now - af_before) > AF_SHARE_CHANGE:
         if af_now > af_before:
             return (
@@ -55,10 +56,10 @@ def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
                 else "the onset of atrial fibrillation"
             )
         return "less atrial fibrillation" if af_now > AF_SHARE_CHANGE else "a return to a regular rhythm"
-    if af_now < 0.5 or min(len(rr_before), len(rr_now)) < 3:
+    if af_now < 0.5:
         return ""
-    rate = float(np.median(rr_before) / np.median(rr_now))
-    steps_before, steps_now = (float(np.abs(np.diff(np.log(rr))).mean()) for rr in (rr_before, rr_now))
+    (rr_before, steps_before), (rr_now, steps_now) = (_intervals(beats, each) for each in (baseline, window))
+    rate = math.exp(rr_before - rr_now)
     changes = {
         "faster": rate > RATE_FACTOR,
         "slower": rate < 1 / RATE_FACTOR,
@@ -69,11 +70,19 @@ def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
     return words and f"a {words} rhythm"
 
 
-def _rhythm_of(beats: BeatTable, stretch: Stretch) -> tuple[float, Floats]:
-    """Returns the share of the pulses that are in AF, and the heart's intervals."""
+def _af_share(beats: BeatTable, stretch: Stretch) -> float:
     rhythms = between(beats.pulses, *stretch)["rhythm"].tolist()
-    intervals = (beats.clean[name].during(*stretch).values for name in _INTERVALS)
-    return rhythms.count("af") / max(len(rhythms), 1), max(intervals, key=len)
+    return float(rhythms.count("af") / max(len(rhythms), 1))
+
+
+def _intervals(beats: BeatTable, stretch: Stretch) -> tuple[float, float]:
+    """Returns the mean logarithm of the heart's intervals and its mean step, or NaN for too few."""
+    complexes, pulses = (between(rows, *stretch)["interval_ms"] for rows in (beats.qrs, beats.pulses))
+    intervals_ms = complexes if 2 * len(complexes) > len(pulses) else pulses
+    logs = np.log(intervals_ms[intervals_ms > 0])
+    if len(logs) < 3:
+        return math.nan, math.nan
+    return logs.sum() / len(logs), np.abs(logs[1:] - logs[:-1]).sum() / (len(logs) - 1)
 
 
 def _breathing_change(before: Floats, now: Floats) -> str:

@@ -21,14 +21,19 @@ class Fits(NamedTuple):
     noise_variances: Floats
 
 
+def fit_line(samples: Floats, counts: Indices) -> tuple[Floats, Floats]:
+    """Gives the mean of each row's first `counts` samples and their least-squares slope, as columns."""
+    index, n = np.arange(samples.shape[1], dtype=float), counts[:, None].astype(float)
+    inside = samples * (index < n)
+    means = inside.sum(axis=1, keepdims=True) / n
+    return means, (np.vecdot(inside, index)[:, None] / n - means * (n - 1) / 2) * 12 / (n * n - 1)
+
+
 def remove_line(samples: Floats, counts: Indices) -> Floats:
-    """Each row less its least-squares line, with zeros from `counts` on whatever was there."""
-    index, n = np.arange(samples.shape[1]), counts[:, None].astype(float)
-    inside = index < n
-    centred = (samples - (samples * inside).sum(axis=1, keepdims=True) / n) * inside
-    ramp = (index - (n - 1) / 2) * inside
-    slope = (centred * ramp).sum(axis=1, keepdims=True) / (n * (n * n - 1) / 12)
-    residue: Floats = centred - slope * ramp
+    """Gives each row less its least-squares line, with zeros from `counts` on whatever was there."""
+    (means, slopes), index = fit_line(samples, counts), np.arange(samples.shape[1], dtype=float)
+    residue: Floats = samples - (index * slopes + (means - slopes * (counts[:, None] - 1) / 2))
+    residue *= index < counts[:, None]
     return residue
 
 

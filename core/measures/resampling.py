@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dptsv
 
 from core.beats.series import BeatSeries
 from core.inputs import Floats, Indices
-from core.measures.autoregression import remove_line
+from core.measures.autoregression import fit_line, remove_line
 
 # A not-a-knot spline needs this many.
 FEWEST_BEATS = 4
@@ -65,12 +65,18 @@ def resample(
     that the alternation of strong and weak pulses is not folded into the bands.
     """
     factor = max(2, math.ceil(FINE_HZ / rate_hz)) if anti_alias else 1
-    starts_s, fine_counts = ends_s - (counts - 1) / rate_hz, factor * (counts - 1) + 1
-    fine, presence = _sample_splines(batch, starts_s, factor * width, factor * rate_hz, max_gap_s)
-    samples = remove_line(fine, fine_counts)
+    starts_s = ends_s - (counts - 1) / rate_hz
+    samples, presence = _sample_splines(batch, starts_s, factor * width, factor * rate_hz, max_gap_s)
     if anti_alias:
-        samples = remove_line(_decimate(samples, factor), counts)
-    return Resampled(samples, presence[:, ::factor] * (np.arange(width) < counts[:, None]))
+        # The filter meets zeros beyond the ends, so the level and the trend must go first.
+        means, slopes = fit_line(samples[:, ::factor], counts)
+        places = np.arange(factor * width)
+        samples -= places * (slopes / factor) + (means - slopes * (counts[:, None] - 1) / 2)
+        samples *= places <= factor * (counts[:, None] - 1)
+        samples = _decimate(samples, factor)
+    return Resampled(
+        remove_line(samples, counts), presence[:, ::factor] * (np.arange(width) < counts[:, None])
+    )
 
 
 def _decimate(samples: Floats, factor: int) -> Floats:
