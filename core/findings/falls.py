@@ -136,12 +136,17 @@ class FallFinder:
         # Lying down, a fall through a manoeuvre is its result, even if pressure was drifting before.
         passed = (each for each, span in test.provoked.items() if fall.start_s <= span[0] <= fall.bottom_s)
         manoeuvre = test.provoking(fall.start_s) or (None if self._period.upright else next(passed, None))
+        kind, start_s = self._type(fall, end_s), fall.start_s
+        if kind == "arrhythmic":
+            # Its last high beat comes before its cause, and the list should give the cause first.
+            causes_s = (each.start_s for each in self._heart if goes_with(each, fall.bottom_s, end_s))
+            start_s = min(max(start_s, min(causes_s)), fall.bottom_s)
         return PressureFall(
-            start_s=fall.start_s,
+            start_s=start_s,
             end_s=end_s,
             episode=(manoeuvre or self._period.posture_at(fall.bottom_s)).label,
             provoked=bool(manoeuvre),
-            type=self._type(fall, end_s),
+            type=kind,
             sap_before_mmhg=fall.level_mmhg,
             sap_mmhg=sap_mmhg,
             dap_mmhg=lowest_mean(dap)[1] if len(dap.values) else math.nan,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from core.beats.series import BeatSeries
-from core.findings.fall import PRODROME_S, TREND_S, highest_level
+from core.findings.fall import LEVEL_S, PRODROME_S, TREND_S, highest_level
 from core.findings.incident import (
     AbruptTachycardia,
     HeartIncident,
@@ -29,8 +29,8 @@ FAST_BPM = 130.0
 JUMP, JUMP_BEATS = 4 / 3, 4
 # The rate before a jump is the median of this many beats.
 BEFORE_BEATS = 9
-# A run goes on until the rate is halfway back, or under this.
-RUN_ENDS_BPM = 120.0
+# A run goes on until the median of this many beats is halfway back, or under this rate.
+RUN_BEATS, RUN_ENDS_BPM = 11, 120.0
 # AF bursts by itself, so a run in AF must be faster than this, or else regular.
 FAST_IN_AF_BPM = 180.0
 # A rhythm is regular if its intervals typically change by less than this share from beat to beat.
@@ -126,7 +126,7 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
     lead = BEFORE_BEATS + JUMP_BEATS - 1
     if len(rates.values) <= lead or rates.values.max() <= FAST_BPM:
         return
-    times_s, smooth, steady = rates.times_s, rates.despiked().values, rates.despiked(5).values
+    times_s, smooth, steady = rates.times_s, rates.despiked().values, rates.despiked(RUN_BEATS).values
     candidates = lead + np.flatnonzero(smooth[lead:] > FAST_BPM)
     befores_bpm = np.median(sliding_window_view(rates.values, BEFORE_BEATS)[candidates - lead], axis=1)
     jumped = smooth[candidates] >= JUMP * befores_bpm
@@ -140,7 +140,7 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
         # Across a hole, a slow rise would pass for a jump.
         if np.diff(times_s[first - JUMP_BEATS : first + 1]).max() > LONGEST_HOLE_S:
             continue
-        if test.course.in_af(onset_s - PRODROME_S / 6, onset_s):
+        if test.course.in_af(onset_s - LEVEL_S, onset_s):
             if rate_bpm <= FAST_IN_AF_BPM and not _is_regular(opening):
                 continue
         elif smooth[first] < JUMP * smooth[first - JUMP_BEATS]:

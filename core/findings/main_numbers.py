@@ -40,7 +40,7 @@ def main_numbers(test: TiltTest, judgement: Judgement, findings: list[Finding]) 
         ("hr_rise", "Lasting rise of heart rate upright", "postural_tachycardia", "hr_rise_bpm", "bpm"),
     ):
         yield MainNumber(key, title, found(kind, name), unit)
-    faint_s = found("faint", "upright_s")
+    faint_s = found("faint", "upright_s") if judgement.fainted else None
     yield MainNumber("to_faint", "Time upright until the faint", faint_s and faint_s / 60, "min")
     incidents = [each for each in judgement.incidents if not (each.dismissed or each.provoked)]
     falls = [each for each in incidents if isinstance(each, PressureFall)]

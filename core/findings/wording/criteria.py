@@ -14,7 +14,7 @@ from core.timeline.kinds import title
 ANSWERS = {True: "yes", False: "no", None: "not judged"}
 DOUBTS: dict[Doubt, str] = {
     "no_tilt": "there is no tilt mark",
-    "short": f"the time upright was under the {duration(CLASSIC_S)} that are needed",
+    "short": f"no single time upright lasted the {duration(CLASSIC_S)} that are needed",
     "shallow": f"a tilt under {LEAST_ANGLE_DEG:g}° is too gentle to rule anything out",
     "drug": f"a drug was given before {duration(CLASSIC_S)} upright had passed",
     "few_supine_beats": "too few beats were measured supine",
@@ -54,12 +54,8 @@ def criteria_findings(uprights: Sequence[Upright], settings: FindingSettings) ->
         )
         found = criterion_of(upright)
         where = f"in {title(upright.episode)}" if len(uprights) > 1 else ""
-        words = told(upright)
         answer = f"{ANSWERS[found.met]}, {where}" if where and found.met else ANSWERS[found.met]
-        example = (
-            f"these numbers are of {title(upright.episode)}" if where and words and not found.met else None
-        )
-        detail = sentences(words, DOUBTS[found.doubt] if found.doubt else None, example)
+        detail = sentences(told(upright), DOUBTS[found.doubt] if found.doubt else None)
         findings.append(Finding(kind, found.met, f"{TITLES[kind]}: {answer}", detail, _numbers(found)))
     return findings
 

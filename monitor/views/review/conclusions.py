@@ -14,6 +14,7 @@ from core.review.beat_edits import Refusal
 from devices.details import details_saver, load_details
 from monitor.terminal.details_form import DetailsForm
 from monitor.terminal.dialogs import Menu, TextEntry
+from monitor.views.review.dialogs import Choice
 from monitor.views.review.navigation import Actions
 from monitor.views.review.state import ReviewState
 
@@ -47,12 +48,8 @@ class Conclusions:
         review.page = "beats"
         review.go(telling_s(incident))
         change = partial(self._make, Dismissal(incident.kind, *incident.span, removed=incident.dismissed))
-        words = (
-            ("Leave it dismissed", "Restore it")
-            if incident.dismissed
-            else ("Keep it", "Dismiss it as an artifact")
-        )
-        review.dialog = Menu(_named(incident), [(words[0], lambda: None), (words[1], change)])
+        key, verb = ("r", "restore") if incident.dismissed else ("d", "dismiss as an artifact")
+        review.dialog = Choice(_named(incident), {key: change}, [(key, verb), ("esc", "leave it")])
 
     def _overrule(self) -> None:
         review = self._review

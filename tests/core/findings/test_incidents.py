@@ -1,5 +1,6 @@
 """What each kind of incident makes of a test."""
 
+import numpy as np
 import pytest
 
 from core.corrections import Dismissal
@@ -185,3 +186,10 @@ def test_a_dismissed_incident_stays_on_the_list_and_no_finding_rests_on_it(happe
     assert "dismissed" in found.findings[0].text
     account.correct([dismissal, Dismissal(incident.kind, *incident.span, removed=True)])
     assert list(account.assess().incidents) == [incident]
+
+
+def test_an_irregular_run_from_sinus_rhythm_is_one_incident():
+    test = Drawn().run(400, 120, 145)
+    swings = np.random.default_rng(0).uniform(0.72, 1.3, len(test.rate))
+    test.rate *= np.where(test.rate > 140, swings, 1)
+    assert kinds(test) == ["abrupt_tachycardia"]

@@ -75,13 +75,14 @@ def test_an_incident_is_shown_dismissed_as_an_artifact_and_restored(tmp_path):
         tmp_path, "RR (ms)\n" + "\n".join(map(str, [800, 820] * 40 + [4200] + [800, 820] * 40))
     )
     assert "The heart paused for 4.2 s." in review.press("f").text()
-    assert "Dismiss it as an artifact" in review.press("F", "1").text()
+    text = review.press("F", "1").text()
+    assert "dismiss as an artifact" in text and "The heart paused" not in text
     assert review.state.cursor_s == pytest.approx(64.8, abs=1)
-    review.press("2")
+    review.press("d")
     summary = analysed(tmp_path / "beats.csv").summary
     assert [(each["kind"], each["dismissed"]) for each in summary["incidents"]] == [("pause", True)]
     assert summary["findings"]["pattern"]["name"] == "undetermined"
-    review.press("F", "1", "2")
+    review.press("F", "1", "r")
     assert analysed(tmp_path / "beats.csv").summary["findings"]["pattern"]["name"] == "arrhythmia"
 
 
