@@ -30,8 +30,6 @@ CLOSE_CALL = 2.0
 NOISE_MARGIN = 1.0
 # A beat that correlates this well with the usual one is no noise, whatever its odds.
 USUAL_LIKENESS = 0.95
-# Only a candidate with this much sharpness, that of a bump under 13 ms wide, may be a pacing spike.
-SPIKY = 0.45
 
 NETWORK = shipped_network()
 
@@ -127,8 +125,13 @@ class BeatFinder:
             return None
         evidence, comparison = memory.describe(self._traces, candidate)
         margin = self.log_odds(evidence) - self._threshold
-        if margin < 2 * CLOSE_CALL and memory.repeats_usual_beat(candidate, comparison):
-            margin = 2 * CLOSE_CALL
+        repeats = memory.repeats_usual_beat(candidate, comparison)
+        if repeats:
+            margin = max(margin, 2 * CLOSE_CALL)
+        elif last is not None and margin > -CLOSE_CALL:
+            envelopes = [math.exp(lead.height) for lead in memory.leads]
+            if is_lone_spike(self._traces, position, envelopes):
+                return None
         close = last is not None and abs(margin) < CLOSE_CALL
         if last is None:
             # Everything later is compared with the first beat, so that one must be clear.
@@ -137,8 +140,6 @@ class BeatFinder:
             if close:
                 self._quality.note_close_call(position)
             memory.reject(candidate)
-            return None
-        if max(candidate.sharpness) > SPIKY and is_lone_spike(self._traces, position):
             return None
         placed = memory.accept(self._traces, candidate, comparison)
         usual = (placed.likeness or 0.0) > USUAL_LIKENESS

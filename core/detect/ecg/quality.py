@@ -71,15 +71,12 @@ def measure_ticks(traces: Traces, start: int, stop: int) -> list[Tick]:
     if start == stop:
         return []
     shape = (len(traces.raw), -1, TICK)
-    span = slice(start - traces.first, stop - traces.first)
-    lag = traces.raw.shape[1] - traces.envelope.shape[1]
-    raw = traces.raw[:, span].reshape(shape)
-    measures = (
-        traces.missing[:, span].reshape(shape).any(axis=2),
-        raw.min(axis=2),
-        raw.max(axis=2),
-        traces.envelope[:, span.start - lag : span.stop - lag].reshape(shape).max(axis=2),
+    # Each trace ends a little earlier than the one that it is made from, so all are counted from their ends.
+    missing, raw, envelope = (
+        trace[:, start - traces.end :][:, : stop - start].reshape(shape)
+        for trace in (traces.missing, traces.raw, traces.envelope)
     )
+    measures = (missing.any(axis=2), raw.min(axis=2), raw.max(axis=2), envelope.max(axis=2))
     ends = range(start + TICK, stop + 1, TICK)
     return [Tick(*each) for each in zip(ends, *(np.transpose(m).tolist() for m in measures), strict=True)]
 
@@ -144,6 +141,7 @@ class EcgQuality:
             return EcgState("lost", cause, self._dead_since) if lost else None
         self._dead_since = None
         if last is None:
+            self.blind_until = max(self.blind_until, tick.end - DELAY - TICK)
             return (
                 self._without_beats(tick.end - TICK if self.reading else 0)
                 if tick.end >= FIRST_BEAT_WITHIN
@@ -207,6 +205,9 @@ class EcgQuality:
             elif low == high and abs(low - self._baselines[index]) > RAIL_HEIGHTS * height > 0:
                 found = ("clipped", CLIPPED_AFTER)
                 self._disturbed_at[index] = tick.end
+                # Leads share electrodes, so one that hits its limit as the beats stop casts doubt on all.
+                if tick.end - lead.shown_at < SILENT_AFTER:
+                    self._disturbed_at = [tick.end] * len(leads)
             elif low == high or tick.envelope[index] < min(FLAT_SHARE * height, FLAT_MV):
                 found = ("flat", FLAT_AFTER)
             else:

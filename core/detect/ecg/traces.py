@@ -23,6 +23,12 @@ def count(duration_s: float) -> int:
 HOP = count(0.08)
 KERNEL_REACH = count(0.1)
 ENVELOPE_REACH = count(0.04)
+# A spike reaches this many samples each side of its tip, and the samples just beyond are level to within
+# this share of its height. The sharpest QRS complexes are just too broad for either row.
+SPIKES = {1: 0.12, 2: 0.03}
+# It takes this many later samples, and this many others in all, to know whether a sample is in a spike.
+SPIKE_DELAY = 2 * max(SPIKES) + 2
+SPIKE_CONTEXT = 2 * SPIKE_DELAY + 1
 HISTORY = count(3.8)
 # A hole this short cannot hide a QRS, and is filled with the value before it.
 BRIDGED = count(0.04)
@@ -31,9 +37,27 @@ LARGEST_VALUE = 1e15
 
 
 def low_pass(cutoff_hz: float) -> Floats:
+    """A windowed sinc. Its faint ends are cut off, so that waiting for spikes delays no beat."""
     taps = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
-    kernel = np.sinc(2 * cutoff_hz / RATE_HZ * taps) * np.hamming(len(taps))
+    kernel = (np.sinc(2 * cutoff_hz / RATE_HZ * taps) * np.hamming(len(taps)))[SPIKE_DELAY:-SPIKE_DELAY]
     return np.asarray(kernel / kernel.sum())
+
+
+def without_spikes(leads: Floats) -> Floats:
+    """Levels each spike of a pacemaker or of static. It drops the SPIKE_CONTEXT at the ends."""
+    levelled = leads.copy()
+    tips = leads.shape[1] - SPIKE_CONTEXT + 2 * max(SPIKES)
+    first = SPIKE_CONTEXT - SPIKE_DELAY - max(SPIKES)
+    for reach, share in SPIKES.items():
+        # The third sample before the spike tells it from mains hum, which is level on both sides of a crest.
+        offsets = (-reach - 3, -reach - 2, -reach - 1, reach + 1, reach + 2, 0)
+        *_, before, after, _, tip = around = np.array([leads[:, first + at :][:, :tips] for at in offsets])
+        level = (before + after) / 2
+        lead, index = np.nonzero(np.ptp(around[:-1], axis=0) < share * np.abs(tip - level))
+        if len(lead):
+            columns = first + index[:, None] + np.arange(-reach, reach + 1)
+            levelled[lead[:, None], columns] = level[lead, index, None]
+    return levelled[:, SPIKE_CONTEXT - SPIKE_DELAY : -SPIKE_DELAY]
 
 
 def convolved(leads: Floats, kernel: Floats) -> Floats:
@@ -95,13 +119,14 @@ class Traces:
         self._window = window / window.sum()
         self.first = -HISTORY
         self.end = 0
-        # `raw` has its holes closed, and `missing` marks the samples in a hole too long to bridge.
-        self.raw = np.zeros((leads, HISTORY))
+        # `raw` has no holes or spikes, and `missing` marks the samples in a hole too long to bridge.
+        self.raw = np.zeros((leads, HISTORY - SPIKE_DELAY))
         self.missing = np.zeros((leads, HISTORY), dtype=bool)
         # `smooth` has no hum, `wave` has no baseline either, and `band` is where a QRS stands out most.
         self.smooth, self.wave, self.band = np.zeros((3, leads, HISTORY - KERNEL_REACH))
         # The RMS of `band`.
         self.envelope = np.zeros((leads, HISTORY - KERNEL_REACH - ENVELOPE_REACH))
+        self._spiky = np.zeros((leads, SPIKE_CONTEXT))
         self._held = np.zeros((leads, 1))
         self._held_for = np.full((leads, 1), BRIDGED + 1)
 
@@ -115,10 +140,11 @@ class Traces:
             return np.concatenate((trace[:, old:], new), axis=1)
 
         steps, missing = self._steps(values)
-        steps[:, 0] += self.raw[:, -1]
-        self.raw = joined(self.raw, steps.cumsum(axis=1))
+        steps[:, 0] += self._spiky[:, -1]
+        self._spiky = np.concatenate((self._spiky[:, -SPIKE_CONTEXT:], steps.cumsum(axis=1)), axis=1)
+        self.raw = joined(self.raw, without_spikes(self._spiky))
         self.missing = np.concatenate((self.missing[:, old:], missing), axis=1)
-        recent = self.raw[:, -added - 2 * KERNEL_REACH :]
+        recent = self.raw[:, -added - 2 * (KERNEL_REACH - SPIKE_DELAY) :]
         self.smooth, self.wave, self.band = (
             joined(trace, convolved(recent, kernel))
             for trace, kernel in zip((self.smooth, self.wave, self.band), self._kernels, strict=True)

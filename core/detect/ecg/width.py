@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from core.detect.ecg.traces import RATE_HZ, Traces, count
 
@@ -20,15 +19,14 @@ TURN = count(0.024)
 # A broad wave turns more slowly, in up to this share of the time that its steepest stroke takes.
 TURN_SHARE = 0.7
 
-# A running median this long removes a pacing spike and leaves much of the narrowest complex.
-SPIKE_MEDIAN = count(0.036)
-# A spike stands out by this share of its height for no longer than this. A notched complex takes longer.
-SPIKE_SHARE, LONGEST_SPIKE = 0.25, count(0.012)
-# A spike stands alone if the strokes beside it are under this share of the steepest in the last cycle.
-ALONE_SHARE = 0.4
-LAST_CYCLE = count(2.0)
-# A paced complex has begun by this long after its spike.
-CAPTURE = count(0.12)
+# A spike's strokes, those over this share of its steepest, are all over within this long.
+SPIKE_SHARE, LONGEST_SPIKE = 0.15, count(0.028)
+# A paced complex has shown itself by this long after its spike.
+CAPTURE = count(0.24)
+# A trace that quickens by this share of the usual complex's envelope in a block shows a wave of the heart.
+QUICKENING = 0.2
+# Means over this long hold no hum and little noise.
+BLOCK = count(0.02)
 
 _AROUND = np.arange(-REACH, REACH + 2)
 
@@ -56,13 +54,16 @@ def _span(flags: bytes, middle: int, gap: int) -> int:
     return flags.find(bytes(gap), middle) - flags.rfind(bytes(gap), 0, middle) - gap
 
 
-def is_lone_spike(traces: Traces, position: int) -> bool:
-    """Whether it is a pacing spike with no complex of its own, as when the atria are paced."""
-    column = position - traces.first
-    near = traces.raw[:, column - STROKE_REACH : column + STROKE_REACH + 1]
-    wave = near[np.ptp(near, axis=1).argmax()]
-    if (np.abs(wave - np.median(wave)) > SPIKE_SHARE * np.ptp(wave)).sum() > LONGEST_SPIKE:
+def is_lone_spike(traces: Traces, position: int, envelopes: Sequence[float]) -> bool:
+    """Whether it is a pacing spike that captured nothing, too blunt for the traces to have removed it.
+
+    Such a spike is brief, and the trace sinks back ever more slowly. `envelopes` are the usual complex's.
+    """
+    near = traces.raw[:, position - traces.first - STROKE_REACH :]
+    slope = np.abs(np.diff(near[:, : 2 * STROKE_REACH + 1])).max(axis=0)
+    steep = np.flatnonzero(slope >= SPIKE_SHARE * slope.max())
+    if steep[-1] - steep[0] >= LONGEST_SPIKE:
         return False
-    cycle = median_filter(traces.raw[:, column - LAST_CYCLE : column + CAPTURE], (1, SPIKE_MEDIAN))
-    strokes = np.abs(cycle[:, SPIKE_MEDIAN:] - cycle[:, :-SPIKE_MEDIAN]).max(axis=0)
-    return bool(strokes[-CAPTURE - STROKE_REACH :].max() < ALONE_SHARE * strokes.max())
+    after = near[:, steep[-1] + BLOCK // 2 + 1 :][:, :CAPTURE].reshape(len(near), -1, BLOCK).mean(axis=2)
+    speed = np.abs(np.diff(after))
+    return bool((speed - np.minimum.accumulate(speed, axis=1)).max() < QUICKENING * max(envelopes))

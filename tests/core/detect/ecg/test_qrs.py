@@ -151,6 +151,27 @@ def test_a_tall_pacing_spike_well_before_each_complex_is_no_beat(rhythm, spike_m
     assert_beats(detect(values + spikes, rate_hz), true_s, start_s=3, tolerance_s=0.015)
 
 
+@pytest.mark.parametrize("rate_hz", [250.0, 300.0, 1000.0])
+@pytest.mark.parametrize("before_s", [0.06, 0.12, 0.17, -0.1, -0.4])
+def test_spikes_of_static_sixteen_times_r_neither_hide_nor_move_a_beat(before_s, rate_hz):
+    values, time_s, true_s = ecg(rate_hz=rate_hz, r_mv=0.25, ecg_noise_mv=0.003)
+    spiked = (np.abs(time_s[:, None] - true_s[8::9] + before_s) < 0.0035).any(axis=1)
+    assert_beats(detect(np.where(spiked, 4.0, values), rate_hz), true_s)
+
+
+@pytest.mark.parametrize("spike_mv", [0.6, -2.0])
+@pytest.mark.parametrize(("width_s", "tail"), [(0.001, 0.0), (0.003, 0.0), (0.0015, 0.15), (0.0015, 0.3)])
+def test_pacing_spikes_that_capture_nothing_leave_a_readable_pause(width_s, tail, spike_mv):
+    values, time_s, true_s = ecg(r_mv=1.0)
+    stop_s = true_s[20] + 0.55
+    since_s = (time_s - stop_s) % 1.0 - 0.4
+    spikes = bumps(since_s, np.zeros(1), width_s) - tail * np.exp(-np.abs(since_s) / 0.04) * (since_s > 0.002)
+    line = values[round(stop_s * RATE_HZ)] + np.random.default_rng(0).normal(0, 0.008, len(values))
+    events = detect(np.where(time_s < stop_s, values, line + spike_mv * spikes))
+    assert times(events)[-1] == pytest.approx(true_s[20], abs=0.004)
+    assert states(events) == [("ok", "")]
+
+
 def test_a_sharp_notched_complex_after_a_large_ectopic_is_no_pacing_spike():
     time_s, true_s = np.arange(20 * RATE_HZ) / RATE_HZ, np.arange(0.4, 20, 0.8)
     ectopic_s, normal_s = true_s[10::4], np.delete(true_s, np.s_[10::4])
@@ -252,6 +273,14 @@ def test_silence_after_an_electrode_is_torn_off_is_no_readable_pause():
     torn = 8 * np.exp(-np.abs(time_s - 20) / 0.2) + 0.02 * np.random.default_rng(6).normal(size=len(values))
     events = detect(np.where(time_s < 20, values, torn))
     assert "ok" not in {state_at(events, each_s) for each_s in range(23, 40)}
+
+
+def test_silence_in_one_lead_from_the_moment_that_another_hits_its_limit_is_no_readable_pause():
+    values, time_s, true_s = ecg()
+    off = time_s > true_s[20] + 0.6
+    line = values[off][0] + np.random.default_rng(6).normal(0, 0.01, len(values))
+    events = detect(np.column_stack([np.where(off, 5.0, values), np.where(off, line, values)]))
+    assert "ok" not in {state_at(events, true_s[20] + after_s) for after_s in range(3, 15)}
 
 
 def test_noise_alone_is_never_a_readable_ecg():
