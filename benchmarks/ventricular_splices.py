@@ -4,6 +4,8 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.real_records import BEAT_SYMBOLS, read_ecg
+from devices.simulator import Artifact, Posture, jerks
+from tests.support import short
 
 # Each piece has this much of the patient's own rhythm before its event, and is this long.
 BEFORE_S, PIECE_S = 12.0, 22.0
@@ -28,12 +30,9 @@ def splices(header, random, each=8):
         for beat in beats[~ventricular & (beats > before) & (beats < len(values) - length)]
         if not (np.abs(in_couplet - beat) < before).any()
     ]
-    kinds = ["conducted", "noise", "noise", "tremor", "jerks"] + [
-        "run",
-        "run",
-        "short run",
-        "slow run",
-    ] * bool(len(ectopics))
+    kinds = ["conducted", "noise", "noise", "tremor", "jerks", "standstill"]
+    if len(ectopics):
+        kinds += ["run", "run", "short run", "slow run"]
     for kind in kinds * each if onsets else []:
         onset = random.choice(onsets)
         leads = [[0], [1], [0, 1], [0, 1]][random.integers(4)]
@@ -55,6 +54,10 @@ def splices(header, random, each=8):
             lasting_s = random.uniform(0.25, 1.2)
             for start_s in np.arange(BEFORE_S + 1, PIECE_S - 1.5, lasting_s + random.uniform(0.3, 1)):
                 _shake(piece, rate_hz, start_s, lasting_s, height * random.uniform(0.2, 1.5), random)
+        elif kind == "standstill":
+            _silence(piece, rate_hz, PIECE_S, random)
+            atria = _atrial_waves(length - before, rate_hz, random)
+            piece[before:] += atria[:, None] * height * random.uniform(0.1, 0.35, len(leads))
         elif kind == "noise":
             sizes = height * random.uniform(0.1, 1.2) * random.uniform(0.2, 1, len(leads))
             _shake(piece, rate_hz, BEFORE_S, random.uniform(1.5, 8), sizes, random)
@@ -66,6 +69,34 @@ def splices(header, random, each=8):
                 :, None
             ] * sizes
         yield piece, rate_hz, spans_s
+
+
+def look_alikes(random, count=240):
+    """Yields simulated ECGs at 250 Hz, with movement, jerks or a change of lead in a fast rhythm."""
+    for number in range(count):
+        kind = ("motion", "jerks", "lead")[number % 3]
+        artifacts = {"motion": (Artifact("ecg", "motion", BEFORE_S, 30.0),), "jerks": jerks(BEFORE_S, 30.0)}
+        test = short(
+            random.choice(["sinus", "af"]),
+            seed=1000 + number,
+            rest_s=20.0 if kind == "lead" else 30.0,
+            tilt_s=0.0,
+            ecg_rate_hz=250.0,
+            r_mv=random.uniform(0.6, 1.6),
+            s_depth=random.uniform(0.1, 1.0),
+            t_height=random.uniform(0.1, 0.5),
+            supine=Posture(rr_ms=random.uniform(360, 580 if kind == "lead" else 1000)),
+            artifacts=artifacts.get(kind, ()),
+        )
+        values = test.recording.signals["ecg"].read(0, 30)[0].values[:, None]
+        yield with_new_gain(values, 250.0, random) if kind == "lead" else values
+
+
+def with_new_gain(values, rate_hz, random):
+    """Each lead changes its size, and perhaps its sign, as when an electrode is moved."""
+    gains = random.choice([1, -1], values.shape[1]) * np.exp(random.uniform(-1, 1.2, values.shape[1]))
+    moved = np.arange(len(values))[:, None] > BEFORE_S * rate_hz
+    return (values - np.nanmedian(values, axis=0)) * np.where(moved, gains, 1.0)
 
 
 def _beat(values, at, rate_hz):
@@ -81,6 +112,15 @@ def _add_run(piece, rate_hz, beat, complexes, interval_s, random):
         start = round((time_s - BEAT_S[0]) * rate_hz)
         piece[start : start + len(beat)] += beat * random.normal(1, 0.07)
     return times_s[0], times_s[-1]
+
+
+def _atrial_waves(length, rate_hz, random):
+    """The P waves of a fast sinus rhythm, or the saw teeth of atrial flutter, with a height of 1."""
+    time_s = np.arange(length) / rate_hz
+    if random.random() < 0.3:
+        return signal.sawtooth(2 * np.pi * random.uniform(4, 5.5) * time_s, random.uniform(0.15, 0.35)) / 2
+    since_s = time_s % random.uniform(0.35, 0.6) - 0.15
+    return random.choice([1, -1]) * np.exp(-0.5 * (since_s / random.uniform(0.018, 0.03)) ** 2)
 
 
 def _silence(piece, rate_hz, until_s, random):

@@ -3,8 +3,8 @@
 | State | Evidence | Next state |
 | --- | --- | --- |
 | Silent | A likely ventricular run, unless the pulses went on through it as before | Tachycardia |
-| Tachycardia | Its runs are as fast as flutter | Fibrillation |
-| Fibrillation | Its runs are well under that rate again | Tachycardia |
+| Tachycardia | Its runs are as fast as flutter, or fast and disorganised | Fibrillation |
+| Fibrillation | Its runs are well under those rates again | Tachycardia |
 | Either alarm | The usual beats, or a steady pulse under the alarm's rate | Silent |
 | Either alarm | A readable ECG that has gone silent, so that `asystole` takes over | Silent |
 
@@ -22,8 +22,10 @@ from core.detect.ecg.ventricular_runs import SUSPECT, FastRun, UsualRhythm
 from core.events import Pulse
 from core.moment import Moment
 
-# Flutter and fibrillation are faster than the first rate, and are taken to last down to the second.
-FLUTTER_BPM, FLUTTER_ENDS_BPM = 250.0, 200.0
+# Flutter is faster than this, and is taken to last down to this share of it.
+FLUTTER_BPM, FLUTTER_ENDS_SHARE = 250.0, 0.8
+# Disorganised waves are fibrillation from this rate. Its smaller waves go uncounted, so it seems slow.
+FIBRILLATION_BPM = 170.0
 # The rate is the median of this many runs.
 RATED_RUNS = 15
 # An alarm outlasts the last run by this long, so that a short one is seen and heard.
@@ -69,6 +71,7 @@ class VentricularWatcher:
         self._alarm: Conditions = {}
         self._pulses: deque[Pulse] = deque(maxlen=4 * OWN_PULSES)
         self._rates_bpm: deque[float] = deque(maxlen=RATED_RUNS)
+        self._organised: deque[bool] = deque(maxlen=RATED_RUNS)
         self._last_run_s = -math.inf
         self._usual_is_back = False
 
@@ -84,6 +87,7 @@ class VentricularWatcher:
         if self._alarm and moment.time_s - self._last_run_s >= HOLD_S and self._is_over(moment):
             self._alarm = {}
             self._rates_bpm.clear()
+            self._organised.clear()
         return self._alarm
 
     def is_running(self, time_s: float) -> bool:
@@ -100,7 +104,10 @@ class VentricularWatcher:
             return
         self._last_run_s, self._usual_is_back = run.time_s, False
         self._rates_bpm.append(run.rate_bpm)
-        flutter_bpm = FLUTTER_ENDS_BPM if self._alarm == FIBRILLATION else FLUTTER_BPM
+        self._organised.append(run.organised)
+        flutter_bpm = FLUTTER_BPM if 2 * sum(self._organised) >= len(self._organised) else FIBRILLATION_BPM
+        if self._alarm == FIBRILLATION:
+            flutter_bpm *= FLUTTER_ENDS_SHARE
         if not self._alarm or len(self._rates_bpm) == RATED_RUNS:
             self._alarm = FIBRILLATION if median(self._rates_bpm) >= flutter_bpm else self._tachycardia
 

@@ -15,7 +15,7 @@ from core.detect.ecg.network import shipped_network
 from core.detect.ecg.p_waves import PWaves
 from core.detect.ecg.quality import EcgQuality, Tick, measure_ticks
 from core.detect.ecg.traces import HOP, RATE_HZ, Resampler, Traces, count
-from core.detect.ecg.ventricular_runs import RunFinder
+from core.detect.ecg.ventricular_runs import SUSPECT, RunFinder
 from core.detect.ecg.width import is_lone_spike, widths_ms
 from core.events import Observation, Qrs, Quality
 from core.inputs import Floats
@@ -102,7 +102,10 @@ class BeatFinder:
             if isinstance(item, Tick):
                 if quality := self._review(item):
                     events.append(quality)
-                events += self.runs.look(known)
+                runs = self.runs.look(known)
+                if any(run.probability >= SUSPECT for run in runs):
+                    self._quality.note_run(known)
+                events += runs
             elif qrs := self._judge(item, known, widths[item.position]):
                 events.append(qrs)
                 events += self.runs.add_beat(qrs, round(self._memory.last or 0), known)

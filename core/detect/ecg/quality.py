@@ -93,6 +93,7 @@ class EcgQuality:
         self._missing_for = [0] * len(memory.leads)
         self._dead_since: int | None = None
         self._hidden_for = 0
+        self._run_at = -math.inf
         self._swings: deque[bool] = deque(maxlen=6)
         self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
 
@@ -110,6 +111,10 @@ class EcgQuality:
 
     def note_close_call(self, position: int) -> None:
         self._close_calls.append(position)
+
+    def note_run(self, position: int) -> None:
+        """Fast waves that may be a fibrillation were seen just now."""
+        self._run_at = position
 
     def note_beat(self, position: int, *, close: bool) -> None:
         while self._close_calls and position - self._close_calls[-1] < SAME_COMPLEX:
@@ -217,5 +222,5 @@ class EcgQuality:
                 continue
             if lead.fit > best_fit:
                 fault, best_fit = found, lead.fit
-        self._swings.append(alive and swinging)
+        self._swings.append(alive and (swinging or tick.end - self._run_at < SILENT_AFTER))
         return None if alive else fault

@@ -8,7 +8,7 @@ import functools
 import math
 from collections import deque
 from dataclasses import dataclass
-from statistics import median_high
+from statistics import fmean, median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -16,33 +16,38 @@ from scipy.special import expit
 
 from core.detect.ecg import run_features
 from core.detect.ecg.candidates import DELAY
-from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, Strip, Usual
+from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, WIDEST_MS, Strip, Usual
+from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.traces import KERNEL_REACH, RATE_HZ, Resampler, Traces, count
 from core.events import Observation, Qrs
 from core.fitted import load_fitted
-from core.inputs import Floats
+from core.inputs import Floats, Indices
 
 # A strip is long enough for five complexes at 100 bpm.
 STRIP = count(3.6)
-# A beat that correlates this well with the commonest complex of late is of that shape.
-COMMON = 0.85
-# A fast beat must match the usual complex this well, since a lasting tachycardia becomes the commonest.
-MATCHED = 0.85
 # A beat after less than this share of the usual interval is early.
 EARLY = 0.8
-# An early beat must match the usual complex this well, since a ventricular one can resemble a wide one.
-MATCHED_IF_EARLY = 0.96
+# How well a slow, a fast and an early beat must match the usual complex. A ventricular one can resemble it.
+MATCHED, MATCHED_IF_FAST, MATCHED_IF_EARLY = 0.85, 0.9, 0.96
 # A wide rhythm with shorter intervals than this is not taken for the patient's own, even if it is the first.
 FASTEST_WIDE_S = 0.4
 # Three beats in a row under this wide came through the conduction system, whatever their shape.
 NARROW_MS = 90.0
-# The usual rhythm is the median of this many snapshots, which are this far apart once there are enough.
+# The usual rhythm is the median of this many snapshots, which are this far apart while the beats match it.
 SNAPSHOTS = 5
 SNAPSHOT_EVERY = count(12.0)
 # A snapshot holds this much signal, around the latest beat and before it.
 SNAPSHOT = count(2.4)
 # Waves under this share of the usual complex's height may be atrial, as in a ventricular standstill.
 LEAST_HEIGHT = 0.25
+# They count down to this share if they are taller than atrial waves in mV, or if a run is dying down.
+FINEST_HEIGHT, COARSE_MV = 0.1, 0.3
+# With no usual complex to go by, waves under this are the noise of a flat line.
+FINEST_MV = 0.15
+# Noise passes for a run now and then, so a run's log odds are averaged with those of this long before.
+AVERAGED = count(1.0)
+# Lower log odds count as this, so that one noisy lead cannot outvote the others.
+LEAST_LOG_ODDS = -4.0
 # Runs are sought in at most this many leads, those that have grown most.
 MOST_LEADS = 3
 # From this probability up, a run casts doubt on the beats within it.
@@ -59,6 +64,8 @@ class FastRun(Observation):
     rate_bpm: float
     # The probability that the waves are ventricular, and neither an artifact nor conducted beats.
     probability: float
+    # False if the waves are neither alike nor complexes, as in fibrillation.
+    organised: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,16 +78,20 @@ class UsualRhythm(Observation):
 
 
 class RunModel(NamedTuple):
-    """A network with one hidden layer."""
+    """Boosted decision trees, a row for each. The children of node n are nodes 2n + 1 and 2n + 2."""
 
-    hidden_weights: Floats
-    hidden_bias: Floats
-    out_weights: Floats
-    out_bias: Floats
+    # Each node takes its second child if the feature in this column is over this limit.
+    columns: Indices
+    limits: Floats
+    leaves: Floats
 
-    def probability(self, features: Floats) -> float:
-        hidden = np.tanh(features @ self.hidden_weights + self.hidden_bias)
-        return float(expit(hidden @ self.out_weights + self.out_bias))
+    def log_odds(self, features: Floats) -> float:
+        over, nodes = features[self.columns] > self.limits, self.columns.shape[1]
+        trees = np.arange(len(over))
+        node = np.zeros_like(trees)
+        for _ in range(nodes.bit_length()):
+            node = 2 * node + 1 + over[trees, node]
+        return float(self.leaves[trees, node - nodes].sum())
 
 
 @functools.cache
@@ -94,15 +105,14 @@ class RunFinder:
 
     def __init__(self, traces: Traces, clock: Resampler) -> None:
         self._traces, self._clock = traces, clock
-        self._beats: deque[int] = deque(maxlen=20)
+        self._beats: deque[tuple[int, Qrs]] = deque(maxlen=20)
         self._intervals_s: deque[float] = deque(maxlen=5)
         self._widths_ms: deque[float] = deque(maxlen=3)
-        self._common: deque[bool] = deque(maxlen=3)
-        self._usual_widths_ms: deque[float] = deque(maxlen=8)
+        self._log_odds: deque[tuple[int, float]] = deque(maxlen=32)
         self._snapshots: deque[Usual] = deque(maxlen=SNAPSHOTS)
         self._usual: Usual | None = None
         self._learnt_at = -math.inf
-        self._usual_beat_at = 0
+        self._usual_beat_at = self._matched_at = 0
         self._usual_beats = 0
         self._certain = False
         self._suspect_at = -math.inf
@@ -110,17 +120,16 @@ class RunFinder:
         self._judged: dict[int | None, int] = {}
 
     def add_beat(self, qrs: Qrs, position: int, known: int) -> list[Observation]:
-        self._beats.append(position)
-        self._common.append((qrs.likeness or 0.0) > COMMON)
-        self._widths_ms.append(qrs.width_ms or math.inf)
+        self._beats.append((position, qrs))
+        self._widths_ms.append(qrs.width_ms or WIDEST_MS)
         if qrs.rr_ms:
             self._intervals_s.append(qrs.rr_ms / 1000)
         if not self._is_usual(qrs, position):
             return []
         self._usual_beat_at = position
-        self._usual_widths_ms.append(qrs.width_ms or 0.0)
         self._usual_beats += 1
-        wait = SNAPSHOT_EVERY if len(self._snapshots) == SNAPSHOTS else SNAPSHOT / 2
+        learnt = len(self._snapshots) == SNAPSHOTS and self._matched_at == position
+        wait = SNAPSHOT_EVERY if learnt else SNAPSHOT / 2
         due = self._usual_beats >= BEATS_TO_END and position - self._learnt_at >= wait
         if due:
             self._learn(position)
@@ -130,7 +139,7 @@ class RunFinder:
         self._certain |= interval_s > SLOWEST_S or max(self._widths_ms) < NARROW_MS
         return [UsualRhythm(qrs.time_s, self._clock.known_at_s(known), 60 / interval_s, self._certain)]
 
-    def look(self, known: int) -> list[Observation]:
+    def look(self, known: int) -> list[FastRun]:
         """The runs that have grown by a wave since the last call."""
         end = known - KERNEL_REACH
         if end - self._usual_beat_at < run_features.SHORTEST_RUN_S * RATE_HZ + DELAY or end < STRIP:
@@ -143,15 +152,15 @@ class RunFinder:
         usual = self._usual or _unknown(strip)
         heights = np.ptp(strip.waves[:, -SNAPSHOT // STRIDE :], axis=1)
         growth = heights / (np.ptp(usual.complexes, axis=1) + 0.1 * heights.max() + run_features.TINY)
-        leads = [int(lead) for lead in np.argsort(-growth)[:MOST_LEADS] if growth[lead] > LEAST_HEIGHT]
+        leads = [int(lead) for lead in np.argsort(-growth)[:MOST_LEADS] if growth[lead] > FINEST_HEIGHT]
         if not leads:
             return []
-        beats = [(beat - start) // STRIDE for beat in self._beats]
+        beats = {(position - start) // STRIDE: qrs for position, qrs in self._beats}
         sources: dict[int | None, list[int]] = {
             lead: run_features.latest_peaks(strip, lead) for lead in leads
         }
-        sources[None] = beats
-        found: list[Observation] = []
+        sources[None] = list(beats)
+        found: list[FastRun] = []
         for source, peaks in sources.items():
             run = run_features.last_run(peaks, strip.waves.shape[1])
             if not run:
@@ -161,56 +170,70 @@ class RunFinder:
                 continue
             self._judged[source] = last
             lead = leads[0] if source is None else source
-            if run_features.wave_height(strip, lead, run) < LEAST_HEIGHT * np.ptp(usual.complexes[lead]):
+            if run_features.wave_height(strip, lead, run) < self._least_height(usual.complexes[lead]):
                 continue
-            inside = sum(run[0] - REACH <= beat <= run[-1] + REACH for beat in beats)
             since_usual_s = (last - self._usual_beat_at) / RATE_HZ
-            features = run_features.describe(strip, lead, run, usual, inside, since_usual_s)
+            features = run_features.describe(strip, lead, run, usual, beats, since_usual_s)
             start_s, end_s = self._clock.time_s(first), self._clock.time_s(last)
-            probability = self.probability(features, start_s, end_s)
+            probability = float(expit(self._averaged(self.log_odds(features, start_s, end_s), last)))
             if probability >= SUSPECT:
                 self._usual_beats, self._suspect_at = 0, last
             rate_bpm = 60 * (len(run) - 1) / (end_s - start_s)
-            found.append(FastRun(end_s, self._clock.known_at_s(known), start_s, rate_bpm, probability))
+            known_s = self._clock.known_at_s(known)
+            found.append(
+                FastRun(end_s, known_s, start_s, rate_bpm, probability, run_features.is_organised(features))
+            )
         return found
 
-    def probability(self, features: Floats, start_s: float, end_s: float) -> float:
+    def log_odds(self, features: Floats, start_s: float, end_s: float) -> float:
         """Fitting the model overrides this, to see the features and when the run was."""
-        return shipped_model().probability(features)
+        return shipped_model().log_odds(features)
+
+    def _averaged(self, log_odds: float, position: int) -> float:
+        self._log_odds.append((position, max(log_odds, LEAST_LOG_ODDS)))
+        return fmean(each for at, each in self._log_odds if position - at <= AVERAGED)
+
+    def _least_height(self, complex_: Floats) -> float:
+        height = float(np.ptp(complex_))
+        if not height:
+            return FINEST_MV
+        dying_down = self._suspect_at > 0 and self._usual_beats < BEATS_TO_END
+        return max(FINEST_HEIGHT * height, 0.0 if dying_down else min(LEAST_HEIGHT * height, COARSE_MV))
 
     def _is_usual(self, qrs: Qrs, position: int) -> bool:
         if qrs.doubtful or len(self._intervals_s) < 2:
             return False
-        common = self._common[-1]
+        likeness, interval_s = qrs.likeness or 0.0, self._intervals_s[-1]
         settled = position - self._suspect_at >= STRIP
-        slow = min(self._intervals_s[-1], self._intervals_s[-2]) > SLOWEST_S
+        slow = min(interval_s, self._intervals_s[-2]) > SLOWEST_S
         narrow = max(self._widths_ms) < NARROW_MS
         if self._usual is None:
-            return common and (
-                slow or narrow or (settled and median_high(self._intervals_s) > FASTEST_WIDE_S)
-            )
-        if common and settled and (narrow or slow):
+            bearable = slow or narrow or median_high(self._intervals_s) > FASTEST_WIDE_S
+            return likeness > SAME_SHAPE and settled and bearable
+        early = interval_s < min(EARLY * self._usual.interval_s, SLOWEST_S)
+        least = MATCHED_IF_EARLY if early else MATCHED_IF_FAST if interval_s <= SLOWEST_S else MATCHED
+        # The detector's own comparison is free, but its commonest shape may be that of a lasting run.
+        plain = likeness > SAME_SHAPE if slow else narrow and not early and likeness > MATCHED_IF_EARLY
+        if (settled and plain) or self._match(position, self._usual.complexes) > least:
+            self._matched_at = position
             return True
-        # Narrow beats of a new shape, no wider than before, show only that a lead was moved.
-        if narrow and not any(self._common) and median_high(self._widths_ms) <= max(self._usual_widths_ms):
-            return True
-        if not common and self._usual_beats >= BEATS_TO_END:
-            return False
+        # A new shape, as after a lead was moved, is the patient's own once a strip of it has raised no doubt.
+        recurs = (qrs.recurrence or 0.0) > SAME_SHAPE and qrs.width_ms is not None
+        return settled and position - self._matched_at >= STRIP and recurs and (slow or narrow)
+
+    def _match(self, position: int, complexes: Floats) -> float:
         reach = STRIDE * (REACH + REACH // 2)
         strokes = self._strip(position - reach, position + reach + 1).strokes
-        weights = np.square(self._usual.complexes).sum(axis=1) + run_features.TINY
-        match = weights @ run_features.match(strokes, self._usual.complexes) / weights.sum()
-        early = self._intervals_s[-1] < min(EARLY * self._usual.interval_s, SLOWEST_S)
-        return bool(match > (MATCHED_IF_EARLY if early else MATCHED))
+        weights = np.square(complexes).sum(axis=1) + run_features.TINY
+        return float(weights @ run_features.match(strokes, complexes) / weights.sum())
 
     def _learn(self, position: int) -> None:
         self._learnt_at = position
         after = STRIDE * 2 * REACH
         strip = self._strip(max(position - SNAPSHOT, position % STRIDE), position + after + 1)
         complexes = strip.strokes[:, -3 * REACH - 1 : -REACH]
-        self._snapshots.append(
-            Usual(complexes, run_features.textures(strip.waves), median_high(self._intervals_s))
-        )
+        textures, width_ms = run_features.textures(strip.waves), median_high(self._widths_ms)
+        self._snapshots.append(Usual(complexes, textures, median_high(self._intervals_s), width_ms))
         self._usual = Usual(
             *(np.sort(part, axis=0)[len(part) // 2] for part in zip(*self._snapshots, strict=True))
         )
@@ -223,4 +246,4 @@ class RunFinder:
 def _unknown(strip: Strip) -> Usual:
     """Stands in for a rhythm that has never been seen: nothing matches it, and nothing has changed."""
     complexes = np.zeros((len(strip.waves), 2 * REACH + 1))
-    return Usual(complexes, run_features.textures(strip.waves), interval_s=0.8)
+    return Usual(complexes, run_features.textures(strip.waves), interval_s=0.8, width_ms=NARROW_MS)

@@ -1,12 +1,15 @@
 """The ventricular alarms, from simulated waveforms through the analyzer, and the watcher's own rules."""
 
 from dataclasses import replace
+from itertools import cycle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from benchmarks.real_records import ecg_recording
-from benchmarks.ventricular_accuracy import SCORED_S, alarms, is_on
+from benchmarks.ventricular_accuracy import ASYSTOLE, SCORED_S, VENTRICULAR, alarms, is_on
 from benchmarks.ventricular_examples import alarm_rows
 from core.alerts.ventricular import VentricularSettings, VentricularWatcher
 from core.detect.ecg.ventricular_runs import FastRun, UsualRhythm
@@ -44,6 +47,22 @@ def waves(rate_bpm, wobble=0.0):
     return 0.5 * (1 + 0.3 * wobble * np.sin(2.3 * TIME_S)) * (np.sin(phase) + 0.15 * np.sin(2 * phase))
 
 
+def fibrillation(seed):
+    """Noise in a band of 2 Hz, somewhere from 3.5 to 7 Hz, with waves about 1 mV tall."""
+    random = np.random.default_rng(seed)
+    band = signal.butter(2, random.uniform(3.5, 5) + np.array([0, 2]), "band", fs=RATE_HZ, output="sos")
+    values = signal.sosfilt(band, random.standard_normal(2 * len(TIME_S)))[len(TIME_S) :]
+    return 0.35 * values / values.std()
+
+
+def line(noise_mv=0.008):
+    return np.random.default_rng(0).normal(0, noise_mv, len(TIME_S))
+
+
+def arrest_alarms(values):
+    return alarms(ecg_recording(values, RATE_HZ), VENTRICULAR + ASYSTOLE)
+
+
 def between(start_s, end_s, inside, outside):
     return np.where((start_s < TIME_S) & (end_s > TIME_S), inside, outside)
 
@@ -71,19 +90,63 @@ def test_a_long_tachycardia_never_becomes_the_usual_rhythm():
     assert alarm.start_s < 25 < 145 < alarm.end_s
 
 
-LATE = pytest.mark.xfail(
-    reason="with no usual rhythm to compare, fibrillation looks like movement", strict=True
-)
-
-
 @pytest.mark.parametrize(
     ("rate_bpm", "wobble", "start_s"),
-    [(280, 0.0, 20.0), (330, 1.0, 20.0), (280, 0.0, 0.0), pytest.param(330, 1.0, 0.0, marks=LATE)],
+    [(280, 0.0, 20.0), (330, 1.0, 20.0), (280, 0.0, 0.0), (330, 1.0, 0.0)],
 )
 def test_flutter_and_fibrillation_sound_within_seven_seconds(rate_bpm, wobble, start_s):
     (alarm,) = ecg_alarms(between(start_s - 0.1, 45, waves(rate_bpm, wobble), ecg_of(patient())))
     assert alarm.kind == FIBRILLATION
     assert alarm.start_s < start_s + 7 < 45 < alarm.end_s < 57
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_fibrillation_from_the_first_sample_with_a_drained_artery_sounds_and_goes_on(seed):
+    stretches = (Samples("ecg", 0.0, RATE_HZ, fibrillation(seed)), Samples("bp", 0.0, 100.0, 22 + 9 * line()))
+    signals = {each.channel: MemorySignal([each.between(0, 25)]) for each in stretches}
+    found = alarms(Recording("arrest", "memory", 25.0, signals), VENTRICULAR + ASYSTOLE)
+    assert all(alarm.kind in VENTRICULAR for alarm in found) and found[-1].kind == FIBRILLATION
+    assert all(is_on(found, time_s, time_s) for time_s in np.arange(10, 25, 0.25))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("first_mv", "last_mv"), [(1.0, 0.2), (0.35, 0.35)], ids=["dying down", "small"])
+def test_fine_fibrillation_is_not_called_asystole(first_mv, last_mv, seed):
+    fine = np.interp(TIME_S, [25, 35], [first_mv, last_mv]) * fibrillation(seed) + line()
+    found = arrest_alarms(between(20, 60, fine, ecg_of(patient(r_mv=1.6))))
+    assert all(alarm.kind in VENTRICULAR for alarm in found)
+    assert all(is_on(found, time_s, time_s) for time_s in np.arange(30, 60, 0.25))
+
+
+@pytest.mark.parametrize("p_mv", [0.15, 0.3])
+def test_a_standstill_with_fast_p_waves_is_asystole(p_mv):
+    p_waves = p_mv * np.exp(-0.5 * ((TIME_S % 0.48 - 0.2) / 0.025) ** 2)
+    (alarm,) = arrest_alarms(between(20, 60, p_waves + line(), ecg_of(patient(r_mv=1.4))))
+    assert (alarm.kind, alarm.end_s) == ("asystole", np.inf)
+
+
+def test_pacing_spikes_that_capture_nothing_are_asystole():
+    spikes = 2.0 * (np.arange(len(TIME_S)) % RATE_HZ == 0)
+    (alarm,) = arrest_alarms(between(20, 60, spikes + line(), ecg_of(patient())))
+    assert alarm.kind == "asystole" and alarm.start_s < 25 < 60 < alarm.end_s
+
+
+def test_the_ripple_of_a_line_that_never_had_a_beat_is_no_fibrillation():
+    assert not ecg_alarms(0.05 * fibrillation(0))
+
+
+def test_a_run_whose_one_steep_stroke_makes_it_seem_narrow_still_sounds():
+    since_s = (TIME_S - 20) % 0.36
+    run = np.interp(since_s, [0, 0.07, 0.086, 0.16, 0.27, 0.36], [0, 0.7, -1.3, -1.2, 0.3, 0])
+    (alarm,) = ecg_alarms(between(20, 22.6, run + line(), ecg_of(patient())))
+    assert alarm.start_s < 23.5
+
+
+def test_one_likely_run_among_unlikely_ones_does_not_sound(monkeypatch):
+    answers = cycle([-4.0] * 5 + [3.0])
+    model = SimpleNamespace(log_odds=lambda _: next(answers))
+    monkeypatch.setattr("core.detect.ecg.ventricular_runs.shipped_model", lambda: model)
+    assert not ecg_alarms(between(20, 45, waves(280), ecg_of(patient())))
 
 
 @pytest.mark.parametrize("level", [np.nan, 0.0, 5.0])
@@ -194,6 +257,11 @@ def test_a_tachycardia_that_quickens_becomes_fibrillation_with_no_silence_betwee
     assert all(kinds[21:23]) and kinds[23:] == [[FIBRILLATION]] * 17
 
 
+@pytest.mark.parametrize(("organised", "kind"), [(True, TACHYCARDIA), (False, FIBRILLATION)])
+def test_fast_disorganised_waves_are_fibrillation(organised, kind):
+    assert watch([replace(RUN, rate_bpm=200.0, organised=organised)])[13] == [kind]
+
+
 def test_the_settings_are_heeded_and_checked():
     assert not any(
         watch([RUN], rate_bpm=190.0) + watch([replace(RUN, probability=0.8)], min_probability=0.85)
@@ -203,8 +271,9 @@ def test_the_settings_are_heeded_and_checked():
             VentricularSettings(**setting)
 
 
-def test_a_sixth_of_the_intensive_care_alarms_hold_their_floors():
-    folder = recordings("alarms")
+@pytest.mark.parametrize("name", ["alarms", "alarms-ecg"])
+def test_a_sixth_of_the_intensive_care_alarms_hold_their_floors(name):
+    folder = recordings(name)
     rows = [row for row in alarm_rows(folder).values() if row["alarm"].startswith("Ventricular")]
     for verdict, least, most in (("1", 0.7, 1.0), ("0", 0.0, 0.22)):
         names = [row["record"] for row in rows if row["true"] == verdict][::6]
