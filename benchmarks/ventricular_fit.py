@@ -151,9 +151,13 @@ def fold(header):
     return zlib.crc32(re.sub("e06|_tilt|_stand", "", header.stem).encode()) % FOLDS
 
 
+def store(model):
+    write_fitted(ventricular_runs, "ventricular_runs.json", TRAINING_SET, FEATURES, **model._asdict())
+
+
 def main():
     sets = collect_all()
-    write_fitted(ventricular_runs, "ventricular_runs.json", TRAINING_SET, FEATURES, **fit(sets)._asdict())
+    store(fit(sets))
     models = [fit({header: sets[header] for header in sets if fold(header) != n}) for n in range(FOLDS)]
     print(table_with(lambda header: models[fold(header)]))
 

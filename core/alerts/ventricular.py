@@ -95,7 +95,7 @@ class VentricularWatcher:
 
     def _is_over(self, moment: Moment) -> bool:
         circulation = moment.circulation
-        stopped = circulation.state == "asystole" and circulation.evidence == "silent_ecg"
+        stopped = circulation.state == "asystole" and circulation.evidence in ("silent_ecg", "empty_ecg")
         return stopped or self._usual_is_back or self._pulse_is_back()
 
     def _add(self, run: FastRun) -> None:

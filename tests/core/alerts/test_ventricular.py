@@ -118,6 +118,13 @@ def test_fine_fibrillation_is_not_called_asystole(first_mv, last_mv, seed):
     assert all(is_on(found, time_s, time_s) for time_s in np.arange(30, 60, 0.25))
 
 
+def test_asystole_and_fibrillation_each_hand_over_to_the_other():
+    values = between(10, 60, line() + between(22, 40, fibrillation(0), 0.0), ecg_of(patient()))
+    found = arrest_alarms(values)
+    on = [{alarm.kind for alarm in found if is_on([alarm], at_s, at_s)} for at_s in (20, 32, 56)]
+    assert on == [{"asystole"}, {FIBRILLATION}, {"asystole"}]
+
+
 @pytest.mark.parametrize("p_mv", [0.15, 0.3])
 def test_a_standstill_with_fast_p_waves_is_asystole(p_mv):
     p_waves = p_mv * np.exp(-0.5 * ((TIME_S % 0.48 - 0.2) / 0.025) ** 2)
