@@ -26,6 +26,8 @@ from core.moment import Moment
 FLUTTER_BPM, FLUTTER_ENDS_SHARE = 250.0, 0.8
 # Disorganised waves are fibrillation from this rate. Its smaller waves go uncounted, so it seems slow.
 FIBRILLATION_BPM = 170.0
+# Disorganised waves must go on for this long, since the jerks of a faint look the same but are brief.
+DISORGANISED_S = 2.5
 # The rate is the median of this many runs.
 RATED_RUNS = 15
 # An alarm outlasts the last run by this long, so that a short one is seen and heard.
@@ -72,6 +74,8 @@ class VentricularWatcher:
         self._pulses: deque[Pulse] = deque(maxlen=4 * OWN_PULSES)
         self._rates_bpm: deque[float] = deque(maxlen=RATED_RUNS)
         self._organised: deque[bool] = deque(maxlen=RATED_RUNS)
+        # The start and end of the latest likely runs that overlap each other.
+        self._waves_s = (-math.inf, -math.inf)
         self._last_run_s = -math.inf
         self._usual_is_back = False
 
@@ -95,12 +99,19 @@ class VentricularWatcher:
 
     def _is_over(self, moment: Moment) -> bool:
         circulation = moment.circulation
-        stopped = circulation.state == "asystole" and circulation.evidence in ("silent_ecg", "empty_ecg")
+        stopped = circulation.state == "asystole" and (
+            moment.state("ecg") == "ok" or "ecg" in circulation.empty
+        )
         return stopped or self._usual_is_back or self._pulse_is_back()
 
     def _add(self, run: FastRun) -> None:
         least = SUSPECT if self._alarm else self._settings.min_probability
         if run.probability < least or run.rate_bpm <= self._settings.rate_bpm or self._pulse_went_on(run):
+            return
+        if run.start_s > self._waves_s[1]:
+            self._waves_s = run.start_s, run.time_s
+        self._waves_s = self._waves_s[0], max(self._waves_s[1], run.time_s)
+        if not (self._alarm or run.organised or run.time_s - self._waves_s[0] >= DISORGANISED_S):
             return
         self._last_run_s, self._usual_is_back = run.time_s, False
         self._rates_bpm.append(run.rate_bpm)

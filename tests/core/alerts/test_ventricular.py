@@ -265,8 +265,9 @@ def test_a_tachycardia_that_quickens_becomes_fibrillation_with_no_silence_betwee
 
 
 @pytest.mark.parametrize(("organised", "kind"), [(True, TACHYCARDIA), (False, FIBRILLATION)])
-def test_fast_disorganised_waves_are_fibrillation(organised, kind):
-    assert watch([replace(RUN, rate_bpm=200.0, organised=organised)])[13] == [kind]
+def test_fast_disorganised_waves_are_fibrillation_once_they_outlast_a_jerk(organised, kind):
+    runs = [FastRun(at_s, at_s, at_s - 1.2, 200.0, 0.9, organised) for at_s in (11.0, 12.0, 13.0)]
+    assert watch(runs)[11:14] == [[kind] if organised else []] * 2 + [[kind]]
 
 
 def test_the_settings_are_heeded_and_checked():
