@@ -5,14 +5,15 @@ edit, so the result is that of `analyze` at a fraction of its cost. The work is 
 that the screen can go on answering keys.
 """
 
-import copy
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from core.account import Assessment
 from core.analyzer import Analyzer
+from core.checkpoint import Checkpoint
 from core.corrections import (
     BeatCorrector,
     BeatEdit,
@@ -59,19 +60,12 @@ class GivenMarks:
         return corrected_marks([*kept, *self.flagged], corrections, self.flagged)
 
 
-class _Checkpoint:
-    """The analyzer before a block, and the number of verdicts that it had given.
+class _Checkpoint(NamedTuple):
+    """The analyzer before a block, and the number of verdicts that it had given."""
 
-    It shares the beats with the analyzer that goes on, since a copy at each would be half of review's memory.
-    """
-
-    def __init__(self, block: int, analyzer: Analyzer, counts: Mapping[Channel, int]) -> None:
-        self.block, self.counts = block, counts
-        self._logs = [(log, len(log)) for log in analyzer.account.beats.logs]
-        self._analyzer = copy.deepcopy(analyzer, {id(log): log for log, _ in self._logs})
-
-    def analyzer(self) -> Analyzer:
-        return copy.deepcopy(self._analyzer, {id(log): log.first(count) for log, count in self._logs})
+    block: int
+    state: Checkpoint
+    counts: Mapping[Channel, int]
 
 
 class Analysis:
@@ -90,7 +84,9 @@ class Analysis:
         self._detected, self._marks = detected, marks
         self._corrections: Sequence[Correction] = ()
         self._segments: dict[str, Segment] = {}
-        first = _Checkpoint(0, Analyzer(detected.settings, windows=False), dict.fromkeys(CHANNELS, 0))
+        first = _Checkpoint(
+            0, Checkpoint(Analyzer(detected.settings, windows=False)), dict.fromkeys(CHANNELS, 0)
+        )
         self._checkpoints = [first]
         self._fresh: dict[Channel, list[Verdict]] = {channel: [] for channel in CHANNELS}
         self._shown = dict(first.counts)
@@ -129,7 +125,7 @@ class Analysis:
 
     def _run(self, start: _Checkpoint) -> Iterator[None]:
         blocks = self._detected.blocks
-        analyzer = start.analyzer()
+        analyzer = start.state.analyzer()
         analyzer.account.correct(self._corrections)
         correctors = {channel: BeatCorrector(channel, self._corrections) for channel in CHANNELS}
         starts_s = [block.start_s for block in blocks[1:]]
@@ -143,7 +139,7 @@ class Analysis:
                 continue
             if index > start.block and index % math.ceil(len(blocks) / CHECKPOINTS) == 0:
                 counts = {channel: self._shown[channel] + len(self._fresh[channel]) for channel in CHANNELS}
-                self._checkpoints.append(_Checkpoint(index, analyzer, counts))
+                self._checkpoints.append(_Checkpoint(index, Checkpoint(analyzer), counts))
             corrected = [_with_levels(beats, block.levels) for beats in corrected]
             self._keep(analyzer.push([*marks.get(index, ()), *corrected]))
             self.reached_s = block.end_s - VERDICT_S

@@ -45,7 +45,7 @@ from monitor.run.recorder import Recorder
 from monitor.run.running import on_terminal, run_until_stopped
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.system import discard_typed_keys
-from monitor.views.bedside.state.patient import Patient
+from monitor.views.bedside.patient import Patient
 
 EXAMPLES = """\
   tiltwatch live nanocore:COM3 "lines:COM4?rate=500&channels=ecg"
@@ -157,7 +157,7 @@ def _monitor(
         bedside.start_watching(resume_s or 0.0)
         source = LiveSource(links, resume_s, opening)
         sinks = [recorder, feed, sounder, *publishers, screen]
-        pipeline = Pipeline(source, lambda: analyzer, sinks, live=True, gathered=not headless)
+        pipeline = Pipeline(source, lambda: analyzer, sinks, live=True, join_chunks=not headless)
         run_until_stopped(pipeline.run, pipeline.stop)
     except BaseException:
         recorder.close()
@@ -213,8 +213,8 @@ def _publishers(url: str | None, sources: Sequence[str], bedside: Bedside, setti
     if chosen is None:
         return []
     from devices.links.mqtt_broker import parse_broker
+    from monitor.run.broadcast import Broadcast
     from monitor.run.publisher import Publisher
-    from monitor.views.bedside.broadcast import Broadcast
 
     publisher = Publisher(parse_broker(chosen, other_options=url is None), bedside)
     return [publisher, Broadcast(bedside, settings, publisher.offer)]

@@ -32,8 +32,8 @@ def watch(
             complain(notice)
         sink = JsonLines()
     else:
+        from monitor.views.bedside.patient import Patient
         from monitor.views.bedside.screen import Dashboard
-        from monitor.views.bedside.state.patient import Patient
 
         details, trouble = stored_details(recording)
         sink = Dashboard(

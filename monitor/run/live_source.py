@@ -10,7 +10,7 @@ from core.inputs import Input
 from devices.links.messages import Link
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
-from monitor.run.cadence import Cadence
+from monitor.run.push_timer import PushTimer
 
 # Pushes are this far apart on average, or further. A push costs about the same whatever it holds.
 PERIOD_S = 0.01
@@ -33,7 +33,7 @@ class LiveSource:
         self._links = links
         self._waiting: deque[Input] = deque(opening)
         self._arrived = asyncio.Event()
-        self._ticks = Cadence(TICK_S)
+        self._ticks = PushTimer(TICK_S)
 
     @property
     def now_s(self) -> float:

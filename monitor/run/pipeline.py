@@ -8,12 +8,12 @@ from typing import Literal, Protocol
 
 from core.account import Account
 from core.analyzer import Analyzer
+from core.checkpoint import Checkpoint
 from core.errors import InputError
 from core.events import Alert, AlertChange, Event, TechnicalKind
 from core.inputs import Fault, Input, Samples
 from devices.session.writer import Acknowledgement
-from monitor.run.gathering import Gathering
-from monitor.run.snapshot import Snapshot
+from monitor.run.chunk_joiner import ChunkJoiner
 
 # A live sink whose `run` has failed is run again after the first of these. The wait doubles up to the second.
 FIRST_RESTART_S, SLOWEST_RESTART_S = 0.1, 2.0
@@ -125,10 +125,10 @@ class Pipeline:
         sinks: Sequence[Sink],
         *,
         live: bool = False,
-        gathered: bool = False,
+        join_chunks: bool = False,
     ) -> None:
-        """`gathered` saves CPU in a live test whose sinks can wait a step for a beat's detection."""
-        self._gathering = Gathering() if gathered else None
+        """`join_chunks` saves CPU in a live test whose sinks can wait a step for a beat's detection."""
+        self._joiner = ChunkJoiner() if join_chunks else None
         self.source = source
         self.analyzer = make_analyzer()
         # The source has run out, and every event has been delivered.
@@ -180,14 +180,14 @@ class Pipeline:
     def push(self, inputs: Sequence[Input]) -> None:
         if not self.ended:
             self._has_samples = self._has_samples or any(isinstance(item, Samples) for item in inputs)
-            pushes = self._gathering.push(inputs) if self._gathering else [inputs]
+            pushes = self._joiner.push(inputs) if self._joiner else [inputs]
             self._deliver(inputs, self._analyzed(pushes))
             self._report_failures()
 
     def finish(self) -> None:
         if not self.ended:
             self.ended = True
-            held = self._gathering.flush() if self._gathering else []
+            held = self._joiner.flush() if self._joiner else []
             self._deliver([], self._analyzed(held) + self.analyzer.finish())
 
     def acknowledge(self, action: Literal["acknowledge", "silence"], alert: Alert | None = None) -> None:
@@ -231,10 +231,10 @@ class Pipeline:
         ways_back = [way for sink in self._sinks if (way := sink.checkpoint())]
         if len(ways_back) < len(self._sinks):
             return
-        analyzer = Snapshot(self.analyzer)
+        checkpoint = Checkpoint(self.analyzer)
 
         def go_back() -> None:
-            self.analyzer = analyzer.copy()
+            self.analyzer = checkpoint.analyzer()
             for way in ways_back:
                 way()
 

@@ -3,12 +3,14 @@
 import contextlib
 import signal
 import sqlite3
+import time
 from pathlib import Path
 
 import pytest
 
 from devices import read_recording
 from devices.codecs import nanocore_frames
+from monitor.terminal.dialogs import WORD_GAP_S
 from tests.broker import Peer
 from tests.monitor.run.test_live import messages
 from tests.support import Command, short, wait_until
@@ -102,4 +104,8 @@ def test_enter_on_the_ward_opens_a_serial_bed_that_has_no_screen(broker, cable, 
         ward.wait_for("Read-only")
         ward.press("escape")
         ward.wait_for("1 of 1 online")
+        ward.press("qrs")
+        time.sleep(WORD_GAP_S + 0.5)
+        ward.press("enter")
+        ward.wait_for("read-only")
     assert not live.of_type("mark")

@@ -10,7 +10,7 @@ from devices import read_recording
 from devices.details import load_details
 from monitor.cli import main
 from monitor.run import wire
-from monitor.views.bedside.broadcast import State, Waves
+from monitor.run.broadcast import State, Waves
 from tests.broker import Peer
 from tests.monitor.run.test_live import messages
 from tests.support import only, run, short

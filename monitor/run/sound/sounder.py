@@ -7,9 +7,9 @@ from core.events import Alert, Event
 from core.inputs import Input
 from devices.session.writer import Acknowledgement
 from monitor.console import complain
-from monitor.run.cadence import Cadence
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.playback import Playback
+from monitor.run.push_timer import PushTimer
 from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN, Pattern
 from monitor.run.sound.players import turned_off
 from monitor.run.sound.speaker import Speaker
@@ -29,15 +29,15 @@ class Sounder(Sink):
         self._sounded = bedside.latest_high
         # A chime that the speaker could not play, for a screen to ring its bell and clear.
         self.chime_missed = False
-        self._cadence = Cadence(QUICK_CHECK_S if playback or headless else CHECK_S)
+        self._timer = PushTimer(QUICK_CHECK_S if playback or headless else CHECK_S)
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        self._cadence.pushed()
+        self._timer.pushed()
         if any(isinstance(event, Alert) for event in events):
-            self._cadence.hurry()
+            self._timer.hurry()
 
     def acknowledged(self, acknowledgement: Acknowledgement) -> None:
-        self._cadence.hurry()
+        self._timer.hurry()
 
     def wanted(self) -> Pattern | None:
         sound = self.bedside.sound(latch=not self._headless)
@@ -52,7 +52,7 @@ class Sounder(Sink):
                 if must_tell and (failure := self.speaker.failure):
                     must_tell = False
                     complain(f"No audio ({failure}), so alarms make no sound here.")
-                await self._cadence.wait()
+                await self._timer.wait()
         finally:
             self.speaker.close()
 

@@ -15,7 +15,7 @@ from core.events import MarkLabel
 from devices.links.messages import HeightCorrected
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
-from monitor.run.sound.patterns import HIGH, UNSEEN
+from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN
 from monitor.terminal.dialogs import WORD_GAP_S, Countdown, Question, TextEntry
 from monitor.views.bedside.closing import Closing
 from monitor.views.bedside.identity import Identity
@@ -31,8 +31,9 @@ SPEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, 6.0, 10.0, 20.0, 60.0, math.inf)
 _MARKS: dict[str, MarkLabel] = {"t": "tilt", "n": "nitrate", "b": "baseline"}
 _SEEKS_S = {"left": -10.0, "right": 10.0, "[": -60.0, "]": 60.0, "home": -math.inf, "end": math.inf}
 _TEST_SOUNDS = (
-    (HIGH, "This is the sound of a high alert. v again plays the other."),
+    (HIGH, "This is the sound of a high alert. v again plays the next."),
     (UNSEEN, "This is the sound of a patient who cannot be seen."),
+    (CHIME, "This is the sound of a medium alert."),
 )
 
 

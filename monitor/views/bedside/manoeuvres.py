@@ -9,9 +9,9 @@ from core.clock import clock
 from core.events import Mark
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS, title
+from monitor.readings.manoeuvre import guided
 from monitor.terminal.dialogs import MarkEditor, Menu, TextEntry
 from monitor.views.bedside.marking import Marking
-from monitor.views.bedside.state.manoeuvre import guided
 from monitor.views.bedside.view import View
 
 # In the order of the list, each with the mark that starts it.

@@ -9,16 +9,16 @@ from core.inputs import Samples
 from core.measures.segments import Segment
 from core.settings import Settings
 from core.timeline.timeline import Timeline
+from monitor.readings.trace import KEPT_STRETCHES
 from monitor.run import wire
+from monitor.run.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State, Waves
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
 from monitor.terminal.widgets.text import key_hint, placeholder
-from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State, Waves
 from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.panels.layout import Frame
-from monitor.views.bedside.state.patient import Patient
-from monitor.views.bedside.state.trace import KEPT_STRETCHES
+from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.view import View
 
 TOPICS = (WAVES_TOPIC, STATE_TOPIC)

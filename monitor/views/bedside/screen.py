@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -15,18 +16,17 @@ from core.settings import Settings
 from core.timeline.kinds import KINDS, title
 from devices.links.messages import Cuff
 from devices.session.writer import Acknowledgement
+from monitor.readings.manoeuvre import plot_of
 from monitor.run.bedside_feed import BedsideFeed
-from monitor.run.cadence import Cadence
 from monitor.run.pipeline import GoBack, Pipeline, Sink
 from monitor.run.playback import Playback
-from monitor.run.snapshot import Snapshot
+from monitor.run.push_timer import PushTimer
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.host import Terminal
 from monitor.views.bedside.controls import Controls
 from monitor.views.bedside.panels.failure import failure_lines
 from monitor.views.bedside.panels.layout import Frame
-from monitor.views.bedside.state.manoeuvre import plot_of
-from monitor.views.bedside.state.patient import Patient
+from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.view import View
 
 # The waveforms are drawn about this often, and keys are read.
@@ -89,7 +89,7 @@ class Dashboard(Sink):
         self._drawn_at_s = self._rung_at_s = self._results_due_s = -math.inf
         self._clocks_at_s = self._vitals_at_s = -math.inf
         self._new_vitals = False
-        self._cadence = Cadence(FRAME_S)
+        self._timer = PushTimer(FRAME_S)
         self._results_for: object = None
 
     @property
@@ -99,7 +99,7 @@ class Dashboard(Sink):
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
         self._own_feed.take(inputs, events)
         self._own_sounder.take(inputs, events)
-        self._cadence.pushed()
+        self._timer.pushed()
         for event in events:
             if isinstance(event, Vitals):
                 self._new_vitals = True
@@ -107,7 +107,7 @@ class Dashboard(Sink):
                 self._frame = None
                 # A quick replay could raise alerts faster than they can be drawn.
                 if isinstance(event, Alert) and self.view.playback is None:
-                    self._cadence.hurry()
+                    self._timer.hurry()
         try:
             self.view.readings.take(inputs, events)
         except Exception as error:
@@ -124,11 +124,13 @@ class Dashboard(Sink):
     def checkpoint(self) -> GoBack:
         view, bedside = self.view, self.view.bedside
         # The sounder, the feed and the readings all hold the one bedside, so it is put back in place.
-        snapshot = Snapshot((vars(bedside), view.readings), outside=bedside)
+        # Windows never change, and copying them would take most of the time.
+        shared = {id(part): part for part in (bedside, *view.readings.all_windows)}
+        state = copy.deepcopy((vars(bedside), view.readings), dict(shared))
 
         def go_back() -> None:
             view.start_over()
-            attributes, view.readings = snapshot.copy()
+            attributes, view.readings = copy.deepcopy(state, dict(shared))
             vars(bedside).update(attributes)
             # What waits for an answer after a seek must not depend on where a checkpoint happened to lie.
             bedside.unlatch()
@@ -144,7 +146,7 @@ class Dashboard(Sink):
                 await asyncio.sleep(0)
                 while not terminal.gone:
                     self.tick(pipeline, controls, terminal, time.monotonic() - opened_s)
-                    await self._cadence.wait()
+                    await self._timer.wait()
             finally:
                 sounding.cancel()
         pipeline.stop()

@@ -14,15 +14,15 @@ from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.links.messages import Cuff, HeightCorrected
+from monitor.readings.manoeuvre import Plot, present
+from monitor.readings.readings import Readings
 from monitor.run.playback import Playback
 from monitor.run.sound.sounder import Sounder
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.widgets.canvas import AxisRange
-from monitor.terminal.widgets.kept import KeptPlot
-from monitor.views.bedside.state.manoeuvre import Plot, present
-from monitor.views.bedside.state.patient import Patient
-from monitor.views.bedside.state.readings import Readings
-from monitor.views.bedside.state.summaries import Summaries
+from monitor.terminal.widgets.plot_cache import PlotCache
+from monitor.views.bedside.patient import Patient
+from monitor.views.bedside.summaries import Summaries
 
 Page = Literal["bedside", "results", "log", "help"]
 
@@ -77,8 +77,8 @@ class View:
     # The operator asked for a test sound, and there is no speaker to play it.
     bell_wanted: bool = False
     scales: dict[Channel, AxisRange | None] = field(default_factory=dict)
-    kept_spectrum: KeptPlot = field(default_factory=KeptPlot)
-    kept_trends: KeptPlot = field(default_factory=KeptPlot)
+    spectrum_cache: PlotCache = field(default_factory=PlotCache)
+    trends_cache: PlotCache = field(default_factory=PlotCache)
     _message: tuple[str, float] = ("", 0.0)
 
     def __post_init__(self) -> None:

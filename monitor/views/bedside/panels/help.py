@@ -1,9 +1,9 @@
 """The help page."""
 
-from collections.abc import Sequence
+from functools import partial
 
 from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.sheet import Section
+from monitor.terminal.widgets.sheet import Section, key_section
 from monitor.terminal.widgets.text import paragraph
 from monitor.views.bedside.view import View
 
@@ -17,6 +17,7 @@ _MARKS = (
     ("t  d", "tilt up, tilt down"),
     ("p  x", "table's angle, manoeuvres"),
     ("n  s", "nitrate given, a symptom"),
+    ("^G", "another drug given"),
     ("f", "faint; again when awake"),
     ("^F  ^D", "faint, down, even while typing"),
     ("m  k", "a note, an arm-cuff reading"),
@@ -31,13 +32,14 @@ _ALERTS = (
 )
 _CUFF = (("c", "restart a stopped cuff"), ("z", "zero the height sensor"))
 _SCREEN = (
-    ("tab ↓ w", " series, trend, clinical layout"),
+    ("tab  ↓", "series, the trend's measure"),
+    ("w", "clinical layout"),
     ("r  l", "results, log"),
     ("^E  i", "the patient's details"),
     ("esc", "back to the bedside"),
     ("q", "quit"),
 )
-_REMOTE = (_SCREEN[0], ("r  l", "results, log"), ("esc  q", "back to the ward"))
+_REMOTE = (*_SCREEN[:2], ("r  l", "results, log"), ("esc  q", "back to the ward"))
 _REPLAY = (
     ("space", "pause"),
     ("-  +", "slower, faster"),
@@ -55,12 +57,7 @@ _SIGNS = (
 
 
 def help_sections(view: View, width: int) -> list[Section]:
-    def section(title: str, entries: Sequence[tuple[str, str]]) -> Section:
-        parts = (
-            paragraph([(f"{keys:<7}", Colour.STRONG)], text, Colour.TEXT, width) for keys, text in entries
-        )
-        return Section(title, [line for part in parts for line in part])
-
+    section = partial(key_section, width=width)
     purpose = Section("tiltwatch", paragraph([], _PURPOSE, Colour.TEXT, width))
     if view.read_only:
         return [purpose, section("Screen", _REMOTE), section("Signs", _SIGNS)]

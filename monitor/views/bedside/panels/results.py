@@ -13,7 +13,7 @@ from monitor.terminal.widgets.grid import Line, Span, text_width
 from monitor.terminal.widgets.sheet import Section
 from monitor.terminal.widgets.text import UNKNOWN, fixed, paragraph
 from monitor.views.bedside.panels.flow import FLOWS
-from monitor.views.bedside.state.summaries import Summarized
+from monitor.views.bedside.summaries import Summarized
 from monitor.views.bedside.view import View
 
 _LABEL_WIDTH = 20

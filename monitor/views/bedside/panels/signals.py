@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from core.events import CHANNELS, Channel, Pulse, PulseVerdict, Qrs, QrsVerdict
+from monitor.readings.trace import Waveform
 from monitor.terminal.widgets.canvas import GUTTER, Axis
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid
@@ -14,7 +15,6 @@ from monitor.terminal.widgets.series import Curve, draw_series
 from monitor.terminal.widgets.sweep import Sweep
 from monitor.terminal.widgets.text import placeholder
 from monitor.terminal.widgets.waveform import CHANNEL_COLOURS, draw_beats, draw_stretch, draw_waveform
-from monitor.views.bedside.state.trace import Waveform
 from monitor.views.bedside.view import View
 
 CELLS_PER_S = 11

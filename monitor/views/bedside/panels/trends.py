@@ -64,7 +64,7 @@ def draw_trends(grid: Grid, view: View) -> None:
         ),
         view.plots_epoch,
     )
-    view.kept_trends.draw(body, shows, lambda: _draw_plots(body, axis, view, with_flow=with_flow))
+    view.trends_cache.draw(body, shows, lambda: _draw_plots(body, axis, view, with_flow=with_flow))
 
 
 def _draw_plots(body: Grid, axis: Axis, view: View, *, with_flow: bool) -> None:

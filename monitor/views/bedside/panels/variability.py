@@ -3,6 +3,7 @@
 import math
 
 from core.measures.catalogue import UNITS
+from monitor.readings.readings import ShownWindow
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width
 from monitor.terminal.widgets.spectrum import draw_spectrum
@@ -16,7 +17,6 @@ from monitor.terminal.widgets.text import (
     placeholder,
     wrapped,
 )
-from monitor.views.bedside.state.readings import ShownWindow
 from monitor.views.bedside.view import View
 
 # The gauge runs from the inverse of this ratio to the ratio.
@@ -52,7 +52,7 @@ def draw_spectrum_panel(grid: Grid, view: View) -> None:
     per_min = view.bedside.vitals.breathing_per_min
     breathing_hz = round(per_min) / 60 if per_min and model else None
     shows = series, model_behind, breathing_hz, model and view.plots_epoch
-    view.kept_spectrum.draw(
+    view.spectrum_cache.draw(
         body, shows, lambda: draw_spectrum(body, model, model_behind, view.settings.variability, breathing_hz)
     )
     if model is None:

@@ -8,7 +8,7 @@ import pytest
 
 from core.details import Details
 from core.events import Alert
-from monitor.views.bedside.state.patient import Patient
+from monitor.views.bedside.patient import Patient
 from tests.monitor.views.bedside.bedside import Bedside, patient
 
 FIRST = Details(name="Ada Orr", birth_date="1961-07-23", id="77")

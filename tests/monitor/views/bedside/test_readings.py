@@ -145,7 +145,7 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
 @pytest.mark.parametrize(
     "broken",
     [
-        "monitor.views.bedside.state.summaries.summarize_phase",
+        "monitor.views.bedside.summaries.summarize_phase",
         "core.account.Account.assess",
     ],
 )

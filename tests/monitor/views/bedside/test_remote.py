@@ -9,10 +9,10 @@ import pytest
 
 from core.events import Alert
 from monitor.run import wire
+from monitor.run.broadcast import STATE_TOPIC, WAVES_TOPIC, Broadcast, Waves
 from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.kept import KeptPlot
+from monitor.terminal.widgets.plot_cache import PlotCache
 from monitor.terminal.widgets.waveform import Beat
-from monitor.views.bedside.broadcast import STATE_TOPIC, WAVES_TOPIC, Broadcast, Waves
 from monitor.views.bedside.remote import RemoteDashboard
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.support import short
@@ -36,7 +36,7 @@ def bed():
         messages.append((WAVES_TOPIC, wire.encode(broadcast.waves())))
     messages.append((STATE_TOPIC, wire.encode(broadcast.state(bedside.pipeline, with_trends=True))))
     # The bedside's own slow plots may be a few seconds old.
-    view.kept_spectrum, view.kept_trends = KeptPlot(), KeptPlot()
+    view.spectrum_cache, view.trends_cache = PlotCache(), PlotCache()
     bedside.tick(10)
     return bedside, messages
 
@@ -90,7 +90,7 @@ def test_neither_the_details_nor_a_note_is_published(bed):
 
 def test_keys_only_look_and_a_silent_bed_shows_no_old_picture(bed):
     remote = opened(bed[1])
-    assert all(remote.press(key) for key in "afd")
+    assert all(remote.press(key) for key in ("ctrl+a", "ctrl+p", "ctrl+f", *"afd"))
     assert "Read-only" in drawn(remote)[-2]
     assert remote.view.bedside.unanswered
     remote.press("r")

@@ -21,15 +21,15 @@ from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.session.writer import Acknowledgement
+from monitor.readings.manoeuvre import Plot, plot_of
+from monitor.readings.readings import Readings, Spectra
+from monitor.readings.trace import KEPT_S
+from monitor.readings.trend import TrendBins
 from monitor.run import wire
-from monitor.run.cadence import Cadence
-from monitor.run.gathering import joined
+from monitor.run.chunk_joiner import joined
 from monitor.run.pipeline import Pipeline, Sink
+from monitor.run.push_timer import PushTimer
 from monitor.terminal.widgets.waveform import Beat
-from monitor.views.bedside.state.manoeuvre import Plot, plot_of
-from monitor.views.bedside.state.readings import Readings, Spectra
-from monitor.views.bedside.state.trace import KEPT_S
-from monitor.views.bedside.state.trend import TrendBins
 
 WAVES_TOPIC, STATE_TOPIC = "out/view/waves", "out/view/state"
 # An alert or an answer to one goes out at once.
@@ -79,7 +79,7 @@ class Broadcast(Sink):
         self._readings = Readings(bedside)
         self._beats: deque[Beat] = deque(maxlen=KEPT_BEATS)
         self._unsent: deque[Samples] = deque()
-        self._cadence = Cadence(WAVES_EVERY_S)
+        self._timer = PushTimer(WAVES_EVERY_S)
 
     @property
     def called(self) -> str:
@@ -97,17 +97,17 @@ class Broadcast(Sink):
             if isinstance(event, Beat):
                 self._beats.append(event)
             elif isinstance(event, Vitals):
-                self._cadence.pushed()
+                self._timer.pushed()
             elif isinstance(event, Alert):
-                self._cadence.hurry()
+                self._timer.hurry()
 
     def acknowledged(self, acknowledgement: Acknowledgement) -> None:
-        self._cadence.hurry()
+        self._timer.hurry()
 
     async def run(self, pipeline: Pipeline) -> None:
         due_s, states = 0.0, 0
         while True:
-            await self._cadence.wait()
+            await self._timer.wait()
             self._bedside.advance(pipeline.source.now_s)
             self._send(WAVES_TOPIC, wire.encode(self.waves()))
             if time.monotonic() >= due_s:

@@ -1,4 +1,4 @@
-"""Gathering saves pushes, and changes neither an event nor the chunk that an alarm comes with."""
+"""ChunkJoiner saves pushes, and changes neither an event nor the chunk that an alarm comes with."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from core.events import Alert, Mark, Vitals
 from core.inputs import Fault, Samples
 from core.settings import Settings
 from devices.simulator.scenarios import Artifact
-from monitor.run.gathering import MOST_HELD, Gathering, joined
+from monitor.run.chunk_joiner import MOST_HELD, ChunkJoiner, joined
 from monitor.run.pipeline import Pipeline, Sink
 from tests.support import by_type, only, short
 
@@ -46,7 +46,7 @@ def arrivals(seed):
 
 
 def logged(batches, gathered):
-    pipeline = Pipeline(None, lambda: Analyzer(Settings()), [log := Log()], live=True, gathered=gathered)
+    pipeline = Pipeline(None, lambda: Analyzer(Settings()), [log := Log()], live=True, join_chunks=gathered)
     for batch in batches:
         pipeline.push(batch)
     pipeline.finish()
@@ -67,9 +67,9 @@ def test_alarms_and_numbers_come_with_the_same_chunk_and_sinks_get_each_chunk_at
 
 @pytest.mark.parametrize("channels", [("ecg", "bp"), ("ecg",)])
 def test_a_steady_stream_takes_four_pushes_a_second(channels):
-    gathering = Gathering()
+    joiner = ChunkJoiner()
     pushes = [
-        gathering.push([Samples(channel, step / 25, 100.0, np.zeros(4))])
+        joiner.push([Samples(channel, step / 25, 100.0, np.zeros(4))])
         for step in range(250)
         for channel in channels
     ]
@@ -78,10 +78,10 @@ def test_a_steady_stream_takes_four_pushes_a_second(channels):
 
 
 def test_a_belt_that_goes_on_alone_is_not_held_for_ever():
-    gathering = Gathering()
+    joiner = ChunkJoiner()
     for second in range(5):
-        gathering.push([Samples("ecg", second, 100.0, np.zeros(100))])
-    pushes = [gathering.push([Samples("resp", step, 10.0, np.zeros(10))]) for step in range(MOST_HELD + 1)]
+        joiner.push([Samples("ecg", second, 100.0, np.zeros(100))])
+    pushes = [joiner.push([Samples("resp", step, 10.0, np.zeros(10))]) for step in range(MOST_HELD + 1)]
     assert any(pushes)
 
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from monitor.terminal.widgets.grid import Grid
 
 
-class KeptPlot:
+class PlotCache:
     def __init__(self) -> None:
-        self._kept: tuple[object, Grid] | None = None
+        self._cached: tuple[object, Grid] | None = None
 
     def draw(self, grid: Grid, shows: object, draw: Callable[[], None]) -> None:
         """Calls `draw` only if the grid's size has changed, or `shows`: all else that the plot depends on."""
         key = grid.chars.shape, grid.ascii_only, shows
-        if self._kept and self._kept[0] == key:
-            grid.paste(self._kept[1])
+        if self._cached and self._cached[0] == key:
+            grid.paste(self._cached[1])
         else:
             draw()
-            self._kept = key, grid.copy()
+            self._cached = key, grid.copy()

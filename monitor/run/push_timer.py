@@ -3,7 +3,7 @@
 import asyncio
 
 
-class Cadence:
+class PushTimer:
     """Work that follows a push has the newest input, and saves a wake-up, which costs as much as the work."""
 
     def __init__(self, period_s: float) -> None:

@@ -6,7 +6,7 @@ import selectors
 import numpy as np
 import pytest
 
-from monitor.run.cadence import Cadence
+from monitor.run.push_timer import PushTimer
 
 
 class Jumping(selectors.DefaultSelector):
@@ -21,14 +21,14 @@ def work_times_s(pushes_s=(), hurries_s=()):
     """Over 10 s, with a period of one."""
     loop = asyncio.SelectorEventLoop(clock := Jumping())
     loop.time = lambda: clock.now_s
-    cadence, times_s = Cadence(1.0), []
+    timer, times_s = PushTimer(1.0), []
 
     async def work():
         while clock.now_s < 10:
-            await cadence.wait()
+            await timer.wait()
             times_s.append(clock.now_s)
 
-    for call, at_s in ((cadence.pushed, pushes_s), (cadence.hurry, hurries_s)):
+    for call, at_s in ((timer.pushed, pushes_s), (timer.hurry, hurries_s)):
         for time_s in at_s:
             loop.call_at(time_s, call)
     loop.run_until_complete(work())

@@ -23,8 +23,8 @@ from core.events import (
 from core.haemodynamics.whole_test import NAMES as FLOW_NAMES
 from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
-from monitor.views.bedside.state.trace import Waveform
-from monitor.views.bedside.state.trend import Trend, TrendBins
+from monitor.readings.trace import Waveform
+from monitor.readings.trend import Trend, TrendBins
 
 # The window that stands for rest can follow its mark back by this many beats.
 KEPT_WINDOWS = 400
@@ -112,6 +112,10 @@ class Readings:
         windows = self._windows[series]
         current = windows and self._bedside.is_current(_channel_of(series), windows[-1].window.time_s)
         return windows[-1] if current else None
+
+    @property
+    def all_windows(self) -> list[ShownWindow]:
+        return list(chain(*self._windows.values()))
 
     def has_had_window(self, series: Series) -> bool:
         return bool(self._windows[series])

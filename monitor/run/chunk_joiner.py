@@ -1,4 +1,4 @@
-"""Gathers a live test's small chunks, since a push costs the analyzer about the same whatever it holds."""
+"""Joins a live test's small chunks, since a push costs the analyzer about the same whatever it holds."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from core.signals import SIGNALS
 MOST_HELD = 100
 
 
-class Gathering:
+class ChunkJoiner:
     """Holds samples back for as long as the analysis could take no step with them.
 
     So each alarm comes with the very chunk that would have raised it anyway, and a replay of the chunks as
