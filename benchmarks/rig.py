@@ -18,7 +18,7 @@ import psutil
 from core.inputs import Samples
 from devices import read_recording
 from devices.codecs.mqtt_payloads import encode_samples
-from devices.links.emulators.player import Sampler
+from devices.links.emulators import Sampler
 from tests.support import TILTWATCH, only, wait_until
 
 ORIGIN_S = 1_766_318_400.0

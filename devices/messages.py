@@ -22,6 +22,14 @@ class Reading:
     rate_hz: float
     values: Floats
 
+    @property
+    def length_s(self) -> float:
+        return len(self.values) / self.rate_hz
+
+    @property
+    def end_s(self) -> float:
+        return self.device_s + self.length_s
+
 
 @dataclass(frozen=True, slots=True)
 class Remark:

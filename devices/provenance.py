@@ -1,9 +1,8 @@
-"""What a result was made from, and whether it still holds."""
+"""Finds the recording that a result was made from, and tells whether the result still holds."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
-from importlib import metadata
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +15,7 @@ from devices.session.reader import read_session
 from devices.session.schema import is_session
 from devices.source import checksum, content_of, files_of, folder_digest, location
 
-LIBRARIES = ("numpy", "scipy", "pandas", "wfdb", "edfio")
 _CHANGED = "its recording has changed since"
-
-
-def describe_source(recording: Recording) -> dict[str, Any]:
-    """`source` in summary.json. A folder's name may be a patient's, so the path is given only as digests."""
-    path, content = recording.path and recording.path.resolve(), content_of(recording)
-    return {
-        "file": path and path.name,
-        "fingerprint": content.fingerprint,
-        "sha256": content.sha256,
-        "duration_s": recording.duration_s,
-        "corrections": corrections_digest(recording.corrections),
-        "ages": list(recording.ages),
-        "location": path and location(path),
-        "route": path and [folder_digest(name) for name in path.parts[1:-1]],
-        "format": recording.format,
-        "channels": [asdict(each) for each in recording.channels if each.used_as],
-        "options": dict(recording.options),
-        "libraries": {name: metadata.version(name) for name in LIBRARIES},
-    }
 
 
 def why_stale(source: Mapping[str, Any], results: Path) -> str | None:

@@ -94,7 +94,22 @@ def read_as_stored(path: str | Path, options: ReadOptions) -> Recording:
     from devices.session.reader import read_session
     from devices.session.schema import is_session
 
-    return read_session(Path(path)) if is_session(Path(path)) else read_file(path, options)
+    recording = read_session(Path(path)) if is_session(Path(path)) else read_file(path, options)
+    return replace(recording, describe_files=_describe_files)
+
+
+def _describe_files(recording: Recording) -> dict[str, object]:
+    """Gives the path only as digests, since a folder's name may be a patient's."""
+    from devices.corrections import corrections_digest
+    from devices.source import content_of, folder_digest, location
+
+    path = recording.path and recording.path.resolve()
+    return content_of(recording)._asdict() | {
+        "file": path and path.name,
+        "corrections": corrections_digest(recording.corrections),
+        "location": path and location(path),
+        "route": path and [folder_digest(name) for name in path.parts[1:-1]],
+    }
 
 
 def _check_types(path: object, names: Mapping[str, object], numbers: Mapping[str, object]) -> None:

@@ -1,18 +1,22 @@
 """A finished recording, whatever it came from: a file, a session or the simulator."""
 
+import hashlib
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from core.corrections import Correction
-from core.events import Channel, Mark
+from core.events import Channel, Mark, Pulse, Qrs
 from core.inputs import Beats, DeviceVolume, Fault, Gap, Input, Samples, Stretch
 
 # Large enough for the analysis to work in batches, and small enough to keep memory flat.
 BLOCK_S = 60.0
+LIBRARIES = ("numpy", "scipy", "pandas", "wfdb", "edfio")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +94,8 @@ class Recording:
     ages: Sequence[int] = ()
     # How much later its time zero lies than it did for corrections of versions 1 and 2.
     zero_moved_s: float = 0.0
+    # Gives the entries of `source` that need its files. `read_recording` sets it.
+    describe_files: Callable[["Recording"], dict[str, Any]] | None = None
     # By path, so that a copy of this object which names another file does not take it over.
     known_content: dict[Path | None, Content] = field(default_factory=dict, compare=False, repr=False)
 
@@ -98,10 +104,30 @@ class Recording:
         return f"<Recording {self.name!r:.40}: {self.duration_s:.0f} s of {signals}, marks {len(self.marks)}>"
 
     def source(self) -> dict[str, Any]:
-        """What it was read from. This reads the file again, for its fingerprint."""
-        from devices.provenance import describe_source
+        """Returns `source` in summary.json. It reads the samples again, for their fingerprint."""
+        from importlib import metadata
 
-        return describe_source(self)
+        files = self.describe_files(self) if self.describe_files else {"fingerprint": self.sample_digest()}
+        return {
+            **{key: files.get(key) for key in ("file", "fingerprint", "sha256")},
+            "duration_s": self.duration_s,
+            "corrections": files.get("corrections"),
+            "ages": list(self.ages),
+            **{key: files.get(key) for key in ("location", "route")},
+            "format": self.format,
+            "channels": [asdict(each) for each in self.channels if each.used_as],
+            "options": dict(self.options),
+            "libraries": {name: metadata.version(name) for name in LIBRARIES},
+        }
+
+    def sample_digest(self) -> str:
+        digest = hashlib.sha256()
+        for channel in sorted(self.signals):
+            digest.update(channel.encode())
+            for start_s in np.arange(0.0, self.duration_s, 5 * BLOCK_S).tolist():
+                for stretch in self.signals[channel].read(start_s, start_s + 5 * BLOCK_S):
+                    digest.update(_numbers(stretch))
+        return digest.hexdigest()[:32]
 
     def batches(self, block_s: float = BLOCK_S) -> Iterator[list[Input]]:
         """The whole recording as input for an analyzer, a block at a time."""
@@ -132,3 +158,14 @@ class Recording:
             reached_s = stretch.end_s
         if reached_s < end_s - 1e-6:
             yield Gap(channel, reached_s, end_s)
+
+
+def _numbers(stretch: Samples | Beats) -> bytes:
+    """Single precision forgives the rounding in which two spellings of a number differ."""
+    if isinstance(stretch, Samples):
+        values = stretch.values.astype("<f4")
+    else:
+        beats = [each for each in stretch.detections if isinstance(each, Qrs | Pulse)]
+        values = np.array([(round(each.time_s, 3), getattr(each, "sap_mmhg", None)) for each in beats], "<f4")
+    known = np.isfinite(values)
+    return (values if known.all() else values[known]).tobytes()

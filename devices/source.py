@@ -7,13 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from core.events import Pulse, Qrs
-from core.inputs import Beats, Samples
 from devices.files.formats import bids
 from devices.files.opening import main_path, split_pair
-from devices.recording import BLOCK_S, Content, Recording
+from devices.recording import Content, Recording
 from devices.session.schema import connected, is_session, read_meta
 
 # What tiltwatch keeps beside a recording, which is no recording itself.
@@ -49,30 +45,12 @@ def same_test(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
 
 
 def _fingerprint(recording: Recording) -> str:
-    digest = hashlib.sha256()
-    if recording.path and is_session(recording.path):
-        # A session is one test from its first sample on, however long it grows.
-        with connected(recording.path) as db:
-            first = db.execute("SELECT data FROM samples ORDER BY id LIMIT 1").fetchone()
-            digest.update(repr((read_meta(db).get("started_unix_s"), first)).encode())
-        return digest.hexdigest()[:32]
-    for channel in sorted(recording.signals):
-        digest.update(channel.encode())
-        for start_s in np.arange(0.0, recording.duration_s, 5 * BLOCK_S).tolist():
-            for stretch in recording.signals[channel].read(start_s, start_s + 5 * BLOCK_S):
-                digest.update(_numbers(stretch))
-    return digest.hexdigest()[:32]
-
-
-def _numbers(stretch: Samples | Beats) -> bytes:
-    """Single precision forgives the rounding in which two spellings of a number differ."""
-    if isinstance(stretch, Samples):
-        values = stretch.values.astype("<f4")
-    else:
-        beats = [each for each in stretch.detections if isinstance(each, Qrs | Pulse)]
-        values = np.array([(round(each.time_s, 3), getattr(each, "sap_mmhg", None)) for each in beats], "<f4")
-    known = np.isfinite(values)
-    return (values if known.all() else values[known]).tobytes()
+    if not (recording.path and is_session(recording.path)):
+        return recording.sample_digest()
+    # A session is one test from its first sample on, however long it grows.
+    with connected(recording.path) as db:
+        first = db.execute("SELECT data FROM samples ORDER BY id LIMIT 1").fetchone()
+        return hashlib.sha256(repr((read_meta(db).get("started_unix_s"), first)).encode()).hexdigest()[:32]
 
 
 def folder_digest(name: str) -> str:

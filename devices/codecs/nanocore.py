@@ -7,7 +7,6 @@ import numpy as np
 from core.events import TechnicalKind
 from devices.codecs import nanocore_frames as wire
 from devices.codecs.codec import Codec
-from devices.codecs.nanocore_zeroing import Zeroing
 from devices.messages import Message, Reading, Restart, Skipped, trouble_change
 
 # Higher values appear as a measurement starts, and are not pressures.
@@ -22,6 +21,35 @@ PERMIT_S = 15.0
 LISTEN_S = 0.6
 # After a start, the device may report idle for this long.
 STARTING_S = 3.0
+# The device may ignore a command, so each is repeated after this long.
+ZEROING_REPEAT_S = 0.5
+# The operator holds the sensor level for only so long, and a later zero would offset every pressure.
+ZEROING_LIMIT_S = 6.0
+
+
+class Zeroing:
+    """Makes one try at zeroing the height unit, which the device allows only while it is idle."""
+
+    def __init__(self, asked_s: float) -> None:
+        self.until_s = asked_s + ZEROING_LIMIT_S
+        self._sent_s = -math.inf
+        self._stopped = False
+        self._zeros = 0
+
+    def due(self, now_s: float, status: wire.CuffStatus) -> bytes:
+        if now_s - self._sent_s < ZEROING_REPEAT_S:
+            return b""
+        # A cuff that was only just started still reports idle, so the first stop is always sent.
+        if status.mode == wire.MEASURING or not self._stopped:
+            self._stopped, self._sent_s = True, now_s
+            return wire.STOP
+        busy = status.changing or status.height == wire.HEIGHT_ZEROING
+        if busy or status.mode not in (wire.IDLE, wire.ERROR) or self._zeros == 2:
+            return b""
+        self._zeros += 1
+        self._sent_s = now_s
+        # After a refused zeroing, the device ignores the next until its error is cleared.
+        return wire.CLEAR_ERROR + wire.ZERO_HEIGHT
 
 
 class NanoCore(Codec):
@@ -42,7 +70,7 @@ class NanoCore(Codec):
 
     def reset(self) -> None:
         self._buffer = b""
-        self._status: wire.Status | None = None
+        self._status: wire.CuffStatus | None = None
         self._zeroing: Zeroing | None = None
         self._listening_since_s: float | None = None
         self._sampled_since_status = False
@@ -126,11 +154,11 @@ class NanoCore(Codec):
                 messages += self._add(*self._sample(body))
             elif body[0] == wire.STATUS_ID and len(body) == wire.STATUS.size:
                 self.frames += 1
-                status = wire.Status.parse(body)
+                status = wire.CuffStatus.parse(body)
                 messages += self._end_run(status) + self._note(status)
         return messages + self._take()
 
-    def _end_run(self, status: wire.Status) -> list[Message]:
+    def _end_run(self, status: wire.CuffStatus) -> list[Message]:
         """The counter may stand still while the cuff does, so it cannot time the break."""
         sampled, self._sampled_since_status = self._sampled_since_status, False
         if sampled or status.mode == wire.MEASURING or self._counter is None:
@@ -139,7 +167,7 @@ class NanoCore(Codec):
         self._counter, self._index = None, 0
         return [*messages, Restart()]
 
-    def _note(self, status: wire.Status) -> list[Message]:
+    def _note(self, status: wire.CuffStatus) -> list[Message]:
         self._status = status
         if status.mode == wire.MEASURING:
             self._permit_until_s = self._started_s = -math.inf

@@ -91,7 +91,7 @@ def unframe(buffer: bytes) -> tuple[list[bytes], bytes]:
 
 
 @dataclass(frozen=True, slots=True)
-class Status:
+class CuffStatus:
     mode: int
     changing: bool
     error: int

@@ -13,9 +13,8 @@ import numpy as np
 
 from core.events import Channel
 from core.inputs import Floats, first_index_from
-from devices.export.beats import pressures_text
-from devices.export.content import Content
-from devices.export.levels import HIGHEST, MISSING, Digitization, Lead, survey
+from devices.export.content import ExportContent, pressures_text
+from devices.export.levels import HIGHEST, MISSING, Digitization, StoredLead, survey
 from devices.recording import BLOCK_S
 
 SUFFIXES = (".edf",)
@@ -24,7 +23,7 @@ _RECORD_S = (0.5, 10.0)
 _STAMP_BYTES = 18
 
 
-def write(content: Content, path: Path) -> None:
+def write(content: ExportContent, path: Path) -> None:
     record = _record_length([wave.rate_hz for wave in content.waves])
     record_s = float(record)
     records = max(first_index_from(content.duration_s, 0.0, 1 / record_s), 1)
@@ -76,7 +75,7 @@ def _seconds(time_s: float) -> str:
     return f"{time_s:.6f}".rstrip("0").rstrip(".")
 
 
-def _annotations(content: Content, holes: Sequence[tuple[float, float, str]]) -> Iterator[bytes]:
+def _annotations(content: ExportContent, holes: Sequence[tuple[float, float, str]]) -> Iterator[bytes]:
     def beats(channel: Channel, kind: str) -> Iterator[tuple[float, float, str]]:
         for beat in content.beats[channel]:
             values = pressures_text(beat) if channel in content.valued else ""
@@ -99,7 +98,7 @@ def _record_texts(annotations: Iterator[bytes], record: Decimal, size: int) -> I
         start += record
 
 
-def _physical_range(lead: Lead) -> list[str]:
+def _physical_range(lead: StoredLead) -> list[str]:
     """The values of the lowest and highest level, in the eight characters that the header has for each."""
     edges = []
     for level in (MISSING, HIGHEST):
@@ -109,14 +108,19 @@ def _physical_range(lead: Lead) -> list[str]:
     return edges
 
 
-def _stated_scale(lead: Lead) -> Digitization:
+def _stated_scale(lead: StoredLead) -> Digitization:
     low, high = map(float, _physical_range(lead))
     gain = (HIGHEST - MISSING) / (high - low)
     return Digitization(gain, MISSING - low * gain)
 
 
 def _header(
-    leads: Sequence[tuple[Lead, int]], records: int, record: Decimal, text_words: int, *, simulated: bool
+    leads: Sequence[tuple[StoredLead, int]],
+    records: int,
+    record: Decimal,
+    text_words: int,
+    *,
+    simulated: bool,
 ) -> bytes:
     signals = [
         (lead.name, "", lead.unit, *_physical_range(lead), MISSING, HIGHEST, "", n, "") for lead, n in leads

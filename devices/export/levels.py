@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from core.inputs import Floats
 from core.signals import SIGNALS
-from devices.export.content import Content
-from devices.export.waves import Wave
+from devices.export.content import EvenWave, ExportContent
 
 MISSING = -32768
 HIGHEST = 32767
@@ -32,7 +31,7 @@ class Digitization:
 
 
 @dataclass(frozen=True, slots=True)
-class Lead:
+class StoredLead:
     name: str
     unit: str
     scale: Digitization
@@ -40,7 +39,7 @@ class Lead:
     holes: NDArray[np.intp]
 
 
-def survey(content: Content, wave: Wave, count: int) -> list[Lead]:
+def survey(content: ExportContent, wave: EvenWave, count: int) -> list[StoredLead]:
     """Reads `count` samples to find the scale and the holes of each lead."""
     tallies = [_Tally() for _ in wave.names]
     for block in wave.blocks(count):
@@ -56,7 +55,7 @@ def survey(content: Content, wave: Wave, count: int) -> list[Lead]:
                     f"{name} spans so much that 16 bits hold it only in steps of {1 / scale.gain:.2g} "
                     f"{SIGNALS[wave.channel].unit}; CSV keeps more digits."
                 )
-        leads.append(Lead(name, SIGNALS[wave.channel].unit, scale, tally.holes()))
+        leads.append(StoredLead(name, SIGNALS[wave.channel].unit, scale, tally.holes()))
     return leads
 
 

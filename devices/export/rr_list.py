@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from core.errors import InputError
-from devices.export.content import Content
+from devices.export.content import ExportContent
 
 SUFFIXES = (".txt",)
 
 
-def write(content: Content, path: Path) -> None:
+def write(content: ExportContent, path: Path) -> None:
     beats = content.beats["ecg"]
     if not len(beats) and len(content.beats["bp"]):
         beats = content.beats["bp"]

@@ -10,7 +10,7 @@ from core.events import CHANNELS, Channel
 from core.inputs import Floats
 from core.signals import SIGNALS
 from devices.cells import text_cell
-from devices.export.content import Content
+from devices.export.content import ExportContent
 
 SUFFIXES = (".csv",)
 _BLOCK_ROWS = 50_000
@@ -27,7 +27,7 @@ Ticks = NDArray[np.int64]
 Cells = NDArray[np.object_]
 
 
-def write(content: Content, path: Path) -> None:
+def write(content: ExportContent, path: Path) -> None:
     rates_hz = [wave.rate_hz for wave in content.waves]
     whole_ms = all(math.isclose(1000 / rate_hz, round(1000 / rate_hz)) for rate_hz in rates_hz)
     time_format = "%.3f" if rates_hz and whole_ms else "%.6f"
@@ -52,7 +52,7 @@ def _ticks(times_s: Floats) -> Ticks:
     return np.rint(times_s * 1e6).astype(np.int64)
 
 
-def _event_ticks(content: Content, times_s: Floats) -> Ticks:
+def _event_ticks(content: ExportContent, times_s: Floats) -> Ticks:
     """Beats and marks take the nearest row of the fastest wave, since rows of their own break its rate."""
     if not content.waves:
         return _ticks(np.maximum(times_s, 0.0))
@@ -65,7 +65,12 @@ class _Block:
     """The rows in [start_s, end_s)."""
 
     def __init__(
-        self, content: Content, start_s: int, end_s: int, note_ticks: Ticks, beat_ticks: dict[Channel, Ticks]
+        self,
+        content: ExportContent,
+        start_s: int,
+        end_s: int,
+        note_ticks: Ticks,
+        beat_ticks: dict[Channel, Ticks],
     ) -> None:
         span = _ticks(np.array([start_s, end_s], float))
 

@@ -14,8 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from core.inputs import first_index_from
-from devices.export.beats import BeatRows, pressures_text
-from devices.export.content import Content
+from devices.export.content import BeatRows, ExportContent, pressures_text
 from devices.export.levels import survey
 from devices.files.base.text import decode_field
 from devices.recording import BLOCK_S
@@ -43,7 +42,7 @@ def _samples_a_frame(rates_hz: list[float]) -> int:
     return of_all if of_all <= _LONGEST_FRAME_S * max(rates_hz, default=1.0) else of_two
 
 
-def write(content: Content, header: Path, data: Path, beats: Path, pulses: Path, *, name: str) -> None:
+def write(content: ExportContent, header: Path, data: Path, beats: Path, pulses: Path, *, name: str) -> None:
     rates_hz = [wave.rate_hz for wave in content.waves]
     fastest_hz = max(rates_hz, default=_BEATS_ONLY_HZ)
     frame_hz = fastest_hz / _samples_a_frame(rates_hz)
@@ -68,7 +67,7 @@ def write(content: Content, header: Path, data: Path, beats: Path, pulses: Path,
             file.write(b"\0\0")
 
 
-def _write_signals(content: Content, path: Path, frame_hz: float, frames: int) -> list[str]:
+def _write_signals(content: ExportContent, path: Path, frame_hz: float, frames: int) -> list[str]:
     """Returns what the header says of each signal."""
     counts = [max(round(wave.rate_hz / frame_hz), 1) for wave in content.waves]
     waves = [(content.stored_at(w, n * frame_hz), n) for w, n in zip(content.waves, counts, strict=True)]
@@ -95,7 +94,7 @@ def _beats(table: BeatRows) -> Iterator[Annotation]:
     return ((float(beat["time_s"]), _CODES[beat["label"]], pressures_text(beat).encode()) for beat in table)
 
 
-def _note_bytes(text: str, content: Content) -> bytes:
+def _note_bytes(text: str, content: ExportContent) -> bytes:
     """The format names no encoding. The wfdb package reads Latin-1, so that is used where it will do."""
     data = text.encode("latin-1", "replace")
     if decode_field(data) != text:

@@ -7,8 +7,7 @@ from pathlib import Path
 from core.errors import InputError
 from devices.corrections import corrections_path
 from devices.export import edf, rr_list, table, wfdb_record
-from devices.export.beats import BeatTables
-from devices.export.content import gather
+from devices.export.content import BeatTables, gather
 from devices.outputs import Outputs
 from devices.recording import Recording
 

@@ -42,7 +42,7 @@ _SUBSCRIPTION_REFUSED = 0x80
 _QUIET = logging.getLogger("tiltwatch.mqtt")
 _QUIET.disabled = True
 
-Result = TypeVar("Result")
+_Answer = TypeVar("_Answer")
 
 
 class Inbox(asyncio.Queue[aiomqtt.Message]):
@@ -156,7 +156,7 @@ class Client(aiomqtt.Client):
         else:
             self._loop.call_soon_threadsafe(write_or_watch)
 
-    async def _wait_for(self, fut: Awaitable[Result], timeout: float | None) -> Result:
+    async def _wait_for(self, fut: Awaitable[_Answer], timeout: float | None) -> _Answer:
         """On Python 3.11 aiomqtt loses a cancellation that comes together with the broker's answer."""
         task = asyncio.current_task()
         assert task

@@ -1,19 +1,75 @@
-"""A device on a serial port: set it up, read it, notice its loss and find it again."""
+"""Sets up a device on a serial port, reads it, notices its loss and finds it again."""
 
+import errno
 import threading
 import time
 from collections import deque
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import suppress
 
-from devices.codecs.codec import Codec, Command, DeviceError
+import serial
+
+from core.errors import InputError
+from devices.codecs.codec import Command, DeviceError
 from devices.codecs.nanocore import NanoCore
-from devices.links.notice import Notice
-from devices.links.options import LinkOptions
+from devices.links.messages import Notice
 from devices.links.reader_thread import Emit, from_thread
 from devices.links.serial_devices import DEVICES, settle_options
-from devices.links.serial_port import Port, PortError
 from devices.messages import Message, Reading, Restart, Trouble
+
+DEFAULT_BAUD = 115_200
+_READ_BYTES = 65_536
+
+_BUSY = "another program is using it"
+_CAUSES = {
+    errno.ENOENT: "there is no such port",
+    errno.EACCES: "permission is denied (on Linux, join the group dialout)",
+    errno.EAGAIN: _BUSY,
+    errno.EBUSY: _BUSY,
+}
+
+
+class PortError(Exception):
+    """Stands for pyserial's own errors, OSError, queue.Full and termios.error, which Windows lacks."""
+
+    def refusal(self, port: str) -> InputError:
+        return InputError(f"{port} cannot be opened: {self}. `tiltwatch ports` lists the serial ports.")
+
+
+class Port:
+    """Wraps a serial port so that it fails only with `PortError`, whatever the system and the driver."""
+
+    def __init__(self, name: str, baud: int | None, write_timeout_s: float | None) -> None:
+        try:
+            self._serial = serial.serial_for_url(
+                name, baud or DEFAULT_BAUD, timeout=0, write_timeout=write_timeout_s, exclusive=True
+            )
+        except Exception as error:
+            raise PortError(_CAUSES.get(getattr(error, "errno", 0), str(error).rstrip("."))) from error
+
+    def read(self) -> bytes:
+        """What has arrived. Waiting in here would wake the thread for every byte."""
+        try:
+            return self._serial.read(_READ_BYTES)
+        except Exception as error:
+            raise PortError(error) from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            if data:
+                self._serial.write(data)
+        except Exception as error:
+            raise PortError(error) from error
+
+    def cancel_write(self) -> None:
+        """Frees another thread from a write that nobody reads, where the port can."""
+        with suppress(Exception):
+            self._serial.cancel_write()
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._serial.close()
+
 
 # Each wake-up costs CPU, and each sample waits for the next one. All ports wake at the same moments.
 POLL_S = 0.04
@@ -31,37 +87,21 @@ WRITE_TIMEOUT_S = 0.5
 MAX_REPLY_BYTES = 4096
 
 
-def open_serial(scheme: str, port: str, options: Mapping[str, str], poll_s: float = POLL_S) -> "SerialLink":
-    """Checks a source. Its port is not touched until `messages` is read."""
-    settled, rate_hz = settle_options(scheme, port, options)
-    device = DEVICES[scheme]
-    notice = None if "channels" in options else device.default_input_notice
-    codec = device.codec(settled.layout, rate_hz)
-    return SerialLink(f"{scheme}:{port}", port, settled, codec, notice, poll_s)
-
-
 class SerialLink:
-    def __init__(
-        self,
-        name: str,
-        port: str,
-        options: LinkOptions,
-        codec: Codec,
-        notice: str | None = None,
-        poll_s: float = POLL_S,
-    ) -> None:
-        self.name = name
-        self.options = options
-        self.channels = options.channels
+    def __init__(self, scheme: str, port: str, query: Mapping[str, str], poll_s: float = POLL_S) -> None:
+        """Checks a source. Its port is not touched until `messages` is read."""
+        self.name = f"{scheme}:{port}"
+        self.options, rate_hz = settle_options(scheme, port, query)
+        self.channels = self.options.channels
         self.confirmation: str | None = None
         self._port_name = port
-        self._codec = codec
+        self._codec = codec = DEVICES[scheme].codec(self.options.layout, rate_hz)
         self._poll_s = poll_s
-        self._notice = Notice(notice)
+        self._notice = Notice(None if "channels" in query else DEVICES[scheme].default_input_notice)
         self._cuff = codec if isinstance(codec, NanoCore) else None
         if self._cuff:
             self.confirmation = (
-                f"Is the cuff of {name} (cuff 1) on a finger? Inflating it empty can damage it."
+                f"Is the cuff of {self.name} (cuff 1) on a finger? Inflating it empty can damage it."
             )
         # When the operator last said yes, until the thread takes it.
         self._confirmations: deque[float] = deque(maxlen=1)

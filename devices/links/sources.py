@@ -55,13 +55,13 @@ def _open(url: str, for_screen: bool) -> tuple[Link, Feed]:
     scheme, target, options = split_source(url)
     link: Link
     if scheme in SERIAL_SCHEMES:
-        from devices.links.serial_link import FRAME_POLL_S, POLL_S, open_serial
+        from devices.links.serial_link import FRAME_POLL_S, POLL_S, SerialLink
 
-        link = open_serial(scheme, target, options, FRAME_POLL_S if for_screen else POLL_S)
+        link = SerialLink(scheme, target, options, FRAME_POLL_S if for_screen else POLL_S)
     elif scheme == "lsl":
-        from devices.links.lsl import open_lsl
+        from devices.links.lsl import LslLink
 
-        link = open_lsl(target, options)
+        link = LslLink(target, options)
     else:
         from devices.links.mqtt import FRAME_LINGER_S, MqttLink
         from devices.links.mqtt_broker import parse_broker

@@ -20,8 +20,7 @@ from core.events import Alert, Mark, Unmark
 from core.inputs import Fault, Gap, Input, Samples
 from core.version import VERSION
 from devices.marks import fields_of
-from devices.session.footprint import Footprint
-from devices.session.lock import SessionLock
+from devices.session.guards import FileWatch, SessionLock
 from devices.session.schema import (
     APPLICATION_ID,
     INPUT_TABLES,
@@ -50,7 +49,7 @@ class Acknowledgement:
 
 
 # A list is one push to the analyzer. Of details, only what has changed since the last is stored.
-Entry = list[Input] | Alert | Acknowledgement | Details
+SessionEntry = list[Input] | Alert | Acknowledgement | Details
 _Change = list[Input] | Alert | Acknowledgement | dict[str, str]
 
 
@@ -112,7 +111,7 @@ class SessionWriter:
         except sqlite3.Error:
             self._drop_spare()
 
-    def write(self, entries: Sequence[Entry]) -> None:
+    def write(self, entries: Sequence[SessionEntry]) -> None:
         """Stores all of them, or raises `sqlite3.Error` and stores none."""
         changes: list[_Change] = []
         details = self._details
@@ -125,17 +124,17 @@ class SessionWriter:
             if len(self._unspared) >= SPARED_ENTRIES:
                 self._update_spare()
         # The log has grown, and only a size that was seen can be seen to shrink.
-        self._footprint.disturbance()
+        self._watch.disturbance()
 
     def rescue_if_lost(self) -> None:
         """Moves the whole test to a new file if its own was taken away. Raises `OSError` if it cannot."""
-        cause = self._footprint.disturbance()
+        cause = self._watch.disturbance()
         if cause is None:
             return
         self._update_spare()
-        if self._footprint.overwritten and not self._spare:
+        if self._watch.overwritten and not self._spare:
             raise OSError(f"{cause}, and there was no room for a spare copy")
-        lock, db, footprint = self._lock, self._db, self._footprint
+        lock, db, watch = self._lock, self._db, self._watch
         for path in _refuges(self._first_path):
             try:
                 _make_file(path, self._copy_into)
@@ -143,7 +142,7 @@ class SessionWriter:
             except (OSError, sqlite3.Error, InputError):
                 continue
             self.rescues.append(Rescue(cause, path))
-            footprint.abandon(db)
+            watch.abandon(db)
             lock.release()
             return
         raise OSError(f"{cause}, and no folder has room for a copy")
@@ -151,8 +150,8 @@ class SessionWriter:
     def close(self) -> None:
         try:
             self._drop_spare()
-            if self._footprint.disturbance():
-                self._footprint.abandon(self._db)
+            if self._watch.disturbance():
+                self._watch.abandon(self._db)
             else:
                 self._db.close()
         finally:
@@ -168,14 +167,14 @@ class SessionWriter:
                 db.execute(f"SELECT id, batch FROM {table} ORDER BY id DESC LIMIT 1").fetchone()
                 for table in INPUT_TABLES
             ]
-            self._footprint = Footprint(path)
+            self._watch = FileWatch(path)
             undo.pop_all()
         self.path, self._lock, self._db = path, lock, db
         self._last = max(row or (0, 0) for row in last_rows)
 
     def _copy_into(self, db: sqlite3.Connection) -> None:
         (self._spare or self._db).backup(db)
-        if self._spare and not self._footprint.overwritten:
+        if self._spare and not self._watch.overwritten:
             # A reviewer writes these from another process, so the spare lacks them.
             with contextlib.suppress(sqlite3.Error), writing(db):
                 for table in ("corrections", "details") if stored_version(self._db) > 1 else ("corrections",):

@@ -13,19 +13,19 @@ from core.inputs import Floats
 from devices.simulator.scenarios import SCENARIOS, Posture, Scenario
 
 # A mean and an SD.
-Spread = tuple[float, float]
+MeanSd = tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)
 class _Group:
     name: str
     size: int
-    age_years: Spread
+    age_years: MeanSd
     # Each at rest and on tilt.
-    rr_ms: tuple[Spread, Spread]
-    rr_sd_ms: tuple[Spread, Spread]
-    sap_mmhg: tuple[Spread, Spread]
-    dap_mmhg: tuple[Spread, Spread]
+    rr_ms: tuple[MeanSd, MeanSd]
+    rr_sd_ms: tuple[MeanSd, MeanSd]
+    sap_mmhg: tuple[MeanSd, MeanSd]
+    dap_mmhg: tuple[MeanSd, MeanSd]
     # SAP's change on tilt. It keeps clear of the 5 mmHg between the groups, as a measured mean scatters by 1.
     rise_mmhg: tuple[float, float]
 
@@ -84,7 +84,7 @@ def af_cohort(seed: int = 0) -> list[Subject]:
     return subjects
 
 
-def _matched(draws: Floats, spread: Spread) -> Floats:
+def _matched(draws: Floats, spread: MeanSd) -> Floats:
     return np.asarray(spread[0] + spread[1] * (draws - draws.mean()) / draws.std(ddof=1))
 
 
@@ -93,12 +93,12 @@ def _alike(draws: Floats, correlation: float, random: np.random.Generator) -> Fl
     return np.asarray(correlation * _matched(draws, (0, 1)) + np.sqrt(1 - correlation**2) * own)
 
 
-def _pair(draws: Floats, table: tuple[Spread, Spread], random: np.random.Generator) -> Floats:
+def _pair(draws: Floats, table: tuple[MeanSd, MeanSd], random: np.random.Generator) -> Floats:
     """A row for rest and one for tilt."""
     return np.stack([_matched(draws, table[0]), _matched(_alike(draws, _CLOSE, random), table[1])])
 
 
-def _skewed_pair(random: np.random.Generator, size: int, table: tuple[Spread, Spread]) -> Floats:
+def _skewed_pair(random: np.random.Generator, size: int, table: tuple[MeanSd, MeanSd]) -> Floats:
     """Log-normal, as powers are. A draw whose lowest value is pushed towards 0 is made again."""
     while True:
         rest = random.standard_normal(size)

@@ -24,7 +24,7 @@ SPEEDING_SHARE = 0.6
 
 
 @dataclass(frozen=True, slots=True)
-class Response:
+class StepEffect:
     """How a step moves the circulation from its posture's level. Each curve holds its end values."""
 
     sap_mmhg: Knots = ()
@@ -63,12 +63,12 @@ class Valsalva:
     def marks(self) -> tuple[Mark, ...]:
         return Mark(self.at_s, "valsalva"), Mark(self.at_s + self.lasting_s, "valsalva_end")
 
-    def response(self) -> Response:
+    def response(self) -> StepEffect:
         release_s = self.lasting_s
         trough_s = release_s + 1.5
         back_s = trough_s + self.recovery_s
         over_s = back_s + 22
-        return Response(
+        return StepEffect(
             sap_mmhg=(
                 (0, 0),
                 *_held(1.2, 2.2, 20),
@@ -119,12 +119,12 @@ class DeepBreathing:
     def marks(self) -> tuple[Mark, ...]:
         return Mark(self.at_s, "deep_breathing"), Mark(self.at_s + self.lasting_s, "deep_breathing_end")
 
-    def response(self) -> Response:
+    def response(self) -> StepEffect:
         def swinging(first_s: float, swing: float) -> Knots:
             turns = [(first_s + n * BREATH_S / 2, (-1) ** n * swing / 2) for n in range(2 * self.breaths)]
             return (0, 0), *turns, (self.lasting_s + 1, 0)
 
-        return Response(
+        return StepEffect(
             sap_mmhg=swinging(2.0, -self.swing_mmhg),
             rate_bpm=swinging(2.5, self.swing_bpm),
             scripted_s=self.lasting_s,
@@ -151,8 +151,8 @@ class CarotidMassage:
     def marks(self) -> tuple[Mark, ...]:
         return (Mark(self.at_s, "carotid_massage", side=self.side),)
 
-    def response(self) -> Response:
-        return Response(
+    def response(self) -> StepEffect:
+        return StepEffect(
             sap_mmhg=(*_held(0, 2, 0), *_held(18, 21, -self.fall_mmhg), (45, 0)),
             pulse_pressure=(*_held(0, 2, 1), *_held(18, 21, 1 - self.fall_mmhg / 150), (45, 1)),
             rr=((0, 1), *_held(3, 9, 1.15), (16, 1)),
@@ -179,8 +179,8 @@ class Stand:
     def marks(self) -> tuple[Mark, ...]:
         return Mark(self.at_s, "tilt", posture="stand"), Mark(self.at_s + self.lasting_s, "down")
 
-    def response(self) -> Response:
-        return Response(
+    def response(self) -> StepEffect:
+        return StepEffect(
             sap_mmhg=(*_held(0, 2, 0), *_held(8, 10, -self.dip_mmhg), (self.recovered_s, 0)),
             pulse_pressure=(*_held(0, 2, 1), *_held(8, 10, 1 - self.dip_mmhg / 200), (self.recovered_s, 1)),
             rr=(
@@ -214,8 +214,8 @@ class Tilt:
         up = Mark(self.at_s, "tilt", posture="tilt", angle_deg=self.angle_deg)
         return up, Mark(self.at_s + self.lasting_s, "down")
 
-    def response(self) -> Response:
-        return Response()
+    def response(self) -> StepEffect:
+        return StepEffect()
 
 
 @dataclass(frozen=True, slots=True)
@@ -234,17 +234,19 @@ class Nitrate:
     def marks(self) -> tuple[Mark, ...]:
         return (Mark(self.at_s, "nitrate", dose=self.dose),)
 
-    def response(self) -> Response:
+    def response(self) -> StepEffect:
         def acting(without: float, full: float) -> Knots:
             return *_held(0, 20, without), *_held(120, 600, full), (1800, without)
 
-        return Response(acting(0, -self.fall_mmhg), acting(1, 0.85), rate_bpm=acting(0, self.rise_bpm))
+        return StepEffect(acting(0, -self.fall_mmhg), acting(1, 0.85), rate_bpm=acting(0, self.rise_bpm))
 
 
-Step = Valsalva | DeepBreathing | CarotidMassage | Stand | Tilt | Nitrate
+ScenarioStep = Valsalva | DeepBreathing | CarotidMassage | Stand | Tilt | Nitrate
 
 
-def in_turn(steps: Iterable[Step], first_s: float = 120.0, gap_s: float = 90.0) -> tuple[Step, ...]:
+def in_turn(
+    steps: Iterable[ScenarioStep], first_s: float = 120.0, gap_s: float = 90.0
+) -> tuple[ScenarioStep, ...]:
     """The steps one after another from `first_s`, with `gap_s` between them."""
     placed = []
     for step in steps:

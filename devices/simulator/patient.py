@@ -8,14 +8,19 @@ from core.errors import InputError
 from core.events import Channel, Mark
 from core.inputs import Floats
 from devices.recording import ChannelInfo, Recording, Signal
-from devices.simulator.breathing import BELT_RATE_HZ, BeltWave, breaths_s
-from devices.simulator.circulation import Circulation, circulate
-from devices.simulator.course import Course, plan_course
-from devices.simulator.ecg_wave import EcgWave
-from devices.simulator.heart import Flags
-from devices.simulator.pressure_wave import Calibration, PressureWave, plan_calibrations
-from devices.simulator.rendering import DrawnSignal
+from devices.simulator.circulation import Flags, TrueCirculation, circulate
+from devices.simulator.levels import Levels, plan_levels
+from devices.simulator.oscillations import breaths_s
 from devices.simulator.scenarios import SCENARIOS, Artifact, Scenario, jerks, slump
+from devices.simulator.waves import (
+    BELT_RATE_HZ,
+    BeltWave,
+    CuffCalibration,
+    DrawnSignal,
+    EcgWave,
+    PressureWave,
+    plan_calibrations,
+)
 
 # Consciousness outlasts the brain's blood supply by about this long.
 RESERVE_S = 4.0
@@ -70,10 +75,10 @@ def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
     if seed < 0:
         raise InputError(f"The seed {seed} is negative; give a whole number from 0 up.")
     beats_random, cuff_random, ecg_random = np.random.default_rng(seed).spawn(3)
-    course = plan_course(scenario)
-    circulation = circulate(scenario, course, beats_random)
+    levels = plan_levels(scenario)
+    circulation = circulate(scenario, levels, beats_random)
     calibrations = plan_calibrations(circulation.pulses, cuff_random) if scenario.calibrations else []
-    calibrations = [each for each in calibrations if (course.at(course.freedom, each.edges_s) == 1).all()]
+    calibrations = [each for each in calibrations if (levels.at(levels.freedom, each.edges_s) == 1).all()]
     ecg = EcgWave(scenario, circulation, ecg_random)
     pressure = PressureWave(scenario, circulation.pulses, calibrations)
 
@@ -88,7 +93,7 @@ def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
     }
     channels = [ChannelInfo("ECG", "mV", ecg_hz, "ecg"), ChannelInfo("BP", "mmHg", bp_hz, "bp")]
     if scenario.belt:
-        belt = BeltWave(course, circulation.chest)
+        belt = BeltWave(levels, circulation.chest)
         signals["resp"] = DrawnSignal("resp", BELT_RATE_HZ, duration_s, belt.draw, artifacts, 2 * seed)
         channels.append(ChannelInfo("Resp", "", BELT_RATE_HZ, "resp"))
     recording = Recording(
@@ -100,11 +105,11 @@ def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
         channels=tuple(channels),
         simulated=True,
     )
-    truth = _truth(scenario, circulation, calibrations, artifacts, course)
+    truth = _truth(scenario, circulation, calibrations, artifacts, levels)
     return SimulatedTest(scenario, recording, truth)
 
 
-def _convulsions(scenario: Scenario, circulation: Circulation) -> tuple[Artifact, ...]:
+def _convulsions(scenario: Scenario, circulation: TrueCirculation) -> tuple[Artifact, ...]:
     if not (scenario.faint and scenario.faint.convulsive and circulation.beats.pause):
         return ()
     start_s, end_s = circulation.beats.pause
@@ -125,10 +130,10 @@ def _marks(scenario: Scenario) -> tuple[Mark, ...]:
 
 def _truth(
     scenario: Scenario,
-    circulation: Circulation,
-    calibrations: list[Calibration],
+    circulation: TrueCirculation,
+    calibrations: list[CuffCalibration],
     artifacts: tuple[Artifact, ...],
-    course: Course,
+    levels: Levels,
 ) -> Truth:
     def recorded(time_s: Floats) -> Flags:
         return (time_s >= 0) & (time_s < scenario.duration_s)
@@ -139,7 +144,7 @@ def _truth(
     kept = recorded(beats.time_s)
     hidden = _within(_spoilt_spans("bp", artifacts, calibrations_s), pulses.peak_s, 0.0)
     shown = recorded(pulses.peak_s) & ~hidden
-    full_s = breaths_s(course, circulation.chest)
+    full_s = breaths_s(levels, circulation.chest)
     return Truth(
         qrs_s=beats.time_s[kept],
         ectopic=beats.ectopic[kept],
@@ -152,7 +157,7 @@ def _truth(
         calibrations_s=calibrations_s,
         artifacts=artifacts,
         pause_s=beats.pause,
-        faint_s=None if course.collapse_s is None else course.collapse_s + RESERVE_S,
+        faint_s=None if levels.collapse_s is None else levels.collapse_s + RESERVE_S,
         breaths_s=full_s[recorded(full_s)],
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from core.events import CHANNELS, Channel
-from devices.simulator.manoeuvres import CarotidMassage, DeepBreathing, Stand, Step, Tilt, Valsalva
+from devices.simulator.manoeuvres import CarotidMassage, DeepBreathing, ScenarioStep, Stand, Tilt, Valsalva
 
 JERK_S, SLUMP_S = 0.4, 1.0
 
@@ -139,8 +139,8 @@ class Scenario:
     tachycardia: VentricularTachycardia | None = None
 
     # Steps timed from the start of the test, and from the tilt mark. One that overruns its part is left out.
-    in_rest: tuple[Step, ...] = ()
-    in_tilt: tuple[Step, ...] = ()
+    in_rest: tuple[ScenarioStep, ...] = ()
+    in_tilt: tuple[ScenarioStep, ...] = ()
     # What the tilt mark says. The circulation is that of `upright` at any angle.
     angle_deg: float | None = None
 
@@ -162,7 +162,7 @@ class Scenario:
             raise ValueError("a Stand or a Tilt belongs in in_rest")
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def steps(self) -> tuple[ScenarioStep, ...]:
         """The steps that are played, in order, timed from the start of the test."""
         parts = ((self.in_rest, 0.0, self.rest_s), (self.in_tilt, self.rest_s, self.tilt_s))
         played = [

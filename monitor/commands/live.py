@@ -22,7 +22,7 @@ from devices.details import day_of
 from devices.links.messages import Cuff, Link
 from devices.links.sources import open_sources, split_source
 from devices.listing import remember_pattern
-from devices.session.lock import SessionLock
+from devices.session.guards import SessionLock
 from devices.session.reader import read_interruption, read_session
 from devices.session.schema import is_session
 from devices.session.writer import SessionWriter

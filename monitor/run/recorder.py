@@ -10,7 +10,7 @@ from pathlib import Path
 from core.details import Details
 from core.events import Alert, Event
 from core.inputs import Fault, Input, Samples
-from devices.session.writer import Acknowledgement, Entry, SessionWriter
+from devices.session.writer import Acknowledgement, SessionEntry, SessionWriter
 from monitor.run.pipeline import Pipeline, Sink
 
 # A crash loses what has not been committed: at most this, plus the commit's own time.
@@ -40,7 +40,7 @@ class Recorder(Sink):
         self.samples_taken = False
         self._dropped = False
         self._writer = writer
-        self._waiting: deque[Entry] = deque()
+        self._waiting: deque[SessionEntry] = deque()
         # Each counter has one thread that changes it.
         self._bytes_in = self._bytes_out = 0
         self._busy_since_s: float | None = None
@@ -119,7 +119,7 @@ class Recorder(Sink):
             return f"Now recording the whole test to {path.name}{where}, because {rescues[-1].cause}."
         return None
 
-    def _queue(self, entry: Entry) -> None:
+    def _queue(self, entry: SessionEntry) -> None:
         self._bytes_in += _size(entry)
         self._waiting.append(entry)
 
@@ -149,6 +149,6 @@ class Recorder(Sink):
             remaining -= count
 
 
-def _size(entry: Entry) -> int:
+def _size(entry: SessionEntry) -> int:
     items = entry if isinstance(entry, list) else []
     return ENTRY_BYTES + sum(item.values.nbytes for item in items if isinstance(item, Samples))

@@ -8,7 +8,7 @@ from core.inputs import Fault, Samples
 from devices import read_recording
 from devices.codecs.lines import Lines
 from devices.codecs.mqtt_payloads import decode_samples, encode_samples
-from devices.links.lsl_stream import choose_layout
+from devices.links.lsl import choose_layout
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Trouble

@@ -1,15 +1,98 @@
-"""One live channel: where its next sample belongs, and whether a reading follows on."""
+"""Follows one live channel's clock: its true rate, the place of its next sample, and its drift."""
 
+import itertools
 import math
+import statistics
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from core.events import Channel
 from core.inputs import Floats
-from devices.links.timing.rate_check import RateCheck
 from devices.messages import Reading
+
+# A gross error is reported after this many seconds, each of them off by this share. Bursts do not matter,
+# because only the least delayed reading of each second is used.
+QUICK_S, QUICK_TOLERANCE = 2, 0.25
+# A small error needs longer to stand out from the jitter of a link.
+SLOW_S, SLOW_TOLERANCE = 20, 0.03
+# Chunks whose spacing is compared with their length, where the sender stamps them.
+STAMPED_CHUNKS, STAMPED_SPAN_S, STAMPED_TOLERANCE = 64, 2.0, 0.05
+
+
+class _Point(NamedTuple):
+    wall_s: float
+    device_s: float
+
+
+class RateCheck:
+    """Compares one channel's count of samples with the wall clock, and with its sender's stamps."""
+
+    def __init__(self, *, stamped: bool) -> None:
+        """A sender that stamps its chunks may run faster than real time, as `send --speed` does."""
+        self._stamped = stamped
+        self._points: deque[_Point] = deque(maxlen=SLOW_S + 1)
+        self._best: _Point | None = None
+        self._second_s = 0.0
+        self._chunks: deque[tuple[float, float]] = deque(maxlen=STAMPED_CHUNKS)
+        self._checked_s = 0.0
+        self._by_wall: float | None = None
+        self._by_stamps: float | None = None
+
+    @property
+    def share(self) -> float | None:
+        """The rate that arrives over the rate stated, or None while they agree."""
+        return self._by_stamps or self._by_wall
+
+    def add(self, wall_s: float, device_s: float, length_s: float) -> None:
+        point = _Point(wall_s, device_s + length_s)
+        if self._best and wall_s - self._second_s >= 1.0:
+            self._points.append(self._best)
+            self._best = None
+            self._by_wall = self._off(QUICK_S, 1, QUICK_TOLERANCE) or self._off(
+                SLOW_S, SLOW_S // 4, SLOW_TOLERANCE
+            )
+        if self._best is None:
+            self._best, self._second_s = point, wall_s
+        elif point.wall_s - point.device_s < self._best.wall_s - self._best.device_s:
+            self._best = point
+        if self._stamped:
+            self._chunks.append((device_s, length_s))
+            if abs(device_s - self._checked_s) >= STAMPED_SPAN_S / 4:
+                self._checked_s = device_s
+                self._check_stamps()
+
+    def _off(self, span: int, stride: int, tolerance: float) -> float | None:
+        """The mean pace over `span` seconds, if every part of it is off in the same direction."""
+        if len(self._points) <= span:
+            return None
+        points = list(self._points)[-span - 1 :: stride]
+        paces = [_pace(early, late) for early, late in itertools.pairwise(points)]
+        slow = all(0 < pace < 1 - tolerance for pace in paces)
+        fast = not self._stamped and all(pace > 1 + tolerance for pace in paces)
+        return _pace(points[0], points[-1]) if slow or fast else None
+
+    def _check_stamps(self) -> None:
+        while len(self._chunks) > 4 and self._chunks[-1][0] - self._chunks[1][0] >= STAMPED_SPAN_S:
+            self._chunks.popleft()
+        shares = [
+            length_s / (next_s - start_s)
+            for (start_s, length_s), (next_s, _) in itertools.pairwise(self._chunks)
+            if next_s > start_s
+        ]
+        if len(shares) >= 3:
+            # Lost chunks and uneven stamps scatter. A wrong rate puts nearly all of them on one side.
+            low, middle, high = statistics.quantiles(shares, n=4, method="inclusive")
+            wrong = high < 1 - STAMPED_TOLERANCE or low > 1 + STAMPED_TOLERANCE
+            self._by_stamps = middle if wrong else None
+
+
+def _pace(early: _Point, late: _Point) -> float:
+    return (late.device_s - early.device_s) / max(late.wall_s - early.wall_s, 1e-3)
+
 
 # Until a sender has shown how exact its stamps are, they may be this far out without making a gap.
 FIRST_JITTER_S = 0.01
@@ -87,3 +170,59 @@ class ChannelClock:
             self.count += max(round((start_s - self.end_s) * rate_hz), 1)
         else:
             self.origin_s, self.count, self.rate_hz = max(start_s, self.end_s), 0, rate_hz
+
+
+# The lead of pressure over ECG is judged from its median over this much signal.
+WINDOW_S = 10.0
+# Leads that scatter more than this say nothing about clocks.
+MAX_SPREAD_S = 0.5
+# Separate boxes are aligned to the jitter of their links, and a ceramic resonator may be 0.5% off.
+APART_DEADBAND_S, APART_SLEW = 0.015, 0.01
+# Channels whose stamps agreed at the start are trusted until they have plainly parted.
+TOGETHER_DEADBAND_S, TOGETHER_SLEW = 0.08, 0.0005
+
+
+class DriftFollower:
+    """Repeats or drops a pressure sample now and then.
+
+    The ECG, and so every RR interval, is never touched.
+    """
+
+    def __init__(self, *, same_clock: bool) -> None:
+        self._deadband_s = TOGETHER_DEADBAND_S if same_clock else APART_DEADBAND_S
+        self._slew = TOGETHER_SLEW if same_clock else APART_SLEW
+        # On one clock, a steady lead is only how the sender orders its messages.
+        self._usual_lead_s: float | None = None if same_clock else 0.0
+        self._leads_s: list[float] = []
+        self._window_s = 0.0
+        self._owed_s = 0.0
+        self._allowance = 0.0
+
+    def observe(self, lead_s: float, length_s: float) -> None:
+        """`lead_s` is how far pressure's newest sample seems to lie after the ECG's present."""
+        # What is owed will be paid, so it is not measured twice.
+        self._leads_s.append(lead_s + self._owed_s)
+        self._window_s += length_s
+        if self._window_s < WINDOW_S or len(self._leads_s) < 4:
+            return
+        low, middle, high = statistics.quantiles(self._leads_s, n=4)
+        self._leads_s, self._window_s = [], 0.0
+        if high - low > MAX_SPREAD_S:
+            return
+        if self._usual_lead_s is None:
+            self._usual_lead_s = middle
+        if abs(error_s := middle - self._usual_lead_s) > self._deadband_s:
+            self._owed_s -= error_s
+
+    def slip(self, values: Floats, rate_hz: float) -> Floats:
+        owed = int(self._owed_s * rate_hz)
+        if not owed:
+            return values
+        self._allowance += self._slew * len(values)
+        count = min(abs(owed), int(self._allowance), len(values))
+        if not count:
+            return values
+        self._allowance %= 1
+        where = np.arange(count) * len(values) // count
+        self._owed_s -= (count if owed > 0 else -count) / rate_hz
+        return np.insert(values, where, values[where]) if owed > 0 else np.delete(values, where)

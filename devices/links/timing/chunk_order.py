@@ -7,13 +7,85 @@ the one that waits was a stray. If it does not, there was a gap, or the sender h
 import bisect
 import math
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from devices.links.timing.second_senders import CLOCK_REACH_S, SecondSenders, clock_distance_s
 from devices.messages import Reading, Skipped
+
+# Stamps further apart than this are on different clocks.
+CLOCK_REACH_S = 2.5
+# Chunks that did not fit are a sender once there are this many in a row, with this much signal.
+SURE_CHUNKS, SURE_S = 3, 1.0
+# A sender that says nothing for this long has stopped.
+GONE_S = 5.0
+MAX_SENDERS = 8
+
+
+@dataclass(slots=True)
+class _Sender:
+    start_s: float
+    end_s: float
+    arrived_s: float
+    chunks: int = 0
+    signal_s: float = 0.0
+
+    @property
+    def sure(self) -> bool:
+        return self.chunks >= SURE_CHUNKS and self.signal_s >= SURE_S
+
+    def distance_s(self, stamp_s: float, wall_s: float) -> float:
+        return clock_distance_s(stamp_s, self.end_s, wall_s - self.arrived_s)
+
+
+def clock_distance_s(stamp_s: float, end_s: float, silent_s: float) -> float:
+    """How far a stamp is from a clock that read `end_s`, and has since either stood or run on."""
+    return min(abs(stamp_s - end_s), abs(stamp_s - end_s - silent_s))
+
+
+class SecondSenders:
+    """Recognises other senders on a topic, from the chunks that did not fit the one that is followed."""
+
+    def __init__(self) -> None:
+        self._senders: deque[_Sender] = deque(maxlen=MAX_SENDERS)
+
+    def sending(self, wall_s: float) -> bool:
+        return bool(self._senders) and any(
+            each.sure and wall_s - each.arrived_s < GONE_S for each in self._senders
+        )
+
+    def note(self, reading: Reading, wall_s: float) -> bool:
+        """Takes a chunk that was passed over, and says whether it is surely a second sender's."""
+        stamp_s, length_s = reading.device_s, reading.length_s
+        sender = min(self._senders, key=lambda each: each.distance_s(stamp_s, wall_s), default=None)
+        if sender is None or sender.distance_s(stamp_s, wall_s) > CLOCK_REACH_S:
+            sender = _Sender(stamp_s, stamp_s, wall_s)
+        else:
+            self._senders.remove(sender)
+        self._senders.append(sender)
+        # Stragglers of the first sender are scattered, and a sender's chunks follow one another.
+        if not sender.sure and abs(stamp_s - sender.end_s) > length_s / 2:
+            sender.chunks, sender.signal_s = 0, 0.0
+        sender.end_s, sender.arrived_s = stamp_s + length_s, wall_s
+        sender.chunks += 1
+        sender.signal_s += length_s
+        return sender.sure
+
+    def on_their_clock(self, stamp_s: float, wall_s: float) -> bool:
+        return any(each.sure and each.distance_s(stamp_s, wall_s) <= CLOCK_REACH_S for each in self._senders)
+
+    def continued_by(self, stamp_s: float, tolerance_s: float) -> bool:
+        return any(each.sure and abs(stamp_s - each.end_s) <= tolerance_s for each in self._senders)
+
+    def forget_stopped(self, wall_s: float) -> None:
+        if self._senders:
+            self._senders = deque((s for s in self._senders if wall_s - s.arrived_s < GONE_S), MAX_SENDERS)
+
+    def forget_sequel(self, end_s: float) -> None:
+        """One that began just where the first ended is the first's live stream, sent beside its backlog."""
+        self._senders = deque((s for s in self._senders if abs(s.start_s - end_s) > 1e-3), MAX_SENDERS)
+
 
 # After a hole, later chunks wait this long for the missing one, by the wall clock or in signal.
 # With a chunk on top it stays under the 2 s by which the channels may part.
@@ -61,7 +133,7 @@ class ChunkOrder:
     @property
     def end_s(self) -> float | None:
         """The stamp that the next chunk should have."""
-        return self._last and _end_s(self._last.reading)
+        return self._last and self._last.reading.end_s
 
     def has_second_sender(self, wall_s: float) -> bool:
         return self._others.sending(wall_s)
@@ -93,7 +165,7 @@ class ChunkOrder:
         if not self._waiting:
             return released
         if self._last and wall_s - self._last.arrived_s > HOLD_S:
-            self._others.forget_sequel(_end_s(self._last.reading))
+            self._others.forget_sequel(self._last.reading.end_s)
         for chunk in list(self._waiting):
             if self._is_foreign(chunk):
                 released.append(self._drop(chunk))
@@ -111,8 +183,8 @@ class ChunkOrder:
         if self._last is None or chunk.start_s <= self._last.start_s:
             return False
         tolerance_s = HOLD_S if self._scatter_s is None else max(4 * self._scatter_s, ROUNDING_S)
-        error_s = chunk.start_s - _end_s(self._last.reading)
-        return -tolerance_s <= error_s <= min(tolerance_s, SLACK * _length_s(chunk.reading))
+        error_s = chunk.start_s - self._last.reading.end_s
+        return -tolerance_s <= error_s <= min(tolerance_s, SLACK * chunk.reading.length_s)
 
     def _is_foreign(self, chunk: _Chunk) -> bool:
         """Where two senders' clocks are alike, a chunk belongs to the one that it exactly continues."""
@@ -122,22 +194,22 @@ class ChunkOrder:
 
     def _is_near(self, chunk: _Chunk) -> bool:
         """Near enough to have overtaken the chunks before it."""
-        reach_s = HOLD_S + _length_s(chunk.reading)
-        return bool(self._last and self._last.start_s < chunk.start_s <= _end_s(self._last.reading) + reach_s)
+        reach_s = HOLD_S + chunk.reading.length_s
+        return bool(self._last and self._last.start_s < chunk.start_s <= self._last.reading.end_s + reach_s)
 
     def _distance_s(self, stamp_s: float, wall_s: float) -> float:
         if self._last is None:
             return 0.0
-        return clock_distance_s(stamp_s, _end_s(self._last.reading), wall_s - self._last.arrived_s)
+        return clock_distance_s(stamp_s, self._last.reading.end_s, wall_s - self._last.arrived_s)
 
     def _after_hole(self, wall_s: float) -> list[_Chunk]:
         first = next(filter(self._is_near, self._waiting), None)
         if first is None or self._last is None:
             return []
-        length_s = _length_s(first.reading)
-        hole = first.start_s > _end_s(self._last.reading) + SLACK * length_s
+        length_s = first.reading.length_s
+        hole = first.start_s > self._last.reading.end_s + SLACK * length_s
         # With no hole, it waits only to see that no chunk comes that fits better.
-        enough_s = HOLD_S if hole else min(HOLD_S, 1.5 * max(length_s, _length_s(self._last.reading)))
+        enough_s = HOLD_S if hole else min(HOLD_S, 1.5 * max(length_s, self._last.reading.length_s))
         since_s = max(first.arrived_s, self._last.arrived_s)
         stamps_s = [chunk.start_s for chunk in self._run_from(first) if chunk.arrived_s >= since_s]
         waited_s = max(wall_s - since_s, stamps_s[-1] - stamps_s[0] if stamps_s else 0.0)
@@ -147,7 +219,7 @@ class ChunkOrder:
         """The start of a run that has taken the sender's place. One chunk alone never does."""
         full = len(self._waiting) >= HOLD_CHUNKS
         if self._last and self._waiting and not full:
-            patience_s = self._pace * max(HOLD_S, 1.5 * _length_s(self._last.reading))
+            patience_s = self._pace * max(HOLD_S, 1.5 * self._last.reading.length_s)
             if wall_s - self._last.arrived_s < patience_s or any(map(self._is_near, self._waiting)):
                 return []
         runs: list[list[_Chunk]] = []
@@ -170,7 +242,7 @@ class ChunkOrder:
         """The chunk, and the later ones that wait on the same clock."""
         run: list[_Chunk] = []
         for chunk in self._waiting:
-            if chunk is first or (run and chunk.start_s - _end_s(run[-1].reading) <= CLOCK_REACH_S):
+            if chunk is first or (run and chunk.start_s - run[-1].reading.end_s <= CLOCK_REACH_S):
                 run.append(chunk)
         return run
 
@@ -193,8 +265,8 @@ class ChunkOrder:
 
     def _advance(self, chunk: _Chunk) -> None:
         if self._last:
-            length_s = _length_s(chunk.reading)
-            error_s = chunk.start_s - _end_s(self._last.reading)
+            length_s = chunk.reading.length_s
+            error_s = chunk.start_s - self._last.reading.end_s
             # Whole chunks that were lost are no scatter.
             error_s = abs(math.remainder(error_s, length_s)) if error_s > 0 else min(-error_s, length_s)
             self._scatter_s = max(MEMORY * (self._scatter_s or 0.0), error_s)
@@ -223,7 +295,7 @@ def _interleaved(readings: list[Reading]) -> bool:
     """Each continues the one before last. If evenly spaced, they are one sender with a wrong rate."""
     first, second, third = readings[0].device_s, readings[1].device_s, readings[2].device_s
     return abs(first + third - 2 * second) > 2 * ROUNDING_S and all(
-        abs(later.device_s - _end_s(earlier)) <= ROUNDING_S
+        abs(later.device_s - earlier.end_s) <= ROUNDING_S
         for earlier, later in zip(readings, readings[2:], strict=False)
     )
 
@@ -237,12 +309,4 @@ def _joined(chunks: list[_Chunk]) -> Reading:
 
 def _follows(reading: Reading, earlier: Reading) -> bool:
     alike = (reading.rate_hz, reading.values.shape[1:]) == (earlier.rate_hz, earlier.values.shape[1:])
-    return alike and abs(reading.device_s - _end_s(earlier)) <= SLACK * _length_s(reading)
-
-
-def _length_s(reading: Reading) -> float:
-    return len(reading.values) / reading.rate_hz
-
-
-def _end_s(reading: Reading) -> float:
-    return reading.device_s + _length_s(reading)
+    return alike and abs(reading.device_s - earlier.end_s) <= SLACK * reading.length_s

@@ -71,7 +71,7 @@ class LateSamples:
         self._held = [
             (reading, end_s)
             for reading, end_s in self._held
-            if end_s - len(reading.values) / reading.rate_hz >= self._gained_at_s + JITTER_S
+            if end_s - reading.length_s >= self._gained_at_s + JITTER_S
         ]
 
     def _shifted(self, reading: Reading) -> Reading:

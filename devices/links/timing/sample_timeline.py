@@ -4,16 +4,63 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from core.events import CHANNELS, Channel, Mark
-from core.inputs import Input, Samples
+from core.events import CHANNELS, Channel, Mark, TechnicalKind
+from core.inputs import Fault, Input, Samples
 from core.signals import SIGNALS
-from devices.links.link_faults import LinkFaults
-from devices.links.timing.channel_clock import ChannelClock, Feed
-from devices.links.timing.clock_drift import DriftFollower
+from devices.links.timing.channel_clock import ChannelClock, DriftFollower, Feed, RateCheck
 from devices.links.timing.late_samples import Arrival, LateSamples
-from devices.links.timing.rate_check import RateCheck
 from devices.messages import NOUNS, Message, Reading, Remark, Restart, Skipped, Trouble
 from devices.notes.reader import NoteReader
+
+# A one-off loss has no end of its own, so it stays on screen for this long.
+LINGER_S = 5.0
+
+_Key = tuple[TechnicalKind, str]
+
+
+class LinkFaults:
+    """Turns the links' troubles into faults, each raised once for a cause and cleared once."""
+
+    def __init__(self) -> None:
+        self._until_s: dict[_Key, float] = {}
+        self._reported: dict[_Key, str | None] = {}
+        self._changes: list[tuple[_Key, str | None]] = []
+
+    def set(self, kind: TechnicalKind, source: str, message: str | None, until_s: float = math.inf) -> None:
+        """Raises the fault, or with no message clears it. `until_s` is on the wall clock.
+
+        A fault that is on keeps its message, so that a count or an estimate in it does not make it flicker.
+        """
+        key = (kind, source)
+        if (key in self._until_s) != (message is not None):
+            self._changes.append((key, message))
+        if message is None:
+            self._until_s.pop(key, None)
+        else:
+            self._until_s[key] = until_s
+
+    def report(self, kind: TechnicalKind, source: str, message: str | None) -> None:
+        """Like `set`, for a link's own words: a new cause replaces the one before."""
+        key = (kind, source)
+        if message != self._reported.get(key):
+            self._reported[key] = message
+            self._changes.append((key, message))
+
+    def is_reported(self, kind: TechnicalKind, source: str) -> bool:
+        return self._reported.get((kind, source)) is not None
+
+    def note_loss(self, source: str, message: str, wall_s: float) -> None:
+        self.set("data_dropped", source, message, wall_s + LINGER_S)
+
+    def expire(self, wall_s: float) -> None:
+        for (kind, source), until_s in list(self._until_s.items()):
+            if until_s <= wall_s:
+                self.set(kind, source, None)
+
+    def take(self, time_s: float) -> list[Fault]:
+        changes, self._changes = self._changes, []
+        return [Fault(time_s, kind, source, message) for (kind, source), message in changes]
+
 
 # No samples for this long is a lost signal. It leaves time to say so within 3 s.
 SILENCE_S = 2.0
@@ -133,7 +180,7 @@ class SampleTimeline:
         if key not in self._late_samples:
             self._late_samples[key] = LateSamples(stamped=feed.stamped)
         start_s = reading.device_s + feed.delays_s.get(reading.channel, 0.0)
-        return self._late_samples[key].add(reading, start_s + len(reading.values) / reading.rate_hz, wall_s)
+        return self._late_samples[key].add(reading, start_s + reading.length_s, wall_s)
 
     def _place(self, feed: Feed, reading: Reading, wall_s: float, late_s: float) -> list[Input]:
         channel, values, rate_hz = reading.channel, reading.values, reading.rate_hz

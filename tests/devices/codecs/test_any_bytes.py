@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from devices.links.emulators.boxes import BOXES
+from devices.links.emulators import BOXES
 from devices.links.serial_devices import DEVICES
 from devices.messages import Reading
 from tests.devices.codecs.decoding import fed

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from devices.codecs.bitalino import Bitalino, counts_of, sequence_of
-from devices.links.emulators.boxes import BitalinoBox
+from devices.links.emulators import BitalinoBox
 from tests.devices.codecs.decoding import decoded, laid_out, skipped
 
 ECG_MV = np.sin(np.arange(120) / 9)

@@ -6,7 +6,7 @@ import pytest
 from core.inputs import Fault, Samples
 from devices.codecs import nanocore_frames as wire
 from devices.codecs.nanocore import NanoCore
-from devices.links.emulators.boxes import NanoCoreBox
+from devices.links.emulators import NanoCoreBox
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from tests.support import only

@@ -11,8 +11,7 @@ import pytest
 from core.errors import InputError
 from core.events import Qrs
 from core.inputs import Samples
-from devices.links.lsl import open_lsl
-from devices.links.lsl_stream import StampFollower, choose_layout
+from devices.links.lsl import LslLink, StampFollower, choose_layout
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Remark, Trouble
@@ -71,7 +70,7 @@ def test_labels_units_stamps_and_gaps_are_kept(pylsl, name):
     stamps_s = pylsl.local_clock() + np.r_[0:100, 105:205] / 1000
 
     async def main():
-        async with listening(open_lsl(name, {})) as messages:
+        async with listening(LslLink(name, {})) as messages:
             await until(outlet.have_consumers)
             for stamp_s in stamps_s:
                 outlet.push_sample([0, 16, 500], stamp_s)
@@ -94,7 +93,7 @@ def test_a_recording_gives_the_same_beats_and_a_marker_lands_at_its_time(pylsl, 
     origin_s = pylsl.local_clock()
 
     async def main():
-        async with listening(open_lsl(name, {})) as samples, listening(open_lsl(name + "m", {})) as remarks:
+        async with listening(LslLink(name, {})) as samples, listening(LslLink(name + "m", {})) as remarks:
             await until(lambda: signal.have_consumers() and markers.have_consumers())
             signal.push_chunk(ecg.values[:, None].tolist(), origin_s + 19.999)
             markers.push_sample(["tilt"], origin_s + 12)
@@ -112,7 +111,7 @@ def test_a_recording_gives_the_same_beats_and_a_marker_lands_at_its_time(pylsl, 
 
 def test_a_sender_that_comes_late_and_restarts_is_found_each_time(pylsl, name):
     async def main():
-        async with listening(open_lsl(name, {"channels": "-,ecg", "ecg_gain": "2"})) as messages:
+        async with listening(LslLink(name, {"channels": "-,ecg", "ecg_gain": "2"})) as messages:
             for round_ in (1, 2):
                 await until(lambda: messages and getattr(messages[-1], "message", None))
                 outlet = outlet_of(pylsl, name, [("", ""), ("", "V")])
@@ -135,7 +134,7 @@ def test_a_stream_that_would_need_a_guess_is_refused(pylsl, name, channel, rate_
     outlet = outlet_of(pylsl, name, [channel], rate_hz)
 
     async def main():
-        return [message async for message in open_lsl(name, {}).messages()]
+        return [message async for message in LslLink(name, {}).messages()]
 
     with pytest.raises(InputError, match=words):
         asyncio.run(main())
@@ -148,7 +147,7 @@ def test_the_height_corrected_pressure_is_preferred_and_the_choice_is_shown(pyls
     outlet = outlet_of(pylsl, name, [(label, "mmHg") for label in labels], 200)
 
     async def main():
-        async with listening(open_lsl(name, options)) as messages:
+        async with listening(LslLink(name, options)) as messages:
             await until(outlet.have_consumers)
             outlet.push_sample([123, 100, -23, 90])
             await until(lambda: count(messages, "bp"))
@@ -165,7 +164,7 @@ def test_a_missing_pylsl_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
 
     async def main():
-        await anext(open_lsl("x", {}).messages())
+        await anext(LslLink("x", {}).messages())
 
     with pytest.raises(InputError, match=r"tiltwatch\[lsl\]"):
         asyncio.run(main())

@@ -3,7 +3,7 @@ import pytest
 
 from core.errors import InputError
 from devices.links.options import parse_options
-from devices.links.serial_link import open_serial
+from devices.links.serial_link import SerialLink
 from devices.messages import Reading
 
 
@@ -42,4 +42,4 @@ def test_inputs_are_chosen_by_place_or_by_number(text):
 )
 def test_a_bad_option_is_refused_with_the_source_and_the_remedy(scheme, options, words):
     with pytest.raises(InputError, match=f"{scheme}:COM3.*{words}"):
-        open_serial(scheme, "COM3", options)
+        SerialLink(scheme, "COM3", options)

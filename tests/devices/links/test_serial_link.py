@@ -13,12 +13,10 @@ from core.errors import InputError
 from core.events import Pulse, Qrs
 from devices.codecs import nanocore_frames as nano
 from devices.links import serial_link
-from devices.links.emulators import play_serial
-from devices.links.emulators.boxes import NanoCoreBox
+from devices.links.emulators import NanoCoreBox, play_serial
 from devices.links.messages import HeightCorrected
 from devices.links.serial_devices import DEVICES
-from devices.links.serial_link import open_serial
-from devices.links.serial_port import Port
+from devices.links.serial_link import Port, SerialLink
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Restart, Skipped, Trouble
@@ -69,7 +67,7 @@ def playing(recording, scheme, cable, speed=1):
 def test_a_recording_through_each_device_gives_its_samples_and_beats(scheme, cable, recording, opened):
     options, ecg_step, bp_step = FORMATS[scheme]
     recording = replace(recording, duration_s=30.0)
-    link = open_serial(scheme, cable.monitor, options)
+    link = SerialLink(scheme, cable.monitor, options)
 
     async def main():
         async with listening(link) as messages:
@@ -97,7 +95,7 @@ def test_a_recording_through_each_device_gives_its_samples_and_beats(scheme, cab
 @pytest.mark.parametrize("scheme", ["lines", "dataq", "bitalino"])
 def test_a_cable_pulled_and_put_back_is_link_down_and_then_a_new_run(scheme, cable, recording):
     async def main():
-        link = open_serial(scheme, cable.monitor, FORMATS[scheme][0])
+        link = SerialLink(scheme, cable.monitor, FORMATS[scheme][0])
         async with playing(recording, scheme, cable), listening(link) as messages:
             await until(lambda: only(Reading, messages))
             messages.clear()
@@ -118,7 +116,7 @@ def test_a_cable_pulled_and_put_back_is_link_down_and_then_a_new_run(scheme, cab
 def test_samples_in_half_second_bursts_are_timed_by_their_count(poll_s, cable, opened):
     async def main():
         device = Port(cable.device, None, 5)
-        async with listening(open_serial("lines", cable.monitor, {"rate": "200"}, poll_s)) as messages:
+        async with listening(SerialLink("lines", cable.monitor, {"rate": "200"}, poll_s)) as messages:
             await until(lambda: opened)
             for burst in range(1, 5):
                 device.write(b"\n" + b"".join(b"%d\r\n" % n for n in range(100 * burst - 100, 100 * burst)))
@@ -133,7 +131,7 @@ def test_a_dataq_that_falls_silent_is_set_up_again(cable, recording, monkeypatch
     monkeypatch.setattr(serial_link, "SILENCE_S", 0.2)
 
     async def main():
-        async with listening(open_serial("dataq", cable.monitor, FORMATS["dataq"][0])) as messages:
+        async with listening(SerialLink("dataq", cable.monitor, FORMATS["dataq"][0])) as messages:
             await play_serial(
                 replace(recording, duration_s=1.0), "dataq", cable.device, FORMATS["dataq"][0], 10
             )
@@ -150,7 +148,7 @@ def test_lines_of_the_wrong_shape_are_shown_to_the_operator(cable, recording, mo
     monkeypatch.setattr(serial_link, "SILENCE_S", 0.1)
 
     async def main():
-        link = open_serial("lines", cable.monitor, {"rate": "1000"})
+        link = SerialLink("lines", cable.monitor, {"rate": "1000"})
         async with playing(recording, "lines", cable), listening(link) as messages:
             await until(lambda: troubles(messages))
         return messages
@@ -160,7 +158,7 @@ def test_lines_of_the_wrong_shape_are_shown_to_the_operator(cable, recording, mo
 
 
 def test_a_cuff_that_stopped_while_unplugged_waits_for_a_second_confirmation(cable, recording, monkeypatch):
-    link = open_serial("nanocore", cable.monitor, {})
+    link = SerialLink("nanocore", cable.monitor, {})
     assert "finger" in link.confirmation and cable.commands == b""
 
     async def main():
@@ -186,7 +184,7 @@ def test_a_cuff_that_stopped_while_unplugged_waits_for_a_second_confirmation(cab
 
 def test_the_height_unit_is_zeroed_through_the_link(cable, recording, monkeypatch):
     monkeypatch.setattr(NanoCoreBox, "height", nano.HEIGHT_NOT_ZEROED)
-    link = open_serial("nanocore", cable.monitor, {})
+    link = SerialLink("nanocore", cable.monitor, {})
     assert isinstance(link, HeightCorrected) and not link.needs_zeroing
 
     async def main():
@@ -206,7 +204,7 @@ def test_the_height_unit_is_zeroed_through_the_link(cable, recording, monkeypatc
 def test_a_bitalinos_input_is_named_unless_the_user_chose_it(options, start, cable, recording):
     async def main():
         device = running(play_serial(recording, "bitalino", cable.device, options, 1))
-        async with device, listening(open_serial("bitalino", cable.monitor, options)) as messages:
+        async with device, listening(SerialLink("bitalino", cable.monitor, options)) as messages:
             await until(lambda: only(Reading, messages))
         return troubles(messages, "device_advisory")
 
@@ -217,7 +215,7 @@ def test_a_bitalinos_input_is_named_unless_the_user_chose_it(options, start, cab
 
 def test_keep_alives_go_on_while_the_event_loop_is_blocked(cable, recording):
     async def main():
-        link = open_serial("nanocore", cable.monitor, {})
+        link = SerialLink("nanocore", cable.monitor, {})
         async with playing(recording, "nanocore", cable), listening(link) as messages:
             await until(lambda: only(Reading, messages))
             cable.commands = b""
@@ -231,7 +229,7 @@ def test_keep_alives_go_on_while_the_event_loop_is_blocked(cable, recording):
 
 @pytest.mark.parametrize("way", ["close", "cancel", "bug"])
 def test_the_cuff_is_stopped_however_reading_ends(way, cable, recording, monkeypatch):
-    link = open_serial("nanocore", cable.monitor, {})
+    link = SerialLink("nanocore", cable.monitor, {})
 
     async def main():
         async with playing(recording, "nanocore", cable):
@@ -253,8 +251,8 @@ def test_the_cuff_is_stopped_however_reading_ends(way, cable, recording, monkeyp
 
 def test_the_cuff_is_stopped_when_the_interpreter_exits(cable):
     script = (
-        "import asyncio, sys; from devices.links.serial_link import open_serial\n"
-        "stream = open_serial('nanocore', sys.argv[1], {}).messages()\n"
+        "import asyncio, sys; from devices.links.serial_link import SerialLink\n"
+        "stream = SerialLink('nanocore', sys.argv[1], {}).messages()\n"
         "loop = asyncio.new_event_loop(); task = loop.create_task(anext(stream))\n"
         "loop.run_until_complete(asyncio.sleep(0)); input()"
     )
@@ -266,7 +264,7 @@ def test_the_cuff_is_stopped_when_the_interpreter_exits(cable):
 
 def test_a_port_that_is_missing_or_in_use_is_refused_by_name(cable):
     async def first(port):
-        return await anext(open_serial("dataq", port, {}).messages())
+        return await anext(SerialLink("dataq", port, {}).messages())
 
     with pytest.raises(
         InputError, match=r"monitor2 cannot be opened: there is no such port.*tiltwatch ports"

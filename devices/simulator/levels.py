@@ -1,4 +1,4 @@
-"""The slow course of a test: posture, manoeuvres and the faint, and the rate and pressures that follow."""
+"""Plans the levels of heart rate and pressure that follow from posture, manoeuvres and the faint."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ STILLING_S = 4.0
 
 
 @dataclass(frozen=True, slots=True)
-class Course:
+class Levels:
     """Each array has a value at each of `time_s`."""
 
     time_s: Floats
@@ -61,7 +61,7 @@ def tachycardia_span_s(scenario: Scenario) -> tuple[float, float] | None:
     return end_s - scenario.tachycardia.lasting_s, end_s
 
 
-def plan_course(scenario: Scenario) -> Course:
+def plan_levels(scenario: Scenario) -> Levels:
     time_s = np.arange(-MARGIN_S, scenario.duration_s + MARGIN_S, 1 / GRID_HZ)
     down_s = scenario.rest_s + scenario.tilt_s
     upright = np.zeros_like(time_s)
@@ -91,7 +91,7 @@ def plan_course(scenario: Scenario) -> Course:
         begun, over = (ease((time_s - edge_s) / TACHYCARDIA_FALL_S) for edge_s in span_s)
         sap, dap = (level * (1 - TACHYCARDIA_FALL * (begun - over)) for level in (sap, dap))
     if not (faint := scenario.faint):
-        return Course(time_s, upright, rr_ms / 1000, sap, dap, freedom, freedom, None)
+        return Levels(time_s, upright, rr_ms / 1000, sap, dap, freedom, freedom, None)
 
     collapse_s = down_s - REACTION_S - faint.pause_s
     lasting = 1 - ease((time_s - down_s) / REVIVAL_S)
@@ -102,7 +102,7 @@ def plan_course(scenario: Scenario) -> Course:
     dap += (faint.dap_mmhg - dap) * (0.25 * progress + 0.75 * progress**5) * lasting
     rr_ms *= 1 - 0.08 * progress * lasting
     rr_ms += (faint.rr_ms - rr_ms) * ease(1 + (time_s - collapse_s) / max(faint.slowing_s, 1.0)) * lasting
-    return Course(time_s, upright, rr_ms / 1000, sap, dap, freedom * (1 - 0.7 * sinking), freedom, collapse_s)
+    return Levels(time_s, upright, rr_ms / 1000, sap, dap, freedom * (1 - 0.7 * sinking), freedom, collapse_s)
 
 
 def _earlier_uprights(scenario: Scenario, time_s: Floats) -> Floats:
