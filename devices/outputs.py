@@ -39,45 +39,61 @@ class Outputs:
                     f"{path} is an input of this command, and is never replaced. Write elsewhere."
                 )
         for path in existing:
-            if not (self.overwrite or self._is_own(path)):
+            if not (self.overwrite or self.is_own(path)):
                 raise InputError(
                     f"{path} exists, and is not what tiltwatch wrote from the same data. "
                     "Write elsewhere, or give --overwrite to replace it."
                 )
 
     @contextlib.contextmanager
-    def writing(self, paths: Sequence[Path], private: Collection[Path] = ()) -> Iterator[list[Path]]:
-        """Gives a draft for each path. If the block succeeds they get their names, the first one last."""
-        self.check(paths)
+    def writing(
+        self, paths: Sequence[Path], private: Collection[Path] = (), earlier: Collection[Path] = ()
+    ) -> Iterator[list[Path]]:
+        """Gives a draft for each path. If the block succeeds they get their names, the first one last.
+
+        The `earlier` files would be mistaken for part of this output. So those that are still as tiltwatch
+        wrote them are removed, on the same terms as if they were replaced.
+        """
+        spared = set(map(Path.resolve, (*paths, *self.inputs)))
+        outdated = [path for path in earlier if path.resolve() not in spared and _is_unchanged(path)]
+        self.check([*paths, *sorted(outdated)])
         with contextlib.ExitStack() as stack:
             drafts = [stack.enter_context(replacing(path, private=path in private)) for path in paths]
             yield drafts
             # Another program may have taken a name while the drafts were written.
             self.check(paths)
             for path, draft in zip(paths, drafts, strict=True):
-                if new := self._receipts_for(draft) - _receipts_in(path.parent):
+                if new := _receipts_for(draft, [*self.origins, _name(path)]) - _receipts_in(path.parent):
                     # Without its receipt the file is still good, and only needs --overwrite next time.
                     with contextlib.suppress(OSError), (path.parent / RECEIPTS).open("ab") as file:
                         file.write(b"".join(each + b"\n" for each in sorted(new)))
+        for path in outdated:
+            path.unlink(missing_ok=True)
 
-    def remove(self, paths: Collection[Path]) -> None:
-        """Deletes those of these files that an earlier run wrote, and that no one has changed since."""
-        inputs = set(map(Path.resolve, self.inputs))
-        for path in paths:
-            if path.resolve() not in inputs and self._is_own(path):
-                path.unlink()
+    def is_own(self, path: Path) -> bool:
+        """Tells whether tiltwatch wrote this file from the same data, and no one has changed it since."""
+        return _has_receipt(path, self.origins)
 
-    def _is_own(self, path: Path) -> bool:
-        receipts = _receipts_in(path.parent)
-        return bool(receipts and path.is_file() and receipts & self._receipts_for(path))
 
-    def _receipts_for(self, path: Path) -> set[bytes]:
-        """They cover every byte, so a file that someone has edited or signed is no longer ours."""
-        with path.open("rb") as file:
-            content = hashlib.file_digest(file, "sha256").digest()
-        return {
-            hashlib.sha256(content + os.fsencode(each)).hexdigest()[:24].encode() for each in self.origins
-        }
+def _is_unchanged(path: Path) -> bool:
+    """Tells whether tiltwatch wrote this file under this name, from whatever data."""
+    return _has_receipt(path, [_name(path)])
+
+
+def _name(path: Path) -> str:
+    return f"named {path.name}"
+
+
+def _has_receipt(path: Path, origins: Sequence[str]) -> bool:
+    receipts = _receipts_in(path.parent)
+    return bool(receipts and path.is_file() and receipts & _receipts_for(path, origins))
+
+
+def _receipts_for(path: Path, origins: Sequence[str]) -> set[bytes]:
+    """A receipt covers every byte, so a file that someone has edited or signed is no longer ours."""
+    with path.open("rb") as file:
+        content = hashlib.file_digest(file, "sha256").digest()
+    return {hashlib.sha256(content + os.fsencode(each)).hexdigest()[:24].encode() for each in origins}
 
 
 def _receipts_in(folder: Path) -> set[bytes]:

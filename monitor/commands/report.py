@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
     # Matplotlib is slow to load, and neither --help nor a refusal should wait for it.
     from monitor.document.drawing import house_style
-    from monitor.document.figure_files import figure_paths, write_figure
+    from monitor.document.figure_files import earlier_figures, figure_paths, write_figure
     from monitor.document.letterhead import read_letterhead
     from monitor.views.report.page import report_document
 
@@ -102,9 +102,11 @@ def run(args: argparse.Namespace) -> int:
             )
 
     pictures = list(document.pictures()) if args.figures else []
-    paths = [out, *figure_paths(args.figures, [each.name for each in pictures], figure_format)]
+    names = [each.name for each in pictures]
+    paths = [out, *figure_paths(args.figures, names, figure_format)]
+    outdated = earlier_figures(args.figures, names, outputs) if args.figures else []
     private = [out] if details != Details() or (earlier and load_details(earlier) != Details()) else []
-    with outputs.writing(paths, private) as written, house_style():
+    with outputs.writing(paths, private, outdated) as written, house_style():
         drafts = iter(written)
         next(drafts).write_bytes(data)
         for picture in pictures:

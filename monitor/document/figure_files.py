@@ -1,7 +1,8 @@
 """Writes a figure as a file for a journal, with the numbers that it draws as CSV."""
 
+import contextlib
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 
 from devices.cells import measure_cell, text_cell
+from devices.outputs import Outputs
 from monitor.document.drawing import house_style
 
 FigureFormat = Literal["svg", "pdf"]
@@ -22,8 +24,18 @@ _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def figure_paths(folder: Path, names: Iterable[str], figure_format: FigureFormat) -> list[Path]:
-    """Each figure's picture, followed by its table."""
+    """Gives the path of each figure's picture, followed by that of its table."""
     return [folder / f"{name}.{ending}" for name in names for ending in (figure_format, "csv")]
+
+
+def earlier_figures(folder: Path, names: Collection[str], outputs: Outputs) -> list[Path]:
+    """Finds the figure files that would be mixed with those of `names`. Ours in another format can stay."""
+    found = []
+    for table in folder.glob("*.csv"):
+        with contextlib.suppress(OSError), table.open("rb") as file:
+            if file.readline(100).rstrip() == ",".join(COLUMNS).encode():
+                found += [table.with_suffix(f".{ending}") for ending in ("csv", *_METADATA)]
+    return [path for path in found if not (path.stem in names and outputs.is_own(path))]
 
 
 def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:

@@ -4,14 +4,13 @@ import csv
 import itertools
 from collections.abc import Iterable
 from pathlib import Path
-from typing import get_args
 
 from core.cohort.cohort import Cohort
 from devices.cells import measure_cell, text_cell
 from devices.outputs import Outputs
 from monitor.document.drawing import house_style
-from monitor.document.figure_files import FigureFormat, figure_paths, write_figure
-from monitor.views.cohort.figures import FIGURES, FIT, cohort_figures
+from monitor.document.figure_files import FigureFormat, earlier_figures, figure_paths, write_figure
+from monitor.views.cohort.figures import cohort_figures
 from monitor.views.cohort.files import Row, cohort_tables
 from monitor.views.cohort.page import stamp
 
@@ -33,24 +32,17 @@ def write_results(
     }
     with house_style():
         figures = cohort_figures(cohort, stamp(cohort), for_files=True) if figures_in else {}
-    paths = [
-        folder / PAGE_NAME,
-        *tables,
-        *(figure_paths(figures_in, figures, figure_format) if figures_in else []),
-    ]
-    with outputs.writing(paths) as written:
+    paths, earlier = [folder / PAGE_NAME, *tables], list(every)
+    if figures_in:
+        paths += figure_paths(figures_in, figures, figure_format)
+        earlier += earlier_figures(figures_in, figures, outputs)
+    with outputs.writing(paths, earlier=earlier) as written:
         drafts = iter(written)
         next(drafts).write_text(page, encoding="utf-8", errors="replace", newline="\n")
         for rows in tables.values():
             _write_table(rows, next(drafts))
         for name, figure in figures.items():
             write_figure(figure, name, next(drafts), next(drafts))
-    earlier = set(every)
-    for name in (*FIGURES, FIT, "measures") if figures_in else ():
-        for ending in ("csv", *get_args(FigureFormat)):
-            found = figures_in.glob(f"{name}*.{ending}") if figures_in else ()
-            earlier |= {path for path in found if path.stem not in figures}
-    outputs.remove(earlier - set(paths))
     return len(figures)
 
 

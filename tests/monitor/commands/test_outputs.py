@@ -118,3 +118,25 @@ def test_a_report_that_gains_a_name_becomes_private():
     save_details(read_recording("1/t.csv"), Details("Anna"))
     assert run(command) == 0
     assert stat.S_IMODE(Path("t.html").stat().st_mode) == 0o600
+
+
+def test_a_folder_of_figures_holds_those_of_one_test():
+    def figures():
+        return {path.name for path in Path("out").glob("[!.]*")}
+
+    first = f"report 1/t.csv --clinical --out 1.html --figures out {QUICK}"
+    second = f"report 2/t.csv --letter --out 2.html --figures out {QUICK}"
+    assert (run(first), run(f"{first} --figure-format pdf")) == (0, 0)
+    assert figures() == {f"{name}.{end}" for name in ("trends", "strip1") for end in ("svg", "pdf", "csv")}
+    for ending in ("svg", "csv"):
+        shutil.copy(f"out/strip1.{ending}", f"out/chosen.{ending}")
+    Path("out/strip1.pdf").write_text("retouched")
+    assert run(f"{second} --overwrite") == 0
+    assert figures() == {"trends.svg", "trends.csv", "chosen.svg", "chosen.csv", "strip1.pdf"}
+
+
+def test_another_tests_figures_are_not_joined_even_where_no_names_clash(capsys):
+    assert run(f"report 1/t.csv --clinical --out 1.html --figures out {QUICK}") == 0
+    for path in Path("out").glob("trends.*"):
+        path.unlink()
+    assert "strip1" in refusal(f"report 2/t.csv --letter --out 2.html --figures out {QUICK}", capsys)
