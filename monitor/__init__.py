@@ -1,1 +1,1 @@
-"""The application: command line, pipeline, dashboard and reports. It is not a Python interface."""
+"""This package has the command line, the pipeline, the screens and the reports. It is no Python interface."""

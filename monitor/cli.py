@@ -1,4 +1,4 @@
-"""The `tiltwatch` command. It imports only the subcommand that is asked for, so that help is instant."""
+"""Runs the `tiltwatch` command. It imports only the subcommand that is asked for, so that help is instant."""
 
 import argparse
 import errno
@@ -88,7 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _start_up() -> argparse.Namespace:
-    """For a process of its own, in which searching for cycles would take a twentieth of an analysis."""
+    """Parses the command line and tunes the garbage collector, which saves a twentieth of an analysis."""
     gc.disable()
     try:
         return parse(sys.argv[1:])
@@ -100,7 +100,7 @@ def _start_up() -> argparse.Namespace:
 
 
 def _reader_left(error: Exception) -> bool:
-    """Whether the reader of our output has gone, as `head` does."""
+    """Tells whether the reader of our output has gone, as `head` does."""
     invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
     if invalid and sys.platform == "win32":
         # Windows calls that an invalid argument, as it does much else, so the output is tried again.

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from core.beats.series import BeatSeries
 from core.cohort.notices import first_few
 from core.cohort.selection import named_tests
-from core.cohort.summary import Summary, Test
+from core.cohort.summary import AnalysedTest, Summary
 from core.errors import InputError
 from devices.provenance import can_be_checked, why_stale
 
@@ -18,7 +18,7 @@ FILE_NAME = "summary.json"
 MOST_BYTES = 16 << 20
 
 
-def read_tests(folder: Path, exclude: Sequence[str]) -> tuple[dict[str, Test], list[str]]:
+def read_tests(folder: Path, exclude: Sequence[str]) -> tuple[dict[str, AnalysedTest], list[str]]:
     """Gives the tests by the names of their folders, and those that are excluded, which are not read."""
     folders = _folders(folder)
     excluded = named_tests(exclude, list(folders), "--exclude")
@@ -35,9 +35,9 @@ def _is_first_release(summary: Summary) -> bool:
     return summary.version == "0.1.0" and not summary.episodes
 
 
-def _test(summary: Summary, folder: Path) -> Test:
+def _test(summary: Summary, folder: Path) -> AnalysedTest:
     source = summary.source
-    return Test(summary, _beats(folder), why_stale(source, folder), can_be_checked(source, folder))
+    return AnalysedTest(summary, _beats(folder), why_stale(source, folder), can_be_checked(source, folder))
 
 
 def _folders(folder: Path) -> dict[str, Path]:
@@ -65,7 +65,7 @@ def _summary(path: Path) -> Summary:
 
 
 def _beats(folder: Path) -> dict[str, BeatSeries]:
-    """The series that the measures were taken from. A folder may have been passed on without its tables."""
+    """Reads the series that the measures were taken from. A folder may have lost its tables."""
     try:
         qrs, pulses = (pd.read_csv(folder / f"{name}.csv") for name in ("qrs", "pulses"))
         ok = pulses["status"] == "ok"

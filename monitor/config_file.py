@@ -1,4 +1,4 @@
-"""The TOML file, or the earlier summary.json, behind `--config`."""
+"""Reads the TOML file, or the earlier summary.json, that `--config` names."""
 
 import json
 import tomllib
@@ -24,7 +24,7 @@ class _Live:
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """The letterhead of the report."""
+    """This is what the report's letterhead says."""
 
     name: str = ""
     address: str = ""
@@ -34,7 +34,7 @@ class Unit:
 
 @dataclass(frozen=True, slots=True)
 class OwnFlags:
-    """The flags that hold for one recording alone."""
+    """These flags hold for one recording alone."""
 
     tilt_at_s: float | None = None
     tilt_down_at_s: float | None = None

@@ -1,4 +1,4 @@
-"""Plain text for people: errors, notices, counts and times."""
+"""Prints plain text for people: errors, notices, counts and progress."""
 
 import contextlib
 import io
@@ -6,12 +6,13 @@ import os
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from core.errors import InputError
 
 
 def printable(text: str) -> str:
-    """Text from a file, a device or a note, with anything that a terminal would obey spelt out."""
+    """Spells out whatever a terminal would obey in text from a file, a device or a note."""
     if text.isprintable():
         return text
     return "".join(
@@ -21,7 +22,7 @@ def printable(text: str) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Lines with their cells in columns. No cell is cut or wrapped, so that the output can be searched."""
+    """Sets cells in columns. No cell is cut or wrapped, so that the output can be searched."""
     from rich.cells import cell_len
 
     cells = [[printable(cell) for cell in row] for row in rows]
@@ -33,11 +34,11 @@ def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def describe(error: Exception, subject: str) -> str:
-    """Any error as one sentence. `subject` is what was being worked on, for errors that do not say."""
+    """Words any error as one sentence. `subject` is what was being worked on, for errors that do not say."""
     if os.environ.get("TILTWATCH_DEBUG"):
         raise error
     if isinstance(error, InputError):
@@ -49,8 +50,17 @@ def describe(error: Exception, subject: str) -> str:
 
 
 def complain(message: str) -> None:
-    """An error or notice, on standard error."""
+    """Prints an error or a notice on standard error."""
     print(f"tiltwatch: {printable(message)}", file=sys.stderr)
+
+
+def tell(message: str) -> None:
+    """Prints what was done on standard output, at once."""
+    print(printable(message), flush=True)
+
+
+def tell_figures(count: int, folder: Path) -> None:
+    tell(f"{counted(count, 'figure')} with {'its' if count == 1 else 'their'} data -> {folder}")
 
 
 @contextlib.contextmanager

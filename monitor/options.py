@@ -1,4 +1,4 @@
-"""The flags that several commands share, and what they open."""
+"""Defines the flags that several commands share, and opens what they name."""
 
 import argparse
 import math
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from core.config import with_values
 from core.details import chosen_age
+from core.errors import InputError
 from core.events import Mark
 from core.settings import Settings
 from core.study import stored_settings
@@ -55,8 +56,23 @@ def add_overwrite_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_figure_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--figures", type=Path, metavar="DIR", help="also write each figure, with its data as CSV"
+    )
+    parser.add_argument("--figure-format", choices=("svg", "pdf"), help="of those figures (default svg)")
+
+
+def chosen_figure_format(args: argparse.Namespace) -> str:
+    if args.figure_format and not args.figures:
+        raise InputError("--figure-format needs a folder for the figures. Give one with --figures DIR.")
+    if args.figures and args.figures.exists() and not args.figures.is_dir():
+        raise InputError(f"--figures {args.figures} is a file. Give a folder.")
+    return args.figure_format or "svg"
+
+
 def outputs_of(recording: Recording, args: argparse.Namespace, others: Iterable[Path] = ()) -> Outputs:
-    """What a command that has opened `recording` may write. `others` are any further inputs."""
+    """Gives the writer for a command that has opened `recording`. `others` are any further inputs."""
     inputs = [*(files_of(recording.path) if recording.path else ()), *others]
     # An earlier summary.json may renew itself.
     if args.config and args.config.name != "summary.json":
@@ -64,11 +80,14 @@ def outputs_of(recording: Recording, args: argparse.Namespace, others: Iterable[
     return Outputs(identities(bond_of(recording)), inputs, args.overwrite)
 
 
-def add_settings_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("analysis")
+def _add_config_flag(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--config", type=Path, metavar="FILE", help="settings, in TOML or an earlier summary.json"
     )
+
+
+def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+    _add_config_flag(group := parser.add_argument_group("analysis"))
     group.add_argument(
         "--age", type=positive, metavar="YEARS", help="the patient's age, for postural tachycardia"
     )
@@ -99,7 +118,7 @@ def add_mark_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def given_marks(args: argparse.Namespace, name: str, duration_s: float) -> list[Mark]:
-    """The marks of those flags, in a recording of this name and length."""
+    """Makes the marks that the flags give, in a recording of this name and length."""
     return flagged_marks(name, duration_s, args.tilt_at, args.tilt_down_at, args.drug_at, args.drug)
 
 
@@ -127,14 +146,12 @@ def add_recording_flags(parser: argparse.ArgumentParser, *, analysis: bool = Tru
     if analysis:
         add_settings_flags(parser)
     else:
-        group.add_argument(
-            "--config", type=Path, metavar="FILE", help="settings, in TOML or an earlier summary.json"
-        )
+        _add_config_flag(group)
         parser.set_defaults(age=None, segment=None, surrogates=None)
 
 
 def chosen_settings(args: argparse.Namespace, config: Config, base: Settings) -> Settings:
-    """Flags over the config file over `base`."""
+    """Applies the config file to `base`, and then the flags."""
     flags = {"age_years": args.age, "surrogates": args.surrogates}
     given = {name: value for name, value in flags.items() if value is not None}
     settings = config.settings(base)

@@ -1,4 +1,4 @@
-"""Beats, pulses, spectra, entropy and findings of head-up tilt tests, from files, arrays, beats or a stream.
+"""Finds the beats, spectra, entropy and findings of head-up tilt tests, in files, arrays or a stream.
 
 The names in `__all__` are the whole interface, and keep working in later releases.
 """

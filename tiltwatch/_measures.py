@@ -1,4 +1,4 @@
-"""The spectrum and the entropy of any series of beats."""
+"""Gives the spectrum and the entropy of any series of beats."""
 
 import math
 from collections.abc import Mapping
@@ -26,13 +26,13 @@ CURVE_POINTS = 1025
 LONGEST_INTERVAL_S = 5.0
 
 
-class Component(NamedTuple):
+class SpectralComponent(NamedTuple):
     frequency_hz: float
     power: float
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
-class Spectrum:
+class BeatSpectrum:
     """The measures are those of windows.csv, in the values' unit squared. An absent rhythm is None."""
 
     order: int
@@ -49,7 +49,7 @@ class Spectrum:
     lf_unstable: bool
     hf_unstable: bool
     # By rising frequency. Their powers sum to `total_power`.
-    components: list[Component]
+    components: list[SpectralComponent]
     # The curve: the one-sided density at each frequency.
     frequencies_hz: Floats
     density: Floats
@@ -61,7 +61,9 @@ class Spectrum:
         )
 
 
-def spectrum(times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] | None = None) -> Spectrum:
+def spectrum(
+    times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] | None = None
+) -> BeatSpectrum:
     """Gives the autoregressive spectrum of one value for each beat. `settings` is as for `analyze`.
 
     >>> times_s = 0.8 * np.arange(300)
@@ -95,10 +97,10 @@ def spectrum(times_s: ArrayLike, values: ArrayLike, settings: Mapping[str, Any] 
     if (fit := fit_spectra([beats], chosen)[0]) is None:
         raise InputError("The beats are too brief for a spectrum, or do not vary about their trend.")
     frequencies_hz = np.linspace(0, chosen.resample_hz / 2, CURVE_POINTS)
-    return Spectrum(
-        **{name: getattr(fit, name) for name in fit._fields if name in Spectrum.__slots__},
+    return BeatSpectrum(
+        **{name: getattr(fit, name) for name in fit._fields if name in BeatSpectrum.__slots__},
         components=[
-            Component(each.frequency_hz, each.power) for each in components(fit.model, frequencies_hz)
+            SpectralComponent(each.frequency_hz, each.power) for each in components(fit.model, frequencies_hz)
         ],
         frequencies_hz=frequencies_hz,
         density=density(fit.model, frequencies_hz),

@@ -1,4 +1,4 @@
-"""Tiltwatch's other packages have common names, which a user's own module can hide."""
+"""Checks that no module of the user's hides tiltwatch's other packages, which have common names."""
 
 import importlib.util
 import sys

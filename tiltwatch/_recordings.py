@@ -1,4 +1,4 @@
-"""A whole test, from a file, from arrays of samples or from beat values."""
+"""Analyses a whole test, from a file, from arrays of samples or from beat values."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -64,7 +64,7 @@ def from_arrays(
     tilt_down_at_s: float | None = None,
     marks: Iterable[tuple[float, str]] = (),
 ) -> Recording:
-    """A recording of signals that start together: ECG in mV, pressure in mmHg, and a breathing belt.
+    """Makes a recording of signals that start together: ECG in mV, pressure in mmHg, and a breathing belt.
 
     Several ECG leads are columns. NaN is a missing sample. The arrays are copied.
     `marks` are as for `from_beats`.

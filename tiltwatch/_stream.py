@@ -1,4 +1,4 @@
-"""A test that is analysed as its samples come."""
+"""Analyses a test as its samples come."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -56,7 +56,7 @@ class Stream:
     def push(
         self, *, ecg: ArrayLike | None = None, bp: ArrayLike | None = None, resp: ArrayLike | None = None
     ) -> list[dict[str, Any]]:
-        """The next samples: the ECG in mV with a column for each lead, and pressure in mmHg, or NaN."""
+        """Takes the next samples: ECG in mV, a column for each lead, and pressure in mmHg. NaN is missing."""
         given: dict[Channel, ArrayLike | None] = {"ecg": ecg, "bp": bp, "resp": resp}
         chunks = []
         for channel, values in given.items():

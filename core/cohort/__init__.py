@@ -1,1 +1,1 @@
-"""Statistics across tests."""
+"""This package compares analysed tests with each other."""

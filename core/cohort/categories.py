@@ -1,10 +1,10 @@
-"""What is counted and not averaged: findings, rhythms and agreement with surrogates."""
+"""Makes the columns that are counted and not averaged: findings, rhythms and agreement with surrogates."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from statistics import mode
 
-from core.cohort.summary import Finding, Stretch, Summary
+from core.cohort.summary import MeasuredStretch, StoredFinding, Summary
 from core.cohort.variables import Category, interval_name
 from core.events import SERIES
 from core.findings.wording.incidents import PLURALS
@@ -26,7 +26,7 @@ def of_tests(summaries: Sequence[Summary]) -> list[Category]:
 
 
 def _incidents(summaries: Sequence[Summary]) -> list[Category]:
-    """Whether each test had an incident, for every kind that any had."""
+    """Tells whether each test had an incident, for every kind that any test had."""
     tests = [None if s.incidents is None else [each.kind for each in s.incidents] for s in summaries]
     found = []
     for kind in sorted({kind for test in tests for kind in test or ()}):
@@ -35,7 +35,7 @@ def _incidents(summaries: Sequence[Summary]) -> list[Category]:
     return found
 
 
-def of_stretch(name: str, tests: Sequence[Sequence[Stretch]], *, from_pulses: bool) -> list[Category]:
+def of_stretch(name: str, tests: Sequence[Sequence[MeasuredStretch]], *, from_pulses: bool) -> list[Category]:
     """A test with several episodes counts by what most of them show, and by its first in a tie."""
 
     def category(
@@ -67,7 +67,7 @@ def of_stretch(name: str, tests: Sequence[Sequence[Stretch]], *, from_pulses: bo
 
 
 def _is_finding(value: object) -> bool:
-    return isinstance(value, Finding) and "met" in value.model_fields_set
+    return isinstance(value, StoredFinding) and "met" in value.model_fields_set
 
 
 def _has_rhythm(series: str, band: str, column: SummaryColumn) -> MeasureValue:
@@ -78,14 +78,14 @@ def _has_rhythm(series: str, band: str, column: SummaryColumn) -> MeasureValue:
 
 
 def overruled(summary: Summary) -> list[str]:
-    """The findings to which a physician gave a value. A remark alone changes nothing."""
+    """Gives the findings to which a physician gave a value. A remark alone changes nothing."""
     return [kind for kind, finding in summary.findings.items() if finding.overruled.value is not None]
 
 
-def _findings(stretch: str, tests: Sequence[Mapping[str, Finding]]) -> list[Category]:
+def _findings(stretch: str, tests: Sequence[Mapping[str, StoredFinding]]) -> list[Category]:
     found = []
     for kind in dict.fromkeys(kind for test in tests for kind in test):
-        findings = [test.get(kind, Finding()) for test in tests]
+        findings = [test.get(kind, StoredFinding()) for test in tests]
         words = [_verdict(kind, finding) for finding in findings]
         reasons = [
             "the physician gave it no class" if each.overruled.value == "none" else each.text
@@ -97,7 +97,7 @@ def _findings(stretch: str, tests: Sequence[Mapping[str, Finding]]) -> list[Cate
     return found
 
 
-def _verdict(kind: str, finding: Finding) -> str | None:
+def _verdict(kind: str, finding: StoredFinding) -> str | None:
     if (chosen := finding.overruled.value) is not None:
         return None if chosen == "none" else word(chosen)
     return word(dict(finding).get(_NAMED_BY.get(kind, "met")))

@@ -1,4 +1,4 @@
-"""A set of tests with their subjects' data, and everything that is worked out for it."""
+"""Works out every result for a set of tests and their subjects' data."""
 
 import difflib
 from collections.abc import Mapping, Sequence
@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.cohort import categories, comparisons, notices, stretches, variables
-from core.cohort.columns import Column, Columns, SubjectTable
-from core.cohort.comparisons import Group, GroupRow
+from core.cohort.columns import CohortColumn, ColumnFinder, SubjectTable
+from core.cohort.comparisons import CohortGroup, GroupRow
 from core.cohort.entropy_length import at_equal_length
 from core.cohort.regression import Regression, regress
 from core.cohort.selection import CAUSES, named_tests, select
 from core.cohort.stretches import Compared
-from core.cohort.summary import Stretch, Test
+from core.cohort.summary import AnalysedTest, MeasuredStretch
 from core.cohort.variables import Category, Variable, is_bookkeeping
 from core.errors import InputError
 from core.measures.catalogue import Measure
 
 
 @dataclass(frozen=True, slots=True)
-class Question:
-    """What is asked of the tests. The fields are the command's flags."""
+class CohortQuestion:
+    """This holds what is asked of the tests. Its fields are the command's flags."""
 
     compare: Sequence[str] = ()
     measures: Sequence[str] = ()
@@ -38,10 +38,10 @@ class Question:
 class Cohort:
     def __init__(
         self,
-        tests: Mapping[str, Test],
+        tests: Mapping[str, AnalysedTest],
         excluded: Sequence[str],
         subjects: SubjectTable | None,
-        question: Question,
+        question: CohortQuestion,
     ) -> None:
         """`excluded` names further tests, which the user left out and so were not read."""
         _check(question, subjects)
@@ -84,7 +84,7 @@ class Cohort:
         for name, own in self._named_stretches().items():
             self.categories += categories.of_stretch(name, own, from_pulses=self.from_pulses)
         columns = (*self.categories, *self.variables, *self._main_tilt(), *self._provenance())
-        self.columns = Columns(columns, self.names, subjects)
+        self.columns = ColumnFinder(columns, self.names, subjects)
         self.notices = [
             *(f"{name} is counted, as --include asks ({why})." for name, why in included.items()),
             *notices.differences(self.summaries),
@@ -104,7 +104,7 @@ class Cohort:
         # The subject of each test, where subjects have a test in several groups.
         self.subject_of = self._pairing(question.pair) if question.pair else None
         # All the tests and then each group. Pooling a subject's visits would count that subject twice.
-        self.sets = self.groups if question.pair else [Group("all", np.arange(len(kept))), *self.groups]
+        self.sets = self.groups if question.pair else [CohortGroup("all", np.arange(len(kept))), *self.groups]
         self.covariates = {
             term: values
             for name in question.adjust
@@ -134,18 +134,18 @@ class Cohort:
             found += [variables.stretch_variable("recovery", recovery, measure) for measure in measures]
         return found
 
-    def _phase(self, name: str) -> list[list[Stretch]]:
+    def _phase(self, name: str) -> list[list[MeasuredStretch]]:
         return [[own[name]] if name in own else [] for own in self.stretches.values()]
 
-    def _named_stretches(self) -> dict[str, list[list[Stretch]]]:
-        """Each test's stretches under the names of the main tilt, and then under those that are compared."""
+    def _named_stretches(self) -> dict[str, list[list[MeasuredStretch]]]:
+        """Gives each test's stretches by name: those of the main tilt, and those that are compared."""
         return {name: self._phase(name) for name in Compared().names} | {
             self.compared.first: [sides.first for sides in self.sides.values()],
             self.compared.second: [sides.second for sides in self.sides.values()],
         }
 
     def _main_tilt(self) -> list[Variable]:
-        """Its columns stand beside those compared, unless "rest" or "tilt" then means other beats."""
+        """Gives the main tilt's columns too, unless the comparison uses "rest" or "tilt" for other beats."""
         if self.compared.is_usual:
             return []
         for name in Compared().names:
@@ -154,11 +154,11 @@ class Cohort:
                     return []
         return [each for each in self._variables(Compared()) if each.phase not in self.compared.names]
 
-    def _provenance(self) -> list[Column]:
-        """The columns that say what each test's values rest on."""
+    def _provenance(self) -> list[CohortColumn]:
+        """Makes the columns that say what each test's values rest on."""
         qualities = [summary.quality for summary in self.summaries.values()]
         overruled = [" ".join(categories.overruled(summary)) or None for summary in self.summaries.values()]
-        found: list[Column] = [
+        found: list[CohortColumn] = [
             Category(
                 "", "quality.review", "Needs review", [categories.word(each.review) for each in qualities]
             ),
@@ -180,14 +180,14 @@ class Cohort:
             ]
         return found
 
-    def _groups(self, labels: Sequence[str | None]) -> list[Group]:
+    def _groups(self, labels: Sequence[str | None]) -> list[CohortGroup]:
         without = [name for name, label in zip(self.names, labels, strict=True) if label is None]
         if without and (self.question.by or len(without) < len(labels)):
             self.notices.append(
                 f"{self.by} is unknown for {notices.first_few(without)}, so no group has them."
             )
         return [
-            Group(level, np.flatnonzero([label == level for label in labels]))
+            CohortGroup(level, np.flatnonzero([label == level for label in labels]))
             for level in self.columns.levels(self.by, labels, "--by")
         ]
 
@@ -204,7 +204,7 @@ class Cohort:
                     )
         return subject_of
 
-    def _group_rows(self, columns: Sequence[Column]) -> list[GroupRow]:
+    def _group_rows(self, columns: Sequence[CohortColumn]) -> list[GroupRow]:
         rows = [
             comparisons.compare_groups(column, self.groups, self.subject_of, self.covariates)
             for column in columns
@@ -253,7 +253,7 @@ def _chosen_measures(asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(map(str.lower, asked)))
 
 
-def _check(question: Question, subjects: SubjectTable | None) -> None:
+def _check(question: CohortQuestion, subjects: SubjectTable | None) -> None:
     if question.pair and not (question.by and subjects):
         raise InputError(
             "--pair needs --subjects, and --by with the column that tells a subject's tests apart."

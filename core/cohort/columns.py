@@ -13,7 +13,7 @@ from core.errors import InputError
 from core.inputs import Floats
 from core.measures.catalogue import Measure
 
-Column = Variable | Category
+CohortColumn = Variable | Category
 # A column with more values than this is a measurement or a name.
 MOST_GROUPS = 12
 # Numbers under these headings are names, and have no mean.
@@ -21,7 +21,7 @@ _NAMING = re.compile(r"(?i)\W*(id|(subject|patient)([\W_]*id)?|test|recording|re
 
 
 class SubjectTable(Protocol):
-    """A table of subjects. Each method takes a column's name as a user may type it."""
+    """This reads a table of subjects. Each method takes a column's name as a user may type it."""
 
     @property
     def headings(self) -> Sequence[str]: ...
@@ -34,12 +34,12 @@ class SubjectTable(Protocol):
     def texts(self, name: str) -> list[str | None]: ...
 
 
-class Columns:
-    def __init__(self, own: Iterable[Column], tests: Sequence[str], table: SubjectTable | None) -> None:
+class ColumnFinder:
+    def __init__(self, own: Iterable[CohortColumn], tests: Sequence[str], table: SubjectTable | None) -> None:
         # By their names in tests.csv, in lower case.
         self.own = {column.name.lower(): column for column in own}
         # Those of the table of subjects, by their headings.
-        self.given: dict[str, Column] = {}
+        self.given: dict[str, CohortColumn] = {}
         self.notices: list[str] = []
         self._table = table
         self._subjects = table and table.for_tests(tests)
@@ -54,7 +54,7 @@ class Columns:
                 # It is refused only if a flag asks for it.
                 self.notices.append(f"The column {heading} is left out: {error}")
 
-    def find(self, name: str) -> Column:
+    def find(self, name: str) -> CohortColumn:
         if name.strip().lower() in self.own:
             return self.own[name.strip().lower()]
         close = difflib.get_close_matches(name.lower(), self.own, 1, 0.75)
@@ -99,7 +99,7 @@ class Columns:
         return column.name, column.values
 
     def levels(self, name: str, labels: Sequence[str | None], flag: str) -> list[str]:
-        """The first is the reference: the controls, or else the first in the table of subjects."""
+        """Gives a column's distinct words. The first is the reference: the controls, or the first listed."""
         levels = sorted(set(filter(None, labels)))
         if len(levels) > MOST_GROUPS:
             raise InputError(
@@ -111,7 +111,7 @@ class Columns:
             levels.sort(key=lambda level: order.index(level.casefold()))
         return sorted(levels, key=lambda level: level.casefold() not in ("control", "controls"))
 
-    def _read(self, subjects: SubjectTable, heading: str) -> Column:
+    def _read(self, subjects: SubjectTable, heading: str) -> CohortColumn:
         name = f"subjects.{heading}" if heading.lower() in self.own else heading
         is_name = _NAMING.fullmatch(heading)
         if subjects.is_numeric(heading) and not is_name:

@@ -1,4 +1,4 @@
-"""The cohort's results as rows: one stretch against another, group against group, and shares."""
+"""Compares one stretch with another and one group with another, and counts shares."""
 
 import math
 from collections import Counter
@@ -8,8 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.cohort.angles import unrolled_changes
-from core.cohort.statistics import Comparison, Spread, adjusted, holm, overall, paired, spread, unpaired
+from core.cohort.statistics import (
+    Comparison,
+    Descriptives,
+    adjusted,
+    holm,
+    overall,
+    paired,
+    spread,
+    unpaired,
+    unrolled_changes,
+)
 from core.cohort.stretches import Compared
 from core.cohort.variables import Category, Variable, is_bookkeeping
 from core.inputs import Floats, Indices
@@ -18,17 +27,17 @@ from core.measures.catalogue import Measure
 _UNTESTED = Comparison(reason="it says how much was measured, and is not tested")
 
 
-class Group(NamedTuple):
+class CohortGroup(NamedTuple):
     name: str
     tests: Indices
 
 
 class Described(NamedTuple):
-    spread: Spread = Spread()
+    spread: Descriptives = Descriptives()
     # Why it lacks a mean or an SD.
     reason: str = ""
     # The spread of the logarithms, if it is a power.
-    logs: Spread | None = None
+    logs: Descriptives | None = None
 
     @property
     def geometric_mean(self) -> float | None:
@@ -37,9 +46,9 @@ class Described(NamedTuple):
 
 @dataclass(slots=True)
 class PhaseRow:
-    """One measure in one set of tests."""
+    """This compares the two stretches, for one measure in one set of tests."""
 
-    group: Group
+    group: CohortGroup
     measure: Measure
     # The two stretches, their change, and any others. The two are of the pairs, if there are any.
     described: dict[str, Described]
@@ -50,7 +59,7 @@ class PhaseRow:
 
 @dataclass(slots=True)
 class Contrast:
-    """A group against the reference."""
+    """This compares one group with the reference group."""
 
     # Of the arithmetic means.
     difference: float | None
@@ -65,7 +74,7 @@ class Contrast:
 
 @dataclass(slots=True)
 class GroupRow:
-    """One variable across the groups. The first group is the reference, and has no contrast."""
+    """This holds one variable across the groups. The first is the reference, and has no contrast."""
 
     variable: Variable
     # Where subjects are paired, these are of the tests that are in a pair, if any is.
@@ -92,9 +101,9 @@ class ShareRow(NamedTuple):
 
 
 def phase_rows(
-    variables: Sequence[Variable], group: Group, compared: Compared, chosen: Collection[str]
+    variables: Sequence[Variable], group: CohortGroup, compared: Compared, chosen: Collection[str]
 ) -> list[PhaseRow]:
-    """The `chosen` measures are one family for Holm's correction."""
+    """Compares the two stretches in each measure. Holm's correction is over the `chosen` measures."""
     by_measure: dict[Measure, dict[str, Variable]] = {}
     for variable in variables:
         by_measure.setdefault(variable.measure, {})[variable.phase] = variable
@@ -103,7 +112,7 @@ def phase_rows(
     return rows
 
 
-def _phase_row(group: Group, phases: Mapping[str, Variable], compared: Compared) -> PhaseRow:
+def _phase_row(group: CohortGroup, phases: Mapping[str, Variable], compared: Compared) -> PhaseRow:
     change = phases[compared.change]
     every = {name: _describe(variable, group.tests) for name, variable in phases.items()}
     pairs = group.tests[np.isfinite(change.tested[group.tests])]
@@ -138,7 +147,7 @@ def _correct(family: Sequence[object], field: str) -> None:
         setattr(each, field, corrected)
 
 
-def share_rows(categories: Sequence[Category], sets: Sequence[Group]) -> list[ShareRow]:
+def share_rows(categories: Sequence[Category], sets: Sequence[CohortGroup]) -> list[ShareRow]:
     rows = []
     for category in categories:
         for word in category.counted:
@@ -181,7 +190,7 @@ def correct_groups(rows: Sequence[GroupRow], chosen: Collection[str]) -> None:
 
 def compare_groups(
     variable: Variable,
-    groups: Sequence[Group],
+    groups: Sequence[CohortGroup],
     subject_of: Sequence[str | None] | None,
     covariates: Mapping[str, Floats],
 ) -> GroupRow:
@@ -208,7 +217,10 @@ def compare_groups(
 
 
 def _compare_paired(
-    variable: Variable, groups: Sequence[Group], subject_of: Sequence[str | None], every: list[Described]
+    variable: Variable,
+    groups: Sequence[CohortGroup],
+    subject_of: Sequence[str | None],
+    every: list[Described],
 ) -> GroupRow:
     values, tested = variable.values, variable.tested
     usable = [[t for t in group.tests if subject_of[t] and np.isfinite(tested[t])] for group in groups]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from core.cohort.stretches import Compared, Stretches
-from core.cohort.summary import Stretch, Test
+from core.cohort.summary import AnalysedTest, MeasuredStretch
 from core.cohort.variables import ENTROPY_BEATS
 from core.config import with_values
 from core.events import SERIES
@@ -36,7 +36,7 @@ class Shortest(NamedTuple):
 
 
 def at_equal_length(
-    tests: Mapping[str, Test], compared: Compared
+    tests: Mapping[str, AnalysedTest], compared: Compared
 ) -> tuple[dict[str, Stretches], dict[str, Shortest]]:
     """Gives each test's stretches, and the shortest stretch of each series that had to be cut."""
     used = {}
@@ -62,7 +62,7 @@ def _entropy_beats(column: SummaryColumn, series: str) -> int | None:
     return int(beats) if has_entropy and beats else None
 
 
-def _cut_test(test: Test, used: list[Stretch], shortest: Mapping[str, Shortest]) -> Stretches:
+def _cut_test(test: AnalysedTest, used: list[MeasuredStretch], shortest: Mapping[str, Shortest]) -> Stretches:
     # A phase and the episode that it repeats have the same beats, and so must have the same entropy.
     cut = {each.beats_s: each for each in used}
     again: dict[tuple[object, str], dict[str, float | None] | None] = {}
@@ -83,8 +83,10 @@ def _cut_test(test: Test, used: list[Stretch], shortest: Mapping[str, Shortest])
     return stretches
 
 
-def _entropies(test: Test, stretch: Stretch, series: str, length: int) -> dict[str, float | None] | None:
-    """A time of lying down keeps its last beats, which are the most settled. Any other keeps its first."""
+def _entropies(
+    test: AnalysedTest, stretch: MeasuredStretch, series: str, length: int
+) -> dict[str, float | None] | None:
+    """Gives the entropies of the last beats of a supine time, or the first beats of any other stretch."""
     if (values := _beat_values(test, stretch, series)) is None:
         return None
     values = values[-length:] if stretch.kind == "supine" or stretch.label == "rest" else values[:length]
@@ -102,8 +104,8 @@ def _entropies(test: Test, stretch: Stretch, series: str, length: int) -> dict[s
     return found
 
 
-def _beat_values(test: Test, stretch: Stretch, series: str) -> Floats | None:
-    """The run of the test's clean beats that has the stretch's count, mean and SD."""
+def _beat_values(test: AnalysedTest, stretch: MeasuredStretch, series: str) -> Floats | None:
+    """Finds the run of the test's clean beats that has the stretch's count, mean and SD."""
     count, mean, sd = (stretch.column.read(f"{series}.{key}").value for key in ("beats", "mean", "sd"))
     by_pulse = series == "rr" and stretch.column.read("rr_source").value == "pulse"
     first_s, last_s = stretch.beats_s

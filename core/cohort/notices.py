@@ -1,4 +1,4 @@
-"""What the reader of a cohort must know before believing a comparison."""
+"""Words the warnings that a cohort's reader needs before believing a comparison."""
 
 import json
 from collections import Counter
@@ -10,13 +10,13 @@ from core.cohort.categories import overruled
 from core.cohort.entropy_length import Shortest
 from core.cohort.selection import method, segment_definitions
 from core.cohort.stretches import UPRIGHT, Compared, Sides
-from core.cohort.summary import RESERVED, Summary, Test
+from core.cohort.summary import RESERVED, AnalysedTest, Summary
 from core.cohort.variables import Variable, interval_source
 from core.events import SERIES
 
 
 def differences(summaries: Mapping[str, Summary]) -> list[str]:
-    """A sentence for each way in which the tests that are counted were not all made alike."""
+    """Gives a sentence for each way in which the counted tests were not all made alike."""
     traits: dict[str, dict[str, str]] = {}
     segments = segment_definitions(summaries)
     for name, summary in summaries.items():
@@ -38,7 +38,7 @@ def differences(summaries: Mapping[str, Summary]) -> list[str]:
     return notices
 
 
-def unchecked(tests: Mapping[str, Test]) -> list[str]:
+def unchecked(tests: Mapping[str, AnalysedTest]) -> list[str]:
     notices = []
     analysed = {name: test for name, test in tests.items() if test.summary.source}
     if lost := [name for name, test in analysed.items() if not test.checked]:

@@ -1,4 +1,4 @@
-"""Screening by correlation and then stepwise regression, as in the paper on coherence in hypertension.
+"""Screens by correlation and then regresses stepwise, as the paper on coherence in hypertension does.
 
 That paper reports the fit on the patients who chose its terms, which flatters it. So this also repeats the
 whole choice with part of the tests held out. Unknown values are NaN.
@@ -26,7 +26,7 @@ ROUNDING = 1e-10
 
 
 class Fit(NamedTuple):
-    """Each array has the intercept first."""
+    """This is a least-squares fit. Each array has the intercept first."""
 
     coefficients: Floats
     errors: Floats
@@ -75,7 +75,7 @@ def varies(values: Floats) -> bool:
 
 
 def independent(terms: Floats) -> Floats:
-    """Without the columns that earlier ones determine, as when a category has no test among these."""
+    """Drops the columns that earlier ones determine, as when a category has no test among these."""
     kept: list[int] = []
     for column in range(terms.shape[1]):
         if _standardised(terms[:, [*kept, column]]) is not None:
@@ -84,7 +84,7 @@ def independent(terms: Floats) -> Floats:
 
 
 def _standardised(terms: Floats) -> Floats | None:
-    """None unless the columns are independent. Powers in ms² beside shares would defeat a test of rank."""
+    """Gives the columns as z-scores if they are independent. Unequal scales would hide their rank."""
     if not all(map(varies, terms.T)):
         return None
     scaled: Floats = (terms - terms.mean(axis=0)) / terms.std(axis=0)
@@ -113,7 +113,7 @@ def least_squares(target: Floats, terms: Floats) -> Fit | None:
 
 
 def correlate(target: Floats, values: Floats) -> Correlation:
-    """Pearson's r, over the tests that have both."""
+    """Gives Pearson's r, over the tests that have both values."""
     both = np.isfinite(target) & np.isfinite(values)
     n = int(both.sum())
     if n < TESTS_PER_TERM:
@@ -125,7 +125,7 @@ def correlate(target: Floats, values: Floats) -> Correlation:
 
 
 def stepwise(target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]) -> Model:
-    """Covariates are always in the model. Its terms are chosen on one set of tests that has them all."""
+    """Chooses terms on one set of tests that has them all. Covariates are always in the model."""
     screening = {name: correlate(target, values) for name, values in candidates.items()}
     columns = {**candidates, **covariates}
     usable = np.isfinite(np.column_stack([target, *covariates.values()])).all(axis=1)
@@ -181,7 +181,7 @@ def _matrix(columns: Mapping[str, Floats], names: list[str], rows: int) -> Float
 def held_out_r2(
     target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]
 ) -> float | None:
-    """The share of variance predicted in tests that took no part in screening, choosing or fitting.
+    """Gives the share of variance predicted in tests that took no part in making the model.
 
     At or below zero, the mean predicts as well. A term that a held-out test lacks counts as its mean.
     """

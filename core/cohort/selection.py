@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from core.cohort.duplicates import same_beats
 from core.cohort.stretches import Compared
-from core.cohort.summary import Summary, Test
+from core.cohort.summary import AnalysedTest, Summary
 from core.errors import InputError
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
@@ -19,7 +19,7 @@ CAUSES = ("duplicate", "stale", "unlike")
 _DEFAULTS = {f"variability.{key}": json.dumps(value) for key, value in asdict(VariabilitySettings()).items()}
 
 
-class Doubt(NamedTuple):
+class Objection(NamedTuple):
     # One of CAUSES.
     cause: str
     text: str
@@ -28,33 +28,33 @@ class Doubt(NamedTuple):
         return f"{self.cause}: {self.text}"
 
 
-class Selection(NamedTuple):
-    """Tests by the names of their folders."""
+class CountedTests(NamedTuple):
+    """This sorts the tests, by the names of their folders, into those that count and those that do not."""
 
-    kept: dict[str, Test]
+    kept: dict[str, AnalysedTest]
     left_out: dict[str, str]
     # Those that would have been left out, had the user not asked for them.
     included: dict[str, str]
 
 
 def select(
-    tests: Mapping[str, Test],
+    tests: Mapping[str, AnalysedTest],
     compared: Compared,
     *,
     include: Collection[str],
     exclude_flagged: bool,
     listed: Collection[str],
-) -> Selection:
-    """`include` has tests and causes. `listed` are the tests that the table of subjects has a row for."""
-    selection = Selection(dict(tests), {}, {})
+) -> CountedTests:
+    """Chooses the tests. `include` names tests or causes, and `listed` the tests in the table of subjects."""
+    selection = CountedTests(dict(tests), {}, {})
     kept = selection.kept
 
-    def set_aside(doubts: Mapping[str, Doubt]) -> None:
-        for name, doubt in doubts.items():
-            if name in include or doubt.cause in include:
-                selection.included[name] = str(doubt)
+    def set_aside(objections: Mapping[str, Objection]) -> None:
+        for name, objection in objections.items():
+            if name in include or objection.cause in include:
+                selection.included[name] = str(objection)
             else:
-                selection.left_out[name] = str(doubt)
+                selection.left_out[name] = str(objection)
                 del kept[name]
 
     # Each step sees only what is left, so that a copy never gives way to a test that is then left out.
@@ -68,15 +68,16 @@ def select(
     return selection
 
 
-def _stale(tests: Mapping[str, Test]) -> dict[str, Doubt]:
-    """A device may save each patient under one name. Once the newest is analysed, the earlier ones stand.
+def _stale(tests: Mapping[str, AnalysedTest]) -> dict[str, Objection]:
+    """Finds the results that no longer fit their recording.
 
-    One that was only an earlier state of the newest is then found as its duplicate.
+    A device may save each patient under one name. Once the newest is analysed, the earlier results stand,
+    and any that is only an earlier state of the newest is found as its duplicate.
     """
     sources = {name: test.summary.source for name, test in tests.items()}
     fresh = [sources[name] for name, test in tests.items() if test.checked and not test.stale]
     return {
-        name: Doubt("stale", f"{test.stale}, so analyse it again")
+        name: Objection("stale", f"{test.stale}, so analyse it again")
         for name, test in tests.items()
         if test.stale and not any(_replaces(source, sources[name]) for source in fresh)
     }
@@ -88,7 +89,7 @@ def _replaces(new: Mapping[str, object], old: Mapping[str, object]) -> bool:
 
 
 def method(summary: Summary) -> dict[str, str]:
-    """The settings that change what a measure means, each as a config file would have it."""
+    """Gives the settings that change what a measure means, each as a config file would have it."""
     # Results from before there was a setting for it were all made with the plain spline.
     variability = {"anti_alias": False} | summary.settings.variability
     values = {f"variability.{key}": value for key, value in variability.items()}
@@ -97,7 +98,7 @@ def method(summary: Summary) -> dict[str, str]:
 
 
 def segment_definitions(summaries: Mapping[str, Summary]) -> dict[str, dict[str, str]]:
-    """For each test, what defined each of its named segments. Two spellings of a definition become one."""
+    """Gives what defined each named segment of each test. Equal definitions get one spelling."""
     spellings: dict[object, str] = {}
     found: dict[str, dict[str, str]] = {}
     for name, summary in summaries.items():
@@ -112,21 +113,23 @@ def segment_definitions(summaries: Mapping[str, Summary]) -> dict[str, dict[str,
     return found
 
 
-def _unlike(summaries: Mapping[str, Summary], compared: Compared) -> dict[str, Doubt]:
-    """The tests that were not measured as most were. In a tie, the method nearer the defaults is kept."""
+def _unlike(summaries: Mapping[str, Summary], compared: Compared) -> dict[str, Objection]:
+    """Finds the tests that were not measured as most were. A tie goes to the method nearer the defaults."""
     methods = {name: method(summary) for name, summary in summaries.items()}
-    doubts = _minority(methods)
-    defined = segment_definitions({name: each for name, each in summaries.items() if name not in doubts})
+    objections = _minority(methods)
+    defined = segment_definitions({name: each for name, each in summaries.items() if name not in objections})
     for label in (name.casefold().removeprefix("segment_") for name in compared.names):
-        having = {name: own[label] for name, own in defined.items() if label in own and name not in doubts}
-        doubts |= _minority({name: {f"its segment {label}": text} for name, text in having.items()})
-    return doubts
+        having = {
+            name: own[label] for name, own in defined.items() if label in own and name not in objections
+        }
+        objections |= _minority({name: {f"its segment {label}": text} for name, text in having.items()})
+    return objections
 
 
-def _minority(traits: Mapping[str, Mapping[str, str]]) -> dict[str, Doubt]:
+def _minority(traits: Mapping[str, Mapping[str, str]]) -> dict[str, Objection]:
     counts = Counter(tuple(sorted(own.items())) for own in traits.values())
     usual = dict(max(counts, key=lambda own: (counts[own], len(_DEFAULTS.items() & own)), default=()))
-    doubts = {}
+    objections = {}
     for name, own in traits.items():
         differences = [
             f"{key} is {own[key]}, not {usual[key]}"
@@ -134,11 +137,13 @@ def _minority(traits: Mapping[str, Mapping[str, str]]) -> dict[str, Doubt]:
             if own.get(key, usual[key]) != usual[key]
         ]
         if differences:
-            doubts[name] = Doubt("unlike", f"{' and '.join(differences)} as in the tests that are counted")
-    return doubts
+            objections[name] = Objection(
+                "unlike", f"{' and '.join(differences)} as in the tests that are counted"
+            )
+    return objections
 
 
-def _duplicates(tests: Mapping[str, Test], listed: Collection[str]) -> dict[str, Doubt]:
+def _duplicates(tests: Mapping[str, AnalysedTest], listed: Collection[str]) -> dict[str, Objection]:
     same: set[frozenset[str]] = set()
     for series in ("rr", "sap"):
         same |= same_beats({name: t.beats[series].values for name, t in tests.items() if series in t.beats})
@@ -156,17 +161,17 @@ def _duplicates(tests: Mapping[str, Test], listed: Collection[str]) -> dict[str,
         return *first, len(summary.episodes), beats, -lost, -len(name)
 
     originals: list[str] = []
-    doubts = {}
+    objections = {}
     for name in sorted(tests, key=merit, reverse=True):
         if original := next((other for other in originals if frozenset((name, other)) in same), None):
-            doubts[name] = Doubt("duplicate", f"it has the same beats as {original}")
+            objections[name] = Objection("duplicate", f"it has the same beats as {original}")
         else:
             originals.append(name)
-    return doubts
+    return objections
 
 
 def _content(summary: Summary, key: str) -> list[object]:
-    """One file may hold several tests, each in a sheet or in columns of its own."""
+    """Identifies a test within its file, which may hold others in other sheets or columns."""
     options = summary.source.get("options")
     parts = (
         [options.get(part) for part in ("sheet", "ecg", "bp", "rr", "sap")]

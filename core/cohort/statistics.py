@@ -1,8 +1,10 @@
-"""Comparisons within and between groups of tests. Unknown values are NaN, and are left out.
+"""Compares values within and between groups of tests. Unknown values are NaN, and are left out.
 
 The unpaired t-test is Student's, with a pooled variance, as in the papers. Every p is two-sided.
+Angles are in radians.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +13,6 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from core.cohort.angles import mean_and_sd
 from core.cohort.regression import independent, least_squares, varies
 from core.inputs import Floats, Indices
 
@@ -21,9 +22,11 @@ SIGNIFICANT_P = 0.05
 # Beyond these sizes an exact rank test is slow, and the normal approximation is as good.
 MOST_EXACT_PAIRS, MOST_EXACT_GROUP = 50, 100
 NO_SPREAD = "the values do not vary"
+# Changes are taken to lie across ±π only on this much evidence that they share a direction.
+RAYLEIGH_P = 0.01
 
 
-class Spread(NamedTuple):
+class Descriptives(NamedTuple):
     n: int = 0
     mean: float | None = None
     sd: float | None = None
@@ -58,16 +61,16 @@ def known(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def spread(values: Floats, *, circular: bool = False) -> Spread:
-    """Angles have no quartiles."""
+def spread(values: Floats, *, circular: bool = False) -> Descriptives:
+    """Describes the known values. Angles get no quartiles."""
     values = known(values)
     if not (n := len(values)):
-        return Spread()
+        return Descriptives()
     if circular:
         mean, sd = mean_and_sd(values) or (None, None)
-        return Spread(n, mean, sd if n > 1 else None)
+        return Descriptives(n, mean, sd if n > 1 else None)
     sd = float(values.std(ddof=1)) if n > 1 else None
-    return Spread(n, float(values.mean()), sd, *np.percentile(values, [50, 25, 75]).tolist())
+    return Descriptives(n, float(values.mean()), sd, *np.percentile(values, [50, 25, 75]).tolist())
 
 
 def paired(differences: Floats) -> Comparison:
@@ -165,3 +168,43 @@ def _holm(ps: Sequence[float | None]) -> list[float | None]:
     given = [p for p in ps if p is not None]
     corrected = iter(multipletests(given, method="holm")[1].tolist() if given else ())
     return [None if p is None else next(corrected) for p in ps]
+
+
+def wrapped(angles: Floats) -> Floats:
+    return (angles + math.pi) % math.tau - math.pi
+
+
+def mean_and_sd(angles: Floats) -> tuple[float, float] | None:
+    """Gives the circular mean and SD, √(−2 ln R), or None if the directions cancel."""
+    vector = complex(np.exp(1j * angles).mean())
+    if abs(vector) < 1e-5:
+        return None
+    return math.atan2(vector.imag, vector.real), math.sqrt(max(0.0, -2 * math.log(abs(vector))))
+
+
+def unrolled(angles: Floats) -> Floats:
+    """Lays angles on a line, cutting the circle where that leaves the least variance.
+
+    The cut knows nothing of groups, so it cannot make a difference between them.
+    """
+    angles = wrapped(angles)
+    cuts = np.sort(angles[np.isfinite(angles)])
+    if not len(cuts):
+        return angles
+    line = min((np.where(angles < cut, angles + math.tau, angles) for cut in cuts), key=_variance)
+    return line - math.tau * round(float(np.nanmean(line)) / math.tau)
+
+
+def _variance(values: Floats) -> float:
+    return float(np.nanvar(values))
+
+
+def unrolled_changes(changes: Floats) -> Floats:
+    """Lays changes on a line for a test against zero. The cut is at ±π, unless they gather there.
+
+    Scattered changes that were cut where they are thinnest would seem to have a mean away from zero.
+    """
+    changes = wrapped(changes[np.isfinite(changes)])
+    n, total = len(changes), complex(np.exp(1j * changes).sum())
+    rayleigh_p = math.exp(math.sqrt(1 + 4 * n + 4 * (n**2 - abs(total) ** 2)) - (1 + 2 * n))
+    return unrolled(changes) if total.real < 0 and rayleigh_p < RAYLEIGH_P else changes

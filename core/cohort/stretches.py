@@ -1,23 +1,23 @@
-"""Which stretches of each test are set against each other."""
+"""Chooses which stretches of each test are set against each other."""
 
 import difflib
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from core.cohort.summary import Stretch, Summary
+from core.cohort.summary import MeasuredStretch, Summary
 from core.errors import InputError
 from core.events import PHASES
 from core.timeline.kinds import KINDS
 
-Stretches = Mapping[str, Stretch]
+Stretches = Mapping[str, MeasuredStretch]
 UPRIGHT = ("tilt", "stand")
 
 
 class Sides(NamedTuple):
-    """The stretches of one test that stand for the first name and for the second."""
+    """This holds the stretches of one test that stand for the first name, and those for the second."""
 
-    first: list[Stretch]
-    second: list[Stretch]
+    first: list[MeasuredStretch]
+    second: list[MeasuredStretch]
     # Each of the first goes with one of the second, and counts only if both have a value.
     matched: bool = False
 
@@ -38,7 +38,7 @@ class Compared(NamedTuple):
 
     @property
     def change(self) -> str:
-        """The name of the second less the first. "change" is always tilt less rest."""
+        """Names the second stretch less the first. "change" is always tilt less rest."""
         return "change" if self.is_usual else f"{self.second}_less_{self.first}"
 
     def sides(self, stretches: Stretches) -> Sides:
@@ -50,7 +50,7 @@ class Compared(NamedTuple):
             return Sides(first, baselines, matched=True)
         return Sides(first, second)
 
-    def _named(self, name: str, stretches: Stretches) -> list[Stretch]:
+    def _named(self, name: str, stretches: Stretches) -> list[MeasuredStretch]:
         if name in self.kinds:
             return [each for each in stretches.values() if each.kind == name]
         return [stretches[label]] if (label := spelling(name, stretches)) else []
@@ -62,13 +62,15 @@ class Compared(NamedTuple):
         return name in self.kinds or name not in PHASES
 
 
-def _with_baselines(chosen: list[Stretch], stretches: Stretches) -> tuple[list[Stretch], list[Stretch]]:
+def _with_baselines(
+    chosen: list[MeasuredStretch], stretches: Stretches
+) -> tuple[list[MeasuredStretch], list[MeasuredStretch]]:
     pairs = [(before, each) for each in chosen if (before := baseline(each, stretches))]
     return [before for before, _ in pairs], [each for _, each in pairs]
 
 
-def baseline(stretch: Stretch, stretches: Stretches) -> Stretch | None:
-    """The supine time that an episode is set against: the last to begin before it.
+def baseline(stretch: MeasuredStretch, stretches: Stretches) -> MeasuredStretch | None:
+    """Finds the supine time that an episode is set against, which is the last to begin before it.
 
     A stretch that is itself only a time of lying down is set against the rest before the main tilt.
     """
@@ -109,5 +111,5 @@ def choose(asked: Sequence[str], summaries: Collection[Summary]) -> Compared:
 
 
 def spelling(name: str, offered: Collection[str]) -> str | None:
-    """The one of those offered that is this name, in any letter case."""
+    """Finds this name among those offered, in any letter case."""
     return name if name in offered else next((o for o in offered if o.casefold() == name.casefold()), None)

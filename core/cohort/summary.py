@@ -1,4 +1,4 @@
-"""What a cohort needs of one analysed test: its summary.json, checked, and its clean beats."""
+"""Checks what a cohort needs of one analysed test: its summary.json and its clean beats."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -12,8 +12,8 @@ from core.measures.catalogue import SummaryColumn, Where, measures
 from core.timeline.named import parse_stretch
 
 # Squaring a larger number could overflow.
-Number = Annotated[float, Field(strict=True, gt=-1e100, lt=1e100)]
-_NUMBERS = TypeAdapter(list[Number | None])
+_Bounded = Annotated[float, Field(strict=True, gt=-1e100, lt=1e100)]
+_NUMBERS = TypeAdapter(list[_Bounded | None])
 # A segment with one of these names would take the columns of a phase.
 RESERVED = (*PHASES, "change")
 
@@ -26,46 +26,46 @@ class Overruled(_Part):
     value: Any = None
 
 
-class Finding(_Part):
+class StoredFinding(_Part):
     met: bool | None = None
     text: str = ""
     overruled: Overruled = Overruled()
 
 
-class Measured(_Part):
-    """A phase or an episode. Its further fields are the measures of the catalogue."""
+class StoredPhase(_Part):
+    """This is a phase or an episode. Its further fields are the measures of the catalogue."""
 
-    start_s: Number | None = None
-    end_s: Number | None = None
+    start_s: _Bounded | None = None
+    end_s: _Bounded | None = None
 
 
-class Episode(Measured):
+class StoredEpisode(StoredPhase):
     kind: str
     label: str
-    first_beat_s: Number | None = None
-    last_beat_s: Number | None = None
-    result: dict[str, Finding | Number | str | bool | list[Any] | None] = {}
+    first_beat_s: _Bounded | None = None
+    last_beat_s: _Bounded | None = None
+    result: dict[str, StoredFinding | _Bounded | str | bool | list[Any] | None] = {}
 
 
-class Incident(_Part):
+class StoredIncident(_Part):
     kind: str
 
 
-class Quality(_Part):
+class StoredQuality(_Part):
     review: bool = False
     reasons: list[str] = []
-    ectopic_share: Number | None = None
-    artifact_share: Number | None = None
-    missing_share: Number | None = None
+    ectopic_share: _Bounded | None = None
+    artifact_share: _Bounded | None = None
+    missing_share: _Bounded | None = None
 
 
-class Calibration(_Part):
-    time_s: Number
-    shift_mmhg: Number | None
+class StoredCalibration(_Part):
+    time_s: _Bounded
+    shift_mmhg: _Bounded | None
 
 
-class Method(_Part):
-    """The settings that the test was analysed with."""
+class StoredSettings(_Part):
+    """This holds the settings that the test was analysed with."""
 
     variability: dict[str, Any] = {}
     findings: dict[str, Any] = {}
@@ -80,8 +80,8 @@ class Method(_Part):
         return self
 
 
-class Stretch(NamedTuple):
-    """A phase, an episode or a named segment of one test."""
+class MeasuredStretch(NamedTuple):
+    """This is a phase, an episode or a named segment of one test, with its measures."""
 
     label: str
     # That of the episode, or "phase".
@@ -96,30 +96,30 @@ class Summary(_Part):
     simulated: bool = False
     corrections: int = 0
     response_group: str | None = None
-    settings: Method
-    findings: dict[str, Finding]
-    phases: dict[str, Measured | None]
+    settings: StoredSettings
+    findings: dict[str, StoredFinding]
+    phases: dict[str, StoredPhase | None]
     # In order of time.
-    episodes: list[Episode] = []
+    episodes: list[StoredEpisode] = []
     # None in results from before there were any.
-    incidents: list[Incident] | None = None
+    incidents: list[StoredIncident] | None = None
     notes: dict[str, str]
-    quality: Quality = Quality()
-    calibrations: list[Calibration] = []
+    quality: StoredQuality = StoredQuality()
+    calibrations: list[StoredCalibration] = []
     source: dict[str, Any] = {}
 
     @cached_property
-    def stretches(self) -> dict[str, Stretch]:
-        """The phases that the test has, and then its episodes."""
-        found: dict[str, Stretch] = {}
+    def stretches(self) -> dict[str, MeasuredStretch]:
+        """Gives the phases that the test has, and then its episodes."""
+        found: dict[str, MeasuredStretch] = {}
         for name in PHASES:
             if phase := self.phases.get(name):
                 column = SummaryColumn(dict(phase), self.notes, f"phases.{name}.")
-                found[name] = Stretch(name, "phase", (phase.start_s, phase.end_s), column)
+                found[name] = MeasuredStretch(name, "phase", (phase.start_s, phase.end_s), column)
         for each in self.episodes:
             label = f"segment_{each.label}" if each.label.lower() in RESERVED else each.label
             column = SummaryColumn(dict(each), self.notes, f"episodes.{each.label}.")
-            found[label] = Stretch(label, each.kind, (each.first_beat_s, each.last_beat_s), column)
+            found[label] = MeasuredStretch(label, each.kind, (each.first_beat_s, each.last_beat_s), column)
         return found
 
     @model_validator(mode="after")
@@ -130,7 +130,7 @@ class Summary(_Part):
         return self
 
 
-class Test(NamedTuple):
+class AnalysedTest(NamedTuple):
     summary: Summary
     # The clean "sap", "dap", "rr" and "pulse_interval" of the whole test, if its folder has them.
     beats: Mapping[str, BeatSeries]

@@ -1,4 +1,4 @@
-"""The measures of analysed tests as columns, with a value for each test."""
+"""Turns the measures of analysed tests into columns, with a value for each test."""
 
 import math
 import re
@@ -8,9 +8,9 @@ from statistics import fmean, geometric_mean
 
 import numpy as np
 
-from core.cohort.angles import mean_and_sd, unrolled, wrapped
+from core.cohort.statistics import mean_and_sd, unrolled, wrapped
 from core.cohort.stretches import Compared, Sides
-from core.cohort.summary import Stretch
+from core.cohort.summary import MeasuredStretch
 from core.events import SERIES
 from core.inputs import Floats
 from core.measures.catalogue import MEASURES, Measure, Where, measures
@@ -22,7 +22,7 @@ _BOOKKEEPING = re.compile(rf"(?i)\.(beats|{ENTROPY_BEATS}|known_percent)$|^tilt[
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Variable:
-    """A number for each test, NaN where it is unknown."""
+    """This column has a number for each test, and NaN where it is unknown."""
 
     # The name of a stretch, or of a change between two. Empty for what is of the whole test.
     phase: str
@@ -47,13 +47,13 @@ class Variable:
 
     @property
     def linear(self) -> Floats:
-        """What is tested, fit for a method that knows nothing of circles."""
+        """Gives the values that are tested, with any angles laid on a line."""
         return unrolled(self.values) if self.is_angle else self.tested
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Category:
-    """A word for each test, None where it is unknown."""
+    """This column has a word for each test, and None where it is unknown."""
 
     phase: str
     path: str
@@ -69,7 +69,7 @@ class Category:
 
 
 def cohort_measures() -> list[Measure]:
-    """The catalogue's measures, with the number of beats that each series' entropy rests on."""
+    """Gives the catalogue's measures, and the number of beats that each entropy rests on."""
     found = []
     for measure in measures(Where.COHORT):
         if (series := measure.path.removesuffix(".sampen")) in SERIES:
@@ -80,19 +80,19 @@ def cohort_measures() -> list[Measure]:
 
 
 def is_power(measure: Measure) -> bool:
-    """Powers and their ratios are skewed, and change by factors, so they are taken as logarithms."""
+    """Tells powers and their ratios, which change by factors and so are tested as logarithms."""
     return measure.path in MEASURES and (measure.unit.endswith("²") or measure.path.endswith("lf_hf"))
 
 
 def is_bookkeeping(measure: Measure) -> bool:
-    """It says how much was measured or when, and nothing of the subject."""
+    """Tells the measures that say how much was measured or when, and nothing of the subject."""
     return bool(_BOOKKEEPING.search(measure.path))
 
 
 def compared_variables(
     compared: Compared, tests: Sequence[Sides], chosen: Sequence[Measure]
 ) -> list[Variable]:
-    """Each measure in the first stretch, in the second, and as the change between them."""
+    """Gives each measure in the first stretch, in the second, and as the change between them."""
     found = []
     for measure in chosen:
         both = zip(*(_read_sides(sides, measure, compared) for sides in tests), strict=True)
@@ -107,7 +107,7 @@ def compared_variables(
     return found
 
 
-def stretch_variable(name: str, tests: Sequence[Sequence[Stretch]], measure: Measure) -> Variable:
+def stretch_variable(name: str, tests: Sequence[Sequence[MeasuredStretch]], measure: Measure) -> Variable:
     return _variable(name, measure, [_average(stretches, measure, name) for stretches in tests])
 
 
@@ -130,8 +130,8 @@ def _read_sides(sides: Sides, measure: Measure, compared: Compared) -> tuple[tup
     return _average(first, measure, compared.first), _average(second, measure, compared.second)
 
 
-def _average(stretches: Sequence[Stretch], measure: Measure, name: str) -> tuple[float, str]:
-    """One value for a test's several episodes, or NaN and why there is none."""
+def _average(stretches: Sequence[MeasuredStretch], measure: Measure, name: str) -> tuple[float, str]:
+    """Gives one value for a test's several episodes, or NaN and why there is none."""
     readings = [each.column.read(measure.path) for each in stretches]
     values = [value for value, _ in readings if value is not None]
     if not values:
@@ -145,12 +145,12 @@ def _average(stretches: Sequence[Stretch], measure: Measure, name: str) -> tuple
 
 
 def interval_name(title: str) -> str:
-    """A title as it reads when intervals are between pulses."""
+    """Rewords a title for intervals that are between pulses."""
     return title.replace("RR", "pulse interval").replace("HRV", "HRV, of pulse intervals")
 
 
-def interval_source(stretch: Stretch) -> str | None:
-    """Either "ecg" or "pulse", or None if the stretch has no intervals."""
+def interval_source(stretch: MeasuredStretch) -> str | None:
+    """Gives "ecg" or "pulse", or None if the stretch has no intervals."""
     column = stretch.column
     return None if column.read("rr.mean").value is None else column.read("rr_source").value
 
@@ -162,7 +162,7 @@ def rests_on_intervals(measure: Measure) -> bool:
 def default_candidates(
     found: Sequence[Variable], target: Variable | Category, compared: Compared
 ) -> dict[str, Floats]:
-    """The measures that may explain a target.
+    """Chooses the measures that may explain a target.
 
     None is of the target's kind: a mean is explained all too well by its minimum, or by another phase's.
     """

@@ -1,1 +1,1 @@
-"""One module for each command."""
+"""This package has one module for each command."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from core.errors import InputError
 from core.settings import Settings
 from monitor.config_file import read_config
-from monitor.console import complain, counted, describe, printable, progress_bar
+from monitor.console import complain, counted, describe, progress_bar, tell
 from monitor.options import (
     add_overwrite_flag,
     add_recording_flags,
@@ -21,9 +21,8 @@ from monitor.options import (
     outputs_of,
     read_options,
 )
-from monitor.per_test import flags_by_test
-from monitor.result_files import write_results
-from monitor.result_folders import distinct, holds_results_of, plan_folders, stem
+from monitor.per_test_flags import flags_by_test
+from monitor.results import distinct, holds_results_of, plan_folders, stem, write_results
 
 EXAMPLES = """\
   tiltwatch analyze test.tilt --out results
@@ -39,7 +38,7 @@ class Job(NamedTuple):
     flags: dict[str, float] | None
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     done: str = ""
     notices: Sequence[str] = ()
     error: str = ""
@@ -89,12 +88,12 @@ def run(args: argparse.Namespace) -> int:
                 failures += 1
                 complain(outcome.error)
             else:
-                print(printable(outcome.done), flush=True)
+                tell(outcome.done)
     return 1 if failures else 0
 
 
 def _expand(pattern: str) -> list[str]:
-    """Windows' shells leave wildcards to the program."""
+    """Expands wildcards, which Windows' shells leave to the program."""
     if Path(pattern).exists() or not set(pattern) & set("*?"):
         return [pattern]
     return sorted(glob.glob(pattern)) or [pattern]  # noqa: PTH207
@@ -113,7 +112,7 @@ def _plan(files: Sequence[str], args: argparse.Namespace) -> list[Job]:
 
 def _analyze(
     job: Job, args: argparse.Namespace, progress: Callable[[float], None] = lambda _: None
-) -> Outcome:
+) -> JobResult:
     fresh = not job.folder.exists()
     try:
         if job.flags is None:
@@ -126,7 +125,7 @@ def _analyze(
     except Exception as error:
         # Even a fault of ours in one file must not cost the rest of a cohort.
         message = describe(error, job.file)
-        return Outcome(error=message if PurePath(job.file).name in message else f"{job.file}: {message}")
+        return JobResult(error=message if PurePath(job.file).name in message else f"{job.file}: {message}")
     finally:
         if fresh:
             with contextlib.suppress(OSError):
@@ -134,10 +133,10 @@ def _analyze(
     count = len(recording.corrections)
     corrected = f" ({counted(count, 'correction')} applied)" if count else ""
     notices = [text if recording.name in text else f"{recording.name}: {text}" for text in study.notices]
-    return Outcome(f"{job.file} -> {job.folder}{corrected}", notices)
+    return JobResult(f"{job.file} -> {job.folder}{corrected}", notices)
 
 
-def _in_parallel(jobs: Sequence[Job], args: argparse.Namespace) -> Iterator[Outcome]:
+def _in_parallel(jobs: Sequence[Job], args: argparse.Namespace) -> Iterator[JobResult]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor, as_completed
     from concurrent.futures.process import BrokenProcessPool
@@ -152,7 +151,7 @@ def _in_parallel(jobs: Sequence[Job], args: argparse.Namespace) -> Iterator[Outc
                 try:
                     yield future.result()
                 except BrokenProcessPool:
-                    yield Outcome(
+                    yield JobResult(
                         error=f"{futures[future].file} was not finished, as a worker died. Try --jobs 1."
                     )
         except BaseException:
@@ -166,7 +165,7 @@ def _leave_signals_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _analyze_until_stopped(job: Job, args: argparse.Namespace) -> Outcome:
+def _analyze_until_stopped(job: Job, args: argparse.Namespace) -> JobResult:
     """In a worker, SIGTERM first unwinds the job, which removes its drafts, and then ends the process."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from devices.outputs import Outputs
-from monitor import figure_flags
-from monitor.console import complain, counted, printable
-from monitor.options import add_overwrite_flag
+from monitor.console import complain, counted, tell, tell_figures
+from monitor.options import add_figure_flags, add_overwrite_flag, chosen_figure_format
 
 EXAMPLES = """\
   tiltwatch cohort results
@@ -77,22 +76,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sem", action="store_true", help="mean ± SEM on the page and in figures, in place of SD"
     )
     add_overwrite_flag(parser)
-    figure_flags.add(parser)
+    add_figure_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     # SciPy's statistics and Matplotlib are slow to load, and --help should not wait for them.
-    from core.cohort.cohort import Cohort, Question
+    from core.cohort.cohort import Cohort, CohortQuestion
     from devices.files.subjects import read_subjects
     from monitor.cohort_input import read_tests
+    from monitor.views.cohort.files import PAGE_NAME, write_results
     from monitor.views.cohort.page import cohort_page
-    from monitor.views.cohort.writing import PAGE_NAME, write_results
 
-    figure_format = figure_flags.checked_format(args)
+    figure_format = chosen_figure_format(args)
     cohort = Cohort(
         *read_tests(args.folder, args.exclude),
         read_subjects(args.subjects) if args.subjects else None,
-        Question(**{each.name: getattr(args, each.name) for each in fields(Question)}),
+        CohortQuestion(**{each.name: getattr(args, each.name) for each in fields(CohortQuestion)}),
     )
     out = args.out or args.folder / "cohort"
     # A study is the same while tests are added to it, and when it is moved together with its pages.
@@ -107,10 +106,10 @@ def run(args: argparse.Namespace) -> int:
     for test, reasons in cohort.to_review.items():
         complain(f"{test} needs review{'' if test in cohort.left_out else ', and is counted'}. {reasons}")
     groups = ", ".join(f"{group.name} {len(group.tests)}" for group in cohort.groups)
-    tests = counted(len(cohort.names), "test") + f" ({groups})" * bool(groups)
-    print(printable(f"{tests} -> {out / PAGE_NAME}"))
+    tests = counted(len(cohort.names), "test") + (f" ({groups})" if groups else "")
+    tell(f"{tests} -> {out / PAGE_NAME}")
     for test, why in cohort.left_out.items():
-        print(printable(f"Left out: {test} ({why})"))
+        tell(f"Left out: {test} ({why})")
     if args.figures:
-        figure_flags.say_written(count, args.figures)
+        tell_figures(count, args.figures)
     return 0

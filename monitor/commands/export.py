@@ -6,7 +6,7 @@ from pathlib import Path
 from core.errors import InputError
 from core.study import make_study
 from devices.export import FORMAT_NAMES, export, export_paths, judged_beats
-from monitor.console import complain, counted, printable
+from monitor.console import complain, counted, tell
 from monitor.options import add_overwrite_flag, add_recording_flags, open_recording, outputs_of
 
 EXAMPLES = """\
@@ -34,5 +34,5 @@ def run(args: argparse.Namespace) -> int:
         complain(notice)
     counts = {"beat": len(beats["ecg"]), "pulse": len(beats["bp"]), "correction": len(recording.corrections)}
     said = ", ".join(counted(count, noun) for noun, count in counts.items())
-    print(printable(f"{args.file} -> {args.out} ({said} applied)"))
+    tell(f"{args.file} -> {args.out} ({said} applied)")
     return 0

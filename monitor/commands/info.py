@@ -7,7 +7,7 @@ from core.clock import clock
 from core.events import Channel
 from devices.files.base.contents import UnusableError
 from devices.recording import Recording
-from monitor.console import aligned, complain, printable
+from monitor.console import aligned, complain, tell
 from monitor.options import add_recording_flags, open_recording
 
 EXAMPLES = """\
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     except UnusableError as error:
         recording, problem = error.recording, error
     for line in _lines(args.file, recording):
-        print(printable(line), flush=problem is not None)
+        tell(line)
     if problem:
         complain(str(problem))
     # A sound file has been listed as asked, even if there is nothing in it to analyse.
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _lines(file: str, recording: Recording) -> Iterator[str]:
     length = f"{clock(recording.duration_s)} ({round(recording.duration_s, 3):.10g} s)"
-    yield f"{file}: {recording.format}, {length}{', SIMULATED' * recording.simulated}"
+    yield f"{file}: {recording.format}, {length}{', SIMULATED' if recording.simulated else ''}"
     yield ""
     channels = [
         (
@@ -62,6 +62,6 @@ def _lines(file: str, recording: Recording) -> Iterator[str]:
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """The first column holds numbers, which stand to the right."""
+    """Aligns a table, with the numbers of its first column to the right."""
     width = max(len(row[0]) for row in (headings, *rows))
     return aligned([(first.rjust(width), *others) for first, *others in (headings, *rows)])

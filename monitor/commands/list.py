@@ -9,7 +9,7 @@ from core.details import plain_words
 from core.errors import InputError
 from core.findings.wording.names import PATTERNS
 from devices.listing import Listed, list_tests
-from monitor.console import aligned, complain, printable
+from monitor.console import aligned, complain, tell
 
 EXAMPLES = """\
   tiltwatch list tests
@@ -46,34 +46,16 @@ def run(args: argparse.Namespace) -> int:
     if rows:
         print("\n".join(aligned([HEADINGS, *rows])))
     else:
-        print(
-            printable(
-                f"None of the tests in {args.folder} matches." if tests else f"No tests in {args.folder}."
-            )
-        )
+        tell(f"None of the tests in {args.folder} matches." if tests else f"No tests in {args.folder}.")
     return 0
 
 
 def _row(test: Listed) -> tuple[str, ...]:
     details = test.details
-    date = (
-        ""
-        if test.date is None
-        else f"{test.date:%Y-%m-%d %H:%M}"
-        if test.dated
-        else f"{test.date:%Y-%m-%d} (file)"
-    )
+    date = test.date.strftime("%Y-%m-%d %H:%M" if test.dated else "%Y-%m-%d (file)") if test.date else ""
     length = "" if test.duration_s is None else clock(test.duration_s)
-    return (
-        date,
-        details.name,
-        details.id,
-        details.birth_date,
-        test.protocol,
-        length,
-        _pattern(test),
-        str(test.path),
-    )
+    patient = details.name, details.id, details.birth_date
+    return date, *patient, test.protocol, length, _pattern(test), str(test.path)
 
 
 def _pattern(test: Listed) -> str:
@@ -84,5 +66,5 @@ def _pattern(test: Listed) -> str:
 
 
 def _plain(text: str) -> str:
-    """The parts of a date or a double name stay together, and so are looked for in their order."""
+    """Simplifies text for a search. The parts of a date or a double name stay together and in order."""
     return " ".join("-".join(plain_words(word)) for word in text.split())

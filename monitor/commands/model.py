@@ -14,8 +14,7 @@ from devices.outputs import Outputs
 from devices.reading import read_recording
 from devices.simulator.av_model import AtrialSeries, alias_hz, atrial_series, closed_loop, open_loop
 from devices.source import checksum, files_of, main_file
-from monitor.av_plot import plot_atria
-from monitor.console import complain, printable
+from monitor.console import complain, tell
 from monitor.options import add_overwrite_flag, positive
 
 EXAMPLES = """\
@@ -28,6 +27,8 @@ _PACE_BPM = (20.0, 250.0)
 _ATRIAL_HZ = (0.4, 4.0)
 # A spectrum of fewer intervals cannot tell an alias from its neighbours.
 _FEWEST_BEATS = 30
+# Single beats can still be told apart in a strip this long.
+STRIP_S = 100.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,16 +73,16 @@ def run(args: argparse.Namespace) -> int:
     with outputs.writing([table, picture]) as (table_draft, picture_draft):
         lines = ["time_s", *map(fixed_cell, beats_s.tolist())]
         table_draft.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
-        plot_atria(picture_draft, title, model, recorded, alias)
+        _plot(picture_draft, title, model, recorded, alias)
 
     for name, series in (("Model", model), ("Recorded", recorded)):
         if series:
             rhythm = "no rhythm" if series.peak_hz is None else f"strongest rhythm {series.peak_hz:.3f} Hz"
             print(f"{name}: atria at {series.rate_hz:.3f} Hz, {rhythm}")
     if alias is not None:
-        locked = "; the atria have locked to the pacing" * (model.peak_hz is None and not args.pressure)
+        locked = "" if model.peak_hz is not None or args.pressure else "; the atria have locked to the pacing"
         print(f"Alias of {args.pace:g} bpm: {alias:.3f} Hz{locked}")
-    print(printable(f"{table}, {picture}"))
+    tell(f"{table}, {picture}")
     return 0
 
 
@@ -124,3 +125,39 @@ def _driven(args: argparse.Namespace, atrial_hz: float) -> Floats:
     for notice in recording.notices:
         complain(notice)
     return open_loop(pressure, atrial_hz)
+
+
+def _plot(
+    path: Path, title: str, model: AtrialSeries, recorded: AtrialSeries | None, alias_hz: float | None
+) -> None:
+    """Draws the atrial intervals and their spectrum, with a row for each source."""
+    from matplotlib.figure import Figure
+
+    rows = [("Model (simulated)", model, "#1f5fa8")] + (
+        [("Recorded", recorded, "#444444")] if recorded else []
+    )
+    figure = Figure(figsize=(11, 0.8 + 3 * len(rows)), layout="constrained")
+    figure.suptitle(f"AV dissociation. {title}")
+    axes = figure.subplots(len(rows), 2, squeeze=False, width_ratios=(3, 2))
+    for (strip, spectrum), (name, series, colour) in zip(axes, rows, strict=True):
+        shown = series.time_s < series.time_s[0] + STRIP_S
+        strip.plot(series.time_s[shown], series.interval_ms[shown], ".-", color=colour, lw=0.8, ms=3)
+        strip.set(xlabel="Time (s)", ylabel="Atrial interval (ms)")
+        strip.set_title(f"{name}: mean rate {series.rate_hz:.2f} Hz", loc="left", fontsize="medium")
+        strip.ticklabel_format(useOffset=False)
+
+        spectrum.plot(series.frequency_hz, series.density, color=colour, lw=1.2)
+        spectrum.set(xlabel="Frequency (Hz)", ylabel="Density (ms²/Hz)")
+        spectrum.set(xlim=(0, 0.51 * max(each.rate_hz for _, each, _ in rows)), ylim=(0, None))
+        peak = "No rhythm" if series.peak_hz is None else f"Strongest at {series.peak_hz:.2f} Hz"
+        spectrum.set_title(peak, loc="left", fontsize="medium")
+        if alias_hz is not None:
+            label = f"Alias of the pacing rate, {alias_hz:.2f} Hz"
+            spectrum.axvline(alias_hz, color="#d1603d", ls="--", lw=1, zorder=0, label=label)
+    if alias_hz is not None:
+        axes[0, 1].legend(
+            loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, frameon=False, fontsize="small"
+        )
+    for each in axes.flat:
+        each.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=130)

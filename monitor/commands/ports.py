@@ -5,7 +5,7 @@ import argparse
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
-from monitor.console import printable
+from monitor.console import tell
 
 EXAMPLES = "  tiltwatch ports"
 
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _recognise(port: ListPortInfo) -> tuple[str, dict[str, str]]:
-    """The device's name, and each source that may suit it with the case that it is for."""
+    """Gives the device's name, and each source that may suit it with the case that it is for."""
     if "bitalino" in f"{port.device} {port.description}".lower():
         return "BITalino", _BITALINO_INPUTS
     known = _KNOWN.get((port.vid, port.pid)) or _KNOWN.get((port.vid, None))
@@ -45,9 +45,9 @@ def run(args: argparse.Namespace) -> int:
         name, sources = _recognise(port)
         usb = f"USB {port.vid:04X}:{port.pid or 0:04X}" if port.vid is not None else ""
         facts = [port.device, name, port.description, usb]
-        print(printable("  ".join(fact for fact in dict.fromkeys(facts) if fact and fact != "n/a")))
+        tell("  ".join(fact for fact in dict.fromkeys(facts) if fact and fact != "n/a"))
         for source, case in sources.items():
             if case:
                 print(f"  For {case}:")
-            print(printable(f'    tiltwatch live "{source.format(port.device)}"'))
+            tell(f'    tiltwatch live "{source.format(port.device)}"')
     return 0

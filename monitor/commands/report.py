@@ -16,10 +16,16 @@ from devices.details import load_details, same_patient
 from devices.reading import read_recording
 from devices.recording import Recording
 from devices.source import content_of, files_of
-from monitor import figure_flags
 from monitor.config_file import Config, read_config
-from monitor.console import complain, counted, printable, progress_bar
-from monitor.options import add_overwrite_flag, add_recording_flags, open_recording, outputs_of
+from monitor.console import complain, counted, progress_bar, tell, tell_figures
+from monitor.options import (
+    add_figure_flags,
+    add_overwrite_flag,
+    add_recording_flags,
+    chosen_figure_format,
+    open_recording,
+    outputs_of,
+)
 
 if TYPE_CHECKING:
     from monitor.document.model import Document
@@ -47,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--clinical", action="store_true", help="leave out the spectra, entropy and methods")
     parser.add_argument("--previous", metavar="FILE", help="an earlier test of this patient, to compare with")
     add_overwrite_flag(parser)
-    figure_flags.add(parser)
+    add_figure_flags(parser)
     add_recording_flags(parser)
 
 
@@ -56,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--out {args.out} must end in .html, .pdf or .fhir.json.")
     if args.letter and args.previous:
         raise InputError("The letter has no room for --previous. Give --clinical in place of --letter.")
-    figure_format, config = figure_flags.checked_format(args), read_config(args.config)
+    figure_format, config = chosen_figure_format(args), read_config(args.config)
     recording, settings = open_recording(args.file, args)
     for notice in recording.notices:
         complain(notice)
@@ -112,23 +118,21 @@ def run(args: argparse.Namespace) -> int:
         for picture in pictures:
             write_figure(picture.draw(), picture.name, next(drafts), next(drafts))
     count = len(recording.corrections)
-    print(
-        printable(f"{args.file} -> {out}" + (f" ({counted(count, 'correction')} applied)" if count else ""))
-    )
+    tell(f"{args.file} -> {out}" + (f" ({counted(count, 'correction')} applied)" if count else ""))
     if args.figures:
-        figure_flags.say_written(len(pictures), args.figures)
+        tell_figures(len(pictures), args.figures)
     return 0
 
 
 def _study(recording: Recording, settings: Settings, *, research: bool) -> Study:
-    """Only the research pages show the rolling windows and the surrogates, which are slow to compute."""
+    """Analyses a test. The slow windows and surrogates are computed only for the research pages."""
     settings = settings if research else replace(settings, surrogates=0)
     with progress_bar(recording.duration_s) as move_to:
         return make_study(recording, settings, windows=research, progress=move_to)
 
 
 def _previous_visit(earlier: Recording, recording: Recording, details: Details, config: Config) -> "Visit":
-    """The flags are about this test, so the earlier one takes only the config file."""
+    """Analyses the earlier test. It takes only the config file, since the flags are about this one."""
     from monitor.views.report.visits import Visit
 
     theirs, started, now = load_details(earlier), started_at(earlier), started_at(recording)
@@ -149,7 +153,7 @@ def _previous_visit(earlier: Recording, recording: Recording, details: Details, 
 
 
 def _html(document: "Document") -> bytes:
-    from monitor.html.document_page import html_page
+    from monitor.html.page import html_page
 
     return html_page(document).encode("utf-8", errors="replace")
 

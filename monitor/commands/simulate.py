@@ -15,7 +15,7 @@ from devices.files.base.limits import MAX_DURATION_S
 from devices.outputs import Outputs
 from devices.simulator import SCENARIOS, Scenario, simulate
 from devices.simulator.cohort import Subject, af_cohort
-from monitor.console import complain, printable
+from monitor.console import complain, tell
 from monitor.options import add_overwrite_flag
 
 COHORT = "af-cohort"
@@ -115,10 +115,7 @@ def _write(scenario: Scenario, seed: int, out: Path, outputs: Outputs) -> None:
     test = simulate(scenario, seed)
     for notice in export(test.recording, true_beats(test.truth), out, outputs):
         complain(notice)
-    print(
-        printable(f"{out} (simulated, {clock(scenario.duration_s)}, {len(test.truth.qrs_s)} beats)"),
-        flush=True,
-    )
+    tell(f"{out} (simulated, {clock(scenario.duration_s)}, {len(test.truth.qrs_s)} beats)")
 
 
 def _write_subjects(subjects: list[Subject], path: Path, outputs: Outputs) -> None:
@@ -135,4 +132,4 @@ def _write_subjects(subjects: list[Subject], path: Path, outputs: Outputs) -> No
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
-    print(printable(f"{path} (what was put in)"))
+    tell(f"{path} (what was put in)")

@@ -1,1 +1,1 @@
-"""What a page says and how its figures look, apart from whether it is printed as HTML or as a PDF."""
+"""This package describes a page and its figures, whether it is then printed as HTML or as a PDF."""

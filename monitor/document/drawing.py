@@ -1,4 +1,4 @@
-"""The look of every figure."""
+"""Gives every figure its look."""
 
 import contextlib
 import warnings
@@ -71,7 +71,7 @@ _STYLE: dict[str, Any] = {
 
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
-    """Figures are made within this, so that nobody's matplotlibrc changes a page."""
+    """Sets the style within which figures are made, so that nobody's matplotlibrc changes a page."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, with whatever font has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -90,7 +90,7 @@ def panels(
     left_mm: float = 15.0,
     right_mm: float = 5.0,
 ) -> tuple[Figure, list[list[Axes]]]:
-    """Rows of panels across the page. Fixed margins keep the time axes of different figures in line."""
+    """Makes rows of panels across the page. Fixed margins keep the time axes of different figures in line."""
     between_mm = 14.0
     height_mm = top_mm + sum(heights_mm) + gap_mm * (len(heights_mm) - 1) + bottom_mm
     panel_mm = (width_mm - left_mm - right_mm - between_mm * (columns - 1)) / columns
@@ -121,13 +121,13 @@ def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
 
 
 def say(axes: Axes, text: str) -> None:
-    """In place of a plot that has nothing to show."""
+    """Writes a sentence in place of a plot that has nothing to show."""
     axes.set_yticks([])
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
 
 
 def thinned(times_s: Floats, values: Floats, gap_s: float) -> tuple[Floats, Floats]:
-    """A line that keeps each column's lowest and highest value, and is broken where values are missing."""
+    """Thins a line to each column's lowest and highest value, and breaks it where values are missing."""
     known = np.isfinite(values)
     times_s, values = times_s[known], values[known]
     if len(values) > 2 * MOST_COLUMNS:

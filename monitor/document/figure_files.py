@@ -4,7 +4,7 @@ import contextlib
 import csv
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -17,13 +17,12 @@ from devices.cells import measure_cell, text_cell
 from devices.outputs import Outputs
 from monitor.document.drawing import house_style
 
-FigureFormat = Literal["svg", "pdf"]
 COLUMNS = ("panel", "series", "x", "y", "value", "x_label", "y_label")
 # With no date in them, the same figure gives the same file.
 _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def figure_paths(folder: Path, names: Iterable[str], figure_format: FigureFormat) -> list[Path]:
+def figure_paths(folder: Path, names: Iterable[str], figure_format: str) -> list[Path]:
     """Gives the path of each figure's picture, followed by that of its table."""
     return [folder / f"{name}.{ending}" for name in names for ending in (figure_format, "csv")]
 
@@ -39,7 +38,7 @@ def earlier_figures(folder: Path, names: Collection[str], outputs: Outputs) -> l
 
 
 def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:
-    """An artist's label names its series in the table."""
+    """Writes a figure and its table. An artist's label names its series in the table."""
     figure_format = picture.suffix[1:]
     # Journals ask for TrueType fonts, in which text can still be edited.
     settings: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": name}
@@ -63,7 +62,7 @@ def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:
 
 
 def _series(axes: Axes) -> Iterator[tuple[str, Any]]:
-    """Rows of x and y for lines, dots and outlines, and of x, y and value for an image."""
+    """Gives rows of x and y for lines, dots and outlines, and of x, y and value for an image."""
     drawn: list[tuple[Artist, Any]] = [
         (line, np.asarray(line.get_xydata())) for line in axes.lines if line.get_transform() == axes.transData
     ]

@@ -1,4 +1,4 @@
-"""A unit's name, address and logo, for the top of the first page."""
+"""Reads a unit's name, address and logo, for the top of the first page."""
 
 import io
 import warnings

@@ -1,4 +1,4 @@
-"""Measures as numbers and tables on a page, for any named columns. The change is from first to second."""
+"""Sets measures in tables, for any named columns. A change is from the first column to the second."""
 
 import itertools
 import math
@@ -7,15 +7,13 @@ from typing import TypeVar
 
 from core.events import SERIES
 from core.measures.catalogue import CORRECTED_KEYS, Measure, SummaryColumn, Where, measures
-from core.measures.catalogue import UNITS as UNITS
-from core.measures.catalogue import read as read
-from monitor.document.tables import Cell, Footnotes, Row, Table, sentence
+from monitor.document.model import Cell, Footnotes, Table, TableRow, sentence
 
 T = TypeVar("T")
 
 
 def decimals(values: Iterable[float | None]) -> int:
-    """For numbers that are read side by side: about three digits of the largest, and none for counts."""
+    """Chooses the decimals of numbers that stand side by side: about three digits, and none for counts."""
     known = [value for value in values if value is not None]
     largest = max(map(abs, known), default=0)
     if not largest or all(isinstance(value, int) for value in known):
@@ -24,7 +22,7 @@ def decimals(values: Iterable[float | None]) -> int:
 
 
 def spelt(value: float, places: int, *, signed: bool = False) -> str:
-    """With a true minus sign, and no sign on a number that rounds to zero."""
+    """Spells a number with a true minus sign, and with no sign if it rounds to zero."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     sign = "+" if signed and round(value, places) else ""
@@ -32,7 +30,7 @@ def spelt(value: float, places: int, *, signed: bool = False) -> str:
 
 
 def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Table | None:
-    """SAP, DAP and RR side by side."""
+    """Sets SAP, DAP and RR side by side."""
     shown = [s for s in SERIES if any(column.read(f"{s}.beats").value for column in columns.values())]
     if not shown:
         return None
@@ -48,7 +46,9 @@ def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Tabl
             known = any(column.read(row[0].path).value is not None for column in columns.values())
             if known or not row[0].path.endswith(CORRECTED_KEYS):
                 cells = tuple(cell for measure in row for cell in _cells(columns, measure, notes))
-                table.rows.append(Row(row[0].label, cells, row[0].unit if row[0].unit in ("Hz", "%") else ""))
+                table.rows.append(
+                    TableRow(row[0].label, cells, row[0].unit if row[0].unit in ("Hz", "%") else "")
+                )
     return table
 
 
@@ -58,30 +58,30 @@ def section_table(columns: Mapping[str, SummaryColumn], prefixes: tuple[str, ...
         rows = list(members)
         table.rows.append(heading := _heading(columns.values(), topic, rows))
         if not heading.absent:
-            table.rows += [Row(m.label, _cells(columns, m, notes), m.unit) for m in rows]
+            table.rows += [TableRow(m.label, _cells(columns, m, notes), m.unit) for m in rows]
     return table
 
 
 def every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Footnotes) -> Table:
-    """With no column for a change. A measure that no column has is left out."""
+    """Lists every measure that any column has, with no column for a change."""
     table, columns = Table([name for name, _ in named]), [column for _, column in named]
     for topic, members in itertools.groupby(measures(Where.REPORT), lambda measure: measure.topic):
         rows = list(members)
         table.rows.append(_heading(columns, topic, rows))
         table.rows += [
-            Row(measure.label, tuple(_values(columns, measure, notes)[0]), measure.unit)
+            TableRow(measure.label, tuple(_values(columns, measure, notes)[0]), measure.unit)
             for measure in rows
             if any(column.read(measure.path).value is not None for column in columns)
         ]
     return table
 
 
-def _heading(columns: Collection[SummaryColumn], title: str, rows: Iterable[Measure]) -> Row:
-    """Where nothing under it is known, it gives the reasons in place of rows of dashes."""
+def _heading(columns: Collection[SummaryColumn], title: str, rows: Iterable[Measure]) -> TableRow:
+    """Makes a block's heading. If nothing under it is known, it gives the reasons in place of dashes."""
     readings = [column.read(measure.path) for measure in rows for column in columns]
     if any(reading.value is not None for reading in readings):
-        return Row(title)
-    return Row(title, absent=" ".join(dict.fromkeys(sentence(reading.reason) for reading in readings)))
+        return TableRow(title)
+    return TableRow(title, absent=" ".join(dict.fromkeys(sentence(reading.reason) for reading in readings)))
 
 
 def _with_change(cells: list[T], change: T) -> list[T]:
@@ -89,7 +89,7 @@ def _with_change(cells: list[T], change: T) -> list[T]:
 
 
 def _values(columns: Collection[SummaryColumn], measure: Measure, notes: Footnotes) -> tuple[list[Cell], int]:
-    """The cells of a row, and the decimal places that they share."""
+    """Gives the cells of a row, and the decimal places that they share."""
     readings = [column.read(measure.path) for column in columns]
     places = decimals(value for value, _ in readings) if measure.digits is None else measure.digits
     cells = [notes.unknown(why) if value is None else Cell(spelt(value, places)) for value, why in readings]

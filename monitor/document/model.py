@@ -1,5 +1,6 @@
-"""What a report says, apart from how it is printed. The HTML page and the PDF are both made from this."""
+"""Describes what a page says, apart from how it is printed. The HTML page and the PDF are made from this."""
 
+import string
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -7,22 +8,64 @@ from typing import Literal, NamedTuple
 from matplotlib.figure import Figure
 
 from monitor.document.letterhead import Letterhead
-from monitor.document.tables import Footnotes, Table
 
 
-class Span(NamedTuple):
+class Cell(NamedTuple):
+    text: str = ""
+    # The letter of the footnote that says why there is no value.
+    note: str = ""
+    # In small type, below the text.
+    detail: str = ""
+    strong: bool = False
+
+
+class TableRow(NamedTuple):
+    """A row with no cells is a heading."""
+
+    label: str
+    cells: tuple[Cell, ...] = ()
+    unit: str = ""
+    # Why a heading has no rows under it.
+    absent: str = ""
+
+
+@dataclass
+class Table:
+    columns: list[str]
+    rows: list[TableRow] = field(default_factory=list)
+    # Headings over equal runs of columns.
+    spans: list[str] = field(default_factory=list)
+
+
+class Footnotes:
+    """Gives each reason for an empty cell a letter."""
+
+    def __init__(self) -> None:
+        self.letters: dict[str, str] = {}
+
+    def unknown(self, reason: str) -> Cell:
+        rounds, place = divmod(len(self.letters), 26)
+        letter = self.letters.setdefault(sentence(reason), string.ascii_lowercase[place] * (rounds + 1))
+        return Cell("–", letter)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+class Phrase(NamedTuple):
     text: str
     # "strong", "faded", or an alert's priority. Empty for plain text.
     style: str = ""
 
 
-Text = str | list[Span]
+RichText = str | list[Phrase]
 Weight = Literal["grave", "plain", "faded"]
 
 
 @dataclass(frozen=True, slots=True)
 class Paragraph:
-    text: Text
+    text: RichText
     style: Literal["", "pattern", "lead", "aside", "absent", "methods"] = ""
 
 
@@ -31,21 +74,21 @@ class Subheading:
     text: str
 
 
-class Entry(NamedTuple):
-    cells: Sequence[Text]
+class ListingRow(NamedTuple):
+    cells: Sequence[RichText]
     weight: Weight = "plain"
 
 
 @dataclass(frozen=True, slots=True)
 class Listing:
-    """Rows of short cells and then a long one. With no columns named, each row is a label and its text."""
+    """This has rows of short cells and then a long one. Without `columns`, each is a label and its text."""
 
-    entries: Sequence[Entry]
+    entries: Sequence[ListingRow]
     columns: Sequence[str] = ()
 
 
 @dataclass(frozen=True, slots=True)
-class Numbers:
+class NumberTable:
     table: Table
     style: Literal["", "large", "dense"] = ""
 
@@ -60,27 +103,29 @@ class Picture:
 
 
 @dataclass(frozen=True, slots=True)
-class Columns:
-    """Runs of blocks side by side, in equal widths."""
+class SideBySide:
+    """This sets runs of blocks side by side, in equal widths."""
 
     columns: "Sequence[Sequence[Block]]"
 
 
 @dataclass(frozen=True, slots=True)
 class ConfigLines:
-    """Each table of a config file with its lines, and whether each is to stand out."""
+    """This holds each table of a config file with its lines, and whether each line is to stand out."""
 
     tables: dict[str, list[tuple[str, bool]]]
 
 
 @dataclass(frozen=True, slots=True)
 class Blanks:
-    """Lines to be filled in by hand, side by side."""
+    """This draws lines to be filled in by hand, side by side."""
 
     labels: Sequence[str]
 
 
-Block = Paragraph | Subheading | Listing | Numbers | Footnotes | Picture | Columns | ConfigLines | Blanks
+Block = (
+    Paragraph | Subheading | Listing | NumberTable | Footnotes | Picture | SideBySide | ConfigLines | Blanks
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,14 +165,14 @@ class Document:
             yield from _pictures(section.blocks)
 
 
-def spans(text: Text) -> list[Span]:
-    return [Span(text)] if isinstance(text, str) else text
+def spans(text: RichText) -> list[Phrase]:
+    return [Phrase(text)] if isinstance(text, str) else text
 
 
 def _pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
     for block in blocks:
         if isinstance(block, Picture):
             yield block
-        elif isinstance(block, Columns):
+        elif isinstance(block, SideBySide):
             for column in block.columns:
                 yield from _pictures(column)

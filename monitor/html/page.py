@@ -1,5 +1,6 @@
-"""Pages that need nothing but themselves, from templates that escape whatever they are given."""
+"""Prints pages that need nothing but themselves, from templates that escape whatever they are given."""
 
+import base64
 import io
 import re
 from typing import Any
@@ -12,11 +13,33 @@ from matplotlib.figure import Figure
 from core.clock import clock
 from core.version import VERSION
 from monitor.console import counted, printable
-from monitor.document.tables import sentence
+from monitor.document.drawing import house_style
+from monitor.document.model import Document, sentence, spans
+
+
+def html_page(document: Document) -> str:
+    with house_style():
+        return render(
+            "monitor.html",
+            "document.html",
+            kind=document.kind,
+            name=document.name,
+            heading=document.heading,
+            footer=document.footer,
+            stamp=document.stamp,
+            facts=document.facts,
+            letterhead=document.letterhead,
+            logo=base64.b64encode(document.letterhead.png).decode(),
+            letter=document.letter,
+            sections=document.sections,
+            spans=spans,
+            sort_of=lambda block: type(block).__name__,
+            drawn=lambda picture: inline(picture.draw(), picture.name) or "",
+        )
 
 
 def render(package: str, template: str, **content: Any) -> str:
-    """`package` has the template. The frame, the style and the macros are shared."""
+    """Fills a template of `package`. The frame, the style and the macros are shared."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in (package, "monitor.html")]),
         autoescape=True,
@@ -30,7 +53,7 @@ def render(package: str, template: str, **content: Any) -> str:
 
 
 def inline(figure: Figure | None, name: str) -> Markup | None:
-    """`name` keeps the figure's ids apart from those of the others on the page."""
+    """Gives a figure as SVG. `name` keeps its ids apart from those of the other figures on the page."""
     if figure is None:
         return None
     file = io.StringIO()
@@ -45,10 +68,10 @@ def inline(figure: Figure | None, name: str) -> Markup | None:
 
 
 def _harmless(value: Any) -> Any:
-    """Escaping leaves alone the control characters that reorder or hide text."""
+    """Spells out the control characters that reorder or hide text, which escaping leaves alone."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def _css_text(text: str) -> Markup:
-    """For a string in a style sheet, where HTML's escapes mean nothing."""
+    """Escapes a string for a style sheet, where HTML's escapes mean nothing."""
     return Markup("".join(f"\\{ord(char):06x}" for char in printable(text)))

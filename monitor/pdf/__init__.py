@@ -1,1 +1,1 @@
-"""A document as a PDF, with selectable text and no browser."""
+"""Prints a document as a PDF, with selectable text and no browser."""

@@ -16,7 +16,7 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
-from monitor.pdf.fonts import BOLD, REGULAR, Lettering
+from monitor.pdf.text import BOLD, REGULAR, Lettering
 
 POINTS_PER_INCH = 72
 IMAGE_DPI = 200
@@ -27,7 +27,7 @@ _CURVE, _CLOSE = int(Path.CURVE4), int(Path.CLOSEPOLY)
 
 
 class FigureFlowable(Flowable):
-    """It is never scaled, so a millimetre of the figure is a millimetre of the page."""
+    """This places a figure unscaled, so a millimetre of the figure is a millimetre of the page."""
 
     def __init__(self, draw: Callable[[], Figure], lettering: Lettering) -> None:
         super().__init__()
@@ -131,7 +131,7 @@ class _CanvasRenderer(RendererBase):
 
 
 def _outline(path: Path, transform: Transform, *, simplify: bool) -> str:
-    """The path in PDF's operators. ReportLab would spell each of a strip's thousands of points slowly."""
+    """Spells a path in PDF's operators. ReportLab would be slow over a strip's thousands of points."""
     cleaned = path.cleaned(
         transform, remove_nans=True, simplify=simplify and path.should_simplify, curves=True
     )

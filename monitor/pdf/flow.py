@@ -15,15 +15,15 @@ LEAST_SHARE = 0.35
 REDUCTIONS = (1.0, 1.06, 1.14, 1.25, 1.4)
 
 
-class Run(NamedTuple):
-    """A section's parts, and whether they are to stay on one page."""
+class SectionParts(NamedTuple):
+    """This holds a section's parts, and whether they are to stay on one page."""
 
     parts: list[Flowable]
     whole: bool
 
 
 def on_one_page(make: Callable[[float], list[Flowable]], width: float, height: float) -> list[Flowable]:
-    """`make` gives the parts at a width. Those that cannot be reduced enough run on over a second page."""
+    """Shrinks the parts that `make` gives at a width. If they would be too small, they run on instead."""
     for reduction in REDUCTIONS:
         parts = make(reduction * width)
         if _height(parts, reduction * width) <= reduction * height:
@@ -31,8 +31,8 @@ def on_one_page(make: Callable[[float], list[Flowable]], width: float, height: f
     return make(width)
 
 
-def flowing(runs: Sequence[Run], width: float, height: float) -> list[Flowable]:
-    """The end is kept together, so that a last page has more than a few lines."""
+def flowing(runs: Sequence[SectionParts], width: float, height: float) -> list[Flowable]:
+    """Joins the sections, and keeps the end together so that the last page has more than a few lines."""
     runs = list(runs)
     end: list[Flowable] = []
     while runs and _height(end, width) < LEAST_SHARE * height:
@@ -40,16 +40,16 @@ def flowing(runs: Sequence[Run], width: float, height: float) -> list[Flowable]:
         fits = _height([*parts, *end], width) <= (1 - LEAST_SHARE) * height
         first = 0 if whole and fits else _last_piece(parts)
         end[:0] = parts[first:]
-        runs += [Run(parts[:first], False)] if first else []
+        runs += [SectionParts(parts[:first], False)] if first else []
     story: list[Flowable] = []
-    for parts, whole in (*runs, Run(end, True)):
+    for parts, whole in (*runs, SectionParts(end, True)):
         if parts:
             story += [platypus.CondPageBreak(LEAST_ROOM), *([_Together(parts, height)] if whole else parts)]
     return story
 
 
 def _last_piece(parts: Sequence[Flowable]) -> int:
-    """Where the last piece begins. It has its lead or picture, and the first has the heading and its rule."""
+    """Finds where the last piece begins. A piece includes the heading or the lead that is kept with it."""
     first = len(parts) - 1
     while first and parts[first - 1].getKeepWithNext():  # type: ignore[no-untyped-call]
         first -= 1

@@ -16,13 +16,11 @@ from core.version import VERSION
 from monitor.document import model as content
 from monitor.document.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
 from monitor.document.letterhead import Letterhead
-from monitor.document.model import Block, Document, Span
-from monitor.document.tables import Footnotes
+from monitor.document.model import Block, Document, Footnotes, Phrase
 from monitor.pdf.figures import FigureFlowable
-from monitor.pdf.flow import Run, flowing, on_one_page
-from monitor.pdf.fonts import BOLD, REGULAR
+from monitor.pdf.flow import SectionParts, flowing, on_one_page
 from monitor.pdf.tables import grid, listing_table, numbers_table
-from monitor.pdf.text import GREY, RED, RULE, STYLES, Typesetter, right, style
+from monitor.pdf.text import BOLD, GREY, RED, REGULAR, RULE, STYLES, Typesetter, right, style
 
 WIDTH = WIDTH_MM * mm
 LEFT, TOP, BOTTOM = (A4[0] - WIDTH) / 2, 13 * mm, 16 * mm
@@ -98,7 +96,7 @@ def _story(document: Document, typeset: Typesetter) -> list[Flowable]:
     story = on_one_page(opening, WIDTH, HEIGHT) if document.letter else opening(WIDTH)
     if document.letter and document.sections:
         story.append(platypus.PageBreak())
-    runs = [Run(_section(each, WIDTH, typeset), each.whole) for each in document.sections]
+    runs = [SectionParts(_section(each, WIDTH, typeset), each.whole) for each in document.sections]
     return story + flowing(runs, WIDTH, HEIGHT)
 
 
@@ -150,7 +148,7 @@ def _section(section: content.Section, width: float, typeset: Typesetter) -> lis
     if section.title:
         heading, rule = typeset(section.title, STYLES["heading"]), _line(1, RULE, 2)
         # A heading that was kept with a long table would take the whole table to the next page.
-        is_table = isinstance(section.blocks[0], content.Listing | content.Numbers)
+        is_table = isinstance(section.blocks[0], content.Listing | content.NumberTable)
         heading.keepWithNext = rule.keepWithNext = not is_table
         parts = [heading, rule, *parts]
     return parts
@@ -168,10 +166,12 @@ def _block(block: Block, width: float, typeset: Typesetter) -> Iterator[Flowable
             yield typeset(block.text, STYLES["subheading"])
         case content.Listing():
             yield listing_table(block, width, typeset)
-        case content.Numbers():
+        case content.NumberTable():
             yield numbers_table(block, width, typeset)
         case Footnotes():
-            notes = [(Span(letter, "raised"), Span(f"\xa0{why} ")) for why, letter in block.letters.items()]
+            notes = [
+                (Phrase(letter, "raised"), Phrase(f"\xa0{why} ")) for why, letter in block.letters.items()
+            ]
             yield typeset([span for note in notes for span in note], STYLES["aside"])
         case content.Picture():
             figure = FigureFlowable(block.draw, typeset.lettering)
@@ -179,7 +179,7 @@ def _block(block: Block, width: float, typeset: Typesetter) -> Iterator[Flowable
             yield figure
             if block.caption:
                 yield typeset(block.caption, STYLES["aside"])
-        case content.Columns():
+        case content.SideBySide():
             inner = _column_width(width, len(block.columns))
             yield _side_by_side([_flowables(column, inner, typeset) for column in block.columns], width)
         case content.ConfigLines():
@@ -204,7 +204,8 @@ def _side_by_side(columns: Sequence[list[Flowable]], width: float) -> Flowable:
 def _config_columns(config: content.ConfigLines, typeset: Typesetter) -> list[list[Flowable]]:
     lines: list[Flowable] = []
     for title, table in config.tables.items():
-        lines += [typeset(f"[{title}]", style(6, textColor=GREY, spaceBefore=3))] * bool(title)
-        lines += [typeset([Span(line, "strong" * changed)], style(6)) for line, changed in table]
+        if title:
+            lines.append(typeset(f"[{title}]", style(6, textColor=GREY, spaceBefore=3)))
+        lines += [typeset([Phrase(line, "strong" if changed else "")], style(6)) for line, changed in table]
     length = -(-len(lines) // 3)
     return [lines[first : first + length] for first in range(0, len(lines), length)]

@@ -1,4 +1,4 @@
-"""Tables on a PDF page. A long one goes on over the pages, under its headings."""
+"""Sets tables on a PDF page. A long one goes on over the pages, under its headings."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,9 +9,8 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.platypus import Table
 
 from monitor.document.drawing import TEXT
-from monitor.document.model import Listing, Numbers, Span, spans
-from monitor.pdf.fonts import BOLD, REGULAR
-from monitor.pdf.text import FAINT_RULE, GREY, RED, RULE, Typesetter, centred, right, style
+from monitor.document.model import Listing, NumberTable, Phrase, spans
+from monitor.pdf.text import BOLD, FAINT_RULE, GREY, RED, REGULAR, RULE, Typesetter, centred, right, style
 
 SIZES = {"large": 7.8, "": 7.4, "dense": 6.4}
 LABEL_WIDTH = 23 * mm
@@ -30,7 +29,7 @@ def grid(
     padding: float = 0,
     headings: int = 0,
 ) -> Table:
-    """A row is split between pages only if it is too tall for one, which a row of numbers never is."""
+    """Makes a plain table. A row is split between pages only if it is too tall for one."""
     whole = (0, 0), (-1, -1)
     plain: list[Any] = [
         ("FONT", *whole, REGULAR, 1),
@@ -69,7 +68,7 @@ def listing_table(listing: Listing, width: float, typeset: Typesetter) -> Table:
     return grid(rows, [*widths, width - sum(widths)], *rules, padding=1.4, headings=1)
 
 
-def numbers_table(numbers: Numbers, width: float, typeset: Typesetter) -> Table:
+def numbers_table(numbers: NumberTable, width: float, typeset: Typesetter) -> Table:
     table, size = numbers.table, SIZES[numbers.style]
     count, headings = len(table.columns), 1 + bool(table.spans)
     left, cell_look = style(size), right(size)
@@ -88,15 +87,17 @@ def numbers_table(numbers: Numbers, width: float, typeset: Typesetter) -> Table:
             commands.append(("SPAN", (first, 0), (first + run - 1, 0)))
     for row in table.rows:
         if row.cells:
-            label = typeset([Span(row.label), Span(f" {row.unit}", "faded")], left)
-            texts = ([Span(c.text, "strong" * c.strong), Span(c.note, "raised")] for c in row.cells)
+            label = typeset([Phrase(row.label), Phrase(f" {row.unit}", "faded")], left)
+            texts = (
+                [Phrase(c.text, "strong" if c.strong else ""), Phrase(c.note, "raised")] for c in row.cells
+            )
             rows.append(
                 [label, *(typeset([span for span in text if span.text], cell_look) for text in texts)]
             )
         else:
             across = (0, len(rows)), (-1, len(rows))
             commands += [("SPAN", *across), ("TOPPADDING", *across, 4), ("LINEBELOW", *across, 0.4, RULE)]
-            heading = typeset([Span(row.label, "strong"), Span(f" {row.absent}", "faded")], left)
+            heading = typeset([Phrase(row.label, "strong"), Phrase(f" {row.absent}", "faded")], left)
             rows.append([heading, *[""] * count])
     # A block stays with its heading.
     firsts = [headings + index for index, row in enumerate(table.rows) if not row.cells]

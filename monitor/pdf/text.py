@@ -1,16 +1,23 @@
-"""The PDF's styles of text, and paragraphs in which whatever a user wrote stays text."""
+"""Sets the PDF's text in its typeface and styles. Whatever a user wrote stays text."""
 
+import unicodedata
+from functools import cache
+from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
+import matplotlib
 from reportlab.lib.enums import TA_CENTER, TA_RIGHT
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Paragraph
 
+from monitor.console import printable
 from monitor.document.drawing import TEXT
-from monitor.document.model import Text, spans
-from monitor.pdf.fonts import BOLD, REGULAR, Lettering
+from monitor.document.model import RichText, spans
 
+REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 GREY, RULE, FAINT_RULE = "#5c6773", "#d5dae0", "#e7eaee"
 RED = "#b3202c"
 _SPANS = {
@@ -22,6 +29,38 @@ _SPANS = {
     "technical": '<font color="#1f7180">{}</font>',
     "raised": f'<super><font color="{GREY}">{{}}</font></super>',
 }
+
+
+@cache
+def load_fonts() -> frozenset[int]:
+    """Loads DejaVu, which comes with matplotlib, and gives the characters that both weights have."""
+    folder = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
+    fonts = [TTFont(name, str(folder / f"{name}.ttf")) for name in (REGULAR, BOLD)]
+    for font in fonts:
+        pdfmetrics.registerFont(font)
+    pdfmetrics.registerFontFamily(REGULAR, normal=REGULAR, bold=BOLD)
+    return frozenset(fonts[0].face.charToGlyph).intersection(fonts[1].face.charToGlyph)
+
+
+class Lettering:
+    """Turns text into what the typeface can print rightly, and remembers whether that was all of it."""
+
+    def __init__(self) -> None:
+        self._known = load_fonts()
+        self.complete = True
+
+    def __call__(self, text: str) -> str:
+        return "".join(map(self._letter, unicodedata.normalize("NFC", printable(text))))
+
+    def _letter(self, char: str) -> str:
+        # A script that runs from right to left would be printed backwards.
+        if unicodedata.bidirectional(char) not in ("R", "AL"):
+            # The typeface has Georgian's letters but not their capitals, which spell the same words.
+            for form in (char, char.lower()):
+                if len(form) == 1 and ord(form) in self._known and ord(form) <= 0xFFFF:
+                    return form
+        self.complete = False
+        return f"[U+{ord(char):04X}]"
 
 
 def style(size: float, **others: Any) -> ParagraphStyle:
@@ -53,6 +92,6 @@ class Typesetter:
     def __init__(self) -> None:
         self.lettering = Lettering()
 
-    def __call__(self, text: Text, look: ParagraphStyle) -> Paragraph:
+    def __call__(self, text: RichText, look: ParagraphStyle) -> Paragraph:
         parts = (_SPANS[span.style].format(escape(self.lettering(span.text))) for span in spans(text))
         return Paragraph("".join(parts), look)

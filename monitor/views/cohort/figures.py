@@ -1,4 +1,4 @@
-"""Figures for a journal: each group in the two stretches, with every test behind its mean."""
+"""Draws figures for a journal: each group in the two stretches, with every test behind its mean."""
 
 import itertools
 import math
@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from core.cohort.angles import unrolled, wrapped
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import Described, Group, PhaseRow
-from core.cohort.statistics import Comparison, known
+from core.cohort.comparisons import CohortGroup, Described, PhaseRow
+from core.cohort.statistics import Comparison, known, unrolled, wrapped
 from core.cohort.variables import Variable, is_power
 from core.inputs import Floats
 from monitor.console import printable
@@ -61,7 +60,7 @@ MOST_WITH_INTERVALS = 5
 LETTERS_ACROSS = 130
 
 
-class Panel(NamedTuple):
+class MeasurePanel(NamedTuple):
     # The first stretch, the second and their change.
     variables: list[Variable]
     # For each group.
@@ -69,13 +68,13 @@ class Panel(NamedTuple):
     surrogates: list[PhaseRow]
 
 
-def drawn_groups(cohort: Cohort) -> list[Group]:
-    """Each test is drawn once: in its group if groups were asked for, and else among all."""
+def drawn_groups(cohort: Cohort) -> list[CohortGroup]:
+    """Gives the groups if they were asked for, and else the set of all, so each test is drawn once."""
     return cohort.groups if cohort.question.by and cohort.groups else cohort.sets[:1]
 
 
 def cohort_figures(cohort: Cohort, stamp: str = "", *, for_files: bool = False) -> dict[str, Figure]:
-    """Draws those that have something to show. Call it within the house style."""
+    """Draws the figures that have something to show. Call it within the house style."""
     figures = {}
     for name, paths in ({"measures": cohort.chosen} if cohort.chosen else FIGURES).items():
         shown = [panel for path in paths if (panel := _panel(cohort, path))]
@@ -92,7 +91,7 @@ def cohort_figures(cohort: Cohort, stamp: str = "", *, for_files: bool = False) 
     return figures
 
 
-def _panel(cohort: Cohort, path: str) -> Panel | None:
+def _panel(cohort: Cohort, path: str) -> MeasurePanel | None:
     groups = drawn_groups(cohort)
     variables = [each for each in cohort.variables if each.measure.path == path][:3]
     rows, surrogates = (
@@ -100,7 +99,7 @@ def _panel(cohort: Cohort, path: str) -> Panel | None:
         for each in (path, f"{path}_ar")
     )
     has_values = any(np.isfinite(each.tested[g.tests]).any() for each in variables for g in groups)
-    return Panel(variables, rows, surrogates) if has_values else None
+    return MeasurePanel(variables, rows, surrogates) if has_values else None
 
 
 def _layout(cohort: Cohort, count: int) -> tuple[int, float]:
@@ -111,7 +110,7 @@ def _layout(cohort: Cohort, count: int) -> tuple[int, float]:
 
 
 def _figure(
-    cohort: Cohort, shown: Sequence[Panel], columns: int, height_mm: float, for_files: bool
+    cohort: Cohort, shown: Sequence[MeasurePanel], columns: int, height_mm: float, for_files: bool
 ) -> Figure:
     width_mm = WIDTH_MM / 2 if for_files and len(shown) == 1 < columns else WIDTH_MM
     columns = columns if width_mm == WIDTH_MM else 1
@@ -156,16 +155,16 @@ def _figure(
     return figure
 
 
-def _title(panel: Panel) -> str:
+def _title(panel: MeasurePanel) -> str:
     measure = panel.rows[0].measure
     return f"{measure.topic[:1].upper()}{measure.topic[1:]}: {measure.label}"
 
 
-def _group_name(group: Group, room_mm: float) -> str:
+def _group_name(group: CohortGroup, room_mm: float) -> str:
     return textwrap.fill(printable(group.name), int(room_mm / 1.5), max_lines=4, placeholder="…")
 
 
-def _key(cohort: Cohort, shown: Sequence[Panel]) -> str:
+def _key(cohort: Cohort, shown: Sequence[MeasurePanel]) -> str:
     """Defines every mark, so that the figure can stand alone."""
     powers = [is_power(panel.rows[0].measure) for panel in shown]
     plain, logged = f"mean ± {error_name(cohort)}", f"geometric mean ×/÷ geometric {error_name(cohort)}"
@@ -198,7 +197,7 @@ def _key(cohort: Cohort, shown: Sequence[Panel]) -> str:
 
 
 def _draw_panel(
-    axes: Axes, cohort: Cohort, panel: Panel, names: Sequence[str], height_mm: float, for_files: bool
+    axes: Axes, cohort: Cohort, panel: MeasurePanel, names: Sequence[str], height_mm: float, for_files: bool
 ) -> None:
     measure, (first, second, change) = panel.rows[0].measure, panel.variables
     values = np.where(np.isfinite([first.tested, second.tested]), [first.values, second.values], np.nan)
@@ -240,7 +239,7 @@ def _draw_panel(
 
 
 def _scale(axes: Axes, logarithmic: bool, headroom: float) -> None:
-    """The axis is drawn beside the data only, and leaves the top of the panel to the brackets."""
+    """Draws the axis beside the data only, and leaves the top of the panel to the brackets."""
     axes.set_yscale("log" if logarithmic else "linear")
     axes.margins(y=0.06)
     low, high = axes.get_ylim()
@@ -257,8 +256,10 @@ def _scale(axes: Axes, logarithmic: bool, headroom: float) -> None:
     axes.yaxis.label.set_y(0.5 / headroom)
 
 
-def _draw_tests(axes: Axes, group: Group, place: int, tests: dict[str, Floats], for_files: bool) -> None:
-    """A file's data name each test. On the page, one broken line for them all is far smaller."""
+def _draw_tests(
+    axes: Axes, group: CohortGroup, place: int, tests: dict[str, Floats], for_files: bool
+) -> None:
+    """Draws each test. A file's data name each, but on the page one broken line is far smaller."""
     places = [*(place + offset for offset, _, _ in SIDES), np.nan]
     lines = {f"{group.name}: test {name}": np.r_[values, np.nan] for name, values in tests.items()}
     if not for_files:
@@ -276,7 +277,7 @@ def _draw_mean(
     described: Described,
     centre: float | None,
 ) -> None:
-    """A mean angle is drawn within half a turn of `centre`, among its tests."""
+    """Draws a mean and its bar. A mean angle is drawn within half a turn of `centre`, among its tests."""
     found, (offset, marker, colour) = described.logs or described.spread, side
     if (mean := found.mean) is None:
         return
@@ -292,7 +293,7 @@ def _draw_mean(
         axes.plot((x, x), ends, "_-", c=colour, ms=4, zorder=3, label=f"{label} {sign} {error_name(cohort)}")
 
 
-def _draw_brackets(axes: Axes, cohort: Cohort, panel: Panel, height_mm: float) -> None:
+def _draw_brackets(axes: Axes, cohort: Cohort, panel: MeasurePanel, height_mm: float) -> None:
     def bracket(left: float, right: float, at_mm: float, text: str) -> None:
         top, foot, across = at_mm / height_mm, (at_mm - 0.8) / height_mm, axes.get_xaxis_transform()
         axes.plot((left, left, right, right), (foot, top, top, foot), c=TEXT, lw=0.5, transform=across)

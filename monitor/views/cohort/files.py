@@ -1,6 +1,9 @@
-"""The cohort's results as tables for a spreadsheet or for R."""
+"""Writes a cohort's page, its figures, and its tables for a spreadsheet or for R."""
 
+import csv
+import itertools
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from core.cohort.cohort import Cohort
 from core.cohort.comparisons import Contrast, Described, GroupRow
@@ -8,13 +11,65 @@ from core.cohort.statistics import Comparison
 from core.cohort.stretches import baseline
 from core.cohort.variables import cohort_measures, interval_source, is_power, rests_on_intervals
 from core.measures.catalogue import Measure
-from monitor.document.tables import sentence
+from devices.cells import measure_cell, text_cell
+from devices.outputs import Outputs
+from monitor.document.drawing import house_style
+from monitor.document.figure_files import earlier_figures, figure_paths, write_figure
+from monitor.document.model import sentence
+from monitor.views.cohort.figures import cohort_figures
+from monitor.views.cohort.page import stamp
+
+PAGE_NAME = "cohort.html"
 
 # A row's cells by their headings.
-Row = dict[str, object]
+CsvRow = dict[str, object]
 
 
-def cohort_tables(cohort: Cohort) -> dict[str, Iterator[Row]]:
+def write_results(
+    cohort: Cohort,
+    page: str,
+    outputs: Outputs,
+    folder: Path,
+    figures_in: Path | None,
+    figure_format: str,
+) -> int:
+    """Writes all the files or none, and counts the figures. An earlier question's files are removed."""
+    every = {folder / f"{name}.csv": rows for name, rows in cohort_tables(cohort).items()}
+    tables = {
+        path: itertools.chain([first], rows) for path, rows in every.items() if (first := next(rows, None))
+    }
+    with house_style():
+        figures = cohort_figures(cohort, stamp(cohort), for_files=True) if figures_in else {}
+    paths, earlier = [folder / PAGE_NAME, *tables], list(every)
+    if figures_in:
+        paths += figure_paths(figures_in, figures, figure_format)
+        earlier += earlier_figures(figures_in, figures, outputs)
+    with outputs.writing(paths, earlier=earlier) as written:
+        drafts = iter(written)
+        next(drafts).write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        for rows in tables.values():
+            _write_table(rows, next(drafts))
+        for name, figure in figures.items():
+            write_figure(figure, name, next(drafts), next(drafts))
+    return len(figures)
+
+
+def _write_table(rows: Iterable[CsvRow], path: Path) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, row in enumerate(rows):
+            if not number:
+                writer.writerow(map(_cell, row))
+            writer.writerow(map(_cell, row.values()))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return measure_cell(value)
+    return text_cell(value) if isinstance(value, str) else value
+
+
+def cohort_tables(cohort: Cohort) -> dict[str, Iterator[CsvRow]]:
     """Gives every table by the name of its file. Some may have no rows."""
     review = cohort.to_review.items()
     return {
@@ -43,13 +98,13 @@ def _method(cohort: Cohort, measure: Measure) -> str:
     return "intervals are from pulses" if cohort.from_pulses and rests_on_intervals(measure) else ""
 
 
-def _tests(cohort: Cohort) -> Iterator[Row]:
+def _tests(cohort: Cohort) -> Iterator[CsvRow]:
     columns = [*cohort.columns.given.values(), *cohort.columns.own.values()]
     for number, name in enumerate(cohort.names):
         yield {"test": name} | {each.name: each.values[number] for each in columns if each.name != "test"}
 
 
-def _long(cohort: Cohort) -> Iterator[Row]:
+def _long(cohort: Cohort) -> Iterator[CsvRow]:
     group_of = {cohort.names[test]: group.name for group in cohort.groups for test in group.tests}
     units = {measure.path: measure.unit for measure in cohort_measures()}
     for test, stretches in cohort.stretches.items():
@@ -66,33 +121,33 @@ def _long(cohort: Cohort) -> Iterator[Row]:
                 yield where | cells | {"baseline": before and before.label}
 
 
-def _spread(found: Described, prefix: str = "") -> Row:
+def _spread(found: Described, prefix: str = "") -> CsvRow:
     cells = {**found.spread._asdict(), "sem": found.spread.sem, "geometric_mean": found.geometric_mean}
     return {prefix + name: value for name, value in cells.items()}
 
 
-def _of_all(found: Described, prefix: str) -> Row:
+def _of_all(found: Described, prefix: str) -> CsvRow:
     return {f"{prefix}all_{name}": getattr(found.spread, name) for name in ("n", "mean", "sd")}
 
 
-def _effect(tested: Comparison, prefix: str = "") -> Row:
+def _effect(tested: Comparison, prefix: str = "") -> CsvRow:
     return {f"{prefix}effect": tested.effect, f"{prefix}ci_low": tested.low, f"{prefix}ci_high": tested.high}
 
 
-def _ps(cohort: Cohort, tested: Comparison, name: str, rank_name: str | None = None) -> Row:
-    """The columns of Holm's correction are there only when measures were chosen."""
-    cells: Row = {f"{name}_p": tested.p} | ({f"{rank_name}_p": tested.rank_p} if rank_name else {})
+def _ps(cohort: Cohort, tested: Comparison, name: str, rank_name: str | None = None) -> CsvRow:
+    """Gives the columns of p. Those of Holm's correction are there only when measures were chosen."""
+    cells: CsvRow = {f"{name}_p": tested.p} | ({f"{rank_name}_p": tested.rank_p} if rank_name else {})
     if cohort.chosen:
         cells[f"{name}_holm_p"] = tested.holm_p
         cells |= {f"{rank_name}_holm_p": tested.rank_holm_p} if rank_name else {}
     return cells
 
 
-def _merged(parts: Iterable[Row]) -> Row:
+def _merged(parts: Iterable[CsvRow]) -> CsvRow:
     return {name: value for part in parts for name, value in part.items()}
 
 
-def _phases(cohort: Cohort) -> Iterator[Row]:
+def _phases(cohort: Cohort) -> Iterator[CsvRow]:
     compared = cohort.compared
     names = [*compared.names, compared.change, *(["recovery"] if compared.is_usual else [])]
     for row in cohort.phase_rows:
@@ -110,13 +165,13 @@ def _phases(cohort: Cohort) -> Iterator[Row]:
         }
 
 
-def _groups(cohort: Cohort) -> Iterator[Row]:
+def _groups(cohort: Cohort) -> Iterator[CsvRow]:
     for row in cohort.group_rows:
         for number in range(len(cohort.groups)):
             yield _group(cohort, row, number)
 
 
-def _group(cohort: Cohort, row: GroupRow, number: int) -> Row:
+def _group(cohort: Cohort, row: GroupRow, number: int) -> CsvRow:
     measure, found = row.variable.measure, row.described[number]
     contrast = row.contrasts[number - 1] if number else Contrast(None, Comparison(), Comparison())
     tested, adjusted = contrast.comparison, contrast.adjusted
@@ -145,7 +200,7 @@ def _group(cohort: Cohort, row: GroupRow, number: int) -> Row:
     }
 
 
-def _shares(cohort: Cohort) -> Iterator[Row]:
+def _shares(cohort: Cohort) -> Iterator[CsvRow]:
     for category, word, shares in cohort.share_rows:
         for group, (count, n, reason) in zip(cohort.sets, shares, strict=True):
             what = {"phase": category.phase, "measure": category.path, "value": word, "group": group.name}
@@ -156,7 +211,7 @@ def _logged(cohort: Cohort, *names: str) -> list[str]:
     return [f"the natural logarithm of {name} is taken" for name in names if cohort.columns.is_logged(name)]
 
 
-def _screening(cohort: Cohort) -> Iterator[Row]:
+def _screening(cohort: Cohort) -> Iterator[CsvRow]:
     if regression := cohort.regression:
         for name, (n, r, p, reason) in regression.model.screening.items():
             sparse = "it is unknown in too many tests to go on" if name in regression.model.too_sparse else ""
@@ -164,7 +219,7 @@ def _screening(cohort: Cohort) -> Iterator[Row]:
             yield {"target": regression.target, "candidate": name, "n": n, "r": r, "p": p, "note": note}
 
 
-def _regression(cohort: Cohort) -> Iterator[Row]:
+def _regression(cohort: Cohort) -> Iterator[CsvRow]:
     if (regression := cohort.regression) is None:
         return
     target, model, fit = regression.target, regression.model, regression.model.fit

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 from core.cohort import regression as cohort_regression
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import Group, PhaseRow, ShareRow
+from core.cohort.comparisons import CohortGroup, PhaseRow, ShareRow
 from core.cohort.notices import during
 from core.cohort.variables import is_bookkeeping
 from core.findings.wording.names import PATTERNS
 from monitor.console import counted
 from monitor.document.drawing import house_style
-from monitor.document.tables import Footnotes, Table, sentence
+from monitor.document.model import Footnotes, Table, sentence
 from monitor.html.page import inline, render
 from monitor.views.cohort import tables
 from monitor.views.cohort.figures import cohort_figures
 
 
 class Part(NamedTuple):
-    """Tables under one heading, with their footnotes."""
+    """This holds the tables under one heading, with their footnotes."""
 
     title: str
     tables: list[Table]
@@ -127,7 +127,7 @@ def _subjects(cohort: Cohort) -> Part:
     return Part("", shares + numbers, notes)
 
 
-def _within(cohort: Cohort, group: Group, paths: Sequence[str]) -> Part:
+def _within(cohort: Cohort, group: CohortGroup, paths: Sequence[str]) -> Part:
     notes = Footnotes()
     own = {row.measure.path: row for row in cohort.phase_rows if row.group is group}
     name = f"Group {group.name}" if any(group is other for other in cohort.groups) else "All tests"
@@ -143,7 +143,7 @@ def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> Pa
 
 
 def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> Part:
-    """With nothing to show, its title is the reason."""
+    """Makes a table of shares. If there is nothing to show, its title is the reason."""
     notes, names = Footnotes(), cohort.compared.names
     rows = [row for name in names for row in cohort.share_rows if row.category.phase == name and wanted(row)]
     found = tables.share_tables(cohort, rows, lambda row: row.category.label, notes)
@@ -153,7 +153,7 @@ def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> Part:
 
 
 def _unknown(cohort: Cohort, known: Sequence[str]) -> dict[str, str]:
-    """For each reason, the measures that no test has."""
+    """Lists the measures that no test has, under the reason for each."""
     first: dict[str, PhaseRow] = {}
     for row in cohort.phase_rows:
         if not is_bookkeeping(row.measure):

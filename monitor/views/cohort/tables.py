@@ -1,18 +1,18 @@
-"""The cohort's results as the page's tables."""
+"""Makes the tables of the cohort's page."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import Contrast, Described, Group, GroupRow, PhaseRow, Share, ShareRow
+from core.cohort.comparisons import CohortGroup, Contrast, Described, GroupRow, PhaseRow, Share, ShareRow
 from core.cohort.regression import SCREEN_P, Model
-from core.cohort.statistics import SIGNIFICANT_P, Comparison, Spread
+from core.cohort.statistics import SIGNIFICANT_P, Comparison, Descriptives
 from core.cohort.variables import is_bookkeeping, is_power
 from core.events import PHASES
 from core.measures.catalogue import Measure
 from monitor.document.measures import decimals, spelt
-from monitor.document.tables import Cell, Footnotes, Row, Table
+from monitor.document.model import Cell, Footnotes, Table, TableRow
 
 # As many sets of tests as fit across the page.
 SETS_ACROSS = 6
@@ -20,26 +20,26 @@ MOST_SCREENED = 20
 
 
 def p_text(p: float) -> str:
-    """Rounding never carries a p across the level of significance."""
+    """Spells a p, which rounding never carries across the level of significance."""
     return "<0.001" if p < 0.001 else f"{min(p, 0.049) if p < SIGNIFICANT_P else p:.3f}"
 
 
 def stretch_title(cohort: Cohort, name: str) -> str:
-    """An episode keeps the spelling by which it is asked for."""
+    """Gives a stretch's title. An episode keeps the spelling by which it is asked for."""
     return name.replace("_", " ").capitalize() if name in (*PHASES, *cohort.compared.kinds) else name
 
 
 def error_name(cohort: Cohort) -> str:
-    """What follows ± on the page and in the figures."""
+    """Names what follows ± on the page and in the figures."""
     return "SEM" if cohort.question.sem else "SD"
 
 
-def plus_minus(cohort: Cohort, found: Spread) -> float | None:
+def plus_minus(cohort: Cohort, found: Descriptives) -> float | None:
     return found.sem if cohort.question.sem else found.sd
 
 
-def distinct_sets(cohort: Cohort) -> list[Group]:
-    """A group that holds every test would only repeat the set of all."""
+def distinct_sets(cohort: Cohort) -> list[CohortGroup]:
+    """Gives the sets of tests, without a group that would only repeat the set of all."""
     return cohort.sets[:1] if [len(g.tests) for g in cohort.groups] == [len(cohort.names)] else cohort.sets
 
 
@@ -87,7 +87,7 @@ def _spread_cells(
     *,
     of_change: bool = False,
 ) -> list[Cell]:
-    """Each has its mean above its median and quartiles. All have the same decimal places."""
+    """Makes cells with the mean above the median and quartiles, all to the same decimal places."""
     shown = [_shown(found, of_change) for found in described]
     places = decimals(part for found in shown for part in (found.mean, found.q3))
     # A standard error is often under one unit of the mean's last digit.
@@ -109,25 +109,25 @@ def _spread_cells(
     return cells
 
 
-def _is_narrow(spreads: Sequence[Spread], places: int) -> bool:
+def _is_narrow(spreads: Sequence[Descriptives], places: int) -> bool:
     return any(found.sd and found.sd < 2 * 10.0**-places for found in spreads)
 
 
-def _shown(found: Described, of_change: bool) -> Spread:
-    """A power has its geometric mean, and a power's change is a ratio throughout."""
+def _shown(found: Described, of_change: bool) -> Descriptives:
+    """Gives the numbers to print. A power has its geometric mean, and a power's change is a ratio."""
     if found.logs is None:
         return found.spread
     if not of_change:
         return found.spread._replace(mean=found.geometric_mean)
-    return Spread(found.logs.n, *(None if each is None else math.exp(each) for each in found.logs[1:]))
+    return Descriptives(found.logs.n, *(None if each is None else math.exp(each) for each in found.logs[1:]))
 
 
 def _by_topic(columns: list[str], rows: Iterable[tuple[Measure, Iterable[Cell]]]) -> Table:
     table = Table(columns)
     for topic, members in itertools.groupby(rows, lambda row: row[0].topic):
         table.rows += [
-            Row(topic[:1].upper() + topic[1:]),
-            *(Row(measure.label, tuple(cells), measure.unit) for measure, cells in members),
+            TableRow(topic[:1].upper() + topic[1:]),
+            *(TableRow(measure.label, tuple(cells), measure.unit) for measure, cells in members),
         ]
     return table
 
@@ -148,7 +148,7 @@ def phase_table(cohort: Cohort, rows: Sequence[PhaseRow], notes: Footnotes) -> T
 
 
 def group_tables(cohort: Cohort, rows: Sequence[GroupRow], notes: Footnotes) -> list[Table]:
-    """A table for each group against the reference, and with more than two, one for all at once."""
+    """Makes a table for each group against the reference, and with over two, one for all at once."""
     tables = [_contrast_table(cohort, rows, number, notes) for number in range(1, len(cohort.groups))]
     if len(cohort.groups) == 1:
         cells = (
@@ -190,7 +190,7 @@ def _share_cell(share: Share, notes: Footnotes) -> Cell:
 def share_tables(
     cohort: Cohort, rows: Sequence[ShareRow], label: Callable[[ShareRow], str], notes: Footnotes
 ) -> list[Table]:
-    """Rows with one label, as for rest and tilt, go side by side under each group."""
+    """Makes the tables of shares. Rows with one label, as for rest and tilt, go side by side."""
     by_label: dict[str, list[ShareRow]] = {}
     for row in rows:
         by_label.setdefault(label(row), []).append(row)
@@ -204,7 +204,9 @@ def share_tables(
         names = [cohort.sets[number].name for number in sets]
         table = Table(phases * len(names), spans=names) if len(phases) > 1 else Table(names)
         for name, parts in by_label.items():
-            table.rows.append(Row(name, tuple(_share_cell(p.shares[n], notes) for n in sets for p in parts)))
+            table.rows.append(
+                TableRow(name, tuple(_share_cell(p.shares[n], notes) for n in sets for p in parts))
+            )
         tables.append(table)
     return tables
 
@@ -221,7 +223,7 @@ def screening_table(cohort: Cohort, model: Model, notes: Footnotes) -> Table:
             notes.unknown("it is unknown in too many tests to go on").note if name in model.too_sparse else ""
         )
         cells = Cell(str(n), sparse), Cell(spelt(r, 2)), Cell(p_text(p))
-        table.rows.append(Row(term_title(cohort, name), cells))
+        table.rows.append(TableRow(term_title(cohort, name), cells))
     return table
 
 
@@ -232,7 +234,7 @@ def model_table(cohort: Cohort, model: Model) -> Table:
         for name, row, p in zip(["Intercept", *model.terms], numbers, fit.p, strict=True):
             coefficient, low, high, error = (f"{number:.4g}".replace("-", "−") for number in row)
             cells = map(Cell, (coefficient, f"{low} to {high}", error, p_text(p)))
-            table.rows.append(Row(term_title(cohort, name), tuple(cells)))
+            table.rows.append(TableRow(term_title(cohort, name), tuple(cells)))
     return table
 
 

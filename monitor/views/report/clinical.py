@@ -5,11 +5,11 @@ from functools import partial
 
 from core.clock import clock
 from core.findings.milestones import STEADY_S, milestones
+from core.measures.catalogue import read
 from core.study import Study
 from core.timeline.kinds import title
-from monitor.document.measures import read, spelt
-from monitor.document.model import Block, Numbers, Paragraph, Picture, Section
-from monitor.document.tables import Cell, Row, Table
+from monitor.document.measures import spelt
+from monitor.document.model import Block, Cell, NumberTable, Paragraph, Picture, Section, Table, TableRow
 from monitor.views.report import episodes
 from monitor.views.report.manoeuvres import manoeuvre_blocks
 from monitor.views.report.trends import trend_figure
@@ -41,19 +41,21 @@ def sections(study: Study) -> Iterator[Section]:
 def _milestones(study: Study) -> list[Block]:
     moments = milestones(study.assessment.test, study.assessment.judgement)
     table = Table([moment.title.replace(" min", "\xa0min") for moment in moments])
-    table.rows.append(Row("Time", tuple(Cell(clock(moment.time_s)) for moment in moments)))
+    table.rows.append(TableRow("Time", tuple(Cell(clock(moment.time_s)) for moment in moments)))
     for label, unit, values in (
         ("Systolic", "mmHg", [moment.sap_mmhg for moment in moments]),
         ("Diastolic", "mmHg", [moment.dap_mmhg for moment in moments]),
         ("Rate", "bpm", [moment.hr_bpm for moment in moments]),
     ):
         if any(value is not None for value in values):
-            table.rows.append(Row(label, tuple(Cell("–" if v is None else f"{v:.0f}") for v in values), unit))
+            table.rows.append(
+                TableRow(label, tuple(Cell("–" if v is None else f"{v:.0f}") for v in values), unit)
+            )
     method = (
         f"Supine and the lowest pressure are those of the findings. The others are medians of the "
         f"{STEADY_S:g} s up to each time. A dash means that there is no steady value to give."
     )
-    return [Numbers(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
+    return [NumberTable(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
 
 
 def _upright(study: Study) -> str:

@@ -11,7 +11,7 @@ from core.study import Study
 from devices.files.assembly import WaveSignal
 from devices.units import to_mv
 from monitor.console import counted
-from monitor.document.model import Block, Paragraph, Picture, Span
+from monitor.document.model import Block, Paragraph, Phrase, Picture
 from monitor.views.report.ecg_paper import MM_PER_MV, NAME_MM, ROW_S, SQUARE_MM, Lead, read_wave, row_figure
 from monitor.views.report.strip_plan import Strip, plan_paper_strips
 
@@ -28,7 +28,8 @@ def ecg_blocks(study: Study) -> list[Block]:
     blocks: list[Block] = []
     for number, strip in enumerate(strips, 1):
         blocks += [
-            Paragraph([Span(clock(m.time_s), "strong"), Span(f" {m.text}")], "lead") for m in strip.occasions
+            Paragraph([Phrase(clock(m.time_s), "strong"), Phrase(f" {m.text}")], "lead")
+            for m in strip.occasions
         ]
         pictures = list(_pictures(study, strip, f"ecg{number}"))
         blocks += pictures or [Paragraph("No ECG waveform was recorded at this time.", "absent")]

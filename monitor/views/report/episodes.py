@@ -7,8 +7,18 @@ from core.measures.catalogue import episode_column
 from core.study import Study
 from core.timeline.kinds import title
 from monitor.document import measures
-from monitor.document.model import Block, Listing, Numbers, Paragraph, Section, Subheading
-from monitor.document.tables import Cell, Footnotes, Row, Table
+from monitor.document.model import (
+    Block,
+    Cell,
+    Footnotes,
+    Listing,
+    NumberTable,
+    Paragraph,
+    Section,
+    Subheading,
+    Table,
+    TableRow,
+)
 from monitor.views.report.opening import finding_entries
 
 # More columns of numbers do not fit across A4.
@@ -41,10 +51,10 @@ def overview(study: Study) -> Section:
         for name, path in shown.items():
             value = columns[label].read(path).value
             texts.append("–" if value is None else f"{60_000 / value if name == 'Rate' else value:.0f}")
-        table.rows.append(Row(title(episode), tuple(map(Cell, texts))))
+        table.rows.append(TableRow(title(episode), tuple(map(Cell, texts))))
     text = "Means of the beats that each episode's measures rest on, in mmHg and by the minute."
     text += f" {study.haemodynamics.text}" * ("Volume" in shown)
-    return Section("episodes", "Episodes", [Numbers(table), Paragraph(text, "aside")])
+    return Section("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
 
 
 def finding_blocks(study: Study) -> list[Block]:
@@ -72,7 +82,7 @@ def measure_blocks(study: Study) -> list[Block]:
     for first in range(0, len(columns), width):
         notes = Footnotes()
         blocks += [
-            Numbers(measures.every_measure_table(columns[first : first + width], notes), "dense"),
+            NumberTable(measures.every_measure_table(columns[first : first + width], notes), "dense"),
             notes,
         ]
     if by_pulses := [name for name, column in columns if column.read("rr_source").value == "pulse"]:

@@ -8,7 +8,16 @@ from core.clock import clock
 from core.corrections import BeatEdit, Dismissal, Exclusion, LabelEdit, MarkEdit, Overruling, SegmentEdit
 from core.study import Study
 from monitor.console import counted
-from monitor.document.model import Block, Entry, Listing, Numbers, Paragraph, Picture, Section, Span
+from monitor.document.model import (
+    Block,
+    Listing,
+    ListingRow,
+    NumberTable,
+    Paragraph,
+    Phrase,
+    Picture,
+    Section,
+)
 from monitor.views.report import episodes, tables
 from monitor.views.report.ecg_strips import ecg_blocks
 from monitor.views.report.flow import flow_section
@@ -38,7 +47,7 @@ def sections(study: Study) -> Iterator[Section]:
 def _events(study: Study) -> Section:
     events, unlisted = tables.events(study)
     rows = [
-        Entry([clock(time_s), [Span(sort, sort * (sort != "mark"))], name, lasted, _cut(text, 600)])
+        ListingRow([clock(time_s), [Phrase(sort, sort * (sort != "mark"))], name, lasted, _cut(text, 600)])
         for time_s, sort, name, text, lasted in events
     ]
     blocks: list[Block] = [Listing(rows, ("Time", "Priority", "Event", "Lasted", "Message or note"))]
@@ -76,9 +85,9 @@ def _strips(study: Study) -> Section:
 
 
 def _occasion(occasion: Occasion) -> Paragraph:
-    priority = [Span(f" {occasion.alert.priority}", occasion.alert.priority)] if occasion.alert else []
+    priority = [Phrase(f" {occasion.alert.priority}", occasion.alert.priority)] if occasion.alert else []
     return Paragraph(
-        [Span(clock(occasion.time_s), "strong"), *priority, Span(f" {_cut(occasion.text, 200)}")], "lead"
+        [Phrase(clock(occasion.time_s), "strong"), *priority, Phrase(f" {_cut(occasion.text, 200)}")], "lead"
     )
 
 
@@ -107,7 +116,7 @@ def _quality(study: Study) -> Section:
         made = ", ".join(counted(count, kind) for kind, count in kinds.items())
         sentences.append(f"Corrections made in review: {made}.")
     blocks: list[Block] = [
-        Numbers(tables.quality_table(study)),
+        NumberTable(tables.quality_table(study)),
         Paragraph("Shares of the time, and then of the beats.", "aside"),
         Paragraph(" ".join([*sentences, *study.notices]), "methods"),
     ]

@@ -12,7 +12,7 @@ from core.events import Channel
 from core.findings.wording.phrases import capitalized, drug_name
 from core.settings import Settings
 from core.study import Study
-from monitor.document.model import Blanks, Block, Entry, Listing, Paragraph, Picture, Section
+from monitor.document.model import Blanks, Block, Listing, ListingRow, Paragraph, Picture, Section
 from monitor.views.report import opening
 from monitor.views.report.trends import trend_figure
 
@@ -29,7 +29,7 @@ def sections(study: Study, details: Details) -> Iterator[Section]:
     yield Section(
         "incidents",
         "What happened",
-        [Listing([*opening.incidents(study), Entry(["Symptoms", symptoms(study)])])],
+        [Listing([*opening.incidents(study), ListingRow(["Symptoms", symptoms(study)])])],
     )
     yield Section("findings", "Findings", [Listing(opening.findings(study))])
     yield Section("trends", "The whole test", [_trends(study)], whole=True)

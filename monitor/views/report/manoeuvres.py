@@ -10,7 +10,7 @@ from core.clock import clock
 from core.study import Study
 from core.timeline.kinds import KINDS, title
 from monitor.document.drawing import COLOURS, COLUMN_GAP_MM, TEXT, UPRIGHT, WIDTH_MM, panels, say, thinned
-from monitor.document.model import Block, Columns, Paragraph, Picture, Span
+from monitor.document.model import Block, Paragraph, Phrase, Picture, SideBySide
 from monitor.views.report.trends import GAP_S
 
 ACROSS = 3
@@ -29,14 +29,16 @@ def manoeuvre_blocks(study: Study) -> list[Block]:
         return []
     cards += [[]] * (-len(cards) % ACROSS)
     key = "Systolic pressure above heart rate, by seconds from the mark. Circles are what a result rests on."
-    rows = (Columns(cards[first : first + ACROSS]) for first in range(0, len(cards), ACROSS))
+    rows = (SideBySide(cards[first : first + ACROSS]) for first in range(0, len(cards), ACROSS))
     return [*rows, Paragraph(key, "aside")]
 
 
 def _card(study: Study, judged: JudgedEpisode) -> list[Block]:
     episode, outcome, _ = judged
     return [
-        Paragraph([Span(title(episode), "strong"), Span(f" at {clock(episode.start_s)}", "faded")], "lead"),
+        Paragraph(
+            [Phrase(title(episode), "strong"), Phrase(f" at {clock(episode.start_s)}", "faded")], "lead"
+        ),
         Picture(episode.label, partial(_plot, study, judged)),
         Paragraph(outcome.text, "methods"),
     ]

@@ -14,7 +14,7 @@ from core.findings.wording.names import TITLES, chosen_words
 from core.study import Study
 from core.timeline.kinds import KINDS, title
 from monitor.console import counted
-from monitor.document.model import Entry, Paragraph, Span, Text, Weight
+from monitor.document.model import ListingRow, Paragraph, Phrase, RichText, Weight
 from monitor.views.report.tables import alert_name
 
 # A channel with less of its time readable, or fewer of its beats normal, is named among the findings.
@@ -30,21 +30,24 @@ def pattern(study: Study) -> list[Paragraph]:
     """The report's first line. It rests on the findings, so any overruling stands beside it."""
     found = study.assessment.findings
     finding = next(each for each in found if each.kind == "pattern")
-    computed = [Span(f"{finding.title}.", "strong"), Span(f" {finding.detail}")]
+    computed = [Phrase(f"{finding.title}.", "strong"), Phrase(f" {finding.detail}")]
     overrulings = [each.overruled for each in found if each.overruled]
     if not overrulings:
         return [Paragraph(computed, "pattern")]
-    by_physician, by_tiltwatch = Span("The physician: ", "faded"), Span("Computed by tiltwatch: ", "faded")
+    by_physician, by_tiltwatch = (
+        Phrase("The physician: ", "faded"),
+        Phrase("Computed by tiltwatch: ", "faded"),
+    )
     if finding.overruled and finding.overruled.value is not None:
-        said = Span(overruling_text(finding.overruled), "strong")
-        return [Paragraph([by_physician, said], "pattern"), Paragraph([by_tiltwatch, Span(finding.text)])]
+        said = Phrase(overruling_text(finding.overruled), "strong")
+        return [Paragraph([by_physician, said], "pattern"), Paragraph([by_tiltwatch, Phrase(finding.text)])]
     # The physician's words on any other finding are in the list of findings.
     texts = (
         overruling_text(each if each is finding.overruled else replace(each, text="")) for each in overrulings
     )
     return [
         Paragraph([by_tiltwatch, *computed], "pattern"),
-        Paragraph([by_physician, Span(" ".join(texts), "strong")]),
+        Paragraph([by_physician, Phrase(" ".join(texts), "strong")]),
     ]
 
 
@@ -53,11 +56,11 @@ def overruling_text(overruling: Overruling) -> str:
     return " ".join(f"{words}. {overruling.text}".split())
 
 
-def finding_entries(found: Sequence[Finding]) -> list[Entry]:
+def finding_entries(found: Sequence[Finding]) -> list[ListingRow]:
     return [entry for group in _grouped(found) for entry in group]
 
 
-def _grouped(found: Sequence[Finding]) -> list[list[Entry]]:
+def _grouped(found: Sequence[Finding]) -> list[list[ListingRow]]:
     """The entries of each finding: the overruled, then a faint, the others met, and last the unjudged."""
     fainted = any(each.kind == "faint" and each.met for each in found)
     groups = []
@@ -69,26 +72,26 @@ def _grouped(found: Sequence[Finding]) -> list[list[Entry]]:
             f.kind not in ("pattern", "faint", "vasis"),
         ),
     ):
-        told = [Span(f"{each.title}.", "strong" if each.met else ""), Span(f" {each.detail}".rstrip())]
+        told = [Phrase(f"{each.title}.", "strong" if each.met else ""), Phrase(f" {each.detail}".rstrip())]
         if each.overruled:
-            whose = Entry(["Physician", overruling_text(each.overruled)], "grave")
-            groups.append([whose, Entry(["tiltwatch", each.text])])
+            whose = ListingRow(["Physician", overruling_text(each.overruled)], "grave")
+            groups.append([whose, ListingRow(["tiltwatch", each.text])])
         elif each.kind == "pattern":
-            groups.insert(0, [Entry(["Pattern", told], WEIGHTS[bool(each.met)])])
+            groups.insert(0, [ListingRow(["Pattern", told], WEIGHTS[bool(each.met)])])
         elif each.kind != "vasis" or each.met or fainted:
-            groups.append([Entry(["Finding", told], WEIGHTS[each.met])])
+            groups.append([ListingRow(["Finding", told], WEIGHTS[each.met])])
     return groups
 
 
-def incident_entries(incidents: Sequence[Incident]) -> list[Entry]:
+def incident_entries(incidents: Sequence[Incident]) -> list[ListingRow]:
     """Each has the time at which it began."""
     return [
-        Entry([clock(each.start_s), incident_text(each)], "faded" if each.dismissed else "plain")
+        ListingRow([clock(each.start_s), incident_text(each)], "faded" if each.dismissed else "plain")
         for each in incidents
     ]
 
 
-def incidents(study: Study) -> list[Entry]:
+def incidents(study: Study) -> list[ListingRow]:
     """The first page's list: the gravest, in order of time."""
     every = study.assessment.incidents
     gravest = sorted(every, key=lambda each: (each.dismissed, GRAVEST.index(each.kind), -each.length_s))
@@ -96,30 +99,32 @@ def incidents(study: Study) -> list[Entry]:
     if others := Counter(each.kind.replace("_", " ") for each in gravest[MOST_INCIDENTS:]):
         kinds = ", ".join(f"{kind} ×{count}" for kind, count in others.items())
         entries.append(
-            Entry(["Also", f"The full report lists all {len(every)} incidents. The others: {kinds}."])
+            ListingRow(["Also", f"The full report lists all {len(every)} incidents. The others: {kinds}."])
         )
     return entries
 
 
-def findings(study: Study) -> list[Entry]:
+def findings(study: Study) -> list[ListingRow]:
     """What is grave comes first, and a faint before all else."""
     groups = _grouped([each for each in study.assessment.findings if each.kind != "pattern"])
     if study.assessment.main_tilt is None:
         text = "The test has no tilt mark. If the patient was tilted, give the time with --tilt-at."
         groups = [
             *(group for group in groups if group[0].weight != "faded"),
-            [Entry(["Not judged", text], "faded")],
+            [ListingRow(["Not judged", text], "faded")],
         ]
     manoeuvres = [each for each in study.assessment.episodes.values() if KINDS[each.episode.kind].guide]
     said = next(each.text for each in study.assessment.findings if each.kind == "pattern")
     others = [
         _alerts(study),
         *(
-            Entry([clock(episode.start_s), f"{title(episode)}: {outcome.text}"])
+            ListingRow([clock(episode.start_s), f"{title(episode)}: {outcome.text}"])
             for episode, outcome, _ in manoeuvres
             if outcome.text not in said
         ),
-        Entry(["Arm cuff", " ".join(f"At {clock(s.mark.time_s)}: {s.text}" for s in study.beats.shifts)]),
+        ListingRow(
+            ["Arm cuff", " ".join(f"At {clock(s.mark.time_s)}: {s.text}" for s in study.beats.shifts)]
+        ),
         *doubts(study),
     ]
     groups += [[entry] for entry in others if entry.cells[1]]
@@ -128,24 +133,24 @@ def findings(study: Study) -> list[Entry]:
     ]
 
 
-def doubts(study: Study) -> list[Entry]:
+def doubts(study: Study) -> list[ListingRow]:
     """Why the numbers may not be trusted."""
-    entries = Entry(["Signal", _poor_signal(study)], "grave"), Entry(["Review", _review(study)])
+    entries = ListingRow(["Signal", _poor_signal(study)], "grave"), ListingRow(["Review", _review(study)])
     return [each for each in entries if each.cells[1]]
 
 
-def _review(study: Study) -> Text:
+def _review(study: Study) -> RichText:
     if not study.quality.review:
         return ""
     why = "Some may have been misread. The full report says which, under Data quality."
-    return [Span("The beats need review. ", "strong"), Span(why)]
+    return [Phrase("The beats need review. ", "strong"), Phrase(why)]
 
 
-def _alerts(study: Study) -> Entry:
+def _alerts(study: Study) -> ListingRow:
     """The lesser alerts are in the table of marks and alerts."""
     kinds = Counter(alert_name(alert.kind) for alert in study.alerts if alert.priority == "high")
     names = ", ".join(name if count == 1 else f"{name} ×{count}" for name, count in kinds.items())
-    return Entry(["Alarms", names and f"Raised during the test: {names}."], "grave")
+    return ListingRow(["Alarms", names and f"Raised during the test: {names}."], "grave")
 
 
 def _poor_signal(study: Study) -> str:

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from core.events import SERIES, Phase, Series
+from core.measures.catalogue import UNITS
 from core.measures.phase_summary import ENTROPIES
 from core.measures.spectrum import components, density
 from core.study import Study
 from monitor.document.drawing import COLOURS, GREY, TEXT, panels, say
-from monitor.document.measures import UNITS, decimals, spelt
+from monitor.document.measures import decimals, spelt
 
 FREQUENCIES_HZ = np.linspace(0, 0.5, 401)
 # The phases differ without colour too.

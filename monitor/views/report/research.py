@@ -9,8 +9,7 @@ from core.events import SERIES
 from core.measures.catalogue import Where, measures, read
 from core.study import Study
 from core.timeline.kinds import title as episode_title
-from monitor.document.model import Block, Columns, Numbers, Paragraph, Picture, Section
-from monitor.document.tables import Footnotes
+from monitor.document.model import Block, Footnotes, NumberTable, Paragraph, Picture, Section, SideBySide
 from monitor.views.report import episodes, phase_figures, tables, trends
 from monitor.views.report.methods import methods_section
 from monitor.views.report.time_frequency import time_frequency_figure
@@ -63,10 +62,10 @@ def _phases(study: Study) -> Iterator[Section]:
         change += f" Tilt here is {episode_title(main)}."
     text = f"Powers are in the series' unit squared. Segments: {segments}. {change}"
     yield Section(
-        "phases", title, [Numbers(series, "dense"), series_notes, Paragraph(text, "aside")], whole=True
+        "phases", title, [NumberTable(series, "dense"), series_notes, Paragraph(text, "aside")], whole=True
     )
-    pair = [[Numbers(tables.section_table(study, groups, other_notes), "dense")] for groups in _halves()]
-    yield Section("indices", "Other indices", [Columns(pair), other_notes], whole=True)
+    pair = [[NumberTable(tables.section_table(study, groups, other_notes), "dense")] for groups in _halves()]
+    yield Section("indices", "Other indices", [SideBySide(pair), other_notes], whole=True)
 
 
 def _halves() -> tuple[tuple[str, ...], tuple[str, ...]]:

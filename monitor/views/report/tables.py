@@ -12,7 +12,7 @@ from core.measures.catalogue import SummaryColumn, phase_column
 from core.settings import Settings
 from core.study import Study
 from monitor.document import measures
-from monitor.document.tables import Cell, Footnotes, Row, Table
+from monitor.document.model import Cell, Footnotes, Table, TableRow
 
 # Two printed pages.
 MOST_EVENTS = 90
@@ -77,7 +77,7 @@ def quality_table(study: Study) -> Table:
     for channel, name in zip(CHANNELS, ("ECG", "Pressure"), strict=True):
         seconds, beats = study.seconds_by_state(channel), study.beats_by_label(channel)
         if channel in study.recording.signals or any(beats):
-            table.rows.append(Row(name, (*_shares(seconds), Cell(str(sum(beats))), *_shares(beats))))
+            table.rows.append(TableRow(name, (*_shares(seconds), Cell(str(sum(beats))), *_shares(beats))))
     return table
 
 

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from core.inputs import Floats
+from core.measures.catalogue import UNITS
 from core.measures.spectrum import density
 from core.study import MOST_SPECTRA, Study
 from monitor.document.drawing import panels, time_axis
-from monitor.document.measures import UNITS
 from monitor.views.report.trends import GAP_S, name_marks
 
 HIGHEST_HZ, ROWS = 0.5, 100

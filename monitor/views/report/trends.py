@@ -7,10 +7,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Mark
+from core.measures.catalogue import UNITS
 from core.study import MOST_SPECTRA, Study
 from monitor.console import printable
 from monitor.document.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
-from monitor.document.measures import UNITS
 from monitor.views.report.tables import mark_name
 
 # A line is broken where it has no value for longer than this, which outlasts a cuff's calibration.

@@ -18,17 +18,19 @@ from monitor.document.drawing import COLOURS, GREY, TEXT, panels, thinned
 from monitor.document.measures import spelt
 from monitor.document.model import (
     Block,
-    Columns,
-    Numbers,
+    Cell,
+    NumberTable,
     Paragraph,
+    Phrase,
     Picture,
+    RichText,
     Section,
-    Span,
+    SideBySide,
     Subheading,
-    Text,
+    Table,
+    TableRow,
     spans,
 )
-from monitor.document.tables import Cell, Row, Table
 from monitor.views.report import opening
 from monitor.views.report.letter import facts, symptoms
 from monitor.views.report.trends import GAP_S, LEAST_SPAN
@@ -59,13 +61,13 @@ def sections(previous: Visit, this: Visit) -> Iterator[Section]:
     blocks: list[Block] = [Paragraph(each, "absent") for each in previous.caveats]
     if any(visit.study.bedside[name] for visit in visits.values() for name in PANELS):
         blocks.append(Picture("visits", partial(_figure, visits), _caption(visits)))
-    table = Numbers(_table(visits), "large")
+    table = NumberTable(_table(visits), "large")
     key = Paragraph("A dash means no such event, or no measurement. A negative fall is a rise.", "aside")
     yield Section("visits", "Beside the previous visit", [*blocks, table, key], whole=True)
-    rows: list[Block] = [Columns([[Subheading(name)] for name in visits])]
+    rows: list[Block] = [SideBySide([[Subheading(name)] for name in visits])]
     for pair in zip(*map(_told, visits.values()), strict=True):
         if any(pair):
-            rows.append(Columns([[Paragraph(text or "–", "methods")] for text in pair]))
+            rows.append(SideBySide([[Paragraph(text or "–", "methods")] for text in pair]))
     yield Section("visit-findings", "Findings of both visits", rows, whole=True)
 
 
@@ -73,7 +75,7 @@ def _name(which: str, visit: Visit) -> str:
     return f"{which}, {visit.started:%Y-%m-%d}" if visit.started else which
 
 
-def _told(visit: Visit) -> Iterator[Text]:
+def _told(visit: Visit) -> Iterator[RichText]:
     """Each visit gives the same topics in the same order, so that they stand in rows."""
     study = visit.study
     known = facts(study, Details(), visit.started, raw=False) | {
@@ -82,13 +84,13 @@ def _told(visit: Visit) -> Iterator[Text]:
     yield " ".join(f"{term}: {known[term]}." for term in CONDITIONS if known[term])
     findings = {each.kind: each for each in study.assessment.findings}
     for finding in (findings[kind] for kind in TITLES):
-        told = [Span(f"{finding.title}.", "strong" if finding.met else ""), Span(f" {finding.detail}")]
+        told = [Phrase(f"{finding.title}.", "strong" if finding.met else ""), Phrase(f" {finding.detail}")]
         if finding.overruled:
-            said = Span(f"The physician: {opening.overruling_text(finding.overruled)}", "strong")
-            told = [said, Span(f" Computed by tiltwatch: {finding.text}", "faded")]
+            said = Phrase(f"The physician: {opening.overruling_text(finding.overruled)}", "strong")
+            told = [said, Phrase(f" Computed by tiltwatch: {finding.text}", "faded")]
         yield "" if finding.kind == "vasis" and not (finding.met or finding.overruled) else told
     yield f"Symptoms: {symptoms(study)}"
-    yield [span for each in opening.doubts(study) for span in (*spans(each.cells[1]), Span(" "))]
+    yield [span for each in opening.doubts(study) for span in (*spans(each.cells[1]), Phrase(" "))]
 
 
 def _table(visits: dict[str, Visit]) -> Table:
@@ -105,7 +107,7 @@ def _table(visits: dict[str, Visit]) -> Table:
         if first is not None and second is not None and not (before.bound or now.bound):
             change = spelt(second - first, places, signed=True)
         if values != [None, None]:
-            table.rows.append(Row(now.title, tuple(map(Cell, [*texts, change])), now.unit))
+            table.rows.append(TableRow(now.title, tuple(map(Cell, [*texts, change])), now.unit))
     return table
 
 

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from core.cohort.angles import unrolled, unrolled_changes, wrapped
-from core.cohort.comparisons import Group, compare_groups
-from core.cohort.statistics import paired, spread, unpaired
+from core.cohort.comparisons import CohortGroup, compare_groups
+from core.cohort.statistics import paired, spread, unpaired, unrolled, unrolled_changes, wrapped
 from core.cohort.variables import Variable
 from core.measures.catalogue import MEASURES
 
 SCATTER = np.random.default_rng(0).normal(0, 0.3, 16)
-GROUPS = [Group("a", np.arange(8)), Group("b", np.arange(8, 16))]
+GROUPS = [CohortGroup("a", np.arange(8)), CohortGroup("b", np.arange(8, 16))]
 
 
 def test_the_mean_and_sd_of_angles_are_scipys():

@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 from core.cohort.regression import correlate, held_out_r2, least_squares, stepwise
-from core.cohort.statistics import Comparison, Spread, adjusted, holm, overall, paired, spread, unpaired
+from core.cohort.statistics import Comparison, Descriptives, adjusted, holm, overall, paired, spread, unpaired
 
 # Student's data on two sleeping draughts, and Hald's on the heat of cement: both have textbook results.
 FIRST = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0])
@@ -66,7 +66,7 @@ def test_three_groups_are_compared_by_variance_and_by_rank():
 
 
 def test_too_little_gives_a_reason_and_no_number():
-    assert spread(np.array([np.nan])) == Spread(0)
+    assert spread(np.array([np.nan])) == Descriptives(0)
     assert spread(np.array([2.0])) == (1, 2.0, None, 2.0, 2.0, 2.0)
     for found, cause in (
         (paired(np.array([1.0, 2.0, np.nan])), "fewer than 3"),

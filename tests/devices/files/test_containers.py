@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 from core.errors import InputError
 from devices.files.subjects import read_subjects
 from devices.source import checksum, main_file
-from monitor.per_test import flags_by_test
-from monitor.result_folders import distinct, stem
+from monitor.per_test_flags import flags_by_test
+from monitor.results import distinct, stem
 from tests.devices.files import made
 from tests.devices.files.made import BP, ECG, assert_waves, beats, marks, opened, refusal, saved, spelt, table
 

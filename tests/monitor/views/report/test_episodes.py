@@ -5,7 +5,7 @@ from core.events import Mark
 from core.settings import Settings
 from core.study import make_study
 from devices.recording import Recording
-from monitor.html.document_page import html_page
+from monitor.html.page import html_page
 from monitor.views.report.page import report_document
 from tests import beat_input
 from tests.monitor.views.report.pages import Page, number
@@ -24,7 +24,7 @@ def page():
     recording = Recording("five", "table", 1320.0, {p.channel: MemorySignal([p]) for p in parts}, marks)
     settings = Settings(surrogates=0, segments=("late=tilt4+60:tilt4+110", "never=tilt9:tilt9+60"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("monitor.html.document_page.inline", lambda *_: None)
+        patch.setattr("monitor.html.page.inline", lambda *_: None)
         return Page(html_page(report_document(make_study(recording, settings, windows=False))))
 
 

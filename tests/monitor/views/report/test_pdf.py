@@ -21,7 +21,7 @@ from devices.recording import ChannelInfo, Recording
 from devices.session.writer import SessionWriter
 from monitor.cli import main
 from monitor.document.model import Document, Listing, Paragraph, Section
-from monitor.html.document_page import html_page
+from monitor.html.page import html_page
 from monitor.pdf.pages import pdf_pages
 from monitor.views.report import clinical, ecg_strips, strip_plan
 from monitor.views.report.opening import findings, pattern

@@ -1,4 +1,4 @@
-"""Each file's own marks and age, from a table with a row for each test."""
+"""Reads each file's own marks and age from a table with a row for each test."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _YEARS = ("", "y", "yr", "yrs", "year", "years")
 
 
 def flags_by_test(path: Path, names: Sequence[str]) -> list[dict[str, float] | None]:
-    """None for a test that has no row. An empty cell gives nothing."""
+    """Gives each test's flags, or None for a test that has no row. An empty cell gives no flag."""
     table = read_subjects(path).for_tests(names)
     columns: dict[str, list[float | None]] = {}
     for heading in table.headings:

@@ -1,24 +1,70 @@
-"""Gives each recording its folder of results, so that analysing one again never overwrites another."""
+"""Gives each recording a folder that holds no other's results, and writes its tables and summary there."""
 
+import contextlib
+import csv
 import itertools
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, lru_cache
+from operator import call
 from pathlib import Path, PurePath
 from typing import Any
 
+from core.settings import Settings
+from core.study import Study, make_study
+from core.tables import COLUMNS, Precision, precision
+from devices.cells import fixed_cell, measure_cell, text_cell
 from devices.files.formats.bids import main_table
 from devices.files.opening import split_pair
-from devices.outputs import RECEIPTS
+from devices.outputs import RECEIPTS, Outputs
 from devices.reading import read_as_stored
 from devices.recording import ReadOptions, Recording
 from devices.source import BESIDE, bond_of, checksum, location, main_file, part_of, same_test
 
 
+@lru_cache(maxsize=1024, typed=True)
+def _exact_cell(value: str | int | None) -> str:
+    return "" if value is None else text_cell(value) if isinstance(value, str) else str(int(value))
+
+
+_SPELLING: dict[Precision, Callable[[Any], str]] = {
+    "fixed": fixed_cell,
+    "significant": measure_cell,
+    "exact": _exact_cell,
+}
+_SPELLERS = {table: [_SPELLING[precision(name)] for name in names] for table, names in COLUMNS.items()}
+
+
+def write_results(
+    recording: Recording,
+    settings: Settings,
+    folder: Path,
+    outputs: Outputs,
+    progress: Callable[[float], None],
+) -> Study:
+    """Analyses a recording into a folder. Rows are written as they come, so memory stays flat."""
+    paths = [folder / "summary.json", *(folder / f"{name}.csv" for name in COLUMNS)]
+    with outputs.writing(paths) as (summary, *tables), contextlib.ExitStack() as files:
+        writers = {}
+        for (name, columns), draft in zip(COLUMNS.items(), tables, strict=True):
+            file = files.enter_context(draft.open("w", encoding="utf-8", errors="replace", newline=""))
+            writers[name] = csv.writer(file, lineterminator="\n")
+            writers[name].writerow(columns)
+        study = make_study(
+            recording,
+            settings,
+            take_row=lambda name, row: writers[name].writerow(map(call, _SPELLERS[name], row)),
+            progress=lambda time_s: progress(min(time_s / max(recording.duration_s, 1.0), 1.0)),
+        )
+        content = json.dumps(study.summary, indent=2, allow_nan=False)
+        summary.write_text(content + "\n", encoding="utf-8", newline="\n")
+    return study
+
+
 def distinct(files: Sequence[str]) -> list[str]:
-    """Each recording once, as a wildcard names every file of a record and what is kept beside it."""
+    """Keeps each recording once, as a wildcard names every file of a record and what is kept beside it."""
     recordings = [file for file in files if not file.endswith(BESIDE)] or files
     first: dict[str, str] = {}
     for file in sorted(recordings, key=lambda file: main_file(file) != Path(file)):
@@ -29,7 +75,7 @@ def distinct(files: Sequence[str]) -> list[str]:
 def plan_folders(
     files: Sequence[str], out: Path, options: ReadOptions, *, overwrite: bool = False
 ) -> list[Path]:
-    """They are distinct even where file names ignore letter case.
+    """Gives each file a folder. The folders are distinct even where file names ignore letter case.
 
     With `overwrite`, a file takes over the results of whatever was in its place before.
     """
@@ -73,7 +119,7 @@ def plan_folders(
 
 
 def holds_results_of(recording: Recording, folder: Path) -> bool:
-    """Whether summary.json vouches for a folder that was copied or written without receipts."""
+    """Tells whether summary.json vouches for a folder that was copied or written without receipts."""
     source = _summary(folder).get("source")
     if (folder / RECEIPTS).exists() or not isinstance(source, dict):
         return False
@@ -86,7 +132,7 @@ def _bond_in(source: dict[str, Any]) -> dict[str, Any]:
 
 
 def stem(file: str) -> str:
-    """The file's stem, or the ECG file's for ECGFILE+BPFILE."""
+    """Gives the file's stem, or the ECG file's for ECGFILE+BPFILE."""
     if not Path(file).exists() and (pair := split_pair(file)):
         file = str(pair[0])
     elif table := main_table(Path(file)):
@@ -96,7 +142,7 @@ def stem(file: str) -> str:
 
 
 def _earlier(name: str, existing: dict[str, Path]) -> dict[Path, dict[str, Any]]:
-    """The folders with results of a recording of this name, each with the `source` that it states."""
+    """Finds the folders with results of a recording of this name, each with the `source` that it states."""
     numbered = re.compile(rf"{re.escape(name)}(-\d+)?")
     sources = {}
     for key, folder in sorted(existing.items()):
