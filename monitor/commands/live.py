@@ -16,6 +16,7 @@ from core.bedside import Bedside
 from core.details import Details
 from core.errors import InputError
 from core.inputs import Input
+from core.measures.windows import GATHER_S
 from core.settings import Settings
 from core.study import stored_settings
 from devices.details import day_of
@@ -52,6 +53,9 @@ EXAMPLES = """\
   tiltwatch live "dataq:/dev/ttyACM0?channels=ecg,bp" --session bed1.tilt
   tiltwatch live mqtt://localhost:1883/lab/bed1
   tiltwatch live --resume bed1.tilt"""
+
+# A screen draws the spectrum only this often, and several windows cost little more than one.
+SCREEN_GATHER_S = 4.0
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -139,7 +143,8 @@ def _monitor(
     moved = None
     if not headless:
         screen, moved = _dashboard([link for link, _ in links], test, sounder, notices, patient)
-    analyzer = Analyzer(dataclasses.replace(settings, age_years=patient.age()[0]))
+    gather_s = GATHER_S if headless else SCREEN_GATHER_S
+    analyzer = Analyzer(dataclasses.replace(settings, age_years=patient.age()[0]), gather_s=gather_s)
     writer = (
         SessionWriter(path)
         if test.resumed

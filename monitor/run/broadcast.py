@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.account import Assessment
 from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
@@ -21,6 +22,7 @@ from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.session.writer import Acknowledgement
+from monitor.readings.findings_pace import FindingsPace
 from monitor.readings.manoeuvre import Plot, plot_of
 from monitor.readings.readings import Readings, Spectra
 from monitor.readings.trace import KEPT_S
@@ -34,9 +36,7 @@ from monitor.terminal.widgets.waveform import Beat
 WAVES_TOPIC, STATE_TOPIC = "out/view/waves", "out/view/state"
 # An alert or an answer to one goes out at once.
 WAVES_EVERY_S = 1.0
-# The state goes out this often, or less if making it would take over a hundredth of the time.
 STATE_EVERY_S = 2.0
-STATE_SHARE = 0.01
 # The trends are most of a state's size and change slowly, so only one state in this many has them.
 TRENDS_EVERY = 2
 # A faster wave is sent as the least and greatest sample of each such step, so that no peak is lost.
@@ -80,6 +80,8 @@ class Broadcast(Sink):
         self._beats: deque[Beat] = deque(maxlen=KEPT_BEATS)
         self._unsent: deque[Samples] = deque()
         self._timer = PushTimer(WAVES_EVERY_S)
+        self._findings_pace = FindingsPace(bedside)
+        self._assessment: Assessment | None = None
 
     @property
     def called(self) -> str:
@@ -111,13 +113,11 @@ class Broadcast(Sink):
             self._bedside.advance(pipeline.source.now_s)
             self._send(WAVES_TOPIC, wire.encode(self.waves()))
             if time.monotonic() >= due_s:
-                began_s = time.thread_time()
                 self._send(
                     STATE_TOPIC, wire.encode(self.state(pipeline, with_trends=not states % TRENDS_EVERY))
                 )
                 states += 1
-                wait_s = max(STATE_EVERY_S, (time.thread_time() - began_s) / STATE_SHARE)
-                due_s = time.monotonic() + wait_s - WAVES_EVERY_S / 2
+                due_s = time.monotonic() + STATE_EVERY_S - WAVES_EVERY_S / 2
 
     def waves(self) -> Waves:
         # The state that a channel was in before the oldest sample is needed too.
@@ -133,7 +133,12 @@ class Broadcast(Sink):
     def state(self, pipeline: Pipeline, *, with_trends: bool) -> State:
         account, bedside = pipeline.account, self._bedside
         marks = [replace(mark, text="", drug=None, dose=None) for mark in bedside.timeline.marks]
-        assessment = account.assess(Timeline(marks, self._settings.posture))
+        pace, now_s, depends_on = self._findings_pace, bedside.now_s, (marks, account.settings)
+        # States come at about the quickest pace, so one that is a little early must not be passed over.
+        if self._assessment is None or pace.is_due(now_s + WAVES_EVERY_S / 2, depends_on):
+            with pace.working(now_s, depends_on):
+                self._assessment = account.assess(Timeline(marks, self._settings.posture))
+        assessment = self._assessment
         return State(
             self._settings,
             marks,

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from core.account import Account
 from core.bedside import Bedside
 from core.events import Alert, AlertChange, Event, Vitals
 from core.haemodynamics.whole_test import Haemodynamics
@@ -16,6 +17,7 @@ from core.settings import Settings
 from core.timeline.kinds import KINDS, title
 from devices.links.messages import Cuff
 from devices.session.writer import Acknowledgement
+from monitor.readings.findings_pace import FindingsPace
 from monitor.readings.manoeuvre import plot_of
 from monitor.run.bedside_feed import BedsideFeed
 from monitor.run.pipeline import GoBack, Pipeline, Sink
@@ -39,9 +41,6 @@ SLOWEST_S = 0.5
 VITALS_WITHIN_S = 1.3
 # A screen that has failed is tried again after this long.
 RETRY_S = 2.0
-# Findings and segments are looked at this often, or less if that would take over a hundredth of the time.
-RESULTS_EVERY_S = 2.0
-RESULTS_SHARE = 0.01
 # A reading older than this, as after a seek or a resume, is not announced.
 NEWS_S = 60.0
 
@@ -86,11 +85,11 @@ class Dashboard(Sink):
         self._failed_at_s = -math.inf
         self._had_audio = True
         self._frame: Frame | None = None
-        self._drawn_at_s = self._rung_at_s = self._results_due_s = -math.inf
+        self._drawn_at_s = self._rung_at_s = -math.inf
         self._clocks_at_s = self._vitals_at_s = -math.inf
         self._new_vitals = False
         self._timer = PushTimer(FRAME_S)
-        self._results_for: object = None
+        self._findings_pace = FindingsPace(self.sounder.bedside)
 
     @property
     def called(self) -> str:
@@ -234,28 +233,17 @@ class Dashboard(Sink):
         if view.seeking:
             return
         if (age_years := view.patient.age()[0]) != account.settings.age_years:
-            account.settings, self._results_for = replace(account.settings, age_years=age_years), None
+            account.settings = replace(account.settings, age_years=age_years)
         shown = view.manoeuvre
         settled = shown is not None and view.bedside.now_s >= KINDS[shown.kind].final_s(shown)
-        changed = self._results_for != (
-            now := (account.timeline, view.ended or view.page, view.ended, settled)
-        )
-        if changed or (view.wall_s >= self._results_due_s and not view.ended):
-            began_s = time.thread_time()
-            try:
-                view.assessment, view.plot = account.assess(), plot_of(account, view.bedside.now_s)
-                segments = {label: each.segment for label, each in view.assessment.episodes.items()}
-                if view.page == "results":
-                    flows = Haemodynamics(
-                        account.beats.pulses, account.timeline, view.settings.findings.reference_s
-                    )
-                    view.flows = {label: flows.means(segment)[0] for label, segment in segments.items()}
-            except Exception as error:
-                view.assessment, segments = None, {}
-                view.summaries.fail(error)
-            view.summaries.want(segments, provisional=view.page == "results", ended=view.ended)
-            wait_s = max(RESULTS_EVERY_S, (time.thread_time() - began_s) / RESULTS_SHARE)
-            self._results_for, self._results_due_s = now, view.wall_s + wait_s
+        # After the end nothing changes with time.
+        wall_s = 0.0 if view.ended else view.wall_s
+        depends_on = account.timeline, age_years, view.ended or view.page, view.ended, settled
+        if self._findings_pace.is_due(
+            wall_s, depends_on, watched=view.page == "results" or bool(view.playback)
+        ):
+            with self._findings_pace.working(wall_s, depends_on):
+                self._assess(account)
         finished = view.summaries.poll()
         if (
             finished
@@ -266,6 +254,21 @@ class Dashboard(Sink):
             judged = view.assessment.episodes.get(finished.segment.label) if view.assessment else None
             if judged:
                 view.say(f"The results for {title(judged.episode)} are ready: r shows them.")
+
+    def _assess(self, account: Account) -> None:
+        view = self.view
+        try:
+            view.assessment, view.plot = account.assess(), plot_of(account, view.bedside.now_s)
+            segments = {label: each.segment for label, each in view.assessment.episodes.items()}
+            if view.page == "results":
+                flows = Haemodynamics(
+                    account.beats.pulses, account.timeline, view.settings.findings.reference_s
+                )
+                view.flows = {label: flows.means(segment)[0] for label, segment in segments.items()}
+        except Exception as error:
+            view.assessment, segments = None, {}
+            view.summaries.fail(error)
+        view.summaries.want(segments, provisional=view.page == "results", ended=view.ended)
 
     def _is_whole_due(self, terminal: Terminal) -> bool:
         view, age_s = self.view, self.view.wall_s - self._drawn_at_s
