@@ -7,7 +7,7 @@ from statistics import median_high
 import numpy as np
 
 from core.detect.ecg.candidates import CANDIDATE_FEATURES, LOG_LIMIT, TINY, Candidate
-from core.detect.ecg.shapes import RECURRING, Placed, ShapeMatch, Shapes
+from core.detect.ecg.shapes import RECURRING, SAME_SHAPE, Placed, ShapeMatch, Shapes
 from core.detect.ecg.traces import RATE_HZ, Traces, count
 from core.inputs import Floats
 
@@ -39,6 +39,8 @@ REPEAT_FIT, REPEAT_SIZE = 0.96, math.log(1.4)
 ALONE = 2.0
 # The envelope of a narrow complex of about 0.3 mV, which no P wave reaches.
 LEAST_FIRST_HEIGHT = math.log(0.05)
+# The envelope of a complex of about 0.1 mV, which is a third of the smallest that a sound lead shows.
+RIPPLE_HEIGHT = math.log(0.02)
 
 # The network's inputs for one lead, in the order of `BeatMemory.describe`. Heights are logarithms.
 FEATURES = (
@@ -142,6 +144,11 @@ class BeatMemory:
         self._last_likeness = 0.0
         self._faded_at = 0
         self._cycle: int | None = None
+
+    @property
+    def is_ripple(self) -> bool:
+        """Whether the latest beats are too small and too unlike to be more than the noise of a flat line."""
+        return all(lead.height < RIPPLE_HEIGHT and lead.fit < SAME_SHAPE for lead in self.leads)
 
     def repeats_usual_beat(self, candidate: Candidate, comparison: ShapeMatch) -> bool:
         """Whether it stands alone and repeats the usual beat, or before the first beat the last tall bump.

@@ -155,7 +155,7 @@ class BeatFinder:
             self._clock.known_at_s(known),
             rr_ms,
             placed.likeness,
-            doubtful=self._quality.noisy and margin < NOISE_MARGIN and not usual,
+            doubtful=memory.is_ripple or (self._quality.noisy and margin < NOISE_MARGIN and not usual),
             width_ms=width_ms,
             recurrence=max(placed.fits) if placed.fits else None,
             p_likeness=self._p_waves.push(self._traces, placed.position, placed.shape, is_new=placed.is_new),

@@ -36,6 +36,8 @@ JOLT_HEIGHTS = 15.0
 OWN_JOLT = TICK + count(0.3)
 # After a hole this long an electrode may have come off. A shorter one is the link's fault.
 LONGEST_DROPOUT = count(5.0)
+# A lead that is dead within this long of a ventricular run was cut off in that run.
+CUT_OFF_WITHIN = count(6.0)
 # A lead that has shown none of this many beats in a row is not recording the heart.
 UNSHOWN_BEATS = 4
 # A lead may not be on the patient until it has shown this many like complexes.
@@ -93,7 +95,7 @@ class EcgQuality:
         self._missing_for = [0] * len(memory.leads)
         self._dead_since: int | None = None
         self._hidden_for = 0
-        self._run_at = -math.inf
+        self._run_at, self._dead_at = -math.inf, math.inf
         self._swings: deque[bool] = deque(maxlen=6)
         self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
 
@@ -136,6 +138,7 @@ class EcgQuality:
         last = self._memory.last
         if fault := self._fault(tick):
             cause, lost_after = fault
+            self._dead_at = tick.end
             if self._dead_since is None:
                 self._dead_since = tick.end - TICK
             lost = tick.end - self._dead_since >= lost_after
@@ -152,9 +155,12 @@ class EcgQuality:
                 if tick.end >= FIRST_BEAT_WITHIN
                 else None
             )
+        now = tick.end - DELAY
+        if self._memory.is_ripple:
+            self.blind_until = now
+            return self._without_beats(now if self.reading else 0)
         if self.reading is None:
             return EcgState("ok", "", 0)
-        now = tick.end - DELAY
         if self._is_overdue(now - last) and (sum(self._swings) > 3 or not self._has_reliable_lead()):
             self.blind_until = now
             self._hidden_for += TICK
@@ -174,7 +180,11 @@ class EcgQuality:
 
     def _without_beats(self, since: float) -> EcgState:
         """A lead with "no beats" is live and still, as in a standstill. One that swings may hide anything."""
-        return EcgState("noisy", "noise", since) if any(self._swings) else EcgState("lost", "no beats", since)
+        if any(self._swings):
+            return EcgState("noisy", "noise", since)
+        # Fibrillation dies down. One that ends in a dead trace has lost its electrodes, as after a shock.
+        cut_off = abs(self._dead_at - self._run_at) < CUT_OFF_WITHIN
+        return EcgState("lost", "flat" if cut_off else "no beats", since)
 
     def _is_overdue(self, silent_for: float) -> bool:
         return silent_for > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ)
@@ -192,7 +202,7 @@ class EcgQuality:
         leads = self._memory.leads
         least_fit = min(0.6 * max([lead.fit for lead in leads]), 0.5)
         fault, best_fit = None, -math.inf
-        alive, swinging = False, True
+        alive, swinging, is_ripple = False, True, self._memory.is_ripple
         for index, lead in enumerate(leads):
             low, high = tick.low[index], tick.high[index]
             self._missing_for[index] = self._missing_for[index] + TICK if tick.missing[index] else 0
@@ -217,7 +227,8 @@ class EcgQuality:
                 found = ("flat", FLAT_AFTER)
             else:
                 alive = True
-                swinging &= high - low > (HIDING_HEIGHTS * height or HIDING_MV)
+                hiding_mv = HIDING_HEIGHTS * height if height and not is_ripple else HIDING_MV
+                swinging &= high - low > hiding_mv
                 self._baselines[index] += 0.2 * ((low + high) / 2 - self._baselines[index])
                 continue
             if lead.fit > best_fit:

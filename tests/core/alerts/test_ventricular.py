@@ -125,6 +125,13 @@ def test_asystole_and_fibrillation_each_hand_over_to_the_other():
     assert on == [{"asystole"}, {FIBRILLATION}, {"asystole"}]
 
 
+@pytest.mark.parametrize("rail", [5.0, np.nan])
+def test_a_line_that_goes_still_after_hitting_its_limit_in_fibrillation_is_not_called_asystole(rail):
+    values = between(20, 60, line() + between(20, 35, fibrillation(0), 0.0), ecg_of(patient()))
+    found = arrest_alarms(between(35, 36.5, rail, values))
+    assert all(alarm.kind in VENTRICULAR for alarm in found) and found[-1].end_s == np.inf
+
+
 @pytest.mark.parametrize("p_mv", [0.15, 0.3])
 def test_a_standstill_with_fast_p_waves_is_asystole(p_mv):
     p_waves = p_mv * np.exp(-0.5 * ((TIME_S % 0.48 - 0.2) / 0.025) ** 2)
@@ -140,6 +147,12 @@ def test_pacing_spikes_that_capture_nothing_are_asystole():
 
 def test_the_ripple_of_a_line_that_never_had_a_beat_is_no_fibrillation():
     assert not ecg_alarms(0.05 * fibrillation(0))
+
+
+def test_bumps_in_the_last_bit_of_a_flat_line_are_no_heartbeats():
+    drift = signal.sosfilt(signal.butter(2, 12, fs=RATE_HZ, output="sos"), line(0.012))
+    (alarm,) = arrest_alarms(0.007 * np.round(drift / 0.007))
+    assert alarm.kind == "asystole" and alarm.start_s < 15 < 60 < alarm.end_s
 
 
 def test_a_run_whose_one_steep_stroke_makes_it_seem_narrow_still_sounds():
