@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -21,8 +20,8 @@ from devices.dates import local_time, modified_at, read_header
 from devices.details import load_details
 from devices.provenance import why_stale
 from devices.reading import read_as_stored, read_recording
-from devices.recording import Content, ReadOptions, Recording
-from devices.session.schema import connected, is_session, read_details, read_meta, writing
+from devices.recording import Digests, ReadOptions, Recording
+from devices.session.schema import connected, is_session, legible_details, read_meta, writing
 from devices.source import BESIDE, checksum, files_of, location
 
 # A file with any other ending is listed only if it has details, corrections or results.
@@ -100,17 +99,7 @@ def _session(path: Path) -> Listed:
         meta = read_meta(db)
         duration_s = max(float(db.execute(_LENGTH, (each,)).fetchone()[0] or 0) for each in CHANNELS)
         started, protocol = local_time(meta.get("started_unix_s")), _protocol(dict(meta["settings"]))
-        return Listed(path, started, _details(db), protocol, duration_s, dict(meta.get("pattern", {})))
-
-
-def _details(db: sqlite3.Connection) -> Details:
-    """A detail that is damaged is left out, and the others still find the test."""
-    known = {}
-    for key, value in read_details(db):
-        with contextlib.suppress(ValueError, TypeError, AttributeError):
-            if value != b'""' and (name := key.decode()) in Details.__slots__:
-                known[name] = str(json.loads(value))
-    return Details(**known)
+        return Listed(path, started, legible_details(db), protocol, duration_s, dict(meta.get("pattern", {})))
 
 
 def _file(path: Path, has_sidecar: bool) -> Listed:
@@ -119,7 +108,7 @@ def _file(path: Path, has_sidecar: bool) -> Listed:
     details = Details()
     if has_sidecar:
         # Its samples are decoded only if its bytes are not those that the details were saved for.
-        details = load_details(replace(unread, known_content={path: Content("", checksum(path))}))
+        details = load_details(replace(unread, known_content={path: Digests("", checksum(path))}))
         if details == Details() and Path(f"{path}.details.json").exists():
             details = load_details(read_as_stored(path, ReadOptions()))
     return Listed(path, started or modified_at(unread), details, "", duration_s, dated=started is not None)

@@ -10,7 +10,7 @@ from core.errors import InputError
 from devices.corrections import corrections_digest, load_corrections
 from devices.details import with_ages
 from devices.reading import read_recording
-from devices.recording import Content, Recording
+from devices.recording import Digests, Recording
 from devices.session.reader import read_session
 from devices.session.schema import is_session
 from devices.source import checksum, content_of, files_of, folder_digest, location
@@ -57,7 +57,7 @@ def _recording(path: Path, source: Mapping[str, Any]) -> Recording:
     if (sha256 := checksum(path)) != source.get("sha256"):
         return read_recording(path, **options)
     # The same bytes need not be decoded again.
-    content: dict[Path | None, Content] = {path: Content(str(source.get("fingerprint")), sha256)}
+    content: dict[Path | None, Digests] = {path: Digests(str(source.get("fingerprint")), sha256)}
     return Recording(path.stem, "", 0.0, {}, path=path, options=options, known_content=content)
 
 

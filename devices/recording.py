@@ -55,7 +55,7 @@ class ChannelInfo:
     used_as: Channel | None = None
 
 
-class Content(NamedTuple):
+class Digests(NamedTuple):
     # A digest of the samples that are analysed, or of how a session began. It says which test this is.
     fingerprint: str
     # A digest of the bytes of its files, if it has any.
@@ -97,7 +97,7 @@ class Recording:
     # Gives the entries of `source` that need its files. `read_recording` sets it.
     describe_files: Callable[["Recording"], dict[str, Any]] | None = None
     # By path, so that a copy of this object which names another file does not take it over.
-    known_content: dict[Path | None, Content] = field(default_factory=dict, compare=False, repr=False)
+    known_content: dict[Path | None, Digests] = field(default_factory=dict, compare=False, repr=False)
 
     def __repr__(self) -> str:
         signals = ", ".join(self.signals)

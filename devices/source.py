@@ -9,18 +9,18 @@ from typing import Any
 
 from devices.files.formats import bids
 from devices.files.opening import main_path, split_pair
-from devices.recording import Content, Recording
+from devices.recording import Digests, Recording
 from devices.session.schema import connected, is_session, read_meta
 
 # What tiltwatch keeps beside a recording, which is no recording itself.
 BESIDE = (".corrections.json", ".details.json", ".tilt-wal", ".tilt-shm", ".tilt-lock")
 
 
-def content_of(recording: Recording) -> Content:
+def content_of(recording: Recording) -> Digests:
     """Reads the whole recording, the first time that it is asked."""
     path = recording.path
     if path not in recording.known_content:
-        recording.known_content[path] = Content(_fingerprint(recording), checksum(path) if path else None)
+        recording.known_content[path] = Digests(_fingerprint(recording), checksum(path) if path else None)
     return recording.known_content[path]
 
 

@@ -1,7 +1,6 @@
 """The JSON payloads of the MQTT topics for samples and marks."""
 
 import json
-import math
 from typing import Any
 
 import numpy as np
@@ -87,4 +86,4 @@ def _fields(payload: bytes) -> dict[str, Any] | Skipped:
 
 
 def _is_number(value: object, least: float, most: float) -> bool:
-    return type(value) in (int, float) and least <= value <= most and math.isfinite(value)  # type: ignore[operator, arg-type]
+    return type(value) in (int, float) and least <= value <= most  # type: ignore[operator]

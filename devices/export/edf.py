@@ -130,7 +130,7 @@ def _header(
     fields: list[tuple[object, int]] = [
         (0, 8),
         ("X X X X", 80),
-        ("Startdate X X X tiltwatch" + " simulated" * simulated, 80),
+        ("Startdate X X X tiltwatch" + (" simulated" if simulated else ""), 80),
         ("01.01.8500.00.00", 16),
         (256 * (len(signals) + 1), 8),
         ("EDF+C", 44),

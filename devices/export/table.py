@@ -37,7 +37,8 @@ def write(content: ExportContent, path: Path) -> None:
     last_s = max(content.duration_s, note_ticks.max(initial=0) / 1e6)
 
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("# simulated by tiltwatch\n" * content.simulated)
+        if content.simulated:
+            file.write("# simulated by tiltwatch\n")
         for start_s in range(0, int(last_s) + 1, step_s):
             block = _Block(content, start_s, start_s + step_s, note_ticks, beat_ticks)
             columns = {"time_s": _spelt(block.ticks / 1e6, time_format)} | block.columns()

@@ -17,13 +17,13 @@ from core.inputs import first_index_from
 from devices.export.content import BeatRows, ExportContent, pressures_text
 from devices.export.levels import survey
 from devices.files.base.text import decode_field
+from devices.files.formats.wfdb_record import AUX, NOTE, SKIP
 from devices.recording import BLOCK_S
 
 SUFFIXES = (".hea", ".dat", ".atr", ".pulse")
 
 # N, Q and |. An ectopic beat is "unclassifiable", since the analysis does not say where it arose.
 _CODES = {"normal": 1, "ok": 1, "ectopic": 13, "artifact": 16}
-_NOTE, _SKIP, _AUX = 22, 59, 63
 _LONGEST_NOTE_BYTES = 255
 # Beat values are timed to the millisecond.
 _BEATS_ONLY_HZ = 1000.0
@@ -32,7 +32,7 @@ _MOST_PER_FRAME = 200
 _LONGEST_FRAME_S = 1.0
 
 # Time, code and text.
-Annotation = tuple[float, int, bytes]
+_Annotation = tuple[float, int, bytes]
 
 
 def _samples_a_frame(rates_hz: list[float]) -> int:
@@ -49,12 +49,12 @@ def write(content: ExportContent, header: Path, data: Path, beats: Path, pulses:
     frames = first_index_from(content.duration_s, 0.0, frame_hz)
     signals = _write_signals(content, data, frame_hz, frames)
     lines = [f"{name} {len(signals)} {frame_hz:.15g} {frames}", *(f"{name}.dat {line}" for line in signals)]
-    lines += ["# simulated"] * content.simulated
+    lines += ["# simulated"] if content.simulated else []
     header.write_text("\n".join(lines) + "\n", encoding="ascii", newline="\n")
 
     # Annotations count the samples of the fastest channel. Readers assume frames unless told.
-    opening = [(0, _NOTE, b"## time resolution: %.15g" % fastest_hz)] * (fastest_hz != frame_hz)
-    notes = [(time_s, _NOTE, _note_bytes(text, content)) for time_s, text in content.notes]
+    opening = [(0, NOTE, b"## time resolution: %.15g" % fastest_hz)] if fastest_hz != frame_hz else []
+    notes = [(time_s, NOTE, _note_bytes(text, content)) for time_s, text in content.notes]
     for path, annotations in (
         (beats, heapq.merge(notes, _beats(content.beats["ecg"]), key=lambda each: each[0])),
         (pulses, _beats(content.beats["bp"])),
@@ -84,13 +84,14 @@ def _write_signals(content: ExportContent, path: Path, frame_hz: float, frames: 
             sums = [total + int(part.sum(dtype=np.int64)) for total, part in zip(sums, parts, strict=True)]
             file.write(np.hstack([part.reshape(size, -1) for part in parts]).tobytes())
     return [
-        f"16{f'x{count}' * (count > 1)} {np.format_float_positional(scale.gain, trim='-')}({scale.baseline})"
+        f"{f'16x{count}' if count > 1 else 16} "
+        f"{np.format_float_positional(scale.gain, trim='-')}({scale.baseline})"
         f"/{lead.unit} 16 0 {initial} {(total + 0x8000) % 0x10000 - 0x8000} 0 {lead.name}"
         for (lead, count), scale, initial, total in zip(leads, scales, firsts, sums, strict=True)
     ]
 
 
-def _beats(table: BeatRows) -> Iterator[Annotation]:
+def _beats(table: BeatRows) -> Iterator[_Annotation]:
     return ((float(beat["time_s"]), _CODES[beat["label"]], pressures_text(beat).encode()) for beat in table)
 
 
@@ -113,8 +114,8 @@ def _encoded(annotations: Iterable[tuple[int, int, bytes]]) -> Iterator[bytes]:
         step, previous = sample - previous, sample
         while step > 0x3FF:
             skip = min(step, 0x7FFF_FFFF)
-            yield struct.pack("<3H", _SKIP << 10, skip >> 16, skip & 0xFFFF)
+            yield struct.pack("<3H", SKIP << 10, skip >> 16, skip & 0xFFFF)
             step -= skip
         yield struct.pack("<H", code << 10 | step)
         if text:
-            yield struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2)
+            yield struct.pack("<H", AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2)

@@ -15,10 +15,10 @@ from devices import names
 from devices.files.base import limits
 from devices.files.base.beats import BeatColumn, add_beats, start_at_first_value
 from devices.files.base.contents import Contents, FileChannel, UnusableError
-from devices.files.base.limits import refusing_damage
+from devices.files.base.limits import LOWEST_BP_HZ, refusing_damage
 from devices.files.base.packed import inner_name
 from devices.files.base.text import looks_garbled
-from devices.files.choice import LOWEST_BP_HZ, Chooser, Chosen
+from devices.files.choice import Chooser, Chosen
 from devices.files.marks import file_marks
 from devices.names import beat_role, names_values
 from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
@@ -132,7 +132,7 @@ def _note_unused(tracks: list[FileChannel], contents: Contents, *, takes_bp: boo
         if not beat_role(track.name, track.unit) and (track.rate_hz or 0) >= LOWEST_BP_HZ
     ]
     for left_out, advice in (
-        (waves, " To use one as the pressure wave, name it with --bp." * takes_bp),
+        (waves, " To use one as the pressure wave, name it with --bp." if takes_bp else ""),
         (
             [track for track in unused if track not in waves],
             " To use beat values, save them as a table of their own, with a row for each beat.",

@@ -9,13 +9,13 @@ from core.inputs import MAX_RATE_HZ
 from core.signals import SIGNALS
 from devices import names, units
 from devices.files.base.contents import Contents, FileChannel
+from devices.files.base.limits import LOWEST_BP_HZ
 from devices.files.base.shapes import ARTERIAL_MMHG, Shape, shape_of
 from devices.recording import ReadOptions
 from devices.words import words
 
 # The detectors' lowest rates, less a little for a slow clock.
 _LOWEST_ECG_HZ = 99.0
-LOWEST_BP_HZ = 19.5
 _LOWEST_RESP_HZ = 0.99 * SIGNALS["resp"].least_rate_hz
 # More leads than these add work and no beats.
 _MOST_LEADS = 3

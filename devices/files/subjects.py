@@ -17,7 +17,13 @@ from devices.files.base.packed import open_unpacked
 from devices.files.base.text import decode_text, looks_garbled
 from devices.files.tables import workbook
 from devices.files.tables.layout import find_separator
-from devices.files.tables.spelling import Decimal, decimal_mark, is_missing, parse_number, without_open_quotes
+from devices.files.tables.spelling import (
+    DecimalMark,
+    decimal_mark,
+    is_missing,
+    parse_number,
+    without_open_quotes,
+)
 from devices.words import words
 
 _MOST_BYTES = 16 << 20
@@ -169,7 +175,7 @@ def _category(cell: str) -> str:
     return _folded(cell) if number is None else repr(number)
 
 
-def _number(cell: str, decimal: Decimal) -> float | None:
+def _number(cell: str, decimal: DecimalMark) -> float | None:
     return parse_number(cell.removesuffix("%"), decimal)
 
 

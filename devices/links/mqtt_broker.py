@@ -13,12 +13,13 @@ from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Mapping, S
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from core.errors import InputError
+from devices.links.options import split_query
 
 # The wait between attempts. With the time-out below, there is one at least every 2 s.
 RETRY_S = 0.5
@@ -282,7 +283,7 @@ def parse_broker(url: str, *, needs_prefix: bool = True, other_options: bool = F
     prefix = unquote(parts.path).strip("/")
     if (needs_prefix and not prefix) or "#" in url or set(prefix) & set("+#\0"):
         raise InputError(f"{name} needs a topic prefix without + or #, as in mqtt://{host}/lab/bed1.")
-    options = {key.lower(): value for key, value in parse_qsl(parts.query, keep_blank_values=True)}
+    options = split_query(name, parts.query)
     tls = {key: options.pop(key) for key in TLS_OPTIONS if key in options}
     if options and not other_options:
         raise InputError(f"{name} has no option {next(iter(options))}. It takes {', '.join(TLS_OPTIONS)}.")

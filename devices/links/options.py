@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from urllib.parse import parse_qsl
 
 import numpy as np
 
@@ -56,6 +57,15 @@ class LinkOptions:
         return Reading(
             reading.channel, reading.device_s - scale.delay_s, reading.rate_hz, scale.to_units(reading.values)
         )
+
+
+def split_query(source: str, query: str) -> dict[str, str]:
+    # A plus is a sign here, or part of a file's name, and not a space.
+    pairs = parse_qsl(query.replace("+", "%2B"), keep_blank_values=True)
+    options = {key.strip().lower(): value for key, value in pairs}
+    if len(options) < len(pairs):
+        raise InputError(f"{source} is given an option twice. Remove one.")
+    return options
 
 
 def parse_options(source: str, options: Mapping[str, str], allowed: Collection[str] = SCALING) -> LinkOptions:

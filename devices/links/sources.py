@@ -2,11 +2,10 @@
 
 import difflib
 from collections.abc import Sequence
-from urllib.parse import parse_qsl
 
 from core.errors import InputError
 from devices.links.messages import Link
-from devices.links.options import SCALING, parse_options
+from devices.links.options import SCALING, parse_options, split_query
 from devices.links.serial_devices import DEVICES
 from devices.links.timing.channel_clock import Feed
 
@@ -26,12 +25,7 @@ def split_source(url: str) -> tuple[str, str, dict[str, str]]:
         advice = f"Did you mean {nearest[0]}:...?" if nearest else f"Start it with {':, '.join(SCHEMES)}:."
         # Whatever stands before an @ may be a password.
         raise InputError(f"{address.rpartition('@')[2]} is not a source. {advice}")
-    # A plus is a sign here, not a space.
-    pairs = parse_qsl(query.replace("+", "%2B"), keep_blank_values=True)
-    options = {key.strip().lower(): value for key, value in pairs}
-    if len(options) < len(pairs):
-        raise InputError(f"{address.rpartition('@')[2]} is given an option twice. Remove one.")
-    return scheme, target, options
+    return scheme, target, split_query(address.rpartition("@")[2], query)
 
 
 def open_sources(urls: Sequence[str], *, for_screen: bool = False) -> list[tuple[Link, Feed]]:

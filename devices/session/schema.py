@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from core.details import Details
 from core.errors import InputError
 
 # A change to the tables needs a new version, a migration here, and a file of the old version among the tests.
@@ -104,6 +105,16 @@ def read_details(db: sqlite3.Connection) -> list[tuple[bytes, bytes]]:
     """Each key with its JSON. They are bytes, since SQLite's error for a text that is not UTF-8 quotes it."""
     query = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM details"
     return db.execute(query).fetchall() if stored_version(db) > 1 else []
+
+
+def legible_details(db: sqlite3.Connection) -> Details:
+    """Leaves out a detail that is damaged, so that the others still identify the test."""
+    known = {}
+    for key, value in read_details(db):
+        with contextlib.suppress(ValueError, TypeError, AttributeError):
+            if value != b'""' and (name := key.decode()) in Details.__slots__:
+                known[name] = str(json.loads(value))
+    return Details(**known)
 
 
 def forget_pattern(db: sqlite3.Connection) -> None:

@@ -28,8 +28,8 @@ from devices.session.schema import (
     VERSION_1_TABLES,
     connect,
     forget_pattern,
+    legible_details,
     make_durable,
-    read_details,
     stored_version,
     write_details,
     writing,
@@ -74,8 +74,8 @@ class SessionWriter:
         self._open(path, new=new)
         # The details as the bedside knows them. A reviewer may save others in the file meanwhile.
         self._details = Details()
-        with contextlib.suppress(ValueError, TypeError, sqlite3.Error):
-            self._details = Details(**{k.decode(): json.loads(v) for k, v in read_details(self._db)})
+        with contextlib.suppress(sqlite3.Error):
+            self._details = legible_details(self._db)
 
     @classmethod
     def create(cls, path: Path, settings: Mapping[str, Any], sources: Sequence[str]) -> Self:
@@ -250,7 +250,7 @@ def _make_file(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
     """The file gets its name only when it is whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        _make_private(draft)
+        draft.touch(mode=0o600, exist_ok=False)
         with contextlib.closing(sqlite3.connect(draft)) as db:
             make_durable(db)
             fill(db)
@@ -261,16 +261,12 @@ def _make_file(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
             draft.unlink()
 
 
-def _make_private(path: Path) -> None:
-    path.touch(mode=0o600, exist_ok=False)
-
-
 def _name_without_overwriting(draft: Path, path: Path) -> None:
     try:
         os.link(draft, path)
     except OSError:
         # Memory sticks have no hard links. This fails in its turn if the name is taken.
-        _make_private(path)
+        path.touch(mode=0o600, exist_ok=False)
         draft.replace(path)
 
 

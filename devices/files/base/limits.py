@@ -10,6 +10,8 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import MAX_RATE_HZ
 
+# The pulse detector's lowest rate, less a little for a slow clock.
+LOWEST_BP_HZ = 19.5
 MAX_CHANNELS = 512
 MAX_DURATION_S = 72 * 3600.0
 MAX_LINE_BYTES = 64 * 1024

@@ -33,7 +33,7 @@ class Spool:
             self._file.readinto(into.data)
 
 
-class Column:
+class SpooledColumn:
     """A series that grows at its end and is read anywhere."""
 
     def __init__(self, spool: Spool) -> None:
@@ -67,15 +67,15 @@ class Column:
         parts = (piece[indices[indices // PIECE == n] % PIECE] for n, piece in enumerate(self.pieces()))
         return np.concatenate([np.empty(0), *parts])
 
-    def only(self, rows: Sequence[int] | Indices) -> "Column":
+    def only(self, rows: Sequence[int] | Indices) -> "SpooledColumn":
         return self.beside([self.at(rows)])
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> "Column":
+    def mapped(self, change: Callable[[Floats], Floats]) -> "SpooledColumn":
         return self.beside(map(change, self.pieces()))
 
-    def beside(self, pieces: Iterable[Floats]) -> "Column":
+    def beside(self, pieces: Iterable[Floats]) -> "SpooledColumn":
         """Returns a new column in the same spool."""
-        column = Column(self.spool)
+        column = SpooledColumn(self.spool)
         for piece in pieces:
             column.append(piece)
         return column

@@ -11,8 +11,8 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.contents import PIECE, Fetch, Run, held, offset
-from devices.files.base.spool import Column
+from devices.files.base.contents import PIECE, Fetch, SampleRun, held, offset
+from devices.files.base.spool import SpooledColumn
 
 # A recording with more gaps than this has lost too much to analyse, and its runs would fill the memory.
 _MOST_RUNS = 100_000
@@ -24,8 +24,6 @@ _BURST_SLACK_S = 0.5
 _RADIO_JITTER_S = 0.4
 # Samples that were held up on their way have caught up within this time.
 _CATCH_UP_S = 5.0
-# A slower channel's value is repeated only in a table that is faster than the slowest pressure wave.
-_SLOWEST_HZ = 19.5
 
 
 class UnevenError(InputError):
@@ -43,16 +41,16 @@ class Timing:
     # If not, values are interpolated between their stamps.
     even: bool
 
-    def runs(self, values: Fetch) -> list[Run]:
-        runs: list[Run] = []
+    def runs(self, values: Fetch) -> list[SampleRun]:
+        runs: list[SampleRun] = []
         for first, count, start_s in self.spans:
             start_s = max(start_s, runs[-1].end_s) if runs else start_s
             if self.even:
-                runs.append(Run(start_s, self.rate_hz, count, offset(values, first)))
+                runs.append(SampleRun(start_s, self.rate_hz, count, offset(values, first)))
             else:
                 length = int((self._stamp(first + count - 1) - start_s) * self.rate_hz + 1e-6) + 1
                 fetch = functools.partial(self._interpolate, values, range(first, first + count), start_s)
-                runs += [Run(start_s, self.rate_hz, length, fetch)] if length > 0 else []
+                runs += [SampleRun(start_s, self.rate_hz, length, fetch)] if length > 0 else []
         return runs
 
     def _stamp(self, index: int) -> float:
@@ -92,7 +90,7 @@ def find_timing(name: object, stamps: Fetch, count: int, notice: Callable[[str],
     return _checked(name, Timing(stamps, rate_hz, _spans(stamps, firsts, count), even=False), count)
 
 
-def packet_timing(name: object, stamps: Column) -> Timing:
+def packet_timing(name: object, stamps: SpooledColumn) -> Timing:
     """Returns the timing of samples that came in packets, where each packet has one stamp or repeats it."""
     found, times_s, last_s = [], [], np.nan
     for number, piece in enumerate(stamps.pieces()):
@@ -190,7 +188,7 @@ def _roundest(rate_hz: float, share: float) -> float:
     return next((near for near in rounded if abs(near - rate_hz) <= min(share, 0.01) * rate_hz), rate_hz)
 
 
-def without_repeats(runs: Sequence[Run]) -> Sequence[Run]:
+def without_repeats(runs: Sequence[SampleRun]) -> Sequence[SampleRun]:
     """A slow channel whose every value was repeated to fill a fast table, back at its own rate."""
     repeats = changes = 0
     phases = []
@@ -207,7 +205,7 @@ def without_repeats(runs: Sequence[Run]) -> Sequence[Run]:
             if repeats == 1:
                 return runs
         phases.append(phase or 0)
-    if not repeats or changes < 30 or runs[0].rate_hz / repeats < _SLOWEST_HZ:
+    if not repeats or changes < 30 or runs[0].rate_hz / repeats < limits.LOWEST_BP_HZ:
         return runs
     # A trigger or a clean synthetic wave also changes on a grid, but seldom.
     if changes < 0.2 * sum(run.count for run in runs) / repeats:
@@ -216,12 +214,12 @@ def without_repeats(runs: Sequence[Run]) -> Sequence[Run]:
     return [run for run in thinned if run.count]
 
 
-def _thinned(run: Run, phase: int, repeats: int) -> Run:
+def _thinned(run: SampleRun, phase: int, repeats: int) -> SampleRun:
     def fetch(first: int, stop: int) -> Floats:
         return run.fetch(phase + first * repeats, phase + (stop - 1) * repeats + 1)[::repeats]
 
     count = max(-(-(run.count - phase) // repeats), 0)
-    return Run(run.start_s + phase / run.rate_hz, run.rate_hz / repeats, count, fetch)
+    return SampleRun(run.start_s + phase / run.rate_hz, run.rate_hz / repeats, count, fetch)
 
 
 def arrival_timing(

@@ -8,8 +8,8 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.contents import PIECE, FileChannel, Run
-from devices.files.base.spool import Column
+from devices.files.base.contents import PIECE, FileChannel, SampleRun
+from devices.files.base.spool import SpooledColumn
 from devices.files.base.stamps import Timing, UnevenError, find_timing, packet_timing, without_repeats
 from devices.names import BeatRole
 
@@ -19,14 +19,14 @@ _SHORTEST_PACKET_S = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Field:
+class TableColumn:
     """A column of numbers."""
 
     name: str
     unit: str
-    values: Column
+    values: SpooledColumn
     # Row by row, in seconds. None if the table does not say.
-    times: Column | None = None
+    times: SpooledColumn | None = None
     # What the user or the layout says that it holds.
     named_as: BeatRole | None = None
 
@@ -45,20 +45,20 @@ class NoRateError(InputError):
 
 
 def wave_tracks(
-    name: object, fields: Sequence[Field], rate_hz: float | None, notice: Callable[[str], None]
+    name: object, fields: Sequence[TableColumn], rate_hz: float | None, notice: Callable[[str], None]
 ) -> list[FileChannel]:
     """`rate_hz` is that of the rows. It counts only where their own times are absent or fit no rate."""
-    timings: dict[Column, Timing] = {}
+    timings: dict[SpooledColumn, Timing] = {}
     tracks = []
     for field in fields:
         times, values, is_sparse = field.times, field.values, _is_sparse(field.values)
-        runs: Sequence[Run] = []
+        runs: Sequence[SampleRun] = []
         if times is None:
             if rate_hz is None:
                 raise NoRateError(name, values.count)
             limits.check_rate(name, rate_hz)
             limits.check_duration(name, values.count / rate_hz)
-            runs = [Run(0.0, rate_hz, values.count, values.fetch)]
+            runs = [SampleRun(0.0, rate_hz, values.count, values.fetch)]
             if is_sparse:
                 firsts = range(0, values.count, PIECE)
                 times = values.beside(np.arange(at, min(at + PIECE, values.count)) / rate_hz for at in firsts)
@@ -79,7 +79,7 @@ def wave_tracks(
                     raise InputError(f"{cause}; give its rate, as in --rate 1000.") from None
                 else:
                     notice(f"The times fit no steady rate, so the rows are counted at {rate_hz:g} Hz.")
-                    runs = [Run(float(times.fetch(0, 1)[0]), rate_hz, values.count, values.fetch)]
+                    runs = [SampleRun(float(times.fetch(0, 1)[0]), rate_hz, values.count, values.fetch)]
         tracks.append(FileChannel(field.name, field.unit, without_repeats(runs)))
     fastest_hz = max((timing.rate_hz for timing in timings.values()), default=None)
     if rate_hz and fastest_hz and abs(fastest_hz / rate_hz - 1) > 0.01:
@@ -87,7 +87,7 @@ def wave_tracks(
     return tracks
 
 
-def _is_sparse(values: Column) -> bool:
+def _is_sparse(values: SpooledColumn) -> bool:
     filled = holes = 0
     for piece in values.pieces():
         known = np.isfinite(piece)
@@ -96,7 +96,7 @@ def _is_sparse(values: Column) -> bool:
     return holes > filled * _MOST_HOLES and (holes > 10 or holes >= filled - 1)
 
 
-def _is_stamped_by_packet(times: Column, values: Column) -> bool:
+def _is_stamped_by_packet(times: SpooledColumn, values: SpooledColumn) -> bool:
     """Whether most samples have no time, or that of the row before. A short column has no values there."""
     stamps_s = times.fetch(0, PIECE)[np.isfinite(values.fetch(0, PIECE))]
     steps_s = np.diff(stamps_s[np.abs(stamps_s) > 0])
@@ -106,9 +106,11 @@ def _is_stamped_by_packet(times: Column, values: Column) -> bool:
     return bool(steps_s.min() > 0 or np.median(steps_s[steps_s > 0]) >= _SHORTEST_PACKET_S)
 
 
-def _present(times: Column, values: Column, *, only_filled: bool) -> tuple[Column, Column]:
+def _present(
+    times: SpooledColumn, values: SpooledColumn, *, only_filled: bool
+) -> tuple[SpooledColumn, SpooledColumn]:
     """Without the rows that have no time, and perhaps those that have no value."""
-    kept_times, kept_values = Column(times.spool), Column(times.spool)
+    kept_times, kept_values = SpooledColumn(times.spool), SpooledColumn(times.spool)
     for times_s, piece in zip(times.pieces(), values.pieces(), strict=True):
         kept = np.isfinite(times_s) & (np.isfinite(piece) | (not only_filled))
         kept_times.append(times_s[kept])

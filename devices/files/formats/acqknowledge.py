@@ -18,11 +18,10 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats, first_index_from
 from devices.files.base import limits
-from devices.files.base.blocks import Block, add_blocks
-from devices.files.base.contents import Contents, FileChannel, Run, offset
+from devices.files.base.contents import Contents, FileChannel, RecordedBlock, SampleRun, add_blocks, offset
 from devices.files.base.limits import DamageError
 from devices.files.base.packed import inflated
-from devices.files.base.spool import Column, Spool
+from devices.files.base.spool import Spool, SpooledColumn
 from devices.files.base.text import Head
 from devices.recording import ReadOptions
 
@@ -85,7 +84,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             path, channel.data_length, math.inf if data.is_compressed and not packing else room_bytes
         )
         samples = _Samples(path.absolute(), reader, index, spool)
-        runs = [Run(0.0, channel.samples_per_second, channel.point_count, samples.fetch)]
+        runs = [SampleRun(0.0, channel.samples_per_second, channel.point_count, samples.fetch)]
         name = channel.name.strip() or f"Channel {index + 1}"
         contents.tracks.append(FileChannel(name, channel.units.strip(), runs if channel.point_count else []))
     if data.is_compressed:
@@ -113,7 +112,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         return contents
     tracks, contents.tracks = contents.tracks, []
     blocks = [
-        Block(
+        RecordedBlock(
             clocks_s[start_s],
             [replace(track, runs=_part(track, start_s, end_s)) for track in tracks],
             [(time_s - start_s, text) for time_s, text in notes if start_s <= time_s < end_s],
@@ -138,7 +137,7 @@ def _segment_clocks_s(markers: Iterable[Any], duration_s: float) -> dict[float, 
     return dict.fromkeys(clocks_s) if is_too_long else clocks_s
 
 
-def _part(track: FileChannel, start_s: float, end_s: float) -> list[Run]:
+def _part(track: FileChannel, start_s: float, end_s: float) -> list[SampleRun]:
     """The samples in [start_s, end_s), timed from `start_s`."""
     parts = []
     for run in track.runs:
@@ -147,7 +146,7 @@ def _part(track: FileChannel, start_s: float, end_s: float) -> list[Run]:
         )
         if first < stop:
             parts.append(
-                Run(
+                SampleRun(
                     max(first / run.rate_hz - start_s, 0.0),
                     run.rate_hz,
                     stop - first,
@@ -166,8 +165,8 @@ class _Samples:
         return self._column.fetch(first, stop)
 
     @functools.cached_property
-    def _column(self) -> Column:
-        column = Column(self._spool)
+    def _column(self) -> SpooledColumn:
+        column = SpooledColumn(self._spool)
         for raw in self._pieces():
             column.append(raw.astype(float) * self._channel.raw_scale_factor + self._channel.raw_offset)
         return column

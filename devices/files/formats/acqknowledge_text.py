@@ -11,10 +11,10 @@ from devices import units
 from devices.files.base import limits
 from devices.files.base.contents import Contents
 from devices.files.base.text import Head, text_pieces
-from devices.files.base.waves import Field, wave_tracks
-from devices.files.tables.layout import Heading, Layout, find_separator
+from devices.files.base.waves import TableColumn, wave_tracks
+from devices.files.tables.layout import Heading, TableLayout, find_separator
 from devices.files.tables.rows import read_rows
-from devices.files.tables.spelling import Decimal, split
+from devices.files.tables.spelling import DecimalMark, split
 from devices.recording import ReadOptions
 
 _HEADER = re.compile(r"^(\d[\d.,]{0,20}) (m?sec)/sample.*\n(\d{1,9}) channels?\b.*\n", re.MULTILINE)
@@ -41,13 +41,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
         raise InputError(f"{path} has an AcqKnowledge header that does not fit its rows; export it again.")
     if not re.fullmatch(r"(?:[\s,;]|\d{2,}(?: samples)?(?!\d))+", lengths[:4096]):
         body = f"{lengths}\n{body}"
-    decimal: Decimal = "," if separator != "," and "," in body[:4096] else "."
+    decimal: DecimalMark = "," if separator != "," and "," in body[:4096] else "."
     # The time column has six digits, too few for a long recording, so the rows are counted.
     headings = [Heading("", "", decimal, holds_text=True)] * (len(titles) - count)
     for name, unit in zip(described[::2], described[1::2], strict=True):
         headings.append(Heading(name.strip(" \t,;"), unit.strip(" \t,;"), decimal))
     rows = read_rows(
-        path, Layout(separator, headings), itertools.chain([body], pieces), contents.notice, rate_hz
+        path, TableLayout(separator, headings), itertools.chain([body], pieces), contents.notice, rate_hz
     )
 
     fields = []
@@ -57,6 +57,6 @@ def read(path: Path, options: ReadOptions) -> Contents:
         if np.isnan(values.fetch(rows.count * 3 // 5, rows.count * 3 // 5 + 4096)).all():
             contents.notice(f"{heading.name} is passed over, since it ends early; open the .acq file for it.")
         else:
-            fields.append(Field(heading.name, heading.unit, values))
+            fields.append(TableColumn(heading.name, heading.unit, values))
     contents.tracks = wave_tracks(path, fields, rate_hz, contents.notice)
     return contents

@@ -14,8 +14,8 @@ from devices.files.base.contents import Contents, FileChannel
 from devices.files.base.packed import check_unpacked_size, is_gzip
 from devices.files.base.shapes import shape_of
 from devices.files.base.text import Head, decode_text, text_pieces
-from devices.files.base.waves import Field, wave_tracks
-from devices.files.tables.layout import Heading, Layout
+from devices.files.base.waves import TableColumn, wave_tracks
+from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.rows import read_rows
 from devices.files.tables.spelling import is_missing, parse_number, split
 from devices.recording import ReadOptions
@@ -137,12 +137,12 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
             "correct Columns there."
         )
     pieces = itertools.chain([rest if split(first, "\t") == titles else first + end + rest], pieces)
-    layout = Layout("\t", [Heading(title, "", ".") for title in titles])
+    layout = TableLayout("\t", [Heading(title, "", ".") for title in titles])
     rows = read_rows(table, layout, pieces, contents.notice, rate_hz)
 
     described = [each if isinstance(each := sidecar.get(title), dict) else {} for title in titles]
     fields = [
-        Field(title, str(about.get("Units", "")), values)
+        TableColumn(title, str(about.get("Units", "")), values)
         for title, about, values in zip(titles, described, rows.numbers.values(), strict=True)
     ]
     tracks = []

@@ -1,14 +1,19 @@
 """A table of samples or beat values, as delimited text or in a sheet of an Excel workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from core.errors import InputError
 from devices import names
+from devices.files.base.beats import BeatColumn, add_beats, add_volumes
 from devices.files.base.contents import Contents
-from devices.files.base.text import Head, text_pieces
-from devices.files.formats import exported_table, finapres
-from devices.files.tables.layout import find_layout
+from devices.files.base.text import Head, says_simulated, text_pieces
+from devices.files.base.waves import wave_tracks
+from devices.files.formats import finapres
+from devices.files.tables.layout import TableLayout, find_layout
 from devices.files.tables.reading import add_table
 from devices.files.tables.table import read_table
 from devices.files.tables.workbook import MAGIC, Sheet, open_sheets
@@ -47,8 +52,8 @@ def _read(
     path: Path, pieces: Iterator[str], separator: str | None, options: ReadOptions, contents: Contents
 ) -> Contents:
     layout, rows = find_layout(path, pieces, options.columns, separator)
-    if exported_table.holds(layout):
-        exported_table.add(contents, path, layout, rows, options)
+    if _verdict_columns(layout):
+        _add_exported(contents, path, layout, rows, options)
     else:
         table = read_table(path, layout, rows, options, contents.notice)
         (finapres.add_table if finapres.holds(layout) else add_table)(contents, table, options)
@@ -77,3 +82,45 @@ def _merit(path: Path, sheet: Sheet, options: ReadOptions) -> tuple[bool, ...]:
     is_known = any(names.is_familiar(name, options.columns) and not names.is_counter(name) for name in named)
     # A bare list of intervals has no heading to know it by.
     return True, is_long, sheet.is_visible, is_known or not any(named)
+
+
+def _verdict_columns(layout: TableLayout) -> list[int]:
+    """The columns qrs and pulse follow mark. A spreadsheet may have put empty ones between them."""
+    named = [(index, heading.name.lower()) for index, heading in enumerate(layout.headings) if heading.name]
+    threes = (named[at : at + 3] for at in range(len(named)))
+    return next(
+        ([i for i, _ in each[1:]] for each in threes if [n for _, n in each] == ["mark", "qrs", "pulse"]), []
+    )
+
+
+def _add_exported(
+    contents: Contents, path: Path, layout: TableLayout, rows: Iterable[str], options: ReadOptions
+) -> None:
+    """Reads the table that `export` writes, in which each channel is either a wave or beat values."""
+    qrs, pulse = _verdict_columns(layout)
+    headings = [
+        replace(h, holds_notes=True) if i in (qrs, pulse) else h for i, h in enumerate(layout.headings)
+    ]
+    table = read_table(path, replace(layout, headings=headings), rows, options, contents.notice)
+    if not (table.times and table.fields):
+        add_table(contents, table, options)
+        return
+    contents.simulated = says_simulated(layout.preamble)
+    waves, columns = [], []
+    for field in table.fields:
+        if role := names.beat_role(field.name):
+            own = [
+                row for cell in table.rows.texts[qrs if role == "rr" else pulse] for row in range(*cell[:2])
+            ]
+            # Where the column of verdicts was cleared, the values themselves show the beats' rows.
+            own = own or np.flatnonzero(np.isfinite(field.values.fetch(0, field.values.count))).tolist()
+            columns.append(BeatColumn(field.name, field.unit, field.values.at(own), table.times.at(own)))
+        else:
+            waves.append(field)
+    contents.tracks = wave_tracks(path, waves, None, contents.notice)
+    add_beats(path, contents, columns, options, table.artifact_times_s())
+    if "bp" not in contents.beats:
+        add_volumes(contents, columns)
+    for row, text in table.notes():
+        contents.note(table.time_s(row), text)
+    contents.start_at(float(table.times.fetch(0, 1)[0]) if waves else 0.0)

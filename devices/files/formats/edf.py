@@ -17,7 +17,7 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.contents import Contents, Fetch, FileChannel, Run, blockwise, offset
+from devices.files.base.contents import Contents, Fetch, FileChannel, SampleRun, blockwise, offset
 from devices.files.base.text import Head, decode_field, says_simulated
 from devices.recording import ReadOptions
 
@@ -35,7 +35,7 @@ def recognises(head: Head) -> bool:
 
 
 @dataclass(frozen=True, slots=True)
-class _Layout:
+class _Header:
     header: bytes
     sample_bytes: int
     # Of each signal, annotations included.
@@ -73,7 +73,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         fetch = decoder.samples(place, count, label in blanked)
         stops = [first for first, _ in starts[1:]] + [records]
         runs = [
-            Run(start_s, count / record_s, (stop - first) * count, offset(fetch, first * count))
+            SampleRun(start_s, count / record_s, (stop - first) * count, offset(fetch, first * count))
             for (first, start_s), stop in zip(starts, stops, strict=True)
         ]
         if label in blanked:
@@ -86,14 +86,14 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _without_padding(run: Run, from_s: float, until_s: float, record_s: float) -> Run:
+def _without_padding(run: SampleRun, from_s: float, until_s: float, record_s: float) -> SampleRun:
     """`export` fills the last record with missing samples, which were never part of the recording."""
     if until_s > run.end_s - 0.5 / run.rate_hz and from_s > run.end_s - record_s:
         return replace(run, count=min(round((from_s - run.start_s) * run.rate_hz), run.count))
     return run
 
 
-def _layout(path: Path) -> _Layout:
+def _layout(path: Path) -> _Header:
     with path.open("rb") as file:
         header = file.read(256)
         limits.check_size(path, 256, len(header))
@@ -115,7 +115,7 @@ def _layout(path: Path) -> _Layout:
     tidy[numbers] = header[numbers].replace(b",", b".")
     tidy[244:252] = header[244:252].replace(b",", b".")
     # Some writers pad with zeros in place of spaces.
-    return _Layout(
+    return _Header(
         bytes(tidy).replace(b"\0", b" "),
         3 if header[0] == 0xFF else 2,
         fields(0, 16),
@@ -124,7 +124,7 @@ def _layout(path: Path) -> _Layout:
     )
 
 
-def _record_count(path: Path, layout: _Layout, record_s: float, contents: Contents) -> int:
+def _record_count(path: Path, layout: _Header, record_s: float, contents: Contents) -> int:
     claimed = int(decode_field(layout.header[236:244]))
     room_bytes = path.stat().st_size - len(layout.header)
     held = room_bytes // layout.record_bytes
@@ -141,7 +141,7 @@ def _record_count(path: Path, layout: _Layout, record_s: float, contents: Conten
     return claimed
 
 
-def _annotation_bytes(path: Path, layout: _Layout, records: int) -> Iterator[bytes]:
+def _annotation_bytes(path: Path, layout: _Header, records: int) -> Iterator[bytes]:
     """The text of each record."""
     edges = np.cumsum([0, *layout.per_record]) * layout.sample_bytes
     spans = [(int(edges[i]), int(edges[i + 1])) for i in range(len(layout.labels)) if layout.holds_text(i)]
@@ -156,7 +156,7 @@ def _annotation_bytes(path: Path, layout: _Layout, records: int) -> Iterator[byt
 
 
 def _read_annotations(
-    path: Path, layout: _Layout, records: int, record_s: float, contents: Contents
+    path: Path, layout: _Header, records: int, record_s: float, contents: Contents
 ) -> tuple[list[tuple[int, float]], dict[str, tuple[float, float]]]:
     """Takes down the notes. Returns each run's first record and time, and each channel's last hole."""
     interrupted = layout.header[195:197] == b"+D"
@@ -183,7 +183,7 @@ def _read_annotations(
 
 
 class _Decoder:
-    def __init__(self, path: Path, layout: _Layout, records: int) -> None:
+    def __init__(self, path: Path, layout: _Header, records: int) -> None:
         self._path, self._layout, self._records = path.absolute(), layout, records
         self._step = max(_BLOCK_BYTES // layout.record_bytes, 1)
         self._block = functools.lru_cache(maxsize=3)(self._signals)

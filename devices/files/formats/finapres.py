@@ -15,10 +15,10 @@ from devices.files.base.contents import Contents
 from devices.files.base.text import read_head, text_pieces
 from devices.files.base.waves import wave_tracks
 from devices.files.tables import reading
-from devices.files.tables.beat_rows import SAME_BEAT_S, whole
-from devices.files.tables.layout import Layout, find_layout
+from devices.files.tables.layout import TableLayout, find_layout
+from devices.files.tables.reading import SAME_BEAT_S, whole
 from devices.files.tables.rows import read_rows
-from devices.files.tables.table import Table, read_table
+from devices.files.tables.table import FileTable, read_table
 from devices.names import BeatRole
 from devices.recording import ReadOptions
 from devices.words import words
@@ -33,17 +33,17 @@ _SAME_MARK_S = 2.0
 _LATE_ROW_S = 0.3
 
 
-def holds(layout: Layout) -> bool:
+def holds(layout: TableLayout) -> bool:
     own = any(_flag(h.name) or _OWN_HEADING.match(words(h.name)) for h in layout.headings)
     return own or bool(_program(layout))
 
 
-def add_table(contents: Contents, table: Table, options: ReadOptions) -> None:
+def add_table(contents: Contents, table: FileTable, options: ReadOptions) -> None:
     reading.add_table(contents, table, options, lambda columns, into: _named(_rejoined(columns), into))
     contents.format = _program(table.layout) or contents.format
 
 
-def _program(layout: Layout) -> str | None:
+def _program(layout: TableLayout) -> str | None:
     return next((name for key, name in _PROGRAMS.items() if key in layout.preamble.lower()), None)
 
 

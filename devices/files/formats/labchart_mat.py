@@ -9,10 +9,18 @@ import numpy as np
 
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.blocks import Block, add_blocks
-from devices.files.base.contents import Contents, Fetch, FileChannel, Run, held, offset
+from devices.files.base.contents import (
+    Contents,
+    Fetch,
+    FileChannel,
+    RecordedBlock,
+    SampleRun,
+    add_blocks,
+    held,
+    offset,
+)
 from devices.files.base.limits import DamageError
-from devices.files.base.spool import Column
+from devices.files.base.spool import SpooledColumn
 from devices.files.base.stamps import find_timing, without_repeats
 from devices.files.base.text import decode_field
 
@@ -23,7 +31,7 @@ def holds(names: Collection[str]) -> bool:
     return {"data", "datastart", "dataend"} <= set(names) or bool(_simple_suffixes(names))
 
 
-def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str], Column]) -> Contents:
+def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str], SpooledColumn]) -> Contents:
     contents = Contents("LabChart MATLAB")
     if "datastart" in names:
         blocks = _standard_blocks(path, load(*set(names) - {"data"}), spooled)
@@ -42,7 +50,9 @@ def _texts(array: Any) -> list[str]:
     ]
 
 
-def _standard_blocks(path: Path, about: dict[str, Any], spooled: Callable[[str], Column]) -> list[Block]:
+def _standard_blocks(
+    path: Path, about: dict[str, Any], spooled: Callable[[str], SpooledColumn]
+) -> list[RecordedBlock]:
     titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
     limits.check_channels(path, len(titles))
 
@@ -69,12 +79,12 @@ def _standard_blocks(path: Path, about: dict[str, Any], spooled: Callable[[str],
         for channel in np.flatnonzero(filled[:, block]).tolist():
             at = channel, block
             fetch = _scaled(offset(data.fetch, int(firsts[at]) - 1), gains[at], offsets[at])
-            run = Run(0.0, float(rates_hz[at]), int(lasts[at]) - int(firsts[at]) + 1, fetch)
+            run = SampleRun(0.0, float(rates_hz[at]), int(lasts[at]) - int(firsts[at]) + 1, fetch)
             unit = unit_names[int(unit_numbers[at]) - 1] if unit_numbers[at] >= 1 else ""
             tracks.append(
                 FileChannel(titles[channel] or f"Channel {channel + 1}", unit, without_repeats([run]))
             )
-        blocks.append(Block(float(days[block]) * 86400 if block < len(days) else None, tracks))
+        blocks.append(RecordedBlock(float(days[block]) * 86400 if block < len(days) else None, tracks))
 
     comments = _texts(about.get("comtext", []))
     ticks_hz = np.ravel(about.get("tickrate", rates_hz.max(axis=0)))
@@ -93,7 +103,7 @@ def _simple_suffixes(names: Collection[str]) -> list[str]:
     return [match[1] or "" for match in sorted(filter(None, found), key=lambda match: int(match[2] or 0))]
 
 
-def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> Block:
+def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> RecordedBlock:
     """A matrix with a row for each channel, beside the time of each column."""
     wanted = ("data", "ticktimes", "titles", "units", "comtext", "comtick")
     found = {name.removesuffix(suffix): value for name, value in load(*(n + suffix for n in wanted)).items()}
@@ -111,6 +121,6 @@ def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> Bl
         for title, unit, values in zip(titles, unit_names, data, strict=False)
     ]
     ticks = np.clip(np.ravel(found.get("comtick", [])).astype(int) - 1, 0, len(times_s) - 1)
-    return Block(
+    return RecordedBlock(
         None, tracks, list(zip(times_s[ticks].tolist(), _texts(found.get("comtext", [])), strict=False))
     )

@@ -10,14 +10,13 @@ import numpy as np
 from core.errors import InputError
 from devices import units
 from devices.files.base import limits
-from devices.files.base.blocks import Block, add_blocks
-from devices.files.base.contents import PIECE, Contents
-from devices.files.base.spool import Column, Spool
+from devices.files.base.contents import PIECE, Contents, RecordedBlock, add_blocks
+from devices.files.base.spool import Spool, SpooledColumn
 from devices.files.base.text import Head, text_pieces
-from devices.files.base.waves import Field, wave_tracks
-from devices.files.tables.layout import Heading, Layout
+from devices.files.base.waves import TableColumn, wave_tracks
+from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.rows import read_rows
-from devices.files.tables.spelling import Decimal, is_clock, parse_number, split
+from devices.files.tables.spelling import DecimalMark, is_clock, parse_number, split
 from devices.files.tables.table import notes_in
 from devices.recording import ReadOptions
 
@@ -25,7 +24,7 @@ _INTERVAL = re.compile(r'^"?Interval="?(?P<separator>[\t;,]?)[ "]*\d', re.MULTIL
 _SETTING = re.compile(r'^"?([A-Za-z]+)="?(.*)\n?', re.MULTILINE)
 _AMOUNT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
 
-Settings = dict[str, list[str]]
+_BlockHeader = dict[str, list[str]]
 
 
 def recognises(head: Head) -> bool:
@@ -48,9 +47,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _parts(path: Path, separator: str) -> Iterator[tuple[int, Settings, str]]:
+def _parts(path: Path, separator: str) -> Iterator[tuple[int, _BlockHeader, str]]:
     """Pieces of rows, each with its block's number and settings."""
-    settings: Settings = {}
+    settings: _BlockHeader = {}
     number = 0
     in_rows = False
     for text in text_pieces(path):
@@ -77,13 +76,13 @@ def _amount(cell: str) -> tuple[float | None, str]:
 
 def _block(
     path: Path,
-    settings: Settings,
+    settings: _BlockHeader,
     head: str,
     pieces: Iterator[str],
     separator: str,
     spool: Spool,
     contents: Contents,
-) -> Block:
+) -> RecordedBlock:
     """`head` is the first of the block's `pieces`."""
     interval, unit = _amount(settings.get("interval", [""])[0])
     if not interval:
@@ -98,7 +97,7 @@ def _block(
     lines = [line.partition("#")[0] for line in head.split("\n", 100)[:100]]
     cells = [split(line.rstrip(f" {separator}"), separator) for line in lines if re.search(r"\d", line)]
     row = max(cells, key=len, default=[])
-    decimal: Decimal = "," if separator != "," and any("," in line for line in lines) else "."
+    decimal: DecimalMark = "," if separator != "," and any("," in line for line in lines) else "."
     # The columns of time and of date are each the exporter's choice.
     leading = len(row) - len(titles)
     if leading < 1 and _rises_by(cells, decimal, 1 / rate_hz):
@@ -110,11 +109,13 @@ def _block(
         for cell in row[:leading]
     ]
     headings += [Heading(title, "", decimal) for title in titles]
-    rows = read_rows(path, Layout(separator, headings), pieces, contents.notice, rate_hz, spool)
+    rows = read_rows(path, TableLayout(separator, headings), pieces, contents.notice, rate_hz, spool)
 
     times = _broken_times(rows.numbers.get(leading - 1), rate_hz)
     fields = [
-        Field(title or f"Channel {index + 1}", _unit(settings, index), rows.numbers[leading + index], times)
+        TableColumn(
+            title or f"Channel {index + 1}", _unit(settings, index), rows.numbers[leading + index], times
+        )
         for index, title in enumerate(titles)
     ]
     notes = [
@@ -124,15 +125,17 @@ def _block(
         for text in notes_in(cell.text)
     ]
     days, _ = _amount(settings.get("exceldatetime", [""])[0])
-    return Block(days * 86400 if days else None, wave_tracks(path, fields, rate_hz, contents.notice), notes)
+    return RecordedBlock(
+        days * 86400 if days else None, wave_tracks(path, fields, rate_hz, contents.notice), notes
+    )
 
 
-def _unit(settings: Settings, index: int) -> str:
+def _unit(settings: _BlockHeader, index: int) -> str:
     stated, spans = (settings.get(key, [])[index : index + 1] for key in ("unitname", "range"))
     return stated[0] if stated not in ([], ["*"]) else _amount(spans[0])[1] if spans else ""
 
 
-def _broken_times(stamps: Column | None, rate_hz: float) -> Column | None:
+def _broken_times(stamps: SpooledColumn | None, rate_hz: float) -> SpooledColumn | None:
     """Returns the time column only if it shows that rows are missing. Otherwise counting is more exact."""
     if stamps is None or stamps.count < 2:
         return None
@@ -144,7 +147,7 @@ def _broken_times(stamps: Column | None, rate_hz: float) -> Column | None:
     return stamps.mapped(lambda piece: piece - first[0]) if is_broken else None
 
 
-def _rises_by(rows: list[list[str]], decimal: Decimal, step_s: float) -> bool:
+def _rises_by(rows: list[list[str]], decimal: DecimalMark, step_s: float) -> bool:
     """Whether the first column is time, though the last channel is blank in these rows."""
     firsts = np.array([parse_number(row[0], decimal) for row in rows], dtype=float)
     return len(firsts) > 2 and bool(np.allclose(np.diff(firsts), step_s, rtol=0.01, atol=0))

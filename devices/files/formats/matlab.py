@@ -19,7 +19,7 @@ from devices.files.base import limits
 from devices.files.base.contents import Contents
 from devices.files.base.limits import DamageError
 from devices.files.base.packed import inflated
-from devices.files.base.spool import Column, Spool
+from devices.files.base.spool import Spool, SpooledColumn
 from devices.files.base.text import Head
 from devices.files.formats import labchart_mat, task_force
 from devices.recording import ReadOptions
@@ -34,7 +34,7 @@ _CELL, _STRUCT = 1, 2
 _PARTS = {_CELL: 0, _STRUCT: 2} | dict.fromkeys((4, *range(6, 16)), 1)
 
 # Where a variable's numbers start, their bytes and their type.
-Place = tuple[int, int, str]
+_Extent = tuple[int, int, str]
 
 
 def recognises(head: Head) -> bool:
@@ -77,16 +77,16 @@ def read(path: Path, options: ReadOptions) -> Contents:
     )
 
 
-def _spooled(file: IO[bytes], first: int, size: int, number_type: str) -> Column:
+def _spooled(file: IO[bytes], first: int, size: int, number_type: str) -> SpooledColumn:
     """A long vector, which scipy would hold whole."""
-    column = Column(Spool())
+    column = SpooledColumn(Spool())
     file.seek(first)
     for piece in _pieces(file, size):
         column.append(np.frombuffer(piece, number_type))
     return column
 
 
-def _level_4_variable(data: bytes) -> tuple[str, Place] | None:
+def _level_4_variable(data: bytes) -> tuple[str, _Extent] | None:
     for machine, order in enumerate("<>" if len(data) > 20 else ""):
         kind, rows, columns, imaginary, name_bytes = struct.unpack_from(f"{order}5I", data)
         if kind // 100 == 10 * machine and kind % 100 // 10 < 6 and kind % 10 < 2 and imaginary < 2:
@@ -98,7 +98,7 @@ def _level_4_variable(data: bytes) -> tuple[str, Place] | None:
     return None
 
 
-def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, Place]:
+def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, _Extent]:
     places = {}
     at, size = 0, file.seek(0, 2)
     while file.seek(at) < size:
@@ -111,7 +111,7 @@ def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, Place]:
     return places
 
 
-def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> dict[str, Place]:
+def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> dict[str, _Extent]:
     """Unpacks the variables that hold only numbers, text, cells and structures."""
     size = path.stat().st_size
     variables = []

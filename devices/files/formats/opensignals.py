@@ -11,10 +11,10 @@ import numpy as np
 from core.errors import InputError
 from devices.files.base import limits
 from devices.files.base.contents import Contents, FileChannel
-from devices.files.base.spool import Column
+from devices.files.base.spool import SpooledColumn
 from devices.files.base.text import Head, text_pieces
-from devices.files.base.waves import Field, wave_tracks
-from devices.files.tables.layout import Heading, Layout, find_separator
+from devices.files.base.waves import TableColumn, wave_tracks
+from devices.files.tables.layout import Heading, TableLayout, find_separator
 from devices.files.tables.rows import read_rows
 from devices.recording import ReadOptions
 
@@ -45,7 +45,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     first = re.search(r"^[-\d].*", body, re.MULTILINE)
     if not first:
         raise InputError(f"{path} has an OpenSignals header but no samples; check that the export finished.")
-    layout = Layout(find_separator([first[0]]), [Heading(title, "", ".") for title in titles])
+    layout = TableLayout(find_separator([first[0]]), [Heading(title, "", ".") for title in titles])
     rows = read_rows(path, layout, itertools.chain([body], pieces), contents.notice, max(rates_hz))
 
     columns = iter(rows.numbers.values())
@@ -57,12 +57,14 @@ def read(path: Path, options: ReadOptions) -> Contents:
             # A label that the user has changed is not that of its column, and analogue columns come last.
             title = label if label in own else device["column"][index - len(device["label"])]
             unit, values = _converted(device, index, title, own[title])
-            (track,) = wave_tracks(path, [Field(label, unit, values, times)], rate_hz, contents.notice)
+            (track,) = wave_tracks(path, [TableColumn(label, unit, values, times)], rate_hz, contents.notice)
             contents.tracks.append(FileChannel(prefix + label, unit, track.runs, sensor))
     return contents
 
 
-def _converted(device: dict[str, Any], index: int, title: str, counts: Column) -> tuple[str, Column]:
+def _converted(
+    device: dict[str, Any], index: int, title: str, counts: SpooledColumn
+) -> tuple[str, SpooledColumn]:
     """Only an ECG sensor's counts have a known worth."""
     if not device["sensor"][index].upper().startswith("ECG"):
         return "", counts
@@ -74,11 +76,11 @@ def _converted(device: dict[str, Any], index: int, title: str, counts: Column) -
     return "mV", counts.mapped(lambda piece: (piece / levels - 0.5) * span_mv)
 
 
-def _times(counter: Column, rate_hz: float) -> Column | None:
+def _times(counter: SpooledColumn, rate_hz: float) -> SpooledColumn | None:
     """Each row's time if the counter shows that the radio lost samples, and else None."""
     highest = max((np.nanmax(piece, initial=0) for piece in counter.pieces()), default=0)
     cycle = 2.0 ** max(int(highest).bit_length(), 4)
-    times = Column(counter.spool)
+    times = SpooledColumn(counter.spool)
     last, reached, odd = np.nan, -1.0, 0
     for piece in counter.pieces():
         steps = np.nan_to_num((np.diff(piece, prepend=last) - 1) % cycle + 1, nan=1.0)

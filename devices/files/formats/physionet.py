@@ -84,20 +84,13 @@ class _Server:
 
         # Without an encoding, the length that is announced is the file's own.
         headers = {"Accept-Encoding": "identity", **asked}
-        with (
-            self._reaching(),
-            requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response,
-        ):
-            if response.status_code in (401, 403):
-                raise InputError(f"{self._name} is not open to all; download it and open its .hea file.")
-            if response.status_code != 404:
-                response.raise_for_status()
-            yield response if response.ok else None
-
-    @contextmanager
-    def _reaching(self) -> Iterator[None]:
         try:
-            yield
+            with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
+                if response.status_code in (401, 403):
+                    raise InputError(f"{self._name} is not open to all; download it and open its .hea file.")
+                if response.status_code != 404:
+                    response.raise_for_status()
+                yield response if response.ok else None
         except OSError as error:
             raise InputError(
                 f"{self._name} cannot be fetched from PhysioNet ({type(error).__name__}); "

@@ -9,7 +9,7 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
-from devices.files.base.contents import Contents, FileChannel, Run, held
+from devices.files.base.contents import Contents, FileChannel, SampleRun, held
 from devices.recording import ReadOptions
 
 # The file does not state them.
@@ -75,13 +75,15 @@ def _joined(value: Any) -> Floats:
     return np.concatenate([np.empty(0), *_segments(value)]).astype(float)
 
 
-def _runs(path: Path, name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) -> list[Run]:
+def _runs(
+    path: Path, name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats
+) -> list[SampleRun]:
     # The monitor does not stop at an intervention, so what is left of a break is the rounding of its time.
     slack_s = 1.0 if np.all(starts_s == np.round(starts_s)) else 0.1
     spans_s = np.diff(starts_s, append=np.inf)
     # The last name marks the end. With still fewer segments, their lengths tell whose they are.
     spare = len(starts_s) - 1 - len(segments)
-    runs: list[Run] = []
+    runs: list[SampleRun] = []
     index = 0
     for segment in segments:
         length_s = len(segment) / rate_hz
@@ -96,6 +98,6 @@ def _runs(path: Path, name: str, segments: Sequence[Any], rate_hz: float, starts
         if runs and start_s < runs[-1].end_s + slack_s:
             start_s = runs[-1].end_s
         if len(segment):
-            runs.append(Run(start_s, rate_hz, len(segment), held(segment)))
+            runs.append(SampleRun(start_s, rate_hz, len(segment), held(segment)))
         index += 1
     return runs

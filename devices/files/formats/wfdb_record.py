@@ -15,9 +15,8 @@ from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
 from devices.files.base.beats import BeatColumn, add_beats
-from devices.files.base.contents import Contents, Fetch, FileChannel, Run, blockwise
-from devices.files.base.text import Head, decode_text, read_head, says_simulated
-from devices.files.formats.wfdb_notes import read_annotations
+from devices.files.base.contents import Contents, Fetch, FileChannel, SampleRun, blockwise
+from devices.files.base.text import Head, decode_field, decode_text, read_head, says_simulated
 from devices.names import is_ecg
 from devices.recording import ReadOptions
 
@@ -146,7 +145,7 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
         parts = [(segment.name, segment.n_frames) for segment in header.segments]
     limits.check_duration(name, sum(frames or 0 for _, frames in parts) / frame_hz)
 
-    runs: dict[tuple[str, str, int], list[Run]] = {}
+    runs: dict[tuple[str, str, int], list[SampleRun]] = {}
     data_files = {f"{record}.hea"}
     start = 0
     for part, frames in parts:
@@ -160,7 +159,7 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
             for index, (line, per_frame) in enumerate(zip(own.lines[1:], segment.per_frame, strict=True)):
                 seen.append(_name_and_unit(line, index))
                 limits.check_rate(name, frame_hz * per_frame)
-                run = Run(
+                run = SampleRun(
                     start / frame_hz, frame_hz * per_frame, segment.frames * per_frame, segment.samples(index)
                 )
                 runs.setdefault((*seen[-1], seen.count(seen[-1])), []).extend([run] if run.count else [])
@@ -322,3 +321,47 @@ def _data_file(signals: list[Any], size: int, name: str) -> _DataFile:
     skew = max(signal.skew or 0 for signal in signals)
     limits.check_size(name, skew * frame_bytes, size)
     return _DataFile(signals[0].file_name, size, signals[0].byte_offset or 0, frame_bytes, skew)
+
+
+# Only a comment is a note. Beats, rhythm changes and the like carry text that is meant for programs.
+NOTE, SKIP, AUX = 22, 59, 63
+_BEATS = {*range(1, 14), 25, 30, 34, 35, 38, 41}
+# Older files define a code of their own with no remark before it.
+_DEFINITION = re.compile(r"4[2-9] \S+ ")
+_RESOLUTION = re.compile(r"## time resolution: *(\d+\.?\d*)")
+
+
+def read_annotations(data: bytes, frame_hz: float) -> tuple[list[tuple[float, str]], list[float]]:
+    """Returns each note's time and text, and each beat's time. A file of another kind has none.
+
+    Any file that shares the record's name may hold annotations, and wfdb cannot be asked whether it does.
+    So the format is read here: 16-bit words, each with a code in six bits and a step in time in ten.
+    """
+    if len(data) % 2 or not data.endswith(b"\0\0"):
+        return [], []
+    words = np.frombuffer(data, "<u2").tolist()
+    notes, beats_s = [], []
+    index = sample = code = 0
+    defining = False
+    while word := words[index]:
+        kind, value = word >> 10, word & 0x3FF
+        index += 1
+        following = 2 if kind == SKIP else (value + 1) // 2 if kind == AUX else 0
+        if index + following >= len(words):
+            return [], []
+        if kind == SKIP:
+            sample += ((words[index] << 16 | words[index + 1]) ^ 0x8000_0000) - 0x8000_0000
+        elif kind == AUX:
+            text = decode_field(data[2 * index : 2 * index + (value & 0xFF)])
+            if sample == 0 and text.startswith("## "):
+                defining = text == "## annotation type definitions"
+                if match := _RESOLUTION.match(text):
+                    frame_hz = float(match[1]) or frame_hz
+            elif code == NOTE and not defining and (sample or not _DEFINITION.match(text)):
+                notes.append((sample / frame_hz, text))
+        elif kind < SKIP:
+            code, sample = kind, sample + value
+            if code in _BEATS:
+                beats_s.append(sample / frame_hz)
+        index += following
+    return ([], []) if any(words[index:]) else (notes, beats_s)

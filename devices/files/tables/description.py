@@ -13,8 +13,8 @@ from devices import names, units
 from devices.files.base.contents import PIECE
 from devices.files.base.intervals import interval_scale
 from devices.files.base.limits import check_channels
-from devices.files.tables.layout import Heading, Layout
-from devices.files.tables.rows import MOST_TEXTS, Rows
+from devices.files.tables.layout import Heading, TableLayout
+from devices.files.tables.rows import MOST_TEXTS, TableCells
 from devices.names import BeatRole
 from devices.recording import ReadOptions
 from devices.words import words
@@ -36,7 +36,7 @@ _BEAT_LABEL = re.compile(r"norm|ectop|art[ie]f|valid|^ok|good|bad|miss|nois|extr
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Series:
+class ColumnSeries:
     """A column of numbers or, in a table in long form, the rows of it that are of one kind."""
 
     column: int
@@ -50,7 +50,7 @@ class Series:
 
 @dataclass(frozen=True, slots=True)
 class Description:
-    series: tuple[Series, ...]
+    series: tuple[ColumnSeries, ...]
     # The columns of times. Each serves the series to its right, and the first also those to its left.
     times: tuple[int, ...]
     # The unit of the times, where it is not their headings' own.
@@ -62,11 +62,11 @@ class Description:
     rate_is_given: bool = False
 
     @property
-    def values(self) -> list[Series]:
+    def values(self) -> list[ColumnSeries]:
         return [each for each in self.series if each.holds_values and each.column not in self.times]
 
 
-def guess(name: object, layout: Layout, rows: Rows) -> Description:
+def guess(name: object, layout: TableLayout, rows: TableCells) -> Description:
     headings = layout.headings
     heads = {index: column.fetch(0, PIECE) for index, column in rows.numbers.items()}
     times = _time_columns(headings, heads)
@@ -79,7 +79,9 @@ def guess(name: object, layout: Layout, rows: Rows) -> Description:
         holds_values = is_filled and not (is_axis or _counts_rows(heading, head))
         role: BeatRole | None = "rr" if layout.listed and index == layout.listed.start else None
         role = role and (names.beat_role(heading.name) or role)
-        series.append(Series(index, heading.name or f"Column {index + 1}", heading.unit, holds_values, role))
+        series.append(
+            ColumnSeries(index, heading.name or f"Column {index + 1}", heading.unit, holds_values, role)
+        )
     notes = [i for i in rows.texts if i >= len(headings) or headings[i].holds_notes]
     found = Description(tuple(series), times, None, _stated_rate_hz(layout.preamble), tuple(notes))
     # Sample numbers that leap are those of beats. They time the other values, or are all that there is.
@@ -144,7 +146,7 @@ def overridden(name: object, guessed: Description, options: ReadOptions) -> Desc
     wishes: dict[BeatRole, str | None] = {
         "rr": options.rr, "sap": options.sap, "dap": options.dap, "map": options.map,
     }  # fmt: skip
-    roles: dict[Series, Series] = {}
+    roles: dict[ColumnSeries, ColumnSeries] = {}
     for role, wanted in wishes.items():
         if wanted is None:
             continue
@@ -202,7 +204,9 @@ def _stated_rate_hz(preamble: str) -> float | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _kinds(layout: Layout, rows: Rows, lone: Series, times: Floats | None) -> tuple[int | None, list[Series]]:
+def _kinds(
+    layout: TableLayout, rows: TableCells, lone: ColumnSeries, times: Floats | None
+) -> tuple[int | None, list[ColumnSeries]]:
     """Returns the column of text that says what each value is a value of, and a series for each kind."""
     keys = {
         index: texts
@@ -231,7 +235,7 @@ def _kinds(layout: Layout, rows: Rows, lone: Series, times: Floats | None) -> tu
             for text, own in kinds.items():
                 title, unit = units.split_unit(text)
                 unit = unit or next((each.text for each in in_units if each.first <= own[0] < each.stop), "")
-                found.append(Series(lone.column, title, unit or lone.unit, rows=own))
+                found.append(ColumnSeries(lone.column, title, unit or lone.unit, rows=own))
             return key, found
     return None, []
 

@@ -19,7 +19,7 @@ from devices.files.tables.interval_lists import (
     listed_s,
 )
 from devices.files.tables.spelling import (
-    Decimal,
+    DecimalMark,
     decimal_mark,
     is_clock,
     is_missing,
@@ -52,7 +52,7 @@ class Heading:
     # Empty if the table gives none.
     name: str
     unit: str
-    decimal: Decimal
+    decimal: DecimalMark
     holds_clock: bool = False
     holds_text: bool = False
     # Its first values rise as times do.
@@ -72,7 +72,7 @@ class Heading:
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class TableLayout:
     separator: str
     headings: Sequence[Heading]
     # The lines around the headings. They may name the patient, so they are searched and never kept.
@@ -103,7 +103,7 @@ def _is_value(cell: str) -> bool:
 
 def find_layout(
     name: object, pieces: Iterator[str], named: Collection[str] = (), separator: str | None = None
-) -> tuple[Layout, Iterator[str]]:
+) -> tuple[TableLayout, Iterator[str]]:
     """Returns the layout, and the pieces of text from the first row on. A caller may know the separator."""
     text = _one_to_a_line(next(pieces, ""))
     lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
@@ -146,11 +146,11 @@ def find_layout(
     if listed := _listed(found, body, named):
         # Each interval will get a row of its own, in the first of these columns.
         cells = listed_intervals([row[listed.start] for row in body if len(row) > listed.start])
-        decimal: Decimal = "," if any("," in cell for cell in cells) else "."
+        decimal: DecimalMark = "," if any("," in cell for cell in cells) else "."
         found[listed.start] = replace(found[listed.start], holds_text=False, decimal=decimal)
     preamble = "\n".join(lines[filled[index]] for index in range(first) if index != top)
     rest = text[sum(len(line) + 1 for line in lines[: filled[first]]) :]
-    return Layout(separator, found, preamble, named, listed), itertools.chain([rest], pieces)
+    return TableLayout(separator, found, preamble, named, listed), itertools.chain([rest], pieces)
 
 
 def _headings(
@@ -170,7 +170,7 @@ def _headings(
     for index, cells in enumerate(columns):
         title, unit = units.split_unit(titles[index])
         unit = unit or "".join(under[index : index + 1]).strip("()[]' ") or typed_units[index]
-        usual: Decimal = "," if shown.count(",") > shown.count(".") else "."
+        usual: DecimalMark = "," if shown.count(",") > shown.count(".") else "."
         if not any(shown) and separator != "," and any("," in cell for cell in cells):
             usual = ","
         few = cells[:50]

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from core.inputs import MAX_RATE_HZ, Floats
 from devices import names
 from devices.files.base import limits
-from devices.files.base.spool import Column, Spool
+from devices.files.base.spool import Spool, SpooledColumn
 from devices.files.tables.interval_lists import one_to_a_row
-from devices.files.tables.layout import Heading, Layout
+from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.spelling import (
     MISSING,
     is_missing,
@@ -39,7 +39,7 @@ _WORDS = {"true": 1.0, "false": 0.0, "inf": math.nan, "-inf": math.nan}
 _MISSING_SPELLINGS = {spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"}
 
 
-class Text(NamedTuple):
+class TextRun(NamedTuple):
     """A text that fills the rows in [first, stop) of a column."""
 
     first: int
@@ -48,28 +48,28 @@ class Text(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Rows:
+class TableCells:
     """A table's cells, by the index of their column."""
 
     count: int
-    numbers: dict[int, Column]
-    texts: dict[int, list[Text]]
+    numbers: dict[int, SpooledColumn]
+    texts: dict[int, list[TextRun]]
 
 
 def read_rows(
     name: object,
-    layout: Layout,
+    layout: TableLayout,
     pieces: Iterable[str],
     notice: Callable[[str], None],
     rate_hz: float | None = None,
     spool: Spool | None = None,
-) -> Rows:
+) -> TableCells:
     """Reads pieces of whole lines. A format that knows the rows' rate gives it, to be held to the limits."""
     headings, spool = layout.headings, spool or Spool()
     spare = range(len(headings), len(headings) + _SPARE_COLUMNS)
-    numbers = {i: Column(spool) for i, h in enumerate(headings) if not (h.holds_text or h.holds_notes)}
+    numbers = {i: SpooledColumn(spool) for i, h in enumerate(headings) if not (h.holds_text or h.holds_notes)}
     kept = (i for i, h in enumerate(headings) if h.holds_notes or (h.holds_text and layout.may_be_long))
-    texts: dict[int, list[Text]] = {index: [] for index in (*kept, *spare)}
+    texts: dict[int, list[TextRun]] = {index: [] for index in (*kept, *spare)}
     timed = None if rate_hz else next((i for i in numbers if headings[i].may_be_times), None)
     blank = re.compile(rf'^(?:[ \t"{layout.separator}]*|\s*#.*)\n', re.MULTILINE)
     count, unreadable, example, is_cut = 0, 0, "", False
@@ -104,10 +104,10 @@ def read_rows(
     for heading in headings:
         if heading.holds_text and not heading.holds_notes and names.names_values(heading.name, heading.unit):
             notice(f"{heading.name} is passed over, since most of its cells are not plain numbers.")
-    return Rows(count, numbers, texts)
+    return TableCells(count, numbers, texts)
 
 
-def _cells(text: str, layout: Layout, wanted: list[int], *, is_small: bool) -> dict[int, NDArray[Any]]:
+def _cells(text: str, layout: TableLayout, wanted: list[int], *, is_small: bool) -> dict[int, NDArray[Any]]:
     """Returns each column as numbers if that is all it holds, and else as texts with "" for a missing one."""
     headings, separator = layout.headings, layout.separator
     width = len(headings) + _SPARE_COLUMNS
@@ -175,15 +175,15 @@ def _floats(cells: NDArray[Any], heading: Heading) -> Floats:
     return np.fromiter(map(number, cells), np.float64, len(cells))
 
 
-def _add_texts(found: list[Text], cells: NDArray[Any], origin: int) -> None:
+def _add_texts(found: list[TextRun], cells: NDArray[Any], origin: int) -> None:
     edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)] if len(cells) else [0]
     for first, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
         if (text := str(cells[first]).strip()) and len(found) <= MOST_TEXTS:
             goes_on = bool(found) and found[-1][1:] == (origin + first, text)
-            found.append(Text(found.pop().first if goes_on else origin + first, origin + stop, text))
+            found.append(TextRun(found.pop().first if goes_on else origin + first, origin + stop, text))
 
 
-def _check_early(name: object, heading: Heading, times: Column) -> None:
+def _check_early(name: object, heading: Heading, times: SpooledColumn) -> None:
     """Refuses a table that is past a limit without parsing the rest of it."""
     first, last = times.fetch(0, 1), times.fetch(times.count - 1, times.count)
     if heading.unit_s and (span_s := (last[0] - first[0]) * heading.unit_s) > 0:
@@ -192,7 +192,7 @@ def _check_early(name: object, heading: Heading, times: Column) -> None:
             limits.check_rate(name, round(times.count / span_s, -2))
 
 
-def _is_cut_off(text: str, layout: Layout) -> bool:
+def _is_cut_off(text: str, layout: TableLayout) -> bool:
     """Whether a last line that has no line end is only the start of a row."""
     *before, cells = (split(line, layout.separator) for line in text.rsplit("\n", 50)[-50:])
     if not (before := [row for row in before if any(row)]) or not any(cells):

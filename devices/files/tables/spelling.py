@@ -13,7 +13,7 @@ import numpy as np
 from core.inputs import Floats
 from devices import units
 
-Decimal = Literal[".", ","]
+DecimalMark = Literal[".", ","]
 
 MISSING = frozenset(
     {
@@ -77,7 +77,7 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
-def parse_number(cell: str, decimal: Decimal) -> float | None:
+def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     """`decimal` settles only what is ambiguous, such as 1,234."""
     if decimal == "." and _USUAL.fullmatch(cell):
         return float(cell)
@@ -92,7 +92,7 @@ def parse_number(cell: str, decimal: Decimal) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def decimal_mark(cells: Iterable[str]) -> Decimal | None:
+def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The decimal mark that a column's cells show, or None if they could be read either way."""
     votes = {".": 0, ",": 0}
     either_way: set[str] = set()

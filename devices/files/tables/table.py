@@ -9,11 +9,11 @@ import numpy as np
 from core.inputs import Floats
 from devices import names
 from devices.files.base.contents import PIECE
-from devices.files.base.spool import Column
-from devices.files.base.waves import Field
+from devices.files.base.spool import SpooledColumn
+from devices.files.base.waves import TableColumn
 from devices.files.tables.description import FEWEST_SAMPLES_A_BEAT, Description, guess, overridden
-from devices.files.tables.layout import Heading, Layout
-from devices.files.tables.rows import Rows, Text, read_rows
+from devices.files.tables.layout import Heading, TableLayout
+from devices.files.tables.rows import TableCells, TextRun, read_rows
 from devices.files.tables.spelling import parse_number
 from devices.recording import ReadOptions
 
@@ -26,14 +26,14 @@ BEAT_STEP_S = 0.2
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class FileTable:
     name: object
-    layout: Layout
-    rows: Rows
+    layout: TableLayout
+    rows: TableCells
     description: Description
-    fields: list[Field]
+    fields: list[TableColumn]
     # In seconds. None if the table has none, or if they may as well be row numbers.
-    times: Column | None
+    times: SpooledColumn | None
     # The times have no unit, and nothing but their size says that they are seconds.
     unit_is_assumed: bool
 
@@ -42,7 +42,7 @@ class Table:
         """Whether the times are those of a clock, whose zero is not the recording's start."""
         return any(self.layout.headings[index].holds_clock for index in self.description.times[:1])
 
-    def with_flags(self, options: ReadOptions) -> "Table":
+    def with_flags(self, options: ReadOptions) -> "FileTable":
         described = overridden(self.name, self.description, options)
         return _read(self.name, self.layout, self.rows, described, lambda _: None)
 
@@ -66,15 +66,19 @@ class Table:
         rows = [row for cell in texts if cell.text.lower() == "artifact" for row in range(*cell[:2])]
         return self.times.at(sorted(rows)).tolist() if self.times else []
 
-    def _is_constant(self, texts: list[Text]) -> bool:
+    def _is_constant(self, texts: list[TextRun]) -> bool:
         """A text that fills the whole table marks nothing, and may be the patient's name."""
         filled = sum(cell.stop - cell.first for cell in texts)
         return filled > max(0.99 * self.rows.count, 1) and len({cell.text for cell in texts}) == 1
 
 
 def read_table(
-    name: object, layout: Layout, pieces: Iterable[str], options: ReadOptions, notice: Callable[[str], None]
-) -> Table:
+    name: object,
+    layout: TableLayout,
+    pieces: Iterable[str],
+    options: ReadOptions,
+    notice: Callable[[str], None],
+) -> FileTable:
     """`pieces` are the rows below the headings."""
     rows = read_rows(name, layout, pieces, notice)
     return _read(name, layout, rows, overridden(name, guess(name, layout, rows), options), notice)
@@ -90,8 +94,8 @@ def notes_in(cell: str) -> list[str]:
 
 
 def _read(
-    name: object, layout: Layout, rows: Rows, described: Description, notice: Callable[[str], None]
-) -> Table:
+    name: object, layout: TableLayout, rows: TableCells, described: Description, notice: Callable[[str], None]
+) -> FileTable:
     timed = described.times
     headings = [
         replace(layout.headings[i], unit=described.time_unit or layout.headings[i].unit) for i in timed
@@ -106,15 +110,15 @@ def _read(
         values = rows.numbers[each.column]
         if each.rows is not None:
             values, own = values.only(each.rows), own and own.only(each.rows)
-        fields.append(Field(each.name, each.unit, values, own, each.role))
+        fields.append(TableColumn(each.name, each.unit, values, own, each.role))
     first = times[timed[0]] if timed else None
     is_assumed = bool(timed) and first is rows.numbers[timed[0]] and not headings[0].unit_s
-    return Table(name, layout, rows, described, fields, first, is_assumed)
+    return FileTable(name, layout, rows, described, fields, first, is_assumed)
 
 
 def _seconds(
-    heading: Heading, raw: Column, described: Description, notice: Callable[[str], None]
-) -> Column | None:
+    heading: Heading, raw: SpooledColumn, described: Description, notice: Callable[[str], None]
+) -> SpooledColumn | None:
     """Returns None if the column may as well count rows."""
     if not heading.holds_clock:
         unit_s = heading.unit_s or _implied_unit_s(heading, raw.fetch(0, PIECE), described, notice)

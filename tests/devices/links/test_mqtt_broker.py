@@ -46,3 +46,8 @@ def test_a_message_waits_for_its_fellow_only_until_it_comes_or_the_time_is_up(
             return batch
 
     assert len(asyncio.run(main())) == sent
+
+
+def test_a_plus_in_an_option_is_no_space():
+    broker = parse_broker("mqtt://localhost/bed?bp_gain=1e+2", other_options=True)
+    assert broker.options == {"bp_gain": "1e+2"}
