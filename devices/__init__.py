@@ -1,4 +1,4 @@
-"""Everything that yields samples. Only the names exported here are a lasting interface."""
+"""Reads everything that yields samples. Only the names exported here are a lasting interface."""
 
 from devices.reading import read_recording
 

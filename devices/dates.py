@@ -1,4 +1,4 @@
-"""When a test was recorded, in this computer's time zone."""
+"""Finds when a test was recorded, in this computer's time zone."""
 
 import contextlib
 import math
@@ -31,7 +31,7 @@ def local_time(unix_s: float | None) -> datetime | None:
 
 
 def read_header(path: Path) -> tuple[datetime | None, float | None]:
-    """The start and the length in seconds that an EDF or WFDB header gives."""
+    """Returns the start and the length in seconds that an EDF or WFDB header gives."""
     length_s = None
     with contextlib.suppress(OSError, ValueError, TypeError, ArithmeticError), path.open("rb") as file:
         head = file.read(1024)
@@ -56,6 +56,6 @@ def _if_possible(length_s: float | None) -> float | None:
 
 
 def modified_at(recording: Recording) -> datetime:
-    """The latest that the test can have been: when its oldest file was last written."""
+    """Returns the latest that the test can have been: when its oldest file was last written."""
     times_s = [file.stat().st_mtime for file in files_of(recording.path)] if recording.path else []
     return local_time(min(times_s, default=None)) or datetime.now().astimezone()

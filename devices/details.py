@@ -83,7 +83,7 @@ def with_ages(recording: Recording) -> Recording:
 
 
 def day_of(recording: Recording) -> date:
-    """The day of the test, as nearly as it is known."""
+    """Returns the day of the test, as nearly as it is known."""
     if started := started_at(recording):
         return started.date()
     with contextlib.suppress(InputError):
@@ -93,7 +93,7 @@ def day_of(recording: Recording) -> date:
 
 
 def ages_on(birth_date: str, day: date) -> tuple[int, ...]:
-    """The ages in whole years that a birth date allows on `day`, lowest first. None if it is no date."""
+    """Returns the ages in years that a birth date allows on `day`, lowest first, or none if it is no date."""
     ages = {
         day.year - born.year - ((day.month, day.day) < (born.month, born.day))
         for born in birth_days(birth_date, day)
@@ -102,7 +102,7 @@ def ages_on(birth_date: str, day: date) -> tuple[int, ...]:
 
 
 def birth_days(text: str, before: date) -> set[date]:
-    """The days that a typed date may mean: both readings of 3/4/2011, or both ends of a bare year."""
+    """Returns the days that a typed date may mean: both readings of 3/4/2011, or both ends of a bare year."""
     from dateutil import parser
 
     text = re.sub(r"^(\d\d)(\d\d)((?:19|20)\d\d)$", r"\1/\2/\3", text.strip())
@@ -120,7 +120,7 @@ def birth_days(text: str, before: date) -> set[date]:
 
 
 def same_patient(one: Details, other: Details) -> bool | None:
-    """None if their details cannot tell. An id outranks a name, which may be spelt otherwise or change."""
+    """Returns None if the details cannot tell. An id outranks a name, which may be misspelt or change."""
     born = [birth_days(each.birth_date, date.today()) for each in (one, other)]
     if all(born) and not _may_be_one_day(*born):
         return False
@@ -146,7 +146,7 @@ def _may_be_one_day(one: set[date], other: set[date]) -> bool:
 
 
 def _load(recording: Recording) -> tuple[Details, date | None]:
-    """The details, and the date that the file had when they were first saved beside it."""
+    """Returns the details, and the date that the file had when they were first saved beside it."""
     path = details_path(recording)
     if path is None:
         return Details(), None

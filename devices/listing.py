@@ -45,7 +45,7 @@ class Listed:
 
 
 def list_tests(folder: Path, complain: Callable[[str], None]) -> list[Listed]:
-    """The tests in a folder and those below it, newest first. Each damaged one is named to `complain`."""
+    """Lists the tests in and below a folder, newest first. Each damaged one is named to `complain`."""
     files = list(_files(folder, complain))
     results = _results([path for path in files if path.name == "summary.json"])
     names = set(map(str, files))
@@ -115,7 +115,7 @@ def _file(path: Path, has_sidecar: bool) -> Listed:
 
 
 def _results(paths: list[Path]) -> dict[str, list[tuple[Path, dict[str, Any]]]]:
-    """What the list needs of each summary.json, by the place of its recording."""
+    """Returns what the list needs of each summary.json, by the place of its recording."""
     found: dict[str, list[tuple[Path, dict[str, Any]]]] = {}
     for path in paths:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):

@@ -1,4 +1,4 @@
-"""A mark's fields in sessions, corrections and exports. A new field of `Mark` needs no change here."""
+"""Stores a mark's fields in sessions, corrections and exports. A new field of `Mark` needs no change."""
 
 import contextlib
 import dataclasses
@@ -28,7 +28,7 @@ _OLD_ANSWERS = {
 
 
 def fields_of(mark: Mark) -> dict[str, Any]:
-    """The optional fields that have a value. A number that is not finite is none."""
+    """Returns the optional fields that have a value. A number that is not finite is none."""
     values = {name: getattr(mark, name) for name in _FIELDS}
     return {
         name: value
@@ -49,7 +49,7 @@ def stored_mark(time_s: float, label: str, text: str, fields: Mapping[str, Any] 
 
 
 def text_with_fields(mark: Mark) -> str:
-    """The text behind its fields, as in `[angle_deg=70.0] slowly`. It follows `label: ` in an export."""
+    """Puts the fields before the text, as in `[angle_deg=70.0] slowly`. An export adds `label: ` in front."""
     fields = " ".join(
         f"{name}={quote(value, errors='replace') if isinstance(value, str) else json.dumps(value)}"
         for name, value in fields_of(mark).items()
@@ -59,7 +59,7 @@ def text_with_fields(mark: Mark) -> str:
 
 
 def labelled_mark(time_s: float, label: MarkLabel, text: str) -> Mark:
-    """The inverse of `text_with_fields`. A bracket that cannot be read stays in the text."""
+    """Undoes `text_with_fields`. A bracket that cannot be read stays in the text."""
     if bracket := _BRACKET.match(text):
         with contextlib.suppress(ValueError, RecursionError):
             fields = {name: _parsed(name, spelt) for name, spelt in re.findall(r"(\w+)=(\S*)", bracket[1])}

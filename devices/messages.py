@@ -1,4 +1,4 @@
-"""What codecs and links tell the time line."""
+"""Defines what codecs and links tell the time line."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ NOUNS = {name: kind.title if kind.title.isupper() else kind.title.lower() for na
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reading:
-    """Samples in mV or mmHg, NaN where the device says that they are invalid."""
+    """Holds samples in mV or mmHg, NaN where the device says that they are invalid."""
 
     channel: Channel
     # The first sample's time on the device's own clock, from any origin, less the channel's known delay.
@@ -33,7 +33,7 @@ class Reading:
 
 @dataclass(frozen=True, slots=True)
 class Remark:
-    """A mark in the sender's words, on the same clock as the link's readings. None means now."""
+    """Holds a mark in the sender's words, on the same clock as the link's readings. No time means now."""
 
     device_s: float | None
     text: str
@@ -46,7 +46,7 @@ class Restart:
 
 @dataclass(frozen=True, slots=True)
 class Trouble:
-    """What is wrong and what to check. A `message` of None says that this kind of trouble is over."""
+    """Says what is wrong and what to check. A `message` of None says that this kind of trouble is over."""
 
     kind: TechnicalKind
     message: str | None
@@ -54,7 +54,7 @@ class Trouble:
 
 @dataclass(frozen=True, slots=True)
 class Skipped:
-    """Input that could not be read. It is counted, and raises `data_dropped` for a while."""
+    """Counts input that could not be read, which raises `data_dropped` for a while."""
 
     count: int
     # A plural noun, such as "unreadable lines".

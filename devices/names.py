@@ -1,4 +1,4 @@
-"""What the name of a channel or column says about it, in the languages of the labs that do tilt tests."""
+"""Tells what a channel or column holds from its name, in the languages of labs that do tilt tests."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -130,7 +130,7 @@ def is_ecg(name: str) -> bool:
 
 
 def is_axis(name: str) -> bool:
-    """It may be one of Frank's three orthogonal leads."""
+    """Tells whether the name may be that of one of Frank's three orthogonal leads."""
     return bool(re.fullmatch(r"(?:(?:frank|lead|ableitung) )*v? ?[xyz](?: lead)?", words(name)))
 
 
@@ -139,7 +139,7 @@ def is_arterial(name: str) -> bool:
 
 
 def is_pressure(name: str) -> bool:
-    """It is some pressure, and the name does not say of what."""
+    """Tells whether the name is that of some pressure, without saying which."""
     return bool(_PRESSURE.search(words(name)))
 
 
@@ -148,12 +148,12 @@ def is_other_pressure(name: str) -> bool:
 
 
 def is_generic(name: str) -> bool:
-    """It says nothing, like `Channel 2`."""
+    """Tells whether the name says nothing, like `Channel 2`."""
     return bool(_GENERIC.fullmatch(words(name)))
 
 
 def breathing_preference(name: str) -> int:
-    """2 for a wave that is called breathing, 1 for one called after its place or sensor, and else 0."""
+    """Gives 2 for a wave that is called breathing, 1 for one called after its place or sensor, or 0."""
     if is_derived(name) or is_ecg(name) or is_arterial(name):
         return 0
     return 2 if _BREATHING.search(words(name)) else int(bool(_BREATHING_SENSOR.fullmatch(words(name))))
@@ -164,7 +164,7 @@ def is_angle(name: str) -> bool:
 
 
 def pressure_preference(name: str) -> int:
-    """Among one Finapres's waves: brachial, then finger corrected to heart level, then finger."""
+    """Ranks a Finapres's waves: brachial first, then finger corrected to heart level, then finger."""
     return _PREFERENCES.get(words(name).replace(" ", ""), 0)
 
 
@@ -209,13 +209,13 @@ def beat_role(name: str, unit: str = "") -> BeatRole | None:
 
 
 def names_values(name: str, unit: str) -> bool:
-    """Whether the heading speaks of a pressure or an interval."""
+    """Tells whether the heading speaks of a pressure or an interval."""
     by_name = not units.is_known(unit) and (is_pressure(name) or is_arterial(name))
     return by_name or bool(units.to_mmhg(unit)) or beat_role(name, unit) in _VALUES
 
 
 def is_named(heading: str, named: Collection[str]) -> bool:
-    """Whether a flag names it, with or without its unit."""
+    """Tells whether a flag names it, with or without its unit."""
     said = words(units.split_unit(heading)[0])
     return (
         bool(said) and not said.isdigit() and any(said == words(units.split_unit(each)[0]) for each in named)
@@ -223,7 +223,7 @@ def is_named(heading: str, named: Collection[str]) -> bool:
 
 
 def is_familiar(heading: str, named: Collection[str] = ()) -> bool:
-    """It tells a row of headings from a title."""
+    """Tells whether a heading is a known one, which sets a row of headings apart from a title."""
     name, _ = units.split_unit(heading)
     tests = (is_time, is_counter, beat_role, is_ecg, is_arterial, is_pressure)
     if is_named(heading, named) or words(name) in ("hr", "heart rate"):

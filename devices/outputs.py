@@ -18,7 +18,7 @@ RECEIPTS = ".tiltwatch-written"
 
 @dataclass(frozen=True, slots=True)
 class Outputs:
-    """One run of a command, and what it may replace."""
+    """Decides what one run of a command may replace."""
 
     # Each of these identifies what the files are made from. An earlier run that shares one is our own.
     origins: Sequence[str]
@@ -105,7 +105,7 @@ def _receipts_in(folder: Path) -> set[bytes]:
 
 @contextlib.contextmanager
 def replacing(path: Path, *, private: bool = False) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only if the block succeeds."""
+    """Gives a path to write to, which takes the place of `path` only if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
     try:

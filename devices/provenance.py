@@ -46,7 +46,7 @@ def why_stale(source: Mapping[str, Any], results: Path) -> str | None:
 
 
 def can_be_checked(source: Mapping[str, Any], results: Path) -> bool:
-    """Whether the recording is to be found, so that `why_stale` can tell."""
+    """Tells whether the recording is to be found, so that `why_stale` can tell."""
     return any(map(files_of, _candidates(source, results)))
 
 

@@ -1,4 +1,4 @@
-"""A finished recording, whatever it came from: a file, a session or the simulator."""
+"""Defines a finished recording, whether it came from a file, a session or the simulator."""
 
 import hashlib
 import math
@@ -21,7 +21,7 @@ LIBRARIES = ("numpy", "scipy", "pandas", "wfdb", "edfio")
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """What the user says about a file, where the file itself does not."""
+    """Holds what the user says about a file, where the file itself does not."""
 
     ecg: str | None = None
     bp: str | None = None
@@ -39,14 +39,14 @@ class ReadOptions:
 
     @property
     def columns(self) -> list[str]:
-        """Every name that is given for a column."""
+        """Returns every name that is given for a column."""
         given = (self.ecg, self.bp, self.resp, self.rr, self.sap, self.dap, self.map, self.time)
         return [name for name in (*given, *(self.ecg or "").split(",")) if name]
 
 
 @dataclass(frozen=True, slots=True)
 class ChannelInfo:
-    """A channel as the file has it, whether or not it is used."""
+    """Holds a channel as the file has it, whether or not it is used."""
 
     name: str
     unit: str
@@ -64,7 +64,7 @@ class Digests(NamedTuple):
 
 class Signal(Protocol):
     def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
-        """What there is in [start_s, end_s), in time order and in mV or mmHg. Any order of calls works."""
+        """Returns [start_s, end_s) in time order, in mV or mmHg. Calls may come in any order."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,7 +130,7 @@ class Recording:
         return digest.hexdigest()[:32]
 
     def batches(self, block_s: float = BLOCK_S) -> Iterator[list[Input]]:
-        """The whole recording as input for an analyzer, a block at a time."""
+        """Yields the whole recording as input for an analyzer, a block at a time."""
         if self.live_batches:
             yield from self.live_batches(block_s)
             return
@@ -148,7 +148,7 @@ class Recording:
             yield batch
 
     def _stretches(self, channel: Channel, start_s: float, end_s: float) -> Iterator[Stretch]:
-        """A channel's part of a block, with its holes named so that it never seems to have stalled."""
+        """Yields a channel's part of a block, with its holes named so that it never seems to have stalled."""
         reached_s = start_s
         for stretch in self.signals[channel].read(start_s, end_s):
             slack_s = 1 / stretch.rate_hz if isinstance(stretch, Samples) else 0.0

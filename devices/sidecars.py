@@ -1,4 +1,4 @@
-"""The JSON files that keep corrections and details beside a recording.
+"""Keeps the JSON files that keep corrections and details beside a recording.
 
 A sidecar is bound to the recording's content. It is passed over when another test takes the recording's
 name, and it is found again when the recording is renamed within its folder.
@@ -30,7 +30,7 @@ class Sidecar:
     private: bool = False
 
     def path(self, recording: Recording) -> Path | None:
-        """Where it is saved. That is a session itself, and None for a recording that is no local file."""
+        """Returns where it is saved. A session holds its own, and a remote recording has no place."""
         path = recording.path
         if path is None or is_session(path):
             return path
@@ -54,7 +54,7 @@ class Sidecar:
         return content
 
     def find(self, recording: Recording, own: Path) -> tuple[Path, dict[str, Any]] | None:
-        """The recording's sidecar with its content. `own` is the one that bears the recording's name."""
+        """Finds the recording's sidecar and its content. `own` is the one that bears the recording's name."""
         if own.exists() and _belongs(content := self.read(own), recording):
             return own, content
         for path, content in self._others(own):

@@ -25,7 +25,7 @@ def content_of(recording: Recording) -> Digests:
 
 
 def bond_of(recording: Recording) -> dict[str, Any]:
-    """What is stored with anything that belongs to the recording."""
+    """Returns what is stored with anything that belongs to the recording."""
     return content_of(recording)._asdict() | {"part": part_of(recording.options)}
 
 
@@ -54,12 +54,12 @@ def _fingerprint(recording: Recording) -> str:
 
 
 def folder_digest(name: str) -> str:
-    """Enough to find a folder among its neighbours, and too little to tell whose name it bears."""
+    """The digest is enough to find a folder among its neighbours, and too little to tell its name."""
     return hashlib.sha256(os.fsencode(os.path.normcase(name))).hexdigest()[:4]
 
 
 def main_file(file: str) -> Path:
-    """The one path that stands for a recording, whichever of its files is named."""
+    """Returns the one path that stands for a recording, whichever of its files is named."""
     path = Path(file)
     if not path.exists() and (pair := split_pair(file)):
         return pair[0].with_name(f"{pair[0].name}+{pair[1].name}")
@@ -75,7 +75,7 @@ def location(path: Path) -> str:
 
 
 def checksum(path: Path) -> str | None:
-    """Of the file, or of a recording's several files one after another in the order of their names."""
+    """Digests the file, or a recording's several files one after another in the order of their names."""
     digest = hashlib.sha256()
     try:
         files = files_of(path)

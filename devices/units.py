@@ -1,4 +1,4 @@
-"""Units as files spell them, and their factors to mV, mmHg and seconds."""
+"""Reads units as files spell them, and gives their factors to mV, mmHg and seconds."""
 
 import math
 import re
@@ -88,7 +88,7 @@ def is_known(unit: str) -> bool:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """A column's name and unit, from `BP (mmHg)`, `BP [mmHg]`, `bp_mmhg`, `BP/mmHg` or `BP in mmHg`."""
+    """Splits name and unit in `BP (mmHg)`, `BP [mmHg]`, `bp_mmhg`, `BP/mmHg` or `BP in mmHg`."""
     heading = heading.strip().replace("（", "(").replace("）", ")")
     if len(heading) > 200:
         return heading, ""

@@ -1,11 +1,11 @@
-"""Text reduced to plain words, so that names and notes match however they were typed."""
+"""Reduces text to plain words, so that names and notes match however they were typed."""
 
 import re
 import unicodedata
 
 
 def words(text: str) -> str:
-    """Lower-case words without accents, a space apart: `Finger_Pressure2` is `finger pressure 2`."""
+    """Returns lower-case words without accents, a space apart: `Finger_Pressure2` is `finger pressure 2`."""
     text = text.casefold().replace("ø", "o").replace("æ", "ae").replace("ł", "l").replace("μ", "u")
     plain = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", plain))

@@ -1,1 +1,1 @@
-"""Wire formats: bytes in, samples out, no I/O."""
+"""Turns each device's bytes into samples, with no I/O."""

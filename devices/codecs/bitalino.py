@@ -1,4 +1,4 @@
-"""BITalino (r)evolution: frames with a 4-bit CRC and a 4-bit sequence number, and no sync byte."""
+"""Decodes BITalino (r)evolution frames, which have a 4-bit CRC and sequence number, and no sync byte."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ COMMAND_GAP_S = 0.1
 
 
 def _remainder(polynomial: int) -> int:
-    """Of a polynomial of up to 12 bits, modulo x⁴ + x + 1."""
+    """Returns a polynomial of up to 12 bits modulo x⁴ + x + 1."""
     for shift in range(7, -1, -1):
         if polynomial & (0x10 << shift):
             polynomial ^= 0x13 << shift
@@ -39,7 +39,7 @@ def crc4(frame: bytes) -> int:
 
 
 def sequence_of(frame: bytes) -> int | None:
-    """None if the CRC is wrong."""
+    """Returns the frame's sequence number, or None if its CRC is wrong."""
     return frame[-1] >> 4 if crc4(frame) == frame[-1] & 0x0F else None
 
 

@@ -1,4 +1,4 @@
-"""What every codec looks like: bytes in and messages out, with no port and no clock."""
+"""Defines what every codec does: it takes bytes and gives messages, with no port and no clock."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -45,16 +45,16 @@ class Codec:
         raise NotImplementedError
 
     def set_up(self) -> Dialogue:
-        """What makes the device send, once its port is open."""
+        """Yields the commands that make the device send, once its port is open."""
         yield from ()
 
     def due(self, now_s: float) -> bytes:
-        """What must be sent at this moment, while the device runs."""
+        """Returns the bytes that must be sent at this moment, while the device runs."""
         return b""
 
 
 def readings(layout: Layout, device_s: float, rate_hz: float, table: Floats) -> list[Message]:
-    """A reading for each channel of a table that has a column for each entry of the layout."""
+    """Returns a reading for each channel of a table that has a column for each entry of the layout."""
     found: list[Message] = []
     for channel in SIGNALS if len(table) else ():
         if columns := [column for column, used_as in enumerate(layout) if used_as == channel]:

@@ -1,4 +1,4 @@
-"""DATAQ DI-1100 and DI-2108: bare 16-bit words, with no sync byte, counter or checksum."""
+"""Decodes a DATAQ DI-1100 or DI-2108, which sends bare 16-bit words with no sync byte or checksum."""
 
 from collections.abc import Generator
 
@@ -108,7 +108,7 @@ class Dataq(Codec):
         return messages
 
     def _trusted(self, scans: NDArray[np.int32]) -> int:
-        """How many scans can go out. An overflow's `stop 01` never does: it is a jump with no sequel."""
+        """Counts the scans that can go out. An overflow's `stop 01` never does, since no scans follow it."""
         if not len(scans):
             return 0
         width = len(self._layout)

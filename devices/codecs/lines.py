@@ -1,4 +1,4 @@
-"""Text lines, as an Arduino prints them: `512`, `512,300`, `ecg:512,bp:300`, or `!` for leads off."""
+"""Decodes lines as an Arduino prints them: `512`, `512,300`, `ecg:512,bp:300`, or `!` for leads off."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The JSON payloads of the MQTT topics for samples and marks."""
+"""Encodes and decodes the JSON payloads of the MQTT topics for samples and marks."""
 
 import json
 from typing import Any

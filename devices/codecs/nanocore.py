@@ -1,4 +1,4 @@
-"""Finapres Nano Core: finger pressure at heart level, and the rules for inflating its cuff."""
+"""Decodes a Finapres Nano Core's pressure at heart level, and keeps the rules for inflating its cuff."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The Finapres Nano Core's frames, `D4 LEN LEN D4 body CRC`, and what its status means."""
+"""Defines the Finapres Nano Core's frames, `D4 LEN LEN D4 body CRC`, and what its status means."""
 
 import struct
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ _CRCS = [_crc_of_byte(byte) for byte in range(256)]
 
 
 def crc8(body: bytes) -> int:
-    """CRC-8/MAXIM."""
+    """Computes CRC-8/MAXIM."""
     crc = 0
     for byte in body:
         crc = _CRCS[crc ^ byte]
@@ -72,7 +72,7 @@ SETTINGS = PHYSIOCAL_ON + NO_SWAPS + USE_CUFF_1 + RESET_SWAP_TIMER
 
 
 def unframe(buffer: bytes) -> tuple[list[bytes], bytes]:
-    """The bodies of the valid frames, and the bytes that may yet begin another."""
+    """Returns the bodies of the valid frames, and the bytes that may yet begin another."""
     bodies: list[bytes] = []
     at = 0
     while (at := buffer.find(0xD4, at)) >= 0:
@@ -109,7 +109,7 @@ class CuffStatus:
         return self.height in (HEIGHT_NOT_ZEROED, HEIGHT_UNCERTAIN)
 
     def fault(self) -> str | None:
-        """Why there is no pressure, or may soon be none."""
+        """Returns why there is no pressure, or may soon be none."""
         cause = next((words for codes, words in _ERRORS.items() if self.error in codes), "cause unknown")
         if self.mode == ERROR and self.error not in ZEROING_ERRORS:
             return f"Finger cuff stopped with error {self.error}: {cause}. Then restart the cuff."
@@ -122,7 +122,7 @@ class CuffStatus:
         return None
 
     def advisory(self, *, zeroing: bool, zeroing_failed: bool) -> str | None:
-        """What a working cuff needs for its pressures to be right."""
+        """Returns what a working cuff needs for its pressures to be right."""
         advice = []
         if zeroing or self.height == HEIGHT_ZEROING:
             advice.append("Zeroing the height unit. Keep its two ends together.")

@@ -47,7 +47,7 @@ def true_beats(truth: Truth) -> BeatTables:
 
 
 def pressures_text(beat: Any) -> str:
-    """Such as `120.5/80.2 mmHg`, and empty for a beat with neither."""
+    """Returns a text such as `120.5/80.2 mmHg`, or nothing for a beat with neither pressure."""
     sides = ["?" if np.isnan(beat[name]) else f"{beat[name]:.1f}" for name in ("sap_mmhg", "dap_mmhg")]
     return "" if sides == ["?", "?"] else f"{'/'.join(sides)} mmHg"
 
@@ -63,7 +63,7 @@ class EvenWave:
 
     @property
     def names(self) -> list[str]:
-        """Never the source's own, which are free text and may hold a patient's name."""
+        """The source's own names are never used, since they are free text and may name the patient."""
         name = SIGNALS[self.channel].label
         return [name, *(f"{name} {lead}" for lead in range(2, self.leads + 1))]
 
@@ -71,7 +71,7 @@ class EvenWave:
         return first_index_from(time_s, 0.0, self.rate_hz)
 
     def read(self, first: int, stop: int) -> Floats:
-        """A row for each sample and a column for each lead."""
+        """Returns a row for each sample and a column for each lead."""
         grid = np.full((stop - first, self.leads), np.nan)
         # A stretch at another rate needs a neighbour on either side.
         reach_s = 2 / SIGNALS[self.channel].least_rate_hz
@@ -109,7 +109,7 @@ def _stretches(signal: Signal, start_s: float, end_s: float) -> list[Samples]:
 
 
 def find_wave(channel: Channel, signal: Signal, duration_s: float) -> tuple[EvenWave | None, set[float]]:
-    """The channel at the highest of its rates, and all of those. No wave if it has only beat values."""
+    """Returns the channel at its highest rate, and all its rates. Beat values alone give no wave."""
     rates_hz, leads = set(), 1
     for start_s in np.arange(0.0, duration_s, BLOCK_S).tolist():
         for samples in _stretches(signal, start_s, start_s + BLOCK_S):
@@ -137,14 +137,14 @@ class ExportContent:
 
     @property
     def device_values(self) -> dict[str, str]:
-        """The fields of the pulses that a device gave and no wave would give again, with their names."""
+        """Names the pulses' fields that a device gave and that no wave would give again."""
         given = {"sv_ml": "stroke volumes"} | (
             {"ejection_ms": "ejection times"} if "bp" in self.valued else {}
         )
         return {field: name for field, name in given.items() if np.isfinite(self.beats["bp"][field]).any()}
 
     def stored_at(self, wave: EvenWave, rate_hz: float) -> EvenWave:
-        """The samples to write under a header that says `rate_hz`."""
+        """Returns the samples to write under a header that says `rate_hz`."""
         if abs(rate_hz / wave.rate_hz - 1) * self.duration_s <= DRIFT_S:
             return wave
         self.notice(

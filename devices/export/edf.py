@@ -1,4 +1,4 @@
-"""Continuous EDF+, since few programs open the interrupted kind.
+"""Writes continuous EDF+, since few programs open the interrupted kind.
 
 edfio writes only what it holds in memory, so the records are laid out here.
 """
@@ -61,7 +61,7 @@ def write(content: ExportContent, path: Path) -> None:
 
 
 def _record_length(rates_hz: Sequence[float]) -> Decimal:
-    """The length nearest to 1 s that holds whole samples of every channel, or else comes closest to that."""
+    """Finds the length nearest to 1 s that holds whole samples of every channel, or comes closest to it."""
     slowest_hz = min(rates_hz, default=1.0)
     lengths_s = np.arange(*(math.ceil(edge_s * slowest_hz) for edge_s in _RECORD_S)) / slowest_hz
     lengths_s = lengths_s.round(6)
@@ -99,7 +99,7 @@ def _record_texts(annotations: Iterator[bytes], record: Decimal, size: int) -> I
 
 
 def _physical_range(lead: StoredLead) -> list[str]:
-    """The values of the lowest and highest level, in the eight characters that the header has for each."""
+    """Spells the lowest and highest value in the eight characters that the header has for each."""
     edges = []
     for level in (MISSING, HIGHEST):
         value = (level - lead.scale.baseline) / lead.scale.gain

@@ -1,4 +1,4 @@
-"""Samples as 16-bit whole numbers, as EDF and WFDB store them."""
+"""Turns samples into 16-bit whole numbers, as EDF and WFDB store them."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _COARSE = {"ecg": 0.005, "bp": 0.05}
 
 @dataclass(frozen=True, slots=True)
 class Digitization:
-    """level = value × gain + baseline"""
+    """A value is stored as the level value × gain + baseline."""
 
     gain: float
     baseline: float
@@ -85,7 +85,7 @@ class _Tally:
 
 
 def _own_scale(values: Floats) -> Digitization | None:
-    """The steps of the converter that made the values, if it can be seen and fits. Nothing is lost then."""
+    """Finds the steps of the converter that made the values, so that storing them loses nothing."""
     if len(values) < 2:
         return _finest_scale(*(values.tolist() or [0.0]) * 2)
     differences = np.diff(values)

@@ -1,4 +1,4 @@
-"""An RR list for Kubios: each beat's time and the interval that it ends, in seconds.
+"""Writes an RR list for Kubios: each beat's time and the interval that it ends, in seconds.
 
 Kubios also takes bare intervals, but those would close up every gap.
 """

@@ -1,4 +1,4 @@
-"""CSV with a row for each sample, or for each beat and mark where there is no waveform."""
+"""Writes CSV with a row for each sample, or for each beat and mark where there is no waveform."""
 
 import math
 from pathlib import Path
@@ -63,8 +63,6 @@ def _event_ticks(content: ExportContent, times_s: Floats) -> Ticks:
 
 
 class _Block:
-    """The rows in [start_s, end_s)."""
-
     def __init__(
         self,
         content: ExportContent,

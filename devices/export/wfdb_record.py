@@ -1,4 +1,4 @@
-"""A WFDB record in format 16, each channel at its own rate.
+"""Writes a WFDB record in format 16, each channel at its own rate.
 
 The wfdb package writes only what it holds in memory, so the files are laid out here.
 """
@@ -36,7 +36,7 @@ _Annotation = tuple[float, int, bytes]
 
 
 def _samples_a_frame(rates_hz: list[float]) -> int:
-    """Of the fastest channel. A third rate that fits no short frame is left to be interpolated."""
+    """Counts the fastest channel's samples. A third rate that fits no short frame is interpolated."""
     counts = [Fraction(max(rates_hz) / hz).limit_denominator(_MOST_PER_FRAME).numerator for hz in rates_hz]
     of_all, of_two = math.lcm(*counts), math.lcm(*counts[:2])
     return of_all if of_all <= _LONGEST_FRAME_S * max(rates_hz, default=1.0) else of_two
@@ -108,7 +108,7 @@ def _note_bytes(text: str, content: ExportContent) -> bytes:
 
 
 def _encoded(annotations: Iterable[tuple[int, int, bytes]]) -> Iterator[bytes]:
-    """Each is a word with its code and a 10-bit step in time. A longer step and a text take further words."""
+    """Yields a word for each, with its code and a 10-bit step. A longer step or a text takes more words."""
     previous = 0
     for sample, code, text in annotations:
         step, previous = sample - previous, sample

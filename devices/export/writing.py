@@ -17,7 +17,7 @@ _NEW_FILES = Outputs(origins=())
 
 
 def export_paths(out: Path) -> list[Path]:
-    """The files that `out` stands for."""
+    """Returns the files that `out` stands for."""
     if out.is_dir() or out.suffix.lower() not in _FORMATS:
         raise InputError(f"{out} is not a file of a known format; end its name in {FORMAT_NAMES}.")
     _, *companions = _FORMATS[out.suffix.lower()].SUFFIXES

@@ -1,4 +1,4 @@
-"""From what a reader found to a Recording: the same choices and limits for every format."""
+"""Makes a Recording of what a reader found, with the same choices and limits for every format."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -169,7 +169,7 @@ def _checked_duration_s(contents: Contents, file: str) -> float:
 
 @dataclass(frozen=True, slots=True)
 class WaveSignal:
-    """One pressure wave, or ECG leads as columns on the first lead's times."""
+    """Reads one pressure wave, or ECG leads as columns on the first lead's times."""
 
     file: str
     channel: Channel

@@ -1,4 +1,4 @@
-"""Which channels are the ECG, the arterial pressure and the breathing, and the factors to their units."""
+"""Chooses the channels that are the ECG, the pressure and the breathing, and converts their units."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ class Chooser:
         self._shape: Callable[[FileChannel], Shape] = functools.cache(shape_of)
 
     def ecg(self, *, expected: bool = False) -> list[Chosen]:
-        """The leads, first the one that sets the rate. `expected` says that the file was given as an ECG."""
+        """Returns the leads. The first sets the rate. `expected` says that the file was given as an ECG."""
         if self._options.ecg is not None:
             whole = names.called(self._options.ecg, self._tracks)
             parts = [self._options.ecg] if whole else self._options.ecg.split(",")
@@ -101,7 +101,7 @@ class Chooser:
         return any(names.is_arterial(track.name) and self._shape(track).pulsatile for track in self._tracks)
 
     def _lack(self, pressure: FileChannel) -> str | None:
-        """What rules out a pressure beyond the help of any flag, and must not cost the ECG beside it."""
+        """Says why no flag could make this pressure usable. It must then not cost the ECG beside it."""
         if (pressure.rate_hz or 0) < LOWEST_BP_HZ:
             return "a pressure wave needs 20 Hz"
         if units.to_mmhg(pressure.unit) is None and self._shape(pressure).level == 0:

@@ -1,4 +1,4 @@
-"""A file's marks: from its notes, from how long those last, or from a channel with the table's angle."""
+"""Finds a file's marks in its notes, in their durations, or in a channel with the table's angle."""
 
 import math
 import re
@@ -89,7 +89,7 @@ def _table_moves(angle: FileChannel) -> list[Mark]:
 
 
 def marks_from_angle(times_s: Floats, angles_deg: Floats) -> list[Mark]:
-    """Where the table starts and stops each movement, from its angle every STEP_S."""
+    """Returns where the table starts and stops each movement, from its angle every STEP_S."""
     known = np.isfinite(angles_deg)
     times_s, angles_deg = times_s[known], angles_deg[known]
     held = round(_HELD_S / STEP_S)

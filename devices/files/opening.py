@@ -61,7 +61,7 @@ def read_file(path: str | Path, options: ReadOptions = ReadOptions()) -> Recordi
 
 
 def main_path(path: Path) -> Path:
-    """The file that stands for a recording of several files, whichever of them is named."""
+    """Returns the file that stands for a recording of several files, whichever of them is named."""
     return wfdb_record.header_for(path) or bids.main_table(path) or path
 
 
@@ -110,7 +110,7 @@ def _note_unused_flags(options: ReadOptions, contents: Contents) -> None:
 
 
 def split_pair(name: str) -> tuple[Path, Path] | None:
-    """The two files, whose own names may hold a +. The second may be named from the first's folder."""
+    """Finds the two files, whose names may hold a +. The second may be named from the first's folder."""
     pairs = [(Path(name[:at]), Path(name[at + 1 :])) for at, char in enumerate(name[1:-1], 1) if char == "+"]
     pairs = [(ecg, bp) for ecg, bp in pairs if ecg.is_file()]
     pairs += [(ecg, ecg.parent / bp) for ecg, bp in pairs]
@@ -150,7 +150,7 @@ def _read_pair(ecg_path: Path, bp_path: Path, options: ReadOptions) -> Recording
 
 
 def _read_counted(path: Path, options: ReadOptions) -> tuple[Contents, bool]:
-    """Also whether it needed `--rate`, which must not reach a file that has a rate of its own."""
+    """Also tells whether it needed `--rate`, which must not reach a file that has a rate of its own."""
     try:
         return _read_contents(path, replace(options, rate_hz=None)), False
     except InputError:
@@ -180,7 +180,7 @@ def _read_as_long_as(ecg: Contents, ecg_path: Path, path: Path, options: ReadOpt
 
 
 def _align(ecg: Contents, bp: Contents) -> None:
-    """By their own times if those overlap, and else from their first samples."""
+    """Aligns the two files by their own times if those overlap, and else by their first samples."""
     if ecg.origin_s is not None and bp.origin_s is not None:
         later_s = bp.origin_s - ecg.origin_s
         if -bp.end_s() < later_s < ecg.end_s():

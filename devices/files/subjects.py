@@ -1,4 +1,4 @@
-"""A table of subjects, with a row for each test, as people keep it in a spreadsheet."""
+"""Reads a table of subjects, with a row for each test, as people keep it in a spreadsheet."""
 
 import csv
 import difflib
@@ -51,7 +51,7 @@ class Subjects:
     _others: Sequence["Subjects"] = ()
 
     def for_tests(self, tests: Sequence[str]) -> "Subjects":
-        """The table with a row for each test, in that order. A test that it lacks gets an empty row."""
+        """Returns a row for each test, in that order. A test that the table lacks gets an empty row."""
         if self._others:
             return self._sheet_for(tests).for_tests(tests)
         found = [self._rows_naming(tests, column) for column in range(len(self.headings))]
@@ -76,15 +76,15 @@ class Subjects:
 
     @property
     def listed(self) -> list[bool]:
-        """Whether each row came from the file."""
+        """Tells whether each row came from the file."""
         return [bool(row.line) for row in self._rows]
 
     def heading(self, name: str) -> str:
-        """The column's name as the table spells it."""
+        """Returns the column's name as the table spells it."""
         return self.headings[self._column(name)]
 
     def is_numeric(self, name: str) -> bool:
-        """Most of its cells are numbers, so that `numbers` will name any that is mistyped."""
+        """Tells whether most cells are numbers. `numbers` will then name any that is mistyped."""
         cells = [cell for cell in self._cells(name) if not is_missing(cell)]
         return sum(_number(cell, ".") is not None for cell in cells) > len(cells) / 2
 
@@ -105,7 +105,7 @@ class Subjects:
         return values
 
     def texts(self, name: str) -> list[str | None]:
-        """Categories. Cells that differ only in case, spacing or a number's spelling get one spelling."""
+        """Returns categories. Cells that differ only in case, spacing or a number's spelling become alike."""
         cells = self._cells(name)
         spellings: dict[str, Counter[str]] = {}
         for cell in cells:
@@ -149,7 +149,7 @@ class Subjects:
         raise InputError(f"{self.path} has no column called {name}; {advice}")
 
     def _rows_naming(self, tests: Sequence[str], column: int) -> list[list[_Row]]:
-        """By the exact name, then by a file's name in any case, then by a number that has lost its zeros."""
+        """Matches the exact name, then a file's name in any case, then a number that has lost its zeros."""
         found: list[list[_Row]] = [[] for _ in tests]
         free = list(self._rows)
         for of_cell, of_test in ((str, str), (_folded, _folded), (_stem, _folded), (_category, _category)):
@@ -246,13 +246,13 @@ def _rows(text: str, separator: str) -> list[_Row]:
 
 
 def _tidy(cell: str) -> str:
-    """Without stray blanks, or the marks that keep a spreadsheet from reading text as a number."""
+    """Removes stray blanks, and the marks that keep a spreadsheet from reading text as a number."""
     cell = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda match: match[1] or match[2] or "", cell)
 
 
 def _heading_row(rows: Sequence[_Row]) -> int:
-    """The first that spans the table, unless a likelier one follows: a title may hold a separator too."""
+    """Takes the first row that spans the table, unless a likelier one follows it as after a title."""
     filled = [sum(map(bool, row.cells)) for row in rows]
     width = sorted(filled)[len(filled) // 2]
     wide = [index for index, count in enumerate(filled[:-1]) if count >= max(width - 1, 2)][:10] or [0]

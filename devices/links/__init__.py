@@ -1,1 +1,1 @@
-"""Connections to live devices."""
+"""Connects to live devices."""

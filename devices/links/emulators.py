@@ -30,7 +30,7 @@ class Box:
         raise NotImplementedError
 
     def encode(self, table: Floats) -> bytes:
-        """The next samples, which have a column for each entry of the layout and NaN where there are none."""
+        """Encodes the next samples, which have a column for each entry of the layout and NaN for none."""
         raise NotImplementedError
 
     def _inputs(self, table: Floats, inputs: list[int]) -> Floats:
@@ -124,8 +124,6 @@ class NanoCoreBox(Box):
 
 
 class DataqBox(Box):
-    """A DI-2108."""
-
     _buffer = b""
     _scan_list: tuple[int, ...] = (0,)
 
@@ -208,7 +206,7 @@ READ_AHEAD_S = 10.0
 
 
 class Sampler:
-    """A signal's value at any rising times, as a converter wired to it would see it."""
+    """Gives a signal's value at any rising times, as a converter wired to it would see it."""
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal

@@ -151,7 +151,7 @@ class LslLink:
 
 
 def _described(info: Any, field: str) -> list[str]:
-    """One text for each channel, empty where the description has none."""
+    """Returns one text for each channel, empty where the description has none."""
     texts = []
     channel = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
@@ -175,7 +175,7 @@ SMOOTHING_S = 20.0
 
 
 def choose_layout(source: str, kind: str, labels: Sequence[str]) -> Layout:
-    """The first ECG, the best pressure and the breathing, by their labels or else by the stream's type."""
+    """Chooses the ECG, the best pressure and the breathing, by their labels or else by the stream's type."""
     if len(labels) == 1 and (not labels[0] or names.is_generic(labels[0])):
         labels = [kind]
     signals = [(column, label) for column, label in enumerate(labels) if not names.is_derived(label)]
@@ -239,7 +239,7 @@ class StampFollower:
         self._scatter_s = 0.0
 
     def runs(self, stamps_s: Floats) -> list[tuple[float, slice]]:
-        """The start of each run, and its samples."""
+        """Returns the start of each run, and its samples."""
         steps_s = np.diff(stamps_s)
         # If the stated rate is wrong, every step is long, and that is not a gap at every sample.
         usual_s = max(self._period_s, float(np.median(steps_s))) if len(steps_s) > 2 else self._period_s

@@ -10,15 +10,15 @@ from devices.messages import Message, Reading, trouble_change
 class Link(Protocol):
     @property
     def name(self) -> str:
-        """For the screen and the session file, so it never holds a credential."""
+        """The screen and the session file show this name, so it never holds a credential."""
 
     @property
     def channels(self) -> frozenset[Channel]:
-        """The channels that must come. Empty if only the data will tell."""
+        """Returns the channels that must come, or none if only the data will tell."""
 
     @property
     def confirmation(self) -> str | None:
-        """A question that the operator must answer with yes before `messages` is called."""
+        """Returns a question that the operator must answer with yes before `messages` is called."""
 
     def messages(self) -> AsyncGenerator[Message, None]:
         """Reconnects for ever. Closing or cancelling it stops the device."""
@@ -26,7 +26,7 @@ class Link(Protocol):
 
 @runtime_checkable
 class Cuff(Link, Protocol):
-    """A link that may drive a finger cuff, which never inflates again by itself."""
+    """This link may drive a finger cuff, which never inflates again by itself."""
 
     @property
     def cuff_stopped(self) -> bool: ...
@@ -37,7 +37,7 @@ class Cuff(Link, Protocol):
 
 @runtime_checkable
 class HeightCorrected(Link, Protocol):
-    """A link whose device may correct for the hand's height, with a sensor that the computer zeroes."""
+    """This link's device may correct for the hand's height, with a sensor that the computer zeroes."""
 
     @property
     def needs_zeroing(self) -> bool: ...
@@ -63,7 +63,7 @@ class Notice:
         self._left_s = SHOWN_S
 
     def added_to(self, messages: list[Message]) -> list[Message]:
-        """The messages, followed by the advisory's start or end if its time has come."""
+        """Returns the messages, followed by the advisory's start or end if its time has come."""
         lengths_s: dict[str, float] = {}
         for each in messages:
             if isinstance(each, Reading):

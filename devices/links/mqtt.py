@@ -1,4 +1,4 @@
-"""Samples and marks from an MQTT broker."""
+"""Reads samples and marks from an MQTT broker."""
 
 import asyncio
 import contextlib

@@ -1,4 +1,4 @@
-"""A broker's address, credentials and TLS, and connections to it that explain their failures."""
+"""Reads a broker's address, credentials and TLS, and makes connections that explain their failures."""
 
 import asyncio
 import contextlib
@@ -74,7 +74,7 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
                 self._lingering = asyncio.get_running_loop().call_later(self._linger_s, self._stirred.set)
 
     async def batches(self, client: aiomqtt.Client) -> AsyncGenerator[list[aiomqtt.Message], None]:
-        """What has come, at once and at least every POLL_S. Raises MqttError when the connection is lost."""
+        """Yields what has come, at least every POLL_S. Raises MqttError when the connection is lost."""
         # The queue proper stays empty, so aiomqtt's iterator ends only with the connection.
         lost = asyncio.ensure_future(anext(client.messages))
         lost.add_done_callback(lambda task: task.cancelled() or task.exception())
@@ -95,7 +95,7 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
 
 
 def new_client_id() -> str:
-    """23 letters and digits, the most that every broker must accept. Some refuse an empty id."""
+    """Returns 23 letters and digits, the most that every broker must accept. Some refuse an empty id."""
     return f"tiltwatch{secrets.token_hex(7)}"
 
 
@@ -192,7 +192,7 @@ class Broker:
         client_id: str | None = None,
         keep_session: bool = False,
     ) -> AsyncIterator[Client]:
-        """One attempt, with a new client: a reused one does not wait for the broker to accept it.
+        """Makes one attempt, with a new client, since a reused one does not wait for the broker's answer.
 
         With `keep_session`, the broker holds QoS 1 messages for `client_id` until it connects again.
         """
@@ -236,7 +236,7 @@ class Broker:
         return f"No connection to {self.name} ({reason}). Check the broker and the network."
 
     def refusal(self, error: aiomqtt.MqttError) -> str | None:
-        """The message for a failure that trying again will not mend."""
+        """Returns the message for a failure that trying again will not mend."""
         code = getattr(error.rc, "value", error.rc) if isinstance(error, MqttConnectError) else None
         if code in _BAD_ID:
             return f"{self.name} refused the client id. Let the broker accept ids that start with tiltwatch."

@@ -55,7 +55,7 @@ async def play_mqtt(recording: Recording, broker: Broker, speed: float) -> None:
 def _chunks(
     recording: Recording, chunk_s: float, origin_s: float
 ) -> Iterator[tuple[float, list[tuple[str, bytes]]]]:
-    """Each chunk's end, and its messages by topic."""
+    """Yields each chunk's end, and its messages by topic."""
     per_block = round(BLOCK_S / chunk_s)
     for block, batch in enumerate(recording.batches(BLOCK_S)):
         for step in range(block * per_block, (block + 1) * per_block):

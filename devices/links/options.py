@@ -1,4 +1,4 @@
-"""The options in a source's query, and the gain, offset and delay that they give each channel."""
+"""Reads the options in a source's query, and the gain, offset and delay that they give each channel."""
 
 import difflib
 import math
@@ -23,7 +23,7 @@ SCALING = tuple(f"{channel}_{part}" for channel in SIGNALS for part in ("gain", 
 
 @dataclass(frozen=True, slots=True)
 class UnitScale:
-    """mV or mmHg = the device's value × gain + offset, and it happened `delay_s` before it was sampled."""
+    """Converts a device's value to value × gain + offset. It happened `delay_s` before it was sampled."""
 
     gain: float = 1.0
     offset: float = 0.0
@@ -52,7 +52,7 @@ class LinkOptions:
         return frozenset(channel for channel in self.layout if channel)
 
     def scaled(self, reading: Reading) -> Reading:
-        """A reading as the device gave it, with its channel's gain, offset and delay applied."""
+        """Returns a reading as the device gave it, with its channel's gain, offset and delay applied."""
         scale = self.scales[reading.channel]
         return Reading(
             reading.channel, reading.device_s - scale.delay_s, reading.rate_hz, scale.to_units(reading.values)

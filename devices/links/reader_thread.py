@@ -24,7 +24,7 @@ def _values_in(batch: Sequence[Message]) -> int:
 
 
 class Backlog:
-    """A bounded queue. When it overflows, samples are counted as lost, and troubles and marks are kept."""
+    """Queues messages up to a bound. Past it, samples count as lost, and troubles and marks are kept."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""The serial devices that are known, and the options that each one takes."""
+"""Defines the serial devices that are known, and the options that each one takes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -66,7 +66,7 @@ DEVICES = {
 
 
 def settle_options(scheme: str, port: str, query: Mapping[str, str]) -> tuple[LinkOptions, float]:
-    """A source's options with its device's defaults filled in, and its rate."""
+    """Returns a source's options with its device's defaults filled in, and its rate."""
     source = f"{scheme}:{port}"
     device = DEVICES[scheme]
     options = parse_options(source, {**device.defaults, **query}, device.options)

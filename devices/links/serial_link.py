@@ -48,7 +48,7 @@ class Port:
             raise PortError(_CAUSES.get(getattr(error, "errno", 0), str(error).rstrip("."))) from error
 
     def read(self) -> bytes:
-        """What has arrived. Waiting in here would wake the thread for every byte."""
+        """Returns what has arrived. Waiting in here would wake the thread for every byte."""
         try:
             return self._serial.read(_READ_BYTES)
         except Exception as error:

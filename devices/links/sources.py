@@ -14,7 +14,7 @@ SCHEMES = (*SERIAL_SCHEMES, "mqtt", "mqtts", "lsl")
 
 
 def split_source(url: str) -> tuple[str, str, dict[str, str]]:
-    """The scheme, the port or name, and the options."""
+    """Returns the scheme, the port or name, and the options."""
     address, _, query = url.partition("?")
     scheme, _, target = address.partition(":")
     scheme = scheme.lower()

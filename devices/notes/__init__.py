@@ -1,1 +1,1 @@
-"""From what people typed during a test to marks."""
+"""Turns what people typed during a test into marks."""

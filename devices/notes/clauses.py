@@ -58,7 +58,7 @@ class Clause:
 
     @cached_property
     def said(self) -> str:
-        """Plain words, spelt rightly."""
+        """Returns plain words, spelt rightly."""
         found = [_respelt(word) for word in words(re.sub("[°º˚]", " deg ", self.typed)).split()]
         # Some programs cut a note off at a fixed length.
         if found[-2:-1] in (["tilt"], ["stand"]) or found[-3:-1] == ["back", "to"]:
@@ -97,7 +97,7 @@ def _respelt(word: str) -> str:
 
 
 def _one_slip(typed: str, right: str) -> bool:
-    """One letter is missing, added or wrong, or two are swapped."""
+    """Tells whether one letter is missing, added or wrong, or two are swapped."""
     at = next((i for i, (a, b) in enumerate(zip(typed, right, strict=False)) if a != b), len(right) - 1)
     if len(typed) == len(right) + 1 and typed.startswith(right):
         return True

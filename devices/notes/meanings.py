@@ -1,4 +1,4 @@
-"""What one clause of a note says, whatever came before it."""
+"""Finds what one clause of a note says, whatever came before it."""
 
 import re
 from typing import Literal
@@ -72,7 +72,7 @@ def mentions_posture(clause: Clause) -> bool:
 
 
 def events(clause: Clause, note: Mark) -> list[Mark]:
-    """Its marks other than postures, with the time and text of `note`."""
+    """Returns the clause's marks other than postures, with the time and text of `note`."""
     said, marks = clause.said, []
     if label := next((label for pattern, label in _EVENTS if _has(pattern, said)), None):
         dose = dose_in(clause.typed) if label == "nitrate" else None

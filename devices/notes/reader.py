@@ -37,7 +37,7 @@ class NoteReader:
         self.doubtful = False
 
     def read(self, time_s: float, text: str) -> list[Mark]:
-        """At least one mark. `label` and `label: text` give that label, as tiltwatch writes them."""
+        """Returns at least one mark. `label` and `label: text` give that label, as tiltwatch writes them."""
         note = Mark(time_s, "note", text.strip())
         head, _, rest = (part.strip() for part in note.text.partition(":"))
         label = LABELS.get(head.casefold())
@@ -97,7 +97,7 @@ class NoteReader:
 
 
 def _asserted(parts: list[Clause]) -> Iterator[tuple[Clause, bool]]:
-    """The clauses that tell of something that happened, and whether that may be a faint or a symptom."""
+    """Yields each clause that tells of something that happened, and whether it may be a faint or symptom."""
     if any(clause.opener == "if" for clause in parts):
         return
     listing = False
@@ -113,7 +113,7 @@ def _asserted(parts: list[Clause]) -> Iterator[tuple[Clause, bool]]:
 
 
 def marks_from_notes(notes: Iterable[tuple[float, str]], notice: Callable[[str], None]) -> list[Mark]:
-    """A file's notes as marks, in time order."""
+    """Returns a file's notes as marks, in time order."""
     reader = NoteReader()
     marks: list[Mark] = []
     doubtful = []

@@ -1,1 +1,1 @@
-"""The session file."""
+"""Writes and reads the session file."""

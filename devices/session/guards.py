@@ -13,7 +13,7 @@ READER_PATIENCE_S = 0.5
 
 
 class SessionLock:
-    """An empty database held exclusively: a lock that works on every system and dies with its process."""
+    """Holds an empty database exclusively. Such a lock works on every system and dies with its process."""
 
     def __init__(self, path: Path, *, new: bool = False) -> None:
         """A `new` session has only just got its name, so nobody can be recording to it."""
@@ -74,7 +74,7 @@ class FileWatch:
         self._started = self._started_on_disk()
 
     def disturbance(self) -> str | None:
-        """What has happened to the files, or None if all is well. Putting them back mends nothing."""
+        """Returns what has happened to the files, or None if all is well. Putting them back mends nothing."""
         self._disturbance = self._look() or self._disturbance
         return self._disturbance
 

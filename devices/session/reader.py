@@ -88,7 +88,7 @@ def _faults_of_the_test(db: sqlite3.Connection) -> list[Fault]:
 
 @dataclass(frozen=True, slots=True)
 class Interruption:
-    """What going on with a session needs, beyond its input."""
+    """Holds what going on with a session needs, beyond its input."""
 
     sources: list[str]
     written_unix_s: float
@@ -127,7 +127,7 @@ class _SessionSignal:
 
 
 def _joined(chunks: Iterable[Samples]) -> list[Samples]:
-    """One channel's chunks, with those that follow one another made into one."""
+    """Returns one channel's chunks, with those that follow one another made into one."""
     runs: list[list[Samples]] = []
     for chunk in chunks:
         last = runs[-1][-1] if runs else None
@@ -143,7 +143,7 @@ def _joined(chunks: Iterable[Samples]) -> list[Samples]:
 
 
 def _live_batches(path: Path, block_s: float) -> Iterator[list[Input]]:
-    """The pushes of the live test, merged into blocks wherever the analyzer cannot tell the difference.
+    """Yields the live test's pushes, merged into blocks wherever the analyzer cannot tell the difference.
 
     It can tell where a mark, a fault or a gap came, and where a channel stalled or came back.
     """

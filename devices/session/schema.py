@@ -1,4 +1,4 @@
-"""The session file's tables, and how one is recognised and opened. docs/session.md describes the format."""
+"""Defines the session file's tables, and opens one. docs/session.md describes the format."""
 
 import contextlib
 import json
@@ -54,7 +54,7 @@ INPUT_TABLES = ("samples", "gaps", "marks", "faults")
 
 
 def is_session(path: Path) -> bool:
-    """Whether the file is SQLite at all. Opening it tells whether it is ours."""
+    """Tells whether the file is SQLite at all. Opening it tells whether it is ours."""
     try:
         if not path.is_file():
             return False
@@ -65,7 +65,7 @@ def is_session(path: Path) -> bool:
 
 
 def beside(path: Path, suffix: str) -> Path:
-    """A session's `-wal`, `-shm` or `-lock` file. They lie beside the file, and not beside a link to it."""
+    """Names a session's `-wal`, `-shm` or `-lock` file, which lies beside the file and not a link to it."""
     return Path(f"{path.resolve()}{suffix}")
 
 
@@ -87,7 +87,7 @@ def stored_version(db: sqlite3.Connection) -> int:
 
 @contextlib.contextmanager
 def writing(db: sqlite3.Connection) -> Iterator[None]:
-    """One transaction. An older file is updated within it, so a failed write leaves it as it was."""
+    """Makes one transaction. An older file is updated within it, so a failed write leaves it as it was."""
     with db:
         db.execute("BEGIN IMMEDIATE")
         if stored_version(db) < 2:
@@ -102,7 +102,7 @@ def read_meta(db: sqlite3.Connection) -> dict[str, Any]:
 
 
 def read_details(db: sqlite3.Connection) -> list[tuple[bytes, bytes]]:
-    """Each key with its JSON. They are bytes, since SQLite's error for a text that is not UTF-8 quotes it."""
+    """Returns each key and its JSON as bytes, since SQLite's error for a text that is not UTF-8 quotes it."""
     query = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM details"
     return db.execute(query).fetchall() if stored_version(db) > 1 else []
 
@@ -178,7 +178,7 @@ def _connect(path: Path, options: str, *, write: bool = False, exclusive: bool =
 
 @contextlib.contextmanager
 def connected(path: Path, *, write: bool = False, glance: bool = False) -> Iterator[sqlite3.Connection]:
-    """A connection for one job, with whatever is wrong in the file reported as bad input."""
+    """Opens a connection for one job, with whatever is wrong in the file reported as bad input."""
     try:
         with contextlib.closing(connect(path, write=write, glance=glance)) as db:
             yield db

@@ -41,7 +41,7 @@ SPARED_ENTRIES = 100
 
 @dataclass(frozen=True, slots=True)
 class Acknowledgement:
-    """The operator's answer to an alert. It changes the display and is recorded, but is no input."""
+    """Records the operator's answer to an alert. It changes the display, but is no input of the analysis."""
 
     time_s: float
     action: Literal["acknowledge", "silence"]
@@ -62,7 +62,7 @@ class Rescue:
 
 
 class SessionWriter:
-    """The only writer of its file, for as long as it is open."""
+    """Writes a session file, and keeps other writers away for as long as it is open."""
 
     def __init__(self, path: Path, *, new: bool = False) -> None:
         """Goes on with an existing session."""
@@ -197,7 +197,7 @@ class SessionWriter:
 
 
 def _store(db: sqlite3.Connection, entries: Sequence[_Change], last: tuple[int, int]) -> tuple[int, int]:
-    """One transaction. `last` is the id and the batch of the newest input, and the new ones are returned."""
+    """Stores entries in one transaction. It takes and returns the id and batch of the newest input."""
     row_id, batch = last
     with writing(db):
         for entry in entries:
@@ -234,7 +234,7 @@ def _taken(path: Path) -> Path | None:
 
 
 def _refuges(lost: Path) -> Iterator[Path]:
-    """A free name in each folder that might take a rescued session, the nearest first."""
+    """Yields a free name in each folder that might take a rescued session, the nearest first."""
     finders: list[Callable[[], Path | str]] = [lambda: lost.parent, Path.cwd, Path.home, tempfile.gettempdir]
     for find in finders:
         try:

@@ -1,4 +1,4 @@
-"""Simulated patients with known truth.
+"""Simulates patients whose truth is known.
 
 test = simulate(replace(SCENARIOS["af"], rest_s=300).with_upright(lf_power=6.5), seed=1)
 test.recording.batches(), test.truth.qrs_s

@@ -1,4 +1,4 @@
-"""The atrial rhythm under fixed-rate ventricular pacing.
+"""Simulates the atrial rhythm under fixed-rate ventricular pacing.
 
 After H. W. Chiu, "The interaction of heart rate and blood pressure variations for AV dissociation
 illustrated by a closed-loop heart rate control model". An atrial beat fires each time the integral of
@@ -51,7 +51,7 @@ class ClosedLoop:
 
 
 def pulse_shape(since_s: Floats, cycle_s: float) -> Floats:
-    """0 at both ends of a cycle, and 1 at its peak."""
+    """Returns 0 at both ends of a cycle, and 1 at its peak."""
     last = np.exp(-(cycle_s - RISE_S) / DECAY_S)
     decay = (np.exp(-(since_s - RISE_S) / DECAY_S) - last) / (1 - last)
     return np.where(since_s < RISE_S, np.sin(np.pi / 2 * since_s / RISE_S) ** 2, decay)
@@ -78,7 +78,7 @@ def closed_loop(pace_bpm: float, atrial_hz: float, duration_s: float = DURATION_
 
 
 def _run(cycle_s: float, b_hz: float, duration_s: float) -> tuple[ClosedLoop, float]:
-    """The loop for one value of b, and its mean pressure."""
+    """Returns the loop for one value of b, and its mean pressure."""
     since_s = np.linspace(0, cycle_s, POINTS_PER_CYCLE + 1)
     shape = pulse_shape(since_s, cycle_s)
     area_s = np.concatenate(([0.0], np.cumsum((shape[1:] + shape[:-1]) / 2 * np.diff(since_s))))
@@ -102,7 +102,7 @@ def _run(cycle_s: float, b_hz: float, duration_s: float) -> tuple[ClosedLoop, fl
 
 
 def open_loop(pressure: Callable[[], Iterable[Samples]], atrial_hz: float) -> Floats:
-    """The atrial beats that a recorded pressure drives. There are none where it is missing.
+    """Returns the atrial beats that a recorded pressure drives. There are none where it is missing.
 
     `pressure` gives the recording in blocks. It is read twice, since b depends on its mean.
     """
@@ -135,7 +135,7 @@ def _is_arterial(values: Floats) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True, slots=True)
 class AtrialSeries:
-    """The intervals between atrial beats, and their spectrum."""
+    """Holds the intervals between atrial beats, and their spectrum."""
 
     time_s: Floats
     # The one that ends at each time. NaN where beats are missing.
@@ -147,7 +147,7 @@ class AtrialSeries:
 
     @property
     def peak_hz(self) -> float | None:
-        """None if the intervals hardly vary, as when the atria lock to the pacing."""
+        """Returns None if the intervals hardly vary, as when the atria lock to the pacing."""
         varies = np.nanstd(self.interval_ms[len(self.interval_ms) // 2 :]) > STEADY_MS
         return float(self.frequency_hz[self.density.argmax()]) if varies else None
 
@@ -171,5 +171,5 @@ def atrial_series(beats_s: Floats) -> AtrialSeries:
 
 
 def alias_hz(pace_bpm: float, atrial_hz: float) -> float:
-    """Where the pacing rate appears in a series that is sampled at the atrial rate."""
+    """Returns where the pacing rate appears in a series that is sampled at the atrial rate."""
     return abs(pace_bpm / 60 - atrial_hz * round(pace_bpm / 60 / atrial_hz))

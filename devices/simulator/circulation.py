@@ -66,7 +66,7 @@ def af_beats(scenario: Scenario, levels: Levels, random: np.random.Generator) ->
 
 
 def _own_variability_ms(scenario: Scenario, levels: Levels, random: np.random.Generator) -> Floats:
-    """What RR does apart from the baroreflex. With a reflex this is mostly slow, so that the gain shows."""
+    """Makes RR's variation apart from the baroreflex. With a reflex it is mostly slow, so the gain shows."""
     lying, standing = scenario.supine, scenario.upright
     variance = levels.blend(lying.rr_sd_ms, standing.rr_sd_ms) ** 2
     gain = scenario.baroreflex_ms_per_mmhg
@@ -216,7 +216,7 @@ def circulate(scenario: Scenario, levels: Levels, random: np.random.Generator) -
 
 
 def _run_off(scenario: Scenario, levels: Levels, foot_s: Floats) -> tuple[Floats, Floats]:
-    """What the time since the last pulse adds to DAP, and what a pause takes from SAP."""
+    """Returns what the time since the last pulse adds to DAP, and what a pause takes from SAP."""
     usual_s = levels.at(levels.rr_s, foot_s)
     if scenario.rhythm == "af":
         usual_s /= 1 - scenario.pulseless_share
@@ -229,7 +229,7 @@ def _run_off(scenario: Scenario, levels: Levels, foot_s: Floats) -> tuple[Floats
 
 
 def _filling(levels: Levels, time_s: Floats) -> Floats:
-    """The interval before each beat, over the usual one."""
+    """Returns the interval before each beat, over the usual one."""
     usual_s = levels.at(levels.rr_s, time_s)
     return np.diff(time_s, prepend=time_s[0] - usual_s[0]) / usual_s
 

@@ -1,4 +1,4 @@
-"""Twenty patients in atrial fibrillation, drawn to the papers' tables.
+"""Draws twenty patients in atrial fibrillation to match the papers' tables.
 
 Groups, ages, rates and pressures are from the paper on entropy in AF, LF power from the paper on spectra
 during tilt, and LF frequency from the paper on AF at rest. None of them gives HF in numbers, only that on
@@ -94,12 +94,12 @@ def _alike(draws: Floats, correlation: float, random: np.random.Generator) -> Fl
 
 
 def _pair(draws: Floats, table: tuple[MeanSd, MeanSd], random: np.random.Generator) -> Floats:
-    """A row for rest and one for tilt."""
+    """Returns a row for rest and one for tilt."""
     return np.stack([_matched(draws, table[0]), _matched(_alike(draws, _CLOSE, random), table[1])])
 
 
 def _skewed_pair(random: np.random.Generator, size: int, table: tuple[MeanSd, MeanSd]) -> Floats:
-    """Log-normal, as powers are. A draw whose lowest value is pushed towards 0 is made again."""
+    """Draws log-normal values, as powers are. A draw whose lowest value is near 0 is made again."""
     while True:
         rest = random.standard_normal(size)
         pair = np.stack(

@@ -117,7 +117,7 @@ def _earlier_uprights(scenario: Scenario, time_s: Floats) -> Floats:
 
 
 def curve(knots: Knots, since_s: Floats, neutral: float) -> Floats:
-    """A smooth line through the knots that never overshoots them."""
+    """Returns a smooth line through the knots that never overshoots them."""
     if not knots:
         return np.full_like(since_s, neutral)
     knots_s, values = np.transpose(knots)

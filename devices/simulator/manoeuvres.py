@@ -1,4 +1,4 @@
-"""What a simulated patient can be put through. Each step's fields are the truth that an analysis should find.
+"""Defines what a simulated patient can be put through. A step's fields are the truth for an analysis.
 
 A step's `at_s` counts from the start of the part of the test that holds it.
 """
@@ -25,7 +25,7 @@ SPEEDING_SHARE = 0.6
 
 @dataclass(frozen=True, slots=True)
 class StepEffect:
-    """How a step moves the circulation from its posture's level. Each curve holds its end values."""
+    """Says how a step moves the circulation from its posture's level. Each curve holds its end values."""
 
     sap_mmhg: Knots = ()
     # These two are factors.
@@ -100,7 +100,7 @@ class Valsalva:
 
 @dataclass(frozen=True, slots=True)
 class DeepBreathing:
-    """Breaths of 5 s in and 5 s out."""
+    """Describes breaths of 5 s in and 5 s out."""
 
     at_s: float = 0.0
     breaths: int = 6
@@ -195,7 +195,7 @@ class Stand:
 
 @dataclass(frozen=True, slots=True)
 class Tilt:
-    """A tilt before the scenario's own. Where the next starts as it ends, the table does not go down."""
+    """Tilts the patient before the scenario's own tilt. Between two that touch, the table stays up."""
 
     at_s: float = 0.0
     lasting_s: float = 180.0
@@ -220,7 +220,7 @@ class Tilt:
 
 @dataclass(frozen=True, slots=True)
 class Nitrate:
-    """It takes full effect in two minutes, and wears off over the next half hour."""
+    """A nitrate takes full effect in two minutes, and wears off over the next half hour."""
 
     at_s: float = 0.0
     dose: str = "400 µg"
@@ -247,7 +247,7 @@ ScenarioStep = Valsalva | DeepBreathing | CarotidMassage | Stand | Tilt | Nitrat
 def in_turn(
     steps: Iterable[ScenarioStep], first_s: float = 120.0, gap_s: float = 90.0
 ) -> tuple[ScenarioStep, ...]:
-    """The steps one after another from `first_s`, with `gap_s` between them."""
+    """Places the steps one after another from `first_s`, with `gap_s` between them."""
     placed = []
     for step in steps:
         placed.append(replace(step, at_s=first_s))

@@ -38,7 +38,7 @@ def band_noise(
 def sap_rhythms(
     scenario: Scenario, levels: Levels, random: np.random.Generator, chest: Floats | None
 ) -> tuple[Floats, Floats]:
-    """SAP's slow (VLF and LF) and breathing (HF) oscillations on the grid of `Levels`.
+    """Makes SAP's slow (VLF and LF) and breathing (HF) oscillations on the grid of `Levels`.
 
     `chest` is the swing of scheduled breathing. Pressure falls as it fills.
     """
@@ -69,7 +69,7 @@ TAKEOVER_S = 1.5
 
 
 def free_breath(scenario: Scenario, levels: Levels, random: np.random.Generator) -> Floats:
-    """The chest's swing on the grid of `Levels`, if no manoeuvre interfered."""
+    """Returns the chest's swing on the grid of `Levels`, if no manoeuvre interfered."""
     time_s = levels.time_s
     before = scenario.breathing[0][1]
     per_min = np.full_like(time_s, before)
@@ -93,5 +93,5 @@ def with_manoeuvres(scenario: Scenario, levels: Levels, chest: Floats) -> Floats
 
 
 def breaths_s(levels: Levels, chest: Floats) -> Floats:
-    """When each breath in ends."""
+    """Returns when each breath in ends."""
     return np.asarray(levels.time_s[find_peaks(chest, prominence=0.3)[0]])

@@ -30,7 +30,7 @@ JERKS_AFTER_S = 2.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Truth:
-    """What really happened. Times are in seconds."""
+    """Holds what really happened. Times are in seconds."""
 
     # Every R peak, even where an artifact hides it, with a flag for each.
     qrs_s: Floats
@@ -55,7 +55,7 @@ class Truth:
     breaths_s: Floats
 
     def spoilt(self, channel: Channel, time_s: Floats, margin_s: float = 0.0) -> Flags:
-        """Which of the times are within `margin_s` of an artifact or calibration of the channel."""
+        """Tells which of the times are within `margin_s` of an artifact or calibration of the channel."""
         return _within(_spoilt_spans(channel, self.artifacts, self.calibrations_s), time_s, margin_s)
 
 

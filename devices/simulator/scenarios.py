@@ -1,4 +1,4 @@
-"""What a simulated test is made from, and the named ones."""
+"""Defines what a simulated test is made from, and the named ones."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ JERK_S, SLUMP_S = 0.4, 1.0
 
 @dataclass(frozen=True, slots=True)
 class Posture:
-    """The circulation once it has settled in one posture."""
+    """Holds the circulation once it has settled in one posture."""
 
     rr_ms: float = 880.0
     # In sinus rhythm the baroreflex comes first, and the SD is larger if it alone makes more than this.
@@ -37,7 +37,7 @@ class Posture:
 
 @dataclass(frozen=True, slots=True)
 class Faint:
-    """A vasovagal faint: pressure sinks, the heart slows and stops, and the table goes down."""
+    """Describes a vasovagal faint: pressure sinks, the heart slows and stops, and the table goes down."""
 
     # How long pressure takes to reach its nadir.
     prodrome_s: float = 150.0
@@ -55,7 +55,7 @@ class Faint:
 
 @dataclass(frozen=True, slots=True)
 class VentricularTachycardia:
-    """A run of ventricular beats with weak pulses, which stops by itself just before the tilt ends."""
+    """Describes a run of ventricular beats with weak pulses, which stops just before the tilt ends."""
 
     rate_bpm: float = 180.0
     lasting_s: float = 25.0
@@ -67,7 +67,7 @@ class VentricularTachycardia:
 
 @dataclass(frozen=True, slots=True)
 class Artifact:
-    """A spoilt stretch. `flat` is a lead or cuff that has come off, and `missing` is NaN.
+    """Describes a spoilt stretch. `flat` is a lead or cuff that has come off, and `missing` is NaN.
 
     `motion` is steady movement. A `jerk` swells and dies away, and a `slump` is a larger one.
     """
@@ -79,7 +79,7 @@ class Artifact:
 
 
 def jerks(start_s: float, end_s: float, every_s: float = 1.4) -> tuple[Artifact, ...]:
-    """Jerks that shake both channels at once, the first at `start_s` and the last over by `end_s`."""
+    """Makes jerks that shake both channels at once, the first at `start_s` and the last over by `end_s`."""
     count = math.floor((end_s - start_s - JERK_S) / every_s) + 1
     starts_s = [start_s + number * every_s for number in range(count)]
     return tuple(Artifact(channel, "jerk", at_s, at_s + JERK_S) for at_s in starts_s for channel in CHANNELS)
@@ -92,7 +92,7 @@ def slump(start_s: float) -> tuple[Artifact, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """Vary one with `dataclasses.replace`, `with_supine` and `with_upright`."""
+    """Describes a simulated test. Vary one with `dataclasses.replace`, `with_supine` and `with_upright`."""
 
     name: str = "custom"
     description: str = ""
@@ -163,7 +163,7 @@ class Scenario:
 
     @property
     def steps(self) -> tuple[ScenarioStep, ...]:
-        """The steps that are played, in order, timed from the start of the test."""
+        """Returns the steps that are played, in order, timed from the start of the test."""
         parts = ((self.in_rest, 0.0, self.rest_s), (self.in_tilt, self.rest_s, self.tilt_s))
         played = [
             replace(step, at_s=float(start_s + step.at_s))

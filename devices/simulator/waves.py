@@ -129,7 +129,7 @@ class CuffCalibration:
 
 
 def plan_calibrations(pulses: TruePulses, random: np.random.Generator) -> list[CuffCalibration]:
-    """Each starts just after a peak, holds one step for each of two or three beats, and ends in diastole."""
+    """A calibration starts after a peak, holds a step for two or three beats, and ends in diastole."""
     calibrations: list[CuffCalibration] = []
     index = int(np.searchsorted(pulses.peak_s, 0.0))
     while True:
@@ -286,7 +286,7 @@ def _spoil(
 
 
 def _swings(time_s: Floats, band_hz: tuple[float, float], random: np.random.Generator) -> Floats:
-    """Random tones within the band, with an RMS of 1."""
+    """Returns random tones within the band, with an RMS of 1."""
     tones = 24
     low, high = np.log(band_hz)
     frequency_hz = np.exp(random.uniform(low, high, (tones, 1)))

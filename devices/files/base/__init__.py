@@ -1,1 +1,1 @@
-"""What every format is read with and into. Nothing here knows a format."""
+"""Holds what every format is read with and into. Nothing here knows a format."""

@@ -1,4 +1,4 @@
-"""A device's own beats, from whatever format, as detections with the holes between them named."""
+"""Turns a device's own beats, from any format, into detections, and names the holes between them."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -53,7 +53,7 @@ class BeatColumn:
 
     @property
     def median(self) -> float:
-        """The median of the values above zero, or NaN."""
+        """Returns the median of the values above zero, or NaN."""
         known = self.values[self.values > 0]
         return float(np.median(known)) if len(known) else math.nan
 
@@ -148,7 +148,7 @@ def check_count(name: object, count: int) -> None:
 
 
 def _may_matter(column: BeatColumn) -> bool:
-    """Whether it may hold pressures or intervals, by its name, its unit or else its size."""
+    """Tells whether it may hold pressures or intervals, by its name, its unit or else its size."""
     if math.isnan(column.median):
         return False
     if (is_named := names.names_values(column.name, column.unit)) or column.role:
@@ -168,7 +168,7 @@ def _same_times(one: BeatColumn, other: BeatColumn) -> bool:
 
 
 def _unit_ms(column: BeatColumn) -> float:
-    """The unit of a column of intervals, as stated or as its size implies."""
+    """Returns the unit of a column of intervals, as stated or as its size implies."""
     return 1000 * (units.to_seconds(column.unit) or (1.0 if column.median < 10 else 1e-3))
 
 

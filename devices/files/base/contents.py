@@ -1,4 +1,4 @@
-"""What a reader finds in a file, before any channel is chosen or any unit converted."""
+"""Defines what a reader finds in a file, before any channel is chosen or any unit converted."""
 
 import re
 import unicodedata
@@ -26,7 +26,7 @@ Fetch = Callable[[int, int], Floats]
 
 @dataclass(frozen=True, slots=True)
 class SampleRun:
-    """Evenly spaced samples, which stay in the file until they are fetched."""
+    """Holds evenly spaced samples, which stay in the file until they are fetched."""
 
     start_s: float
     rate_hz: float
@@ -40,7 +40,7 @@ class SampleRun:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FileChannel:
-    """A waveform channel in the file's own unit. Its runs are in order, and between them are gaps."""
+    """Holds a waveform channel in the file's own unit. Its runs are in order, and between them are gaps."""
 
     name: str
     unit: str
@@ -53,7 +53,7 @@ class FileChannel:
         return max(self.runs, key=lambda run: run.count).rate_hz if self.runs else None
 
     def read(self, start_s: float, end_s: float) -> Iterator[tuple[float, float, Floats]]:
-        """The start, rate and values of each piece in [start_s, end_s)."""
+        """Yields the start, rate and values of each piece in [start_s, end_s)."""
         for index in range(bisect_right(self.runs, start_s, key=lambda run: run.end_s), len(self.runs)):
             run = self.runs[index]
             if run.start_s >= end_s:
@@ -106,7 +106,7 @@ class Contents:
             self.notices.append(sentence)
 
     def explains(self, name: str) -> bool:
-        """Whether a notice has already said why this channel or column is left out."""
+        """Tells whether a notice has already said why this channel or column is left out."""
         return any(notice.startswith(f"{name} ") and "is passed over" in notice for notice in self.notices)
 
     def first_s(self) -> float:
@@ -142,7 +142,7 @@ class Contents:
 
 
 class UnusableError(InputError):
-    """A file that cannot be analysed as it is. `recording` has what can be told of it all the same."""
+    """The file cannot be analysed as it is. `recording` has what can be told of it all the same."""
 
     def __init__(self, message: str, recording: Recording, *, damaged: bool = False) -> None:
         super().__init__(message)
@@ -152,17 +152,17 @@ class UnusableError(InputError):
 
 
 def offset(fetch: Fetch, origin: int) -> Fetch:
-    """The same values, counted from index `origin`."""
+    """Returns the same values, counted from index `origin`."""
     return lambda first, stop: fetch(origin + first, origin + stop)
 
 
 def held(values: NDArray[Any]) -> Fetch:
-    """Values in memory, which stay in their own narrow type until they are fetched."""
+    """Serves values from memory, where they stay in their own narrow type until they are fetched."""
     return lambda first, stop: values[first:stop].astype(np.float64)
 
 
 def blockwise(block: Callable[[int], Floats], length: int) -> Fetch:
-    """Values that are decoded in numbered blocks of `length`, so that a decoder can keep its last ones."""
+    """Serves values that are decoded in blocks of `length`, so that a decoder can keep its last ones."""
 
     def fetch(first: int, stop: int) -> Floats:
         numbers = range(first // length, -(-stop // length))
@@ -178,7 +178,7 @@ _JOIN_S = 1.0
 
 @dataclass(frozen=True, slots=True)
 class RecordedBlock:
-    """Its times count from its own first sample, which was taken at `clock_s` if the file says so."""
+    """Holds one stretch between a start and a stop. Its times count from its first sample, at `clock_s`."""
 
     clock_s: float | None
     tracks: Sequence[FileChannel]
@@ -186,7 +186,7 @@ class RecordedBlock:
 
 
 def add_blocks(name: object, contents: Contents, blocks: Sequence[RecordedBlock]) -> None:
-    """Channels of one name become one, in their first unit, as long as their units can be converted."""
+    """Puts the blocks on one time line. Channels of one name become one, if their units can be converted."""
     tracks: list[FileChannel] = []
     starts_s: list[float] = []
     zero_s: float | None = None

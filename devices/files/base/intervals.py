@@ -1,4 +1,4 @@
-"""How the intervals that a file states fit the times that it puts on their rows."""
+"""Fits the intervals that a file states to the times that it puts on their rows."""
 
 import math
 
@@ -34,7 +34,7 @@ def possible_ms(intervals_ms: Floats, longest_ms: float = _POSSIBLE_MS[1]) -> Fl
 
 
 def is_clockwork(stamps_s: Floats) -> bool:
-    """Whether rows come at one fixed step, as averages do and hearts do not."""
+    """Tells whether rows come at one fixed step, as averages do and hearts do not."""
     return len(stamps_s) > 20 and bool(np.ptp(np.diff(stamps_s)) < 1e-6 < stamps_s[1] - stamps_s[0])
 
 

@@ -1,4 +1,4 @@
-"""What a file may claim, and the refusals for a file that claims more or is damaged."""
+"""Limits what a file may claim, and refuses one that claims more or is damaged."""
 
 import contextlib
 import math
@@ -23,7 +23,7 @@ MAX_NOTES = 100_000
 
 
 class DamageError(ValueError):
-    """What is wrong with a file, as a clause, from a place that does not know the file's name."""
+    """Says in a clause what is wrong with a file, from a place that does not know the file's name."""
 
 
 def check_rate(name: object, rate_hz: float) -> None:
@@ -73,7 +73,7 @@ def line_too_long(name: object) -> InputError:
 
 
 def _failed_import(error: Exception) -> str | None:
-    """The library that could not be imported. One that does not suit its neighbours may raise any error."""
+    """Names the library that could not be imported. One that does not suit the others may raise any error."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if frame.f_code.co_name == "<module>" and (module := frame.f_globals.get("__name__")):
             return f"the library {module.partition('.')[0]}"

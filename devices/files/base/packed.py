@@ -1,4 +1,4 @@
-"""Compressed files and streams, whose own statement of their size cannot be trusted."""
+"""Unpacks compressed files and streams, without trusting their own statement of their size."""
 
 import gzip
 import shutil
@@ -28,7 +28,7 @@ def is_gzip(path: Path) -> bool:
 
 
 def open_unpacked(path: Path) -> BufferedIOBase:
-    """Any file, unpacked as it is read if it is compressed."""
+    """Opens any file, unpacked as it is read if it is compressed."""
     return gzip.GzipFile(path) if is_gzip(path) else path.open("rb")
 
 
@@ -52,7 +52,7 @@ def check_unpacked_size(path: Path) -> None:
 
 
 def _progress(path: Path) -> Iterator[tuple[int, int]]:
-    """The bytes used and the bytes unpacked so far. The gzip module reads ahead, which hides the first."""
+    """Yields the bytes used and unpacked so far. The gzip module reads ahead, which hides the first."""
     stream, unpacked, data = zlib.decompressobj(zlib.MAX_WBITS | 16), 0, b""
     with path.open("rb") as file:
         while data := data or file.read(1 << 16):
@@ -66,7 +66,7 @@ def _progress(path: Path) -> Iterator[tuple[int, int]]:
 
 
 class _Copy:
-    """The unpacked file, in a folder that only its owner can read and that goes with this object."""
+    """Holds the unpacked file, in a folder that only its owner can read and that goes with this object."""
 
     def __init__(self, path: Path) -> None:
         folder = tempfile.mkdtemp(prefix="tiltwatch-")
@@ -80,7 +80,7 @@ class _Copy:
 
 
 def read_copy(path: Path, read: Callable[[Path], Contents]) -> Contents:
-    """For a binary format, whose reader has to move about in the file."""
+    """Reads an unpacked copy, for a binary format whose reader has to move about in the file."""
     copy = _Copy(path)
     if is_gzip(copy.path):
         raise DamageError("it is compressed twice")
@@ -98,7 +98,7 @@ def read_copy(path: Path, read: Callable[[Path], Contents]) -> Contents:
 
 
 def inflated(file: IO[bytes], packed_bytes: int, claimed_bytes: int) -> Iterator[bytes]:
-    """The zlib stream at the file's position. Raises DamageError unless it has just the claimed size."""
+    """Unpacks the zlib stream at the file's position. Raises DamageError unless it has the claimed size."""
     stream = zlib.decompressobj()
     while not stream.eof and claimed_bytes >= 0:
         packed = stream.unconsumed_tail

@@ -1,4 +1,4 @@
-"""What a channel looks like, for the files whose names and units do not settle what it is."""
+"""Measures what a channel looks like, for files whose names and units do not settle what it is."""
 
 from dataclasses import dataclass
 
@@ -98,7 +98,7 @@ def looks_sampled(values: Floats) -> bool:
 
 
 def _recurs(steps: Floats) -> bool:
-    """Whether most of the series lies in cycles of much the same length, each with a steep step."""
+    """Tells whether most of the series lies in cycles of much the same length, each with a steep step."""
     sizes = np.abs(steps)
     for percentile in (99.5, 98.0):
         gaps = np.sort(np.diff(np.flatnonzero(sizes > 0.6 * np.percentile(sizes, percentile))))

@@ -1,4 +1,4 @@
-"""Numbers parked in a temporary file, for formats that cannot be read from the middle."""
+"""Parks numbers in a temporary file, for formats that cannot be read from the middle."""
 
 import tempfile
 import threading
@@ -34,7 +34,7 @@ class Spool:
 
 
 class SpooledColumn:
-    """A series that grows at its end and is read anywhere."""
+    """Holds a series that grows at its end and is read anywhere."""
 
     def __init__(self, spool: Spool) -> None:
         self.spool = spool
@@ -62,7 +62,7 @@ class SpooledColumn:
         return values
 
     def at(self, rows: Sequence[int] | Indices) -> Floats:
-        """The values in these rows, which are in order."""
+        """Returns the values in these rows, which are in order."""
         indices = np.asarray(rows, dtype=np.int64)
         parts = (piece[indices[indices // PIECE == n] % PIECE] for n, piece in enumerate(self.pieces()))
         return np.concatenate([np.empty(0), *parts])

@@ -1,4 +1,4 @@
-"""From a time stamp on every sample to evenly spaced runs with gaps between them."""
+"""Turns a time stamp on every sample into evenly spaced runs, with gaps between them."""
 
 import functools
 import math
@@ -32,7 +32,7 @@ class UnevenError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Timing:
-    """When the samples of any column with these stamps were taken."""
+    """Says when the samples of any column with these stamps were taken."""
 
     stamps: Fetch
     rate_hz: float
@@ -161,7 +161,7 @@ def _spans(stamps: Fetch, firsts: list[int], count: int) -> list[tuple[int, int,
 
 
 def _fit(stamps: Fetch, spans: Sequence[tuple[int, int, float]]) -> tuple[float, float]:
-    """The least-squares rate that the spans share, and how far a stamp strays from it."""
+    """Returns the least-squares rate that the spans share, and how far a stamp strays from it."""
 
     def pieces(first: int, count: int, start_s: float) -> Iterator[tuple[Floats, Floats]]:
         for at in range(0, count, PIECE):
@@ -183,13 +183,13 @@ def _fit(stamps: Fetch, spans: Sequence[tuple[int, int, float]]) -> tuple[float,
 
 
 def _roundest(rate_hz: float, share: float) -> float:
-    """The rate with the fewest digits that lies within `share` of it."""
+    """Returns the rate with the fewest digits that lies within `share` of it."""
     rounded = (round(rate_hz, digits) for digits in range(7))
     return next((near for near in rounded if abs(near - rate_hz) <= min(share, 0.01) * rate_hz), rate_hz)
 
 
 def without_repeats(runs: Sequence[SampleRun]) -> Sequence[SampleRun]:
-    """A slow channel whose every value was repeated to fill a fast table, back at its own rate."""
+    """Restores the own rate of a slow channel whose values were repeated to fill a fast table."""
     repeats = changes = 0
     phases = []
     for run in runs:
@@ -225,7 +225,7 @@ def _thinned(run: SampleRun, phase: int, repeats: int) -> SampleRun:
 def arrival_timing(
     name: object, stream: str, stamps_s: Floats, nominal_hz: float, notice: Callable[[str], None]
 ) -> Timing:
-    """For stamps that tell when samples reached a computer. They jitter, bunch and even step back."""
+    """Times samples by stamps that tell when they reached a computer, which jitter, bunch and step back."""
     stamps, count = held(stamps_s), len(stamps_s)
     limits.check_duration(name, float(np.ptp(stamps_s)))
     if count < 3:

@@ -1,4 +1,4 @@
-"""Bytes as text, in the encodings that editors and spreadsheets save."""
+"""Decodes bytes as text, in the encodings that editors and spreadsheets save."""
 
 import functools
 import io
@@ -27,14 +27,14 @@ _PIECE = 1 << 20
 
 @dataclass(frozen=True)
 class Head:
-    """The start of a file, by which its format is recognised."""
+    """Holds the start of a file, by which its format is recognised."""
 
     path: Path
     data: bytes
 
     @functools.cached_property
     def text(self) -> str:
-        """Empty for a binary file."""
+        """A binary file has no text."""
         return "".join(_pieces(io.BytesIO(self.data))) if _is_text(self.data) else ""
 
 
@@ -68,12 +68,12 @@ def decode_field(data: bytes) -> str:
 
 
 def looks_garbled(text: str) -> bool:
-    """Whether it is what Windows-1252 makes of another code page, such as a Cyrillic or Japanese one."""
+    """Tells whether it is what Windows-1252 makes of another code page, such as a Cyrillic one."""
     return bool(_GARBLED.search(text))
 
 
 def says_simulated(remarks: str) -> bool:
-    """Whether a header's free text says so, as that of a file from the simulator does."""
+    """Tells whether a header's free text says so, as that of a file from the simulator does."""
     return bool(re.search(r"\bsimulated\b", remarks.replace("_", " "), re.IGNORECASE))
 
 

@@ -1,4 +1,4 @@
-"""A table's columns as waveform channels, each at its own rate."""
+"""Turns a table's columns into waveform channels, each at its own rate."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _SHORTEST_PACKET_S = 0.1
 
 @dataclass(frozen=True, slots=True)
 class TableColumn:
-    """A column of numbers."""
+    """Holds a column of numbers."""
 
     name: str
     unit: str
@@ -97,7 +97,7 @@ def _is_sparse(values: SpooledColumn) -> bool:
 
 
 def _is_stamped_by_packet(times: SpooledColumn, values: SpooledColumn) -> bool:
-    """Whether most samples have no time, or that of the row before. A short column has no values there."""
+    """Tells whether most samples have no time, or that of the row before. Blank cells do not count."""
     stamps_s = times.fetch(0, PIECE)[np.isfinite(values.fetch(0, PIECE))]
     steps_s = np.diff(stamps_s[np.abs(stamps_s) > 0])
     if not 2 < np.count_nonzero(steps_s) < 0.6 * len(stamps_s) or steps_s.min() < 0:
@@ -109,7 +109,7 @@ def _is_stamped_by_packet(times: SpooledColumn, values: SpooledColumn) -> bool:
 def _present(
     times: SpooledColumn, values: SpooledColumn, *, only_filled: bool
 ) -> tuple[SpooledColumn, SpooledColumn]:
-    """Without the rows that have no time, and perhaps those that have no value."""
+    """Drops the rows that have no time, and with `only_filled` also those that have no value."""
     kept_times, kept_values = SpooledColumn(times.spool), SpooledColumn(times.spool)
     for times_s, piece in zip(times.pieces(), values.pieces(), strict=True):
         kept = np.isfinite(times_s) & (np.isfinite(piece) | (not only_filled))

@@ -1,1 +1,1 @@
-"""One reader for each format. Each has `recognises(head)` and `read(path, options)`."""
+"""Holds one reader for each format. Each has `recognises(head)` and `read(path, options)`."""

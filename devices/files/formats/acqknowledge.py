@@ -1,4 +1,4 @@
-"""BIOPAC AcqKnowledge, through bioread. A channel is unpacked when it is first needed."""
+"""Reads BIOPAC AcqKnowledge through bioread. A channel is unpacked when it is first needed."""
 
 import functools
 import io
@@ -124,7 +124,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _segment_clocks_s(markers: Iterable[Any], duration_s: float) -> dict[float, float | None]:
-    """Where each appended segment starts among the samples, and when by the clock if the file says."""
+    """Finds where each appended segment starts among the samples, and when by the clock, if known."""
     clocks_s: dict[float, float | None] = {0.0: None}
     for marker in markers:
         # Markers had no types before version 4, and a segment's was told only by its text.
@@ -138,7 +138,7 @@ def _segment_clocks_s(markers: Iterable[Any], duration_s: float) -> dict[float, 
 
 
 def _part(track: FileChannel, start_s: float, end_s: float) -> list[SampleRun]:
-    """The samples in [start_s, end_s), timed from `start_s`."""
+    """Returns the samples in [start_s, end_s), timed from `start_s`."""
     parts = []
     for run in track.runs:
         first, stop = (

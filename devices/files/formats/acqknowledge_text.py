@@ -1,4 +1,4 @@
-"""AcqKnowledge's text export: the sample interval, two lines for each channel, and then the rows."""
+"""Reads AcqKnowledge's text export: the sample interval, two lines for each channel, and then the rows."""
 
 import itertools
 import re

@@ -1,4 +1,4 @@
-"""BIDS physiological recordings: bare tables, described by JSON files, with events beside them."""
+"""Reads BIDS physiological recordings: bare tables, described by JSON files, with events beside them."""
 
 import itertools
 import json
@@ -29,13 +29,13 @@ _EVENT_NAMES = ("trial_type", "event_type", "event", "label", "description", "va
 
 
 def main_table(path: Path) -> Path | None:
-    """The table that stands for the recording that a table, sidecar or events file belongs to."""
+    """Returns the table that stands for the recording that a table, sidecar or events file belongs to."""
     found = _tables(path) if path.is_file() else []
     return found[0] if found and _inherited(found[0], "physio.json") else None
 
 
 def files_of(path: Path) -> list[Path]:
-    """All that the recording of this main table is read from."""
+    """Returns all that the recording of this main table is read from."""
     tables = _tables(path)
     sidecars = [sidecar for table in tables for sidecar in _inherited(table, "physio.json")]
     return list(dict.fromkeys([*tables, *sidecars, *_inherited(path, "events.tsv")[-1:]]))
@@ -52,7 +52,7 @@ def _tables(path: Path) -> list[Path]:
 
 
 def _inherited(table: Path, ending: str) -> list[Path]:
-    """The files that apply to a table, the most particular last. One higher up serves many recordings."""
+    """Lists the files that apply to a table, the most particular last. One higher up serves many tables."""
     folders = list(table.absolute().parents)[:_DEEPEST]
     top = next((n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)
     own = set(table.name.split("_")[:-1])

@@ -1,4 +1,4 @@
-"""A table of samples or beat values, as delimited text or in a sheet of an Excel workbook."""
+"""Reads a table of samples or beat values, as delimited text or in a sheet of an Excel workbook."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -72,7 +72,7 @@ def _choose(path: Path, sheets: list[Sheet], options: ReadOptions) -> Sheet:
 
 
 def _merit(path: Path, sheet: Sheet, options: ReadOptions) -> tuple[bool, ...]:
-    """Whether it has numbers, is long, is visible, and has a heading that is known."""
+    """Tells whether it has numbers, is long, is visible, and has a heading that is known."""
     try:
         layout, rows = find_layout(path, iter([sheet.head(_HEAD_ROWS)]), options.columns, "\t")
     except InputError:

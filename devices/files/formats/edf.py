@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF.
+"""Reads EDF, EDF+ and BDF.
 
 edfio maps or loads a whole file, so it is handed the header and one block of records at a time.
 It does not tell when each record of an interrupted recording starts, so annotations are read here.
@@ -142,7 +142,7 @@ def _record_count(path: Path, layout: _Header, record_s: float, contents: Conten
 
 
 def _annotation_bytes(path: Path, layout: _Header, records: int) -> Iterator[bytes]:
-    """The text of each record."""
+    """Yields the text of each record."""
     edges = np.cumsum([0, *layout.per_record]) * layout.sample_bytes
     spans = [(int(edges[i]), int(edges[i + 1])) for i in range(len(layout.labels)) if layout.holds_text(i)]
     size = layout.record_bytes

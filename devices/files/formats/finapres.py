@@ -1,4 +1,4 @@
-"""Finapres exports: a BeatScope or NOVA table, and a NOVA folder with a table for each signal."""
+"""Reads Finapres exports: a BeatScope or NOVA table, and a NOVA folder with a table for each signal."""
 
 import contextlib
 import re
@@ -71,7 +71,7 @@ def _named(columns: list[BeatColumn], contents: Contents) -> list[BeatColumn]:
 
 
 def _runs_backwards(flag: BeatColumn, pressure: BeatColumn) -> bool:
-    """Whether the flag is set at most beats with a fresh pressure, which are neither missed nor held."""
+    """Tells whether the flag is set at most beats whose pressure is fresh, and so not missed or held."""
     fresh = (pressure.values > 0) & (np.diff(pressure.values, prepend=np.nan) != 0)
     known = np.isfinite(flag.values)
     if flag.times_s is None or pressure.times_s is None:

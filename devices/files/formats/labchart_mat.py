@@ -1,4 +1,4 @@
-"""LabChart's MATLAB export, in its standard and its simple format."""
+"""Reads LabChart's MATLAB export, in its standard and its simple format."""
 
 import re
 from collections.abc import Callable, Collection
@@ -42,7 +42,7 @@ def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str]
 
 
 def _texts(array: Any) -> list[str]:
-    """The rows of a padded matrix of characters. A level 4 file has them in Windows' code page."""
+    """Returns the rows of a padded matrix of characters. A level 4 file uses Windows' code page."""
     texts = [str(np.squeeze(text)) for text in np.ravel(array)]
     return [
         decode_field(text.encode("latin-1")) if max(text, default="") < "Ā" else text.strip()
@@ -57,7 +57,7 @@ def _standard_blocks(
     limits.check_channels(path, len(titles))
 
     def table(name: str, absent: float | None = None) -> Floats:
-        """A row for each channel and a column for each block."""
+        """Returns a row for each channel and a column for each block."""
         if name not in about and absent is not None:
             return np.full_like(table("datastart"), absent)
         return np.asarray(about[name], dtype=float).reshape(len(titles), -1)
@@ -104,7 +104,7 @@ def _simple_suffixes(names: Collection[str]) -> list[str]:
 
 
 def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> RecordedBlock:
-    """A matrix with a row for each channel, beside the time of each column."""
+    """Reads a matrix with a row for each channel, beside the time of each column."""
     wanted = ("data", "ticktimes", "titles", "units", "comtext", "comtick")
     found = {name.removesuffix(suffix): value for name, value in load(*(n + suffix for n in wanted)).items()}
     times_s = np.ravel(found["ticktimes"]).astype(float)

@@ -1,4 +1,4 @@
-"""LabChart's text export: for each block, lines of `Name=` settings and then a row for each sample."""
+"""Reads LabChart's text export, in which each block has `Name=` settings and a row for each sample."""
 
 import itertools
 import re
@@ -48,7 +48,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _parts(path: Path, separator: str) -> Iterator[tuple[int, _BlockHeader, str]]:
-    """Pieces of rows, each with its block's number and settings."""
+    """Yields pieces of rows, each with its block's number and settings."""
     settings: _BlockHeader = {}
     number = 0
     in_rows = False
@@ -69,7 +69,7 @@ def _parts(path: Path, separator: str) -> Iterator[tuple[int, _BlockHeader, str]
 
 
 def _amount(cell: str) -> tuple[float | None, str]:
-    """The number and the unit of `500.0 mV`."""
+    """Returns the number and the unit of `500.0 mV`."""
     match = _AMOUNT.fullmatch(cell)
     return (parse_number(match[1], "," if "," in match[1] else "."), match[2]) if match else (None, "")
 
@@ -148,6 +148,6 @@ def _broken_times(stamps: SpooledColumn | None, rate_hz: float) -> SpooledColumn
 
 
 def _rises_by(rows: list[list[str]], decimal: DecimalMark, step_s: float) -> bool:
-    """Whether the first column is time, though the last channel is blank in these rows."""
+    """Tells whether the first column is time, though the last channel is blank in these rows."""
     firsts = np.array([parse_number(row[0], decimal) for row in rows], dtype=float)
     return len(firsts) > 2 and bool(np.allclose(np.diff(firsts), step_s, rtol=0.01, atol=0))

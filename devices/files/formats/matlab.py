@@ -1,4 +1,4 @@
-"""MATLAB files, which scipy loads once their structure has been checked.
+"""Reads MATLAB files with scipy, once their structure has been checked.
 
 scipy allocates whatever a header claims, and crashes on a type that it does not know.
 """
@@ -78,7 +78,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _spooled(file: IO[bytes], first: int, size: int, number_type: str) -> SpooledColumn:
-    """A long vector, which scipy would hold whole."""
+    """Spools a long vector, which scipy would hold whole."""
     column = SpooledColumn(Spool())
     file.seek(first)
     for piece in _pieces(file, size):
@@ -151,7 +151,7 @@ def _pieces(file: IO[bytes], count: int) -> Iterator[bytes]:
 
 
 def _elements(file: IO[bytes], at: int, end: int, order: str) -> Iterator[tuple[int, int, int]]:
-    """The type, start and end of each."""
+    """Yields each element's type, start and end."""
     while at < end:
         file.seek(at)
         kind, count = struct.unpack(f"{order}2I", file.read(8))
@@ -166,7 +166,7 @@ def _elements(file: IO[bytes], at: int, end: int, order: str) -> Iterator[tuple[
 
 
 def _is_plain(file: IO[bytes], first: int, stop: int, order: str) -> bool:
-    """False for an object, a function or the like. Raises DamageError where it is damaged."""
+    """Returns False for an object, a function or the like. Raises DamageError where it is damaged."""
     if first == stop:
         return True
     elements = list(_elements(file, first, stop, order))

@@ -1,4 +1,4 @@
-"""OpenSignals text, from a BITalino or a biosignalsplux: a header in JSON, then the converter's counts."""
+"""Reads OpenSignals text from a BITalino or biosignalsplux: a JSON header, then the converter's counts."""
 
 import itertools
 import json
@@ -77,7 +77,7 @@ def _converted(
 
 
 def _times(counter: SpooledColumn, rate_hz: float) -> SpooledColumn | None:
-    """Each row's time if the counter shows that the radio lost samples, and else None."""
+    """Returns each row's time if the counter shows that the radio lost samples, and else None."""
     highest = max((np.nanmax(piece, initial=0) for piece in counter.pieces()), default=0)
     cycle = 2.0 ** max(int(highest).bit_length(), 4)
     times = SpooledColumn(counter.spool)

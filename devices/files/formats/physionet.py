@@ -1,4 +1,4 @@
-"""`physionet:DATABASE/RECORD`: a public record, which is fetched a block at a time."""
+"""Reads `physionet:DATABASE/RECORD`: a public record, which is fetched a block at a time."""
 
 import re
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def read(name: str, options: ReadOptions) -> Contents:
 
 
 class _Server:
-    """A record's folder at PhysioNet. wfdb's own client needs an extra, and takes any amount of data."""
+    """Fetches from a record's folder at PhysioNet. wfdb's client needs an extra, and has no size limit."""
 
     def __init__(self, name: str, database: str, version: str | None, folder: str) -> None:
         from wfdb.io import download

@@ -1,4 +1,4 @@
-"""Polar HRM files that were recorded beat to beat."""
+"""Reads Polar HRM files that were recorded beat to beat."""
 
 import re
 from pathlib import Path

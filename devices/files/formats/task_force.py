@@ -1,4 +1,4 @@
-"""The Task Force Monitor's MATLAB export, in which every signal has a segment for each intervention."""
+"""Reads the Task Force Monitor's MATLAB export, which has a segment for each intervention."""
 
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -65,7 +65,7 @@ def _fields(structure: Any) -> dict[str, Any]:
 
 
 def _segments(value: Any) -> list[Any]:
-    """A cell of vectors, a lone vector, or a matrix with a row for each segment."""
+    """Splits a cell of vectors, a lone vector, or a matrix with a row for each segment."""
     if value.dtype == object:
         return [np.ravel(segment) for segment in np.ravel(value)]
     return [np.ravel(value)] if min(value.shape) <= 1 else list(value)

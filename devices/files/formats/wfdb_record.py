@@ -1,4 +1,4 @@
-"""WFDB records, on disk or at PhysioNet, read a block at a time through the wfdb package."""
+"""Reads WFDB records, on disk or at PhysioNet, read a block at a time through the wfdb package."""
 
 import functools
 import re
@@ -35,13 +35,13 @@ _PLAIN_NAME = re.compile(r"~|[-\w]+(?:\.\w+)?", re.ASCII)
 
 
 class Store(Protocol):
-    """The folder that a record's files lie in."""
+    """Gives access to the folder that a record's files lie in."""
 
     def content(self, file: str, most_bytes: int) -> bytes | None:
-        """None if there is no such file or it is larger."""
+        """Returns None if there is no such file, or if it is larger."""
 
     def size(self, file: str) -> int | None:
-        """None if there is no such file."""
+        """Returns None if there is no such file."""
 
     def annotation_files(self, record: str) -> list[str]: ...
 
@@ -71,7 +71,7 @@ class _Folder:
 
 
 class _Record:
-    """A header and its data files, in a folder where wfdb can read them.
+    """Holds a header and its data files, in a folder where wfdb can read them.
 
     wfdb refuses a header with a byte-order mark, takes `::` for part of a URL, and can wait for ever on a
     server. So any record but a plain one on disk gets a tidy header in a temporary folder, with the bytes
@@ -111,7 +111,7 @@ def recognises(head: Head) -> bool:
 
 
 def header_for(path: Path) -> Path | None:
-    """The header that is meant by a record's bare name, or by its data or annotation file."""
+    """Returns the header that is meant by a record's bare name, or by its data or annotation file."""
     if not path.exists():
         header = path.with_name(f"{path.name}.hea")
         return header if header.is_file() else None
@@ -180,7 +180,7 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
 
 
 def _open(store: Store, record: str, name: str) -> tuple[_Record, Any, str]:
-    """A record, its header as wfdb reads it, and its comments. A header may name no file elsewhere."""
+    """Returns a record, its header as wfdb reads it, and its comments. It may name no file elsewhere."""
     data = store.content(f"{record}.hea", MAX_HEADER_BYTES)
     if data is None:
         raise InputError(
@@ -245,12 +245,12 @@ def _name_and_unit(line: str, index: int) -> tuple[str, str]:
 
 @functools.lru_cache(maxsize=3)
 def _block(segment: "_Segment", start: int, count: int) -> list[Floats]:
-    """One cache for all segments, since a long record may have thousands."""
+    """All segments share this cache, since a long record may have thousands."""
     return segment.decode(start, count)
 
 
 class _Segment:
-    """The samples under one header."""
+    """Holds the samples under one header."""
 
     def __init__(self, record: _Record, header: Any, name: str, contents: Contents) -> None:
         self._record, self._header = record, header
@@ -306,7 +306,7 @@ class _DataFile:
         return max(int((self.size - self.offset) / self.frame_bytes + 1e-6), 0)
 
     def span(self, start: int, stop: int) -> tuple[int, int]:
-        """The bytes that hold these frames. In packed formats, samples share groups of up to four bytes."""
+        """Returns the bytes that hold these frames. Packed samples share groups of up to four bytes."""
         if not self.frame_bytes:
             return 0, self.size
         first, end = (self.offset + int(frame * self.frame_bytes) for frame in (start, stop + self.skew))

@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it, through pyxdf, which also brings the streams' clocks together."""
+"""Reads XDF, as LabRecorder writes it, through pyxdf, which also brings the streams' clocks together."""
 
 import logging
 import struct
@@ -86,13 +86,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _text(element: Any, *tags: str) -> str:
-    """The text under the first of these tags that has any."""
+    """Returns the text under the first of these tags that has any."""
     texts = (element[tag][0] for tag in tags if isinstance(element, dict) and element.get(tag))
     return next((text.strip() for text in texts if isinstance(text, str)), "")
 
 
 def _channels(info: Any, series: Any) -> list[tuple[str, str, str]]:
-    """Each channel's name, unit and type."""
+    """Returns each channel's name, unit and type."""
     described = [info]
     for tag in ("desc", "channels", "channel"):
         described = [child for one in described if isinstance(one, dict) for child in one.get(tag, [])]
@@ -109,7 +109,7 @@ def _channels(info: Any, series: Any) -> list[tuple[str, str, str]]:
 
 
 def _events(info: Any, stamps_s: Floats, series: Any, contents: Contents) -> list[BeatColumn]:
-    """Beat values are returned, and markers' codes taken down as notes."""
+    """Returns the beat values, and takes down the markers' codes as notes."""
     columns = []
     for (label, unit, _), values in zip(_channels(info, series), series.T, strict=True):
         if beat_role(label):
@@ -121,7 +121,7 @@ def _events(info: Any, stamps_s: Floats, series: Any, contents: Contents) -> lis
 
 
 def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: Contents) -> bool:
-    """pyxdf allocates what a chunk claims, so it gets only those that hold as much. True if all did."""
+    """Copies the chunks that hold what they claim, since pyxdf allocates that. Tells whether all did."""
     size = path.stat().st_size
     limits.check_size(path, size)
     copy.write(file.read(4))

@@ -1,1 +1,1 @@
-"""Delimited text, as people and programs save it."""
+"""Reads delimited text, as people and programs save it."""

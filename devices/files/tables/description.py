@@ -1,4 +1,4 @@
-"""What a table's columns hold. It is guessed from the headings and the values, and then flags override it."""
+"""Guesses what a table's columns hold from its headings and values, and lets flags override that."""
 
 import itertools
 import re
@@ -37,7 +37,7 @@ _BEAT_LABEL = re.compile(r"norm|ectop|art[ie]f|valid|^ok|good|bad|miss|nois|extr
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ColumnSeries:
-    """A column of numbers or, in a table in long form, the rows of it that are of one kind."""
+    """Describes a column of numbers or, in a table in long form, the rows of it that are of one kind."""
 
     column: int
     name: str
@@ -164,7 +164,7 @@ def overridden(name: object, guessed: Description, options: ReadOptions) -> Desc
 
 
 def _time_columns(headings: Sequence[Heading], heads: dict[int, Floats]) -> tuple[int, ...]:
-    """One for each group of channels. Of several side by side, a count in a stated unit beats a clock."""
+    """Finds one for each group of channels. Of several side by side, one with a stated unit is taken."""
     if len(heads) == 1:
         return ()
     found = [i for i in heads if headings[i].may_be_times]
@@ -190,7 +190,7 @@ def _counts_rows(heading: Heading, values: Floats) -> bool:
 
 
 def _stated_rate_hz(preamble: str) -> float | None:
-    """The rate that a line like `Sampling rate: 1000 Hz` or `Sample interval: 1 ms` gives, if all agree."""
+    """Reads lines like `Sampling rate: 1000 Hz` or `Sample interval: 1 ms`, if they all agree."""
     found = {
         # 1,000 Hz is a thousand, since no wave is sampled once a second.
         float(re.sub(r"^(\d)[.,](\d{3})$", r"\1\2", number).replace(",", "."))
@@ -241,7 +241,7 @@ def _kinds(
 
 
 def _mixes_other_values_with_beats(kinds: dict[str, Indices], values: Floats, times: Floats | None) -> bool:
-    """Whether one label's values are intervals, and another's are of another size or take up no time."""
+    """Tells whether one label's values are intervals, and another's differ in size or take no time."""
     kinds = {text: own for text, own in kinds.items() if len(own) and not _BEAT_LABEL.search(text.lower())}
     beats = max((own for own in kinds.values() if interval_scale(values[own])), key=len, default=None)
     if beats is None or len(kinds) == 1:

@@ -1,4 +1,4 @@
-"""Rows that each list the intervals since the row before, as heart-rate apps write them every second."""
+"""Reads rows that each list the intervals since the row before, as heart-rate apps write them."""
 
 import csv
 import io

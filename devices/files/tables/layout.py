@@ -1,4 +1,4 @@
-"""How a table is laid out, from its first lines: separator, titles, headings, units and decimal marks."""
+"""Finds a table's separator, titles, headings, units and decimal marks from its first lines."""
 
 import itertools
 import re
@@ -66,7 +66,7 @@ class Heading:
 
     @property
     def unit_s(self) -> float | None:
-        """The unit that it states, if it holds times. A clock has none."""
+        """Returns the unit that it states, if it holds times. A clock has none."""
         last_word = (words(self.name) or "-").split()[-1]
         return None if self.holds_clock else units.to_seconds(self.unit) or units.to_seconds(last_word)
 
@@ -84,7 +84,7 @@ class TableLayout:
 
     @property
     def may_be_long(self) -> bool:
-        """Whether a column of text may say what each value is, as it may beside a lone column "Value"."""
+        """Tells whether a column of text may say what each value is, as beside a lone column "Value"."""
         others = (h for h in self.headings if not (h.holds_text or h.holds_notes or h.may_be_times))
         return (
             sum(
@@ -325,7 +325,7 @@ def _titles(line: str, separator: str) -> list[str]:
 
 
 def _is_personal(lines: list[str], index: int) -> bool:
-    """A line about the patient, or the values under one, which must not be shown as channels' names."""
+    """Tells whether a line is about the patient, so that it is never shown as channels' names."""
     own, before = (bool(at >= 0 and _PERSONAL.search(words(lines[at]))) for at in (index, index - 1))
     return own or (before and not re.search(r"\b(?:ch|chan|channel|x|y) ?\d*\b", words(lines[index])))
 
@@ -333,7 +333,7 @@ def _is_personal(lines: list[str], index: int) -> bool:
 def _heading_row(
     name: object, above: list[str], body: list[list[str]], separator: str, width: int, given: Collection[str]
 ) -> tuple[int | None, list[str]]:
-    """The line that names the columns, and its names: the most familiar that fits, and else the nearest."""
+    """Finds the line that names the columns: the most familiar one that fits, and else the nearest."""
     best: tuple[float, int, list[str]] | None = None
     short = False
     for index, line in list(enumerate(above))[-40:]:

@@ -102,7 +102,7 @@ def _step_s(field: TableColumn) -> float | None:
 
 
 def _check_seconds(table: FileTable, step_s: float, *, beats: bool) -> None:
-    """Times with no unit were taken as seconds. Asks if the values beside them fit no heart that way."""
+    """Refuses times that were taken as seconds, if the values beside them then fit no heart."""
     fields: Sequence[TableColumn] = table.fields
 
     def has_heartbeat(rate_hz: float) -> bool:
@@ -137,7 +137,7 @@ def _says_nothing(field: TableColumn) -> bool:
 
 
 def _counts_up(values: Floats) -> bool:
-    """Whether they are times. Intervals that only lengthen, as in a faint, do so neither far nor for long."""
+    """Tells whether they are times. Intervals that lengthen in a faint do so neither far nor for long."""
     if len(values) <= 11 or not np.all((steps := np.diff(values)) > 0):
         return False
     return bool(values[-1] > 5 * values[0] or (len(values) > 30 and np.ptp(steps) > 1e-6))

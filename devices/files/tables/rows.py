@@ -40,7 +40,7 @@ _MISSING_SPELLINGS = {spelt for word in MISSING for spelt in (word, word.upper()
 
 
 class TextRun(NamedTuple):
-    """A text that fills the rows in [first, stop) of a column."""
+    """Holds a text that fills the rows in [first, stop) of a column."""
 
     first: int
     stop: int
@@ -49,7 +49,7 @@ class TextRun(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class TableCells:
-    """A table's cells, by the index of their column."""
+    """Holds a table's cells, by the index of their column."""
 
     count: int
     numbers: dict[int, SpooledColumn]
@@ -193,7 +193,7 @@ def _check_early(name: object, heading: Heading, times: SpooledColumn) -> None:
 
 
 def _is_cut_off(text: str, layout: TableLayout) -> bool:
-    """Whether a last line that has no line end is only the start of a row."""
+    """Tells whether a last line that has no line end is only the start of a row."""
     *before, cells = (split(line, layout.separator) for line in text.rsplit("\n", 50)[-50:])
     if not (before := [row for row in before if any(row)]) or not any(cells):
         return False

@@ -1,4 +1,4 @@
-"""Cells as people and spreadsheets spell them: numbers, clock times and quotation marks."""
+"""Reads cells as people and spreadsheets spell them: numbers, clock times and quotation marks."""
 
 import csv
 import datetime
@@ -68,7 +68,7 @@ def _tidy(cell: str) -> str:
 
 
 def split_amount(cell: str) -> tuple[str, str]:
-    """The number and the unit of `812 ms`. Any other cell is returned whole."""
+    """Returns the number and the unit of `812 ms`. Any other cell is returned whole."""
     match = _AMOUNT.fullmatch(cell.strip())
     return (match[1], match[2]) if match and units.is_known(match[2]) else (cell, "")
 
@@ -93,7 +93,7 @@ def parse_number(cell: str, decimal: DecimalMark) -> float | None:
 
 
 def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The decimal mark that a column's cells show, or None if they could be read either way."""
+    """Returns the decimal mark that a column's cells show, or None if they could be read either way."""
     votes = {".": 0, ",": 0}
     either_way: set[str] = set()
     hundreds = thousands = False
@@ -121,7 +121,7 @@ def is_clock(cell: str) -> bool:
 
 
 def parse_clock(cell: str) -> float | None:
-    """Seconds from midnight, or from the year 2000 if it has a date with the year first."""
+    """Returns seconds from midnight, or from the year 2000 if it has a date with the year first."""
     match = _CLOCK.fullmatch(_tidy(cell).strip("[]"))
     if not match:
         return None
@@ -141,7 +141,7 @@ def parse_clock(cell: str) -> float | None:
 
 
 def parse_clocks(cells: Sequence[str]) -> Floats:
-    """`parse_clock` on each cell, NaN where it fails. Cells that are laid out like the first go at once."""
+    """Applies `parse_clock` to each cell, with NaN where it fails. Cells like the first are done at once."""
     times_s = np.full(len(cells), np.nan)
     match = _CLOCK.search(cells[0]) if len(cells) and max(map(len, cells)) < 64 else None
     if match and not match["half"] and (first_s := parse_clock(cells[0])) is not None:
@@ -185,7 +185,7 @@ def without_open_quotes(text: str, separator: str) -> str:
 
 
 def _lines_to_close(lines: list[str], separator: str, in_a_row: int) -> int:
-    """0 if a row of the table comes first, which is told by having `in_a_row` separators."""
+    """Counts lines up to the closing quote, or gives 0 if a row with `in_a_row` separators comes first."""
     for count, line in enumerate(lines, 1):
         before, quote, after = line.replace('""', "").partition('"')
         if before.count(separator) >= in_a_row:

@@ -1,4 +1,4 @@
-"""A table as its description says to read it: each series with its times in seconds, and the notes."""
+"""Reads a table as its description says: each series with its times in seconds, and the notes."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -39,7 +39,7 @@ class FileTable:
 
     @property
     def by_clock(self) -> bool:
-        """Whether the times are those of a clock, whose zero is not the recording's start."""
+        """Tells whether the times are those of a clock, whose zero is not the recording's start."""
         return any(self.layout.headings[index].holds_clock for index in self.description.times[:1])
 
     def with_flags(self, options: ReadOptions) -> "FileTable":

@@ -1,4 +1,4 @@
-"""The sheets of an Excel workbook as tab-separated text, so that the readers of tables serve them too."""
+"""Gives an Excel workbook's sheets as tab-separated text, so that the readers of tables serve them too."""
 
 import contextlib
 import datetime
@@ -27,7 +27,7 @@ _MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d+):\1(\d+)["']""
 
 
 def _check_archive(path: Path, most_bytes: int) -> bool:
-    """Also whether the program that wrote it says that it did not work out the formulas."""
+    """Also tells whether the program that wrote it says that it did not work out the formulas."""
     other = InputError(
         f"{path} is a ZIP archive or a damaged workbook, or of a kind other than .xlsx; "
         "save the sheet as CSV or .xlsx, or unpack the archive."
@@ -81,12 +81,12 @@ class Sheet:
         return any(self._search(_HIDDEN_ROW))
 
     def head(self, count: int) -> str:
-        """The first rows, whether or not their formulas have results."""
+        """Returns the first rows, whether or not their formulas have results."""
         rows = itertools.islice(self._values.iter_rows(), count)
         return "".join(_line([_exact(cell) for cell in row]) for row in rows)
 
     def pieces(self) -> Iterator[str]:
-        """Whole lines, with numbers and times in full precision however they are shown."""
+        """Yields whole lines, with numbers and times in full precision however they are shown."""
         lines = (_line([_exact(cell) for cell in row]) for row in self._cells())
         while piece := list(itertools.islice(lines, _PIECE_ROWS)):
             if max(map(len, piece)) > limits.MAX_LINE_BYTES:
@@ -94,7 +94,7 @@ class Sheet:
             yield "".join(piece)
 
     def shown_rows(self) -> Iterator[list[str]]:
-        """Cells as a person reads them: one that is merged down a column holds for each of its rows."""
+        """Yields cells as a person reads them. A cell merged down a column holds for each of its rows."""
         from openpyxl.utils import column_index_from_string
 
         merged_until = {
@@ -112,7 +112,7 @@ class Sheet:
             yield [cells.get(column, "") for column in range(max(cells, default=-1) + 1)]
 
     def _cells(self) -> Iterator[list[Any]]:
-        """Each row up to its last value, with None for an empty cell."""
+        """Yields each row up to its last value, with None for an empty cell."""
         formulas = self._formulas.iter_rows() if any(self._search(_FORMULA)) else itertools.repeat(())
         for number, (row, written) in enumerate(zip(self._values.iter_rows(), formulas, strict=False)):
             if number >= _MOST_ROWS:
@@ -131,7 +131,7 @@ class Sheet:
             yield cells
 
     def _search(self, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
-        """In the sheet's XML, for what the library does not tell when it reads row by row."""
+        """Searches the sheet's XML, for what the library does not tell when it reads row by row."""
         with self._values._get_source() as source:
             before = b""
             while piece := source.read(1 << 20):

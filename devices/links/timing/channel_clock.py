@@ -44,7 +44,7 @@ class RateCheck:
 
     @property
     def share(self) -> float | None:
-        """The rate that arrives over the rate stated, or None while they agree."""
+        """Returns the rate that arrives over the rate stated, or None while they agree."""
         return self._by_stamps or self._by_wall
 
     def add(self, wall_s: float, device_s: float, length_s: float) -> None:
@@ -66,7 +66,7 @@ class RateCheck:
                 self._check_stamps()
 
     def _off(self, span: int, stride: int, tolerance: float) -> float | None:
-        """The mean pace over `span` seconds, if every part of it is off in the same direction."""
+        """Returns the mean pace over `span` seconds, if every part of it is off in the same direction."""
         if len(self._points) <= span:
             return None
         points = list(self._points)[-span - 1 :: stride]
@@ -103,7 +103,7 @@ DISTINCT_VALUES = 4
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Feed:
-    """What the time line knows of a link."""
+    """Holds what the time line knows of a link."""
 
     name: str
     # Feeds with the same clock give comparable times.
@@ -139,11 +139,11 @@ class ChannelClock:
         return self.origin_s + self.count / self.rate_hz
 
     def position_s(self, device_s: float) -> float | None:
-        """Where a time on the device's clock falls on the time line."""
+        """Returns where a time on the device's clock falls on the time line."""
         return None if self.device_s is None else self.end_s + device_s - self.device_s
 
     def follows_on(self, reading: Reading, device_s: float) -> bool:
-        """Whether the reading starts at the next sample, within the scatter of this sender's stamps."""
+        """Tells whether the reading starts at the next sample, within the scatter of this sender's stamps."""
         if self.device_s is None or reading.rate_hz != self.rate_hz:
             return False
         if self._repeats(reading.values, round((self.device_s - device_s) * self.rate_hz)):
@@ -157,7 +157,7 @@ class ChannelClock:
         return follows
 
     def _repeats(self, values: Floats, count: int) -> bool:
-        """Whether the first values are the last ones again. By the stamp alone, it passes for jitter."""
+        """Tells whether the first values repeat the last ones. By its stamp, that passes for jitter."""
         return (
             count >= DISTINCT_VALUES
             and np.array_equal(values[:count], self.last_values[-count:], equal_nan=True)

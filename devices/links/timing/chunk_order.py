@@ -40,7 +40,7 @@ class _Sender:
 
 
 def clock_distance_s(stamp_s: float, end_s: float, silent_s: float) -> float:
-    """How far a stamp is from a clock that read `end_s`, and has since either stood or run on."""
+    """Returns how far a stamp is from a clock that read `end_s`, and has since either stood or run on."""
     return min(abs(stamp_s - end_s), abs(stamp_s - end_s - silent_s))
 
 
@@ -83,7 +83,7 @@ class SecondSenders:
             self._senders = deque((s for s in self._senders if wall_s - s.arrived_s < GONE_S), MAX_SENDERS)
 
     def forget_sequel(self, end_s: float) -> None:
-        """One that began just where the first ended is the first's live stream, sent beside its backlog."""
+        """Forgets a sender that began where the first ended, since that is the first's own live stream."""
         self._senders = deque((s for s in self._senders if abs(s.start_s - end_s) > 1e-3), MAX_SENDERS)
 
 
@@ -132,14 +132,14 @@ class ChunkOrder:
 
     @property
     def end_s(self) -> float | None:
-        """The stamp that the next chunk should have."""
+        """Returns the stamp that the next chunk should have."""
         return self._last and self._last.reading.end_s
 
     def has_second_sender(self, wall_s: float) -> bool:
         return self._others.sending(wall_s)
 
     def is_second_senders(self, stamp_s: float, wall_s: float) -> bool:
-        """Whether the stamp is on a second sender's clock, and not on the first's."""
+        """Tells whether the stamp is on a second sender's clock, and not on the first's."""
         return self._distance_s(stamp_s, wall_s) > CLOCK_REACH_S and self._others.on_their_clock(
             stamp_s, wall_s
         )
@@ -160,7 +160,7 @@ class ChunkOrder:
         return self.release(wall_s)
 
     def release(self, wall_s: float) -> list[Reading | Skipped]:
-        """The chunks that have waited long enough, and a count of those that will never be used."""
+        """Returns the chunks that have waited long enough, and a count of those that will never be used."""
         released: list[Reading | Skipped] = []
         if not self._waiting:
             return released
@@ -193,7 +193,7 @@ class ChunkOrder:
         )
 
     def _is_near(self, chunk: _Chunk) -> bool:
-        """Near enough to have overtaken the chunks before it."""
+        """Tells whether the chunk is near enough to have overtaken those before it."""
         reach_s = HOLD_S + chunk.reading.length_s
         return bool(self._last and self._last.start_s < chunk.start_s <= self._last.reading.end_s + reach_s)
 
@@ -216,7 +216,7 @@ class ChunkOrder:
         return [first] if waited_s >= enough_s or len(self._waiting) >= HOLD_CHUNKS else []
 
     def _on_new_clock(self, wall_s: float) -> list[_Chunk]:
-        """The start of a run that has taken the sender's place. One chunk alone never does."""
+        """Returns the start of a run that has taken the sender's place. One chunk alone never does."""
         full = len(self._waiting) >= HOLD_CHUNKS
         if self._last and self._waiting and not full:
             patience_s = self._pace * max(HOLD_S, 1.5 * self._last.reading.length_s)
@@ -239,7 +239,7 @@ class ChunkOrder:
         return []
 
     def _run_from(self, first: _Chunk) -> list[_Chunk]:
-        """The chunk, and the later ones that wait on the same clock."""
+        """Returns the chunk, and the later ones that wait on the same clock."""
         run: list[_Chunk] = []
         for chunk in self._waiting:
             if chunk is first or (run and chunk.start_s - run[-1].reading.end_s <= CLOCK_REACH_S):
@@ -292,7 +292,7 @@ class ChunkOrder:
 
 
 def _interleaved(readings: list[Reading]) -> bool:
-    """Each continues the one before last. If evenly spaced, they are one sender with a wrong rate."""
+    """Tells whether each continues the one before last. Evenly spaced ones are one sender at a wrong rate."""
     first, second, third = readings[0].device_s, readings[1].device_s, readings[2].device_s
     return abs(first + third - 2 * second) > 2 * ROUNDING_S and all(
         abs(later.device_s - earlier.end_s) <= ROUNDING_S
@@ -301,7 +301,7 @@ def _interleaved(readings: list[Reading]) -> bool:
 
 
 def _joined(chunks: list[_Chunk]) -> Reading:
-    """One reading, so that the time line can place it by the moment at which its end arrived."""
+    """Makes one reading of them, so that the time line can place it by the moment when its end arrived."""
     if len(chunks) == 1:
         return chunks[0].reading
     return replace(chunks[0].reading, values=np.concatenate([chunk.reading.values for chunk in chunks]))

@@ -40,7 +40,7 @@ class LinkFaults:
             self._until_s[key] = until_s
 
     def report(self, kind: TechnicalKind, source: str, message: str | None) -> None:
-        """Like `set`, for a link's own words: a new cause replaces the one before."""
+        """Works like `set`, for a link's own words, where a new cause replaces the one before."""
         key = (kind, source)
         if message != self._reported.get(key):
             self._reported[key] = message
@@ -100,7 +100,7 @@ class SampleTimeline:
         self._opened_s = wall_s
 
     def now_s(self, wall_s: float) -> float:
-        """The time of the newest sample, run on by the wall clock while none come."""
+        """Returns the time of the newest sample, run on by the wall clock while none come."""
         if not self._clocks:
             return 0.0 if self._resume_s is None else self._resume_s + wall_s - self._opened_s
         clocks = self._beat_clocks() or list(self._clocks.values())
