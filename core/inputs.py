@@ -1,8 +1,9 @@
 """What the analysis takes in. Times are seconds from the first sample."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,3 +109,8 @@ class DeviceVolume(Observation):
 
 Stretch = Samples | Gap | Beats
 Input = Stretch | Mark | Unmark | Fault | DeviceVolume
+
+
+class Signal(Protocol):
+    def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
+        """Returns [start_s, end_s) in time order, in mV or mmHg. Calls may come in any order."""

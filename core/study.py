@@ -4,7 +4,7 @@ import dataclasses
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -20,7 +20,7 @@ from core.events import PHASES, Alert, Breathing, Channel, Event, LfRatio, Mark,
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_entry
 from core.haemodynamics.whole_test import FaintMakeUp, Haemodynamics
-from core.inputs import Beats, Floats, Input, Samples
+from core.inputs import Floats, Input, Signal
 from core.measures.breathing import add_breathing
 from core.measures.phase_summary import PhaseSummary, response_group, summarize_phase
 from core.measures.quality import BeatQuality, assess_quality
@@ -44,10 +44,6 @@ MOST_SPECTRA = 400
 # No one is waiting for a finished test's windows, so they are computed this many seconds at a time.
 GATHER_S = 210.0
 _KEPT = {Window, Vitals, Breathing, LfRatio, Alert}
-
-
-class Signal(Protocol):
-    def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]: ...
 
 
 class Recorded(Protocol):

@@ -3,16 +3,16 @@
 import hashlib
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from core.corrections import Correction
 from core.events import Channel, Mark, Pulse, Qrs
-from core.inputs import Beats, DeviceVolume, Fault, Gap, Input, Samples, Stretch
+from core.inputs import Beats, DeviceVolume, Fault, Gap, Input, Samples, Signal, Stretch
 
 # Large enough for the analysis to work in batches, and small enough to keep memory flat.
 BLOCK_S = 60.0
@@ -60,11 +60,6 @@ class Digests(NamedTuple):
     fingerprint: str
     # A digest of the bytes of its files, if it has any.
     sha256: str | None
-
-
-class Signal(Protocol):
-    def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
-        """Returns [start_s, end_s) in time order, in mV or mmHg. Calls may come in any order."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from core.beats import table
 from core.events import Channel, Mark
-from core.inputs import Floats, Samples, first_index_from
+from core.inputs import Floats, Samples, Signal, first_index_from
 from core.signals import SIGNALS
 from devices.marks import text_with_fields
-from devices.recording import BLOCK_S, Recording, Signal
+from devices.recording import BLOCK_S, Recording
 from devices.simulator import Truth
 
 _NUMBERS = ("interval_ms", "sap_mmhg", "dap_mmhg", "map_mmhg", "sv_ml", "ejection_ms")

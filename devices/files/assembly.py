@@ -9,7 +9,7 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import CHANNELS, Channel, Detection
-from core.inputs import MAX_MAGNITUDE, Beats, Floats, Samples
+from core.inputs import MAX_MAGNITUDE, Beats, Floats, Samples, Signal
 from core.signals import SIGNALS
 from devices import names
 from devices.files.base import limits
@@ -21,7 +21,7 @@ from devices.files.base.text import looks_garbled
 from devices.files.choice import Chooser, Chosen
 from devices.files.marks import file_marks
 from devices.names import beat_role, names_values
-from devices.recording import ChannelInfo, ReadOptions, Recording, Signal
+from devices.recording import ChannelInfo, ReadOptions, Recording
 
 # A recording of beat values goes on this long after the last, so that it lies inside.
 _AFTER_LAST_BEAT_S = 0.01

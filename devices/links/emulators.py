@@ -9,14 +9,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from core.errors import InputError
-from core.inputs import Floats, Samples
+from core.inputs import Floats, Samples, Signal
 from devices.codecs import bitalino, dataq
 from devices.codecs import nanocore_frames as nano
 from devices.links.options import LinkOptions
 from devices.links.serial_devices import settle_options
 from devices.links.serial_link import Port, PortError
 from devices.messages import Layout
-from devices.recording import Recording, Signal
+from devices.recording import Recording
 
 
 class Box:

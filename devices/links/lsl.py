@@ -15,7 +15,7 @@ from core.inputs import MAX_RATE_HZ, Floats
 from core.signals import SIGNALS
 from devices import names, units
 from devices.codecs.codec import readings
-from devices.links.messages import Notice
+from devices.links.link import Notice
 from devices.links.options import MAX_COLUMNS, SCALING, LinkOptions, parse_options
 from devices.links.reader_thread import Emit, from_thread
 from devices.messages import Layout, Message, Reading, Remark, Skipped, Trouble

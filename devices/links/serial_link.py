@@ -12,7 +12,7 @@ import serial
 from core.errors import InputError
 from devices.codecs.codec import Command, DeviceError
 from devices.codecs.nanocore import NanoCore
-from devices.links.messages import Notice
+from devices.links.link import Notice
 from devices.links.reader_thread import Emit, from_thread
 from devices.links.serial_devices import DEVICES, settle_options
 from devices.messages import Message, Reading, Restart, Trouble

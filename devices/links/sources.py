@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Sequence
 
 from core.errors import InputError
-from devices.links.messages import Link
+from devices.links.link import Link
 from devices.links.options import SCALING, parse_options, split_query
 from devices.links.serial_devices import DEVICES
 from devices.links.timing.channel_clock import Feed

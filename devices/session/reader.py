@@ -16,12 +16,12 @@ import numpy as np
 from core.config import still_known
 from core.detect.sequencer import stalled_channels
 from core.events import Alert, Channel, Mark, TechnicalKind, Unmark
-from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples
+from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples, Signal
 from core.settings import Settings
 from core.signals import SIGNALS
 from core.timeline.timeline import Timeline
 from devices.marks import stored_mark
-from devices.recording import ChannelInfo, Recording, Signal
+from devices.recording import ChannelInfo, Recording
 from devices.session.schema import INPUT_TABLES, SAMPLE_TYPE, connected, read_meta, stored_version
 from devices.session.writer import Acknowledgement
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.errors import InputError
 from core.events import Channel, Mark
-from core.inputs import Floats
-from devices.recording import ChannelInfo, Recording, Signal
+from core.inputs import Floats, Signal
+from devices.recording import ChannelInfo, Recording
 from devices.simulator.circulation import Flags, TrueCirculation, circulate
 from devices.simulator.levels import Levels, plan_levels
 from devices.simulator.oscillations import breaths_s

@@ -20,7 +20,7 @@ from core.measures.windows import GATHER_S
 from core.settings import Settings
 from core.study import stored_settings
 from devices.details import day_of
-from devices.links.messages import Cuff, Link
+from devices.links.link import Cuff, Link
 from devices.links.sources import open_sources, split_source
 from devices.listing import remember_pattern
 from devices.session.guards import SessionLock

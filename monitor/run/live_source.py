@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import AsyncGenerator, Sequence
 
 from core.inputs import Input
-from devices.links.messages import Link
+from devices.links.link import Link
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from monitor.run.push_timer import PushTimer

@@ -12,7 +12,7 @@ from functools import partial
 from core.clock import seconds_in
 from core.details import Details
 from core.events import MarkLabel
-from devices.links.messages import HeightCorrected
+from devices.links.link import HeightCorrected
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
 from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN

@@ -15,7 +15,7 @@ from core.haemodynamics.whole_test import Haemodynamics
 from core.inputs import Input
 from core.settings import Settings
 from core.timeline.kinds import KINDS, title
-from devices.links.messages import Cuff
+from devices.links.link import Cuff
 from devices.session.writer import Acknowledgement
 from monitor.readings.findings_pace import FindingsPace
 from monitor.readings.manoeuvre import plot_of

@@ -13,7 +13,7 @@ from core.findings.outcome import Finding
 from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
-from devices.links.messages import Cuff, HeightCorrected
+from devices.links.link import Cuff, HeightCorrected
 from monitor.readings.manoeuvre import Plot, present
 from monitor.readings.readings import Readings
 from monitor.run.playback import Playback

@@ -1,6 +1,6 @@
 import numpy as np
 
-from devices.links.messages import Notice
+from devices.links.link import Notice
 from devices.messages import Reading, Trouble
 from tests.support import only
 

@@ -14,7 +14,7 @@ from core.events import Pulse, Qrs
 from devices.codecs import nanocore_frames as nano
 from devices.links import serial_link
 from devices.links.emulators import NanoCoreBox, play_serial
-from devices.links.messages import HeightCorrected
+from devices.links.link import HeightCorrected
 from devices.links.serial_devices import DEVICES
 from devices.links.serial_link import Port, SerialLink
 from devices.links.timing.channel_clock import Feed
