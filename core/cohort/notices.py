@@ -63,10 +63,11 @@ def pulse_intervals(tests: Mapping[str, Sides]) -> list[str]:
 
 
 def absent_stretches(tests: Mapping[str, Sides], compared: Compared) -> list[str]:
+    lacking = [[test for test, sides in tests.items() if not sides[side]] for side in (0, 1)]
     return [
-        f"There is no {name} in {first_few(lacking)}, so no pair has them."
-        for side, name in enumerate(() if compared.is_usual else compared.names)
-        if (lacking := [test for test, sides in tests.items() if not sides[side]])
+        f"There is no {name} in {first_few(without)}, so no pair has them."
+        for name, without in zip(compared.names, lacking, strict=True)
+        if without
     ]
 
 

@@ -157,8 +157,8 @@ def _duplicates(tests: Mapping[str, AnalysedTest], listed: Collection[str]) -> d
         summary = tests[name].summary
         lost = (summary.quality.artifact_share or 0) + (summary.quality.missing_share or 0)
         beats = sum(len(series.values) for series in tests[name].beats.values())
-        first = not tests[name].stale, name in listed, summary.corrections, not summary.quality.review
-        return *first, len(summary.episodes), beats, -lost, -len(name)
+        first = not tests[name].stale, name in listed, summary.corrections, tests[name].checked
+        return *first, not summary.quality.review, len(summary.episodes), beats, -lost, -len(name)
 
     originals: list[str] = []
     objections = {}

@@ -100,6 +100,18 @@ def test_a_recording_that_is_gone_is_counted_but_said_to_be_unchecked(capsys):
     assert "No recording was found for p2" in said and "The beats of p1 cannot be read" in said
 
 
+def test_a_renamed_recording_counts_by_the_result_that_can_still_be_checked():
+    analyze(str(Path("files/p2.csv").rename("files/renamed.csv")))
+    assert left_out() == {"p2": "duplicate: it has the same beats as renamed"}
+
+
+def test_a_test_with_no_tilt_is_said_to_be_in_no_pair(capsys):
+    Path("files/flat.csv").write_text("rr_ms\n" + "".join(f"{800 + n % 7}\n" for n in range(60)))
+    analyze("files/flat.csv")
+    assert left_out() == {}
+    assert "There is no tilt in flat, so no pair has them." in capsys.readouterr().err
+
+
 def test_patients_who_were_saved_under_one_name_are_all_counted():
     for seed in (7, 8):
         write_beats(Path("files/export.csv"), seed)
