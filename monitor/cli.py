@@ -85,6 +85,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)
+        if argv is None:
+            # The process is about to end, and Python would search all its memory for cycles first.
+            gc.freeze()
 
 
 def _start_up() -> argparse.Namespace:

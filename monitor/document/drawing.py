@@ -9,7 +9,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from core.clock import clock
 from core.inputs import Floats
@@ -49,6 +49,8 @@ _STYLE: dict[str, Any] = {
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titlepad": 4,
+    # Left to itself, matplotlib would measure every tick to place a title.
+    "axes.titley": 1.0,
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
@@ -110,6 +112,13 @@ def panels(
 
 
 def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
+    """Puts a clock under the lowest of the panels that share this one's time axis."""
+    axes, *upper = sorted(
+        axes.get_shared_x_axes().get_siblings(axes), key=lambda each: each.get_position().y0
+    )
+    # Ticks are the slowest part of a figure, even those that have no label.
+    for each in upper:
+        each.xaxis.set_visible(False)
     steps_s = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
     axes.set_xlim(start_s, max(end_s, start_s + 1))
     axes.xaxis.set_major_locator(
@@ -118,6 +127,15 @@ def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(time_s)))
     # The ticks read as a clock, so only the figure's table of data needs the unit.
     axes.set_xlabel("Time, s", visible=False)
+    axes.xaxis.set_label_coords(0, 0)
+
+
+def widen(axes: Axes, least_span: float, *, ticks: int) -> None:
+    """Widens the vertical scale about its middle, so that small changes look small."""
+    low, high = axes.get_ylim()
+    spare = max(least_span - (high - low), 0) / 2
+    axes.set_ylim(max(low - spare, 0), high + spare)
+    axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 4, 5, 10]))
 
 
 def say(axes: Axes, text: str) -> None:

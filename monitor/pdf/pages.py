@@ -56,7 +56,6 @@ def pdf_pages(document: Document) -> Pdf:
         printScaling="None",
     )
     # Garbage is collected after each figure, which is quick only if all that is older is left out.
-    gc.collect()
     gc.freeze()
     try:
         with house_style():

@@ -1,1 +1,1 @@
-"""The report of a test, as a document that becomes an HTML page or a PDF."""
+"""This package makes the report of one test."""

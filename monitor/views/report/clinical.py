@@ -1,28 +1,59 @@
-"""The numbers behind the letter: pressure and rate by the minute, the manoeuvres and the episodes."""
+"""Gives the numbers behind the letter: pressure and rate by the minute, the manoeuvres and the episodes."""
 
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from core.account import JudgedEpisode
 from core.clock import clock
 from core.findings.milestones import STEADY_S, milestones
 from core.measures.catalogue import read
 from core.study import Study
-from core.timeline.kinds import title
+from core.timeline.kinds import KINDS, title
+from monitor.document.drawing import (
+    COLOURS,
+    COLUMN_GAP_MM,
+    TEXT,
+    UPRIGHT,
+    WIDTH_MM,
+    panels,
+    say,
+    thinned,
+    widen,
+)
 from monitor.document.measures import spelt
-from monitor.document.model import Block, Cell, NumberTable, Paragraph, Picture, Section, Table, TableRow
+from monitor.document.model import (
+    Block,
+    Cell,
+    NumberTable,
+    Paragraph,
+    Phrase,
+    Picture,
+    Section,
+    SideBySide,
+    Table,
+    TableRow,
+)
 from monitor.views.report import episodes
-from monitor.views.report.manoeuvres import manoeuvre_blocks
-from monitor.views.report.trends import trend_figure
+from monitor.views.report.trends import GAP_S, trend_figure
 
 # The close-up of a faint shows its prodrome and the start of recovery.
 FAINT_VIEW_S = (180.0, 90.0)
+# The plots of manoeuvres that stand side by side.
+ACROSS = 3
+PLOT_MM = (WIDTH_MM - COLUMN_GAP_MM * (ACROSS - 1)) / ACROSS
+# In mmHg or bpm. A scale fitted to small changes would make them look like a response.
+LEAST_SPAN = 25.0
 
 
 def sections(study: Study) -> Iterator[Section]:
     main = study.assessment.main_tilt
     which = f": {title(main)}" if main and len(study.timeline.uprights) > 1 else ""
     yield Section("milestones", f"Pressure and rate{which}", _milestones(study), whole=True)
-    if blocks := manoeuvre_blocks(study):
+    if blocks := _manoeuvre_blocks(study):
         yield Section("manoeuvres", "Manoeuvres", blocks)
     faint = study.assessment.judgement.faint
     has_beats = study.beat_values["sap"] or study.beat_values["hr"]
@@ -52,8 +83,8 @@ def _milestones(study: Study) -> list[Block]:
                 TableRow(label, tuple(Cell("–" if v is None else f"{v:.0f}") for v in values), unit)
             )
     method = (
-        f"Supine and the lowest pressure are those of the findings. The others are medians of the "
-        f"{STEADY_S:g} s up to each time. A dash means that there is no steady value to give."
+        "The supine values and the lowest pressure are those that the findings use. Every other value is "
+        f"the median of the {STEADY_S:g} s up to its time. A dash means that there was no steady value."
     )
     return [NumberTable(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
 
@@ -68,9 +99,9 @@ def _pressor_response(study: Study) -> str:
         return ""
     rest, tilt = (read(study.summary, phase, "sap.mean").value for phase in ("rest", "tilt"))
     return (
-        f"Response group {group}: mean systolic pressure {spelt(tilt - rest, 1, signed=True)} mmHg "
-        f"from rest to early {_upright(study)} "
-        f"(A is a rise of over {study.settings.variability.response_rise_mmhg:g})."
+        f"Response group {group}: mean systolic pressure changed by {spelt(tilt - rest, 1, signed=True)} "
+        f"mmHg from rest to early {_upright(study)}. Group A has a rise of over "
+        f"{study.settings.variability.response_rise_mmhg:g} mmHg, and group B does not."
     )
 
 
@@ -79,4 +110,55 @@ def _lf_response(study: Study) -> str:
     if not rest or not tilt:
         return ""
     powers = f"{rest:.1f} mmHg² at rest and {tilt:.1f} in early {_upright(study)}"
-    return f"LF band power of systolic pressure: {powers}."
+    return f"The low-frequency (LF) power of systolic pressure was {powers}."
+
+
+def _manoeuvre_blocks(study: Study) -> list[Block]:
+    cards = [
+        _card(study, each) for each in study.assessment.episodes.values() if KINDS[each.episode.kind].guide
+    ]
+    if not cards:
+        return []
+    cards += [[]] * (-len(cards) % ACROSS)
+    key = (
+        "Each plot shows systolic pressure above heart rate, against seconds from the start of the "
+        "manoeuvre. The result was calculated from the circled beats."
+    )
+    rows = (SideBySide(cards[first : first + ACROSS]) for first in range(0, len(cards), ACROSS))
+    return [*rows, Paragraph(key, "aside")]
+
+
+def _card(study: Study, judged: JudgedEpisode) -> list[Block]:
+    episode, outcome, _ = judged
+    return [
+        Paragraph(
+            [Phrase(title(episode), "strong"), Phrase(f" at {clock(episode.start_s)}", "faded")], "lead"
+        ),
+        Picture(episode.label, partial(_plot, study, judged)),
+        Paragraph(outcome.text, "methods"),
+    ]
+
+
+def _plot(study: Study, judged: JudgedEpisode) -> Figure:
+    episode, outcome, _ = judged
+    start_s, end_s = KINDS[episode.kind].plotted_s(episode)
+    figure, rows = panels(
+        [13, 10], top_mm=1, gap_mm=1.5, bottom_mm=4, sharex=True, width_mm=PLOT_MM, left_mm=9, right_mm=2
+    )
+    series = (("sap", "sap", "mmHg", COLOURS["sap"]), ("hr", "rate", "bpm", COLOURS["rr"]))
+    for (axes,), (name, marked, unit, colour) in zip(rows, series, strict=True):
+        times_s, values = thinned(*study.beat_values[name].between(start_s, end_s), GAP_S)
+        axes.axvspan(0, min(episode.end_s, end_s) - episode.start_s, color=UPRIGHT, lw=0, zorder=0)
+        axes.set_ylabel(unit, size=6, labelpad=1)
+        axes.tick_params(labelsize=6, pad=1)
+        if not len(values):
+            say(axes, "No beats")
+            continue
+        axes.plot(times_s - episode.start_s, values, c=colour, lw=0.7, label=name)
+        for point in (point for point in outcome.points if point.series == marked):
+            place = point.time_s - episode.start_s, point.value
+            axes.plot(*place, "o", c=TEXT, mfc="none", ms=3, mew=0.6, label=point.label or "marked beat")
+        widen(axes, max(LEAST_SPAN, 1.12 * np.ptp(axes.get_ylim())), ticks=3)
+    axes.set_xlim(start_s - episode.start_s, end_s - episode.start_s)
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 6, 10]))
+    return figure

@@ -1,13 +1,14 @@
-"""One row of an ECG strip, drawn in millimetres."""
+"""Draws one row of an ECG strip, in millimetres."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
 
 from core.clock import clock
@@ -31,14 +32,14 @@ STEP_X, STEP_Y = np.array([(0, 0), (1, 0), (1, MM_PER_MV), (4, MM_PER_MV), (4, 0
 RULINGS = ((1, "#f6d9d9", 0.25), (SQUARE_MM, "#e8a5a5", 0.45))
 
 
-class Lead(NamedTuple):
+class PaperLead(NamedTuple):
     column: int
     name: str
     height_mm: int
 
 
 def read_wave(study: Study, channel: Channel, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-    """Times, and a column for each lead. A row of NaN stands in each gap, so that no line crosses it."""
+    """Gives times and a column for each lead. A row of NaN stands in each gap, so that no line crosses it."""
     signal = study.recording.signals.get(channel)
     parts = [
         p for p in (signal.read(start_s, end_s) if signal else ()) if isinstance(p, Samples) and len(p.values)
@@ -56,11 +57,11 @@ def read_wave(study: Study, channel: Channel, start_s: float, end_s: float) -> t
 def row_figure(
     study: Study,
     start_s: int,
-    leads: Sequence[Lead],
+    leads: Sequence[PaperLead],
     range_mmhg: tuple[int, int] | None,
     moments: Sequence[tuple[float, str]],
 ) -> Figure:
-    """With a range, the pressure wave runs below the leads. Each moment is a time and its name."""
+    """Draws the leads, and with a range the pressure wave below. Each moment is a time and its name."""
     bottom_mm = PRESSURE_MM + 2.5 if range_mmhg else 1.0
     top_mm = bottom_mm + sum(lead.height_mm for lead in leads)
     height_mm = top_mm + NAME_MM * (1 + bool(moments)) + 1
@@ -81,7 +82,7 @@ def row_figure(
         axes.set_ylim(range_mmhg)
         for y_mm, mmhg in zip((1.5, PRESSURE_MM - 0.4), range_mmhg, strict=True):
             _write(figure, SQUARE_MM - 0.5, y_mm, str(mmhg), "right")
-    scale = f"{MM_PER_S:g} mm/s, {MM_PER_MV:g} mm/mV" + ", pressure in mmHg" * bool(range_mmhg)
+    scale = f"{MM_PER_S:g} mm/s, {MM_PER_MV:g} mm/mV" + (", pressure in mmHg" if range_mmhg else "")
     _write(figure, SQUARE_MM, height_mm - NAME_MM, clock(start_s), colour=TEXT)
     _write(figure, WIDTH_MM, height_mm - NAME_MM, scale, "right")
     places = [(SQUARE_MM + (time_s - start_s) * MM_PER_S, name) for time_s, name in moments]
@@ -111,15 +112,19 @@ def _draw_grid(figure: Figure, bottom_mm: float, top_mm: float) -> None:
     for step_mm, colour, width in RULINGS:
         upright = [((x, bottom_mm), (x, top_mm)) for x in np.arange(0, WIDTH_MM + 0.5, step_mm)]
         level = [((0, y), (WIDTH_MM, y)) for y in np.arange(bottom_mm, top_mm + 0.5, step_mm)]
+        # One path is drawn many times faster than a collection of lines.
+        ends = np.reshape([*upright, *level], (-1, 2))
+        path = Path(ends, np.resize([Path.MOVETO, Path.LINETO], len(ends)))
+        path.should_simplify = False
         figure.add_artist(
-            LineCollection([*upright, *level], transform=_in_mm(figure), colors=colour, lw=width, zorder=-1)
+            PathPatch(path, transform=_in_mm(figure), ec=colour, fill=False, lw=width, zorder=-1)
         )
 
 
 def _draw_moments(
     figure: Figure, places: Sequence[tuple[float, str]], bottom_mm: float, top_mm: float
 ) -> None:
-    """A name that has no room is still in the text above the strip."""
+    """Marks each moment with a line. A name that has no room is still in the text above the strip."""
     free_mm, colour = 0.0, COLOURS["dap"]
     for x_mm, name in places:
         line = Line2D(
@@ -134,7 +139,7 @@ def _draw_moments(
 
 
 def _draw_lead(axes: Axes, times_s: Floats, wave_mv: Floats, height_mm: float) -> str:
-    """Only the baseline is moved to make it fit. Returns what should be said beside the lead's name."""
+    """Draws a lead, moving only its baseline to make it fit. Gives any remark to put beside its name."""
     known, room_mv = wave_mv[np.isfinite(wave_mv)], height_mm / MM_PER_MV
     if not len(known):
         return " (no signal)"

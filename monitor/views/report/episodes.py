@@ -1,4 +1,4 @@
-"""Every episode of a test: when it was, what came of it, and its measures."""
+"""Lists every episode of a test: when it was, what came of it, and its measures."""
 
 import math
 
@@ -19,7 +19,7 @@ from monitor.document.model import (
     Table,
     TableRow,
 )
-from monitor.views.report.opening import finding_entries
+from monitor.views.report.letter import finding_entries
 
 # More columns of numbers do not fit across A4.
 MOST_COLUMNS = 9
@@ -52,13 +52,13 @@ def overview(study: Study) -> Section:
             value = columns[label].read(path).value
             texts.append("–" if value is None else f"{60_000 / value if name == 'Rate' else value:.0f}")
         table.rows.append(TableRow(title(episode), tuple(map(Cell, texts))))
-    text = "Means of the beats that each episode's measures rest on, in mmHg and by the minute."
-    text += f" {study.haemodynamics.text}" * ("Volume" in shown)
+    text = "Each number is a mean over the beats measured. Pressures are in mmHg, and rates are per minute."
+    text += f" {study.haemodynamics.text}" if "Volume" in shown else ""
     return Section("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
 
 
 def finding_blocks(study: Study) -> list[Block]:
-    """With one upright episode, its findings are those of the test."""
+    """Lists the findings of each upright episode, if the test has more than one."""
     blocks: list[Block] = []
     for episode, outcome, _ in study.assessment.episodes.values():
         if outcome.findings and len(study.timeline.uprights) > 1:
@@ -68,7 +68,7 @@ def finding_blocks(study: Study) -> list[Block]:
 
 
 def measure_blocks(study: Study) -> list[Block]:
-    """A column for each episode. There is none where the table of phases has them all."""
+    """Gives a column of measures for each episode, unless the table of phases has them all."""
     episodes, phases = study.assessment.episodes, study.assessment.phases.values()
     if len(episodes) == len(phases) and all(
         any(map(each.segment.has_same_beats, phases)) for each in episodes.values()

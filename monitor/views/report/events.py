@@ -1,24 +1,32 @@
-"""The report's tables."""
+"""Lists the marks and alerts of a test, and names them."""
 
-import dataclasses
-import json
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from core.alerts.board import PRIORITY_ORDER
 from core.clock import clock
-from core.events import CHANNELS, Mark
-from core.measures.catalogue import SummaryColumn, phase_column
-from core.settings import Settings
+from core.events import Alert, Mark
 from core.study import Study
-from monitor.document import measures
-from monitor.document.model import Cell, Footnotes, Table, TableRow
+from monitor.document.model import (
+    Block,
+    Listing,
+    ListingRow,
+    Paragraph,
+    Phrase,
+    Section,
+)
 
 # Two printed pages.
 MOST_EVENTS = 90
+# Fewer marks and alerts than this are kept on one page.
+FEW_EVENTS = 16
+# A technical alert that keeps coming back for less than this long gets one row, as when a cuff calibrates.
+BRIEF_S, MOST_BRIEF = 10.0, 3
 
 
-class Entry(NamedTuple):
+class ListedEvent(NamedTuple):
     time_s: float
     # An alert's priority, or "mark".
     sort: str
@@ -27,28 +35,40 @@ class Entry(NamedTuple):
     lasted: str = ""
 
 
-def _phase_columns(study: Study) -> dict[str, SummaryColumn]:
-    titles = {"recovery": "Recov."}
-    return {titles.get(p, p.capitalize()): phase_column(study.summary, p) for p in study.by_phase}
-
-
-def series_table(study: Study, notes: Footnotes) -> Table | None:
-    return measures.series_table(_phase_columns(study), notes)
-
-
-def section_table(study: Study, prefixes: tuple[str, ...], notes: Footnotes) -> Table:
-    return measures.section_table(_phase_columns(study), prefixes, notes)
-
-
-def events(study: Study) -> tuple[list[Entry], int]:
-    """Marks and alerts in time order, and how many of the least urgent there was no room for."""
-    entries = [Entry(mark.time_s, "mark", mark_name(mark), _mark_text(mark)) for mark in study.timeline.marks]
-    for alert in study.alerts:
-        lasted = "to the end" if alert.end_s is None else clock(round(alert.end_s - alert.start_s))
-        entries.append(Entry(alert.start_s, alert.priority, alert_name(alert.kind), alert.message, lasted))
+def events(study: Study) -> tuple[list[ListedEvent], int]:
+    """Lists the marks and alerts in order of time, and counts the least urgent that had no room."""
+    entries = [
+        ListedEvent(mark.time_s, "mark", mark_name(mark), _mark_text(mark)) for mark in study.timeline.marks
+    ]
+    entries += _alert_events(study.alerts)
     order = ("mark", *PRIORITY_ORDER)
     entries.sort(key=lambda entry: 2.5 if entry.name == "note" else order.index(entry.sort))
     return sorted(entries[:MOST_EVENTS], key=lambda entry: entry.time_s), len(entries[MOST_EVENTS:])
+
+
+def _alert_events(alerts: Sequence[Alert]) -> Iterator[ListedEvent]:
+    def listed(alert: Alert) -> ListedEvent:
+        lasted = "to the end" if alert.end_s is None else clock(round(alert.end_s - alert.start_s))
+        return ListedEvent(alert.start_s, alert.priority, alert_name(alert.kind), alert.message, lasted)
+
+    brief: dict[str, list[Alert]] = defaultdict(list)
+    for alert in alerts:
+        if alert.priority == "technical" and length_s(alert) < BRIEF_S:
+            brief[alert.message].append(alert)
+        else:
+            yield listed(alert)
+    for message, same in brief.items():
+        if len(same) <= MOST_BRIEF:
+            yield from map(listed, same)
+            continue
+        text = (
+            f"{message} It came {len(same)} times for under {BRIEF_S:g} s, last at {clock(same[-1].start_s)}."
+        )
+        yield listed(same[0])._replace(text=text, lasted=f"{clock(round(sum(map(length_s, same))))} in all")
+
+
+def length_s(alert: Alert) -> float:
+    return math.inf if alert.end_s is None else alert.end_s - alert.start_s
 
 
 def mark_name(mark: Mark) -> str:
@@ -72,29 +92,31 @@ def alert_name(kind: str) -> str:
     return " ".join(word.upper() if word in ("lf", "af", "ecg", "bp") else word for word in kind.split("_"))
 
 
-def quality_table(study: Study) -> Table:
-    table = Table(["Readable", "Noisy", "Calibrating", "Lost", "Beats", "Normal", "Ectopic", "Artifact"])
-    for channel, name in zip(CHANNELS, ("ECG", "Pressure"), strict=True):
-        seconds, beats = study.seconds_by_state(channel), study.beats_by_label(channel)
-        if channel in study.recording.signals or any(beats):
-            table.rows.append(TableRow(name, (*_shares(seconds), Cell(str(sum(beats))), *_shares(beats))))
-    return table
+def events_section(study: Study) -> Section:
+    listed, unlisted = events(study)
+    rows = [
+        ListingRow(
+            [
+                clock(time_s),
+                [Phrase(sort, "" if sort == "mark" else sort)],
+                name,
+                lasted,
+                shortened(text, 600),
+            ]
+        )
+        for time_s, sort, name, text, lasted in listed
+    ]
+    blocks: list[Block] = [Listing(rows, ("Time", "Priority", "Event", "Lasted", "Message or note"))]
+    if unlisted:
+        text = (
+            f"{unlisted} more, none of them more urgent than these, are left out. tiltwatch analyze lists "
+            "them all."
+        )
+        blocks.append(Paragraph(text, "aside"))
+    if not listed:
+        blocks = [Paragraph("There were no marks and no alerts.", "absent")]
+    return Section("events", "Marks and alerts", blocks, whole=len(listed) < FEW_EVENTS)
 
 
-def _shares(counts: Sequence[int]) -> list[Cell]:
-    return [Cell(f"{count / sum(counts):.1%}" if sum(counts) else "–") for count in counts]
-
-
-def setting_lines(settings: Settings) -> dict[str, list[tuple[str, bool]]]:
-    """Each table of a config file with its lines, and whether each differs from the default."""
-    tables: dict[str, list[tuple[str, bool]]] = {}
-
-    def add(title: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
-        for key, value in values.items():
-            if isinstance(value, Mapping):
-                add(f"{title}.{key}".lstrip("."), value, defaults[key])
-            elif value is not None:
-                tables.setdefault(title, []).append((f"{key} = {json.dumps(value)}", value != defaults[key]))
-
-    add("", dataclasses.asdict(settings), dataclasses.asdict(Settings()))
-    return tables
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -1,19 +1,37 @@
-"""The report's first page, which stands alone as a letter to whoever referred the patient."""
+"""Makes the report's first page, which stands alone as a letter to whoever referred the patient."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from datetime import datetime
 from functools import partial
 
 from core.clock import clock
+from core.corrections import Overruling
 from core.details import Details
-from core.events import Channel
+from core.events import CHANNELS, Channel
+from core.findings.incident import GRAVEST, Incident
+from core.findings.outcome import Finding
+from core.findings.wording.incidents import incident_text
+from core.findings.wording.names import TITLES, chosen_words
 from core.findings.wording.phrases import capitalized, drug_name
 from core.settings import Settings
 from core.study import Study
-from monitor.document.model import Blanks, Block, Listing, ListingRow, Paragraph, Picture, Section
-from monitor.views.report import opening
+from core.timeline.kinds import KINDS, title
+from monitor.console import counted
+from monitor.document.model import (
+    Blanks,
+    Block,
+    Listing,
+    ListingRow,
+    Paragraph,
+    Phrase,
+    Picture,
+    RichText,
+    Section,
+    Weight,
+)
+from monitor.views.report.events import alert_name
 from monitor.views.report.trends import trend_figure
 
 # The letter names this many symptoms. The table of marks has them all.
@@ -22,22 +40,29 @@ DISCLAIMER = (
     "Findings say which criteria were met, and are not diagnoses. tiltwatch is for research and teaching. "
     "It is not a certified medical device and must not be a patient's only monitor."
 )
+# A channel with less of its time readable, or fewer of its beats normal, is named among the findings.
+SOUND_SHARE = 0.8
+# Bigeminy may halve the pulses. With fewer still, the pressure signal is at fault.
+PULSE_SHARE = 0.4
+# The first page has room for this many incidents. The list that comes with the strips has them all.
+MOST_INCIDENTS = 5
+WEIGHTS: dict[bool | None, Weight] = {True: "grave", False: "plain", None: "faded"}
 
 
 def sections(study: Study, details: Details) -> Iterator[Section]:
-    yield Section("pattern", "", opening.pattern(study))
+    yield Section("pattern", "", pattern(study))
     yield Section(
         "incidents",
         "What happened",
-        [Listing([*opening.incidents(study), ListingRow(["Symptoms", symptoms(study)])])],
+        [Listing([*incidents(study), ListingRow(["Symptoms", symptoms(study)])])],
     )
-    yield Section("findings", "Findings", [Listing(opening.findings(study))])
+    yield Section("findings", "Findings", [Listing(findings(study))])
     yield Section("trends", "The whole test", [_trends(study)], whole=True)
     yield Section("conclusion", "Conclusion", _conclusion(details), whole=True)
 
 
 def symptoms(study: Study) -> str:
-    """Each is named once, with the time at which it was first marked."""
+    """Names each symptom once, with the time at which it was first marked."""
     firsts_s: dict[str, float] = {}
     for mark in study.timeline.marked("symptom"):
         firsts_s.setdefault(" ".join(mark.text.split())[:80] or "an unnamed symptom", mark.time_s)
@@ -73,7 +98,7 @@ def _conclusion(details: Details) -> list[Block]:
 
 
 def facts(study: Study, details: Details, started: datetime | None, raw: bool) -> dict[str, str]:
-    """What is not known is left empty, to be filled in by hand."""
+    """Gives the facts at the head of the letter. An unknown one is left empty, to be filled in by hand."""
     age_years, count = study.settings.age_years, len(study.recording.corrections)
     entered = {key: " ".join(text.split()) for key, text in asdict(details).items()}
     facts = {} if entered["name"] else {"Patient": ""}
@@ -98,7 +123,7 @@ def facts(study: Study, details: Details, started: datetime | None, raw: bool) -
 
 
 def _protocol(study: Study) -> str:
-    """A file does not say what its protocol was, and the default would be a guess."""
+    """Names the protocol if one was chosen. A file does not say, and the default would be a guess."""
     settings = study.settings
     chosen = study.recording.config or (settings.protocol, settings.steps) != (Settings().protocol, ())
     return settings.plan.title if chosen else ""
@@ -115,11 +140,9 @@ def _angles(study: Study) -> str:
         for each in uprights
     )
     known = list(dict.fromkeys(angles))
-    return (
-        "no tilt mark"
-        if not uprights
-        else ", ".join(each or "tilt of unknown angle" for each in known) * any(known)
-    )
+    if not uprights:
+        return "no tilt mark"
+    return ", ".join(each or "tilt of unknown angle" for each in known) if any(known) else ""
 
 
 def _drug(study: Study) -> str:
@@ -131,7 +154,7 @@ def _drug(study: Study) -> str:
 
 
 def _length(study: Study) -> str:
-    """Lying down is recovery only after the last time upright."""
+    """Gives the test's length and its parts. Lying down is recovery only after the last time upright."""
     spans = study.timeline.spans
     lengths: Counter[str] = Counter()
     for span in spans:
@@ -152,3 +175,148 @@ def _rhythm(study: Study) -> str:
     name = "atrial fibrillation" if channel == "ecg" else "AF-like"
     text = "regular" if not af else name if share > 0.95 else f"{name} in {max(share, 0.01):.0%} of beats"
     return text if channel == "ecg" else f"{text} (by pulse)"
+
+
+def pattern(study: Study) -> list[Paragraph]:
+    """Makes the report's first line. It rests on the findings, so any overruling stands beside it."""
+    found = study.assessment.findings
+    finding = next(each for each in found if each.kind == "pattern")
+    computed = [Phrase(f"{finding.title}.", "strong"), Phrase(f" {finding.detail}")]
+    overrulings = [each.overruled for each in found if each.overruled]
+    if not overrulings:
+        return [Paragraph(computed, "pattern")]
+    by_physician, by_tiltwatch = (
+        Phrase("The physician: ", "faded"),
+        Phrase("Computed by tiltwatch: ", "faded"),
+    )
+    if finding.overruled and finding.overruled.value is not None:
+        said = Phrase(overruling_text(finding.overruled), "strong")
+        return [Paragraph([by_physician, said], "pattern"), Paragraph([by_tiltwatch, Phrase(finding.text)])]
+    # The physician's words on any other finding are in the list of findings.
+    texts = (
+        overruling_text(each if each is finding.overruled else replace(each, text="")) for each in overrulings
+    )
+    return [
+        Paragraph([by_tiltwatch, *computed], "pattern"),
+        Paragraph([by_physician, Phrase(" ".join(texts), "strong")]),
+    ]
+
+
+def overruling_text(overruling: Overruling) -> str:
+    words = chosen_words(overruling) or f"A remark on “{TITLES.get(overruling.finding, overruling.finding)}”"
+    return " ".join(f"{words}. {overruling.text}".split())
+
+
+def finding_entries(found: Sequence[Finding]) -> list[ListingRow]:
+    return [entry for group in _grouped(found) for entry in group]
+
+
+def _grouped(found: Sequence[Finding]) -> list[list[ListingRow]]:
+    """Gives each finding's rows: the overruled, then a faint, the others met, and last the unjudged."""
+    fainted = any(each.kind == "faint" and each.met for each in found)
+    groups = []
+    for each in sorted(
+        found,
+        key=lambda f: (
+            not f.overruled,
+            (True, False, None).index(f.met),
+            f.kind not in ("pattern", "faint", "vasis"),
+        ),
+    ):
+        told = [Phrase(f"{each.title}.", "strong" if each.met else ""), Phrase(f" {each.detail}".rstrip())]
+        if each.overruled:
+            whose = ListingRow(["Physician", overruling_text(each.overruled)], "grave")
+            groups.append([whose, ListingRow(["tiltwatch", each.text])])
+        elif each.kind == "pattern":
+            groups.insert(0, [ListingRow(["Pattern", told], WEIGHTS[bool(each.met)])])
+        elif each.kind != "vasis" or each.met or fainted:
+            groups.append([ListingRow(["Finding", told], WEIGHTS[each.met])])
+    return groups
+
+
+def incident_entries(incidents: Sequence[Incident]) -> list[ListingRow]:
+    """Lists incidents by the times at which they began."""
+    return [
+        ListingRow([clock(each.start_s), incident_text(each)], "faded" if each.dismissed else "plain")
+        for each in incidents
+    ]
+
+
+def incidents(study: Study) -> list[ListingRow]:
+    """Lists the gravest incidents in order of time, and counts the others."""
+    every = study.assessment.incidents
+    gravest = sorted(every, key=lambda each: (each.dismissed, GRAVEST.index(each.kind), -each.length_s))
+    entries = incident_entries(sorted(gravest[:MOST_INCIDENTS], key=lambda each: each.start_s))
+    if others := Counter(each.kind.replace("_", " ") for each in gravest[MOST_INCIDENTS:]):
+        kinds = ", ".join(f"{kind} ×{count}" for kind, count in others.items())
+        entries.append(
+            ListingRow(["Also", f"The full report lists all {len(every)} incidents. The others: {kinds}."])
+        )
+    return entries
+
+
+def findings(study: Study) -> list[ListingRow]:
+    """Lists the findings. What is grave comes first, and a faint before all else."""
+    groups = _grouped([each for each in study.assessment.findings if each.kind != "pattern"])
+    if study.assessment.main_tilt is None:
+        text = "The test has no tilt mark. If the patient was tilted, give the time with --tilt-at."
+        groups = [
+            *(group for group in groups if group[0].weight != "faded"),
+            [ListingRow(["Not judged", text], "faded")],
+        ]
+    manoeuvres = [each for each in study.assessment.episodes.values() if KINDS[each.episode.kind].guide]
+    said = next(each.text for each in study.assessment.findings if each.kind == "pattern")
+    others = [
+        _alerts(study),
+        *(
+            ListingRow([clock(episode.start_s), f"{title(episode)}: {outcome.text}"])
+            for episode, outcome, _ in manoeuvres
+            if outcome.text not in said
+        ),
+        ListingRow(
+            ["Arm cuff", " ".join(f"At {clock(s.mark.time_s)}: {s.text}" for s in study.beats.shifts)]
+        ),
+        *doubts(study),
+    ]
+    groups += [[entry] for entry in others if entry.cells[1]]
+    return [
+        entry for group in sorted(groups, key=lambda group: group[0].weight != "grave") for entry in group
+    ]
+
+
+def doubts(study: Study) -> list[ListingRow]:
+    """Gives the reasons why the numbers may not be trusted."""
+    entries = ListingRow(["Signal", _poor_signal(study)], "grave"), ListingRow(["Review", _review(study)])
+    return [each for each in entries if each.cells[1]]
+
+
+def _review(study: Study) -> RichText:
+    if not study.quality.review:
+        return ""
+    why = "Some may have been misread. The full report says which, under Data quality."
+    return [Phrase("The beats need review. ", "strong"), Phrase(why)]
+
+
+def _alerts(study: Study) -> ListingRow:
+    """Names the high alerts. The lesser ones are in the table of marks and alerts."""
+    kinds = Counter(alert_name(alert.kind) for alert in study.alerts if alert.priority == "high")
+    names = ", ".join(name if count == 1 else f"{name} ×{count}" for name, count in kinds.items())
+    return ListingRow(["Alarms", names and f"Raised during the test: {names}."], "grave")
+
+
+def _poor_signal(study: Study) -> str:
+    poor = []
+    channels: tuple[tuple[Channel, str, str], ...] = (
+        ("ecg", "the ECG", "beats"),
+        ("bp", "pressure", "pulses"),
+    )
+    for channel, name, beats in channels:
+        seconds, labels = study.seconds_by_state(channel), study.beats_by_label(channel)
+        if seconds[0] < SOUND_SHARE * sum(seconds):
+            poor.append(f"{name} was unreadable for {1 - seconds[0] / sum(seconds):.0%} of the time")
+        if labels[0] < SOUND_SHARE * sum(labels):
+            poor.append(f"{1 - labels[0] / sum(labels):.0%} of the {beats} were ectopic or artifacts")
+    complexes, pulses = (sum(study.beats_by_label(channel)) for channel in CHANNELS)
+    if "bp" in study.recording.signals and pulses < PULSE_SHARE * complexes:
+        poor.append(f"{complexes} heartbeats gave only {counted(pulses, 'pulse')}")
+    return f"Read with care: {'; '.join(poor)}." if poor else ""

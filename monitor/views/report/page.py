@@ -21,7 +21,7 @@ def report_document(
     letterhead: Letterhead | None = None,
     previous: visits.Visit | None = None,
 ) -> Document:
-    """`raw` says that the reader was told to ignore corrections."""
+    """Makes the report. `raw` says that the recording was read without its corrections."""
     details = details or Details()
     sections: list[Section] = []
     with house_style():

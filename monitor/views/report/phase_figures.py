@@ -1,4 +1,4 @@
-"""The figures that set the phases side by side: spectra, entropies and coherence."""
+"""Draws the figures that set the phases side by side: spectra, entropies and coherence."""
 
 import math
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ ENTROPY_NAMES = {"sampen": "SampEn", "apen": "ApEn"}
 
 
 def spectra_figure(study: Study) -> Figure | None:
-    """A row for each series, on one scale, and a column for each phase."""
+    """Draws a row for each series, on one scale, and a column for each phase."""
     shown = [series for series in SERIES if any(series in p.models for p in study.by_phase.values())]
     if not shown:
         return None
@@ -44,7 +44,7 @@ def spectra_figure(study: Study) -> Figure | None:
 
 
 def _draw_spectrum(axes: Axes, study: Study, phase: Phase, series: Series) -> float:
-    """Returns the highest density from the LF band up. Slower drift would dwarf the rhythms."""
+    """Draws one spectrum, and gives its peak from the LF band up. Slower drift would dwarf the rhythms."""
     summary, settings = study.by_phase[phase], study.settings.variability
     axes.set_title(f"{series.upper()}, {phase}")
     if series not in summary.models:
@@ -95,14 +95,14 @@ def _draw_spectrum(axes: Axes, study: Study, phase: Phase, series: Series) -> fl
 
 
 def _spectrum_notes(values: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Lines of text with their colours. The band's power leads, since it is the steadier number."""
+    """Gives lines of text with their colours. The band's power leads, since it is the steadier number."""
     band_power = values["lf_band_power"]
     notes = [(f"LF band {spelt(band_power, decimals([band_power]))}", COLOURS["tilt"])]
     for name, colour in (("lf", COLOURS["tilt"]), ("hf", COLOURS["rest"])):
         text = f"no {name.upper()} rhythm"
         if (power := values[f"{name}_power"]) is not None:
             text = f"{name.upper()} {spelt(power, decimals([power]))} at {values[f'{name}_hz']:.2f} Hz"
-            text += ", unstable" * bool(values.get(f"{name}_unstable"))
+            text += ", unstable" if values.get(f"{name}_unstable") else ""
         notes.append((text, colour))
     return notes
 
@@ -171,7 +171,7 @@ def fft_figure(study: Study) -> Figure | None:
 
 
 def coherence_figure(study: Study) -> Figure | None:
-    """Coherence above, and phase below."""
+    """Draws coherence above, and phase below."""
     if not any(summary.coherence_curves for summary in study.by_phase.values()):
         return None
     figure, (upper, lower) = panels([28, 24], 2, top_mm=9, sharex=True)

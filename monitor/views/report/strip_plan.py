@@ -16,7 +16,7 @@ from core.findings.wording.incidents import incident_text, incident_title
 from core.study import Study
 from devices.recording import Recording
 from monitor.views.report.ecg_paper import ROW_S
-from monitor.views.report.tables import alert_name
+from monitor.views.report.events import alert_name, length_s
 
 # An alarm sounds some seconds into what it is about, so most of a small strip lies before it.
 BEFORE_S, AFTER_S = 13.0, 7.0
@@ -32,7 +32,7 @@ Item = TypeVar("Item", bound=Alert | Incident)
 
 
 class Occasion(NamedTuple):
-    """Something that deserves a strip."""
+    """This is a moment that deserves a strip."""
 
     time_s: float
     # In the strip, and above it.
@@ -46,7 +46,7 @@ class Occasion(NamedTuple):
     exact: bool = True
 
 
-class Strip(NamedTuple):
+class PlannedStrip(NamedTuple):
     start_s: float
     end_s: float
     occasions: tuple[Occasion, ...]
@@ -54,32 +54,36 @@ class Strip(NamedTuple):
 
 class Plan(NamedTuple):
     # In order of time.
-    strips: list[Strip]
-    # How many occasions there was no room for.
+    strips: list[PlannedStrip]
+    # The number of occasions that get no strip.
     left_out: int
 
 
 def plan_paper_strips(study: Study) -> Plan:
-    """Each is a whole number of rows. There are none without an ECG waveform."""
+    """Plans the strips on ECG paper, each a whole number of rows. They need an ECG waveform."""
     occasions = list(_happenings(study, on_paper=True)) if has_wave(study, "ecg") else []
-    return _planned(study, occasions, _on_paper, lambda strips: _length_s(strips) <= MOST_ROWS * ROW_S)
+    return _planned(study, occasions, _on_paper, lambda strips: _total_s(strips) <= MOST_ROWS * ROW_S)
 
 
 def plan_small_strips(study: Study) -> Plan:
     own = [] if has_wave(study, "ecg") else _happenings(study, on_paper=False)
-    alerts = sorted(_in_turn(study.alerts), key=lambda alert: PRIORITY_ORDER.index(alert.priority))
+    # One lost signal looks like the next, so the longest of each kind stands for the others.
+    longest = {alert.kind: alert for alert in sorted(study.alerts, key=length_s)}
+    wanted = [each for each in study.alerts if each.priority != "technical" or each is longest[each.kind]]
+    alerts = sorted(_in_turn(wanted), key=lambda alert: PRIORITY_ORDER.index(alert.priority))
     occasions = [*_calm(study), *own, *(_of_alert(alert, study) for alert in alerts)]
-    return _planned(study, occasions, _in_small, lambda strips: len(strips) <= MOST_STRIPS)
+    strips, left_out = _planned(study, occasions, _in_small, lambda strips: len(strips) <= MOST_STRIPS)
+    return Plan(strips, left_out + len(study.alerts) - len(wanted))
 
 
 def _planned(
     study: Study,
     occasions: Sequence[Occasion],
-    place: Callable[[list[Strip], Occasion, float], list[Strip]],
-    fits: Callable[[list[Strip]], bool],
+    place: Callable[[list[PlannedStrip], Occasion, float], list[PlannedStrip]],
+    fits: Callable[[list[PlannedStrip]], bool],
 ) -> Plan:
-    """The earlier occasions have first claim to the room."""
-    strips: list[Strip] = []
+    """Places the occasions in strips. The earlier occasions have first claim to the room."""
+    strips: list[PlannedStrip] = []
     for occasion in occasions:
         if fits(grown := place(strips, occasion, study.duration_s)):
             strips = grown
@@ -90,33 +94,35 @@ def _planned(
     return Plan(sorted(ordered, key=lambda each: each.occasions[0].time_s), len(occasions) - shown)
 
 
-def _length_s(strips: Iterable[Strip]) -> float:
+def _total_s(strips: Iterable[PlannedStrip]) -> float:
     return sum(each.end_s - each.start_s for each in strips)
 
 
-def _on_paper(strips: list[Strip], occasion: Occasion, duration_s: float) -> list[Strip]:
-    """Strips that overlap become one."""
-    new = Strip(max(math.floor(occasion.start_s), 0), min(occasion.end_s, duration_s), (occasion,))
-    result: list[Strip] = []
+def _on_paper(strips: list[PlannedStrip], occasion: Occasion, duration_s: float) -> list[PlannedStrip]:
+    """Adds an occasion on ECG paper. Strips that overlap become one."""
+    new = PlannedStrip(max(math.floor(occasion.start_s), 0), min(occasion.end_s, duration_s), (occasion,))
+    result: list[PlannedStrip] = []
     for start_s, end_s, members in sorted([*strips, new], key=lambda each: each.start_s):
         if result and start_s < result[-1].end_s:
             last = result.pop()
             start_s, members = last.start_s, (*last.occasions, *members)
             end_s = min(max(each.end_s for each in members), duration_s)
-        result.append(Strip(start_s, start_s + ROW_S * max(math.ceil((end_s - start_s) / ROW_S), 1), members))
+        result.append(
+            PlannedStrip(start_s, start_s + ROW_S * max(math.ceil((end_s - start_s) / ROW_S), 1), members)
+        )
     return result
 
 
-def _in_small(strips: list[Strip], occasion: Occasion, duration_s: float) -> list[Strip]:
-    """A strip is shared if it already shows the occasion well, and is never stretched."""
-    length_s = occasion.end_s - occasion.start_s
+def _in_small(strips: list[PlannedStrip], occasion: Occasion, duration_s: float) -> list[PlannedStrip]:
+    """Adds an occasion to a small strip that already shows it well, or else gives it a new strip."""
+    span_s = occasion.end_s - occasion.start_s
     for strip in strips:
-        long_enough = length_s <= 1.5 * (strip.end_s - strip.start_s)
+        long_enough = span_s <= 1.5 * (strip.end_s - strip.start_s)
         if long_enough and strip.start_s + EDGE_S <= occasion.time_s <= strip.end_s - EDGE_S:
             shared = strip._replace(occasions=(*strip.occasions, occasion))
             return [shared if each is strip else each for each in strips]
-    start_s = max(min(occasion.start_s, duration_s - length_s), 0)
-    return [*strips, Strip(start_s, min(start_s + length_s, duration_s), (occasion,))]
+    start_s = max(min(occasion.start_s, duration_s - span_s), 0)
+    return [*strips, PlannedStrip(start_s, min(start_s + span_s, duration_s), (occasion,))]
 
 
 def _in_turn(items: Iterable[Item]) -> list[Item]:
@@ -130,7 +136,7 @@ def _in_turn(items: Iterable[Item]) -> list[Item]:
 
 
 def _happenings(study: Study, *, on_paper: bool) -> Iterator[Occasion]:
-    """The incidents, with the gravest and longest first, and then the symptoms."""
+    """Gives the incidents, with the gravest and longest first, and then the symptoms."""
 
     def around(time_s: float, name: str, text: str) -> Occasion:
         whole_s = math.floor(time_s) + 1
@@ -163,7 +169,7 @@ def _happenings(study: Study, *, on_paper: bool) -> Iterator[Occasion]:
 
 
 def _calm(study: Study) -> Iterator[Occasion]:
-    """A strip in which nothing happens, to compare the others with."""
+    """Gives a moment at which nothing happens, to compare the others with."""
     tilt = study.assessment.main_tilt
     # Half a minute before the tilt mark, the patient has not yet been disturbed.
     time_s = max(tilt.start_s - 30, tilt.start_s / 2) if tilt else study.duration_s / 2
@@ -189,5 +195,5 @@ def has_wave(study: Study, channel: Channel) -> bool:
 
 
 def recording_of(study: Study) -> Recording:
-    """The analysis asks less of a recording than the report says of it."""
+    """Gives the whole recording, of which the analysis knows only the part that it needs."""
     return cast(Recording, study.recording)

@@ -1,6 +1,8 @@
-"""Draws a small strip of both channels, so that the reader can judge whether an alarm was true."""
+"""Makes the report's strips: those on ECG paper, and the small ones of both channels."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,15 +10,107 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from core.beats.table import between
+from core.clock import clock
 from core.events import CHANNELS, Channel
 from core.inputs import Floats
 from core.study import Study
+from devices.files.assembly import WaveSignal
+from devices.units import to_mv
+from monitor.console import counted
 from monitor.document.drawing import COLOURS, GREY, PALE, TEXT, panels, say, thinned, time_axis
-from monitor.views.report.ecg_paper import GAP_STEPS, read_wave
-from monitor.views.report.strip_plan import Strip
+from monitor.document.model import Block, Paragraph, Phrase, Picture, Section
+from monitor.views.report.ecg_paper import (
+    GAP_STEPS,
+    MM_PER_MV,
+    NAME_MM,
+    ROW_S,
+    SQUARE_MM,
+    PaperLead,
+    read_wave,
+    row_figure,
+)
+from monitor.views.report.events import shortened
+from monitor.views.report.strip_plan import (
+    Occasion,
+    PlannedStrip,
+    has_wave,
+    plan_paper_strips,
+    plan_small_strips,
+)
+
+LEAD_MM = (15, 60)
+# Leads that would be taller than this together go on in another figure, since a figure cannot span pages.
+TALLEST_MM = 200
 
 
-def strip_figure(study: Study, strip: Strip) -> Figure:
+def ecg_blocks(study: Study) -> list[Block]:
+    """Shows every lead around each incident and symptom, at the scale of a paper ECG."""
+    strips, left_out = plan_paper_strips(study)
+    if not strips:
+        return []
+    blocks: list[Block] = []
+    for number, strip in enumerate(strips, 1):
+        blocks += [
+            Paragraph([Phrase(clock(m.time_s), "strong"), Phrase(f" {m.text}")], "lead")
+            for m in strip.occasions
+        ]
+        pictures = list(_pictures(study, strip, f"ecg{number}"))
+        blocks += pictures or [Paragraph("No ECG waveform was recorded at this time.", "absent")]
+    if not any(isinstance(block, Picture) for block in blocks):
+        return [Paragraph("The recording has no ECG waveform at its incidents or symptoms.", "absent")]
+    text = (
+        "The scale holds on paper printed at 100%: a large square is 5 mm, or 0.2 s and 0.5 mV, and the "
+        "step at the left is 1 mV. The ECG is as it was recorded, with no filter added."
+    )
+    signal = study.recording.signals["ecg"]
+    if isinstance(signal, WaveSignal) and not all(to_mv(lead.track.unit) for lead in signal.chosen):
+        text += " The file gives no unit of voltage, so the millivolts are assumed."
+    if study.beats.shifts:
+        text += " The pressure wave is the finger's own, without the arm cuff's shift."
+    if left_out:
+        text += (
+            f" There was no room for {counted(left_out, 'more event')}; tiltwatch review shows any moment."
+        )
+    return [*blocks, Paragraph(text, "aside")]
+
+
+def _pictures(study: Study, strip: PlannedStrip, name: str) -> Iterator[Picture]:
+    starts_s = range(round(strip.start_s), round(strip.end_s), ROW_S)
+    spans_mv: dict[int, float] = {}
+    for start_s in starts_s:
+        for column, values in enumerate(read_wave(study, "ecg", start_s, start_s + ROW_S)[1].T):
+            if len(known := values[np.isfinite(values)]):
+                spans_mv[column] = max(spans_mv.get(column, 0.0), float(np.ptp(known)))
+    if not spans_mv:
+        return
+    names = _lead_names(study, max(spans_mv) + 1)
+    groups: list[list[PaperLead]] = [[]]
+    for column, lead_name in enumerate(names):
+        squares = math.ceil((spans_mv.get(column, 0.0) * MM_PER_MV + NAME_MM + 0.5) / SQUARE_MM)
+        lead = PaperLead(column, lead_name, int(np.clip(squares * SQUARE_MM, *LEAD_MM)))
+        if sum(each.height_mm for each in groups[-1]) + lead.height_mm > TALLEST_MM:
+            groups.append([])
+        groups[-1].append(lead)
+    pressures = read_wave(study, "bp", strip.start_s, strip.end_s)[1]
+    known = pressures[np.isfinite(pressures)]
+    range_mmhg = (
+        (20 * math.floor(known.min() / 20), 20 * math.floor(known.max() / 20) + 20) if len(known) else None
+    )
+    rows = [(start_s, leads) for start_s in starts_s for leads in groups]
+    for number, (start_s, leads) in enumerate(rows, 1):
+        moments = [(m.time_s, m.name) for m in strip.occasions if start_s <= m.time_s < start_s + ROW_S]
+        yield Picture(f"{name}-{number}", partial(row_figure, study, start_s, leads, range_mmhg, moments))
+
+
+def _lead_names(study: Study, count: int) -> list[str]:
+    signal = study.recording.signals["ecg"]
+    if isinstance(signal, WaveSignal):
+        return [lead.track.name[:30] for lead in signal.chosen]
+    return ["ECG"] if count == 1 else [f"ECG {number + 1}" for number in range(count)]
+
+
+def _small_figure(study: Study, strip: PlannedStrip) -> Figure:
+    """Draws a small strip of both channels, so that the reader can judge whether an alarm was true."""
     channels = [channel for channel in CHANNELS if channel in study.recording.signals]
     heights_mm = [18.0, 18.0] if len(channels) > 1 else [24.0]
     figure, rows = panels(heights_mm, top_mm=1.5, gap_mm=1.5, bottom_mm=5, sharex=True)
@@ -35,13 +129,13 @@ def strip_figure(study: Study, strip: Strip) -> Figure:
         # As ticks, these lines would take a quarter of the time to draw the report.
         seconds = range(math.ceil(strip.start_s), math.floor(strip.end_s) + 1)
         axes.vlines(seconds, 0, 1, transform=axes.get_xaxis_transform(), colors=PALE, lw=0.4, zorder=0.5)
-        axes.tick_params(bottom=False)
-    time_axis(rows[0][0], strip.start_s, strip.end_s)
+    rows[-1][0].tick_params(bottom=False)
+    time_axis(rows[-1][0], strip.start_s, strip.end_s)
     return figure
 
 
 def _draw_wave(
-    axes: Axes, study: Study, channel: Channel, strip: Strip, times_s: Floats, values: Floats
+    axes: Axes, study: Study, channel: Channel, strip: PlannedStrip, times_s: Floats, values: Floats
 ) -> None:
     axes.plot(times_s, values, c=TEXT if channel == "ecg" else COLOURS["sap"], lw=0.55, label=channel)
     axes.set_ylabel("ECG, mV" if channel == "ecg" else "mmHg")
@@ -69,7 +163,7 @@ def _draw_wave(
             )
 
 
-def _draw_beat_values(axes: Axes, study: Study, channel: Channel, strip: Strip) -> None:
+def _draw_beat_values(axes: Axes, study: Study, channel: Channel, strip: PlannedStrip) -> None:
     names = {"hr": "rr"} if channel == "ecg" else {"sap": "sap", "dap": "dap"}
     axes.set_ylabel("Rate, bpm" if channel == "ecg" else "mmHg")
     beats = {
@@ -84,3 +178,34 @@ def _draw_beat_values(axes: Axes, study: Study, channel: Channel, strip: Strip) 
     low, high = axes.get_ylim()
     axes.set_ylim(max(low - 10, 0), high + 10)
     axes.yaxis.set_major_locator(MaxNLocator(4))
+
+
+def close_up_section(study: Study) -> Section:
+    strips, left_out = plan_small_strips(study)
+    blocks: list[Block] = []
+    for number, strip in enumerate(strips, 1):
+        blocks += map(_occasion, strip.occasions[:6])
+        blocks.append(Picture(f"strip{number}", partial(_small_figure, study, strip)))
+    text = (
+        "The grid is one second, and a coloured line is the moment of an alert. Scales differ from strip "
+        "to strip."
+    )
+    if has_wave(study, "ecg"):
+        text += " Over the ECG's first lead, · is a beat, × an ectopic one, and ○ one that made no pulse."
+    if left_out:
+        text += (
+            " Of each kind of technical alert, only the longest is shown. "
+            f"{counted(left_out, 'other moment')} got no strip, but tiltwatch review shows any moment."
+        )
+    title = (
+        "Waveforms in close-up" if has_wave(study, "ecg") or has_wave(study, "bp") else "Beats in close-up"
+    )
+    return Section("strips", title, [*blocks, Paragraph(text, "aside")])
+
+
+def _occasion(occasion: Occasion) -> Paragraph:
+    priority = [Phrase(f" {occasion.alert.priority}", occasion.alert.priority)] if occasion.alert else []
+    return Paragraph(
+        [Phrase(clock(occasion.time_s), "strong"), *priority, Phrase(f" {shortened(occasion.text, 200)}")],
+        "lead",
+    )

@@ -1,17 +1,34 @@
-"""The figures along the test's time: pressure and rate, and LF power."""
+"""Draws the figures along the test's time: pressure and rate, LF power, spectra and stroke volume."""
+
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Mark
+from core.inputs import Floats
 from core.measures.catalogue import UNITS
+from core.measures.spectrum import density
 from core.study import MOST_SPECTRA, Study
 from monitor.console import printable
-from monitor.document.drawing import COLOURS, GREY, TEXT, UPRIGHT, panels, say, thinned, time_axis
-from monitor.views.report.tables import mark_name
+from monitor.document.drawing import (
+    COLOURS,
+    GREY,
+    MOST_COLUMNS,
+    TEXT,
+    UPRIGHT,
+    panels,
+    say,
+    thinned,
+    time_axis,
+    widen,
+)
+from monitor.document.model import Block, Paragraph, Picture, Section
+from monitor.views.report.events import mark_name
 
 # A line is broken where it has no value for longer than this, which outlasts a cuff's calibration.
 GAP_S = 8.0
@@ -26,10 +43,26 @@ PRESUMED = "presumed faint"
 FIRST_NAMED = ("tilt", "faint", "down")
 # These follow another mark closely, and would only crowd its name.
 UNDRAWN = ("table_stopped", "usual_symptoms", "valsalva_end", "deep_breathing_end")
+# The sliding spectra are drawn up to this frequency, in this many rows.
+HIGHEST_HZ, ROWS = 0.5, 100
+FREQUENCIES_HZ = (np.arange(ROWS) + 0.5) * HIGHEST_HZ / ROWS
+# The colours span this ratio of densities.
+DENSITY_RANGE = 300.0
+# The brightest colour is this many times the usual peak.
+HEADROOM = 3.0
+FLOW_PANELS = {
+    "sv_percent": ("Volume, %", COLOURS["dap"]),
+    "co_percent": ("Output, %", COLOURS["rr"]),
+    "tpr_percent": ("Resistance, %", COLOURS["sap"]),
+}
+# Breathing swings each pulse's values, and a median over this long spans two breaths.
+MEDIAN_S = 10.0
+# In per cent of supine, so that a steady patient looks steady.
+LEAST_RANGE = (75.0, 125.0)
 
 
 def trend_figure(study: Study, start_s: float, end_s: float, height_mm: float) -> Figure:
-    """For a test that has pressures or rates."""
+    """Draws pressure, rate and the alerts, for a test that has pressures or rates."""
     plots = [
         (names, label, share)
         for names, label, share in (
@@ -52,7 +85,6 @@ def trend_figure(study: Study, start_s: float, end_s: float, height_mm: float) -
                 axes.plot(*line, c=colour, lw=width, alpha=alpha, label=f"{name} {sort}")
         _scale(axes, study, names, start_s, end_s)
         axes.set_ylabel(label)
-        axes.tick_params(bottom=False)
         draw_marks(axes, study, start_s, end_s)
     name_marks(upper[0], study, start_s, end_s)
     _draw_alerts(lane, study)
@@ -61,11 +93,11 @@ def trend_figure(study: Study, start_s: float, end_s: float, height_mm: float) -
 
 
 def lf_figure(study: Study) -> Figure | None:
-    """Of SAP, or of RR where there is no pressure."""
+    """Draws the LF power of SAP, or of RR where there is no pressure."""
     series = next((s for s in ("sap", "rr") if study.lf_power[s, True] or study.lf_power[s, False]), None)
     if series is None:
         return None
-    heights_mm = ([26, 26] if series == "sap" else [30]) + [16] * bool(study.breathing)
+    heights_mm = ([26, 26] if series == "sap" else [30]) + ([16] if study.breathing else [])
     figure, rows = panels(heights_mm, top_mm=9, bottom_mm=5, sharex=True)
     power = rows[0][0]
     for settled, alpha in ((False, 0.35), (True, 1.0)):
@@ -126,14 +158,13 @@ def _draw_ratio(axes: Axes, study: Study) -> None:
 
 
 def _scale(axes: Axes, study: Study, names: tuple[str, ...], start_s: float, end_s: float) -> None:
-    """Every low value shows, since that is the faint. A few stray high ones must not flatten the rest."""
+    """Fits the axis to every low value, since that is the faint, but not to a few stray high ones."""
     values = np.concatenate([study.beat_values[name].between(start_s, end_s)[1] for name in names])
     if not np.isfinite(values).any():
         return
-    low, high = max(axes.get_ylim()[0], 0), min(axes.get_ylim()[1], 1.15 * np.nanpercentile(values, 99.5))
-    spare = max(LEAST_SPAN - (high - low), 0) / 2
-    axes.set_ylim(max(low - spare, 0), high + spare)
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 5, 10]))
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, 0), min(high, 1.15 * np.nanpercentile(values, 99.5)))
+    widen(axes, LEAST_SPAN, ticks=6)
 
 
 def _marks(study: Study, start_s: float, end_s: float) -> list[Mark]:
@@ -161,7 +192,7 @@ def draw_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
 
 
 def name_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
-    """Each name goes in the lowest row with room. Notes come last, since the table of events has them all."""
+    """Writes each mark's name in the lowest row with room. Notes come last, since a table lists them."""
     taken: list[list[tuple[float, float]]] = [[] for _ in range(NAME_ROWS)]
     marks = _marks(study, start_s, end_s)
     for mark in sorted(marks, key=lambda mark: (mark.label == "note", mark.label not in FIRST_NAMED)):
@@ -179,7 +210,7 @@ def name_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
 
 
 def _draw_alerts(lane: Axes, study: Study) -> None:
-    """A row for each priority, so that they differ without colour too."""
+    """Draws a row of bars for each priority, so that they differ without colour too."""
     for row, priority in enumerate(PRIORITY_ORDER):
         spans = [
             (alert.start_s, (study.duration_s if alert.end_s is None else alert.end_s) - alert.start_s)
@@ -192,3 +223,97 @@ def _draw_alerts(lane: Axes, study: Study) -> None:
     lane.set_ylim(len(PRIORITY_ORDER) - 0.4, -0.6)
     lane.tick_params(left=False)
     lane.spines["left"].set_visible(False)
+
+
+def time_frequency_figure(study: Study) -> Figure | None:
+    """Draws the sliding spectra of the whole test as one picture."""
+    shown = [series for series in ("sap", "rr") if study.spectra[series]]
+    if not shown:
+        return None
+    figure, rows = panels([30] * len(shown), top_mm=9, bottom_mm=5, right_mm=18, sharex=True)
+    band_hz = study.settings.variability.lf_band_hz
+    for series, (axes,) in zip(shown, rows, strict=True):
+        densities = _densities(study, series)
+        # Slow drift and a faint have many times the density of the rhythms, and must not set the scale.
+        peaks = np.fmax.reduce(densities[band_hz[0] <= FREQUENCIES_HZ])
+        top = HEADROOM * float(np.nanmedian(peaks))
+        unit = f"{UNITS[series]}²/Hz"
+        image = axes.imshow(
+            densities,
+            norm=LogNorm(top / DENSITY_RANGE, top),
+            extent=(0, study.duration_s, 0, HIGHEST_HZ),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+            # Enlarging the colours instead would take four times the memory, for the same picture.
+            interpolation_stage="data",
+            label=f"density, {unit}",
+        )
+        for edge_hz in band_hz:
+            axes.axhline(edge_hz, c="white", lw=0.5, ls=":")
+        axes.set_ylabel(f"{series.upper()}, Hz")
+        axes.grid(False)
+        bar = figure.colorbar(
+            image, axes.inset_axes((1.012, 0, 0.014, 1)), label=unit, ticks=LogLocator(numticks=5)
+        )
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
+        bar.ax.yaxis.set_minor_locator(NullLocator())
+    name_marks(rows[0][0], study, 0, study.duration_s)
+    time_axis(rows[0][0], 0, study.duration_s)
+    return figure
+
+
+def _densities(study: Study, series: str) -> Floats:
+    """Gives densities by frequency and time. A spectrum holds until the next, but not across a gap."""
+    step_s = study.duration_s / MOST_SPECTRA
+    densities = np.full((ROWS, MOST_SPECTRA), np.nan)
+    for window in study.spectra[series]:
+        if model := window.model:
+            first = min(int(window.time_s / step_s), MOST_SPECTRA - 1)
+            spectrum = np.where(model.rate_hz / 2 >= FREQUENCIES_HZ, density(model, FREQUENCIES_HZ), np.nan)
+            densities[:, first : first + 2 + int(GAP_S / step_s)] = spectrum[:, None]
+    return densities
+
+
+def flow_section(study: Study) -> Section | None:
+    """Shows stroke volume, output and resistance. Gives None for a test with no pressure."""
+    if not study.beat_values["sap"]:
+        return None
+    text = study.haemodynamics.text
+    blocks: list[Block] = [Paragraph(text, "absent")]
+    if any(study.flow.values()):
+        caption = f"{text} They are estimates. Each line is a median over {_median_s(study):.0f} s."
+        blocks = [Picture("haemodynamics", partial(_flow_figure, study), caption)]
+    if study.assessment.judgement.faint:
+        make_up = study.faint_make_up
+        told = f"The fall's make-up is not given: {make_up}." if isinstance(make_up, str) else make_up.text
+        blocks.append(Paragraph(told, "methods"))
+    return Section("haemodynamics", "Estimated stroke volume, output and resistance", blocks, whole=True)
+
+
+def _median_s(study: Study) -> float:
+    return max(MEDIAN_S, study.duration_s / MOST_COLUMNS)
+
+
+def _flow_figure(study: Study) -> Figure:
+    figure, rows = panels([17] * len(FLOW_PANELS), top_mm=9, bottom_mm=5, sharex=True)
+    step_s = _median_s(study)
+    for (axes,), (name, (label, colour)) in zip(rows, FLOW_PANELS.items(), strict=True):
+        times_s, values = _medians(*study.flow[name].between(), step_s)
+        axes.plot(*thinned(times_s, values, 2 * step_s + GAP_S), c=colour, label=name)
+        axes.axhline(100, c=TEXT, lw=0.5)
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(min(low, LEAST_RANGE[0]), 0), max(high, LEAST_RANGE[1]))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axes.set_ylabel(label, size=6.5)
+        draw_marks(axes, study, 0, study.duration_s)
+    name_marks(rows[0][0], study, 0, study.duration_s)
+    time_axis(rows[0][0], 0, study.duration_s)
+    return figure
+
+
+def _medians(times_s: Floats, values: Floats, step_s: float) -> tuple[Floats, Floats]:
+    known = np.column_stack((times_s, values))[np.isfinite(values)]
+    runs = np.split(known, np.flatnonzero(np.diff(known[:, 0] // step_s)) + 1)
+    medians = np.array([np.median(run, axis=0) for run in runs if len(run)]).reshape(-1, 2)
+    return medians[:, 0], medians[:, 1]

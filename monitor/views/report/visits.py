@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from core.details import Details
 from core.findings.main_numbers import MainNumber, main_numbers
 from core.findings.wording.names import TITLES
 from core.measures.catalogue import read
 from core.study import Study
-from monitor.document.drawing import COLOURS, GREY, TEXT, panels, thinned
+from monitor.document.drawing import COLOURS, GREY, TEXT, panels, thinned, widen
 from monitor.document.measures import spelt
 from monitor.document.model import (
     Block,
@@ -31,8 +30,7 @@ from monitor.document.model import (
     TableRow,
     spans,
 )
-from monitor.views.report import opening
-from monitor.views.report.letter import facts, symptoms
+from monitor.views.report.letter import doubts, facts, overruling_text, symptoms
 from monitor.views.report.trends import GAP_S, LEAST_SPAN
 
 # The picture has this much of the time before and after the tilt.
@@ -86,11 +84,11 @@ def _told(visit: Visit) -> Iterator[RichText]:
     for finding in (findings[kind] for kind in TITLES):
         told = [Phrase(f"{finding.title}.", "strong" if finding.met else ""), Phrase(f" {finding.detail}")]
         if finding.overruled:
-            said = Phrase(f"The physician: {opening.overruling_text(finding.overruled)}", "strong")
+            said = Phrase(f"The physician: {overruling_text(finding.overruled)}", "strong")
             told = [said, Phrase(f" Computed by tiltwatch: {finding.text}", "faded")]
         yield "" if finding.kind == "vasis" and not (finding.met or finding.overruled) else told
     yield f"Symptoms: {symptoms(study)}"
-    yield [span for each in opening.doubts(study) for span in (*spans(each.cells[1]), Phrase(" "))]
+    yield [span for each in doubts(study) for span in (*spans(each.cells[1]), Phrase(" "))]
 
 
 def _table(visits: dict[str, Visit]) -> Table:
@@ -148,10 +146,7 @@ def _figure(visits: dict[str, Visit]) -> Figure:
             if down_s < visit.study.duration_s:
                 axes.axvline((down_s - up_s) / 60, c=colour, alpha=alpha, lw=0.7, ls=(0, (3, 2)))
         axes.axvline(0, c=TEXT, lw=0.6)
-        low, high = axes.get_ylim()
-        spare = max(LEAST_SPAN - (high - low), 0) / 2
-        axes.set_ylim(max(low - spare, 0), high + spare)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 4, 5, 10]))
+        widen(axes, LEAST_SPAN, ticks=5)
         axes.set_ylabel(label)
     rows[0][0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     rows[-1][0].set_xlabel("Minutes since tilt")

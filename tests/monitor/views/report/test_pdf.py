@@ -23,8 +23,9 @@ from monitor.cli import main
 from monitor.document.model import Document, Listing, Paragraph, Section
 from monitor.html.page import html_page
 from monitor.pdf.pages import pdf_pages
-from monitor.views.report import clinical, ecg_strips, strip_plan
-from monitor.views.report.opening import findings, pattern
+from monitor.views.report import clinical, strip_plan
+from monitor.views.report.letter import findings, pattern
+from monitor.views.report.strips import ecg_blocks
 from tests import beat_input
 from tests.monitor.views.report.pages import Page
 from tests.support import MemorySignal
@@ -66,7 +67,7 @@ def square_waves():
     study = study_of(
         Samples("ecg", 0.0, 250.0, np.column_stack((wave, 2 * wave + 5))), marks=[Mark(10.0, "symptom")]
     )
-    return document(*ecg_strips.ecg_blocks(study)[-3:])
+    return document(*ecg_blocks(study)[-3:])
 
 
 def test_a_printed_strip_measures_25_mm_a_second_and_10_mm_a_millivolt(square_waves):
@@ -100,7 +101,7 @@ def test_every_pause_symptom_and_faint_is_in_a_strip_and_a_long_pause_by_its_end
     for time_s in (20, 350, 399, *beats_s[gaps], *beats_s[gaps + 1]):
         assert sum(strip.start_s <= time_s < strip.end_s for strip in strips) == 1
     assert not any(strip.start_s <= 250 < strip.end_s for strip in strips)
-    (said,) = ecg_strips.ecg_blocks(study)
+    (said,) = ecg_blocks(study)
     assert "no ECG waveform" in said.text
 
 

@@ -21,13 +21,14 @@ from devices.session.writer import SessionWriter
 from devices.simulator import SCENARIOS, simulate
 from monitor.cli import main
 from monitor.document.drawing import MOST_COLUMNS, thinned
-from monitor.document.measures import decimals, spelt
+from monitor.document.measures import decimals, section_table, series_table, spelt
 from monitor.document.model import Footnotes
 from monitor.html.page import html_page
-from monitor.views.report import strip_plan, tables
-from monitor.views.report.letter import facts
-from monitor.views.report.opening import findings
+from monitor.views.report import strip_plan
+from monitor.views.report.events import events
+from monitor.views.report.letter import facts, findings
 from monitor.views.report.page import report_document
+from monitor.views.report.research import phase_columns
 from tests import beat_input
 from tests.monitor.views.report.pages import Page, chromium, number, read_page, text_of
 from tests.support import MemorySignal, recordings, short
@@ -205,14 +206,14 @@ def test_in_af_what_is_withheld_gives_its_reason():
     test = simulate(replace(SCENARIOS["af"], rest_s=150, tilt_s=0, ecg_rate_hz=250))
     course, notes = course_of(test.recording), Footnotes()
     (sap, _, rr) = next(
-        row.cells for row in tables.series_table(course, notes).rows if row.label == "FFT LF/HF"
+        row.cells for row in series_table(phase_columns(course), notes).rows if row.label == "FFT LF/HF"
     )
     assert number(sap.text) > 0
     assert (rr.text, rr.note) == (
         "–",
         notes.letters["RR's LF/HF is no autonomic index in atrial fibrillation."],
     )
-    (heading,) = tables.section_table(course, ("brs",), notes).rows
+    (heading,) = section_table(phase_columns(course), ("brs",), notes).rows
     assert heading.absent == "Withheld in atrial fibrillation."
 
 
@@ -225,9 +226,25 @@ def test_of_more_alerts_than_fit_the_urgent_are_kept_and_the_rest_are_counted():
     shown = [occasion.alert.kind for strip in planned for occasion in strip.occasions if occasion.alert]
     assert "asystole" in shown
     assert left_out == len(course.alerts) - len(shown) > 0
-    entries, unlisted = tables.events(course)
+    entries, unlisted = events(course)
     assert "asystole" in [entry.name for entry in entries]
     assert len(entries) + unlisted == len(notes) + len(course.alerts)
+
+
+def test_a_signal_that_is_lost_again_and_again_gets_one_strip_and_its_brief_losses_one_row():
+    beats_s = beat_input.beating([0, 600], [70, 70])
+    outages = [("lost", start_s, start_s + (30 if start_s == 260 else 7)) for start_s in range(20, 580, 80)]
+    course = of_beats(beat_input.ecg(beats_s), beat_input.bp(beats_s, outages=outages))
+    assert [alert.kind for alert in course.alerts] == ["bp_lost"] * 7
+    planned, left_out = strip_plan.plan_small_strips(course)
+    (shown,) = [each.time_s for strip in planned for each in strip.occasions if each.alert]
+    assert 260 <= shown < 290 and left_out == 6
+    (brief, long), _ = events(course)
+    assert "6 times" in brief.text and long.time_s == shown
+
+
+def test_the_methods_say_whether_the_spectrum_was_filtered(page):
+    assert "low-pass filtered" in page.text("methods")
 
 
 def test_a_pressure_signal_with_hardly_any_pulses_is_named_among_the_findings():
