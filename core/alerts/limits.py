@@ -29,8 +29,10 @@ DOUBTED_LEAST_MMHG, WIDE_PULSE_MMHG = 65.0, 40.0
 LAST_PULSES, COLLAPSED_SHARE, EARLIER_PULSES = 3, 0.75, 60
 # and no more than this above the limit.
 COLLAPSING_MMHG = 15.0
-# A cuff has then lost the pulse after the first time. If the pressure was only low, it has the second.
-PULSE_LOST_S = (6.0, 10.0)
+# The cuff has lost the pulse when it has shown none for this long, which outlasts most calibrations.
+PULSE_LOST_S = 6.0
+# A pressure less than this under its limit must stay there for twice the delay, since healthy people dip.
+BORDERLINE_MMHG = 5.0
 # AF is new only after this long in a regular rhythm, which also ends the alert.
 REGULAR_S = 60.0
 # By convention a shorter run is not called AF.
@@ -76,26 +78,18 @@ class Limit:
     """One limit's episode, fed once a second."""
 
     def __init__(
-        self,
-        delay_s: float,
-        message: str,
-        *,
-        upper: bool = False,
-        unknown_s: float = UNKNOWN_S,
-        borderline: float = 0.0,
+        self, delay_s: float, message: str, *, upper: bool = False, unknown_s: float = UNKNOWN_S
     ) -> None:
         self.message: str | None = None
         self._delay_s, self._template, self._unknown_s = delay_s, message, unknown_s
-        # A number that is less than this beyond the limit must stay there for twice the delay.
-        self._borderline = borderline
         self._sign = 1 if upper else -1
         # How long the number has spoken for a change of state.
         self._against_s = -1.0
         self._known_s = -math.inf
         self._shown = 0
 
-    def update(self, time_s: float, value: float | None, limit: float) -> None:
-        """A `value` of None neither raises nor soon ends an alert."""
+    def update(self, time_s: float, value: float | None, limit: float, weight: float = 1.0) -> None:
+        """A `value` of None neither raises nor soon ends an alert. `weight` scales the time towards one."""
         if value is None:
             if time_s - self._known_s >= self._unknown_s:
                 self.message, self._against_s = None, -1.0
@@ -106,7 +100,6 @@ class Limit:
         if self.message and excess <= -HYSTERESIS:
             self._against_s += min(-excess / CLEAR_MARGIN, 1.0)
         elif not self.message and excess > 0:
-            weight = 0.5 if excess < self._borderline else 1.0
             self._against_s += weight * elapsed_s if self._against_s >= 0 else 1
         else:
             self._against_s = -1.0
@@ -128,12 +121,7 @@ class LowPressure:
         self._limit_mmhg, self._plausibility = settings.systolic_low_mmhg, plausibility
         # An arm-cuff reading may be mistyped, so the finger's own reading is watched beside the one shown.
         self._shown, self._own = (
-            Limit(
-                settings.pressure_delay_s,
-                f"{name} {{}} mmHg, under {{:g}}",
-                unknown_s=math.inf,
-                borderline=HYSTERESIS,
-            )
+            Limit(settings.pressure_delay_s, f"{name} {{}} mmHg, under {{:g}}", unknown_s=math.inf)
             for name in ("Systolic", "Finger's own systolic")
         )
         self._latest_mmhg: deque[float] = deque(maxlen=EARLIER_PULSES)
@@ -156,27 +144,26 @@ class LowPressure:
         if low := moment.low_reading:
             narrow = low.sap_mmhg - low.dap_mmhg < WIDE_PULSE_MMHG
             limit_mmhg = max(own_limit_mmhg, min(DOUBTED_LEAST_MMHG, limit_mmhg) if narrow else 0)
-        self._shown.update(time_s, None if sap_mmhg is None else sap_mmhg + shift_mmhg, limit_mmhg)
-        self._own.update(time_s, sap_mmhg, own_limit_mmhg)
-        lost_s = time_s - self._pulse_s
-        if (
-            lost_s >= PULSE_LOST_S[0]
-            and limit_mmhg
-            and not self.message
-            and moment.circulation.state == "beating"
+        lost = time_s - self._pulse_s >= PULSE_LOST_S and len(self._latest_mmhg) >= LAST_PULSES
+        if lost and limit_mmhg and not self.message and moment.circulation.state == "beating":
+            sap_mmhg = self._last_seen(max(own_limit_mmhg, limit_mmhg - shift_mmhg), shift_mmhg)
+        for limit, shift, under_mmhg in (
+            (self._shown, shift_mmhg, limit_mmhg),
+            (self._own, 0.0, own_limit_mmhg),
         ):
-            self._weigh_last_pulses(lost_s, max(own_limit_mmhg, limit_mmhg - shift_mmhg), shift_mmhg)
+            value = None if sap_mmhg is None else sap_mmhg + shift
+            borderline = (value or 0) > self._limit_mmhg - BORDERLINE_MMHG
+            limit.update(time_s, value, under_mmhg, 0.5 if borderline else 1.0)
 
-    def _weigh_last_pulses(self, lost_s: float, limit_mmhg: float, shift_mmhg: float) -> None:
-        """A cuff often loses the pulse at the bottom of a faint, before the limit's delay has run."""
-        if len(self._latest_mmhg) < LAST_PULSES:
-            return
+    def _last_seen(self, limit_mmhg: float, shift_mmhg: float) -> float | None:
+        """A low pressure is taken to have stayed low. One that was collapsing raises the alert at once."""
         last_mmhg = median(list(self._latest_mmhg)[-LAST_PULSES:])
-        fell = last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG)
-        if fell or (last_mmhg < limit_mmhg and lost_s >= PULSE_LOST_S[1]):
+        if last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG):
             self._shown.message = (
                 f"Systolic was {last_mmhg + shift_mmhg:.0f} mmHg when the cuff lost the pulse"
             )
+            return None
+        return last_mmhg if last_mmhg < limit_mmhg else None
 
 
 class AfOnset:

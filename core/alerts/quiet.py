@@ -15,8 +15,6 @@ A pressure that was last seen collapsing is `core.alerts.limits`' concern.
 
 import math
 from collections import deque
-from itertools import takewhile
-from statistics import median
 
 from core.alerts.board import Conditions
 from core.alerts.limits import CLEAR_S, LimitSettings
@@ -39,11 +37,11 @@ SLOW_INTERVALS = 3
 CLEAN_RECURRENCE = 0.95
 # A smaller bump may be a P wave, in a standstill of the ventricles.
 LEAST_COMPLEX_MV = 0.25
-# A smaller pulse may be every second one of a racing heart.
-LEAST_PULSE_MMHG = 12.0
+# A trace that recurs this soon is racing, even if only some of its pulses were found.
+RACING_S = (0.22, 0.24, 0.26, 0.28, 0.3, 0.32)
 # A complex of this width came through the conduction system. A pacing spike is briefer.
 NARROW_MS = (36.0, 120.0)
-# A wider one may be this many times the patient's own width, which is the median of this many complexes.
+# A wider one may be this many times the patient's own width, which all but one of this many in a row reach.
 OWN_WIDTH_RATIO = 1.3
 OWN_COMPLEXES = 5
 # Wide complexes that come sooner than this, with no pulse, are never taken for the patient's own.
@@ -122,12 +120,17 @@ class QuietWatcher:
         return 0 < interval_s < math.inf and self._low_bpm <= 60 / interval_s <= self._high_bpm
 
     def _repeats(self, pulse: Pulse) -> bool:
-        if (pulse.sap_mmhg or math.inf) - (pulse.dap_mmhg or 0) < LEAST_PULSE_MMHG:
+        """Whether it is like a pulse a bearable time before it. Beat values are taken at their word."""
+        backs_s = [pulse.time_s - each.time_s for each in reversed(self._pulses)]
+        if not backs_s or not self._is_bearable(backs_s[0]):
             return False
-        earlier = takewhile(
-            lambda each: self._is_bearable(pulse.time_s - each.time_s), reversed(self._pulses)
-        )
-        return any(self._artery.are_alike(each, pulse) for each in earlier)
+        if len(backs_s) > 1 and (backs_s[1] - backs_s[0]) * self._high_bpm < 60:
+            return False
+        # The interval is timed by the upstrokes, which stay put while the peak moves between two shoulders.
+        backs_s = list(filter(self._is_bearable, [*backs_s, (pulse.interval_ms or 0) / 1000]))
+        racing_s = [back_s for back_s in RACING_S if not self._is_bearable(back_s)]
+        alike = self._artery.recurs(pulse, backs_s + racing_s)
+        return alike is None or (any(alike[: len(backs_s)]) and not any(alike[len(backs_s) :]))
 
     def _shows_a_beat(self, qrs: Qrs, interval_s: float) -> bool:
         """Whether the complex can stand for a pulse. A beat from a file is taken at its word."""
@@ -141,7 +144,7 @@ class QuietWatcher:
         if shows or any(qrs.time_s - pulse.time_s < 1 for pulse in self._pulses):
             self._widths_ms.append(qrs.width_ms)
             if len(self._widths_ms) == OWN_COMPLEXES:
-                self._own_ms = max(self._own_ms, median(self._widths_ms))
+                self._own_ms = max(self._own_ms, sorted(self._widths_ms)[1])
         return shows
 
     def _extreme_rate(self, moment: Moment) -> Conditions:

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from statistics import fmean, median, median_high
 
 import numpy as np
@@ -20,12 +21,14 @@ from core.events import Pulse, Quality
 
 # The patient's diastole is the median of this many pulses.
 USUAL_PULSES = 9
+# It is unknown until there have been this many, since the first may be movement.
+FIRST_PULSES = 3
 # An artery has drained when it holds less than this share of its diastole.
 DRAINED_SHARE = 0.78
 # Without a pulse, a pressure under this has drained as soon as it is plainly below diastole.
 DRAINED_MMHG = 36.0
-# An input that has never shown a pulse is not in use if it reads under this, or does not move at all.
-UNUSED_MMHG = 12.0
+# A cuff that has dropped, or has never shown a pulse, is off the finger while it reads under this.
+OFF_MMHG = 13.0
 # The level is a median over this long, which outlasts a jerk.
 LEVEL_S = 1.0
 # A trace is still pulsating if the middle half of its values spans this much.
@@ -53,8 +56,7 @@ class Artery:
         # The cuff has shown a pulse, and has neither come off nor gone unseen for long since.
         self._attached = False
         self._seen_s = -math.inf
-        # The level to which the cuff fell when it came off, until it leaves that level.
-        self._off_mmhg: float | None = None
+        self._dropped = True
         # Since when the pressure has been low without rising, and how low it has been.
         self._low: tuple[float, float] | None = None
         self._drained = False
@@ -77,11 +79,13 @@ class Artery:
 
     def take_pulse(self, pulse: Pulse, *, attaches: bool) -> None:
         if attaches:
-            self._attached, self._off_mmhg = True, None
+            self._attached, self._dropped = True, False
         self._low, self._drained, self._seen_s = None, False, pulse.time_s
         if pulse.dap_mmhg is not None and not pulse.doubtful:
             self._feet_mmhg.append(pulse.dap_mmhg)
-            self._diastole_mmhg = median_high(self._feet_mmhg)
+            self._diastole_mmhg = (
+                median_high(self._feet_mmhg) if len(self._feet_mmhg) >= FIRST_PULSES else None
+            )
 
     def is_full(self, pulse: Pulse) -> bool:
         """Whether the wave rose from a pressure that only a beating heart keeps up."""
@@ -112,13 +116,15 @@ class Artery:
             and median(just_before) - foot_mmhg < DIP_SHARE * height_mmhg
         )
 
-    def are_alike(self, first: Pulse, second: Pulse) -> bool:
-        """Whether two recent waves rose in the same way, as movement's seldom do. Beat values always did."""
-        if not self.has_waveform(second.time_s):
-            return True
-        values = np.array(self._values_mmhg, float)
-        one, other = (np.interp(each.time_s + UPSTROKE_S, self._times_s, values) for each in (first, second))
-        return bool(np.std(one - other) < ALIKE_SHARE * np.std(other))
+    def recurs(self, pulse: Pulse, backs_s: Sequence[float]) -> list[bool] | None:
+        """Whether the trace rose as this pulse did, each of those times before it. None with no waveform."""
+        if not self.has_waveform(pulse.time_s):
+            return None
+        times_s = np.subtract.outer(pulse.time_s + UPSTROKE_S, [0.0, *backs_s])
+        waves = np.interp(times_s, self._times_s, np.array(self._values_mmhg, float))
+        waves -= waves.mean(axis=0)
+        swing = np.square(waves[:, 0]).sum()
+        return list(np.square(waves[:, 1:] - waves[:, :1]).sum(axis=0) < ALIKE_SHARE**2 * swing)
 
     def drained_since(self, time_s: float) -> float | None:
         """Asked at each moment of a silence, since a cuff that comes off is known by how it fell."""
@@ -127,8 +133,11 @@ class Artery:
             self._attached &= time_s - self._seen_s <= LONGEST_DROPOUT_S
             return None
         self._seen_s, level_mmhg = time_s, values[len(values) // 2]
-        unused = self._diastole_mmhg is None and (level_mmhg < UNUSED_MMHG or values[0] == values[-1])
-        if self._is_off(time_s, level_mmhg) or unused or level_mmhg >= self._drained_mmhg:
+        if level_mmhg < LOWEST_MMHG or self._has_dropped(time_s, self._diastole_mmhg or 0):
+            self._attached, self._dropped = False, True
+        # An input that is not in use holds one value.
+        unused = self._diastole_mmhg is None and values[0] == values[-1]
+        if unused or (self._dropped and level_mmhg < OFF_MMHG) or level_mmhg >= self._drained_mmhg:
             self._low = None
             return None
         readable = self._state == "ok" and self._attached
@@ -149,14 +158,6 @@ class Artery:
         if self._diastole_mmhg is None:
             return DRAINED_MMHG
         return max(DRAINED_SHARE * self._diastole_mmhg, min(DRAINED_MMHG, self._diastole_mmhg - STEP_MMHG))
-
-    def _is_off(self, time_s: float, level_mmhg: float) -> bool:
-        stays = self._off_mmhg is not None and level_mmhg < self._off_mmhg + STEP_MMHG
-        if stays or level_mmhg < LOWEST_MMHG or self._has_dropped(time_s, self._diastole_mmhg or 0):
-            self._attached, self._off_mmhg = False, min(level_mmhg, self._off_mmhg or math.inf)
-        else:
-            self._off_mmhg = None
-        return self._off_mmhg is not None
 
     def _has_dropped(self, time_s: float, diastole_mmhg: float) -> bool:
         """Whether a full artery emptied within a second, as only a cuff can."""

@@ -1,11 +1,16 @@
 """Quiet must be earned. `benchmarks.earned_quiet` draws thousands of the patients that the first tests do."""
 
+from itertools import takewhile
+
 import numpy as np
 import pytest
 
 from core.alerts.limits import LimitSettings
+from core.events import Vitals
+from devices import read_recording
 from tests.beat_input import beating, bp, ecg, episodes, watch
 from tests.drawn_patients import EMERGENCIES, RHYTHMS, DrawnPatient, Fault
+from tests.support import only, recordings, run
 
 BOTH, ECG, BP = ("ecg", "bp"), ("ecg",), ("bp",)
 
@@ -89,6 +94,28 @@ def test_an_input_that_is_not_in_use_is_no_drained_artery():
 def test_pulseless_stays_on_when_the_cuff_is_lost_and_the_ecg_goes_on():
     patient = drawn("pulseless", faults=[Fault("gap", BP, 32, 55)])
     assert (high(patient).kind, high(patient).start_s < 30) == ("pulseless", True)
+
+
+@pytest.mark.parametrize("kind", ["rail", "flat"])
+def test_a_cuff_that_comes_back_from_a_fault_to_a_drained_artery_has_not_come_off(kind):
+    assert high(drawn("pulseless", faults=[Fault(kind, BP, 18, 25)])).start_s < 33
+
+
+def test_the_wide_beats_of_bigeminy_do_not_make_a_wide_rhythm_the_patient_s_own():
+    patient = drawn("wide_escape", faults=[Fault("gap", BP, 19, 55)], rhythm="bigeminy")
+    assert None not in sounds_from(patient, 34)
+
+
+@pytest.mark.parametrize("seed", [699, 1532], ids=["every second one", "between jerks"])
+def test_a_racing_pulse_earns_no_quiet_where_only_some_of_its_waves_are_found(seed):
+    assert DrawnPatient(seed).watch().longest_silence_s < 15
+
+
+def test_real_pulses_whose_peak_moves_between_two_shoulders_earn_quiet():
+    batches = takewhile(
+        lambda batch: batch[-1].end_s < 1500, read_recording(recordings("tilts") / "mixed_03.hea").batches()
+    )
+    assert max(each.time_s - each.seen_s for each in only(Vitals, run(batches))) < 12
 
 
 def test_an_artery_that_was_draining_when_the_cuff_gave_up_is_pulseless():
