@@ -234,7 +234,7 @@ class Study:
             *self.recording.notices,
             *self.age_notices,
             *(f"Segment {name} is left out: {why}." for name, why in absent),
-            *(shift.text for shift in self.beats.shifts if shift.mmhg is None),
+            *(shift.text for shift in self.beats.shifts if shift.mmhg is None or shift.is_questioned),
             *self.quality.notices,
         ]
 

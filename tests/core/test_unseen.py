@@ -5,9 +5,10 @@ import pytest
 
 from core.analyzer import Analyzer
 from core.bedside import Bedside
-from core.inputs import Fault, Samples
+from core.inputs import Fault, Gap, Samples
 from core.settings import Settings
 from tests.beat_input import bp, ecg, stretches
+from tests.drawn_patients import RATES_HZ, DrawnPatient
 
 BEATS_S = np.arange(0.5, 90, 0.8)
 
@@ -48,6 +49,24 @@ def test_it_holds_when_nothing_comes_at_all():
 @pytest.mark.parametrize("state", ["noisy", "calibrating"])
 def test_noise_or_a_calibration_shows_nothing(state):
     assert unseen_seconds(bp(BEATS_S, outages=[(state, 10, 85)]))[0] == pytest.approx(22, abs=1)
+
+
+@pytest.mark.parametrize(("then", "sound"), [("well", None), ("pause", "high"), ("flat", "unseen")])
+def test_a_resumed_test_must_earn_its_quiet_again(then, sound):
+    analyzer, bedside = Analyzer(Settings(), windows=False), Bedside()
+    well, stopped = (
+        DrawnPatient(0, emergency=kind, onset_s=0.0, faults=[]).waves for kind in (None, "pause")
+    )
+    waves = {"well": well, "pause": stopped, "flat": {name: 0 * well[name] for name in well}}[then]
+
+    def push(batch):
+        bedside.push(batch, analyzer.push(batch))
+        return bedside.sound()
+
+    push([Samples(name, 0.0, hz, well[name]) for name, hz in RATES_HZ.items()])
+    bedside.start_watching(300.0)
+    assert push([Gap(name, 35.0, 300.0) for name in RATES_HZ]) is None
+    assert push([Samples(name, 300.0, hz, waves[name][: 13 * hz]) for name, hz in RATES_HZ.items()]) == sound
 
 
 def test_the_wait_for_the_first_sample_is_not_it_but_silence_after_one_is():

@@ -206,8 +206,8 @@ class Dashboard(Sink):
     def _ring(self, pipeline: Pipeline, terminal: Terminal) -> None:
         """The bell stands in for the speaker, at the pace of the sound that it replaces."""
         view = self.view
-        if view.bell_wanted:
-            view.bell_wanted = False
+        if view.bell_wanted or self.sounder.chime_missed:
+            view.bell_wanted = self.sounder.chime_missed = False
             terminal.bell()
         if view.seeking:
             return

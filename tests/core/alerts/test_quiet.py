@@ -32,8 +32,6 @@ def sounds_from(patient, time_s):
 
 @pytest.mark.parametrize("emergency", EMERGENCIES)
 def test_no_drawn_emergency_goes_fifteen_seconds_without_a_sound(emergency):
-    if emergency == "lost_capture":
-        pytest.xfail("on an ECG alone, blunt pacing spikes pass for beats")
     for seed in range(5):
         patient = DrawnPatient(10 * seed + EMERGENCIES.index(emergency), emergency=emergency).watch()
         assert patient.longest_silence_s < 15, patient

@@ -64,6 +64,8 @@ def test_no_shift_hides_a_fall_of_the_finger_and_a_great_one_is_questioned():
     events, _ = watch(bp(BEATS_S, sap, sap - 45), marks=[cuff(60.0, 210, 75)])
     (alert,) = episodes(events, "hypotension")
     assert (alert.message, alert.start_s < 214) == ("Finger's own systolic 70 mmHg, under 80", True)
+    notices = [analysed(cuff(60.0, sap_mmhg, 90)).summary["notices"] for sap_mmhg in (178, 184)]
+    assert ["check the reading" in " ".join(each) for each in notices] == [False, True]
 
 
 def test_a_reading_that_is_undone_or_has_no_pulses_before_it_shifts_nothing():

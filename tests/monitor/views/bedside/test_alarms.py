@@ -195,6 +195,13 @@ def test_an_alert_colours_the_number_that_it_is_about(kind, rate, pressure, monk
     assert colours[-3:] == [rate, pressure, pressure]
 
 
+def test_with_no_speaker_a_medium_alert_rings_the_bell_once():
+    bedside = Bedside()
+    bedside.tell(alert("lf_rise"))
+    bedside.dashboard.sounder.tick(bedside.pipeline)
+    assert rings_in(bedside, 10) == 1
+
+
 def test_a_patient_out_of_sight_rings_slowly_until_acknowledged_and_again_the_next_time():
     bedside = Bedside(
         stretches(ecg(np.arange(0.5, 100, 0.8), outages=[("lost", 19.5, 50), ("lost", 69.5, 99)]))
