@@ -35,7 +35,7 @@ def is_right(header, case, start_s, end_s, sound_by_s):
     for (from_s, _), until_s in sorted(high.items()):
         if from_s <= reached_s:
             reached_s = max(reached_s, until_s)
-    found = analyzer.account.assess().incidents
+    found = analyzer.assessor.assess().incidents
     listed = any(each.kind in EMERGENCIES and each.start_s < end_s and each.end_s > start_s for each in found)
     kinds = {kind for _, kind in high}
     named = NEEDED[case] in kinds if case in NEEDED else case != "pause_lagged" or "pulseless" not in kinds

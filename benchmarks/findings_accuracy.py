@@ -41,7 +41,7 @@ def observed(header, *, tilted=True, shares=()):
     analyzer = Analyzer(Settings(), windows=False)
     alerts = only(Alert, all_events(analyzer, replace(recording, marks=marks).batches()))
     seen = Counter(alert.kind for alert in alerts if alert.end_s is None)
-    assessment = analyzer.account.assess()
+    assessment = analyzer.assessor.assess()
     seen.update({("incident", each.kind) for each in assessment.incidents})
     for finding in assessment.findings:
         if finding.kind == "pattern":
@@ -50,7 +50,7 @@ def observed(header, *, tilted=True, shares=()):
             seen[finding.numbers.get("class") or finding.numbers.get("type") or finding.kind] = 1
     for share in shares:
         with patch("core.findings.fall.COLLAPSE_SHARE", share):
-            seen["reflex", share] = int(analyzer.account.assess().judgement.pattern in REFLEX)
+            seen["reflex", share] = int(analyzer.assessor.assess().judgement.pattern in REFLEX)
     return seen
 
 

@@ -38,7 +38,7 @@ class Timed(Seeker):
         began_s = time.process_time()
         await self.seek(time_s)
         if draw:
-            self.view.assessment = self.pipeline.account.assess()
+            self.view.assessment = self.pipeline.assessor.assess()
             Frame(Grid.blank(120, 40), self.view)
         return time.process_time() - began_s
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from core.account import Account
 from core.alerts.beatless import BeatlessChannels
 from core.alerts.board import AlertBoard, Conditions, Watcher
 from core.alerts.lf_change import LfWatcher
@@ -14,6 +13,7 @@ from core.alerts.presyncope import PresyncopeWatcher
 from core.alerts.quiet import QuietWatcher
 from core.alerts.technical import Faults, SignalWatcher
 from core.alerts.ventricular import VentricularWatcher
+from core.assessment import Assessor
 from core.beats.calibration import find_shifts, shift_at, shifted, shifted_vitals
 from core.beats.circulation import CirculationTracker
 from core.beats.judge import BeatJudge
@@ -28,10 +28,10 @@ from core.detect.pressure.ejection import EjectionTimer
 from core.detect.pressure.level import PressureLevels
 from core.detect.pressure.pulses import PulseDetector
 from core.detect.pressure.template import TemplatePulseDetector
-from core.detect.sequencer import Sequencer, Step
+from core.detect.sequencer import Sequencer, TimeStep
 from core.events import Channel, Event, Mark, Observation, PulseVerdict, Unmark, Verdict
 from core.haemodynamics.per_pulse import EjectionPairing, FlowMeter
-from core.inputs import DeviceVolume, Fault, Input, Stretch
+from core.inputs import Chunk, DeviceVolume, Fault, Input
 from core.measures.breathing_rate import BreathingMeter
 from core.measures.vitals import RecentBeats, VitalsMeter
 from core.measures.windows import GATHER_S, RollingWindows
@@ -71,7 +71,7 @@ class Analyzer:
         They come up to `gather_s` late, and cost less the more of them are computed together.
         """
         self.settings = settings
-        self.account = Account(settings, corrections)
+        self.assessor = Assessor(settings, corrections)
         self._lanes = {channel: Lane(channel, partial(_detector, channel, settings)) for channel in SIGNALS}
         self._correctors = {channel: BeatCorrector(channel, corrections) for channel in SIGNALS}
         self._sequencer = Sequencer(list(self._lanes.values()))
@@ -79,16 +79,16 @@ class Analyzer:
         self._circulation = CirculationTracker(settings.asystole, self._pairing)
         self._plausibility = Plausibility()
         self._judge = BeatJudge(settings.rhythm, self._pairing, self._circulation.finder)
-        self._breathing = BreathingMeter(self.account.breathing)
+        self._breathing = BreathingMeter(self.assessor.breathing)
         self._ejections = EjectionPairing()
-        self._flow = FlowMeter(self.account.beats, settings.findings.reference_s)
+        self._flow = FlowMeter(self.assessor.beats, settings.findings.reference_s)
         self._recent = RecentBeats(self._pairing)
         self._vitals = VitalsMeter(self._recent, self._breathing, self._flow.shown)
         self._windows = (
-            RollingWindows(settings.variability, self.account.beats, gather_s) if windows else None
+            RollingWindows(settings.variability, self.assessor.beats, gather_s) if windows else None
         )
         self._lf = LfWatcher(
-            settings.lf_alert, settings.variability, self.account.beats, self.account.breathing
+            settings.lf_alert, settings.variability, self.assessor.beats, self.assessor.breathing
         )
         self._ventricular = VentricularWatcher(settings.ventricular)
         self._quiet = QuietWatcher(settings.limits, settings.asystole, self._recent, self._circulation.artery)
@@ -99,7 +99,7 @@ class Analyzer:
             self._lf,
             SignalWatcher(),
         ]
-        self._calibrated_for = self.account.timeline
+        self._calibrated_for = self.assessor.timeline
         self._faults = Faults()
         self._conditions: Conditions = {}
         self._board = AlertBoard()
@@ -137,13 +137,13 @@ class Analyzer:
         """Gives the verdicts that were still waiting for later samples."""
         return self._advance(self._sequencer.last_step(), last=True) + self._compute_windows(math.inf)
 
-    def _detect(self, stretch: Stretch) -> Sequence[Event]:
-        lane = self._lanes[stretch.channel]
-        detections = self._correctors[stretch.channel].apply(lane.push(stretch), lane.head_s)
-        self._sequencer.add_found(detections, stretch.channel)
+    def _detect(self, chunk: Chunk) -> Sequence[Event]:
+        lane = self._lanes[chunk.channel]
+        detections = self._correctors[chunk.channel].apply(lane.push(chunk), lane.head_s)
+        self._sequencer.add_found(detections, chunk.channel)
         return detections
 
-    def _advance(self, step: Step, *, last: bool = False) -> list[Event]:
+    def _advance(self, step: TimeStep, *, last: bool = False) -> list[Event]:
         events: list[Event] = []
         detections = []
         observations = []
@@ -158,23 +158,23 @@ class Analyzer:
         records = self._pairing.advance(step.time_s, detections)
         circulation = self._circulation.advance(step.time_s, records, observations, racing=racing)
         shift_mmhg = self._calibrate(step.time_s)
-        resting = self.account.timeline.at(step.time_s).phase == "rest"
+        resting = self.assessor.timeline.at(step.time_s).phase == "rest"
         low_reading = self._plausibility.advance(detections, resting=resting)
         verdicts = self._judge.advance(step.time_s, records)
         if last:
             verdicts += self._judge.finish()
         verdicts = self._ejections.advance(math.inf if last else step.time_s, verdicts, observations)
         if verdicts:
-            if self.account.beats.shifts:
+            if self.assessor.beats.shifts:
                 verdicts = [self._shifted(verdict) for verdict in verdicts]
-            verdicts = [self._flow.complete(verdict, self.account.timeline) for verdict in verdicts]
+            verdicts = [self._flow.complete(verdict, self.assessor.timeline) for verdict in verdicts]
         events += verdicts
         moment = Moment(
             step.time_s,
             detections,
             verdicts,
             self._sequencer.quality,
-            self.account.timeline,
+            self.assessor.timeline,
             observations,
             circulation,
             low_reading if shift_mmhg is None else None,
@@ -182,8 +182,8 @@ class Analyzer:
         )
 
         for verdict in verdicts:
-            self.account.beats.push(verdict)
-        self.account.course.push(moment)
+            self.assessor.beats.push(verdict)
+        self.assessor.facts.push(moment)
         if self._windows:
             self._windows.push(moment)
         if last:
@@ -203,7 +203,7 @@ class Analyzer:
         return events + self._update_alerts(step.time_s)
 
     def _calibrate(self, time_s: float) -> float | None:
-        beats, timeline = self.account.beats, self.account.timeline
+        beats, timeline = self.assessor.beats, self.assessor.timeline
         if timeline is not self._calibrated_for:
             self._calibrated_for = timeline
             beats.shifts = find_shifts(timeline.marks, beats.clean["sap"], beats.clean["dap"])
@@ -211,13 +211,13 @@ class Analyzer:
 
     def _shifted(self, verdict: Verdict) -> Verdict:
         if isinstance(verdict, PulseVerdict) and (
-            mmhg := shift_at(self.account.beats.shifts, verdict.pulse.time_s)
+            mmhg := shift_at(self.assessor.beats.shifts, verdict.pulse.time_s)
         ):
             return replace(verdict, pulse=shifted(verdict.pulse, mmhg))
         return verdict
 
     def _change_marks(self, change: Mark | Unmark) -> Event:
-        self.account.timeline = self.account.timeline.after(change)
+        self.assessor.timeline = self.assessor.timeline.after(change)
         return change
 
     def _report(self, fault: Fault) -> list[Event]:
@@ -226,7 +226,7 @@ class Analyzer:
 
     def _update_alerts(self, time_s: float) -> list[Event]:
         changes = self._board.update(time_s, self._conditions | self._faults.conditions())
-        self.account.course.add_alerts(changes)
+        self.assessor.facts.add_alerts(changes)
         return [*changes]
 
     def _compute_windows(self, now_s: float) -> list[Event]:

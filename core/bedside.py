@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Literal
 
 from core.alerts.board import PRIORITY_ORDER
-from core.alerts.kinds import EXTREME, KINDS, Kind, Number
+from core.alerts.kinds import EXTREME, KINDS, AlertTraits, Number
 from core.events import (
     Alert,
     AlertChange,
@@ -25,7 +25,7 @@ from core.events import (
     Vitals,
     Window,
 )
-from core.findings.course import AF_SHARE
+from core.findings.facts import AF_SHARE
 from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
 from core.tables import Row, alert_row, fixed, significant
@@ -222,7 +222,7 @@ class Bedside:
         return alarm.alert.end_s is None
 
     @property
-    def going_on(self) -> dict[AlertKind, Kind]:
+    def going_on(self) -> dict[AlertKind, AlertTraits]:
         """The alerts whose conditions hold now, the most urgent first."""
         return {each.alert.kind: KINDS[each.alert.kind] for each in self.alarms if each.alert.end_s is None}
 

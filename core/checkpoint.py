@@ -9,7 +9,7 @@ class Checkpoint:
     """It shares the beats with the analyzer that goes on, since copies would take most of the memory."""
 
     def __init__(self, analyzer: Analyzer) -> None:
-        self._logs = [(log, len(log)) for log in analyzer.account.beats.logs]
+        self._logs = [(log, len(log)) for log in analyzer.assessor.beats.logs]
         self._analyzer = copy.deepcopy(analyzer, {id(log): log for log, _ in self._logs})
 
     def analyzer(self) -> Analyzer:

@@ -107,8 +107,8 @@ class DeviceVolume(Observation):
     sv_ml: float
 
 
-Stretch = Samples | Gap | Beats
-Input = Stretch | Mark | Unmark | Fault | DeviceVolume
+Chunk = Samples | Gap | Beats
+Input = Chunk | Mark | Unmark | Fault | DeviceVolume
 
 
 class Signal(Protocol):

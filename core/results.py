@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from core.study import Recorded
 
-Rows = list[dict[str, Any]]
+TableRows = list[dict[str, Any]]
 # The lists of summary.json that make a table, each with the columns that it has even when it is empty.
 _OF_SUMMARY = {
     "episodes": ("kind", "number", "label", "start_s", "end_s"),
@@ -33,13 +33,13 @@ class Results:
     ['supine1', 'tilt1']
     """
 
-    qrs: Rows
-    pulses: Rows
-    windows: Rows
-    alerts: Rows
+    qrs: TableRows
+    pulses: TableRows
+    windows: TableRows
+    alerts: TableRows
     summary: dict[str, Any]
-    breathing: Rows = field(default_factory=list)
-    beats: Rows = field(default_factory=list)
+    breathing: TableRows = field(default_factory=list)
+    beats: TableRows = field(default_factory=list)
 
     def __repr__(self) -> str:
         name, duration_s, episodes = (self.summary[key] for key in ("recording", "duration_s", "episodes"))
@@ -86,7 +86,7 @@ def analyze(recording: "Recorded", settings: Mapping[str, Any] | None = None) ->
             f"analyze takes a recording, not {type(recording).__name__}. "
             "Give a path to read_recording, signals to from_arrays, or beats to from_beats."
         )
-    tables: dict[str, Rows] = {name: [] for name in COLUMNS}
+    tables: dict[str, TableRows] = {name: [] for name in COLUMNS}
     chosen = given_settings(stored_settings(recording), settings)
     study = make_study(recording, chosen, take_row=lambda name, row: tables[name].append(as_row(name, row)))
     return Results(**tables, summary=study.summary)

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from core.account import Assessment, JudgedEpisode
 from core.analyzer import Analyzer
+from core.assessment import Assessment, JudgedEpisode
 from core.beat_rows import beat_rows
 from core.config import configured
 from core.corrections import Correction
@@ -42,7 +42,7 @@ from core.version import VERSION
 # As many sliding spectra of a series as a picture of the whole test can show.
 MOST_SPECTRA = 400
 # No one is waiting for a finished test's windows, so they are computed this many seconds at a time.
-GATHER_S = 210.0
+WINDOW_BATCH_S = 210.0
 _KEPT = {Window, Vitals, Breathing, LfRatio, Alert}
 
 
@@ -76,7 +76,7 @@ def stored_settings(recording: Recorded) -> Settings:
     return configured(Settings(), recording.config, recording.name)
 
 
-class Trend:
+class PackedSeries:
     """Values in time, packed, since three days hold a million of them. Unknown is NaN."""
 
     def __init__(self, times_s: Sequence[float] | Floats = (), values: Sequence[float] | Floats = ()) -> None:
@@ -104,15 +104,15 @@ class Study:
         settings = dataclasses.replace(settings, age_years=age_years)
         self.recording, self.settings = recording, settings
         corrections = recording.corrections if corrected else ()
-        self._analyzer = Analyzer(settings, corrections, windows=windows, gather_s=GATHER_S)
-        self.account = self._analyzer.account
-        self.beats = self.account.beats
+        self._analyzer = Analyzer(settings, corrections, windows=windows, gather_s=WINDOW_BATCH_S)
+        self.assessor = self._analyzer.assessor
+        self.beats = self.assessor.beats
         # "sap", "dap" and "hr" as the bedside showed them.
-        self.bedside: defaultdict[str, Trend] = defaultdict(Trend)
+        self.bedside: defaultdict[str, PackedSeries] = defaultdict(PackedSeries)
         # By series and by whether the window was settled.
-        self.lf_power: defaultdict[tuple[str, bool], Trend] = defaultdict(Trend)
+        self.lf_power: defaultdict[tuple[str, bool], PackedSeries] = defaultdict(PackedSeries)
         # Breaths a minute.
-        self.breathing = Trend()
+        self.breathing = PackedSeries()
         self.lf_ratios: list[LfRatio] = []
         # By series, windows with a model, spread evenly over the test.
         self.spectra: defaultdict[str, list[Window]] = defaultdict(list)
@@ -124,7 +124,7 @@ class Study:
 
     @property
     def timeline(self) -> Timeline:
-        return self.account.timeline
+        return self.assessor.timeline
 
     @property
     def reached_s(self) -> float:
@@ -164,12 +164,12 @@ class Study:
         return events
 
     @cached_property
-    def beat_values(self) -> dict[str, Trend]:
+    def beat_values(self) -> dict[str, PackedSeries]:
         """The "sap", "dap" and "hr" of every beat but the artifacts."""
         pulses = self.beats.pulses[self.beats.pulses["label"] != "artifact"]
         (times_s, intervals_ms), _ = self.beats.heart_intervals()
-        pressures = {name: Trend(pulses["time_s"], pulses[f"{name}_mmhg"]) for name in ("sap", "dap")}
-        return pressures | {"hr": Trend(times_s, 60_000 / intervals_ms)}
+        pressures = {name: PackedSeries(pulses["time_s"], pulses[f"{name}_mmhg"]) for name in ("sap", "dap")}
+        return pressures | {"hr": PackedSeries(times_s, 60_000 / intervals_ms)}
 
     def count(self, channel: Channel, column: str, *values: object) -> list[int]:
         """How many of a channel's beats have each value in a column of the table of beats."""
@@ -185,7 +185,7 @@ class Study:
 
     @cached_property
     def assessment(self) -> Assessment:
-        return self.account.assess()
+        return self.assessor.assess()
 
     @cached_property
     def by_episode(self) -> dict[str, PhaseSummary]:
@@ -203,7 +203,7 @@ class Study:
             summary = self._summaries[segment]
             summary.values["haemodynamics"], notes = self.haemodynamics.means(segment)
             summary.notes.update(notes)
-            add_breathing(summary, segment, self.account.breathing, self.settings.variability)
+            add_breathing(summary, segment, self.assessor.breathing, self.settings.variability)
         return self._summaries[segment]
 
     @cached_property
@@ -211,9 +211,9 @@ class Study:
         return Haemodynamics(self.beats.pulses, self.timeline, self.settings.findings.reference_s)
 
     @cached_property
-    def flow(self) -> dict[str, Trend]:
+    def flow(self) -> dict[str, PackedSeries]:
         """Each pulse's "sv_percent", "co_percent" and "tpr_percent"."""
-        return {name: Trend(*series) for name, series in self.haemodynamics.trends().items()}
+        return {name: PackedSeries(*series) for name, series in self.haemodynamics.trends().items()}
 
     @cached_property
     def faint_make_up(self) -> FaintMakeUp | str:

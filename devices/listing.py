@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from core.account import Assessment
+from core.assessment import Assessment
 from core.corrections import Correction
 from core.details import Details, chosen_age
 from core.errors import InputError
@@ -81,7 +81,7 @@ def remember_pattern(path: Path, assessment: Assessment, corrections: Sequence[C
         session = read_recording(path)
         age_years, _ = chosen_age(session.ages, session.config.get("age_years"))
         stored = (list(session.corrections), list(session.marks), age_years)
-        is_whole = test.course.now_s >= session.duration_s - _UNJUDGED_S
+        is_whole = test.facts.now_s >= session.duration_s - _UNJUDGED_S
         if is_whole and stored == (list(corrections), list(test.timeline.marks), test.age_years):
             pattern = json.dumps({"name": found.numbers["name"], "overruled": overruled})
             with connected(path, write=True) as db, writing(db):

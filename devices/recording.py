@@ -12,7 +12,7 @@ import numpy as np
 
 from core.corrections import Correction
 from core.events import Channel, Mark, Pulse, Qrs
-from core.inputs import Beats, DeviceVolume, Fault, Gap, Input, Samples, Signal, Stretch
+from core.inputs import Beats, Chunk, DeviceVolume, Fault, Gap, Input, Samples, Signal
 
 # Large enough for the analysis to work in batches, and small enough to keep memory flat.
 BLOCK_S = 60.0
@@ -142,7 +142,7 @@ class Recording:
                 batch += self._stretches(channel, start_s, end_s)
             yield batch
 
-    def _stretches(self, channel: Channel, start_s: float, end_s: float) -> Iterator[Stretch]:
+    def _stretches(self, channel: Channel, start_s: float, end_s: float) -> Iterator[Chunk]:
         """Yields a channel's part of a block, with its holes named so that it never seems to have stalled."""
         reached_s = start_s
         for stretch in self.signals[channel].read(start_s, end_s):

@@ -71,7 +71,7 @@ def watch(*channels, marks=(), end_s=None, **settings):
     """The events, and the findings by kind."""
     analyzer = Analyzer(Settings(**settings), windows=False)
     events = analyzer.push([*marks, *stretches(*channels, end_s=end_s)]) + analyzer.finish()
-    return events, {finding.kind: finding for finding in analyzer.account.assess().findings}
+    return events, {finding.kind: finding for finding in analyzer.assessor.assess().findings}
 
 
 def episodes(events, kind):

@@ -82,7 +82,7 @@ class Patient:
         analyzer = Analyzer(Settings(), windows=False)
         samples = [Samples(channel, 0.0, RATES_HZ[channel], self.waves[channel]) for channel in channels]
         self.events = analyzer.push([*marks, *samples]) + analyzer.finish()
-        assessment = analyzer.account.assess()
+        assessment = analyzer.assessor.assess()
         self.findings = {finding.kind: finding for finding in assessment.findings}
         self.incidents = assessment.incidents
         self.alerts = list({(e.kind, e.start_s): e for e in self.events if isinstance(e, Alert)}.values())

@@ -11,7 +11,7 @@ Number = Literal["rate", "pressure", "lf_ratio"]
 ARREST, EXTREME, USUAL, ADVISORY = range(4)
 
 
-class Kind(NamedTuple):
+class AlertTraits(NamedTuple):
     priority: Priority
     # The bedside numbers that take its colour.
     colours: tuple[Number, ...] = ()
@@ -25,27 +25,27 @@ class Kind(NamedTuple):
     brief: str = ""
 
 
-KINDS: dict[AlertKind, Kind] = {
-    "asystole": Kind("high", ("rate", "pressure"), ARREST, collapse=True),
-    "pulseless": Kind("high", ("pressure",), ARREST, collapse=True),
-    "ventricular_tachycardia": Kind("high", ("rate",), ARREST, collapse=True, brief="VT"),
-    "ventricular_fibrillation": Kind("high", ("rate",), ARREST, collapse=True, brief="VF"),
-    "extreme_bradycardia": Kind("high", ("rate",), EXTREME, collapse=True, brief="very slow"),
-    "extreme_tachycardia": Kind("high", ("rate",), EXTREME, collapse=True, brief="very fast"),
-    "presyncope": Kind("high", ("pressure",)),
-    "hypotension": Kind("high", ("pressure",), collapse=True),
-    "lf_rise": Kind("medium", ("lf_ratio",)),
-    "lf_fall": Kind("medium", ("lf_ratio",)),
-    "bradycardia": Kind("medium", ("rate",)),
-    "tachycardia": Kind("medium", ("rate",)),
-    "af_onset": Kind("medium"),
-    "ecg_lost": Kind("technical"),
-    "bp_lost": Kind("technical"),
-    "bp_implausible": Kind("technical", ("pressure",), doubts="bp", title="BP implausible"),
-    "link_down": Kind("technical"),
-    "data_dropped": Kind("technical"),
-    "recording_failed": Kind("technical"),
-    "device_advisory": Kind("technical", rank=ADVISORY, brief="advisory"),
+KINDS: dict[AlertKind, AlertTraits] = {
+    "asystole": AlertTraits("high", ("rate", "pressure"), ARREST, collapse=True),
+    "pulseless": AlertTraits("high", ("pressure",), ARREST, collapse=True),
+    "ventricular_tachycardia": AlertTraits("high", ("rate",), ARREST, collapse=True, brief="VT"),
+    "ventricular_fibrillation": AlertTraits("high", ("rate",), ARREST, collapse=True, brief="VF"),
+    "extreme_bradycardia": AlertTraits("high", ("rate",), EXTREME, collapse=True, brief="very slow"),
+    "extreme_tachycardia": AlertTraits("high", ("rate",), EXTREME, collapse=True, brief="very fast"),
+    "presyncope": AlertTraits("high", ("pressure",)),
+    "hypotension": AlertTraits("high", ("pressure",), collapse=True),
+    "lf_rise": AlertTraits("medium", ("lf_ratio",)),
+    "lf_fall": AlertTraits("medium", ("lf_ratio",)),
+    "bradycardia": AlertTraits("medium", ("rate",)),
+    "tachycardia": AlertTraits("medium", ("rate",)),
+    "af_onset": AlertTraits("medium"),
+    "ecg_lost": AlertTraits("technical"),
+    "bp_lost": AlertTraits("technical"),
+    "bp_implausible": AlertTraits("technical", ("pressure",), doubts="bp", title="BP implausible"),
+    "link_down": AlertTraits("technical"),
+    "data_dropped": AlertTraits("technical"),
+    "recording_failed": AlertTraits("technical"),
+    "device_advisory": AlertTraits("technical", rank=ADVISORY, brief="advisory"),
 }
 
 

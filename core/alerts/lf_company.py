@@ -8,9 +8,8 @@ from core.beats.table import BeatTable, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
 from core.findings.wording.phrases import drug_name
 from core.inputs import Floats
+from core.stretches import Stretch
 from core.timeline.timeline import Timeline
-
-Stretch = tuple[float, float]
 
 # Fewer rates than this, which is 30 s of them, say nothing of a stretch.
 LEAST_RATES = 6

@@ -40,7 +40,7 @@ TYPICAL_INTERVAL_MS = 800.0
 NAMED_CHANGE = 0.1
 
 
-class Beat(NamedTuple):
+class PulseValues(NamedTuple):
     time_s: float
     sap_mmhg: float
     pulse_mmhg: float
@@ -49,7 +49,7 @@ class Beat(NamedTuple):
     jump: float
 
 
-class State(NamedTuple):
+class PressureState(NamedTuple):
     """The means of the present, or their medians over a longer time."""
 
     time_s: float
@@ -80,9 +80,9 @@ class PressureTrend:
     """Takes each trusted pulse, and is advanced once a second."""
 
     def __init__(self) -> None:
-        self._beats: list[Beat] = []
+        self._beats: list[PulseValues] = []
         self._heights_mmhg: deque[float] = deque(maxlen=2 * JUMP_PULSES)
-        self._states: list[State] = []
+        self._states: list[PressureState] = []
         self._moved_s = -math.inf
 
     def add(self, pulse: Pulse) -> None:
@@ -99,9 +99,9 @@ class PressureTrend:
         if not interval_ms > 0:
             interval_ms = self._states[-1].interval_ms if self._states else TYPICAL_INTERVAL_MS
         map_mmhg = pulse.map_mmhg if pulse.map_mmhg and pulse.map_mmhg > 0 else height
-        self._beats.append(Beat(pulse.time_s, sap, sap - dap, map_mmhg, interval_ms, jump))
+        self._beats.append(PulseValues(pulse.time_s, sap, sap - dap, map_mmhg, interval_ms, jump))
 
-    def advance(self, time_s: float) -> State | None:
+    def advance(self, time_s: float) -> PressureState | None:
         """None while there are too few recent pulses to tell."""
         beats = self._beats
         while beats and beats[0].time_s < time_s - JUMP_S:
@@ -113,7 +113,7 @@ class PressureTrend:
         # Means, since in bigeminy a median flips between the two kinds of beat.
         _, saps, pulses, maps, intervals, _ = zip(*present, strict=True)
         mean_mmhg = sum(map(mul, maps, intervals)) / sum(intervals)
-        now = State(time_s, _mean(saps), _mean(pulses), mean_mmhg, _mean(intervals))
+        now = PressureState(time_s, _mean(saps), _mean(pulses), mean_mmhg, _mean(intervals))
         self._states.append(now)
         del self._states[:-USUAL_S]
         return now
@@ -159,10 +159,10 @@ class PressureTrend:
             seen.append("heart slowing")
         return ", ".join(seen)
 
-    def _settled(self, time_s: float, posture_since_s: float) -> list[State]:
+    def _settled(self, time_s: float, posture_since_s: float) -> list[PressureState]:
         return self._since(max(time_s - LEVEL_S, posture_since_s + SETTLING_S, self._moved_s + PRESENT_S))
 
-    def _since(self, time_s: float) -> list[State]:
+    def _since(self, time_s: float) -> list[PressureState]:
         return self._states[bisect_left(self._states, (time_s,)) :]
 
 
@@ -170,6 +170,6 @@ def _mean(values: tuple[float, ...] | list[float]) -> float:
     return sum(values) / len(values)
 
 
-def _medians(states: list[State]) -> State:
+def _medians(states: list[PressureState]) -> PressureState:
     # Neighbouring states share most of their pulses, so every third is enough.
-    return State(*map(median, zip(*states[::-3], strict=True)))
+    return PressureState(*map(median, zip(*states[::-3], strict=True)))

@@ -18,7 +18,7 @@ from core.beats.pauses import PauseMeter
 from core.detect.pressure.level import PressureLevel
 from core.events import CHANNELS, Channel, Observation, Pause, Pulse, is_doubtful
 
-State = Literal["beating", "asystole", "pulseless"]
+CirculationState = Literal["beating", "asystole", "pulseless"]
 Evidence = Literal[
     # The ECG has been readable and empty for the length of an asystole.
     "silent_ecg",
@@ -39,7 +39,7 @@ Evidence = Literal[
 ]
 
 # In each state, the first evidence of its row that is present decides the next state.
-CHANGES: dict[State, dict[Evidence, State]] = {
+CHANGES: dict[CirculationState, dict[Evidence, CirculationState]] = {
     "beating": {
         "silent_ecg": "asystole",
         "silent_pressure": "asystole",
@@ -90,7 +90,7 @@ class AsystoleSettings:
 class Circulation(NamedTuple):
     """How things stand at a moment."""
 
-    state: State = "beating"
+    state: CirculationState = "beating"
     # What brought the state about.
     evidence: Evidence | None = None
     # The pause that is going on, as far as it has been shown.
@@ -135,7 +135,7 @@ class CirculationTracker:
         self._beat_s = self._pulse_s = 0.0
         self._complexes, self._pulses = (BeatRun(min(BACK_S, self._pause_s)) for _ in range(2))
         self._racing = False
-        self._state: State = "beating"
+        self._state: CirculationState = "beating"
         self._evidence: Evidence | None = None
         self._pauses, self._pulseless = PauseMeter(), PauseMeter(ecg_went_on=True)
         self._ended: list[Pause] = []

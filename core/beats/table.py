@@ -16,7 +16,7 @@ from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Verdict
 __all__ = ["BeatTable", "Rows", "SeriesLog", "between"]
 
 Rows = NDArray[Any]
-Columns = dict[str, tuple[Any, Callable[[Any], Any]]]
+ColumnTypes = dict[str, tuple[Any, Callable[[Any], Any]]]
 CleanSeries = Series | Literal["pulse_interval"]
 
 
@@ -28,14 +28,14 @@ def _arrival_ms(verdict: PulseVerdict) -> float | None:
 
 
 # Each column's type, and its value in a verdict. An unknown number is stored as NaN.
-QRS_COLUMNS: Columns = {
+QRS_COLUMNS: ColumnTypes = {
     "time_s": (float, lambda verdict: verdict.qrs.time_s),
     "interval_ms": (float, lambda verdict: verdict.qrs.rr_ms),
     "label": (object, lambda verdict: verdict.label),
     "rhythm": (object, lambda verdict: verdict.rhythm),
     "has_pulse": (np.float32, lambda verdict: verdict.has_pulse),
 }
-PULSE_COLUMNS: Columns = {
+PULSE_COLUMNS: ColumnTypes = {
     "time_s": (float, lambda verdict: verdict.pulse.time_s),
     "interval_ms": (float, lambda verdict: verdict.pulse.interval_ms),
     "label": (object, lambda verdict: verdict.status),
@@ -55,7 +55,7 @@ PULSE_COLUMNS: Columns = {
 
 
 class GrowingRows:
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: ColumnTypes) -> None:
         self._columns = columns
         self._buffer = np.empty(256, [(name, kind) for name, (kind, _) in columns.items()])
         self._count = 0

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from core.events import Channel, Detection, Observation, Quality
-from core.inputs import Beats, Floats, Gap, Samples, Stretch, first_index_from, measurable
+from core.inputs import Beats, Chunk, Floats, Gap, Samples, first_index_from, measurable
 from core.signals import SIGNALS
 
 # A detector is told of a gap through NaN for this long. After that it starts afresh, at no cost in memory.
@@ -44,15 +44,15 @@ class Lane:
         self._fed = 0
         self._missing = 0
 
-    def push(self, stretch: Stretch) -> list[Detection | Observation]:
-        match stretch:
+    def push(self, chunk: Chunk) -> list[Detection | Observation]:
+        match chunk:
             case Samples():
-                found = self._take_samples(stretch)
+                found = self._take_samples(chunk)
             case Gap():
-                found = self._skip_to(stretch.end_s)
+                found = self._skip_to(chunk.end_s)
             case Beats():
-                found = list(stretch.detections)
-        self.head_s = max(self.head_s, stretch.end_s)
+                found = list(chunk.detections)
+        self.head_s = max(self.head_s, chunk.end_s)
         for detection in found:
             if isinstance(detection, Quality):
                 self.quality = detection

@@ -18,9 +18,9 @@ IDLE_S = 600.0
 
 _RANKS = {channel: rank for rank, channel in enumerate(SIGNALS)}
 
-Entry = Detection | Observation | Mark | Unmark
+Sequenced = Detection | Observation | Mark | Unmark
 # When it became known, its channel's rank, and itself.
-_Waiting = tuple[float, int, Entry]
+_Waiting = tuple[float, int, Sequenced]
 _ORDER = itemgetter(0, 1)
 
 
@@ -29,9 +29,9 @@ def stalled_channels(heads_s: Mapping[Channel, float]) -> set[Channel]:
     return {channel for channel, head_s in heads_s.items() if lead_s - head_s > STALL_S + 1e-6}
 
 
-class Step(NamedTuple):
+class TimeStep(NamedTuple):
     time_s: float
-    entries: list[Entry]
+    entries: list[Sequenced]
 
 
 class Sequencer:
@@ -57,7 +57,7 @@ class Sequencer:
         rank = _RANKS[channel]
         self._waiting += [(each.detected_at_s, rank, each) for each in found]
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[TimeStep]:
         """Every step that can now be taken. `quality` is up to date as each is yielded."""
         self._find_stalls()
         self._sort()
@@ -70,20 +70,20 @@ class Sequencer:
             if time_s > self.now_s + 1e-9:
                 return
             self._step += 1
-            yield Step(time_s, self._take_before(time_s - 1e-6))
+            yield TimeStep(time_s, self._take_before(time_s - 1e-6))
 
-    def last_step(self) -> Step:
+    def last_step(self) -> TimeStep:
         """Whatever still waits when the input ends."""
         self.now_s = max(lane.head_s for lane in self._lanes)
         self._sort()
-        return Step(self.now_s, self._take_before(math.inf))
+        return TimeStep(self.now_s, self._take_before(math.inf))
 
     def _sort(self) -> None:
         # The sort is stable, so what became known together stays in the order in which it was found.
         if len(self._waiting) > 1:
             self._waiting = deque(sorted(self._waiting, key=_ORDER))
 
-    def _take_before(self, time_s: float) -> list[Entry]:
+    def _take_before(self, time_s: float) -> list[Sequenced]:
         entries = []
         while self._waiting and self._waiting[0][0] < time_s:
             self._last_entry_s, _, entry = self._waiting.popleft()

@@ -105,11 +105,11 @@ def _fell_first(sap: BeatSeries, rates: BeatSeries) -> First | None:
 
 def _fall_start_s(beats: BeatSeries) -> float | None:
     """When the trend last left the neighbourhood of its peak on the way to its lowest. Infinite if never."""
-    course = trend(beats)
-    if len(course.values) < TREND_S:
+    facts = trend(beats)
+    if len(facts.values) < TREND_S:
         return None
-    drops = course.values / np.maximum.accumulate(course.values)
+    drops = facts.values / np.maximum.accumulate(facts.values)
     lowest = int(drops.argmin())
     if drops[lowest] >= FALLEN_SHARE:
         return np.inf
-    return float(course.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])
+    return float(facts.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])

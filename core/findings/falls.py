@@ -29,8 +29,8 @@ from core.findings.incident import (
     SlowRate,
     VentricularRun,
 )
-from core.findings.stretches import LONGEST_HOLE_S, flagged, holes
 from core.findings.tilt_test import AFTER_DOWN_S, Period, TiltTest
+from core.stretches import LONGEST_HOLE_S, flagged, holes
 
 # A table is flat within this long, and a fall that only then goes deep did not come from being upright.
 LOWERING_S = 15.0
@@ -82,7 +82,7 @@ class FallFinder:
         upright = sap.between(period.start_s, period.end_s + LOWERING_S)
         last = fall_within(upright, period.end_s - AFTER_DOWN_S, math.inf) if period.laid_down else None
         # A finger that reads too low has falls of its own, so then something else must bear a fall out.
-        doubted = self._test.course.low_reading
+        doubted = self._test.facts.low_reading
         if last and (last.is_collapse or (last.is_large and not doubted)):
             yield last
         for large in large_falls(sap):
@@ -120,7 +120,7 @@ class FallFinder:
         if len(over) and not lost[over[0]]:
             return float(later.times_s[over[0]])
         last_s = float(later.times_s[over[0] - 1 if len(over) else -1])
-        return max(min(last_s + AROUND_S, until_s, self._test.course.now_s), last_s)
+        return max(min(last_s + AROUND_S, until_s, self._test.facts.now_s), last_s)
 
     def _incident(self, fall: Fall, end_s: float) -> PressureFall:
         # The lowest pressures are often those of the first beats after a long pause.
@@ -130,9 +130,9 @@ class FallFinder:
             for series in ("sap", "dap")
         )
         lowest_s, sap_mmhg = lowest_mean(sap)
-        after = lowest_s, min(lowest_s + TREND_S, test.course.now_s)
+        after = lowest_s, min(lowest_s + TREND_S, test.facts.now_s)
         stills = [each.span for each in self._heart if isinstance(each, HeartPause | NoPulse)]
-        lost = holes(test.course.pressures("sap", *after).times_s, after, LONGEST_HOLE_S, stills)
+        lost = holes(test.facts.pressures("sap", *after).times_s, after, LONGEST_HOLE_S, stills)
         # Lying down, a fall through a manoeuvre is its result, even if pressure was drifting before.
         passed = (each for each, span in test.provoked.items() if fall.start_s <= span[0] <= fall.bottom_s)
         manoeuvre = test.provoking(fall.start_s) or (None if self._period.upright else next(passed, None))

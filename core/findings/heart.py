@@ -18,8 +18,8 @@ from core.findings.incident import (
     SlowRate,
     VentricularRun,
 )
-from core.findings.stretches import LONGEST_HOLE_S, Stretch, flagged, joined
 from core.findings.tilt_test import TiltTest
+from core.stretches import LONGEST_HOLE_S, Stretch, flagged, joined
 
 # These two limits are those of VASIS class 2A.
 SLOW_BPM = 40.0
@@ -42,10 +42,10 @@ SLOWED_SHARE = 0.8
 
 
 def heart_incidents(test: TiltTest) -> list[HeartIncident]:
-    course = test.course
-    pauses = course.pauses(0, math.inf, test.settings.faint_pause_s)
-    fibrillations = course.alerts("ventricular_fibrillation")
-    runs = joined([*course.alerts("ventricular_tachycardia"), *fibrillations], SAME_ALERT_S)
+    facts = test.facts
+    pauses = facts.pauses(0, math.inf, test.settings.faint_pause_s)
+    fibrillations = facts.alerts("ventricular_fibrillation")
+    runs = joined([*facts.alerts("ventricular_tachycardia"), *fibrillations], SAME_ALERT_S)
     pulseless = [(each.start_s, each.end_s) for each in pauses if each.ecg_went_on]
     found: list[HeartIncident] = [
         HeartPause(
@@ -62,9 +62,9 @@ def heart_incidents(test: TiltTest) -> list[HeartIncident]:
     )
     found += (
         NoPulse(**_placed(test, span, provokable=True))
-        for span in joined([*pulseless, *course.alerts("pulseless")], SAME_ALERT_S)
+        for span in joined([*pulseless, *facts.alerts("pulseless")], SAME_ALERT_S)
     )
-    rates = course.rates_bpm(0, math.inf)
+    rates = facts.rates_bpm(0, math.inf)
     found += _slow_rates(test, rates.outside(test.dismissed("pause")))
     found += (
         each for each in _tachycardias(test, rates) if not any(_overlap(each.span, run) for run in runs)
@@ -115,7 +115,7 @@ def _slow_rates(test: TiltTest, rates: BeatSeries) -> Iterator[SlowRate]:
                 **_placed(test, span, provokable=True),
                 rate_bpm=float(np.median(run.values)),
                 abrupt=bool(len(before) and np.median(before) >= JUMP * SLOW_BPM),
-                pulses_only=test.course.is_by_pulses(*span),
+                pulses_only=test.facts.is_by_pulses(*span),
             )
             # What outlasts a manoeuvre's aftermath is more than its result.
             lasted = found.provoked and not any(a <= span[1] <= b for a, b in test.timeline.disturbed)
@@ -140,7 +140,7 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
         # Across a hole, a slow rise would pass for a jump.
         if np.diff(times_s[first - JUMP_BEATS : first + 1]).max() > LONGEST_HOLE_S:
             continue
-        if test.course.in_af(onset_s - LEVEL_S, onset_s):
+        if test.facts.in_af(onset_s - LEVEL_S, onset_s):
             if rate_bpm <= FAST_IN_AF_BPM and not _is_regular(opening):
                 continue
         elif smooth[first] < JUMP * smooth[first - JUMP_BEATS]:
@@ -156,7 +156,7 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
                 **_placed(test, span),
                 before_bpm=before_bpm,
                 rate_bpm=float(np.median(run.values)),
-                pulses_only=test.course.is_by_pulses(*span),
+                pulses_only=test.facts.is_by_pulses(*span),
             )
 
 

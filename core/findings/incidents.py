@@ -23,8 +23,8 @@ from core.findings.incident import (
 )
 from core.findings.orthostatic import Criteria, Hypotension, InitialHypotension, Tachycardia
 from core.findings.reference import Reference, supine_reference
-from core.findings.stretches import holes, joined, runs
 from core.findings.tilt_test import Period, TiltTest
+from core.stretches import holes, joined, runs
 from core.timeline.episode import Episode
 
 # A hole upright could hide a pause if it is this long on both channels, and a fall if the second.
@@ -115,7 +115,7 @@ def _upright(
     return Upright(
         posture,
         span[1] - span[0],
-        posture.end_s > test.course.now_s,
+        posture.end_s > test.facts.now_s,
         tuple(test.drugs_before(span[1])),
         reference,
         hypotension,
@@ -167,7 +167,7 @@ def _low_pressures(
     """Finds those that no fall accounts for."""
     falls = [each.span for each in incidents if isinstance(each, PressureFall)]
     sap = period.sap.between(period.start_s, period.end_s).outside(falls)
-    if test.course.low_reading or not len(sap.values) or sap.values.min() >= HYPOTENSIVE_MMHG:
+    if test.facts.low_reading or not len(sap.values) or sap.values.min() >= HYPOTENSIVE_MMHG:
         return
     centres_s = np.arange(period.start_s + LEVEL_S / 2, period.end_s - LEVEL_S / 2, _STEP_S)
     levels = sap.medians(centres_s, LEVEL_S)
@@ -192,11 +192,11 @@ def _low_pressures(
 
 def _unseen(test: TiltTest, period: Period, heart: Sequence[HeartIncident]) -> Iterator[Unseen]:
     """A hole that begins upright is followed a little past lying down, when a faint may still deepen."""
-    course, span = test.course, (period.start_s, max(min(period.reach_s, test.course.now_s), period.start_s))
+    facts, span = test.facts, (period.start_s, max(min(period.reach_s, test.facts.now_s), period.start_s))
     known = [each.span for each in heart if isinstance(each, HeartPause | NoPulse | VentricularRun)]
     known += test.dismissed("pause", "pulseless", "ventricular")
-    for hole in holes(course.pressures("sap", *span).times_s, span, NO_HEARTBEAT_S, known):
-        blind = holes(course.heartbeats_s(*hole), hole, NO_HEARTBEAT_S)
+    for hole in holes(facts.pressures("sap", *span).times_s, span, NO_HEARTBEAT_S, known):
+        blind = holes(facts.heartbeats_s(*hole), hole, NO_HEARTBEAT_S)
         blind_s = max((end_s - start_s for start_s, end_s in blind if start_s < period.end_s), default=None)
         if hole[0] < period.end_s and (blind_s or hole[1] - hole[0] > NO_PRESSURE_S):
             label = period.posture_at(hole[0]).label

@@ -126,7 +126,7 @@ def judge(test: TiltTest) -> Judgement:
     incidents, uprights = survey(test)
     answers = [answer for each in uprights if (answer := test.usual_symptoms(each.episode)) is not None]
     ranked = sorted(responses(test, incidents), key=_gravity)
-    return Judgement(incidents, ranked, uprights, test.course.low_reading, answers[-1] if answers else None)
+    return Judgement(incidents, ranked, uprights, test.facts.low_reading, answers[-1] if answers else None)
 
 
 def _gravity(response: Response) -> tuple[int, int, int, float]:

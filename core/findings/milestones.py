@@ -39,7 +39,7 @@ def milestones(test: TiltTest, judgement: Judgement) -> list[Milestone]:
     timeline, main = test.timeline, judgement.main_tilt
     supine = main.reference if main else supine_reference(test, timeline.spans[0], judgement.incidents)
     rows = [Milestone("Supine", max(supine.end_s, 0.0), supine.sap_mmhg, supine.dap_mmhg, supine.hr_bpm)]
-    moments = _through(main.episode, timeline, test.course.now_s) if main else []
+    moments = _through(main.episode, timeline, test.facts.now_s) if main else []
     since_s = test.period_of(main.episode).start_s if main else 0.0
     moments += [(capitalized(drug_name(mark)), mark.time_s) for mark in timeline.drugs]
     symptoms = (("First symptom", mark.time_s) for mark in timeline.marked("symptom"))
@@ -55,8 +55,8 @@ def milestones(test: TiltTest, judgement: Judgement) -> list[Milestone]:
         moments.append(("Faint", worst.faints[0].start_s))
     stills = [each for each in judgement.incidents if isinstance(each, HeartPause | NoPulse)]
     for title, time_s in moments:
-        span, course = (time_s - STEADY_S, time_s), test.course
-        series = course.pressures("sap", *span), course.pressures("dap", *span), course.rates_bpm(*span)
+        span, facts = (time_s - STEADY_S, time_s), test.facts
+        series = facts.pressures("sap", *span), facts.pressures("dap", *span), facts.rates_bpm(*span)
         # The beats before a pause do not speak for a moment within it.
         still = any(each.start_s <= time_s < each.end_s and not each.dismissed for each in stills)
         rows.append(Milestone(title, time_s, *(None if still else _median(each) for each in series)))

@@ -16,9 +16,9 @@ from core.beats.series import BeatSeries
 from core.findings.fall import LEVEL_S, PRODROME_S, TREND_S
 from core.findings.incident import HeartIncident, Incident, PressureFall
 from core.findings.reference import Reference
-from core.findings.stretches import runs
 from core.findings.tilt_test import TiltTest
 from core.inputs import Floats
+from core.stretches import runs
 from core.timeline.episode import Episode
 
 # A tilt is judged for this long, which bounds the work on a mark that was never ended.
@@ -102,7 +102,7 @@ class Criteria:
     def __init__(
         self, test: TiltTest, posture: Episode, supine: Reference, incidents: Sequence[Incident]
     ) -> None:
-        self._course, self._settings, self._age_years = test.course, test.settings, test.age_years
+        self._course, self._settings, self._age_years = test.facts, test.settings, test.age_years
         self._supine, self._start_s = supine, posture.start_s
         period = test.period_of(posture)
         upright_until_s = min(posture.end_s, period.end_s, posture.start_s + HORIZON_S)

@@ -34,7 +34,7 @@ def supine_reference(
 
     Pressures have the arm cuff's calibration as it stood at `until_s`, to be compared with those up to then.
     """
-    end_s = last_s = min(supine.end_s, test.course.now_s)
+    end_s = last_s = min(supine.end_s, test.facts.now_s)
     start_s = _start_s(test, supine, end_s)
     for incident in sorted(filter(_unsettles, incidents), key=lambda each: -each.start_s):
         if incident.start_s >= end_s or incident.end_s + AFTERMATH_S <= start_s:

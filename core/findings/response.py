@@ -184,7 +184,7 @@ def _named(
         return "arrhythmia", None, None
     if not all(isinstance(each, FaintMark) for each in group):
         return "undetermined", None, None
-    if not measured or test.course.low_reading:
+    if not measured or test.facts.low_reading:
         return "undetermined", None, "implausible" if measured else "no_pressure"
     kept = held(test, period, first.start_s)
     return (

@@ -10,9 +10,9 @@ from typing import Literal
 from core.beats.series import BeatSeries
 from core.corrections import Dismissal
 from core.events import Mark
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.settings import FindingSettings
-from core.findings.stretches import Stretch
+from core.stretches import Stretch
 from core.timeline.episode import Episode
 from core.timeline.guides import AFTER_STRAIN_S
 from core.timeline.timeline import AFTERMATH_S, Timeline
@@ -52,7 +52,7 @@ class Period:
 
 @dataclass(frozen=True)
 class TiltTest:
-    course: Course
+    facts: Facts
     timeline: Timeline
     settings: FindingSettings
     age_years: float | None = None
@@ -61,7 +61,7 @@ class TiltTest:
     @cached_property
     def periods(self) -> list[Period]:
         groups = [tuple(spans) for _, spans in groupby(self.timeline.spans, lambda span: span.phase)]
-        periods, now_s = [], self.course.now_s
+        periods, now_s = [], self.facts.now_s
         for index, postures in enumerate(groups):
             start_s, end_s, upright = postures[0].start_s, postures[-1].end_s, postures[0].phase == "tilt"
             next_rise_s = groups[index + 2][0].start_s if index + 2 < len(groups) else math.inf
@@ -82,11 +82,11 @@ class TiltTest:
 
     def pressures(self, series: Literal["sap", "dap"], start_s: float, end_s: float) -> BeatSeries:
         left_out = [*self.provoked.values(), *self.dismissed("fall", "low_pressure")]
-        return self.course.pressures(series, start_s, end_s).outside(left_out)
+        return self.facts.pressures(series, start_s, end_s).outside(left_out)
 
     def rates_bpm(self, start_s: float, end_s: float) -> BeatSeries:
         left_out = [*self.provoked.values(), *self.dismissed("pause", "slow_rate", "abrupt_tachycardia")]
-        return self.course.rates_bpm(start_s, end_s).outside(left_out)
+        return self.facts.rates_bpm(start_s, end_s).outside(left_out)
 
     @cached_property
     def provoked(self) -> dict[Episode, Stretch]:

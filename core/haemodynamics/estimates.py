@@ -75,7 +75,7 @@ def percentages(parts: tuple[Any, Any, Any], reference: Level) -> tuple[Any, Any
 
 
 @dataclass(frozen=True, slots=True)
-class Reference:
+class FlowReference:
     method: Method
     level: Level
     # The times of its first and last pulse.
@@ -135,13 +135,15 @@ def elapsed_s(rows: Rows) -> Floats:
     return np.asarray(np.minimum(steps_s, HOLE_S).cumsum())
 
 
-def reference_of(rows: Rows) -> Reference | None:
+def reference_of(rows: Rows) -> FlowReference | None:
     method = best_method(rows)
     level = mean_level(rows, method, REFERENCE_PULSES)
-    return level and Reference(method, level, float(rows["time_s"][0]), float(rows["time_s"][-1]))
+    return level and FlowReference(method, level, float(rows["time_s"][0]), float(rows["time_s"][-1]))
 
 
-def reference_before(pulses: Rows, timeline: Timeline, time_s: float, length_s: float) -> Reference | None:
+def reference_before(
+    pulses: Rows, timeline: Timeline, time_s: float, length_s: float
+) -> FlowReference | None:
     """The end of the latest supine episode that was over by `time_s` and had enough pulses."""
     for span in reversed(timeline.spans):
         ended = span.kind == "supine" and span.end_s <= time_s

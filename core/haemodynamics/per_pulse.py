@@ -11,8 +11,8 @@ from core.beats.table import BeatTable
 from core.detect.pressure.ejection import AFTER_S, EjectionTime
 from core.events import Flow, Observation, PulseVerdict, Verdict
 from core.haemodynamics.estimates import (
+    FlowReference,
     Level,
-    Reference,
     elapsed_s,
     is_usable,
     reference_before,
@@ -107,7 +107,7 @@ class FlowMeter:
 
     def __init__(self, beats: BeatTable, reference_s: float) -> None:
         self._beats, self._reference_s = beats, reference_s
-        self._reference: Reference | None = None
+        self._reference: FlowReference | None = None
         # The marks and the posture that the reference was found for, and until when it holds.
         self._found_for: tuple[Timeline, Episode] | None = None
         self._holds_until_s = 0.0
@@ -136,7 +136,7 @@ class FlowMeter:
             area += level.interval_ms * level.mean_mmhg
         return self._reference.flow((volume / count, time_ms / count, area / time_ms))
 
-    def _refer(self, time_s: float, timeline: Timeline) -> Reference | None:
+    def _refer(self, time_s: float, timeline: Timeline) -> FlowReference | None:
         span, pulses = timeline.at(time_s), self._beats.pulses
         if time_s < self._holds_until_s and self._found_for == (timeline, span):
             return self._reference

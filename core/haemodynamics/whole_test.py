@@ -13,8 +13,8 @@ from core.findings.fall import PRODROME_S
 from core.haemodynamics.estimates import (
     REFERENCE_PULSES,
     SOURCES,
+    FlowReference,
     Level,
-    Reference,
     best_method,
     mean_level,
     percentages,
@@ -119,7 +119,7 @@ class Haemodynamics:
                 notes[f"haemodynamics.{name}"] = f"too few pulses have {what}"
         return values, notes
 
-    def _reference_for(self, start_s: float, end_s: float) -> Reference | None:
+    def _reference_for(self, start_s: float, end_s: float) -> FlowReference | None:
         """A segment of rest that reaches into the next tilt's reference shares it."""
         own = self._references[self._timeline.spans.index(self._timeline.at(start_s))]
         reached = [each for each in self._references if each and each.start_s <= end_s]

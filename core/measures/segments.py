@@ -10,16 +10,15 @@ import numpy as np
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable, SeriesLog, between
 from core.events import SERIES, Rhythm, Series
-from core.findings.course import AF_SHARE
+from core.findings.facts import AF_SHARE
 from core.inputs import Indices
 from core.measures.rhythm_correction import corrected
 from core.measures.settings import VariabilitySettings
+from core.stretches import Stretch
 from core.timeline.episode import Episode
 
 # The papers' last 300 beats of rest, their beats 26 to 325 after a change, or all that there are.
-Choice = Literal["last", "first", "all"]
-# A start and an end, in seconds.
-Stretch = tuple[float, float]
+BeatChoice = Literal["last", "first", "all"]
 
 # By this long after an episode has ended, its last beat has had its verdict.
 LAST_VERDICT_S = 5.0
@@ -63,7 +62,7 @@ class Segment:
 def select_segment(
     beats: BeatTable,
     span: Episode,
-    choice: Choice,
+    choice: BeatChoice,
     now_s: float,
     settings: VariabilitySettings,
     disturbed: Sequence[Stretch] = (),
@@ -119,7 +118,7 @@ def _unbroken(
     logs: list[SeriesLog],
     span: Episode,
     stretches: list[Stretch],
-    choice: Choice,
+    choice: BeatChoice,
     settings: VariabilitySettings,
 ) -> list[Stretch]:
     """The nearest stretch that fills a window, or else the longest that gives a spectrum, or else all."""
@@ -132,7 +131,7 @@ def _unbroken(
 
 
 def _chosen(
-    log: SeriesLog, span: Episode, stretches: list[Stretch], choice: Choice, settings: VariabilitySettings
+    log: SeriesLog, span: Episode, stretches: list[Stretch], choice: BeatChoice, settings: VariabilitySettings
 ) -> Indices:
     settling = settings.settling_beats if span.mark and choice != "all" else 0
     settled = bisect_left(log.times_s, span.start_s) + settling

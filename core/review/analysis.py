@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from core.account import Assessment
 from core.analyzer import Analyzer
+from core.assessment import Assessment
 from core.checkpoint import Checkpoint
 from core.corrections import (
     BeatCorrector,
@@ -126,7 +126,7 @@ class Analysis:
     def _run(self, start: _Checkpoint) -> Iterator[None]:
         blocks = self._detected.blocks
         analyzer = start.state.analyzer()
-        analyzer.account.correct(self._corrections)
+        analyzer.assessor.correct(self._corrections)
         correctors = {channel: BeatCorrector(channel, self._corrections) for channel in CHANNELS}
         starts_s = [block.start_s for block in blocks[1:]]
         marks: dict[int, list[Input]] = {}
@@ -145,7 +145,7 @@ class Analysis:
             self.reached_s = block.end_s - VERDICT_S
             if any(self._may_be_complete(label) for label in self.pending):
                 # A named segment may start from a faint or end with the test, so it waits for the end.
-                episodes = analyzer.account.assess(self.timeline).episodes.values()
+                episodes = analyzer.assessor.assess(self.timeline).episodes.values()
                 self._summarize(
                     [
                         each.segment
@@ -157,7 +157,7 @@ class Analysis:
         self._keep(analyzer.finish())
         self.reached_s = math.inf
         self._show_fresh()
-        self.assessment = analyzer.account.assess()
+        self.assessment = analyzer.assessor.assess()
         self._summarize([each.segment for each in self.assessment.episodes.values()])
         self.summaries = {label: self.summaries[label] for label in self.assessment.episodes}
         self._segments, self.pending = {label: self._segments[label] for label in self.summaries}, set()

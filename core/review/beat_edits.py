@@ -23,7 +23,7 @@ CLEARANCE_S = 0.15
 # Neighbours within this time lend their shape to a complex, and begin the cycle of a pulse.
 AROUND_S = 10.0
 
-Beat = Qrs | Pulse
+DetectedBeat = Qrs | Pulse
 
 
 class Refusal(Exception):
@@ -41,7 +41,7 @@ class BeatEditor:
     # Gives at least the channel's samples between two times.
     read: Callable[[float, float], list[Samples]]
 
-    def place(self, time_s: float, *, reach_s: float | None, moved: Beat | None = None) -> BeatEdit:
+    def place(self, time_s: float, *, reach_s: float | None, moved: DetectedBeat | None = None) -> BeatEdit:
         """Puts a beat at the peak within `reach_s`, or with None exactly at `time_s`. It replaces `moved`."""
         if self.channel not in self.detected.waveforms:
             return self.add(
@@ -60,13 +60,13 @@ class BeatEditor:
             raise Refusal("The pressure does not rise to this point, so it cannot be a pulse's peak.")
         return self.add(pulse, moved)
 
-    def add(self, beat: Beat, moved: Beat | None = None) -> BeatEdit:
+    def add(self, beat: DetectedBeat, moved: DetectedBeat | None = None) -> BeatEdit:
         """Adds a beat whose values are known."""
         self.check_room(beat.time_s, moved)
         next_map = self._next_map(beat.time_s, beat.time_s, moved)
         return BeatEdit(self.channel, moved.time_s if moved else None, beat, next_map)
 
-    def check_room(self, time_s: float, moved: Beat | None = None) -> None:
+    def check_room(self, time_s: float, moved: DetectedBeat | None = None) -> None:
         if any(abs(other_s - time_s) < CLEARANCE_S for other_s in self._others_s(time_s, moved)):
             raise Refusal(f"There is a {NOUNS[self.channel]} here already.")
         # The analysis ends with the samples, before a beat placed later than this would be given to it.
@@ -75,7 +75,7 @@ class BeatEditor:
         if any(start <= time_s <= end for start, end in excluded_spans(self.channel, self.corrections)):
             raise Refusal("This stretch is excluded.")
 
-    def accept(self, beat: Beat) -> BeatEdit:
+    def accept(self, beat: DetectedBeat) -> BeatEdit:
         """Keeps an artifact as a real beat, on the reviewer's word."""
         if isinstance(beat, Qrs):
             return self.add(Qrs(beat.time_s, beat.time_s), beat)
@@ -114,11 +114,11 @@ class BeatEditor:
             if label_of(verdict) != "artifact" and (label_of(verdict) == "ectopic") != (label == "ectopic")
         ]
 
-    def _others_s(self, time_s: float, moved: Beat | None) -> list[float]:
+    def _others_s(self, time_s: float, moved: DetectedBeat | None) -> list[float]:
         times_s = self.track.times_s[self.track.within(time_s - AROUND_S, time_s + AROUND_S)]
         return [other_s for other_s in times_s.tolist() if not moved or other_s != moved.time_s]
 
-    def _peak_s(self, samples: Samples, time_s: float, reach_s: float, moved: Beat | None) -> float:
+    def _peak_s(self, samples: Samples, time_s: float, reach_s: float, moved: DetectedBeat | None) -> float:
         self.check_room(time_s, moved)
         others_s = self._others_s(time_s, moved)
         start_s = max([time_s - reach_s, *(each + CLEARANCE_S for each in others_s if each < time_s)])
@@ -133,14 +133,16 @@ class BeatEditor:
             raise Refusal(f"There is no peak within {reach_s:.2g} s of the cursor.")
         return peak_s
 
-    def _cycle_from_s(self, time_s: float, moved: Beat | None) -> float | None:
+    def _cycle_from_s(self, time_s: float, moved: DetectedBeat | None) -> float | None:
         """The time of the pulse before, unless the signal broke off since."""
         previous_s = max((each for each in self._others_s(time_s, moved) if each < time_s), default=math.inf)
         qualities = self.detected.qualities[self.channel]
         broken = any(previous_s < each.time_s < time_s and each.state != "ok" for each in qualities)
         return None if broken or previous_s == math.inf else previous_s
 
-    def _next_map(self, previous_s: float | None, after_s: float, moved: Beat | None) -> NextMap | None:
+    def _next_map(
+        self, previous_s: float | None, after_s: float, moved: DetectedBeat | None
+    ) -> NextMap | None:
         """The new MAP of the first pulse after `after_s`, whose cycle now begins at `previous_s`."""
         if self.channel != "bp" or (samples := self._samples_around(after_s)) is None:
             return None

@@ -21,7 +21,7 @@ from core.timeline.timeline import Timeline
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class DetectedBlock:
     start_s: float
     end_s: float
     beats: Sequence[Beats]
@@ -32,7 +32,7 @@ class Block:
 class Detected:
     def __init__(self, recording: Recorded, settings: Settings) -> None:
         self.recording, self.settings = recording, settings
-        self.blocks: list[Block] = []
+        self.blocks: list[DetectedBlock] = []
         self.qualities: dict[Channel, list[Quality]] = {channel: [] for channel in CHANNELS}
         # The others have beat values only.
         self.waveforms: set[Channel] = set()
@@ -74,7 +74,7 @@ class Detected:
         ends_s = [*(each.time_s for each in qualities[1:]), self.recording.duration_s]
         return [(each, end_s) for each, end_s in zip(qualities, ends_s, strict=False) if each.state != "ok"]
 
-    def _keep_block(self, batch: Sequence[Input], events: Sequence[Event], start_s: float) -> Block:
+    def _keep_block(self, batch: Sequence[Input], events: Sequence[Event], start_s: float) -> DetectedBlock:
         found: dict[Channel, list[Detection | Observation]] = {channel: [] for channel in CHANNELS}
         # Review shows no breathing, and a belt has no beats to correct.
         batch = [item for item in batch if isinstance(item, Samples | Beats | Gap) and item.channel in found]
@@ -95,14 +95,14 @@ class Detected:
         ends_s = {item.channel: item.end_s for item in batch if isinstance(item, Samples | Beats | Gap)}
         beats = [Beats(channel, start_s, end_s, tuple(found[channel])) for channel, end_s in ends_s.items()]
         levels = packed([event for event in events if isinstance(event, PressureLevel)])
-        return Block(start_s, max(ends_s.values(), default=start_s), beats, levels)
+        return DetectedBlock(start_s, max(ends_s.values(), default=start_s), beats, levels)
 
     def _pressure(self, start_s: float, end_s: float) -> list[Samples]:
         return [
             part for part in self.recording.signals["bp"].read(start_s, end_s) if isinstance(part, Samples)
         ]
 
-    def _bumps_s(self, block: Block) -> list[Floats]:
+    def _bumps_s(self, block: DetectedBlock) -> list[Floats]:
         """A second more is read on each side, since a peak is told by its flanks."""
         found = (find_bumps(part) for part in self._pressure(max(block.start_s - 1, 0.0), block.end_s + 1))
         return [times_s[(times_s >= block.start_s) & (times_s < block.end_s)] for times_s in found]

@@ -183,7 +183,7 @@ def _monitor(
     if recorder.complete:
         # The list can do without the pattern, and the next patient must not wait on a fault in it.
         with contextlib.suppress(Exception):
-            remember_pattern(writer.path, analyzer.account.assess())
+            remember_pattern(writer.path, analyzer.assessor.assess())
     return recorder.complete, next(iter(next_patient), None)
 
 

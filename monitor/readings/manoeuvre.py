@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from core.account import Account
+from core.assessment import Assessor
 from core.beats.series import BeatSeries
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS
@@ -32,8 +32,8 @@ def present(timeline: Timeline, now_s: float) -> Episode | None:
     return None
 
 
-def plot_of(account: Account, now_s: float) -> Plot | None:
-    if (episode := present(account.timeline, now_s)) is None:
+def plot_of(assessor: Assessor, now_s: float) -> Plot | None:
+    if (episode := present(assessor.timeline, now_s)) is None:
         return None
     span_s = KINDS[episode.kind].plotted_s(episode)
-    return Plot(episode.label, account.course.pressures("sap", *span_s), account.course.rates_bpm(*span_s))
+    return Plot(episode.label, assessor.facts.pressures("sap", *span_s), assessor.facts.rates_bpm(*span_s))

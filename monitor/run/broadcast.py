@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.account import Assessment
+from core.assessment import Assessment
 from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
@@ -131,25 +131,25 @@ class Broadcast(Sink):
         return Waves(self._bedside.present(), samples, beats, qualities)
 
     def state(self, pipeline: Pipeline, *, with_trends: bool) -> State:
-        account, bedside = pipeline.account, self._bedside
+        assessor, bedside = pipeline.assessor, self._bedside
         marks = [replace(mark, text="", drug=None, dose=None) for mark in bedside.timeline.marks]
-        pace, now_s, depends_on = self._findings_pace, bedside.now_s, (marks, account.settings)
+        pace, now_s, depends_on = self._findings_pace, bedside.now_s, (marks, assessor.settings)
         # States come at about the quickest pace, so one that is a little early must not be passed over.
         if self._assessment is None or pace.is_due(now_s + WAVES_EVERY_S / 2, depends_on):
             with pace.working(now_s, depends_on):
-                self._assessment = account.assess(Timeline(marks, self._settings.posture))
+                self._assessment = assessor.assess(Timeline(marks, self._settings.posture))
         assessment = self._assessment
         return State(
             self._settings,
             marks,
             list(bedside.history)[-SENT_ALARMS:],
-            [shift._replace(mark=replace(shift.mark, text="")) for shift in account.beats.shifts],
+            [shift._replace(mark=replace(shift.mark, text="")) for shift in assessor.beats.shifts],
             self._readings.spectra(),
             assessment.findings,
             list(assessment.incidents[-SENT_ALARMS:]),
             assessment.supine,
             [(each.episode, each.outcome) for each in assessment.episodes.values()],
-            plot_of(account, bedside.now_s),
+            plot_of(assessor, bedside.now_s),
             {name: trend.bins() for name, trend in self._readings.trends.items()} if with_trends else None,
         )
 

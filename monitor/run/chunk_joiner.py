@@ -8,7 +8,7 @@ import numpy as np
 
 from core.detect.sequencer import STALL_S, stalled_channels
 from core.events import STEP_S, Channel
-from core.inputs import Input, Samples, Stretch
+from core.inputs import Chunk, Input, Samples
 from core.signals import SIGNALS
 
 # A belt that goes on alone completes no step, and must not pile up.
@@ -32,7 +32,7 @@ class ChunkJoiner:
     def push(self, inputs: Sequence[Input]) -> list[Sequence[Input]]:
         """The pushes that the analyzer must have now."""
         for item in inputs:
-            if isinstance(item, Stretch) and item.channel in self._heads_s:
+            if isinstance(item, Chunk) and item.channel in self._heads_s:
                 self._heads_s[item.channel] = max(self._heads_s[item.channel], item.end_s)
                 self._first_s = min(self._first_s, item.end_s)
         before = self._stalled, self._step

@@ -6,8 +6,8 @@ from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from core.account import Account
 from core.analyzer import Analyzer
+from core.assessment import Assessor
 from core.checkpoint import Checkpoint
 from core.errors import InputError
 from core.events import Alert, AlertChange, Event, TechnicalKind
@@ -144,8 +144,8 @@ class Pipeline:
         self._has_samples = False
 
     @property
-    def account(self) -> Account:
-        return self.analyzer.account
+    def assessor(self) -> Assessor:
+        return self.analyzer.assessor
 
     async def run(self) -> None:
         """An exception in the source, or in a sink of a replay, stops all in good order and is raised."""

@@ -7,7 +7,7 @@ from collections.abc import AsyncGenerator, Awaitable, Callable
 from functools import partial
 
 from core.events import Mark, Unmark
-from core.inputs import Input, Stretch
+from core.inputs import Chunk, Input
 from devices.recording import Recording
 from monitor.run.pipeline import Keep, Rewind
 from monitor.run.rewinding import Blocks, Checkpoints, Place
@@ -104,7 +104,7 @@ class Playback:
         return self.seeking_s is not None and self.seeking_s < self.now_s
 
     async def _pace(self, block: list[Input]) -> AsyncGenerator[list[Input], None]:
-        end_s = max((item.end_s for item in block if isinstance(item, Stretch)), default=self.now_s)
+        end_s = max((item.end_s for item in block if isinstance(item, Chunk)), default=self.now_s)
         # What was one push in a live session stays one push, or a stall could come out differently.
         whole = self._recording.live_batches is not None
         while block and not self._rewinding:
@@ -140,7 +140,7 @@ def _split(block: list[Input], time_s: float) -> tuple[list[Input], list[Input]]
     before: list[Input] = []
     after: list[Input] = []
     for item in block:
-        if not isinstance(item, Stretch):
+        if not isinstance(item, Chunk):
             (before if item.time_s < time_s else after).append(item)
             continue
         if early := item.between(-math.inf, time_s):

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from core.inputs import Input, Stretch
+from core.inputs import Chunk, Input
 from monitor.run.pipeline import GoBack
 
 # This many of the latest checkpoints are all kept. Before them, each doubling of age has half as many.
@@ -81,7 +81,7 @@ class Blocks:
         while index >= self._first + len(self._kept):
             if (block := next(self._unread, None)) is None:
                 return None
-            self._end_s = max([self._end_s, *(item.end_s for item in block if isinstance(item, Stretch))])
+            self._end_s = max([self._end_s, *(item.end_s for item in block if isinstance(item, Chunk))])
             self._kept.append((self._end_s, block))
             while self._kept[0][0] < self._end_s - KEPT_INPUT_S:
                 self._kept.popleft()

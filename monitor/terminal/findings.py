@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from core.account import Assessment
+from core.assessment import Assessment
 from core.clock import clock
 from core.findings.incident import Incident
 from core.findings.outcome import Finding

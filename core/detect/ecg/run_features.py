@@ -84,7 +84,7 @@ FEATURES = (
 )
 
 
-class Strip(NamedTuple):
+class RunStrip(NamedTuple):
     """A row for each lead."""
 
     wander: Floats
@@ -102,10 +102,10 @@ class Usual(NamedTuple):
     width_ms: float
 
 
-def make_strip(smooth: Floats) -> Strip:
+def make_strip(smooth: Floats) -> RunStrip:
     values = smooth[:, ::STRIDE]
     wander = uniform_filter1d(values, round(WANDER_S * STRIP_HZ) | 1)
-    return Strip(
+    return RunStrip(
         wander, values - wander, values - uniform_filter1d(values, round(SLOW_WAVE_S * STRIP_HZ) | 1)
     )
 
@@ -135,7 +135,7 @@ def has_swings(smooth: Floats) -> bool:
     return bool((steep[:, 1:] > steep[:, :-1]).sum(axis=1).max() >= COMPLEXES)
 
 
-def latest_peaks(strip: Strip, lead: int) -> list[int]:
+def latest_peaks(strip: RunStrip, lead: int) -> list[int]:
     """The peaks of a lead's latest large waves, on the side to which their sharp strokes point."""
     recent = round(COMPLEXES * SLOWEST_S / 1.5 * STRIP_HZ)
     strokes = strip.strokes[lead, -recent:]
@@ -160,7 +160,7 @@ def last_run(peaks: Sequence[int], length: int) -> list[int]:
     return []
 
 
-def wave_height(strip: Strip, lead: int, run: list[int]) -> float:
+def wave_height(strip: RunStrip, lead: int, run: list[int]) -> float:
     """From peak to trough, of the run's median wave."""
     wave = strip.waves[lead, : run[-1]]
     heights = np.maximum.reduceat(wave, run[:-1]) - np.minimum.reduceat(wave, run[:-1])
@@ -168,7 +168,7 @@ def wave_height(strip: Strip, lead: int, run: list[int]) -> float:
 
 
 def describe(
-    strip: Strip, lead: int, run: list[int], usual: Usual, beats: Mapping[int, Qrs], since_usual_s: float
+    strip: RunStrip, lead: int, run: list[int], usual: Usual, beats: Mapping[int, Qrs], since_usual_s: float
 ) -> Floats:
     """Returns the FEATURES of a run in one lead. `beats` are the QRS detector's, by place in the strip."""
     span = slice(run[0] - REACH, run[-1] + REACH + 1)
@@ -253,7 +253,7 @@ def _periodicity(wave: Floats) -> float:
     return float((products / np.sqrt(energy[-1 - lags] * (energy[-1] - energy[lags - 1]) + TINY)).max())
 
 
-def _spectrum(strip: Strip, lead: int) -> list[float]:
+def _spectrum(strip: RunStrip, lead: int) -> list[float]:
     """The shares of power near the peak, in the band of movement and in that of a QRS, and their entropy."""
     plain = np.abs(np.fft.rfft(strip.waves[lead])) ** 2 + TINY
     peak = int(plain.argmax())

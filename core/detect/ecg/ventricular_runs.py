@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from core.detect.ecg import run_features
 from core.detect.ecg.candidates import DELAY
-from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, WIDEST_MS, Strip, Usual
+from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, WIDEST_MS, RunStrip, Usual
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.traces import KERNEL_REACH, RATE_HZ, Resampler, Traces, count
 from core.events import Observation, Qrs
@@ -238,12 +238,12 @@ class RunFinder:
             *(np.sort(part, axis=0)[len(part) // 2] for part in zip(*self._snapshots, strict=True))
         )
 
-    def _strip(self, start: int, stop: int) -> Strip:
+    def _strip(self, start: int, stop: int) -> RunStrip:
         first = self._traces.first
         return run_features.make_strip(self._traces.smooth[:, start - first : stop - first])
 
 
-def _unknown(strip: Strip) -> Usual:
+def _unknown(strip: RunStrip) -> Usual:
     """Stands in for a rhythm that has never been seen: nothing matches it, and nothing has changed."""
     complexes = np.zeros((len(strip.waves), 2 * REACH + 1))
     return Usual(complexes, run_features.textures(strip.waves), interval_s=0.8, width_ms=NARROW_MS)

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.beats.circulation import LEAST_PAUSE_S
 from core.events import Pause
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     LONGEST_GAP_S,
     Field,
@@ -15,8 +15,8 @@ from core.findings.manoeuvres.manoeuvre import (
     require_recorded,
 )
 from core.findings.outcome import Point
-from core.findings.stretches import holes
 from core.findings.tilt_test import TiltTest
+from core.stretches import holes
 from core.timeline.episode import Episode
 from core.timeline.guides import MASSAGE_S
 
@@ -44,7 +44,7 @@ _RESPONSES = {
 
 def measure(episode: Episode, test: TiltTest) -> Result:
     """A pause or a fall counts as soon as it is seen. Only an unbroken signal rules one out."""
-    course, start_s, end_s = test.course, episode.start_s, episode.end_s
+    facts, start_s, end_s = test.facts, episode.start_s, episode.end_s
     result = Result(FIELDS)
     side = episode.mark.side if episode.mark else None
     posture = "upright" if episode.phase == "tilt" else "supine"
@@ -58,47 +58,47 @@ def measure(episode: Episode, test: TiltTest) -> Result:
     # A pause that was already long at the mark is not the massage's doing.
     pauses = [
         pause
-        for pause in course.pauses(start_s, end_s)
+        for pause in facts.pauses(start_s, end_s)
         if not pause.ecg_went_on and pause.start_s > start_s - PAUSE_S
         if not any(each.names("pause", pause.start_s, pause.end_s) for each in test.dismissals)
     ]
     with result.measuring("pause_s"):
-        _pause(result, course, episode, pauses)
+        _pause(result, facts, episode, pauses)
     with result.measuring("sap_fall_mmhg"):
-        _fall(result, course, episode, pauses)
+        _fall(result, facts, episode, pauses)
     pause_s, fall_mmhg = result.values["pause_s"], result.values["sap_fall_mmhg"]
     met = (pause_s or 0) > PAUSE_S, (fall_mmhg or 0) > FALL_MMHG
     if any(met) or not result.unmeasured:
         result.values["response"] = _RESPONSES[met]
     else:
         result.notes["response"] = result.notes.get("pause_s") or result.notes["sap_fall_mmhg"]
-    result.goes_on = course.now_s < end_s
+    result.goes_on = facts.now_s < end_s
     return result
 
 
-def _pause(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> None:
+def _pause(result: Result, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
     longest = max(pauses, key=lambda pause: pause.length_s, default=None)
     if longest is None or round(longest.length_s, 2) <= PAUSE_S:
-        _require_watched(course, episode)
+        _require_watched(facts, episode)
         span = episode.start_s, episode.end_s
-        if longest is None or longest.at_least or holes(course.heartbeats_s(*span), span, PAUSE_S):
+        if longest is None or longest.at_least or holes(facts.heartbeats_s(*span), span, PAUSE_S):
             raise UnmeasuredError("the heartbeat was not seen throughout")
     result.set("pause_s", longest.length_s)
     result.points.append(Point(longest.end_s, "rate", 60 / longest.length_s, "pause"))
     result.at_least, result.by_pulses = longest.at_least, longest.pulses_only
 
 
-def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause]) -> None:
+def _fall(result: Result, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
     start_s, end_s = episode.start_s, episode.end_s
-    baseline_mmhg = baseline_sap_mmhg(course, start_s)
+    baseline_mmhg = baseline_sap_mmhg(facts, start_s)
     sap = (
-        course.pressures("sap", start_s - LONGEST_GAP_S, end_s + LONGEST_GAP_S)
+        facts.pressures("sap", start_s - LONGEST_GAP_S, end_s + LONGEST_GAP_S)
         .despiked()
         .between(start_s, end_s)
     )
     fall_mmhg = baseline_mmhg - sap.values.min(initial=baseline_mmhg)
     if round(fall_mmhg, 1) <= FALL_MMHG:
-        _require_watched(course, episode)
+        _require_watched(facts, episode)
         # No pulse is missing while the heart stands still.
         stills_s = [np.arange(each.start_s, each.end_s) for each in pauses if each.length_s > LEAST_PAUSE_S]
         times_s = np.sort(np.concatenate([sap.times_s, *stills_s])).clip(start_s, end_s)
@@ -108,7 +108,7 @@ def _fall(result: Result, course: Course, episode: Episode, pauses: list[Pause])
     result.mark_pressure(sap, sap.values.argmin(), "lowest")
 
 
-def _require_watched(course: Course, episode: Episode) -> None:
-    require_recorded(course, episode.end_s)
+def _require_watched(facts: Facts, episode: Episode) -> None:
+    require_recorded(facts, episode.end_s)
     if episode.end_s - episode.start_s < MASSAGE_S:
         raise UnmeasuredError("another manoeuvre came too soon")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     Field,
     Result,
@@ -29,12 +29,12 @@ FIELDS = (
 
 
 def measure(episode: Episode, test: TiltTest) -> Result:
-    course, result = test.course, Result(FIELDS)
+    facts, result = test.facts, Result(FIELDS)
     end_s = min(episode.end_s, test.timeline.next_change_s(episode))
     with result.measuring(*result.values):
-        require_recorded(course, end_s)
-        require_no_af(course, episode.start_s, end_s)
-        breaths = _breaths(course, episode.start_s, end_s)
+        require_recorded(facts, end_s)
+        require_no_af(facts, episode.start_s, end_s)
+        breaths = _breaths(facts, episode.start_s, end_s)
         result.values["cycles"] = len(breaths)
         if len(breaths) < FEWEST_BREATHS:
             raise UnmeasuredError(f"fewer than {FEWEST_BREATHS} whole breaths have clean beats")
@@ -46,13 +46,13 @@ def measure(episode: Episode, test: TiltTest) -> Result:
     return result
 
 
-def _breaths(course: Course, start_s: float, end_s: float) -> list[tuple[BeatSeries, bool]]:
+def _breaths(facts: Facts, start_s: float, end_s: float) -> list[tuple[BeatSeries, bool]]:
     """The intervals of each breath that has no gap. An end mark may cut the last a little short."""
     breaths = []
     for number in range(math.floor((end_s - start_s + LAG_S) / BREATH_S)):
         from_s = start_s + number * BREATH_S
         try:
-            breaths.append(sinus_intervals(course, from_s, min(from_s + BREATH_S, course.now_s)))
+            breaths.append(sinus_intervals(facts, from_s, min(from_s + BREATH_S, facts.now_s)))
         except UnmeasuredError:
             continue
     return breaths

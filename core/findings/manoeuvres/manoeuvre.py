@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.course import Course
-from core.findings.manoeuvres.normal import Limit
+from core.findings.facts import Facts
+from core.findings.manoeuvres.normal import NormalLimit
 from core.findings.outcome import Point
 from core.inputs import Floats
 from core.timeline.guides import BASELINE_S
@@ -83,7 +83,7 @@ class Result:
         self.points.append(Point(float(rr.times_s[index]), "rate", 60_000 / float(rr.values[index]), label))
         return float(rr.values[index])
 
-    def is_within(self, key: str, limit: Limit) -> bool | None:
+    def is_within(self, key: str, limit: NormalLimit) -> bool | None:
         """Compares the value as it is shown. A recovery that never came is over any limit it outlasted."""
         if self.values[key] is not None:
             return limit.allows(round(self.values[key], self.fields[key].digits))
@@ -91,13 +91,13 @@ class Result:
         return False if outlasted else None
 
 
-def require_recorded(course: Course, until_s: float) -> None:
-    if course.now_s < until_s:
+def require_recorded(facts: Facts, until_s: float) -> None:
+    if facts.now_s < until_s:
         raise UnmeasuredError("not over yet, or the recording ended first")
 
 
-def baseline_sap_mmhg(course: Course, start_s: float) -> float:
-    values = course.pressures("sap", start_s - BASELINE_S, start_s).values
+def baseline_sap_mmhg(facts: Facts, start_s: float) -> float:
+    values = facts.pressures("sap", start_s - BASELINE_S, start_s).values
     if len(values) < BASELINE_BEATS:
         raise UnmeasuredError(f"too few pulses in the {BASELINE_S:g} s before")
     return float(np.mean(values))
@@ -107,26 +107,26 @@ def has_gap(times_s: Floats, start_s: float, end_s: float) -> bool:
     return not len(times_s) or bool(np.diff([start_s, *times_s, end_s]).max() > LONGEST_GAP_S)
 
 
-def systolic(course: Course, start_s: float, end_s: float) -> BeatSeries:
+def systolic(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
     """The pressures of a stretch that has no gap."""
-    require_recorded(course, end_s)
-    sap = course.pressures("sap", start_s, end_s)
+    require_recorded(facts, end_s)
+    sap = facts.pressures("sap", start_s, end_s)
     if has_gap(sap.times_s, start_s, end_s):
         raise UnmeasuredError("pulses are missing" if len(sap.values) else "no pressure signal")
     return sap
 
 
-def require_no_af(course: Course, start_s: float, end_s: float) -> None:
-    if course.in_af(start_s - BASELINE_S, end_s):
+def require_no_af(facts: Facts, start_s: float, end_s: float) -> None:
+    if facts.in_af(start_s - BASELINE_S, end_s):
         raise UnmeasuredError("withheld in AF")
 
 
-def sinus_intervals(course: Course, start_s: float, end_s: float) -> tuple[BeatSeries, bool]:
+def sinus_intervals(facts: Facts, start_s: float, end_s: float) -> tuple[BeatSeries, bool]:
     """The normal beats' intervals in ms, with no gap, and whether pulses had to stand in for the ECG."""
-    require_recorded(course, end_s)
-    require_no_af(course, start_s, end_s)
+    require_recorded(facts, end_s)
+    require_no_af(facts, start_s, end_s)
     for name in ("rr", "pulse_interval"):
-        rr = course.beats.clean[name].during(start_s, end_s)
+        rr = facts.beats.clean[name].during(start_s, end_s)
         if not has_gap(rr.times_s, start_s, end_s):
             return rr, name != "rr"
     raise UnmeasuredError("too many beats are missing or ectopic")

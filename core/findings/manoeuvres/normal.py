@@ -45,7 +45,7 @@ _LIMITED: tuple[tuple[str, Kind, str, bool], ...] = (
 )
 
 
-class Limit(NamedTuple):
+class NormalLimit(NamedTuple):
     # None if the lab's limits go by age, and the patient's is unknown or under them all.
     value: float | None
     is_highest: bool
@@ -56,12 +56,14 @@ class Limit(NamedTuple):
         return result <= self.value if self.is_highest else result >= self.value
 
 
-def limits_for(kind: Kind, normal: NormalSettings, age_years: float | None) -> dict[str, Limit]:
+def limits_for(kind: Kind, normal: NormalSettings, age_years: float | None) -> dict[str, NormalLimit]:
     """By the key of each result for which the lab has given limits."""
     column = -1 if age_years is None else bisect_right(normal.ages, age_years) - 1
     found = {}
     for name, manoeuvre, key, is_highest in _LIMITED:
         if manoeuvre == kind and (limits := getattr(normal, name)):
             by_age = len(limits) == len(normal.ages)
-            found[key] = Limit((limits[column] if column >= 0 else None) if by_age else limits[0], is_highest)
+            found[key] = NormalLimit(
+                (limits[column] if column >= 0 else None) if by_age else limits[0], is_highest
+            )
     return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     Field,
     Result,
@@ -14,8 +14,8 @@ from core.findings.manoeuvres.manoeuvre import (
     sinus_intervals,
 )
 from core.findings.outcome import Point
-from core.findings.stretches import runs
 from core.findings.tilt_test import TiltTest
+from core.stretches import runs
 from core.timeline.episode import Episode
 from core.timeline.guides import STAND_WATCHED_S
 
@@ -48,21 +48,21 @@ def measure(episode: Episode, test: TiltTest) -> Result:
         if test.timeline.supine_before(episode).end_s < episode.start_s:
             raise UnmeasuredError("the patient was upright already")
         with result.measuring("ratio_30_15"):
-            _ratio(result, test.course, episode.start_s, end_s)
-        _recovery(result, test.course, episode.start_s, end_s)
+            _ratio(result, test.facts, episode.start_s, end_s)
+        _recovery(result, test.facts, episode.start_s, end_s)
     return result
 
 
-def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> None:
+def _ratio(result: Result, facts: Facts, start_s: float, end_s: float) -> None:
     """Ectopic beats are counted, though their intervals are passed over."""
-    beats_s = course.rates_bpm(start_s, min(end_s, start_s + 2 * STAND_WATCHED_S)).times_s
+    beats_s = facts.rates_bpm(start_s, min(end_s, start_s + 2 * STAND_WATCHED_S)).times_s
     if len(beats_s) < SLOW_BEATS[1]:
-        require_recorded(course, min(end_s, start_s + 2 * STAND_WATCHED_S))
-        require_no_af(course, start_s, min(end_s, start_s + STAND_WATCHED_S))
+        require_recorded(facts, min(end_s, start_s + 2 * STAND_WATCHED_S))
+        require_no_af(facts, start_s, min(end_s, start_s + STAND_WATCHED_S))
         raise UnmeasuredError(f"fewer than {SLOW_BEATS[1]} beats were seen standing")
     # A beat's pulse comes after its QRS, so each stretch runs up to just before the next beat.
     edges_s = np.append(beats_s, beats_s[-1] + 0.5) - 0.001
-    rr, result.by_pulses = sinus_intervals(course, start_s, min(edges_s[SLOW_BEATS[1]], course.now_s))
+    rr, result.by_pulses = sinus_intervals(facts, start_s, min(edges_s[SLOW_BEATS[1]], facts.now_s))
     fast, slow = (rr.between(edges_s[first - 1], edges_s[last]) for first, last in (FAST_BEATS, SLOW_BEATS))
     if not len(fast.values) or not len(slow.values):
         raise UnmeasuredError("too many beats are missing or ectopic")
@@ -70,14 +70,14 @@ def _ratio(result: Result, course: Course, start_s: float, end_s: float) -> None
     result.set("ratio_30_15", result.mark_interval(slow, slow.values.argmax(), "30") / shortest_ms)
 
 
-def _recovery(result: Result, course: Course, start_s: float, end_s: float) -> None:
-    baseline_mmhg = baseline_sap_mmhg(course, start_s)
+def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> None:
+    baseline_mmhg = baseline_sap_mmhg(facts, start_s)
     first_s, last_s = STILL_DOWN_S
     if end_s < start_s + last_s:
         raise UnmeasuredError(f"standing was undisturbed for under {last_s:g} s")
-    require_recorded(course, start_s + last_s)
-    until_s = min(start_s + BACK_BY_S, end_s, course.now_s)
-    sap = course.pressures("sap", start_s, until_s)
+    require_recorded(facts, start_s + last_s)
+    until_s = min(start_s + BACK_BY_S, end_s, facts.now_s)
+    sap = facts.pressures("sap", start_s, until_s)
     centres_s = np.arange(start_s + (first_s + last_s) / 2, until_s - MEDIAN_S / 2 + 1e-6)
     falls = BeatSeries(centres_s, baseline_mmhg - sap.medians(centres_s, MEDIAN_S))
     if np.isnan(fall_mmhg := float(falls.values[0])):

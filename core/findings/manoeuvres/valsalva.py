@@ -6,7 +6,7 @@ import numpy as np
 
 from core.beats.series import MIN_SPACING_S, BeatSeries
 from core.beats.table import between
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     BASELINE_BEATS,
     Field,
@@ -63,53 +63,53 @@ FIELDS = (
 
 
 def measure(episode: Episode, test: TiltTest) -> Result:
-    course, start_s, release_s = test.course, episode.start_s, episode.end_s
+    facts, start_s, release_s = test.facts, episode.start_s, episode.end_s
     result = Result(FIELDS)
     # What follows the next manoeuvre or a change of posture is no response to this one.
     next_s = test.timeline.next_change_s(episode)
     with result.measuring("baseline_sap_mmhg"):
-        result.set("baseline_sap_mmhg", baseline_sap_mmhg(course, start_s))
+        result.set("baseline_sap_mmhg", baseline_sap_mmhg(facts, start_s))
     with result.measuring(*result.values):
         if release_s - start_s < SHORTEST_STRAIN_S:
             raise UnmeasuredError(f"the strain lasted only {release_s - start_s:.0f} s")
         if next_s < release_s + OVERSHOOT_S:
             raise UnmeasuredError("another manoeuvre or a change of posture came too soon")
         with result.measuring("strain_seen"):
-            result.values["strain_seen"] = _is_strained(course, start_s, release_s)
+            result.values["strain_seen"] = _is_strained(facts, start_s, release_s)
         if result.values["strain_seen"] is False:
             raise UnmeasuredError("no strain was seen")
         end_s = min(release_s + AFTER_STRAIN_S, next_s)
-        drop_s = _drop_s(course, release_s)
+        drop_s = _drop_s(facts, release_s)
         with result.measuring("ratio", "rate_rise_bpm"):
-            _heart(result, course, episode, end_s)
+            _heart(result, facts, episode, end_s)
         with result.measuring("phase_2_early_sap_mmhg", "phase_2_late_sap_mmhg", "late_phase_2"):
-            _phase_2(result, course, start_s, drop_s)
+            _phase_2(result, facts, start_s, drop_s)
         with result.measuring("phase_4_sap_mmhg", "recovery_time_s", "overshoot"):
-            trough = _trough(course, drop_s)
+            trough = _trough(facts, drop_s)
             result.points.append(trough)
-            overshoot = _overshoots(course, start_s, trough.time_s, release_s + OVERSHOOT_S)
+            overshoot = _overshoots(facts, start_s, trough.time_s, release_s + OVERSHOOT_S)
             with result.measuring("phase_4_sap_mmhg", "overshoot"):
-                _phase_4(result, systolic(course, trough.time_s, end_s), overshoot)
+                _phase_4(result, systolic(facts, trough.time_s, end_s), overshoot)
             until_s = min(release_s + LONGEST_RECOVERY_S, next_s)
-            _recovery(result, course, trough, baseline_sap_mmhg(course, start_s), until_s)
+            _recovery(result, facts, trough, baseline_sap_mmhg(facts, start_s), until_s)
     marked = any(mark.time_s == release_s for mark in test.timeline.marked("valsalva_end"))
-    result.end_assumed = course.now_s > release_s == start_s + STRAIN_S and not marked
+    result.end_assumed = facts.now_s > release_s == start_s + STRAIN_S and not marked
     return result
 
 
-def _mixed(course: Course, start_s: float, end_s: float, sap_weight: float, dap_weight: float) -> BeatSeries:
+def _mixed(facts: Facts, start_s: float, end_s: float, sap_weight: float, dap_weight: float) -> BeatSeries:
     """A weighted sum of each pulse's two pressures, such as its height or its mean."""
-    sap, dap = course.pressures("sap", start_s, end_s), course.pressures("dap", start_s, end_s)
+    sap, dap = facts.pressures("sap", start_s, end_s), facts.pressures("dap", start_s, end_s)
     if not len(dap.values):
         return BeatSeries(sap.times_s, sap.values)
     return BeatSeries(sap.times_s, sap_weight * sap.values + dap_weight * np.interp(sap.times_s, *dap))
 
 
-def _is_strained(course: Course, start_s: float, release_s: float) -> bool:
+def _is_strained(facts: Facts, start_s: float, release_s: float) -> bool:
     span = start_s - BASELINE_S, release_s + OVERSHOOT_S
-    require_recorded(course, span[1])
-    baseline_mmhg = baseline_sap_mmhg(course, start_s)
-    sap, heights = course.pressures("sap", *span).despiked(), _mixed(course, *span, 1, -1).despiked(5)
+    require_recorded(facts, span[1])
+    baseline_mmhg = baseline_sap_mmhg(facts, start_s)
+    sap, heights = facts.pressures("sap", *span).despiked(), _mixed(facts, *span, 1, -1).despiked(5)
     strained = heights.between(start_s, release_s).values
     narrowing = 1 - strained.min(initial=np.inf) / max(np.median(heights.between(span[0], start_s).values), 1)
     during = sap.between(start_s, span[1]).values
@@ -119,41 +119,41 @@ def _is_strained(course: Course, start_s: float, release_s: float) -> bool:
     if narrowing >= NARROWED_SHARE or (swung and swing_mmhg >= OVER_BASELINE * usual_mmhg):
         return True
     # A hard strain may leave no pulse that can be measured, so only an unbroken trace rules one out.
-    systolic(course, start_s, span[1])
+    systolic(facts, start_s, span[1])
     return False
 
 
-def _heart(result: Result, course: Course, episode: Episode, end_s: float) -> None:
+def _heart(result: Result, facts: Facts, episode: Episode, end_s: float) -> None:
     start_s, release_s = episode.start_s, episode.end_s
-    rr, result.by_pulses = sinus_intervals(course, start_s, end_s)
+    rr, result.by_pulses = sinus_intervals(facts, start_s, end_s)
     early, late = rr.between(start_s, release_s + TURN_S), rr.between(release_s, end_s)
     shortest_ms = result.mark_interval(early, early.values.argmin(), "fastest")
     result.set("ratio", result.mark_interval(late, late.values.argmax(), "slowest") / shortest_ms)
-    beats = between(course.beats.pulses if result.by_pulses else course.beats.qrs, start_s, end_s)
+    beats = between(facts.beats.pulses if result.by_pulses else facts.beats.qrs, start_s, end_s)
     result.odd_beats = int(np.sum((beats["label"] == "ectopic") | (beats["label"] == "artifact")))
-    if len(before := course.rates_bpm(start_s - BASELINE_S, start_s).values) < BASELINE_BEATS:
+    if len(before := facts.rates_bpm(start_s - BASELINE_S, start_s).values) < BASELINE_BEATS:
         raise UnmeasuredError(f"too few beats in the {BASELINE_S:g} s before")
     result.set("rate_rise_bpm", 60_000 / early.despiked().values.min() - np.median(before))
 
 
-def _over_baseline(course: Course, strain_s: float, start_s: float, end_s: float) -> Floats:
+def _over_baseline(facts: Facts, strain_s: float, start_s: float, end_s: float) -> Floats:
     """Mean pressure in a stretch, less its baseline. Systolic alone falls whenever the pulse narrows."""
-    baseline_sap_mmhg(course, strain_s)
-    means = _mixed(course, strain_s - BASELINE_S, end_s, 1 / 3, 2 / 3)
+    baseline_sap_mmhg(facts, strain_s)
+    means = _mixed(facts, strain_s - BASELINE_S, end_s, 1 / 3, 2 / 3)
     return means.despiked().between(start_s, end_s).values - np.median(
         means.between(-np.inf, strain_s).values
     )
 
 
-def _overshoots(course: Course, strain_s: float, start_s: float, end_s: float) -> bool | None:
+def _overshoots(facts: Facts, strain_s: float, start_s: float, end_s: float) -> bool | None:
     """None if there is no baseline to tell by."""
-    require_recorded(course, end_s)
+    require_recorded(facts, end_s)
     try:
-        if _over_baseline(course, strain_s, start_s, end_s).max(initial=-np.inf) >= RISE_MMHG:
+        if _over_baseline(facts, strain_s, start_s, end_s).max(initial=-np.inf) >= RISE_MMHG:
             return True
     except UnmeasuredError:
         return None
-    if np.sum(between(course.beats.pulses, start_s + TURN_S / 2, end_s)["label"] != "ok") >= ODD_PULSES:
+    if np.sum(between(facts.beats.pulses, start_s + TURN_S / 2, end_s)["label"] != "ok") >= ODD_PULSES:
         raise UnmeasuredError("the pressure had artifacts after release")
     return False
 
@@ -169,16 +169,16 @@ def _phase_4(result: Result, sap: BeatSeries, overshoot: bool | None) -> None:
         raise UnmeasuredError("there is no baseline")
 
 
-def _through_release(course: Course, start_s: float, end_s: float) -> BeatSeries:
+def _through_release(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
     """With the doubtful pulses, since the release itself looks like movement. They give only its timing."""
-    pulses = between(course.beats.pulses, start_s, end_s)
+    pulses = between(facts.beats.pulses, start_s, end_s)
     pulses = pulses[(pulses["label"] != "ectopic") & np.isfinite(pulses["sap_mmhg"])]
     return BeatSeries(pulses["time_s"], pulses["sap_mmhg"])
 
 
-def _drop_s(course: Course, release_s: float) -> float:
+def _drop_s(facts: Facts, release_s: float) -> float:
     """When the strain left the pressure. After a late mark, the trough would pass for early phase 2."""
-    sap = _through_release(course, release_s - LATE_MARK_S, release_s)
+    sap = _through_release(facts, release_s - LATE_MARK_S, release_s)
     drops = np.flatnonzero(np.diff(sap.values) <= -RELEASE_MMHG)
     return float(sap.times_s[drops[0] + 1]) if len(drops) else release_s
 
@@ -190,14 +190,14 @@ def _without_spikes(sap: BeatSeries) -> BeatSeries:
     return BeatSeries(sap.times_s[beyond <= SPIKE_MMHG], sap.values[beyond <= SPIKE_MMHG])
 
 
-def _phase_2(result: Result, course: Course, start_s: float, release_s: float) -> None:
-    sap = _without_spikes(systolic(course, start_s, release_s))
+def _phase_2(result: Result, facts: Facts, start_s: float, release_s: float) -> None:
+    sap = _without_spikes(systolic(facts, start_s, release_s))
     peak = int(sap.values[: max(int(sap.times_s.searchsorted(start_s + TURN_S)), 1)].argmax())
     early = peak + int(sap.values[peak:].argmin())
     late = early + int(sap.values[early:].argmax())
     result.set("phase_2_early_sap_mmhg", result.mark_pressure(sap, early, "2 early"))
     rose = bool(sap.values[late] - sap.values[early] >= RISE_MMHG)
-    if not rose and _over_baseline(course, start_s, sap.times_s[early], release_s).max() <= -RISE_MMHG:
+    if not rose and _over_baseline(facts, start_s, sap.times_s[early], release_s).max() <= -RISE_MMHG:
         result.values["late_phase_2"] = False
         result.notes["phase_2_late_sap_mmhg"] = "late phase 2 was absent"
         return
@@ -207,18 +207,18 @@ def _phase_2(result: Result, course: Course, start_s: float, release_s: float) -
     result.values["late_phase_2"] = True
 
 
-def _trough(course: Course, release_s: float) -> Point:
-    require_recorded(course, release_s + TURN_S)
-    sap = _through_release(course, release_s, release_s + TURN_S)
+def _trough(facts: Facts, release_s: float) -> Point:
+    require_recorded(facts, release_s + TURN_S)
+    sap = _through_release(facts, release_s, release_s + TURN_S)
     if has_gap(sap.times_s, release_s, release_s + TURN_S):
         raise UnmeasuredError("pulses are missing")
     lowest = sap.values.argmin()
     return Point(float(sap.times_s[lowest]), "sap", float(sap.values[lowest]), "3")
 
 
-def _recovery(result: Result, course: Course, trough: Point, baseline_mmhg: float, until_s: float) -> None:
+def _recovery(result: Result, facts: Facts, trough: Point, baseline_mmhg: float, until_s: float) -> None:
     """The crossing is placed between the beats on either side of it."""
-    later = course.pressures("sap", trough.time_s + MIN_SPACING_S, until_s)
+    later = facts.pressures("sap", trough.time_s + MIN_SPACING_S, until_s)
     sap = _without_spikes(BeatSeries(np.r_[trough.time_s, later.times_s], np.r_[trough.value, later.values]))
     back = np.flatnonzero(sap.values >= baseline_mmhg)
     stop = back[0] + 1 if len(back) else len(sap.values)

@@ -14,7 +14,7 @@ from core.findings.settings import FindingSettings
 from core.findings.vasis import MIXED_PERCENT
 from core.findings.wording.criteria import DOUBTS, criteria_findings, rounded
 from core.findings.wording.names import VASIS_CLASSES
-from core.findings.wording.pattern import Manoeuvres, pattern_finding
+from core.findings.wording.pattern import ManoeuvreOutcomes, pattern_finding
 from core.findings.wording.phrases import duration, listed, sentences
 
 _FIRST = {
@@ -27,7 +27,7 @@ _FIRST = {
 def findings_of(
     judgement: Judgement,
     settings: FindingSettings,
-    manoeuvres: Manoeuvres = (),
+    manoeuvres: ManoeuvreOutcomes = (),
     overrulings: Sequence[Overruling] = (),
 ) -> list[Finding]:
     """The last overruling of a finding counts, and one with neither value nor text takes the others back."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from core.findings.fall import FALLEN_SHARE
 from core.findings.manoeuvres.manoeuvre import Result
-from core.findings.manoeuvres.normal import Limit
+from core.findings.manoeuvres.normal import NormalLimit
 from core.findings.manoeuvres.stand import STILL_DOWN_S
 from core.findings.wording.phrases import duration, listed, sentences
 from core.timeline.episode import Kind
@@ -22,7 +22,7 @@ _NOUNS = {
 }
 
 
-def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, Limit]) -> str:
+def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]) -> str:
     if result.values.get("strain_seen") is False:
         return "No strain was seen in the pressure, so there is no result."
     return sentences(
@@ -33,7 +33,7 @@ def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, Limit]) -> s
     )
 
 
-def abnormal_words(result: Result, limits: Mapping[str, Limit]) -> str:
+def abnormal_words(result: Result, limits: Mapping[str, NormalLimit]) -> str:
     """Words that follow "showed". They are empty if nothing was abnormal."""
     values = result.values
     found = {
@@ -134,7 +134,7 @@ _TOLD: dict[Kind, Callable[[Result], Iterator[str]]] = {
 }
 
 
-def _against(result: Result, limits: Mapping[str, Limit]) -> Iterator[str]:
+def _against(result: Result, limits: Mapping[str, NormalLimit]) -> Iterator[str]:
     for key, limit in limits.items():
         if (within := result.is_within(key, limit)) is not None:
             bound = f"{'at most' if limit.is_highest else 'at least'} {result.fields[key].shown(limit.value)}"

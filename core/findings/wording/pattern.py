@@ -28,10 +28,10 @@ _UNEXPLAINED: dict[Unexplained, str] = {
     "implausible": "the finger's pressure cannot be believed, so the cause is unknown",
     "rate_changed": "pressure held, but the heart slowed or was not seen, so the cause is unknown",
 }
-Manoeuvres = Sequence[tuple[Episode, Outcome]]
+ManoeuvreOutcomes = Sequence[tuple[Episode, Outcome]]
 
 
-def pattern_finding(judgement: Judgement, manoeuvres: Manoeuvres = ()) -> Finding:
+def pattern_finding(judgement: Judgement, manoeuvres: ManoeuvreOutcomes = ()) -> Finding:
     name, lead, answer = judgement.pattern, judgement.lead, judgement.usual_symptoms
     parts = [*_story(judgement), *_verdict(judgement), *_of_manoeuvres(judgement, manoeuvres)]
     numbers: Numbers = {"name": name}
@@ -54,7 +54,7 @@ def class_name(vasis: Vasis) -> str:
     return f"{VASIS_CLASSES[vasis.name]} (VASIS {vasis.name}{', borderline' if vasis.borderline else ''})"
 
 
-def _title(judgement: Judgement, manoeuvres: Manoeuvres) -> str:
+def _title(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> str:
     """Names the pattern, and beside it the gravest of what the pattern does not explain."""
     name, lead = judgement.pattern, judgement.lead
     words = PATTERNS[name]
@@ -78,7 +78,7 @@ def _title(judgement: Judgement, manoeuvres: Manoeuvres) -> str:
     return "; ".join([words, *islice(_besides(judgement, manoeuvres), 1)])
 
 
-def _besides(judgement: Judgement, manoeuvres: Manoeuvres) -> Iterator[str]:
+def _besides(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[str]:
     """What the pattern does not explain, the gravest first."""
     unexplained = set(judgement.unexplained)
     for response in judgement.responses:
@@ -232,7 +232,7 @@ def _verdict(judgement: Judgement) -> Iterator[str]:
             yield "pressure fell briefly on rising, which is initial orthostatic hypotension"
 
 
-def _of_manoeuvres(judgement: Judgement, manoeuvres: Manoeuvres) -> Iterator[str]:
+def _of_manoeuvres(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[str]:
     """With no tilt, the manoeuvres are the test. Otherwise only what is abnormal in them is told."""
     for episode, outcome in manoeuvres:
         provoked = [

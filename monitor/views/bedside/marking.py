@@ -56,7 +56,7 @@ class Marking:
 
     def shift_of(self, arm_cuff: Mark) -> Shift:
         """What the reading would do to the finger pressure, if it were marked."""
-        clean = self._pipeline.account.beats.clean
+        clean = self._pipeline.assessor.beats.clean
         return find_shifts([arm_cuff], clean["sap"], clean["dap"])[0]
 
     def add(self, mark: Mark) -> bool:

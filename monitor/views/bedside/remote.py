@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from core.account import Account, JudgedEpisode
+from core.assessment import Assessor, JudgedEpisode
 from core.bedside import Bedside
 from core.inputs import Samples
 from core.measures.segments import Segment
@@ -119,7 +119,7 @@ class RemoteDashboard:
             for episode, outcome in state.episodes
         }
         view.assessment = replace(
-            Account(state.settings).assess(),
+            Assessor(state.settings).assess(),
             episodes=episodes,
             findings=state.findings,
             incidents=state.incidents,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from core.account import Account
+from core.assessment import Assessor
 from core.bedside import Bedside
 from core.events import Alert, AlertChange, Event, Vitals
 from core.haemodynamics.whole_test import Haemodynamics
@@ -222,28 +222,28 @@ class Dashboard(Sink):
             self._rung_at_s = view.wall_s
 
     def _follow_shifts(self, pipeline: Pipeline) -> None:
-        view, shifts = self.view, tuple(pipeline.account.beats.shifts)
+        view, shifts = self.view, tuple(pipeline.assessor.beats.shifts)
         for shift in shifts:
             if shift not in view.shifts and view.bedside.now_s - shift.mark.time_s < NEWS_S:
                 view.say(shift.text)
         view.shifts = shifts
 
     def _follow_results(self, pipeline: Pipeline) -> None:
-        view, account = self.view, pipeline.account
+        view, assessor = self.view, pipeline.assessor
         if view.seeking:
             return
-        if (age_years := view.patient.age()[0]) != account.settings.age_years:
-            account.settings = replace(account.settings, age_years=age_years)
+        if (age_years := view.patient.age()[0]) != assessor.settings.age_years:
+            assessor.settings = replace(assessor.settings, age_years=age_years)
         shown = view.manoeuvre
         settled = shown is not None and view.bedside.now_s >= KINDS[shown.kind].final_s(shown)
         # After the end nothing changes with time.
         wall_s = 0.0 if view.ended else view.wall_s
-        depends_on = account.timeline, age_years, view.ended or view.page, view.ended, settled
+        depends_on = assessor.timeline, age_years, view.ended or view.page, view.ended, settled
         if self._findings_pace.is_due(
             wall_s, depends_on, watched=view.page == "results" or bool(view.playback)
         ):
             with self._findings_pace.working(wall_s, depends_on):
-                self._assess(account)
+                self._assess(assessor)
         finished = view.summaries.poll()
         if (
             finished
@@ -255,14 +255,14 @@ class Dashboard(Sink):
             if judged:
                 view.say(f"The results for {title(judged.episode)} are ready: r shows them.")
 
-    def _assess(self, account: Account) -> None:
+    def _assess(self, assessor: Assessor) -> None:
         view = self.view
         try:
-            view.assessment, view.plot = account.assess(), plot_of(account, view.bedside.now_s)
+            view.assessment, view.plot = assessor.assess(), plot_of(assessor, view.bedside.now_s)
             segments = {label: each.segment for label, each in view.assessment.episodes.items()}
             if view.page == "results":
                 flows = Haemodynamics(
-                    account.beats.pulses, account.timeline, view.settings.findings.reference_s
+                    assessor.beats.pulses, assessor.timeline, view.settings.findings.reference_s
                 )
                 view.flows = {label: flows.means(segment)[0] for label, segment in segments.items()}
         except Exception as error:

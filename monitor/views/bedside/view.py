@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from core.account import Assessment
+from core.assessment import Assessment
 from core.beats.calibration import Shift, shift_at
 from core.bedside import Bedside
 from core.events import Channel, Mark, Series

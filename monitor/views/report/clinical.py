@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from core.account import JudgedEpisode
+from core.assessment import JudgedEpisode
 from core.clock import clock
 from core.findings.milestones import STEADY_S, milestones
 from core.measures.catalogue import read

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
-from core.account import Assessment
+from core.assessment import Assessment
 from core.clock import clock
 from core.events import CHANNELS, SERIES, Channel, Phase, Series, Verdict
 from core.inputs import Samples

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from core.account import Account
 from core.analyzer import Analyzer
+from core.assessment import Assessor
 from core.events import Mark, Pulse, PulseVerdict, Qrs, QrsVerdict
 from core.settings import Settings
 from core.timeline.timeline import Timeline
@@ -93,18 +93,18 @@ class Drawn:
         analyzer = Analyzer(Settings(), windows=False)
         analyzer.push([*self.marks, *stretches(*self.beats())])
         analyzer.finish()
-        return analyzer.account
+        return analyzer.assessor
 
     def taken_as_true(self):
         """Gives every beat a clean verdict without judging it, which is twenty times as quick."""
-        account, rhythm = Account(Settings()), "af" if self.af else "regular"
+        assessor, rhythm = Assessor(Settings()), "af" if self.af else "regular"
         (_, complexes), (_, pulses) = self.beats()
         made_by = {round(each.time_s, 3): each for each in complexes if isinstance(each, Qrs)}
         for qrs in made_by.values():
-            account.beats.push(QrsVerdict(qrs, "normal", rhythm, True))
+            assessor.beats.push(QrsVerdict(qrs, "normal", rhythm, True))
         for pulse in (each for each in pulses if isinstance(each, Pulse)):
-            account.beats.push(
+            assessor.beats.push(
                 PulseVerdict(pulse, "ok", rhythm, qrs=made_by.get(round(pulse.time_s - DELAY_S, 3)))
             )
-        account.timeline, account.course.now_s = Timeline(self.marks), self.end_s
-        return account
+        assessor.timeline, assessor.facts.now_s = Timeline(self.marks), self.end_s
+        return assessor

@@ -245,7 +245,7 @@ def simulated(scenario, **changes):
     test = simulate(replace(SCENARIOS[scenario], ecg_rate_hz=250.0, **changes))
     analyzer = Analyzer(Settings(), windows=False)
     list(all_events(analyzer, test.recording.batches()))
-    findings = analyzer.account.assess().findings
+    findings = analyzer.assessor.assess().findings
     json.dumps([finding.numbers for finding in findings], allow_nan=False)
     return {finding.kind: finding for finding in findings}, test.truth
 

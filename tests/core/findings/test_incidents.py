@@ -177,15 +177,15 @@ def test_the_table_of_moments_has_the_findings_own_numbers_and_none_within_a_pau
     ids=["pause", "run", "fall"],
 )
 def test_a_dismissed_incident_stays_on_the_list_and_no_finding_rests_on_it(happen):
-    account = happen(Drawn()).taken_as_true()
-    (incident,) = account.assess().incidents
+    assessor = happen(Drawn()).taken_as_true()
+    (incident,) = assessor.assess().incidents
     dismissal = Dismissal(incident.kind, *incident.span)
-    account.correct([dismissal])
-    found = account.assess()
+    assessor.correct([dismissal])
+    found = assessor.assess()
     assert ([each.dismissed for each in found.incidents], found.judgement.pattern) == ([True], "negative")
     assert "dismissed" in found.findings[0].text
-    account.correct([dismissal, Dismissal(incident.kind, *incident.span, removed=True)])
-    assert list(account.assess().incidents) == [incident]
+    assessor.correct([dismissal, Dismissal(incident.kind, *incident.span, removed=True)])
+    assert list(assessor.assess().incidents) == [incident]
 
 
 def test_an_irregular_run_from_sinus_rhythm_is_one_incident():

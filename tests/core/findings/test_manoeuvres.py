@@ -37,7 +37,7 @@ def outcomes(batches):
     for batch in batches:
         analyzer.push(batch)
     analyzer.finish()
-    found = {label: each.outcome for label, each in analyzer.account.assess().episodes.items()}
+    found = {label: each.outcome for label, each in analyzer.assessor.assess().episodes.items()}
     for outcome in found.values():
         assert {key for key, value in outcome.values.items() if value is None} == set(outcome.notes)
     return found
@@ -252,7 +252,7 @@ def test_with_no_tilt_the_valsalva_leads_and_names_the_phases_that_are_absent():
     analyzer = Analyzer(Settings(), windows=False)
     failing = pressure([60, 61, 75, 76, 110], [120, 135, 70, 60, 120])
     analyzer.push([STRAIN, RELEASE, *stretches(ecg(BEATS_S), failing)])
-    found = analyzer.account.assess()
+    found = analyzer.assessor.assess()
     assert found.findings[0].title == "Valsalva: no late phase 2 and no overshoot"
     values = found.episodes["valsalva1"].outcome.values
     assert (values["phase_2_late_sap_mmhg"], values["phase_4_sap_mmhg"]) == (None, None)
@@ -266,7 +266,7 @@ def test_a_result_is_set_against_the_lab_s_limit_for_the_patient_s_age(age_years
     config = {"age_years": age_years, "normal": {"ages": [20, 40], "recovery_time_s": [3, 6]}}
     analyzer = Analyzer(configured(Settings(), config, "lab.toml"), windows=False)
     analyzer.push([STRAIN, RELEASE, *stretches(ecg(BEATS_S), pressure(*VALSALVA))])
-    found = analyzer.account.assess()
+    found = analyzer.assessor.assess()
     assert found.episodes["valsalva1"].outcome.values["normal"] == {
         "recovery_time_s": {"limit": limit, "within": within}
     }

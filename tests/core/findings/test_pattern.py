@@ -23,7 +23,7 @@ def at(time_s, label, **fields):
     return Mark(UP_S + time_s, label, **fields)
 
 
-def account(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0), lost=None):
+def assessor(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0), lost=None):
     """Times are seconds from the tilt, and a course is points joined by straight lines."""
 
     def course(points, times_s):
@@ -36,7 +36,7 @@ def account(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0),
     analyzer = Analyzer(Settings(), windows=False)
     analyzer.push([at(0, "tilt"), *marks, *stretches(*channels)])
     analyzer.finish()
-    return analyzer.account
+    return analyzer.assessor
 
 
 def by_kind(judged):
@@ -44,7 +44,7 @@ def by_kind(judged):
 
 
 def found(*marks, **patient):
-    return by_kind(account(*marks, **patient))
+    return by_kind(assessor(*marks, **patient))
 
 
 def name(findings):
@@ -53,7 +53,7 @@ def name(findings):
 
 @pytest.fixture(scope="module")
 def steady():
-    return account()
+    return assessor()
 
 
 def remarked(judged, *marks):
@@ -134,7 +134,7 @@ def test_a_faint_mark_on_a_modest_dip_is_not_called_a_reflex():
 
 
 def test_a_reflex_is_syncope_with_a_mark_or_a_pause_and_otherwise_presyncope():
-    judged = account(sap=COLLAPSE)
+    judged = assessor(sap=COLLAPSE)
     assert name(by_kind(judged)) == "reflex_presyncope"
     assert name(remarked(judged, at(165, "faint"))) == "reflex_syncope"
     assert name(found(sap=COLLAPSE, pause=(165, 170))) == "reflex_syncope"
@@ -148,7 +148,7 @@ def test_a_mistaken_faint_mark_hides_no_later_collapse():
 
 def test_a_dip_is_a_reflex_only_if_the_patient_was_laid_down_for_it_or_the_heart_slowed():
     dip = ((120, 120), (145, 74), (155, 74), (165, 120))
-    judged = account(sap=dip)
+    judged = assessor(sap=dip)
     assert by_kind(judged)["pattern"].title == "Undetermined: a fall of systolic pressure to 74 mmHg"
     assert name(remarked(judged, at(152, "down"))) == "reflex_presyncope"
     assert name(found(sap=dip, rate=((120, 90), (145, 60), (165, 90)))) == "reflex_presyncope"
@@ -171,7 +171,7 @@ def test_the_class_goes_by_the_fall_of_rate_and_not_by_a_blip(bpm, expected):
 
 def test_a_faint_after_nitrate_says_how_long_after_and_adds_no_hypotension():
     sap = ((200, 120), (220, 95), (360, 95), (394, 50))
-    judged = account(at(200, "nitrate"), at(394, "faint"), at(396, "down"), sap=sap, until_s=400)
+    judged = assessor(at(200, "nitrate"), at(394, "faint"), at(396, "down"), sap=sap, until_s=400)
     findings = by_kind(judged)
     assert "After 7 minutes upright and 3 minutes after nitrate, systolic" in findings["pattern"].text
     assert findings["faint"].numbers["after_nitrate_s"] == 194
@@ -208,7 +208,7 @@ def test_a_valsalva_is_neither_a_faint_nor_part_of_the_supine_reference():
 
 
 def test_an_overruling_stands_beside_the_finding_until_it_is_taken_back():
-    judged = account()
+    judged = assessor()
     first, second = Overruling("pattern", "undetermined", "Why"), Overruling("pattern", "reflex_presyncope")
     judged.correct([first, second])
     pattern = judged.assess().findings[0]
@@ -228,13 +228,13 @@ def real(record, *marks):
 
 def test_a_real_control_with_a_faint_mark_is_unresponsive_without_hypotension():
     assert (
-        name(by_kind(real("control_01", Mark(500.0, "faint")).account)) == "unresponsive_without_hypotension"
+        name(by_kind(real("control_01", Mark(500.0, "faint")).assessor)) == "unresponsive_without_hypotension"
     )
 
 
 def test_the_lowest_values_of_a_real_asystole_agree_with_the_beats_and_the_screen():
     study = real("cardioinhibitory_03")
-    faint = by_kind(study.account)["faint"]
+    faint = by_kind(study.assessor)["faint"]
     around = faint.numbers["time_s"] - 60, faint.numbers["time_s"] + 60
     beats, screen = (
         np.nanmin(each["sap"].between(*around)[1]) for each in (study.beat_values, study.bedside)
@@ -246,7 +246,7 @@ def test_the_lowest_values_of_a_real_asystole_agree_with_the_beats_and_the_scree
 
 @pytest.mark.parametrize(("record", "expected"), [("vasodepressor_27", "3"), ("control_65", None)])
 def test_a_finger_that_reads_too_low_neither_hides_nor_makes_a_reflex(record, expected):
-    findings = by_kind(real(record).account)
+    findings = by_kind(real(record).assessor)
     assert (findings["vasis"].numbers.get("class"), findings["faint"].met) == (
         expected,
         None,

@@ -59,8 +59,8 @@ def draw(seed):
     return test, in_falls_s
 
 
-def check(test, in_falls_s, account):
-    found = account.assess()
+def check(test, in_falls_s, assessor):
+    found = assessor.assess()
     listed, pattern = found.incidents, found.findings[0]
     for kind in {kind for kind, _ in test.put_in} | {each.kind for each in listed}:
         put_in_s = sorted(time_s for each, time_s in test.put_in if each == kind)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.account import Account
+from core.assessment import Assessor
 from core.events import Mark, Unmark
 from core.settings import Settings
 from tests.beat_series import complexes, moments, pulses, seeded_sap
@@ -12,10 +12,10 @@ from tests.beat_series import complexes, moments, pulses, seeded_sap
 
 def collect(verdicts, marks=(), **options):
     """Asks for the segments all along, as the dashboard does, and gives the last answer."""
-    account = Account(Settings())
-    for moment in moments(account.beats, verdicts, marks, step_s=10.0, **options):
-        account.course.push(moment)
-        segments = account.assess(moment.timeline).phases
+    assessor = Assessor(Settings())
+    for moment in moments(assessor.beats, verdicts, marks, step_s=10.0, **options):
+        assessor.facts.push(moment)
+        segments = assessor.assess(moment.timeline).phases
     return segments
 
 

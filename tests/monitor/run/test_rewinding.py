@@ -41,7 +41,7 @@ class Witness(Seeker):
         return way and go_back
 
     def state(self):
-        bedside, readings, account = self.view.bedside, self.view.readings, self.pipeline.account
+        bedside, readings, assessor = self.view.bedside, self.view.readings, self.pipeline.assessor
         arrays = [
             *(part for trend in readings.trends.values() for part in trend.points()),
             *(part.values for trace in readings.traces.values() for part in trace.stretches),
@@ -52,10 +52,10 @@ class Witness(Seeker):
             "beats shown": [trace.beats for trace in readings.traces.values()],
             "spectra": readings.spectra(),
             "plots": [array.tobytes() for array in arrays],
-            "account": (
-                account.timeline.marks,
-                repr(account.beats.pulses.tolist()),
-                repr(account.assess().findings),
+            "assessor": (
+                assessor.timeline.marks,
+                repr(assessor.beats.pulses.tolist()),
+                repr(assessor.assess().findings),
             ),
         }
 
@@ -125,8 +125,8 @@ def test_marks_that_were_made_undone_or_dated_back_come_again_just_once(recordin
     )
     witness, found = states(recording, *steps)
     assert witness.restarts == 0
-    assert found[0]["account"][0] == (made, dated_back, undone)
-    assert found[1]["account"][0] == (made, dated_back, *recording.marks)
+    assert found[0]["assessor"][0] == (made, dated_back, undone)
+    assert found[1]["assessor"][0] == (made, dated_back, *recording.marks)
     assert found == states(recording, *steps, checkpoints=False)[1]
 
 

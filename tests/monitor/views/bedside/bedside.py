@@ -76,7 +76,7 @@ class Bedside:
     @property
     def marks(self):
         """As the analysis has them."""
-        return [(mark.time_s, mark.label, mark.text) for mark in self.pipeline.account.timeline.marks]
+        return [(mark.time_s, mark.label, mark.text) for mark in self.pipeline.assessor.timeline.marks]
 
     def row(self, pattern):
         """The words of the first row that matches."""

@@ -1,14 +1,14 @@
 """The findings are worked out seldom while nothing happens, and promptly when something does."""
 
-from core.account import Account
+from core.assessment import Assessor
 from core.events import Alert
 from tests.monitor.views.bedside.bedside import Bedside, patient
 
 
 def test_a_mark_a_high_alert_or_the_results_page_ends_the_slow_pace(monkeypatch):
     bedside, times_s = Bedside(patient()), []
-    assessment = bedside.pipeline.account.assess()
-    monkeypatch.setattr(Account, "assess", lambda _: times_s.append(bedside.now_s) or assessment)
+    assessment = bedside.pipeline.assessor.assess()
+    monkeypatch.setattr(Assessor, "assess", lambda _: times_s.append(bedside.now_s) or assessment)
 
     def assessed_until(end_s):
         while bedside.now_s < end_s:

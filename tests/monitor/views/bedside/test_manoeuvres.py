@@ -14,7 +14,9 @@ from tests.support import short
 
 def episodes(bedside):
     bedside.run_to(bedside.now_s + 3)
-    return [(each.label, each.start_s, each.end_s) for each in bedside.pipeline.account.timeline.episodes[1:]]
+    return [
+        (each.label, each.start_s, each.end_s) for each in bedside.pipeline.assessor.timeline.episodes[1:]
+    ]
 
 
 def test_the_guides_pace_the_patient_and_the_results_are_what_was_put_in():

@@ -18,7 +18,7 @@ def bedside():
 def marks(bedside):
     """As the analysis has them, once it has caught up."""
     bedside.run_to(bedside.now_s + 3)
-    return list(bedside.pipeline.account.timeline.marks)
+    return list(bedside.pipeline.assessor.timeline.marks)
 
 
 @pytest.mark.parametrize(("key", "answers"), [("y", [True]), ("n", [False]), ("escape", [])])

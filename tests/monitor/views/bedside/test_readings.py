@@ -146,7 +146,7 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
     "broken",
     [
         "monitor.views.bedside.summaries.summarize_phase",
-        "core.account.Account.assess",
+        "core.assessment.Assessor.assess",
     ],
 )
 def test_a_fault_in_the_results_is_reported_and_monitoring_goes_on(monkeypatch, broken):

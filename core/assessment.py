@@ -9,7 +9,7 @@ from core.beats.table import BeatTable
 from core.corrections import Correction, Exclusion, Overruling, SegmentEdit, standing_dismissals
 from core.detect.breathing.log import BreathingLog
 from core.events import Phase
-from core.findings.course import Course
+from core.findings.facts import Facts
 from core.findings.incident import Incident
 from core.findings.judgement import Judgement, judge
 from core.findings.outcome import Finding, Outcome
@@ -17,7 +17,7 @@ from core.findings.reference import Reference, supine_reference
 from core.findings.results import outcome_of
 from core.findings.tilt_test import TiltTest
 from core.findings.wording.findings import findings_of
-from core.measures.segments import Choice, Segment, select_segment
+from core.measures.segments import BeatChoice, Segment, select_segment
 from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.kinds import KINDS
@@ -55,7 +55,7 @@ class Assessment:
     test: TiltTest
 
 
-class Account:
+class Assessor:
     """It decides nothing until asked, so that its answers follow the marks as they stand."""
 
     def __init__(self, settings: Settings, corrections: Sequence[Correction] = ()) -> None:
@@ -63,13 +63,13 @@ class Account:
         self.timeline = Timeline(posture=settings.posture)
         self.beats = BeatTable()
         self.breathing = BreathingLog()
-        self.course = Course(self.beats)
+        self.facts = Facts(self.beats)
         self.correct(corrections)
-        self._segments: dict[tuple[str, Choice], Segment] = {}
+        self._segments: dict[tuple[str, BeatChoice], Segment] = {}
 
     def correct(self, corrections: Sequence[Correction]) -> None:
         """Takes those of a reviewer's corrections that change what is made of the beats, and no beat."""
-        self.course.excluded = [
+        self.facts.excluded = [
             (each.start_s, each.end_s) for each in corrections if isinstance(each, Exclusion)
         ]
         self._overrulings = [each for each in corrections if isinstance(each, Overruling)]
@@ -87,7 +87,7 @@ class Account:
         """Cheap enough to ask for every few seconds. `timeline` takes the place of the marks so far."""
         timeline = timeline or self.timeline
         settings = self.settings
-        test = TiltTest(self.course, timeline, settings.findings, settings.age_years, self._dismissals)
+        test = TiltTest(self.facts, timeline, settings.findings, settings.age_years, self._dismissals)
         judgement = judge(test)
         outcomes = {
             each.label: outcome_of(each, test, judgement, settings.normal) for each in timeline.episodes
@@ -119,7 +119,7 @@ class Account:
     def _named(self, timeline: Timeline, faint_s: float | None) -> tuple[list[Episode], dict[str, str]]:
         found, absent = [], {}
         for stretch in self._stretches.values():
-            span = find_stretch(stretch, timeline, faint_s, self.course.now_s)
+            span = find_stretch(stretch, timeline, faint_s, self.facts.now_s)
             if isinstance(span, str):
                 absent[stretch.name] = span
             else:
@@ -129,10 +129,10 @@ class Account:
             for number, (start_s, end_s, name) in enumerate(sorted(found), 1)
         ], absent
 
-    def _segment(self, episode: Episode, choice: Choice, timeline: Timeline) -> Segment:
+    def _segment(self, episode: Episode, choice: BeatChoice, timeline: Timeline) -> Segment:
         """A complete segment is the same object until marks change its beats."""
         segment = select_segment(
-            self.beats, episode, choice, self.course.now_s, self.settings.variability, timeline.disturbed
+            self.beats, episode, choice, self.facts.now_s, self.settings.variability, timeline.disturbed
         )
         known = self._segments.get((episode.label, choice))
         if not (known and known.complete and segment.complete and known.has_same_beats(segment)):
@@ -140,7 +140,7 @@ class Account:
         return self._segments[episode.label, choice]
 
 
-def _choice(episode: Episode) -> Choice:
+def _choice(episode: Episode) -> BeatChoice:
     """Lying down stands for rest if a tilt follows or none has gone before, and otherwise for recovery."""
     if not KINDS[episode.kind].papers_segment:
         return "all"

@@ -20,7 +20,7 @@ AF_SHARE = 0.25
 KEPT_ALERTS = ("ventricular_tachycardia", "ventricular_fibrillation", "pulseless")
 
 
-class Course:
+class Facts:
     def __init__(self, beats: BeatTable) -> None:
         self.now_s = 0.0
         self.low_reading: LowReading | None = None
