@@ -160,6 +160,8 @@ class VitalsMeter:
             return None
         pressures = self._recent.pressures
         pause = moment.circulation.pause
+        # A flat trace that shows an arrest must not be called lost beside the alarm.
+        ecg, bp = ("ok" if each in moment.circulation.empty else moment.state(each) for each in CHANNELS)
         return Vitals(
             moment.time_s,
             moment.timeline.at(moment.time_s).phase,
@@ -167,8 +169,8 @@ class VitalsMeter:
             self._recent.heart_rate_bpm(),
             *pressures,
             self._deficit_bpm(moment, self._recent.ecg_bpm),
-            moment.state("ecg"),
-            moment.state("bp"),
+            ecg,
+            bp,
             pause.length_s if pause and moment.circulation.state != "beating" else None,
             breathing_per_min=self._breathing.rate_per_min,
             resp=self._breathing.belt_state,

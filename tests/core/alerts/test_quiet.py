@@ -61,6 +61,8 @@ def test_an_arrest_whose_beginning_was_not_seen_is_a_high_alert(emergency, chann
         patient = drawn(emergency, channels, onset_s=0.0)
     assert (high(patient).kind, sounds_from(patient, patient.onset_s + 12)) == (kind, {"high"})
     assert not {"ecg_lost", "bp_lost"} & {alert.kind for alert in patient.alerts if alert.end_s is None}
+    last = only(Vitals, patient.events)[-1]
+    assert {getattr(last, channel) for channel in channels} == {"ok"}
 
 
 def test_a_pause_sounds_on_an_ecg_that_saturated_in_it():
