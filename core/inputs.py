@@ -114,3 +114,20 @@ Input = Chunk | Mark | Unmark | Fault | DeviceVolume
 class Signal(Protocol):
     def read(self, start_s: float, end_s: float) -> Iterable[Samples | Beats]:
         """Returns [start_s, end_s) in time order, in mV or mmHg. Calls may come in any order."""
+
+
+def joined_samples(chunks: Iterable[Samples]) -> list[Samples]:
+    """Returns the same samples, with each unbroken run of a channel as one stretch."""
+    runs: list[list[Samples]] = []
+    latest: dict[Channel, list[Samples]] = {}
+    for chunk in chunks:
+        if not ((run := latest.get(chunk.channel)) and _continues(chunk, run[-1])):
+            runs.append(run := [])
+            latest[chunk.channel] = run
+        run.append(chunk)
+    return [replace(run[0], values=np.concatenate([chunk.values for chunk in run])) for run in runs]
+
+
+def _continues(chunk: Samples, before: Samples) -> bool:
+    alike = (chunk.rate_hz, chunk.values.shape[1:]) == (before.rate_hz, before.values.shape[1:])
+    return alike and abs(chunk.start_s - before.end_s) < 1e-9

@@ -8,7 +8,6 @@ from collections.abc import AsyncGenerator
 import aiomqtt
 
 from core.errors import InputError
-from core.events import CHANNELS
 from core.signals import SIGNALS
 from devices.codecs.mqtt_payloads import decode_mark, decode_samples
 from devices.links.mqtt_broker import RETRY_S, Broker, Inbox, new_client_id, subscribe
@@ -17,20 +16,17 @@ from devices.links.timing.chunk_order import ChunkOrder
 from devices.messages import Message, Reading, Remark, Skipped, Trouble
 
 REMEMBERED_MARKS = 256
-# A screen waits up to this long for the other channel's message, to show both in one frame and take one push.
-FRAME_LINGER_S = 0.005
 
 
 class MqttLink:
     confirmation = None
 
-    def __init__(self, broker: Broker, options: LinkOptions, linger_s: float = 0.0) -> None:
+    def __init__(self, broker: Broker, options: LinkOptions) -> None:
         """Unless the options name channels, it takes whichever come."""
         self.name = broker.name
         self.channels = options.channels
         self._broker = broker
         self._options = options
-        self._linger_s = linger_s
         self._topics = {broker.topic(channel): channel for channel in self.channels or SIGNALS}
         self._orders = {channel: ChunkOrder() for channel in SIGNALS}
         self._marks_seen: list[Remark] = []
@@ -39,7 +35,7 @@ class MqttLink:
     async def messages(self) -> AsyncGenerator[Message, None]:
         # The broker keeps marks for this id while the link is down. No earlier test has had it.
         client_id = new_client_id()
-        inbox = Inbox(self._linger_s)
+        inbox = Inbox()
         connected_once = in_session = False
         try:
             while True:
@@ -85,8 +81,6 @@ class MqttLink:
     def _read(self, batch: list[aiomqtt.Message], inbox: Inbox) -> list[Message]:
         messages = [message for received in batch for message in self._decode(received)]
         wall_s = time.monotonic()
-        if inbox.come_together < len(CHANNELS):
-            inbox.come_together = sum(self._orders[channel].end_s is not None for channel in CHANNELS)
         for order in self._orders.values():
             messages += order.release(wall_s)
         two_senders = any(order.has_second_sender(wall_s) for order in self._orders.values())

@@ -49,12 +49,8 @@ _Answer = TypeVar("_Answer")
 class Inbox(asyncio.Queue[aiomqtt.Message]):
     """Takes the place of aiomqtt's queue, to bound it in bytes and hand over many messages at a time."""
 
-    def __init__(self, linger_s: float = 0.0) -> None:
-        """Messages wait for up to `linger_s` until there are as many as `come_together`."""
+    def __init__(self) -> None:
         super().__init__()
-        self.come_together = 1
-        self._linger_s = linger_s
-        self._lingering: asyncio.TimerHandle | None = None
         # The newest are dropped when it is full.
         self.dropped = 0
         self._unread: list[aiomqtt.Message] = []
@@ -68,10 +64,7 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
         else:
             self._bytes += size
             self._unread.append(item)
-            if len(self._unread) >= self.come_together or not self._linger_s:
-                self._stirred.set()
-            elif not self._lingering:
-                self._lingering = asyncio.get_running_loop().call_later(self._linger_s, self._stirred.set)
+            self._stirred.set()
 
     async def batches(self, client: aiomqtt.Client) -> AsyncGenerator[list[aiomqtt.Message], None]:
         """Yields what has come, at least every POLL_S. Raises MqttError when the connection is lost."""
@@ -83,9 +76,6 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
                 timer = asyncio.get_running_loop().call_later(POLL_S, self._stirred.set)
                 await self._stirred.wait()
                 timer.cancel()
-                if self._lingering:
-                    self._lingering.cancel()
-                    self._lingering = None
                 self._stirred.clear()
                 unread, self._unread, self._bytes = self._unread, [], 0
                 yield unread

@@ -31,7 +31,7 @@ def split_source(url: str) -> tuple[str, str, dict[str, str]]:
 def open_sources(urls: Sequence[str], *, for_screen: bool = False) -> list[tuple[Link, Feed]]:
     """Checks the sources. No device is touched until a link's messages are asked for.
 
-    `for_screen` has links hand over their samples no more often than a screen can show them.
+    `for_screen` has serial links hand over their samples no more often than a screen can show them.
     """
     opened = [_open(url, for_screen) for url in urls]
     for index, (link, _) in enumerate(opened):
@@ -57,12 +57,12 @@ def _open(url: str, for_screen: bool) -> tuple[Link, Feed]:
 
         link = LslLink(target, options)
     else:
-        from devices.links.mqtt import FRAME_LINGER_S, MqttLink
+        from devices.links.mqtt import MqttLink
         from devices.links.mqtt_broker import parse_broker
 
         broker = parse_broker(url, other_options=True)
         settled = parse_options(broker.name, broker.options, (*SCALING, "channels"))
-        link = MqttLink(broker, settled, FRAME_LINGER_S if for_screen else 0.0)
+        link = MqttLink(broker, settled)
     scales = parse_options(link.name, {key: options[key] for key in SCALING if key in options}).scales
     feed = Feed(
         link.name,

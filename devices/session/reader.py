@@ -6,7 +6,7 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -16,7 +16,7 @@ import numpy as np
 from core.config import still_known
 from core.detect.sequencer import stalled_channels
 from core.events import Alert, Channel, Mark, TechnicalKind, Unmark
-from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples, Signal
+from core.inputs import MAX_RATE_HZ, Fault, Gap, Input, Samples, Signal, joined_samples
 from core.settings import Settings
 from core.signals import SIGNALS
 from core.timeline.timeline import Timeline
@@ -123,23 +123,7 @@ class _SessionSignal:
             chunks = itertools.takewhile(
                 lambda chunk: chunk.start_s < end_s, (_samples(*row[2:]) for row in rows)
             )
-            return [part for run in _joined(chunks) if (part := run.between(start_s, end_s))]
-
-
-def _joined(chunks: Iterable[Samples]) -> list[Samples]:
-    """Returns one channel's chunks, with those that follow one another made into one."""
-    runs: list[list[Samples]] = []
-    for chunk in chunks:
-        last = runs[-1][-1] if runs else None
-        if (
-            last
-            and abs(chunk.start_s - last.end_s) < 1e-6
-            and (chunk.rate_hz, chunk.values.shape[1:]) == (last.rate_hz, last.values.shape[1:])
-        ):
-            runs[-1].append(chunk)
-        else:
-            runs.append([chunk])
-    return [replace(run[0], values=np.concatenate([chunk.values for chunk in run])) for run in runs]
+            return [part for run in joined_samples(chunks) if (part := run.between(start_s, end_s))]
 
 
 def _live_batches(path: Path, block_s: float) -> Iterator[list[Input]]:
@@ -169,7 +153,7 @@ def _live_batches(path: Path, block_s: float) -> Iterator[list[Input]]:
 
 
 def _merged(chunks: list[Samples]) -> list[Input]:
-    return [run for channel in SIGNALS for run in _joined(c for c in chunks if c.channel == channel)]
+    return [run for channel in SIGNALS for run in joined_samples(c for c in chunks if c.channel == channel)]
 
 
 def _pushes(path: Path) -> Iterator[list[Input]]:

@@ -17,7 +17,7 @@ from core.events import Alert, Event, Mark, Quality, Vitals
 from core.findings.incident import Incident
 from core.findings.outcome import Finding, Outcome
 from core.findings.reference import Reference
-from core.inputs import Input, Samples
+from core.inputs import Input, Samples, joined_samples
 from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
@@ -28,7 +28,6 @@ from monitor.readings.readings import Readings, Spectra
 from monitor.readings.trace import KEPT_S
 from monitor.readings.trend import TrendBins
 from monitor.run import wire
-from monitor.run.chunk_joiner import joined
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.push_timer import PushTimer
 from monitor.terminal.widgets.waveform import Beat
@@ -122,7 +121,7 @@ class Broadcast(Sink):
     def waves(self) -> Waves:
         # The state that a channel was in before the oldest sample is needed too.
         qualities = [each for trace in self._readings.traces.values() for each in list(trace.qualities)[-4:]]
-        parts = [_thinned(stretch) for stretch in joined(self._unsent)]
+        parts = [_thinned(stretch) for stretch in joined_samples(self._unsent)]
         samples = [thin for thin, _ in parts if len(thin.values)]
         rests = {rest.channel: rest for _, rest in parts}
         self._unsent = deque(rest for rest in rests.values() if len(rest.values))

@@ -1,14 +1,11 @@
 """Joins a live test's small chunks, since a push costs the analyzer about the same whatever it holds."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Sequence
 
 from core.detect.sequencer import STALL_S, stalled_channels
 from core.events import STEP_S, Channel
-from core.inputs import Chunk, Input, Samples
+from core.inputs import Chunk, Input, Samples, joined_samples
 from core.signals import SIGNALS
 
 # A belt that goes on alone completes no step, and must not pile up.
@@ -49,21 +46,4 @@ class ChunkJoiner:
 
     def flush(self) -> list[Sequence[Input]]:
         held, self._held = self._held, []
-        return [joined(held)] if held else []
-
-
-def joined(chunks: Iterable[Samples]) -> list[Samples]:
-    """The same samples, with each unbroken run of a channel as one stretch."""
-    runs: list[list[Samples]] = []
-    latest: dict[Channel, list[Samples]] = {}
-    for chunk in chunks:
-        if not ((run := latest.get(chunk.channel)) and _continues(chunk, run[-1])):
-            runs.append(run := [])
-            latest[chunk.channel] = run
-        run.append(chunk)
-    return [replace(run[0], values=np.concatenate([chunk.values for chunk in run])) for run in runs]
-
-
-def _continues(chunk: Samples, before: Samples) -> bool:
-    alike = (chunk.rate_hz, chunk.values.shape[1:]) == (before.rate_hz, before.values.shape[1:])
-    return alike and abs(chunk.start_s - before.end_s) < 1e-9
+        return [joined_samples(held)] if held else []

@@ -5,10 +5,10 @@ import pytest
 
 from core.analyzer import Analyzer
 from core.events import Alert, Mark, Vitals
-from core.inputs import Fault, Samples
+from core.inputs import Fault, Samples, joined_samples
 from core.settings import Settings
 from devices.simulator.scenarios import Artifact
-from monitor.run.chunk_joiner import MOST_HELD, ChunkJoiner, joined
+from monitor.run.chunk_joiner import MOST_HELD, ChunkJoiner
 from monitor.run.pipeline import Pipeline, Sink
 from tests.support import by_type, only, short
 
@@ -93,5 +93,7 @@ def test_chunks_are_not_joined_across_a_gap_or_a_change_of_rate_or_leads():
         (0.31, 200.0, 10),
         (0.36, 200.0, (10, 2)),
     ]
-    runs = joined(Samples("ecg", start_s, rate_hz, np.zeros(shape)) for start_s, rate_hz, shape in shapes)
+    runs = joined_samples(
+        Samples("ecg", start_s, rate_hz, np.zeros(shape)) for start_s, rate_hz, shape in shapes
+    )
     assert [(run.start_s, len(run.values)) for run in runs] == [(0.0, 20), (0.21, 10), (0.31, 10), (0.36, 10)]
