@@ -6,7 +6,6 @@ import os
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 
 from core.errors import InputError
 
@@ -57,10 +56,6 @@ def complain(message: str) -> None:
 def tell(message: str) -> None:
     """Prints what was done on standard output, at once."""
     print(printable(message), flush=True)
-
-
-def tell_figures(count: int, folder: Path) -> None:
-    tell(f"{counted(count, 'figure')} with {'its' if count == 1 else 'their'} data -> {folder}")
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from devices.outputs import Outputs
-from monitor.console import complain, counted, tell, tell_figures
+from monitor.console import complain, counted, tell
 from monitor.options import add_figure_flags, add_overwrite_flag, chosen_figure_format
 
 EXAMPLES = """\
@@ -84,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
     from core.cohort.cohort import Cohort, CohortQuestion
     from devices.files.subjects import read_subjects
     from monitor.cohort_input import read_tests
+    from monitor.document.figure_files import tell_figures
     from monitor.views.cohort.files import PAGE_NAME, write_results
     from monitor.views.cohort.page import cohort_page
 
@@ -100,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         origins.append(os.path.relpath(args.folder.resolve(), out.resolve()))
     outputs = Outputs(origins, [args.subjects] if args.subjects else [], args.overwrite)
     page = cohort_page(cohort, args.folder.resolve().name)
-    count = write_results(cohort, page, outputs, out, args.figures, figure_format)
+    figures = write_results(cohort, page, outputs, out, args.figures, figure_format)
     for notice in cohort.notices:
         complain(notice)
     for test, reasons in cohort.to_review.items():
@@ -111,5 +112,5 @@ def run(args: argparse.Namespace) -> int:
     for test, why in cohort.left_out.items():
         tell(f"Left out: {test} ({why})")
     if args.figures:
-        tell_figures(count, args.figures)
+        tell_figures(args.figures, figures)
     return 0

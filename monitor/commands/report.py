@@ -17,7 +17,7 @@ from devices.reading import read_recording
 from devices.recording import Recording
 from devices.source import content_of, files_of
 from monitor.config_file import Config, read_config
-from monitor.console import complain, counted, progress_bar, tell, tell_figures
+from monitor.console import complain, counted, progress_bar, tell
 from monitor.options import (
     add_figure_flags,
     add_overwrite_flag,
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
     # Matplotlib is slow to load, and neither --help nor a refusal should wait for it.
     from monitor.document.drawing import house_style
-    from monitor.document.figure_files import earlier_figures, figure_paths, write_figure
+    from monitor.document.figure_files import earlier_figures, figure_paths, tell_figures, write_figure
     from monitor.document.letterhead import read_letterhead
     from monitor.views.report.page import report_document
 
@@ -120,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
     count = len(recording.corrections)
     tell(f"{args.file} -> {out}" + (f" ({counted(count, 'correction')} applied)" if count else ""))
     if args.figures:
-        tell_figures(len(pictures), args.figures)
+        tell_figures(args.figures, names)
     return 0
 
 

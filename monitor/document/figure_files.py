@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from devices.cells import measure_cell, text_cell
 from devices.outputs import Outputs
+from monitor.console import complain, counted, tell
 from monitor.document.drawing import house_style
 
 COLUMNS = ("panel", "series", "x", "y", "value", "x_label", "y_label")
@@ -29,12 +30,26 @@ def figure_paths(folder: Path, names: Iterable[str], figure_format: str) -> list
 
 def earlier_figures(folder: Path, names: Collection[str], outputs: Outputs) -> list[Path]:
     """Finds the figure files that would be mixed with those of `names`. Ours in another format can stay."""
-    found = []
+    return [path for path in _figure_files(folder) if not (path.stem in names and outputs.is_own(path))]
+
+
+def tell_figures(folder: Path, names: Collection[str]) -> None:
+    """Says what was written, and names any other figure that the folder still holds."""
+    tell(f"{counted(len(names), 'figure')} with {'its' if len(names) == 1 else 'their'} data -> {folder}")
+    if others := sorted({path.stem for path in _figure_files(folder)} - set(names)):
+        complain(f"{folder} also holds figures that may be of other data: {', '.join(others)}.")
+
+
+def _figure_files(folder: Path) -> Iterator[Path]:
     for table in folder.glob("*.csv"):
         with contextlib.suppress(OSError), table.open("rb") as file:
             if file.readline(100).rstrip() == ",".join(COLUMNS).encode():
-                found += [table.with_suffix(f".{ending}") for ending in ("csv", *_METADATA)]
-    return [path for path in found if not (path.stem in names and outputs.is_own(path))]
+                yield table
+                pictures = (table.with_suffix(f".{ending}") for ending in _METADATA)
+                # A report may have a figure's name, as faint.pdf does.
+                yield from (
+                    each for each in pictures if each.is_file() and b"Matplotlib" in each.read_bytes()
+                )
 
 
 def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:

@@ -32,8 +32,8 @@ def write_results(
     folder: Path,
     figures_in: Path | None,
     figure_format: str,
-) -> int:
-    """Writes all the files or none, and counts the figures. An earlier question's files are removed."""
+) -> list[str]:
+    """Writes all the files or none, and names the figures. An earlier question's files are removed."""
     every = {folder / f"{name}.csv": rows for name, rows in cohort_tables(cohort).items()}
     tables = {
         path: itertools.chain([first], rows) for path, rows in every.items() if (first := next(rows, None))
@@ -51,7 +51,7 @@ def write_results(
             _write_table(rows, next(drafts))
         for name, figure in figures.items():
             write_figure(figure, name, next(drafts), next(drafts))
-    return len(figures)
+    return list(figures)
 
 
 def _write_table(rows: Iterable[CsvRow], path: Path) -> None:

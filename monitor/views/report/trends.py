@@ -282,7 +282,8 @@ def flow_section(study: Study) -> Section | None:
     text = study.haemodynamics.text
     blocks: list[Block] = [Paragraph(text, "absent")]
     if any(study.flow.values()):
-        caption = f"{text} They are estimates. Each line is a median over {_median_s(study):.0f} s."
+        lines = f"Each line is a median over {_median_s(study):.0f} s."
+        caption = f"{text} They are estimates, and not measurements. {lines}"
         blocks = [Picture("haemodynamics", partial(_flow_figure, study), caption)]
     if study.assessment.judgement.faint:
         make_up = study.faint_make_up

@@ -120,7 +120,7 @@ def test_a_report_that_gains_a_name_becomes_private():
     assert stat.S_IMODE(Path("t.html").stat().st_mode) == 0o600
 
 
-def test_a_folder_of_figures_holds_those_of_one_test():
+def test_a_folder_of_figures_holds_those_of_one_test(capsys):
     def figures():
         return {path.name for path in Path("out").glob("[!.]*")}
 
@@ -133,6 +133,13 @@ def test_a_folder_of_figures_holds_those_of_one_test():
     Path("out/strip1.pdf").write_text("retouched")
     assert run(f"{second} --overwrite") == 0
     assert figures() == {"trends.svg", "trends.csv", "chosen.svg", "chosen.csv", "strip1.pdf"}
+    assert "also holds figures that may be of other data: chosen." in capsys.readouterr().err
+
+
+def test_a_report_that_has_a_figures_name_is_not_removed_with_the_figures():
+    assert run(f"report 1/t.csv --clinical --out out/strip1.pdf --figures out {QUICK}") == 0
+    assert run(f"report 2/t.csv --letter --figures out --overwrite {QUICK}") == 0
+    assert [path.name for path in Path("out").glob("strip1.*")] == ["strip1.pdf"]
 
 
 def test_another_tests_figures_are_not_joined_even_where_no_names_clash(capsys):
