@@ -123,7 +123,7 @@ def given_marks(args: argparse.Namespace, name: str, duration_s: float) -> list[
 
 
 def add_recording_flags(parser: argparse.ArgumentParser, *, analysis: bool = True) -> None:
-    """`analysis=False` is for a command that only reads."""
+    """Adds the flags of a command that opens a recording. One that only reads has no `analysis`."""
     group = parser.add_argument_group("reading, where the file does not say")
     group.add_argument("--ecg", metavar="NAME", help="the ECG channel, or several leads with commas between")
     group.add_argument("--bp", metavar="NAME", help="the blood pressure channel")

@@ -36,7 +36,7 @@ def _incidents(summaries: Sequence[Summary]) -> list[Category]:
 
 
 def of_stretch(name: str, tests: Sequence[Sequence[MeasuredStretch]], *, from_pulses: bool) -> list[Category]:
-    """A test with several episodes counts by what most of them show, and by its first in a tie."""
+    """Counts each test by what most of its episodes show, and by its first episode in a tie."""
 
     def category(
         path: str, label: str, read: Callable[[SummaryColumn], MeasureValue], counted: str = "yes"
@@ -71,7 +71,7 @@ def _is_finding(value: object) -> bool:
 
 
 def _has_rhythm(series: str, band: str, column: SummaryColumn) -> MeasureValue:
-    """Only a test that has a spectrum can lack a rhythm in it."""
+    """Tells whether a band has a rhythm. That is unknown in a test with no spectrum."""
     if (total := column.read(f"{series}.total_power")).value is None:
         return total
     return MeasureValue(column.read(f"{series}.{band}_power").value is not None)

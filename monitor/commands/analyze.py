@@ -166,7 +166,7 @@ def _leave_signals_to_parent() -> None:
 
 
 def _analyze_until_stopped(job: Job, args: argparse.Namespace) -> JobResult:
-    """In a worker, SIGTERM first unwinds the job, which removes its drafts, and then ends the process."""
+    """Runs a job in a worker. SIGTERM unwinds the job, which removes its drafts, and ends the process."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _analyze(job, args)

@@ -4,7 +4,7 @@ import argparse
 
 from core.settings import Settings
 from devices.simulator import SCENARIOS, simulate
-from monitor.commands.watching import watch
+from monitor.commands.replay import watch
 from monitor.config_file import read_config
 from monitor.options import add_headless_flag, add_settings_flags, add_speed_flag, chosen_settings
 

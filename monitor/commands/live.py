@@ -27,7 +27,7 @@ from devices.session.guards import SessionLock
 from devices.session.reader import read_interruption, read_session
 from devices.session.schema import is_session
 from devices.session.writer import SessionWriter
-from monitor.commands.watching import stored_details
+from monitor.commands.replay import stored_details
 from monitor.config_file import read_config
 from monitor.console import complain, describe, printable
 from monitor.options import (
@@ -60,7 +60,7 @@ SCREEN_GATHER_S = 4.0
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Test:
-    """What belongs to one patient. Everything else is made anew for each, from the sources' addresses."""
+    """This holds what belongs to one patient. Everything else is made anew from the sources' addresses."""
 
     path: Path
     settings: Settings
@@ -228,7 +228,7 @@ def _publishers(url: str | None, sources: Sequence[str], bedside: Bedside, setti
 def _dashboard(
     links: Sequence[Link], test: _Test, sounder: Sounder, notices: Sequence[str], patient: Patient
 ) -> tuple[Sink, Callable[[Path], None]]:
-    """The bedside's screen, and how to tell it that the session has another name."""
+    """Makes the bedside's screen, and a function that tells it the session's new name."""
     from monitor.views.bedside.screen import Dashboard
 
     cuffs = [link for link in links if link.confirmation and isinstance(link, Cuff)]
@@ -265,7 +265,7 @@ def _confirm(links: Sequence[Link]) -> None:
 
 
 def _next_is_connected() -> bool:
-    """The new session waits, or it would begin with the signals of the patient who is still on the table."""
+    """Waits for the next patient, or their session would begin with the signals of the last."""
     question = "Nothing is being monitored. Connect the next patient and press Enter, or type q to finish: "
     with contextlib.suppress(KeyboardInterrupt):
         while (answer := _ask(question)) and answer.strip().lower() != "q":

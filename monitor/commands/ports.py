@@ -26,7 +26,7 @@ _KNOWN: dict[tuple[int | None, int | None], tuple[str, str]] = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """Adds nothing, since `ports` has no flags."""
 
 
 def _recognise(port: ListPortInfo) -> tuple[str, dict[str, str]]:

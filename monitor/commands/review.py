@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _given_marks(recording: Recording, args: argparse.Namespace) -> GivenMarks:
-    """Undoing an earlier sitting's edit of a mark needs the file's own, so then it is read again."""
+    """Gives the marks before any edit. If an earlier sitting edited one, the file is read again."""
     if any(isinstance(edit, MarkEdit) for edit in recording.corrections):
         plain = argparse.Namespace(
             **vars(args) | dict.fromkeys(("tilt_at", "tilt_down_at", "drug_at", "drug")) | {"raw": True}

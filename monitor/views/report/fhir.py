@@ -30,7 +30,7 @@ GENDERS = {"f": "female", "female": "female", "woman": "female", "m": "male", "m
 def fhir_bundle(
     study: Study, details: Details, pdf: bytes, *, fingerprint: str, started: datetime | None, unit_name: str
 ) -> Json:
-    """A test always gets the same addresses, so that a receiver can tell a revision from a new test."""
+    """Makes the bundle. A test always gets the same addresses, so a revision is not taken for a new test."""
     now = datetime.now().astimezone().isoformat(timespec="seconds")
     meta = {"security": [TEST_DATA]} if study.recording.simulated else None
 
@@ -75,7 +75,7 @@ def fhir_bundle(
 
 
 def _patient(details: Details, day: date) -> Json:
-    """A birth date or a sex that could be read in two ways is left out."""
+    """Describes the patient. A birth date or a sex that could be read in two ways is left out."""
     days = birth_days(details.birth_date, day)
     years = {each.year for each in days}
     return {
@@ -109,7 +109,7 @@ def _line(text: str) -> str:
 
 
 def _pruned(value: Any) -> Any:
-    """FHIR allows no null, and no empty text, list or object."""
+    """Removes every null, and every empty text, list or object, since FHIR allows none."""
     if isinstance(value, dict):
         return {key: kept for key, each in value.items() if (kept := _pruned(each)) not in (None, "", [], {})}
     if isinstance(value, list):

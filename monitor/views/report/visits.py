@@ -74,7 +74,7 @@ def _name(which: str, visit: Visit) -> str:
 
 
 def _told(visit: Visit) -> Iterator[RichText]:
-    """Each visit gives the same topics in the same order, so that they stand in rows."""
+    """Describes a visit. Each visit gives the same topics in the same order, so that they stand in rows."""
     study = visit.study
     known = facts(study, Details(), visit.started, raw=False) | {
         "Medication": " ".join(visit.medication.split())
