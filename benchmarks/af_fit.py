@@ -16,7 +16,7 @@ from benchmarks.fitted_files import write_fitted
 from benchmarks.real_records import markdown
 from core.beats import judge, rhythm
 from core.beats.rhythm import RhythmClassifier
-from core.beats.rhythm_features import FEATURES
+from core.beats.rhythm_network import FEATURES
 from core.events import Pulse
 
 FOLDS = 4

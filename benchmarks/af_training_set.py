@@ -13,8 +13,7 @@ from benchmarks import af_simulation
 from benchmarks.af_records import AF, OTHER, annotations, paths
 from benchmarks.af_simulation import log_uniform
 from core.beats.rhythm import PAUSE_MS, usable_interval_ms
-from core.beats.rhythm_features import HISTORY, MIDDLING_MS, beat_row, describe
-from core.beats.rhythm_network import STEP_BEATS
+from core.beats.rhythm_network import HISTORY, MIDDLING_MS, STEP_BEATS, beat_row, describe
 from tests import rhythms
 
 # Each source's share of the stretches.

@@ -1,17 +1,17 @@
 """The one path from samples to events, for live monitoring, replay and analysis alike."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from core.alerts.beatless import BeatlessChannels
 from core.alerts.board import AlertBoard, Conditions, Watcher
 from core.alerts.lf_change import LfWatcher
 from core.alerts.limits import LimitWatcher
 from core.alerts.presyncope import PresyncopeWatcher
 from core.alerts.quiet import QuietWatcher
-from core.alerts.technical import Faults, SignalWatcher
+from core.alerts.technical import BeatlessChannels, Faults, SignalWatcher
 from core.alerts.ventricular import VentricularWatcher
 from core.assessment import Assessor
 from core.beats.calibration import find_shifts, shift_at, shifted, shifted_vitals
@@ -231,3 +231,18 @@ class Analyzer:
 
     def _compute_windows(self, now_s: float) -> list[Event]:
         return [*self._windows.compute(now_s)] if self._windows else []
+
+
+class Checkpoint:
+    """Saves an analyzer's state, so that a seek back or a correction need not start from the beginning.
+
+    It shares the beats with the analyzer that goes on, since copies would take most of the memory.
+    """
+
+    def __init__(self, analyzer: Analyzer) -> None:
+        self._logs = [(log, len(log)) for log in analyzer.assessor.beats.logs]
+        self._analyzer = copy.deepcopy(analyzer, {id(log): log for log, _ in self._logs})
+
+    def analyzer(self) -> Analyzer:
+        """Returns a new analyzer in that state, as often as it is asked."""
+        return copy.deepcopy(self._analyzer, {id(log): log.first(count) for log, count in self._logs})

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from core.events import Channel, Detection, Mark, Observation, Pulse, Qrs, Quality
+from core.events import Channel, Detection, Mark, Observation, Pulse, Qrs, Quality, interval_ms_of
+from core.stretches import Stretch, joined
 
 # An edit names a beat by its time, and still finds it if a later detector times it a little differently.
 MATCH_S = 0.04
@@ -147,23 +148,10 @@ def _meant(removed: Mark, marks: Sequence[Mark]) -> list[Mark]:
     return [mark for mark in near if mark.label == removed.label][:1] or same_time
 
 
-def excluded_spans(channel: Channel, corrections: Iterable[Correction]) -> list[tuple[float, float]]:
+def excluded_spans(channel: Channel, corrections: Iterable[Correction]) -> list[Stretch]:
     """The starts and ends of what is excluded from a channel, in order and without overlap."""
-    spans: list[tuple[float, float]] = []
-    for start_s, end_s in sorted(
-        (edit.start_s, edit.end_s)
-        for edit in corrections
-        if isinstance(edit, Exclusion) and edit.channel in (None, channel)
-    ):
-        if spans and start_s <= spans[-1][1]:
-            spans[-1] = spans[-1][0], max(spans[-1][1], end_s)
-        else:
-            spans.append((start_s, end_s))
-    return spans
-
-
-def interval_ms(beat: Qrs | Pulse) -> float | None:
-    return beat.rr_ms if isinstance(beat, Qrs) else beat.interval_ms
+    exclusions = (edit for edit in corrections if isinstance(edit, Exclusion))
+    return joined(((each.start_s, each.end_s) for each in exclusions if each.channel in (None, channel)), 0.0)
 
 
 class BeatCorrector:
@@ -223,7 +211,7 @@ class BeatCorrector:
                 result.append(found)
                 continue
             result += self._insert_before(found.time_s - MATCH_S, found.detected_at_s)
-            self._interrupted |= interval_ms(found) is None
+            self._interrupted |= interval_ms_of(found) is None
             if _match(self._removed_s, found.time_s) is not None:
                 self._previous_edited = True
                 continue

@@ -339,3 +339,7 @@ Event = (
 
 def is_doubtful(beat: Qrs | Pulse) -> bool:
     return beat.doubtful and not beat.corrected
+
+
+def interval_ms_of(beat: Qrs | Pulse) -> float | None:
+    return beat.rr_ms if isinstance(beat, Qrs) else beat.interval_ms

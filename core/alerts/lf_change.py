@@ -11,17 +11,22 @@ alert that scatters too much, so this departs from them:
 """
 
 import math
+from array import array
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from core.alerts.board import Conditions
-from core.alerts.calm_beats import CalmBeats
 from core.alerts.lf_company import came_with
+from core.beats.series import BeatSeries, SeriesLog
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
 from core.events import AlertKind, LfRatio
 from core.measures.lf_level import LfLevel, log_ratio_error, measure_lf
+from core.measures.segments import overall_rhythm
 from core.measures.settings import VariabilitySettings
 from core.moment import Moment
 from core.timeline.episode import Episode
@@ -45,6 +50,36 @@ RETOLD_CHANGE = 0.2
 FALL_CAUTION_S = 45.0
 # Nine in ten ratios of real patients to whom nothing is done lie between this and its inverse.
 STEADY_DRIFT = 2.1
+
+
+class CalmBeats:
+    """Follows a growing series, without the beats of manoeuvres and of the table's movement."""
+
+    def __init__(self, log: SeriesLog, disturbed: Sequence[tuple[float, float]]) -> None:
+        self.disturbed = disturbed
+        self.times_s = array("d")
+        self._log = log
+        self._indices = array("q")
+        self._seen = 0
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    def is_disturbed(self, time_s: float) -> bool:
+        return any(start_s <= time_s < end_s for start_s, end_s in self.disturbed)
+
+    def catch_up(self) -> None:
+        for index, time_s in enumerate(self._log.times_s[self._seen :], self._seen):
+            if not (self.disturbed and self.is_disturbed(time_s)):
+                self.times_s.append(time_s)
+                self._indices.append(index)
+        self._seen = len(self._log)
+
+    def series(self, first: int, stop: int) -> BeatSeries:
+        return self._log.take(np.array(self._indices[first:stop]))
+
+    def is_af(self, first: int, stop: int) -> bool:
+        return overall_rhythm(self._log.rhythms[self._indices[first] : self._indices[stop - 1] + 1]) == "af"
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from core.beats.artery import Artery
-from core.beats.coverage import Coverage, Spans
+from core.beats.coverage import Coverage, PauseMeter, Spans
 from core.beats.heartbeats import LATE_S, LEAST_SYSTOLIC_MMHG, Heartbeat, HeartbeatFinder
 from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
-from core.beats.pauses import PauseMeter
 from core.detect.pressure.level import PressureLevel
 from core.events import CHANNELS, Channel, Observation, Pause, Pulse, is_doubtful
 

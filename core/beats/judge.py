@@ -11,9 +11,8 @@ from core.beats import cross_check
 from core.beats.ectopics import EctopicFinder
 from core.beats.heartbeats import HeartbeatFinder
 from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
-from core.beats.recent_pulses import RecentPulses
+from core.beats.recent_pulses import RecentPulses, SpikeFinder
 from core.beats.rhythm import RhythmClassifier
-from core.beats.spikes import SpikeFinder
 from core.events import (
     STEP_S,
     VERDICT_S,

@@ -7,9 +7,16 @@ import math
 
 import numpy as np
 
-from core.beats.rhythm_features import HISTORY, MIDDLING_MS, beat_row, describe
-from core.beats.rhythm_network import STEP_BEATS, RhythmNetwork, shipped_network
-from core.events import Pulse, Qrs, Rhythm
+from core.beats.rhythm_network import (
+    HISTORY,
+    MIDDLING_MS,
+    STEP_BEATS,
+    RhythmNetwork,
+    beat_row,
+    describe,
+    shipped_network,
+)
+from core.events import Pulse, Qrs, Rhythm, interval_ms_of
 
 NETWORK = shipped_network()
 # No rhythm is named on fewer intervals than this.
@@ -32,7 +39,7 @@ FORGET_S = 60.0
 
 
 def usable_interval_ms(beat: Qrs | Pulse) -> float | None:
-    interval_ms = beat.rr_ms if isinstance(beat, Qrs) else beat.interval_ms
+    interval_ms = interval_ms_of(beat)
     return interval_ms if interval_ms is not None and 0 < interval_ms <= PAUSE_MS else None
 
 

@@ -2,19 +2,110 @@
 
 Each beat's features go through one layer, and a few beats together through another. That drives a gated
 recurrent unit (Cho and others, 2014), whose state holds what the earlier beats have shown.
+
+The features describe a beat's interval beside the earlier ones, and how the beat looked.
+Ectopics and sinus arrhythmia make intervals vary as much as AF does, but they repeat themselves and AF
+never does.
 """
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
-from core.beats.rhythm_features import FEATURES
+from core.events import Pulse, Qrs
 from core.fitted import load_fitted
 from core.inputs import Floats
 
+# A repeat of the latest intervals is looked for this many beats back.
+LONGEST_LAG = 48
+# The longest run of intervals whose repeat is looked for.
+LONGEST_RUN = 3
+# A beat is described with the help of this many earlier intervals.
+HISTORY = LONGEST_LAG + LONGEST_RUN - 1
+# Log ratios count in proportion up to about this size, and by their own logarithm beyond it.
+SMALL_RATIO = 0.02
+# A complex that correlates this little with the usual one is as odd as any.
+ODDEST_LIKENESS = 0.6
+MIDDLING_MS = 750.0
+
+# Each is a weighted sum of log intervals, the newest first.
+CONTRASTS: dict[str, list[float]] = {
+    **{f"interval over the one {lag} back": [1, *[0] * (lag - 1), -1] for lag in range(1, 5)},
+    "previous interval over the one before it": [0, 1, -1],
+    "second-last interval over the one before it": [0, 0, 1, -1],
+    "change in the step between intervals": [1, -2, 1],
+    "last two intervals over the two before": [0.5, 0.5, -0.5, -0.5],
+    "interval over the mean of 6": [1, *[-1 / 6] * 6],
+    "interval over the mean of 24": [1, *[-1 / 24] * 24],
+    "previous interval over the mean of 24": [0, 1, *[-1 / 24] * 24],
+}
+# An interval is also set against those of these ranks among the recent ones, the shortest being 0.
+RANKS = (3, 12, 25, 38, 47)
+# The ranks of the repeats whose distance is given, the nearest being 0. One near repeat may be chance.
+REPEATS = (0, 3, 10)
+LOOKS = (
+    "is a pulse",
+    "has a waveform",
+    "oddness of the complex",
+    "likeness of the P wave",
+)
+FEATURES = (
+    *CONTRASTS,
+    *(f"size of: {name}" for name in CONTRASTS),
+    *(f"interval over that of rank {rank}" for rank in RANKS),
+    *(
+        f"distance from the last {run} to their repeat of rank {rank}"
+        for run in range(1, LONGEST_RUN + 1)
+        for rank in REPEATS
+    ),
+    "log interval",
+    *LOOKS,
+    "oddness of the previous complex",
+)
+
+_WEIGHTS = np.array([row + [0] * (HISTORY + 1 - len(row)) for row in CONTRASTS.values()]).T.copy()
+_EARLIER = np.arange(LONGEST_RUN)[:, None] + np.arange(1, LONGEST_LAG + 1)
+_RANKS = np.array(RANKS)
+_REPEATS = (LONGEST_LAG * np.arange(LONGEST_RUN)[:, None] + REPEATS).ravel()
+_ODDNESS = LOOKS.index("oddness of the complex")
+
 # The network takes this many beats at a step, which costs little more than taking one.
 STEP_BEATS = 3
+
+
+def beat_row(beat: Qrs | Pulse, interval_ms: float) -> tuple[float, ...]:
+    """The log interval, and then the beat's LOOKS."""
+    log = math.log(interval_ms / MIDDLING_MS)
+    if isinstance(beat, Pulse):
+        return log, 1.0, 0.0, 0.0, 0.0
+    if beat.likeness is None:
+        return log, 0.0, 0.0, 0.0, 0.0
+    return log, 0.0, 1.0, min((1 - beat.likeness) / (1 - ODDEST_LIKENESS), 1.0), beat.p_likeness or 0.0
+
+
+@lru_cache(maxsize=1)
+def _newest_first(beats: int) -> NDArray[np.intp]:
+    return np.arange(HISTORY, beats)[:, None] - np.arange(HISTORY + 1)
+
+
+def describe(rows: Floats) -> Floats:
+    """The FEATURES of each beat after the first HISTORY, from the `beat_row` of all."""
+    logs = rows[:, 0][_newest_first(len(rows))]
+    contrasts = logs.dot(_WEIGHTS)
+    distances = np.abs(logs[:, :LONGEST_RUN, None] - logs.take(_EARLIER, axis=1))
+    for run in range(1, LONGEST_RUN):
+        np.maximum(distances[:, run], distances[:, run - 1], out=distances[:, run])
+    distances.sort()
+    repeats = distances.reshape(len(logs), -1).take(_REPEATS, axis=1)
+    logs.sort()
+    ranked = rows[HISTORY:, :1] - logs.take(_RANKS, axis=1)
+    ratios = np.concatenate((contrasts, np.abs(contrasts), ranked, repeats), axis=1)
+    previous = rows[HISTORY - 1 : -1, 1 + _ODDNESS, None]
+    return np.concatenate((np.arcsinh(ratios / SMALL_RATIO), rows[HISTORY:], previous), axis=1)
 
 
 class RhythmNetwork(NamedTuple):

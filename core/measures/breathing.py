@@ -7,7 +7,6 @@ from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
 from core.measures import welch
 from core.measures.breathing_rate import EVERY_S, LEAST_SPAN_S, SPAN_S
 from core.measures.phase_summary import MOST_BEATS, PhaseSummary
-from core.measures.resampling import is_mostly_gaps
 from core.measures.segments import Segment
 from core.measures.settings import VariabilitySettings
 
@@ -60,10 +59,8 @@ def _coherence(sap: BeatSeries, log: BreathingLog, settings: VariabilitySettings
     start_s, end_s = welch.shared_time(belt, sap)
     if end_s - start_s < (needed_s := welch.min_coherence_s(settings)):
         return f"it needs {needed_s} s of both the belt and SAP"
-    for series in (belt, sap):
-        times_s = np.r_[start_s, series.between(start_s, end_s).times_s, end_s]
-        if is_mostly_gaps(times_s, settings.max_spline_gap_s):
-            return "the time that the belt and SAP share is mostly gaps"
+    if welch.share_mostly_gaps(belt, sap, settings):
+        return "the time that the belt and SAP share is mostly gaps"
     coupling = welch.couple(belt, sap, settings)
     if not (coupling.rr * coupling.pressure).all():
         return "the belt or SAP does not vary"

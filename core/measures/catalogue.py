@@ -5,7 +5,7 @@ from enum import Flag, auto
 from typing import Any, NamedTuple
 
 from core.events import SERIES
-from core.measures.nonlinear import SYMBOLIC_KEYS
+from core.measures.hrv import SYMBOLIC_KEYS
 
 UNITS = {"sap": "mmHg", "dap": "mmHg", "rr": "ms"}
 # Only SAP and DAP have these, and only in AF.

@@ -10,7 +10,7 @@ from core.beats.calibration import Shift, shift_at
 from core.beats.series import ROUNDING, BeatSeries
 from core.events import SERIES, ArModel, Phase, Series
 from core.inputs import Floats
-from core.measures import baroreflex, hrv, nonlinear, welch
+from core.measures import baroreflex, hrv, welch
 from core.measures.catalogue import CORRECTED_KEYS, MeasureValue, SummaryColumn, note_on
 from core.measures.resampling import is_mostly_gaps
 from core.measures.segments import Segment
@@ -36,7 +36,7 @@ SURROGATE_SUFFIXES = ("_ar", "_ar_low", "_ar_high", "_agrees")
 FFT_KEYS = ("lf", "mf", "hf", "total", "lf_hf")
 SPECTRAL_HRV_KEYS = ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_nu", "hf_nu", "lf_hf")
 POINCARE_KEYS = ("sd1_ms", "sd2_ms")
-PATTERN_KEYS = ("dfa_alpha1", *nonlinear.SYMBOLIC_KEYS)
+PATTERN_KEYS = ("dfa_alpha1", *hrv.SYMBOLIC_KEYS)
 COHERENCE_KEYS = ("lf", "mf", "hf", "mf_phase_rad", "threshold")
 IN_AF = "withheld in atrial fibrillation"
 
@@ -224,10 +224,8 @@ def _add_fft(summary: PhaseSummary, series: Series, beats: BeatSeries, settings:
     if reason := _why_no_welch(series, beats, settings):
         _withhold(summary, path, FFT_KEYS, reason, whole=True)
         return
-    density, bands = (
-        welch.welch_density(spectral_beats(series, beats, settings), settings),
-        settings.fft_bands_hz,
-    )
+    density = welch.welch_density(spectral_beats(series, beats, settings), settings)
+    bands = settings.fft_bands_hz
     if not density.all():
         _withhold(summary, path, FFT_KEYS, f"{series.upper()} does not vary about its trend", whole=True)
         return
@@ -269,12 +267,12 @@ def _add_nonlinear(summary: PhaseSummary, segment: Segment, settings: Variabilit
     if group["rmssd_ms"] is None:
         _withhold(summary, "hrv", POINCARE_KEYS, summary.reason("hrv.rmssd_ms") or "")
     else:
-        group["sd1_ms"], group["sd2_ms"] = nonlinear.poincare_ms(rr)
+        group["sd1_ms"], group["sd2_ms"] = hrv.poincare_ms(rr)
     if reason := IN_AF if segment.rhythm == "af" else _why_no_spectrum("rr", rr, settings):
         _withhold(summary, "hrv", PATTERN_KEYS, reason)
         return
-    group.update(dict.fromkeys(PATTERN_KEYS), dfa_alpha1=nonlinear.dfa_alpha1(rr))
-    group.update(nonlinear.symbolic_percent(rr) or {})
+    group.update(dict.fromkeys(PATTERN_KEYS), dfa_alpha1=hrv.dfa_alpha1(rr))
+    group.update(hrv.symbolic_percent(rr) or {})
     unknown = [key for key in PATTERN_KEYS if group[key] is None]
     _withhold(summary, "hrv", unknown, "too few intervals that vary follow one another")
 
@@ -288,10 +286,8 @@ def _why_no_coherence(segment: Segment, pressure: Series, settings: VariabilityS
     if end_s - start_s < (needed_s := welch.min_coherence_s(settings)):
         shared = f"RR and {pressure.upper()} share only {int(max(0, end_s - start_s))} s"
         return f"{shared}, and {needed_s} s are needed"
-    for beats in both:
-        times_s = np.r_[start_s, beats.between(start_s, end_s).times_s, end_s]
-        if is_mostly_gaps(times_s, settings.max_spline_gap_s):
-            return f"the time that RR and {pressure.upper()} share is mostly gaps"
+    if welch.share_mostly_gaps(*both, settings):
+        return f"the time that RR and {pressure.upper()} share is mostly gaps"
     return None
 
 

@@ -170,5 +170,5 @@ def _when(times_s: Floats, apart_s: float = SAME_STRETCH_S) -> str:
     stretches = np.split(times_s, np.flatnonzero(np.diff(times_s) > apart_s) + 1)
     shown = sorted(sorted(stretches, key=len, reverse=True)[:MOST_STRETCHES], key=lambda each: each[0])
     spans = ["–".join(dict.fromkeys((clock(each[0]), clock(each[-1])))) for each in shown]
-    *first, last = spans + ["elsewhere"] * (len(stretches) > len(shown))
+    *first, last = [*spans, "elsewhere"] if len(stretches) > len(shown) else spans
     return f"at {', '.join(first)} and {last}" if first else f"at {last}"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from core.beats.series import BeatSeries
 from core.inputs import Floats
 from core.measures.autoregression import remove_line
-from core.measures.resampling import resample, sample_count
+from core.measures.resampling import is_mostly_gaps, resample, sample_count
 from core.measures.settings import Band, VariabilitySettings
 from core.measures.spectrum import Complexes
 
@@ -68,6 +68,13 @@ def welch_density(series: BeatSeries, settings: VariabilitySettings) -> Floats:
 def shared_time(rr: BeatSeries, pressure: BeatSeries) -> tuple[float, float]:
     """The start and end of the time that both series cover."""
     return max(rr.times_s[0], pressure.times_s[0]), min(rr.times_s[-1], pressure.times_s[-1])
+
+
+def share_mostly_gaps(first: BeatSeries, second: BeatSeries, settings: VariabilitySettings) -> bool:
+    """Says whether either series is mostly gaps in the time that both cover."""
+    start_s, end_s = shared_time(first, second)
+    inside_s = (np.r_[start_s, each.between(start_s, end_s).times_s, end_s] for each in (first, second))
+    return any(is_mostly_gaps(times_s, settings.max_spline_gap_s) for times_s in inside_s)
 
 
 def couple(rr: BeatSeries, pressure: BeatSeries, settings: VariabilitySettings) -> Coupling:

@@ -11,9 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from core.analyzer import Analyzer
+from core.analyzer import Analyzer, Checkpoint
 from core.assessment import Assessment
-from core.checkpoint import Checkpoint
 from core.corrections import (
     BeatCorrector,
     BeatEdit,

@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from core.corrections import interval_ms
-from core.events import Channel, Pulse, PulseVerdict, Qrs, QrsVerdict, Verdict
+from core.events import Channel, Pulse, PulseVerdict, Qrs, QrsVerdict, Verdict, interval_ms_of
 from core.inputs import Floats
 
 NOUNS: dict[Channel, str] = {"ecg": "beat", "bp": "pulse"}
@@ -32,7 +31,7 @@ def _row(verdict: Verdict) -> tuple[float | bool | None, ...]:
     no_pulse = not isinstance(verdict, PulseVerdict) and verdict.has_pulse is False
     flags = (label == "ectopic", label == "artifact", no_pulse, beat.corrected, verdict.rhythm == "af")
     delay_s = beat.time_s - verdict.qrs.time_s if isinstance(beat, Pulse) and verdict.qrs else None
-    return (beat.time_s, interval_ms(beat), *pressures, delay_s, *flags)
+    return (beat.time_s, interval_ms_of(beat), *pressures, delay_s, *flags)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -46,11 +46,8 @@ class Detected:
 
     def detect(self) -> Iterator[float]:
         """Yields the time that it has reached."""
-        study, start_s = (
-            Study(self.recording, replace(self.settings, surrogates=0), windows=False, corrected=False),
-            0.0,
-        )
-        bumps_s = [self.bumps_s]
+        study = Study(self.recording, replace(self.settings, surrogates=0), windows=False, corrected=False)
+        start_s, bumps_s = 0.0, [self.bumps_s]
         for batch, events in study.run():
             if not batch:
                 continue

@@ -12,6 +12,7 @@ from core.events import Channel
 from core.inputs import Floats
 from core.review.beats import NOUNS, ChannelBeats
 from core.review.detected import Detected
+from core.stretches import runs
 
 # A beat is compared with the median of this many around it.
 NEIGHBOURS = 11
@@ -176,8 +177,7 @@ def _jumps(bp: ChannelBeats) -> Iterator[Suspect]:
 def _left_out(channel: Channel, track: ChannelBeats) -> Iterator[Suspect]:
     """The first of each run of ectopic beats, or of artifacts."""
     for label, words in (("artifact", "Taken for an artifact"), ("ectopic", "Judged ectopic")):
-        edges = np.flatnonzero(np.diff(track.rows[label], prepend=False, append=False))
-        for first, stop in edges.reshape(-1, 2).tolist():
+        for first, stop in runs(track.rows[label]):
             if not track.rows["corrected"][first]:
                 which = "it is" if stop - first == 1 else f"{stop - first} {NOUNS[channel]}s from here are"
                 why = f"{words}: {which} left out of the series"

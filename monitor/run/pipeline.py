@@ -6,9 +6,8 @@ from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from core.analyzer import Analyzer
+from core.analyzer import Analyzer, Checkpoint
 from core.assessment import Assessor
-from core.checkpoint import Checkpoint
 from core.errors import InputError
 from core.events import Alert, AlertChange, Event, TechnicalKind
 from core.inputs import Fault, Input, Samples

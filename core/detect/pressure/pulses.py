@@ -10,8 +10,7 @@ from itertools import islice
 
 from core.detect.pressure.outages import Change, OutageFinder
 from core.detect.pressure.rules import REFRACTORY_S, PulseRules
-from core.detect.pressure.trace import PressureTrace
-from core.detect.pressure.waves import Wave, WaveFinder
+from core.detect.pressure.trace import PressureTrace, Wave, WaveFinder
 from core.events import Pulse, Quality, SignalState
 from core.inputs import Floats
 

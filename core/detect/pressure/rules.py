@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from core.detect.pressure.waves import Wave
+from core.detect.pressure.trace import Wave
 
 # What is usual is the median of this many pulses, and what is possible is the range of this many.
 USUAL_PULSES = 9

@@ -6,8 +6,15 @@ import pytest
 from benchmarks import af_training_set
 from benchmarks.af_records import AF, OTHER, Series
 from core.beats.rhythm import NETWORK, RhythmClassifier
-from core.beats.rhythm_features import FEATURES, HISTORY, SMALL_RATIO, beat_row, describe
-from core.beats.rhythm_network import STEP_BEATS, RhythmNetwork
+from core.beats.rhythm_network import (
+    FEATURES,
+    HISTORY,
+    SMALL_RATIO,
+    STEP_BEATS,
+    RhythmNetwork,
+    beat_row,
+    describe,
+)
 from core.events import Qrs
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from core.beats.series import BeatSeries
-from core.measures import nonlinear
+from core.measures import hrv
 from core.measures.phase_summary import summarize_phase
 from core.measures.segments import Segment
 from core.measures.settings import VariabilitySettings
 from tests.beat_series import reflex_pair, without
 
-KEYS = ("sd1_ms", "sd2_ms", "dfa_alpha1", *nonlinear.SYMBOLIC_KEYS)
+KEYS = ("sd1_ms", "sd2_ms", "dfa_alpha1", *hrv.SYMBOLIC_KEYS)
 
 
 def intervals(values):
@@ -37,8 +37,8 @@ def test_they_equal_neurokit2s(seed):
 
 def test_white_noise_is_round_and_a_random_walk_scales_with_one_and_a_half():
     noise = np.random.default_rng(0).normal(0, 1, 5000)
-    assert nonlinear.poincare_ms(intervals(800 + 20 * noise)) == pytest.approx((20, 20), rel=0.03)
-    assert nonlinear.dfa_alpha1(intervals(800 + noise.cumsum())) == pytest.approx(1.5, abs=0.05)
+    assert hrv.poincare_ms(intervals(800 + 20 * noise)) == pytest.approx((20, 20), rel=0.03)
+    assert hrv.dfa_alpha1(intervals(800 + noise.cumsum())) == pytest.approx(1.5, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +50,12 @@ def test_white_noise_is_round_and_a_random_walk_scales_with_one_and_a_half():
     ],
 )
 def test_patterns_are_counted_by_their_variations(cycle, expected):
-    assert list(nonlinear.symbolic_percent(intervals(cycle * 60)).values()) == pytest.approx(expected, abs=1)
+    assert list(hrv.symbolic_percent(intervals(cycle * 60)).values()) == pytest.approx(expected, abs=1)
 
 
 def test_no_pair_spans_a_gap():
     rr = intervals(np.repeat([700, 1000], 150) + np.random.default_rng(0).normal(0, 5, 300))
-    assert nonlinear.poincare_ms(without(rr, (100, 112)))[0] == pytest.approx(5, rel=0.1)
+    assert hrv.poincare_ms(without(rr, (100, 112)))[0] == pytest.approx(5, rel=0.1)
 
 
 def test_each_is_withheld_where_it_means_nothing():

@@ -1,8 +1,8 @@
 """The lines of text at the top and the bottom."""
 
 from core.clock import clock
-from core.corrections import Exclusion, interval_ms
-from core.events import Pulse, QrsVerdict, Verdict
+from core.corrections import Exclusion
+from core.events import Pulse, QrsVerdict, Verdict, interval_ms_of
 from core.review.analysis import times_of
 from core.review.beats import NOUNS, beat_of, label_of
 from monitor.console import counted
@@ -100,7 +100,7 @@ def _about(verdict: Verdict) -> list[tuple[int, Line]]:
     no_pulse = isinstance(verdict, QrsVerdict) and verdict.has_pulse is False
     return [
         *parts,
-        (3, [(name, Colour.LABEL), (fixed(interval_ms(beat)), Colour.TEXT), (" ms", Colour.LABEL)]),
+        (3, [(name, Colour.LABEL), (fixed(interval_ms_of(beat)), Colour.TEXT), (" ms", Colour.LABEL)]),
         (1, [(label, Colour.TEXT if label in ("normal", "ok") else Colour.ODD_BEAT)]),
         (2, [("no pulse", Colour.ODD_BEAT)] if no_pulse else []),
         (4, [("in AF", Colour.LABEL)] if verdict.rhythm == "af" else []),
