@@ -1,4 +1,4 @@
-"""The analysis: pure, causal and without I/O. Only the names exported here are a lasting interface."""
+"""Analyses a test purely, causally and without I/O. Only the names exported here are a lasting interface."""
 
 from core.errors import InputError
 from core.results import Results, analyze

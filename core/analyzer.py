@@ -1,4 +1,4 @@
-"""The one path from samples to events, for live monitoring, replay and analysis alike."""
+"""Turns samples into events, by one path for live monitoring, replay and analysis."""
 
 import copy
 import math
@@ -52,7 +52,7 @@ def _detector(channel: Channel, settings: Settings, rate_hz: float, start_s: flo
 
 
 class Analyzer:
-    """Causal and chunk-invariant: each type of event comes out the same however the input was cut.
+    """Turns inputs into events, causally. Each type of event comes out the same however the input was cut.
 
     The channels may be up to 2 s apart at the end of a push. Within one push they may be any
     distance apart, which is how a file is analysed in large blocks.
@@ -106,7 +106,7 @@ class Analyzer:
 
     @property
     def now_s(self) -> float:
-        """How far the analysis has come."""
+        """Returns the time that the analysis has reached."""
         return self._sequencer.now_s
 
     def push(self, inputs: Iterable[Input]) -> list[Event]:

@@ -1,4 +1,4 @@
-"""What is known of a test so far: its marks and beats, and the episodes and findings that follow."""
+"""Keeps a test's marks and beats so far, and works out the episodes and findings that follow from them."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ class JudgedEpisode(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Assessment:
-    """A test as it stands. Every screen, table and page shows this."""
+    """Holds a test as it stands. Every screen, table and page shows this."""
 
     # By label, in order of time.
     episodes: dict[str, JudgedEpisode]
@@ -56,7 +56,7 @@ class Assessment:
 
 
 class Assessor:
-    """It decides nothing until asked, so that its answers follow the marks as they stand."""
+    """Keeps the marks and beats. It decides nothing until asked, so its answers follow the latest marks."""
 
     def __init__(self, settings: Settings, corrections: Sequence[Correction] = ()) -> None:
         self.settings = settings
@@ -84,7 +84,7 @@ class Assessor:
                     del self._stretches[edit.name]
 
     def assess(self, timeline: Timeline | None = None) -> Assessment:
-        """Cheap enough to ask for every few seconds. `timeline` takes the place of the marks so far."""
+        """Judges the test, cheaply enough for every few seconds. `timeline` replaces the marks so far."""
         timeline = timeline or self.timeline
         settings = self.settings
         test = TiltTest(self.facts, timeline, settings.findings, settings.age_years, self._dismissals)
@@ -130,7 +130,7 @@ class Assessor:
         ], absent
 
     def _segment(self, episode: Episode, choice: BeatChoice, timeline: Timeline) -> Segment:
-        """A complete segment is the same object until marks change its beats."""
+        """Returns an episode's beats. A complete segment is the same object until marks change them."""
         segment = select_segment(
             self.beats, episode, choice, self.facts.now_s, self.settings.variability, timeline.disturbed
         )

@@ -1,4 +1,4 @@
-"""beats.csv: one row for each heartbeat, with its complex and its pulse side by side."""
+"""Makes beats.csv, which has a row for each heartbeat with its complex and its pulse side by side."""
 
 import heapq
 import math
@@ -13,7 +13,7 @@ from core.timeline.timeline import Timeline
 
 
 def beat_rows(beats: BeatTable, timeline: Timeline) -> Iterator[Values]:
-    """An artifact is no heartbeat, so it has a place only beside a real beat of the other channel."""
+    """Yields the rows. An artifact appears only beside a real beat of the other channel."""
     qrs, pulses = beats.qrs, beats.pulses
     made_by = {
         time_s: index for index, time_s in enumerate(pulses["qrs_s"].tolist()) if not math.isnan(time_s)

@@ -1,4 +1,4 @@
-"""Events to what is true now: the vitals, the alarms that are shown, and those that wait for an answer."""
+"""Keeps what is true now: the vitals, the alarms that are shown, and those that wait for an answer."""
 
 import bisect
 import math
@@ -50,7 +50,7 @@ _ROUNDING_S = 0.001
 
 @dataclass(slots=True)
 class Alarm:
-    """An alert as the screens show it. `message` is its latest, and the alert keeps its first."""
+    """Holds an alert as the screens show it. `message` is its latest, and the alert keeps its first."""
 
     alert: Alert
     # A high alert that nobody has acknowledged stays on screen even when its condition is over.
@@ -59,7 +59,7 @@ class Alarm:
     answered_s: float = 0.0
 
     def urgency(self) -> tuple[float, ...]:
-        """By priority, then what still goes on, then the kind's rank, then the newest."""
+        """Sorts by priority, then by whether it still goes on, then by the kind's rank, then by newness."""
         alert = self.alert
         over = alert.end_s is not None
         return PRIORITY_ORDER.index(alert.priority), over, KINDS[alert.kind].rank, -alert.start_s
@@ -67,7 +67,7 @@ class Alarm:
 
 @dataclass(frozen=True, slots=True)
 class BedsideState:
-    """What another `Bedside` needs, besides the marks, to show the same."""
+    """Holds what another `Bedside` needs, besides the marks, to show the same."""
 
     now_s: float
     channels: list[Channel]
@@ -79,7 +79,7 @@ class BedsideState:
 
 
 class Bedside:
-    """It has no clock. A reader calls `advance` first, which makes numbers stale and marks due."""
+    """Follows the events. It has no clock, so a reader first calls `advance` to bring it up to date."""
 
     def __init__(self, posture: Posture = "tilt") -> None:
         self._posture = posture
@@ -107,7 +107,7 @@ class Bedside:
         self._answered_seen_s: float | None = None
 
     def push(self, inputs: Sequence[Input], events: Sequence[Event], *, latch: bool = True) -> None:
-        """Without `latch`, as in time that a seek passes over, an alert that ends needs no answer."""
+        """Takes new input and events. Without `latch`, as in a seek, an alert that ends needs no answer."""
         for item in inputs:
             if isinstance(item, Samples | Beats) and item.channel not in self.channels:
                 if not self.channels:
@@ -140,7 +140,7 @@ class Bedside:
                     alarm.message = event.message
 
     def start_watching(self, time_s: float) -> None:
-        """The wait for evidence starts at the first sample, and again when a test is resumed."""
+        """Starts the wait for evidence, at the first sample and again when a test is resumed."""
         self._seen_s = self._started_s = max(self._started_s, time_s)
 
     def advance(self, now_s: float) -> None:
@@ -169,7 +169,7 @@ class Bedside:
         self._silent_until_s, self._seen_s = state.silent_until_s, state.seen_s
 
     def acknowledge(self, alert: Alert | None) -> None:
-        """None answers "not seen", until the patient has been seen again."""
+        """Answers an alert. None answers "not seen", until the patient has been seen again."""
         if alert is None:
             self._answered_seen_s = self._seen_s
         elif (alarm := self._alarms.get(alert.kind)) and alarm.alert.start_s == alert.start_s:
@@ -178,7 +178,7 @@ class Bedside:
                 del self._alarms[alert.kind]
 
     def unlatch(self) -> None:
-        """As if a seek had passed over all so far: nothing is answered, and nothing that is over waits."""
+        """Acts as if a seek had passed over everything: no alarm is answered, and none that is over waits."""
         for alarm in (*self.history, *self._alarms.values()):
             alarm.unanswered = alarm.alert.priority == "high"
         self._alarms = {kind: alarm for kind, alarm in self._alarms.items() if alarm.alert.end_s is None}
@@ -193,7 +193,7 @@ class Bedside:
 
     @property
     def unseen_for_s(self) -> float:
-        """Zero before the first sample, and until it has lasted long enough to call someone."""
+        """Returns how long the patient has been unseen, or zero until that is long enough to call someone."""
         unseen_s = self.now_s - self._seen_s
         return unseen_s if self.channels and unseen_s >= UNSEEN_AFTER_S else 0.0
 
@@ -203,19 +203,19 @@ class Bedside:
 
     @property
     def unanswered(self) -> list[Alert | None]:
-        """What waits to be acknowledged, even if it has been silenced. None stands for "not seen"."""
+        """Lists what waits to be acknowledged, even if it is silenced. None stands for "not seen"."""
         alerts: list[Alert | None] = [alarm.alert for alarm in self.alarms if alarm.unanswered]
         return [*alerts, None] if self.unseen_for_s and self._seen_s != self._answered_seen_s else alerts
 
     def sound(self, *, latch: bool = True) -> Literal["high", "unseen"] | None:
-        """Without `latch`, as where there are no keys, a sound ends with its cause."""
+        """Says which sound is due. Without `latch`, as where there are no keys, it ends with its cause."""
         waiting = [] if self.silent_for_s else self.unanswered
         if any(alert and (latch or alert.end_s is None) for alert in waiting):
             return "high"
         return "unseen" if None in waiting else None
 
     def take_chime(self) -> bool:
-        """True once for a new medium alert that still goes on. It waits out a silence."""
+        """Returns True once for a new medium alert that still goes on. It waits out a silence."""
         if self._unchimed is None or self.silent_for_s:
             return False
         alarm, self._unchimed = self._unchimed, None
@@ -223,7 +223,7 @@ class Bedside:
 
     @property
     def going_on(self) -> dict[AlertKind, AlertTraits]:
-        """The alerts whose conditions hold now, the most urgent first."""
+        """Returns the alerts whose conditions hold now, the most urgent first."""
         return {each.alert.kind: KINDS[each.alert.kind] for each in self.alarms if each.alert.end_s is None}
 
     def priority_of(self, number: Number) -> Priority | None:
@@ -231,7 +231,7 @@ class Bedside:
 
     @property
     def vitals(self) -> Vitals:
-        """Every number is None once they are stale."""
+        """Returns the latest vitals, with None for every number once they are stale."""
         if self._vitals and self.now_s - self._vitals.time_s <= VITALS_STALE_S:
             return self._vitals
         return Vitals(
@@ -239,7 +239,7 @@ class Bedside:
         )
 
     def state(self, channel: Channel) -> SignalState | Literal["implausible"] | None:
-        """None for a channel that the test does not have, or that has not been judged yet."""
+        """Returns a channel's state, or None if the test lacks it or it has not been judged yet."""
         if self._vitals is None or channel not in self.channels:
             return None
         state: SignalState | None = getattr(self._vitals, channel) if self.vitals is self._vitals else "lost"
@@ -253,11 +253,11 @@ class Bedside:
         return self._ratio
 
     def is_current(self, channel: Channel, window_s: float) -> bool:
-        """Whether a window of this channel, from that time, may still be shown."""
+        """Says whether a window of this channel, from that time, may still be shown."""
         return self.state(channel) != "lost" and self.now_s - window_s <= WINDOW_STALE_S
 
     def in_af(self, window: Window) -> bool:
-        """Whether an RR window ends in AF or holds enough of it, so that its LF/HF is no autonomic index."""
+        """Says whether an RR window ends in AF or holds much of it, so its LF/HF is no autonomic index."""
         if window.series != "rr":
             return False
         until = (in_af for time_s, in_af in reversed(self._rhythms) if time_s <= window.time_s)
@@ -266,12 +266,12 @@ class Bedside:
 
     @property
     def episodes(self) -> list[Episode]:
-        """The present posture, and then what is going on within it."""
+        """Returns the present posture, and then what is going on within it."""
         within = [each for each in self.timeline.episodes if each not in self.timeline.spans]
         return [self.timeline.spans[-1], *(each for each in within if each.end_s > self.now_s + _ROUNDING_S)]
 
     def as_row(self) -> Row:
-        """The serialised form, which MQTT carries to the ward."""
+        """Returns the state in the form that MQTT carries to the ward."""
         vitals, span = self.vitals, self.timeline.spans[-1]
         return {
             "type": "vitals",

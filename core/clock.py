@@ -1,4 +1,4 @@
-"""The test's one clock: times from the first sample, as people read and type them."""
+"""Writes and reads times from the first sample, as people read and type them."""
 
 import re
 

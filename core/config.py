@@ -15,7 +15,7 @@ _WORDS = {int: "a whole number without quotes", float: "a number without quotes"
 
 
 def plain_name(name: str) -> str:
-    """A key without the letter case and hyphens in which people differ."""
+    """Returns a key without the letter case and hyphens in which people differ."""
     return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -33,7 +33,7 @@ def plain_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
 def configured(
     base: Settings, config: Mapping[str, Any], source: str, other_keys: Sequence[str] = ()
 ) -> Settings:
-    """`base` with any presets applied, and then the other keys. `other_keys` are only for suggestions."""
+    """Applies any presets to `base`, and then the other keys. `other_keys` are only for suggestions."""
     values = plain_keys(config, source)
     if isinstance(segments := values.get("segments"), Mapping):
         values["segments"] = [f"{name}={times}" for name, times in segments.items()]
@@ -61,7 +61,7 @@ def given_settings(base: Settings, settings: object) -> Settings:
 def with_values(
     base: Group, table: Mapping[str, Any], source: str, prefix: str = "", known: Sequence[str] = ()
 ) -> Group:
-    """A copy of the dataclass `base` with the table's values, checked against the fields' types."""
+    """Copies the dataclass `base` with the table's values, checked against the fields' types."""
     known = known or list(_paths(base, prefix))
     hints = get_type_hints(type(base))
     changes = {}
@@ -135,7 +135,7 @@ def _wanted(kind: Any) -> str:
 
 
 def still_known(group: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Stored settings without those that have since been retired from the dataclass `group`."""
+    """Returns the stored settings without those that have since been retired from the dataclass `group`."""
     own = {each.name: getattr(group, each.name) for each in dataclasses.fields(group)}
     return {
         key: still_known(own[key], value)

@@ -1,4 +1,4 @@
-"""A reviewer's changes to the detected beats. They are a layer between detection and judgement."""
+"""Applies a reviewer's changes to the detected beats, as a layer between detection and judgement."""
 
 from bisect import bisect_left
 from collections import deque
@@ -75,7 +75,7 @@ class LabelEdit:
 
 @dataclass(frozen=True, slots=True)
 class Overruling:
-    """A physician's replacement for the finding with the key `finding`, and their words for it."""
+    """Holds a physician's replacement for the finding with the key `finding`, and their words for it."""
 
     finding: str
     value: str | float | bool | None
@@ -84,7 +84,7 @@ class Overruling:
 
 @dataclass(frozen=True, slots=True)
 class Dismissal:
-    """A physician's word that the incident of this kind in this stretch is an artifact."""
+    """Records a physician's word that the incident of this kind in this stretch is an artifact."""
 
     incident: str
     start_s: float
@@ -93,7 +93,7 @@ class Dismissal:
     removed: bool = False
 
     def names(self, kind: str, start_s: float, end_s: float) -> bool:
-        """Whether it means this incident, which later corrections may have moved a little."""
+        """Says whether it means this incident, which later corrections may have moved a little."""
         return (
             kind == self.incident and self.start_s - MATCH_S <= (start_s + end_s) / 2 <= self.end_s + MATCH_S
         )
@@ -103,7 +103,7 @@ Correction = BeatEdit | Exclusion | MarkEdit | SegmentEdit | LabelEdit | Overrul
 
 
 def standing_dismissals(corrections: Iterable[Correction]) -> list[Dismissal]:
-    """Those that no later one has taken back."""
+    """Returns the dismissals that no later one has taken back."""
     standing: list[Dismissal] = []
     for edit in corrections:
         if isinstance(edit, Dismissal):
@@ -115,7 +115,7 @@ def standing_dismissals(corrections: Iterable[Correction]) -> list[Dismissal]:
 def corrected_marks(
     marks: Iterable[Mark], corrections: Iterable[Correction], insisted: Sequence[Mark] = ()
 ) -> list[Mark]:
-    """`insisted` are those of `marks` that the user has just given.
+    """Applies the edits to the marks. `insisted` are those of `marks` that the user has just given.
 
     Each overrules the reviewer's marks of its label, unless it is the very mark that the reviewer edited.
     """
@@ -137,7 +137,7 @@ def corrected_marks(
 
 
 def _meant(removed: Mark, marks: Sequence[Mark]) -> list[Mark]:
-    """An edit still finds its mark if a later reader gives it other fields, label or time."""
+    """Finds the mark that an edit means, even if a later reader gives it other fields, label or time."""
     if removed in marks:
         return [removed]
     worded = [mark for mark in marks if mark.text and mark.text == removed.text]
@@ -149,7 +149,7 @@ def _meant(removed: Mark, marks: Sequence[Mark]) -> list[Mark]:
 
 
 def excluded_spans(channel: Channel, corrections: Iterable[Correction]) -> list[Stretch]:
-    """The starts and ends of what is excluded from a channel, in order and without overlap."""
+    """Returns the starts and ends of what is excluded from a channel, in order and without overlap."""
     exclusions = (edit for edit in corrections if isinstance(edit, Exclusion))
     return joined(((each.start_s, each.end_s) for each in exclusions if each.channel in (None, channel)), 0.0)
 
@@ -194,7 +194,7 @@ class BeatCorrector:
     def apply(
         self, detections: list[Detection | Observation], head_s: float
     ) -> list[Detection | Observation]:
-        """`detections` are all those made before `head_s` that have not been given yet."""
+        """Returns the corrected detections. It must be given each one made before `head_s`, once."""
         if self._untouched:
             return detections
         result: list[Detection | Observation] = []
@@ -252,7 +252,7 @@ class BeatCorrector:
 
 
 def _match(times_s: Sequence[float], time_s: float) -> float | None:
-    """The one of the sorted times that names the beat at `time_s`."""
+    """Returns the one of the sorted times that names the beat at `time_s`."""
     index = bisect_left(times_s, time_s - MATCH_S)
     return times_s[index] if index < len(times_s) and times_s[index] <= time_s + MATCH_S else None
 

@@ -1,4 +1,4 @@
-"""Who the patient is, and what the physician wrote. Only screens, `list` and the report show these."""
+"""Holds who the patient is and what the physician wrote. Only screens, `list` and the report show these."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Details:
-    """Each is text as it was typed, and empty if it was not."""
+    """Holds each detail as it was typed. One that was not typed is empty."""
 
     name: str = ""
     birth_date: str = ""
@@ -27,7 +27,7 @@ class Details:
         return "Details(...)"
 
     def changes_from(self, before: "Details") -> dict[str, str]:
-        """The fields that differ. Saving only these keeps what someone else has saved meanwhile."""
+        """Returns the fields that differ. Saving only these keeps what someone else has saved meanwhile."""
         return {name: text for name, text in asdict(self).items() if text != getattr(before, name)}
 
 
@@ -49,7 +49,7 @@ def chosen_age(ages: Sequence[int], given_years: float | None) -> tuple[float | 
 
 
 def plain_words(text: str) -> list[str]:
-    """The words without case, accents and punctuation, so that "Müller, Anna" has "muller" and "anna"."""
+    """Splits text into words without case or accents, so that "Müller, Anna" gives "muller" and "anna"."""
     letters = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łøđı", "lodi")))
     if not letters.isascii():
         letters = "".join(each for each in letters if not unicodedata.combining(each))

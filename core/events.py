@@ -1,4 +1,4 @@
-"""What the analysis reports. Times are seconds from the first sample, and None means unknown."""
+"""Defines what the analysis reports. Times are seconds from the first sample, and None means unknown."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -43,7 +43,7 @@ VERDICT_S = 3.0
 
 @dataclass(frozen=True, slots=True)
 class Qrs:
-    """A QRS complex, as known at the moment of its detection."""
+    """Describes a QRS complex, as known at the moment of its detection."""
 
     time_s: float
     detected_at_s: float
@@ -67,7 +67,7 @@ class Qrs:
 
 @dataclass(frozen=True, slots=True)
 class Pulse:
-    """A pressure pulse, timed at its systolic peak."""
+    """Describes a pressure pulse, timed at its systolic peak."""
 
     time_s: float
     detected_at_s: float
@@ -93,7 +93,7 @@ class Pulse:
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """Estimates of stroke volume, output and resistance, as percentages of the supine reference."""
+    """Holds estimates of stroke volume, output and resistance, as percentages of the supine reference."""
 
     sv_percent: float
     co_percent: float | None
@@ -115,7 +115,7 @@ class Quality:
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """What a stretch of waveform that ends at `time_s` looks like, whether or not it has beats.
+    """Describes what a stretch of waveform that ends at `time_s` looks like, whether or not it has beats.
 
     Each detector has its own kinds. They are for the analysis, and no view shows them.
     """
@@ -126,7 +126,7 @@ class Observation:
 
 @dataclass(frozen=True, slots=True)
 class QrsVerdict:
-    """The last word on a QRS, given within 3 s of it."""
+    """Gives the last word on a QRS, given within 3 s of it."""
 
     qrs: Qrs
     label: Literal["normal", "ectopic", "artifact"]
@@ -136,7 +136,7 @@ class QrsVerdict:
 
 @dataclass(frozen=True, slots=True)
 class PulseVerdict:
-    """The last word on a pulse, given within 3 s of it."""
+    """Gives the last word on a pulse, given within 3 s of it."""
 
     pulse: Pulse
     status: Literal["ok", "ectopic", "artifact"]
@@ -152,7 +152,7 @@ class PulseVerdict:
 
 @dataclass(frozen=True, slots=True)
 class Pause:
-    """A stretch with no heartbeat, from beat to beat as far as the signals show it."""
+    """Describes a stretch with no heartbeat, from beat to beat as far as the signals show it."""
 
     start_s: float
     end_s: float
@@ -170,7 +170,7 @@ class Pause:
 
 @dataclass(frozen=True, slots=True)
 class ArModel:
-    """x[n] = Σ coefficients[k-1]·x[n-k] + noise, sampled at `rate_hz`."""
+    """Holds the model x[n] = Σ coefficients[k-1]·x[n-k] + noise, sampled at `rate_hz`."""
 
     coefficients: tuple[float, ...]
     noise_variance: float
@@ -179,7 +179,7 @@ class ArModel:
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """The spectrum and entropy of one series' latest beats. Powers are in mmHg² or ms²."""
+    """Holds the spectrum and entropy of one series' latest beats. Powers are in mmHg² or ms²."""
 
     time_s: float
     series: Series
@@ -216,7 +216,7 @@ class Window:
 
 @dataclass(frozen=True, slots=True)
 class LfRatio:
-    """SAP's LF band power over the patient's baseline, with its 95% interval."""
+    """Holds SAP's LF band power over the patient's baseline, with its 95% interval."""
 
     time_s: float
     ratio: float | None
@@ -237,7 +237,7 @@ class LfRatio:
 
 @dataclass(frozen=True, slots=True)
 class Vitals:
-    """The bedside numbers, once a second. One that has gone stale is None."""
+    """Holds the bedside numbers, once a second. One that has gone stale is None."""
 
     time_s: float
     phase: Phase
@@ -262,7 +262,7 @@ class Vitals:
 
 @dataclass(frozen=True, slots=True)
 class Breathing:
-    """The breathing rate over the last 30 to 60 s, every 5 s. With no rate there is no source."""
+    """Holds the breathing rate over the last 30 to 60 s, every 5 s. With no rate there is no source."""
 
     time_s: float
     rate_per_min: float | None
@@ -271,7 +271,7 @@ class Breathing:
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """One episode. It is reported when raised, and again with `end_s` when its condition ends."""
+    """Describes one episode of an alert. It is reported when raised, and again with `end_s` when it ends."""
 
     start_s: float
     end_s: float | None
@@ -291,7 +291,7 @@ class AlertChange:
 
 @dataclass(frozen=True, slots=True)
 class Mark:
-    """Something that the operator did or saw. `tilt` and `down` change the phase."""
+    """Records something that the operator did or saw. `tilt` and `down` change the phase."""
 
     time_s: float
     label: MarkLabel

@@ -1,4 +1,4 @@
-"""What the analysis takes in. Times are seconds from the first sample."""
+"""Defines what the analysis takes in. Times are seconds from the first sample."""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ MAX_RATE_HZ = 20_000.0
 
 
 def measurable(values: Floats) -> Floats:
-    """The values, with NaN for any beyond MAX_MAGNITUDE. It is the same array if there are none."""
+    """Returns the values, with NaN for any beyond MAX_MAGNITUDE. It is the same array if there are none."""
     # One call settles the usual case, which counts when chunks are small and frequent.
     if np.vdot(values, values) <= MAX_MAGNITUDE**2:
         return values
@@ -27,13 +27,13 @@ def measurable(values: Floats) -> Floats:
 
 
 def first_index_from(time_s: float, start_s: float, rate_hz: float) -> int:
-    """The index of the first sample at or after `time_s`, forgiving rounding error in the times."""
+    """Returns the index of the first sample at or after `time_s`, forgiving rounding error in the times."""
     return math.ceil((time_s - start_s) * rate_hz - 1e-4)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Samples:
-    """Evenly spaced values in mV or mmHg, NaN where missing. Several ECG leads are columns."""
+    """Holds evenly spaced values in mV or mmHg, NaN where missing. Several ECG leads are columns."""
 
     channel: Channel
     start_s: float
@@ -42,11 +42,11 @@ class Samples:
 
     @property
     def end_s(self) -> float:
-        """The time that the next sample will have."""
+        """Returns the time that the next sample will have."""
         return self.start_s + len(self.values) / self.rate_hz
 
     def between(self, start_s: float, end_s: float) -> Self | None:
-        """The part in [start_s, end_s), or None if there is none."""
+        """Returns the part in [start_s, end_s), or None if there is none."""
         first = first_index_from(max(start_s, self.start_s), self.start_s, self.rate_hz)
         stop = first_index_from(min(end_s, self.end_s), self.start_s, self.rate_hz)
         if stop <= first:
@@ -56,7 +56,7 @@ class Samples:
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """A stretch that is known to have no samples."""
+    """Marks a stretch that is known to have no samples."""
 
     channel: Channel
     start_s: float
@@ -69,7 +69,7 @@ class Gap:
 
 @dataclass(frozen=True, slots=True)
 class Beats:
-    """A stretch whose beats are known already, as in a file of beat values.
+    """Holds a stretch whose beats are known already, as in a file of beat values.
 
     It holds the detections whose `detected_at_s` is in [start_s, end_s), in that order.
     """
@@ -89,7 +89,7 @@ class Beats:
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """A technical trouble seen outside the analysis. A `message` of None says that it is over.
+    """Reports a technical trouble seen outside the analysis. A `message` of None says that it is over.
 
     `source` tells apart several causes of one kind, such as two links that are both down.
     """
@@ -102,7 +102,7 @@ class Fault:
 
 @dataclass(frozen=True, slots=True)
 class DeviceVolume(Observation):
-    """A device's own stroke volume beside a pressure wave, timed at the beat's R wave or upstroke."""
+    """Holds a device's own stroke volume beside a pressure wave, timed at the beat's R wave or upstroke."""
 
     sv_ml: float
 

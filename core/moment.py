@@ -1,4 +1,4 @@
-"""The step by which everything after detection advances."""
+"""Defines the step by which everything after detection advances."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ BEATING = Circulation()
 
 
 class Moment(NamedTuple):
-    """What is known at `time_s`, and what is new since the previous moment.
+    """Holds what is known at `time_s`, and what is new since the previous moment.
 
     Moments are STEP_S apart, except that none is made far into a stretch with no signal at all.
     """

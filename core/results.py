@@ -1,4 +1,4 @@
-"""The analysis of a whole recording as Python's users call it, and what they get back.
+"""Analyses a whole recording for a Python program, and defines what it gets back.
 
 Every command imports this module with the package, so it imports the slow ones only when they are used.
 """

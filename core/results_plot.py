@@ -19,7 +19,7 @@ _SHADED = ("tilt", "down", "table_stopped")
 
 
 def plot_test(beats: DataFrame, windows: DataFrame, summary: Mapping[str, Any]) -> Figure:
-    """A signal that the test lacks has no panel."""
+    """Draws a panel for each signal that the test has."""
     beats = beats.assign(minutes=beats["time_s"] / 60, rate=60_000 / beats["rr_ms"])
     has_pressure = beats[["sap_mmhg", "dap_mmhg"]].notna().any(axis=None)
     windows = windows.dropna(subset="lf_band_power")

@@ -1,4 +1,4 @@
-"""Every setting of the analysis. Each group is defined, with its reasons, beside the stage that uses it."""
+"""Gathers every setting of the analysis. Each group is defined beside the stage that uses it."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -65,10 +65,10 @@ class Settings:
 
     @property
     def plan(self) -> Protocol:
-        """The protocol as these settings have it."""
+        """Returns the protocol as these settings have it."""
         return make_protocol(self.protocol, self.steps, self.supine_min, self.tilt_min)
 
     @property
     def posture(self) -> Posture:
-        """That of a `tilt` mark which names none."""
+        """Returns the posture of a `tilt` mark that names none."""
         return self.plan.posture

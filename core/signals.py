@@ -1,4 +1,4 @@
-"""The kinds of signal. A new one takes a row here, a name in `core.events.Channel`, and a detector."""
+"""Lists the kinds of signal. A new one takes a row here, a name in `core.events.Channel`, and a detector."""
 
 from dataclasses import dataclass
 

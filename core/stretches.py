@@ -1,4 +1,4 @@
-"""Stretches of time, each as its start and end."""
+"""Finds and joins stretches of time, each of which is a start and an end."""
 
 from collections.abc import Iterable
 
@@ -14,19 +14,19 @@ LONGEST_HOLE_S = 6.0
 
 
 def runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The first index and the stop of each run of True."""
+    """Returns the first index and the stop of each run of True."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def flagged(beats: BeatSeries, flags: NDArray[np.bool_]) -> list[Stretch]:
-    """The times of the first and last beat of each unbroken run of flagged beats."""
+    """Returns the times of the first and last beat of each unbroken run of flagged beats."""
     linked = flags[:-1] & flags[1:] & (np.diff(beats.times_s) <= LONGEST_HOLE_S)
     return [(float(beats.times_s[first]), float(beats.times_s[stop])) for first, stop in runs(linked)]
 
 
 def holes(times_s: Floats, within: Stretch, over_s: float, known: Iterable[Stretch] = ()) -> list[Stretch]:
-    """The stretches longer than `over_s` that hold none of the times, and are not `known` otherwise."""
+    """Finds the stretches over `over_s` that hold none of the times, and are not `known` otherwise."""
     fillers = [np.append(np.arange(start_s, end_s), end_s) for start_s, end_s in known]
     edges_s = np.sort(np.concatenate([within, times_s, *fillers]).clip(*within))
     return [(float(edges_s[i]), float(edges_s[i + 1])) for i in np.flatnonzero(np.diff(edges_s) > over_s)]

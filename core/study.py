@@ -1,4 +1,4 @@
-"""The one way from a recording to its results, for `analyze`, `report`, `review`, `export` and Python."""
+"""Turns a whole recording into its results, for `analyze`, `report`, `review`, `export` and Python."""
 
 import dataclasses
 import math
@@ -47,7 +47,7 @@ _KEPT = {Window, Vitals, Breathing, LfRatio, Alert}
 
 
 class Recorded(Protocol):
-    """What the analysis needs of a recording."""
+    """Describes what the analysis needs of a recording."""
 
     @property
     def name(self) -> str: ...
@@ -72,12 +72,12 @@ class Recorded(Protocol):
 
 
 def stored_settings(recording: Recorded) -> Settings:
-    """The settings that a session was recorded with, and the defaults for any other recording."""
+    """Returns the settings that a session was recorded with, and the defaults for any other recording."""
     return configured(Settings(), recording.config, recording.name)
 
 
 class PackedSeries:
-    """Values in time, packed, since three days hold a million of them. Unknown is NaN."""
+    """Keeps values in time compactly, since three days hold a million of them. An unknown one is NaN."""
 
     def __init__(self, times_s: Sequence[float] | Floats = (), values: Sequence[float] | Floats = ()) -> None:
         self._pairs = array("d", np.column_stack((times_s, values)).tobytes())
@@ -95,7 +95,7 @@ class PackedSeries:
 
 
 class Study:
-    """A test's beats, alerts, trends, findings and measures, once `run` has come to its end."""
+    """Holds a test's beats, alerts, trends, findings and measures, once `run` has come to its end."""
 
     def __init__(
         self, recording: Recorded, settings: Settings, *, windows: bool = True, corrected: bool = True
@@ -165,14 +165,14 @@ class Study:
 
     @cached_property
     def beat_values(self) -> dict[str, PackedSeries]:
-        """The "sap", "dap" and "hr" of every beat but the artifacts."""
+        """Returns the "sap", "dap" and "hr" of every beat but the artifacts."""
         pulses = self.beats.pulses[self.beats.pulses["label"] != "artifact"]
         (times_s, intervals_ms), _ = self.beats.heart_intervals()
         pressures = {name: PackedSeries(pulses["time_s"], pulses[f"{name}_mmhg"]) for name in ("sap", "dap")}
         return pressures | {"hr": PackedSeries(times_s, 60_000 / intervals_ms)}
 
     def count(self, channel: Channel, column: str, *values: object) -> list[int]:
-        """How many of a channel's beats have each value in a column of the table of beats."""
+        """Counts how many of a channel's beats have each value in a column of the table of beats."""
         rows = self.beats.qrs if channel == "ecg" else self.beats.pulses
         rows = rows if column == "label" else rows[rows["label"] != "artifact"]
         return [int((rows[column] == value).sum()) for value in values]
@@ -212,12 +212,12 @@ class Study:
 
     @cached_property
     def flow(self) -> dict[str, PackedSeries]:
-        """Each pulse's "sv_percent", "co_percent" and "tpr_percent"."""
+        """Returns each pulse's "sv_percent", "co_percent" and "tpr_percent"."""
         return {name: PackedSeries(*series) for name, series in self.haemodynamics.trends().items()}
 
     @cached_property
     def faint_make_up(self) -> FaintMakeUp | str:
-        """A string says why there is none."""
+        """Returns what the faint's fall of pressure was made of, or a reason why that is unknown."""
         faint = self.assessment.judgement.faint
         return self.haemodynamics.faint(faint.time_s if faint else None)
 
@@ -240,7 +240,7 @@ class Study:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
+        """Returns the content of summary.json."""
         recording, phases, findings = self.recording, self.by_phase, self.assessment.findings
         notes: dict[str, str] = {}
         for phase in PHASES:
@@ -281,7 +281,7 @@ class Study:
         }
 
     def _episode(self, judged: JudgedEpisode, notes: dict[str, str]) -> dict[str, Any]:
-        """An entry of `episodes`. The reasons for what it lacks are added to `notes`."""
+        """Makes an entry of `episodes`, and adds the reasons for what it lacks to `notes`."""
         episode, outcome, _ = judged
         measures = self.by_episode[episode.label]
         reasons = measures.notes | {f"result.{key}": why for key, why in outcome.notes.items()}
@@ -308,7 +308,7 @@ def make_study(
     take_row: Callable[[str, Values], object] | None = None,
     progress: Callable[[float], object] = lambda _: None,
 ) -> Study:
-    """`take_row` is given each table's rows as they come, and `progress` the time reached."""
+    """Runs a study. `take_row` is given each table's rows as they come, and `progress` the time reached."""
     study = Study(recording, settings, windows=windows)
     for _, events in study.run():
         progress(study.reached_s)
@@ -335,7 +335,7 @@ def _findings(findings: Sequence[Finding]) -> dict[str, Any]:
 
 
 def _plain(value: Any, key: str = "", *, rounded: bool = True) -> Any:
-    """What JSON would give back, with numbers at the tables' precision."""
+    """Returns what JSON would give back, with numbers at the tables' precision."""
     if isinstance(value, dict):
         return {name: _plain(item, name, rounded=rounded) for name, item in value.items()}
     if isinstance(value, list | tuple):

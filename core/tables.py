@@ -1,4 +1,4 @@
-"""Events as the rows of the output tables, with each number at the precision that is promised."""
+"""Turns events into the rows of the output tables, with each number at the promised precision."""
 
 import math
 from collections.abc import Callable
@@ -52,12 +52,12 @@ _EXACT = {
 
 
 def fixed(value: float | None) -> float | None:
-    """Three decimals, for times and pressures."""
+    """Rounds a time or a pressure to three decimals."""
     return None if value is None or not math.isfinite(value) else round(float(value), 3)
 
 
 def significant(value: float | None) -> float | None:
-    """Six significant digits, for every other measure."""
+    """Rounds any other measure to six significant digits."""
     return None if value is None or not math.isfinite(value) else float(f"{value:.6g}")
 
 
@@ -121,13 +121,13 @@ def alert_row(alert: Alert) -> Row:
 
 
 def mark_row(mark: Mark) -> Row:
-    """With those of its further fields that are known."""
+    """Returns a mark's row, with only those fields that are known."""
     known = {name: value for name, value in asdict(mark).items() if value is not None}
     return known | {"time_s": fixed(mark.time_s)}
 
 
 class AlertLog:
-    """Each episode once, in its latest state and in the order of raising."""
+    """Keeps each episode once, in its latest state and in the order of raising."""
 
     def __init__(self) -> None:
         self.episodes: list[Alert] = []

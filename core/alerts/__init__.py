@@ -1,1 +1,1 @@
-"""The conditions that raise alerts."""
+"""Watches for the conditions that raise alerts."""

@@ -16,7 +16,7 @@ Conditions = dict[AlertKind, str]
 
 class Watcher(Protocol):
     def check(self, moment: Moment) -> Conditions:
-        """A message for each condition that holds now. Delay and hysteresis are the watcher's own."""
+        """Returns a message for each condition that holds now. Delay and hysteresis are the watcher's own."""
 
 
 class AlertBoard:
@@ -25,7 +25,7 @@ class AlertBoard:
         self._conditions: Conditions = {}
 
     def update(self, time_s: float, conditions: Conditions) -> list[Alert | AlertChange]:
-        """The alerts that start, change or end, given every condition that holds."""
+        """Returns the alerts that start, change or end, given every condition that holds."""
         if conditions == self._conditions:
             return []
         changes: list[Alert | AlertChange] = [

@@ -1,4 +1,4 @@
-"""The kinds of alert. A new one takes a row here, its name in `core.events.AlertKind`, and its watcher."""
+"""Lists the kinds of alert. A new one takes a row here, a name in `core.events.AlertKind`, and a watcher."""
 
 from typing import Literal, NamedTuple
 
@@ -50,6 +50,6 @@ KINDS: dict[AlertKind, AlertTraits] = {
 
 
 def alert_name(kind: str, *, brief: bool = False) -> str:
-    """The kind need not be in the table, since a ward may hear from a newer monitor."""
+    """Names an alert. Its kind need not be in the table, since a ward may hear from a newer monitor."""
     names = ((brief and row.brief) or row.title for key, row in KINDS.items() if key == kind)
     return next(names, "") or kind.replace("_", " ")

@@ -141,7 +141,7 @@ class LfWatcher:
         self._told_company: tuple[str, ...] = ()
 
     def update(self, moment: Moment) -> LfRatio | None:
-        """Called at every moment, just before `check`."""
+        """Returns the ratio when one is due. It is called at every moment, just before `check`."""
         if moment.time_s < self._next_report_s and moment.timeline is self._timeline:
             return None
         self._timeline = moment.timeline
@@ -206,7 +206,7 @@ class LfWatcher:
         return LfRatio(time_s, ratio, *bounds, baseline.frozen, "", STEADY_DRIFT, company, corrected)
 
     def _window_level(self, span: Episode, baseline: _Baseline) -> LfLevel | str:
-        """The beats since the baseline, or a full window if that is more, within this posture."""
+        """Measures the beats since the baseline, or a full window if that is more, within this posture."""
         times_s, settings = self._sap.times_s, self._variability
         settled = self._first_settled(span)
         recent = bisect_left(times_s, times_s[-1] - max(LONGEST_WINDOW_S, 2.0 * settings.min_beats))
@@ -221,7 +221,7 @@ class LfWatcher:
         return self._window.level or "too few steady beats"
 
     def _baseline(self) -> _Baseline | str:
-        """The operator's latest baseline that had enough beats, or else rest; or why there is none."""
+        """Returns the operator's latest baseline that had enough beats, else rest, else why there is none."""
         times_s, timeline, rest = self._sap.times_s, self._timeline, self._timeline.spans[0]
         timeout_s = (times_s[0] if times_s else math.inf) + 60 * self._settings.baseline_min
         in_use_s = {timeout_s, *(mark.time_s for mark in timeline.marks)}
@@ -244,7 +244,7 @@ class LfWatcher:
         return "no baseline: too few steady beats at rest"
 
     def _baseline_beats(self, cutoff_s: float, span: Episode) -> tuple[int, int]:
-        """Those before the cutoff, and if they are too few, the next ones in the same posture."""
+        """Picks the beats before the cutoff, and if they are too few, the next ones in the same posture."""
         times_s, needed = self._sap.times_s, self._variability.min_beats
         first, stop = self._first_settled(span), bisect_left(times_s, cutoff_s)
         if stop > first:

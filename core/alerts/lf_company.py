@@ -1,4 +1,4 @@
-"""What a change of LF power came with: things that move it with no change in the circulation's own rhythm."""
+"""Finds what else changed with LF power, and may have moved it with no change in the circulation's rhythm."""
 
 import math
 
@@ -30,7 +30,7 @@ IRREGULARITY_FACTOR = 1.25
 def came_with(
     baseline: Stretch, window: Stretch, timeline: Timeline, beats: BeatTable, breathing: BreathingLog
 ) -> tuple[str, ...]:
-    """Each in words that follow "with"."""
+    """Returns each such change in words that follow "with"."""
     found = [
         _rhythm_change(beats, baseline, window),
         _breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window)),

@@ -1,4 +1,4 @@
-"""Alerts on the bedside numbers: low pressure, a slow or fast heart, and the start of AF."""
+"""Raises alerts on the bedside numbers: low pressure, a slow or fast heart, and the start of AF."""
 
 import math
 from collections import deque
@@ -75,7 +75,7 @@ class LimitSettings:
 
 
 class Limit:
-    """One limit's episode, fed once a second."""
+    """Follows one limit's episode, and is fed once a second."""
 
     def __init__(
         self, delay_s: float, message: str, *, upper: bool = False, unknown_s: float = UNKNOWN_S
@@ -114,8 +114,8 @@ class Limit:
             self._against_s = -1.0
 
 
-class LowPressure:
-    """Hypotension, fed once a second. Only a pressure that is seen to be back ends it."""
+class Hypotension:
+    """Watches for hypotension, once a second. Only a pressure that is seen to be back ends it."""
 
     def __init__(self, settings: LimitSettings, plausibility: Plausibility) -> None:
         self._limit_mmhg, self._plausibility = settings.systolic_low_mmhg, plausibility
@@ -167,7 +167,7 @@ class LowPressure:
 
 
 class AfOnset:
-    """AF that follows a regular rhythm, fed once a second. A patient in AF from the start has no onset."""
+    """Watches for AF that follows a regular rhythm. A patient in AF from the start has no onset."""
 
     def __init__(self) -> None:
         self.message: str | None = None
@@ -192,11 +192,11 @@ class LimitWatcher:
 
     def __init__(self, settings: LimitSettings, recent: RecentBeats, plausibility: Plausibility) -> None:
         self._settings, self._recent = settings, recent
-        self._low = LowPressure(settings, plausibility)
+        self._low = Hypotension(settings, plausibility)
         self._slow = Limit(settings.rate_delay_s, "Heart rate {} bpm, under {:g}")
         self._fast = Limit(settings.rate_delay_s, "Heart rate {} bpm, over {:g}", upper=True)
         self._af = AfOnset()
-        self._watched: dict[AlertKind, Limit | LowPressure | AfOnset] = {
+        self._watched: dict[AlertKind, Limit | Hypotension | AfOnset] = {
             "hypotension": self._low,
             "bradycardia": self._slow,
             "tachycardia": self._fast,

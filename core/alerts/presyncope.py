@@ -58,7 +58,7 @@ class PresyncopeSettings:
 
 
 def corrections(signs: Signs) -> tuple[float, ...]:
-    """What each of the weights multiplies."""
+    """Returns what each of the weights multiplies."""
     narrowness = math.log(TYPICAL_PULSE_MMHG / signs.pulse_pressure_mmhg)
     slowing = min(max(signs.slowing, -MOST_SLOWING), MOST_SLOWING)
     return narrowness, slowing, signs.jump, min(signs.earlier_fall, MOST_EARLIER_FALL)

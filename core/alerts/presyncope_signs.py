@@ -1,4 +1,4 @@
-"""The signs of a coming faint, measured on the latest pulses. What they add up to is decided elsewhere."""
+"""Measures the signs of a coming faint on the latest pulses. `presyncope.py` decides what they add up to."""
 
 import math
 from bisect import bisect_left
@@ -50,7 +50,7 @@ class PulseValues(NamedTuple):
 
 
 class PressureState(NamedTuple):
-    """The means of the present, or their medians over a longer time."""
+    """Holds the means of the present, or their medians over a longer time."""
 
     time_s: float
     sap_mmhg: float
@@ -102,7 +102,7 @@ class PressureTrend:
         self._beats.append(PulseValues(pulse.time_s, sap, sap - dap, map_mmhg, interval_ms, jump))
 
     def advance(self, time_s: float) -> PressureState | None:
-        """None while there are too few recent pulses to tell."""
+        """Returns the present state, or None while there are too few recent pulses to tell."""
         beats = self._beats
         while beats and beats[0].time_s < time_s - JUMP_S:
             if (old := beats.pop(0)).jump >= MOVED_JUMP:
@@ -119,12 +119,12 @@ class PressureTrend:
         return now
 
     def recent_fall(self) -> float:
-        """The one sign that needs no medians, and so is quick to rule a fall out."""
+        """Returns the one sign that needs no medians, and so is quick to rule a fall out."""
         now = self._states[-1]
         return math.log(self._since(now.time_s - JUMP_S)[0].map_mmhg / now.map_mmhg)
 
     def signs(self, posture_since_s: float) -> Signs:
-        """At the latest present."""
+        """Returns the signs as of the latest `advance`."""
         now, beats = self._states[-1], self._beats
         time_s = now.time_s
         settled = self._settled(time_s, posture_since_s)
@@ -144,7 +144,7 @@ class PressureTrend:
         return median([state.sap_mmhg for state in self._states])
 
     def describe(self, posture_since_s: float, shift_mmhg: float, *, collapse: bool) -> str:
-        """What the latest signs rest on. A collapse is told from the usual pressure instead of the level."""
+        """Says what the latest signs rest on. A collapse is told from the usual pressure, not the level."""
         now = self._states[-1]
         states = self._states if collapse else self._settled(now.time_s, posture_since_s)
         level = _medians(states)

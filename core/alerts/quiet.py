@@ -1,4 +1,4 @@
-"""Quiet must be earned: this is the account of when the patient was last shown to be all right.
+"""Tracks when the patient was last shown to be all right, since quiet must be earned.
 
 The patient is all right when there is no arrest, the rate of the last seconds is bearable, and a beat has
 just come at a bearable interval. That beat is a pulse like the one before it, or a clean complex that is
@@ -120,7 +120,7 @@ class QuietWatcher:
         return 0 < interval_s < math.inf and self._low_bpm <= 60 / interval_s <= self._high_bpm
 
     def _repeats(self, pulse: Pulse) -> bool:
-        """Whether it is like a pulse a bearable time before it. Beat values are taken at their word."""
+        """Says whether it is like a pulse a bearable time before it. Beat values are taken at their word."""
         backs_s = [pulse.time_s - each.time_s for each in reversed(self._pulses)]
         if not backs_s or not self._is_bearable(backs_s[0]):
             return False
@@ -133,7 +133,7 @@ class QuietWatcher:
         return alike is None or (any(alike[: len(backs_s)]) and not any(alike[len(backs_s) :]))
 
     def _shows_a_beat(self, qrs: Qrs, interval_s: float) -> bool:
-        """Whether the complex can stand for a pulse. A beat from a file is taken at its word."""
+        """Says whether the complex can stand for a pulse. A beat from a file is taken at its word."""
         if qrs.likeness is None:
             return True
         if qrs.width_ms is None or qrs.width_ms < NARROW_MS[0]:

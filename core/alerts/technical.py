@@ -65,7 +65,7 @@ class SignalWatcher:
 
 
 class Faults:
-    """The faults that are not yet over."""
+    """Keeps the faults that are not yet over."""
 
     def __init__(self) -> None:
         self._open: dict[tuple[TechnicalKind, str], str] = {}
@@ -87,7 +87,7 @@ class Faults:
 
 
 class BeatlessChannels:
-    """Complexes too small to find, a damped cuff and a pressure too low to pulse must not pass in silence."""
+    """Watches for a readable channel with no beats and no arrest, as with tiny complexes or a damped cuff."""
 
     def __init__(self) -> None:
         # Infinite while the channel is unreadable, which has its own alert.

@@ -1,4 +1,4 @@
-"""Ventricular tachycardia and fibrillation.
+"""Raises the alarms for ventricular tachycardia and fibrillation.
 
 | State | Evidence | Next state |
 | --- | --- | --- |
@@ -128,7 +128,7 @@ class VentricularWatcher:
         return _within(rhythm.rate_bpm, median(self._rates_bpm), SAME_INTERVAL)
 
     def _pulse_went_on(self, run: FastRun) -> bool:
-        """Whether the pulses kept their own size and slower rhythm, so that the run was an artifact."""
+        """Says whether the pulses kept their own size and slower rhythm, so that the run was an artifact."""
         pulses = list(self._pulses)
         # The first of these may be the last usual beat's, so it takes two.
         during = sum(pulse.time_s > run.start_s for pulse in pulses)
@@ -150,7 +150,7 @@ class VentricularWatcher:
 
 
 def _steady(earlier: list[Pulse], later: list[Pulse]) -> float | None:
-    """The earlier pulses' interval in seconds, if each of the later ones keeps to it and to their height."""
+    """Returns the earlier pulses' interval in seconds, if each later one keeps to it and to their height."""
     if len(earlier) < 3:
         return None
     interval_s = median(second.time_s - first.time_s for first, second in pairwise(earlier))

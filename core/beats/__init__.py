@@ -1,1 +1,1 @@
-"""Finding beats and pulses, and judging them."""
+"""Decides which detections are heartbeats, and judges them."""

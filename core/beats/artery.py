@@ -1,4 +1,4 @@
-"""What the pressure's level says: whether the artery has drained, and whether a wave has filled it."""
+"""Reads from the pressure's level whether the artery has drained, and whether a wave has filled it."""
 
 import math
 from bisect import bisect_left
@@ -88,13 +88,13 @@ class Artery:
             )
 
     def is_full(self, pulse: Pulse) -> bool:
-        """Whether the wave rose from a pressure that only a beating heart keeps up."""
+        """Says whether the wave rose from a pressure that only a beating heart keeps up."""
         if pulse.dap_mmhg is None or self._diastole_mmhg is None:
             return True
         return pulse.dap_mmhg >= DRAINED_SHARE * self._diastole_mmhg
 
     def was_filled_by(self, pulse: Pulse) -> bool:
-        """Whether the wave rose from the level before it, and held the pressure up for a systole."""
+        """Says whether the wave rose from the level before it, and held the pressure up for a systole."""
         parts = [
             self._between(pulse.time_s + start_s, pulse.time_s + end_s)
             for start_s, end_s in (
@@ -117,7 +117,7 @@ class Artery:
         )
 
     def recurs(self, pulse: Pulse, backs_s: Sequence[float]) -> list[bool] | None:
-        """Whether the trace rose as this pulse did, each of those times before it. None with no waveform."""
+        """Says whether the trace rose as this pulse did at each of those earlier times, or None if unseen."""
         if not self.has_waveform(pulse.time_s):
             return None
         times_s = np.subtract.outer(pulse.time_s + UPSTROKE_S, [0.0, *backs_s])
@@ -127,7 +127,7 @@ class Artery:
         return list(np.square(waves[:, 1:] - waves[:, :1]).sum(axis=0) < ALIKE_SHARE**2 * swing)
 
     def drained_since(self, time_s: float) -> float | None:
-        """Asked at each moment of a silence, since a cuff that comes off is known by how it fell."""
+        """Says when the artery drained. It is asked throughout a silence, to see if a cuff came off."""
         values = sorted(self._between(time_s - LEVEL_S, time_s))
         if len(values) < 8:
             self._attached &= time_s - self._seen_s <= LONGEST_DROPOUT_S
@@ -160,7 +160,7 @@ class Artery:
         return max(DRAINED_SHARE * self._diastole_mmhg, min(DRAINED_MMHG, self._diastole_mmhg - STEP_MMHG))
 
     def _has_dropped(self, time_s: float, diastole_mmhg: float) -> bool:
-        """Whether a full artery emptied within a second, as only a cuff can."""
+        """Says whether a full artery emptied within a second, as only a cuff can."""
         calibrated = self._state == "calibrating" or time_s - self._calibrated_s < 2 * LEVEL_S
         if calibrated or diastole_mmhg < DROPPED_FROM_MMHG:
             return False

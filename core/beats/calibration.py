@@ -37,7 +37,7 @@ class Shift(NamedTuple):
 
 
 def find_shifts(marks: Iterable[Mark], sap: SeriesLog, dap: SeriesLog) -> list[Shift]:
-    """Each is the mean of the systolic and the diastolic difference."""
+    """Returns each reading's shift, which is the mean of the systolic and the diastolic difference."""
     shifts = []
     for mark in marks:
         if mark.label == "arm_cuff" and mark.sap_mmhg is not None and mark.dap_mmhg is not None:
@@ -53,13 +53,13 @@ def _before(log: SeriesLog, end_s: float) -> list[float]:
 
 
 def shift_at(shifts: Iterable[Shift], time_s: float) -> float | None:
-    """None until the finger has been calibrated."""
+    """Returns the shift at a time, or None until the finger has been calibrated."""
     applied = [shift.mmhg for shift in shifts if shift.mmhg is not None and shift.mark.time_s <= time_s]
     return applied[-1] if applied else None
 
 
 def shifted(pulse: Pulse, mmhg: float) -> Pulse:
-    """With `mmhg` in place of any shift that it has."""
+    """Returns the pulse with `mmhg` in place of any shift that it has."""
     sap, dap, mean = (
         None if value is None else value + mmhg - pulse.shift_mmhg
         for value in (pulse.sap_mmhg, pulse.dap_mmhg, pulse.map_mmhg)

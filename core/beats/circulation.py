@@ -1,4 +1,4 @@
-"""The one account of whether the heart is beating, for the alarms, the bedside numbers and the findings.
+"""Decides whether the heart is beating, for the alarms, the bedside numbers and the findings alike.
 
 Each channel gives evidence for circulation (a heartbeat), evidence against it (silence where a beat would
 have shown, or an artery that has drained), or none (a hole, an artifact or a calibration). Only evidence
@@ -87,7 +87,7 @@ class AsystoleSettings:
 
 
 class Circulation(NamedTuple):
-    """How things stand at a moment."""
+    """Says how the circulation stands at a moment."""
 
     state: CirculationState = "beating"
     # What brought the state about.
@@ -105,7 +105,7 @@ class Circulation(NamedTuple):
 
 
 class BeatRun:
-    """Beats that follow each other without a pause."""
+    """Tracks beats that follow each other without a pause."""
 
     def __init__(self, longest_gap_s: float) -> None:
         self.last_s = -math.inf
@@ -220,7 +220,7 @@ class CirculationTracker:
         self._pulse_s = beat.time_s
 
     def _weigh(self, time_s: float, known_s: float) -> None:
-        """Beats up to `known_s` have been reported."""
+        """Weighs the silence, given that beats up to `known_s` have been reported."""
         from_s = max(self._beat_s, time_s - self._pause_s - SPARE_S)
         silent = known_s - from_s > LEAST_PAUSE_S
         silent_s = {
@@ -294,7 +294,7 @@ class CirculationTracker:
         return self._racing or self.finder.is_fast(time_s)
 
     def _silent_s(self, channel: Channel, start_s: float, end_s: float) -> float:
-        """For how long in a stretch the channel would have shown a beat."""
+        """Returns for how long in a stretch the channel would have shown a beat."""
         spans = self._coverage[channel].spans
         total_s = spans.total_s(start_s, end_s)
         for wave_s in self.finder.unexplained_s[channel]:

@@ -21,7 +21,7 @@ REACH_S = 1.5
 
 
 class Spans:
-    """The recent stretches in which something held."""
+    """Keeps the recent stretches in which something held."""
 
     def __init__(self) -> None:
         self._closed: deque[tuple[float, float]] = deque(maxlen=64)
@@ -75,7 +75,7 @@ class Coverage:
         self._update(time_s)
 
     def miss_beat(self, time_s: float) -> None:
-        """The other channel has shown a beat."""
+        """Notes a beat that only the other channel has shown."""
         self._missed = min(self._missed + 1, MOST_MISSED)
         if self._missed > MISSED_BEATS:
             self._attached = False
@@ -92,7 +92,7 @@ def is_dropout(quality: Quality) -> bool:
 
 
 class PauseMeter:
-    """Is told of a silence for as long as something shows it, and of the beat that ends it."""
+    """Measures a pause. It is told of a silence while something shows it, and of the beat that ends it."""
 
     def __init__(self, *, ecg_went_on: bool = False) -> None:
         self.current: Pause | None = None
@@ -100,7 +100,7 @@ class PauseMeter:
         self._whole = True
 
     def extend(self, last_beat_s: float, shown: list[tuple[float, float]], *, by_ecg: bool) -> Pause | None:
-        """`shown` are the stretches that showed it, in order. Returns a pause that a hole cut off."""
+        """Adds the stretches that showed the silence, in order. Returns a pause that a hole cut off."""
         cut_off = None
         for start_s, end_s in shown:
             pause = self.current

@@ -1,4 +1,4 @@
-"""What each channel shows of the other: a QRS that was missed or made up, an extra pulse, a real one.
+"""Checks each channel against the other, for a QRS that was missed or made up, and for an extra pulse.
 
 A heart's own irregularity shows on both channels. So a channel is overruled only where the other one keeps
 a plausible rhythm, and a pause that both show is never touched.
@@ -35,12 +35,12 @@ def is_clean(qrs: Qrs) -> bool:
 
 
 def has_room(qrs: Qrs, usual_ms: float) -> bool:
-    """Whether the interval that ends at `qrs` could hold another beat."""
+    """Says whether the interval that ends at `qrs` could hold another beat."""
     return qrs.rr_ms is not None and qrs.rr_ms > ORDINARY_CYCLES * usual_ms
 
 
 def hides_beats(qrs: Qrs, strays: Sequence[Pulse], pairing: Pairing, usual_ms: float) -> bool:
-    """Whether `strays`, the pulses that have no QRS, fill the interval that ends at `qrs`."""
+    """Says whether `strays`, the pulses that have no QRS, fill the interval that ends at `qrs`."""
     assert qrs.rr_ms is not None
     start_s = qrs.time_s - qrs.rr_ms / 1000
     shortest_s, longest_s = (cycles * usual_ms / 1000 for cycles in MISSED_PIECE_CYCLES)
@@ -58,7 +58,7 @@ def hides_beats(qrs: Qrs, strays: Sequence[Pulse], pairing: Pairing, usual_ms: f
 
 
 def replaces_a_beat(qrs: Qrs, strays: Sequence[Pulse], delay_s: float, usual_ms: float) -> bool:
-    """Whether a complex that made no pulse lies beside a beat that made one on time and was not seen.
+    """Says whether a pulseless complex lies beside an unseen beat that made a pulse on time.
 
     An ectopic that makes no pulse is not such a one, since the ECG shows the beats on both sides of it.
     """
@@ -71,7 +71,7 @@ def replaces_a_beat(qrs: Qrs, strays: Sequence[Pulse], delay_s: float, usual_ms:
 
 
 def is_mistimed(qrs: Qrs, pulse: Pulse, usual_ms: float) -> bool:
-    """Whether the interval that ends at this complex is off the beat, while that of its pulse is on it."""
+    """Says whether the interval that ends at this complex is off the beat, while its pulse's is on it."""
     if qrs.rr_ms is None or pulse.interval_ms is None or is_doubtful(pulse):
         return False
     disagree = abs(qrs.rr_ms - pulse.interval_ms) > DELAY_STEP_MS
@@ -79,7 +79,7 @@ def is_mistimed(qrs: Qrs, pulse: Pulse, usual_ms: float) -> bool:
 
 
 def is_extra(before: Ejection, after: Ejection, usual_ms: float) -> bool:
-    """Whether a pulse between these two lies in one ordinary cycle of the ECG, which made them both."""
+    """Says whether a pulse between these two lies in one ordinary cycle of the ECG, which made them both."""
     if before.source is None or after.source is None:
         return False
     first, second = before.source.qrs, after.source.qrs
@@ -88,7 +88,7 @@ def is_extra(before: Ejection, after: Ejection, usual_ms: float) -> bool:
 
 
 def vouches_for(qrs: Qrs, pulse: Pulse, last_ok: Pulse) -> bool:
-    """Whether a pulse of a doubtful shape follows a clean complex, and carries on the pressure before it."""
+    """Says whether a doubtful pulse follows a clean complex, and carries on the pressure before it."""
     # A reviewer's exclusion leaves a pulse no interval, and what a file calls an artifact has no waveform.
     if qrs.likeness is None or not is_clean(qrs) or is_doubtful(qrs) or pulse.interval_ms is None:
         return False
@@ -105,7 +105,7 @@ def vouches_for(qrs: Qrs, pulse: Pulse, last_ok: Pulse) -> bool:
 
 
 def keeps_step(run: Sequence[Ejection]) -> bool:
-    """Whether consecutive pulses are all well shaped, and all follow their complexes at one delay.
+    """Says whether consecutive pulses are all well shaped, and follow their complexes at one delay.
 
     Movement does neither, so such a run is the patient's, however far its pressure has moved.
     """

@@ -57,7 +57,7 @@ class EctopicFinder:
 
     @property
     def is_steady(self) -> bool:
-        """Whether the intervals are too even for AF, or the last beat is known to be ectopic."""
+        """Says whether the intervals are too even for AF, or the last beat is known to be ectopic."""
         even = len(self._steps) >= STEADY_STEPS and max(self._steps) < STEADY_STEP
         return even or self._early_ms is not None
 
@@ -70,7 +70,7 @@ class EctopicFinder:
         return median_high(self._normal_ms) if self._normal_ms else None
 
     def may_be_early(self, interval_ms: float | None) -> bool:
-        """Whether the verdict on this interval depends on the next."""
+        """Says whether the verdict on this interval depends on the next."""
         return interval_ms is not None and (
             self._earliness(interval_ms) > ODD_SHARE * self._least_early
             or self._alternates(interval_ms)
@@ -78,7 +78,7 @@ class EctopicFinder:
         )
 
     def is_doubled(self, interval_ms: float | None, next_ms: float | None) -> bool:
-        """Whether this is a lone interval of two cycles in a steady rhythm."""
+        """Says whether this is a lone interval of two cycles in a steady rhythm."""
         if interval_ms is None or next_ms is None or (usual_ms := self.usual_ms) is None:
             return False
         return (
@@ -88,7 +88,7 @@ class EctopicFinder:
         )
 
     def judge(self, interval_ms: float | None, next_ms: float | None, *, odd: bool) -> bool:
-        """Whether the beat that ends `interval_ms` is ectopic or follows one. `odd`: in shape or size."""
+        """Says whether the interval's last beat is ectopic or follows one. `odd` is in shape or size."""
         if interval_ms is None:
             self.interrupt()
             return False
@@ -138,7 +138,7 @@ class EctopicFinder:
         self._latest_ms.append(interval_ms)
 
     def _alternates(self, interval_ms: float) -> bool:
-        """Whether this short interval follows an ectopic's pause, or two swings from short to long."""
+        """Says whether this short interval follows an ectopic's pause, or two swings from short to long."""
         count = 2 if self._after_pause else 4
         latest_ms = list(self._latest_ms)[-count:]
         if len(latest_ms) < count or interval_ms > LONGEST_COUPLING_MS:
@@ -147,7 +147,7 @@ class EctopicFinder:
         return swing > BIGEMINY_MULTIPLE * self._least_early
 
     def _needed(self) -> float:
-        """How far off the beat this patient's ectopics must be (log ratio)."""
+        """Returns how far off the beat this patient's ectopics must be (log ratio)."""
         step = sorted(self._steps)[len(self._steps) // 4] if self._steps else 0.0
         return min(max(self._least_early, STEPS_EARLY * step), MOST_EARLY)
 

@@ -61,7 +61,7 @@ class HeartbeatFinder:
         self._pulse_s = -math.inf
 
     def is_waiting(self, time_s: float) -> bool:
-        """Whether a wave from before `time_s` may yet prove to be a pulse."""
+        """Says whether a wave from before `time_s` may yet prove to be a pulse."""
         return bool(self._unproven) and self._unproven[0].beat_s < time_s
 
     def is_undecided(self, wave: Qrs | Pulse) -> bool:
@@ -73,7 +73,7 @@ class HeartbeatFinder:
         return (type(wave), wave.time_s) in self._refuted
 
     def is_fast(self, time_s: float) -> bool:
-        """Whether the ECG has been racing up to now."""
+        """Says whether the ECG has been racing up to now."""
         times_s = [each.qrs.time_s for each in self._complexes][-2 * FAST_WAVES :]
         return bool(times_s) and time_s - times_s[-1] < SETTLED_S and _run(times_s, FAST_S) > FAST_WAVES
 
@@ -92,7 +92,7 @@ class HeartbeatFinder:
         self._unproven.append(ejection)
 
     def settle(self, time_s: float, *, ecg_watches: bool, refuting: bool) -> list[tuple[Heartbeat, Pulse]]:
-        """The waves that have now proved to be pulses. If `refuting`, an odd complex needs one to count."""
+        """Returns the waves that proved to be pulses. If `refuting`, an odd complex needs one to count."""
         proven = []
         while self._unproven and (ejection := self._unproven[0]).settled:
             pulse, source, lag_s = ejection.pulse, ejection.source, self._pairing.lag_s
@@ -133,7 +133,7 @@ class HeartbeatFinder:
         return qrs.likeness >= sorted(self._likenesses)[3 * len(self._likenesses) // 4] - LIKENESS_MARGIN
 
     def _is_in_rhythm(self, qrs: Qrs) -> bool:
-        """Whether an odd complex comes on the beat, keeps a heart's pace, or repeats an earlier one."""
+        """Says whether an odd complex comes on the beat, keeps a heart's pace, or repeats an earlier one."""
         if is_doubtful(qrs):
             return False
         times_s = [each.qrs.time_s for each in self._complexes][-PACED_WAVES:]
@@ -153,7 +153,7 @@ class HeartbeatFinder:
     def _is_pulse(
         self, pulse: Pulse, source: PendingQrs | None, time_s: float, *, ecg_watches: bool
     ) -> bool | None:
-        """None until the pressure after the wave is known."""
+        """Says whether a wave is a pulse, or gives None until the pressure after it is known."""
         if pulse.corrected:
             return True
         if source is None and ecg_watches and (pulse.sap_mmhg or math.inf) < LEAST_SYSTOLIC_MMHG:
@@ -176,7 +176,7 @@ class HeartbeatFinder:
         return source is not None and pulse.time_s - source.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
 
     def _keeps_pace(self, pulse: Pulse) -> bool:
-        """Whether it is the third of even waves at a heart's pace, as the brief pulses of a faint are."""
+        """Says whether it is the third of even waves at a heart's pace, as a faint's brief pulses are."""
         waves = [wave for wave in self._waves if wave.time_s <= pulse.time_s][-PACED_WAVES + 1 :]
         if len(waves) < PACED_WAVES - 1:
             return False
@@ -186,7 +186,7 @@ class HeartbeatFinder:
 
 
 def _run(times_s: Sequence[float], gap_s: float) -> int:
-    """How many of the last times follow each other within `gap_s`."""
+    """Counts how many of the last times follow each other within `gap_s`."""
     count = min(len(times_s), 1)
     while count < len(times_s) and times_s[-count] - times_s[-count - 1] <= gap_s:
         count += 1

@@ -50,7 +50,7 @@ class RhythmSettings:
 
 
 class BeatJudge:
-    """One verdict for each beat, in time order on each channel, as soon as it is sure and within 3 s.
+    """Gives each beat one verdict, in time order on each channel, as soon as it is sure and within 3 s.
 
     A verdict's beat has no interval if that began at an artifact or spans a beat that was missed.
     """
@@ -106,7 +106,7 @@ class BeatJudge:
             self._recent.push(record)
 
     def _judge_qrs(self, time_s: float) -> QrsVerdict | None:
-        """The verdict on the oldest waiting QRS, or None if it must wait on."""
+        """Returns the verdict on the oldest waiting QRS, or None if it must wait on."""
         beat = self._beats[0]
         qrs = beat.qrs
         following = self._beats[1].qrs if len(self._beats) > 1 else None
@@ -156,7 +156,7 @@ class BeatJudge:
         return qrs, "normal"
 
     def _judge_pulse(self, time_s: float) -> PulseVerdict | None:
-        """The verdict on the oldest waiting pulse, or None if it must wait on."""
+        """Returns the verdict on the oldest waiting pulse, or None if it must wait on."""
         ejection = self._ejections[0]
         pulse = ejection.pulse
         after = self._ejections[1] if len(self._ejections) > 1 else None
@@ -273,7 +273,7 @@ class BeatJudge:
         )
 
     def _is_in_run(self) -> bool:
-        """Whether the oldest waiting pulse is one of a run that keeps step with the ECG."""
+        """Says whether the oldest waiting pulse is one of a run that keeps step with the ECG."""
         count = cross_check.RUN_PULSES
         near = [*self._judged, *islice(self._ejections, count)]
         return any(
@@ -297,7 +297,7 @@ class BeatJudge:
         return cross_check.is_extra(self._judged[-1], after, usual_ms)
 
     def _regular_ms(self, beat: Qrs | Pulse) -> float | None:
-        """The usual interval, if the other channel may overrule this beat: not in AF, nor a reviewer's."""
+        """Returns the usual interval, unless AF or a reviewer keeps the other channel from overruling."""
         may = self._rhythm == "regular" and self._pairing.in_step and not beat.corrected
         return self._qrs_ectopics.usual_ms if may else None
 

@@ -42,7 +42,7 @@ ECG_SILENT_S = 2.7
 
 @dataclass(slots=True)
 class PendingQrs:
-    """A QRS, and what is learnt about it while it waits for its verdict."""
+    """Holds a QRS, and what is learnt about it while it waits for its verdict."""
 
     qrs: Qrs
     pulse: Pulse | None = None
@@ -61,7 +61,7 @@ class PendingQrs:
 
 @dataclass(slots=True)
 class Ejection:
-    """A pulse, and its QRS once that is found."""
+    """Holds a pulse, and its QRS once that is found."""
 
     pulse: Pulse
     # The time of its QRS, or where the delay puts one that the ECG did not show.
@@ -75,7 +75,7 @@ Paired = PendingQrs | Ejection | Quality
 
 
 def likeliest_delay(beats: Floats, pulses: Floats, current_s: float) -> float | None:
-    """The delay from QRS to pulse. Each row is a time and the interval that ends there, NaN if unknown.
+    """Returns the delay from QRS to pulse. A row is a time and the interval that ends there, or NaN.
 
     Every pair of a pulse and a nearby QRS votes for its delay, more strongly the better their intervals
     agree. A metronomic heart gives a tie between delays a cycle apart, and the more plausible one wins.
@@ -108,12 +108,12 @@ class Pairing:
 
     @property
     def in_step(self) -> bool:
-        """Whether the recent pulses follow R waves at a steady delay."""
+        """Says whether the recent pulses follow R waves at a steady delay."""
         return len(self._found) >= RELEARN_PULSES and sum(self._found) >= IN_STEP_SHARE * len(self._found)
 
     @property
     def lag_s(self) -> float:
-        """How much later than is typical the pressure comes, mostly because one of the devices lags."""
+        """Returns how much later than is typical the pressure comes, mostly because a device lags."""
         return self.delay_s - TYPICAL_DELAY_S
 
     @property
@@ -153,7 +153,7 @@ class Pairing:
         return self._waiting[-1]
 
     def _is_untimed(self, channel: str, beat: Qrs | Pulse, interval_ms: float | None) -> bool:
-        """Whether the beat states an interval that is impossible, or that began at a doubtful wave."""
+        """Says whether the beat states an interval that is impossible, or that began at a doubtful wave."""
         after_doubt, self._after_doubt[channel] = self._after_doubt[channel], is_doubtful(beat)
         return interval_ms is not None and (not interval_ms > 0 or (after_doubt and not is_doubtful(beat)))
 

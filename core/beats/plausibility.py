@@ -1,4 +1,4 @@
-"""Whether the finger's reading at the start of a test can be the pressure of a patient who lies awake."""
+"""Judges whether the finger's first readings can be the pressure of a patient who lies awake."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class LowReading(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """What a limit in mmHg is multiplied by, to follow the patient's own level."""
+        """Returns what a limit in mmHg is multiplied by, to follow the patient's own level."""
         return self.level_mmhg / TYPICAL_MMHG
 
 

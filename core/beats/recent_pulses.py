@@ -40,11 +40,11 @@ class RecentPulses:
             self._ok_since_s = found.time_s
 
     def finish(self) -> None:
-        """A pulse that has not come by now may only have been cut off."""
+        """Notes the end of the input, which may have cut off a pulse that has not come by now."""
         self._ok_since_s = math.inf
 
     def strays(self) -> list[Pulse]:
-        """Those that have no QRS. One that may be a jerk is doubtful, and keeps no time."""
+        """Returns the pulses that have no QRS. One that may be a jerk is doubtful, and keeps no time."""
         finder = self._heartbeats
         return [
             replace(pulse, doubtful=True, interval_ms=None)
@@ -54,7 +54,7 @@ class RecentPulses:
         ]
 
     def may_come(self, qrs: Qrs) -> bool:
-        """Whether this beat's pulse may still be on its way."""
+        """Says whether this beat's pulse may still be on its way."""
         if not self._latest:
             return self._has_signal and self._may_pulse
         latest = self._latest[-1]
@@ -63,7 +63,7 @@ class RecentPulses:
         return self._may_pulse and latest.pulse.time_s < qrs.time_s + self._pairing.delay_s
 
     def would_show(self, qrs: Qrs) -> bool:
-        """Whether the pressure was readable from the pulse before this beat to the one after, or to now."""
+        """Says whether the pressure was readable from the pulse before this beat to the next, or to now."""
         peak_s = qrs.time_s + self._pairing.delay_s
         after = None
         for ejection in reversed(self._latest):
@@ -88,7 +88,7 @@ class SpikeFinder:
         self._steps_mmhg: deque[float] = deque(maxlen=REMEMBERED_STEPS)
 
     def jumps(self, pulse: Pulse) -> bool:
-        """Whether the pulse is so far above the one before that its verdict depends on the next."""
+        """Says whether the pulse is so far above the one before that its verdict depends on the next."""
         last = self.last
         if last is None or pulse.corrected or pulse.interval_ms is None:
             return False

@@ -78,7 +78,7 @@ STEP_BEATS = 3
 
 
 def beat_row(beat: Qrs | Pulse, interval_ms: float) -> tuple[float, ...]:
-    """The log interval, and then the beat's LOOKS."""
+    """Returns the log interval, and then the beat's LOOKS."""
     log = math.log(interval_ms / MIDDLING_MS)
     if isinstance(beat, Pulse):
         return log, 1.0, 0.0, 0.0, 0.0
@@ -93,7 +93,7 @@ def _newest_first(beats: int) -> NDArray[np.intp]:
 
 
 def describe(rows: Floats) -> Floats:
-    """The FEATURES of each beat after the first HISTORY, from the `beat_row` of all."""
+    """Returns the FEATURES of each beat after the first HISTORY, from the `beat_row` of all."""
     logs = rows[:, 0][_newest_first(len(rows))]
     contrasts = logs.dot(_WEIGHTS)
     distances = np.abs(logs[:, :LONGEST_RUN, None] - logs.take(_EARLIER, axis=1))
@@ -121,7 +121,7 @@ class RhythmNetwork(NamedTuple):
     out_bias: Floats
 
     def step(self, state: Floats, features: Floats) -> Floats:
-        """The state after STEP_BEATS more beats, which have a row of features each."""
+        """Returns the state after STEP_BEATS more beats, which have a row of features each."""
         units = len(state)
         beats = np.maximum(features.dot(self.beat_weights) + self.beat_bias, 0.0)
         seen = np.maximum(beats.ravel().dot(self.step_weights) + self.step_bias, 0.0)
@@ -131,7 +131,7 @@ class RhythmNetwork(NamedTuple):
         return np.asarray(state + gates[units:] * (proposed - state))
 
     def log_odds(self, state: Floats) -> float:
-        """That the rhythm is AF."""
+        """Returns the log odds that the rhythm is AF."""
         return float(state.dot(self.out_weights) + self.out_bias[0])
 
 

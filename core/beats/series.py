@@ -1,4 +1,4 @@
-"""A series of beats, such as SAP, DAP or RR."""
+"""Defines a series of beats, such as SAP, DAP or RR."""
 
 from array import array
 from bisect import bisect_left
@@ -22,7 +22,7 @@ SPARSEST_S = 4.0
 
 
 class BeatSeries(NamedTuple):
-    """One value a beat, in mmHg, ms or bpm, at strictly rising times."""
+    """Holds one value a beat, in mmHg, ms or bpm, at strictly rising times."""
 
     times_s: Floats
     values: Floats
@@ -35,7 +35,7 @@ class BeatSeries(NamedTuple):
         return BeatSeries(self.times_s[first:stop], self.values[first:stop])
 
     def between(self, start_s: float, end_s: float) -> "BeatSeries":
-        """The beats in [start_s, end_s)."""
+        """Returns the beats in [start_s, end_s)."""
         first, stop = self.times_s.searchsorted((start_s, end_s))
         return self.part(int(first), int(stop))
 
@@ -46,7 +46,7 @@ class BeatSeries(NamedTuple):
         return BeatSeries(self.times_s[kept], self.values[kept])
 
     def despiked(self, beats: int = 3) -> "BeatSeries":
-        """The running median of an odd number of beats, so that no single one decides a finding."""
+        """Returns the running median of an odd number of beats, so that no single one decides a finding."""
         if len(self.values) < beats:
             return self
         padded = np.pad(self.values, beats // 2, mode="reflect")
@@ -55,7 +55,7 @@ class BeatSeries(NamedTuple):
         )
 
     def medians(self, centres_s: Floats, width_s: float) -> Floats:
-        """The median of the beats in a window around each centre, NaN where there are too few."""
+        """Returns the median of the beats in a window around each centre, NaN where there are too few."""
         first = np.searchsorted(self.times_s, centres_s - width_s / 2)
         counts = np.searchsorted(self.times_s, centres_s + width_s / 2) - first
         if not counts.any():
@@ -70,7 +70,7 @@ class BeatSeries(NamedTuple):
 
 
 class SeriesLog:
-    """A series as it grows, at strictly rising times."""
+    """Keeps a series as it grows, at strictly rising times."""
 
     def __init__(self) -> None:
         self.times_s, self.unshifted, self._shifts = array("d"), array("d"), array("d")
@@ -80,13 +80,13 @@ class SeriesLog:
         return len(self.times_s)
 
     def first(self, count: int) -> "SeriesLog":
-        """A copy as it stood with that many beats."""
+        """Returns a copy as it stood with that many beats."""
         log = SeriesLog()
         vars(log).update({name: values[:count] for name, values in vars(self).items()})
         return log
 
     def append(self, time_s: float, value: float | None, rhythm: Rhythm, shift: float = 0.0) -> None:
-        """A beat that is out of order, or whose value is not a number, is passed over."""
+        """Adds a beat, unless it is out of order or its value is not a number."""
         in_order = not self.times_s or time_s - self.times_s[-1] >= MIN_SPACING_S
         if value is not None and in_order and abs(value) < MAX_VALUE and abs(time_s) < MAX_VALUE:
             self.times_s.append(time_s)
@@ -95,13 +95,13 @@ class SeriesLog:
             self.rhythms.append(rhythm)
 
     def series(self, first: int = 0, stop: int | None = None) -> BeatSeries:
-        """All with the arm cuff's shift of the last of them, so that a calibration makes no step."""
+        """Returns beats with the arm cuff's shift at the last of them, so that calibrating makes no step."""
         shifts = self._shifts[first:stop]
         values = np.array(self.unshifted[first:stop], float) + (shifts[-1] if shifts else 0.0)
         return BeatSeries(np.array(self.times_s[first:stop], float), values)
 
     def windows(self, stops: Sequence[int], size: int) -> list[BeatSeries]:
-        """The `series` of up to `size` beats before each of these rising stops. They share their arrays."""
+        """Returns the `series` of up to `size` beats before each rising stop. They share their arrays."""
         first = max(stops[0] - size, 0)
         times_s, unshifted = (np.array(each[first : stops[-1]]) for each in (self.times_s, self.unshifted))
         shifted = {shift: unshifted + shift for shift in {self._shifts[stop - 1] for stop in stops}}
@@ -112,10 +112,10 @@ class SeriesLog:
         ]
 
     def during(self, start_s: float, end_s: float) -> BeatSeries:
-        """The beats in [start_s, end_s)."""
+        """Returns the beats in [start_s, end_s)."""
         return self.series(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))
 
     def take(self, indices: NDArray[np.intp]) -> BeatSeries:
-        """The beats at these rising indices."""
+        """Returns the beats at these rising indices."""
         first, stop = (indices[0], indices[-1] + 1) if len(indices) else (0, 0)
         return BeatSeries(*(part[indices - first] for part in self.series(first, stop)))

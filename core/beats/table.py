@@ -1,4 +1,4 @@
-"""The one store of a test's judged beats. It grows by about a megabyte an hour."""
+"""Stores a test's judged beats, for every part of the analysis. It grows by about a megabyte an hour."""
 
 import math
 from bisect import bisect_left
@@ -21,7 +21,7 @@ CleanSeries = Series | Literal["pulse_interval"]
 
 
 def _arrival_ms(verdict: PulseVerdict) -> float | None:
-    """From the R wave to the systolic peak. A file of beat values has no waveform to time it by."""
+    """Returns the time from R wave to systolic peak. A file of beat values has no waveform to give it."""
     qrs = verdict.qrs
     timed = qrs is not None and (qrs.likeness is not None or qrs.corrected)
     return 1000 * (verdict.pulse.time_s - qrs.time_s) if qrs and timed else None
@@ -68,7 +68,7 @@ class GrowingRows:
         return self._count
 
     def first(self, count: int) -> "GrowingRows":
-        """A copy as it stood with that many rows."""
+        """Returns a copy as it stood with that many rows."""
         rows = GrowingRows(self._columns)
         rows._buffer, rows._count = np.concatenate((self._buffer[:count], rows._buffer)), count
         return rows
@@ -100,7 +100,7 @@ class BeatTable:
 
     @property
     def logs(self) -> list[GrowingRows | SeriesLog]:
-        """Its parts that are only ever added to."""
+        """Returns its parts that are only ever added to."""
         return [self._qrs, self._pulses, *self.clean.values()]
 
     def push(self, verdict: Verdict) -> None:
@@ -122,7 +122,7 @@ class BeatTable:
                 clean["pulse_interval"].append(pulse.time_s, pulse.interval_ms, verdict.rhythm)
 
     def heart_intervals(self, start_s: float = -math.inf, end_s: float = math.inf) -> tuple[BeatSeries, Rows]:
-        """The intervals of all real beats, ectopic or not, and whether each is a pulse's that stands in."""
+        """Returns the intervals of all real beats, ectopic or not, and whether a pulse stood in for each."""
         qrs, pulses = between(self.qrs, start_s, end_s), between(self.pulses, start_s - 60, end_s)
         pulses = pulses[pulses["label"] != "artifact"]
         starts_s = qrs["time_s"] - qrs["interval_ms"] / 1000

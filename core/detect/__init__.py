@@ -1,1 +1,1 @@
-"""Samples to detections."""
+"""Turns samples into detections."""

@@ -1,4 +1,4 @@
-"""One channel's way to its detector: joins chunks, and turns gaps into missing samples."""
+"""Leads one channel to its detector: joins its chunks, and turns its gaps into missing samples."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -18,7 +18,7 @@ class Detector(Protocol):
 
 
 class Together:
-    """Several detectors on one channel."""
+    """Runs several detectors on one channel."""
 
     def __init__(self, *detectors: Detector) -> None:
         self._detectors = detectors

@@ -1,4 +1,4 @@
-"""The peaks of a short wave, and how far each stands out.
+"""Finds the peaks of a short wave, and how far each stands out.
 
 They are those of scipy's `find_peaks`. Importing that takes an eighth of the time of an hour's analysis, and
 putting it off until a first run of ventricular beats would delay the alarm.
@@ -12,7 +12,7 @@ from core.inputs import Floats, Indices
 
 
 def find_tops(wave: Floats, widest: float = math.inf) -> Indices:
-    """The middle of each run of equal values that is above both its neighbours and no wider than this."""
+    """Finds the middle of each run of equal values that is above both neighbours and under `widest`."""
     steps = wave[1:] - wave[:-1]
     moves = np.flatnonzero(steps)
     turns = np.flatnonzero((steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0))
@@ -21,7 +21,7 @@ def find_tops(wave: Floats, widest: float = math.inf) -> Indices:
 
 
 def spaced(wave: Floats, peaks: Indices, distance: float) -> Indices:
-    """Without those that are nearer than `distance` to a higher one that is kept."""
+    """Drops the peaks that are nearer than `distance` to a higher one that is kept."""
     kept: list[int] = []
     for peak in peaks[wave[peaks].argsort()[::-1]].tolist():
         if all(abs(peak - other) >= distance for other in kept):
@@ -30,7 +30,7 @@ def spaced(wave: Floats, peaks: Indices, distance: float) -> Indices:
 
 
 def prominences(wave: Floats, peaks: Indices, reach: int) -> Floats:
-    """The lesser of each peak's falls to either side, within reach and before the wave climbs above it."""
+    """Returns the lesser of each peak's falls to either side, within reach and before any higher point."""
     offsets = np.outer((-1, 1), np.arange(reach + 1))
     sides, heights = wave.take(peaks[:, None, None] + offsets, mode="clip"), wave[peaks]
     beyond = np.logical_or.accumulate(sides > heights[:, None, None], axis=2)

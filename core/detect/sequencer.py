@@ -58,7 +58,7 @@ class Sequencer:
         self._waiting += [(each.detected_at_s, rank, each) for each in found]
 
     def steps(self) -> Iterator[TimeStep]:
-        """Every step that can now be taken. `quality` is up to date as each is yielded."""
+        """Yields every step that can now be taken. `quality` is up to date as each is yielded."""
         self._find_stalls()
         self._sort()
         self.now_s = max(
@@ -73,7 +73,7 @@ class Sequencer:
             yield TimeStep(time_s, self._take_before(time_s - 1e-6))
 
     def last_step(self) -> TimeStep:
-        """Whatever still waits when the input ends."""
+        """Returns whatever still waits when the input ends."""
         self.now_s = max(lane.head_s for lane in self._lanes)
         self._sort()
         return TimeStep(self.now_s, self._take_before(math.inf))

@@ -1,1 +1,1 @@
-"""What happened in a test, and which clinical criteria it meets. Findings are not diagnoses."""
+"""Finds what happened in a test, and which clinical criteria it meets. Findings are not diagnoses."""

@@ -1,4 +1,4 @@
-"""The facts that findings are made from: the test's beats, its pauses and its gravest alerts."""
+"""Keeps the facts that findings are made from: the test's beats, its pauses and its gravest alerts."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal
@@ -42,7 +42,7 @@ class Facts:
                 self._alerts[alert.start_s, alert.kind] = alert.end_s
 
     def alerts(self, *kinds: AlertKind) -> list[tuple[float, float]]:
-        """The start and end of each alert of these kinds. One that is still on ends now."""
+        """Returns the start and end of each alert of these kinds. One that is still on ends now."""
         spans = (
             (start_s, self.now_s if end_s is None else end_s)
             for (start_s, kind), end_s in self._alerts.items()
@@ -51,7 +51,7 @@ class Facts:
         return [span for span in spans if not self._is_excluded(*span)]
 
     def pressures(self, series: Literal["sap", "dap"], start_s: float, end_s: float) -> BeatSeries:
-        """The pressures of the `ok` pulses."""
+        """Returns the pressures of the `ok` pulses."""
         return self.beats.clean[series].during(start_s, end_s)
 
     def rates_bpm(self, start_s: float, end_s: float) -> BeatSeries:
@@ -59,17 +59,17 @@ class Facts:
         return BeatSeries(times_s, 60_000 / intervals_ms)
 
     def heartbeats_s(self, start_s: float, end_s: float) -> Floats:
-        """The times of every complex and pulse that is no artifact, in order."""
+        """Returns the times of every complex and pulse that is no artifact, in order."""
         channels = (between(rows, start_s, end_s) for rows in (self.beats.qrs, self.beats.pulses))
         return np.sort(np.concatenate([rows["time_s"][rows["label"] != "artifact"] for rows in channels]))
 
     def is_by_pulses(self, start_s: float, end_s: float) -> bool:
-        """Whether pulses stood in for the ECG in most of a stretch."""
+        """Says whether pulses stood in for the ECG in most of a stretch."""
         by_pulses = self.beats.heart_intervals(start_s, end_s)[1]
         return bool(2 * by_pulses.sum() > len(by_pulses))
 
     def pauses(self, start_s: float, end_s: float, over_s: float = 0.0) -> list[Pause]:
-        """Each pause or interval longer than `over_s` in a stretch, in order. The last may be going on."""
+        """Lists each pause or interval over `over_s` in a stretch, in order. The last may be going on."""
         weighed = [
             pause
             for pause in [*self._pauses, *filter(None, [self._going_on])]
@@ -88,7 +88,7 @@ class Facts:
         return sorted(long, key=lambda pause: pause.start_s)
 
     def in_af(self, start_s: float, end_s: float) -> bool:
-        """Whether enough of a stretch was AF to swamp the rest. The ECG speaks first."""
+        """Says whether enough of a stretch was AF to swamp the rest. The ECG speaks first."""
         for rows in (self.beats.qrs, self.beats.pulses):
             rhythms = between(rows, start_s, end_s)["rhythm"]
             if known := np.sum(rhythms != "unknown"):

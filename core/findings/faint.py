@@ -29,7 +29,7 @@ class Depth:
 
 
 class Held(NamedTuple):
-    """Pressure and rate at a faint mark, which were near their usual level."""
+    """Holds the pressure and rate at a faint mark, which were near their usual level."""
 
     sap_mmhg: float
     dap_mmhg: float
@@ -39,7 +39,7 @@ class Held(NamedTuple):
 def depth(
     test: TiltTest, period: Period, incidents: Sequence[Incident], fall: PressureFall | None, time_s: float
 ) -> Depth:
-    """The lowest pressures are those of the fall, if there is one, so that a page gives each only once."""
+    """Measures the lowest values. Pressures are the fall's, if any, so that a page gives each only once."""
     span = time_s - AROUND_S, time_s + AROUND_S
     if fall:
         sap_mmhg, dap_mmhg = fall.sap_mmhg, fall.dap_mmhg
@@ -74,13 +74,13 @@ def _lowest(beats: BeatSeries) -> float:
 
 
 def is_seen(beats: BeatSeries, time_s: float) -> bool:
-    """Whether a series has a trend at a moment."""
+    """Says whether a series has a trend at a moment."""
     around = trend(beats.between(time_s - AFTER_DOWN_S, time_s + AFTER_DOWN_S))
     return bool(len(around.between(time_s - TREND_S / 2, time_s + TREND_S / 2).values))
 
 
 def held(test: TiltTest, period: Period, time_s: float) -> Held | None:
-    """The values at a faint mark with no fall. None unless both were seen, and the heart kept its rate."""
+    """Returns the values at a faint mark with no fall, if both were seen and the heart kept its rate."""
     rates, moment = period.rates_bpm, (time_s - TREND_S, time_s + TREND_S)
     usual = rates.between(time_s - 2 * PRODROME_S, time_s).values
     series = test.pressures("sap", *moment), test.pressures("dap", *moment), rates.between(*moment)
@@ -104,7 +104,7 @@ def _fell_first(sap: BeatSeries, rates: BeatSeries) -> First | None:
 
 
 def _fall_start_s(beats: BeatSeries) -> float | None:
-    """When the trend last left the neighbourhood of its peak on the way to its lowest. Infinite if never."""
+    """Returns when the trend last left its peak on the way to its lowest, or infinity if it never did."""
     facts = trend(beats)
     if len(facts.values) < TREND_S:
         return None

@@ -73,7 +73,7 @@ def heart_incidents(test: TiltTest) -> list[HeartIncident]:
 
 
 def _placed(test: TiltTest, span: Stretch, *, provokable: bool = False) -> dict[str, Any]:
-    """The fields that every incident has."""
+    """Returns the fields that every incident has."""
     manoeuvre = test.provoking(span[0]) if provokable else None
     label = (manoeuvre or test.timeline.at(span[0])).label
     return {"start_s": span[0], "end_s": span[1], "episode": label, "provoked": bool(manoeuvre)}
@@ -84,12 +84,12 @@ def _overlap(one: Stretch, other: Stretch) -> bool:
 
 
 def mean_bpm(rates: BeatSeries) -> float:
-    """The number of beats over the time that they took."""
+    """Returns the number of beats over the time that they took."""
     return float(1 / np.mean(1 / rates.values))
 
 
 def slow_runs(rates: BeatSeries) -> list[BeatSeries]:
-    """The runs of slow beats. A few quicker ones do not end a run that stays slow on the whole, as in AF."""
+    """Finds runs of slow beats. A few quicker ones do not end a run that is slow on the whole, as in AF."""
     found: list[BeatSeries] = []
     for first_s, last_s in flagged(rates, rates.despiked().values < SLOW_BPM):
         run = rates.between(first_s, last_s + 1e-6)
@@ -166,7 +166,7 @@ def _is_regular(rates: BeatSeries) -> bool:
 
 
 class Slowing(NamedTuple):
-    """The rate over the 10 s up to a moment, against its highest level in the three minutes before."""
+    """Compares the rate over the 10 s up to a moment with its highest level in the three minutes before."""
 
     peak_bpm: float
     rate_bpm: float

@@ -1,4 +1,4 @@
-"""The kinds of notable thing that can happen in a test. Their fields are their numbers in summary.json."""
+"""Defines the notable things that can happen in a test. Their fields are their numbers in summary.json."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -96,14 +96,14 @@ class LowPressure(_Timed):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FaintMark(_Timed):
-    """It lasts until the `awake` mark, if there is one."""
+    """Describes a marked faint, which lasts until the `awake` mark if there is one."""
 
     kind = "faint"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Unseen(_Timed):
-    """A stretch upright with no usable pressure."""
+    """Describes a stretch upright with no usable pressure."""
 
     kind = "unseen"
     # Its longest part with no heartbeat on either channel, if that is long enough to count.
@@ -120,5 +120,5 @@ GRAVEST = (
 
 
 def telling_s(incident: Incident) -> float:
-    """The moment at which an incident is best looked at: the bottom of a fall, and otherwise its start."""
+    """Says when an incident is best looked at: at the bottom of a fall, and otherwise at its start."""
     return incident.lowest_s if isinstance(incident, PressureFall) else incident.start_s

@@ -28,7 +28,7 @@ _GRAVEST: tuple[PatternName, ...] = (
 
 @dataclass(frozen=True, slots=True)
 class Judgement:
-    """What a test, or one time upright in it, has shown. `core.findings.wording` puts it into words."""
+    """Holds what a test, or one time upright, has shown. `core.findings.wording` puts it into words."""
 
     # In order of time, with those that were dismissed.
     incidents: Sequence[Incident]
@@ -42,7 +42,7 @@ class Judgement:
 
     @property
     def lead(self) -> Response | None:
-        """The response that names the pattern. Postural tachycardia says more than an unclear dip."""
+        """Returns the response that names the pattern. Postural tachycardia outranks an unclear dip."""
         first = next(iter(self.responses), None)
         yields = first and first.name == "undetermined" and not (first.fainted or first.grave)
         return None if yields and self._has_tachycardia else first
@@ -61,7 +61,7 @@ class Judgement:
 
     @property
     def doubt(self) -> Doubt | None:
-        """Why the test could not be negative, even if it had no response."""
+        """Says why the test could not be negative, even if it had no response."""
         if not self.uprights:
             return "no_tilt"
         if self.low_reading:
@@ -76,20 +76,20 @@ class Judgement:
 
     @property
     def unexplained(self) -> list[Incident]:
-        """The incidents that are no part of the pattern, and that no manoeuvre provoked."""
+        """Returns the incidents that are no part of the pattern, and that no manoeuvre provoked."""
         named = [each for each in self.responses if _family(each.name) == _family(self.pattern)]
         explained = {one for each in named if each.name != "undetermined" for one in each.incidents}
         return [each for each in self.incidents if not (each.dismissed or each.provoked or each in explained)]
 
     @property
     def faint(self) -> Response | None:
-        """The gravest response in which the patient fainted, or else in which they may have."""
+        """Returns the gravest response in which the patient fainted, or else in which they may have."""
         fainted = [each for each in self.responses if each.fainted]
         return next(iter(fainted or [each for each in self.responses if each.grave]), None)
 
     @property
     def fainted(self) -> bool | None:
-        """Whether the patient fainted, apart from manoeuvres. None if that cannot be ruled out."""
+        """Says whether the patient fainted, apart from manoeuvres, or None if that cannot be ruled out."""
         if self.faint:
             return self.faint.fainted or None
         unmeasured = any(each.without_pressure_s >= each.length_s for each in self.uprights)
@@ -106,13 +106,13 @@ class Judgement:
 
     @property
     def main_tilt(self) -> Upright | None:
-        """The time upright with the gravest faint or reflex, or else the longest."""
+        """Returns the time upright with the gravest faint or reflex, or else the longest."""
         told = [each.posture for each in self.responses if each.fainted or each.grave or each.name in REFLEX]
         ranked = [each for posture in told for each in self.uprights if each.episode == posture]
         return ranked[0] if ranked else max(self.uprights, key=lambda each: each.length_s, default=None)
 
     def of(self, posture: Episode, test: TiltTest) -> "Judgement":
-        """The part that belongs to one time upright."""
+        """Returns the part that belongs to one time upright."""
         own = [each for each in self.responses if each.posture == posture]
         owners = {one: each.posture for each in self.responses for one in each.incidents}
         incidents = [

@@ -1,4 +1,4 @@
-"""The few numbers that sum a test up, for a hospital's record or for comparing two visits."""
+"""Picks the few numbers that sum a test up, for a hospital's record or for comparing two visits."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Pressure and rate at the moments of a test that a physician asks about."""
+"""Gives the pressure and rate at the moments of a test that a physician asks about."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Milestone(NamedTuple):
 
 
 def milestones(test: TiltTest, judgement: Judgement) -> list[Milestone]:
-    """Supine, through the main tilt, at each drug, the first symptom and the lowest pressure, and after.
+    """Lists values supine, in the main tilt, at each drug, the first symptom, the lowest point and after.
 
     The supine and the lowest values are the findings' own, so that a page has only one of each.
     """

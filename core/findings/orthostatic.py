@@ -1,4 +1,4 @@
-"""The criteria of posture: orthostatic hypotension and postural tachycardia.
+"""Applies the criteria of posture: orthostatic hypotension and postural tachycardia.
 
 They are those of the consensus statement (Freeman and others, 2011). It leaves "sustained" and "transient"
 open; they are made exact here.
@@ -218,7 +218,7 @@ class Criteria:
         return "no_quiet_supine" if self._supine.moved else "few_supine_beats"
 
     def _pressure_held(self) -> bool:
-        """Whether a tilt that was cut short, as a racing heart often makes it, had a pressure throughout."""
+        """Says whether a tilt that was cut short, as a racing heart's often is, had a pressure throughout."""
         if self._supine.sap_mmhg is None or (self._end_s >= self._course.now_s and not self._shallow):
             return False
         return bool(np.isfinite(self._medians(self._sap)).all())
@@ -230,7 +230,7 @@ class Criteria:
         return [(first, stop) for first, stop in runs(meets) if stop - first > self._settings.sustained_s]
 
     def _held(self, changes: Floats, onset: int | None) -> float | None:
-        """The median change in the minute from `onset`. With none, the greatest that was ever sustained."""
+        """Returns the median change in the minute from `onset`, or with none the greatest sustained one."""
         length = math.floor(self._settings.sustained_s) + 1
         if onset is not None:
             return float(np.median(changes[onset : onset + length]))
@@ -240,7 +240,7 @@ class Criteria:
         return held if math.isfinite(held) else None
 
     def _too_little(self, medians: Floats) -> Doubt | None:
-        """Why a criterion that was not met is not ruled out either."""
+        """Says why a criterion that was not met is not ruled out either."""
         if self._shallow:
             return "shallow"
         if self._end_s - self._start_s < RULED_OUT_S:

@@ -1,4 +1,4 @@
-"""Findings and the results of episodes as they are told, on a screen, on a page and in summary.json."""
+"""Defines findings and episodes' results as they are told on a screen, on a page and in summary.json."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -28,7 +28,7 @@ class Finding:
 
 
 class Point(NamedTuple):
-    """A beat that a result rests on, to be marked on its plot."""
+    """Names a beat that a result rests on, to be marked on its plot."""
 
     time_s: float
     # Systolic pressure in mmHg, or heart rate in beats a minute.
@@ -39,7 +39,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """An episode's `result` in summary.json."""
+    """Holds an episode's `result` in summary.json."""
 
     values: dict[str, Any] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)

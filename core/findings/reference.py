@@ -1,4 +1,4 @@
-"""The supine pressure and rate that the time upright is compared with."""
+"""Finds the supine pressure and rate that the time upright is compared with."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
 def supine_reference(
     test: TiltTest, supine: Episode, incidents: Sequence[Incident], until_s: float = 0.0
 ) -> Reference:
-    """The medians of the last quiet minutes supine: apart from manoeuvres, and before any incident in them.
+    """Returns the medians of the last quiet minutes supine, outside manoeuvres and before any incident.
 
     Pressures have the arm cuff's calibration as it stood at `until_s`, to be compared with those up to then.
     """

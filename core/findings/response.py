@@ -39,7 +39,7 @@ LINKED_S = 30.0
 
 @dataclass(frozen=True, slots=True)
 class Response:
-    """Incidents that belong together, such as a fall with its pause and its faint."""
+    """Groups incidents that belong together, such as a fall with its pause and its faint."""
 
     name: PatternName
     # In order of time.

@@ -1,4 +1,4 @@
-"""The thresholds of the consensus criteria that findings apply."""
+"""Defines the thresholds of the consensus criteria that findings apply."""
 
 import math
 from dataclasses import dataclass, fields

@@ -1,4 +1,4 @@
-"""A test as the findings see it: its periods upright and lying, without what a manoeuvre provoked."""
+"""Divides a test into its periods upright and lying, without what a manoeuvre provoked."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _MARGIN_S = 0.01
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Period:
-    """An unbroken time lying, or upright. The steps of a graded tilt are one period."""
+    """Describes an unbroken time lying, or upright. The steps of a graded tilt are one period."""
 
     postures: tuple[Episode, ...]
     start_s: float
@@ -90,7 +90,7 @@ class TiltTest:
 
     @cached_property
     def provoked(self) -> dict[Episode, Stretch]:
-        """The stretch in which a pause or a fall is each manoeuvre's own result."""
+        """Returns the stretch in which a pause or a fall is each manoeuvre's own result."""
         return {
             each: (each.start_s, each.end_s + _PROVOKING_S[each.kind])
             for each in self.timeline.episodes
@@ -98,7 +98,7 @@ class TiltTest:
         }
 
     def provoking(self, time_s: float, early_s: float = LAST_BEAT_S) -> Episode | None:
-        """The manoeuvre that something which began at this time is the result of."""
+        """Returns the manoeuvre that something which began at this time is the result of."""
         spans = reversed(self.provoked.items())
         return next((each for each, (start_s, end_s) in spans if start_s - early_s <= time_s < end_s), None)
 
@@ -109,7 +109,7 @@ class TiltTest:
         return [mark for mark in self.timeline.drugs if mark.time_s <= time_s]
 
     def usual_symptoms(self, posture: Episode) -> bool | None:
-        """The operator's last answer, unless it followed the symptoms of a later time upright."""
+        """Returns the operator's last answer, unless it followed the symptoms of a later time upright."""
         later_s = (each.start_s for each in self.timeline.uprights if each.start_s > posture.start_s)
         next_s, answer = next(later_s, math.inf), None
         for mark in self.timeline.marks:

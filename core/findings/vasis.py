@@ -1,4 +1,4 @@
-"""The class of a reflex response in the modified VASIS scheme (Brignole and others, 2000).
+"""Classes a reflex response by the modified VASIS scheme (Brignole and others, 2000).
 
 The classes are tried in the order 2B, 2A, 3, 1. The scheme's exceptions (chronotropic incompetence and
 an excessive rise in rate) are not given, and which fell first is reported but does not decide the class.

@@ -1,1 +1,1 @@
-"""Stroke volume, cardiac output and peripheral resistance, estimated from the finger's pressure."""
+"""Estimates stroke volume, cardiac output and peripheral resistance from the finger's pressure."""

@@ -1,4 +1,4 @@
-"""Stroke volume, output and resistance as percentages of supine.
+"""Estimates stroke volume, output and resistance as percentages of supine.
 
 Without a device's own value, stroke volume goes with ejection time × (SAP − DAP) / (SAP + DAP): Liljestrand
 and Zander's index with the ejection time added. Output is stroke volume × pulse rate, and resistance is
@@ -37,14 +37,14 @@ Pulses = Rows | Mapping[str, Any]
 
 
 class Method(NamedTuple):
-    """Two stretches can be compared only by the same one."""
+    """Says how stroke volume is estimated. Two stretches can be compared only by the same method."""
 
     source: FlowSource
     # Otherwise mean pressure is taken as a third of the way up the pulse.
     has_mean: bool
 
     def parts(self, pulses: Pulses) -> tuple[Any, Any, Any]:
-        """Stroke volume in the source's own unit, interval and mean pressure.
+        """Returns stroke volume in the source's own unit, interval and mean pressure.
 
         An arm cuff's shift is taken out, so that calibrating makes no step.
         """
@@ -59,7 +59,7 @@ class Method(NamedTuple):
 
 
 class Level(NamedTuple):
-    """One pulse's values, or a stretch's means."""
+    """Holds one pulse's values, or a stretch's means."""
 
     volume: float
     interval_ms: float
@@ -67,7 +67,7 @@ class Level(NamedTuple):
 
 
 def percentages(parts: tuple[Any, Any, Any], reference: Level) -> tuple[Any, Any, Any]:
-    """Stroke volume, output and resistance, of one level or of arrays."""
+    """Returns stroke volume, output and resistance, of one level or of arrays."""
     volume, interval_ms, mean_mmhg = parts
     sv_percent = 100 * volume / reference.volume
     co_percent = sv_percent * reference.interval_ms / interval_ms
@@ -110,7 +110,7 @@ def best_method(*stretches: Rows) -> Method:
 
 
 def mean_level(rows: Rows, method: Method, least: int) -> Level | None:
-    """Of the pulses that have all three values, if there are enough. Mean pressure is a mean over time."""
+    """Averages the pulses that have all three values, if there are enough. Pressure is a mean over time."""
     parts = np.array(method.parts(rows))
     volume, interval_ms, mean_mmhg = parts[:, (parts > 0).all(axis=0)]
     if len(volume) < max(least, 1):
@@ -121,7 +121,7 @@ def mean_level(rows: Rows, method: Method, least: int) -> Level | None:
 
 
 def resting(pulses: Rows, timeline: Timeline, supine: Episode, length_s: float, *, last: bool) -> Rows:
-    """The first or last `length_s` of a supine episode's pulses, apart from manoeuvres."""
+    """Returns the first or last `length_s` of a supine episode's pulses, apart from manoeuvres."""
     rows = usable(pulses, supine.start_s, supine.end_s - JUDGED_S)
     for start_s, end_s in timeline.disturbed:
         rows = rows[(rows["time_s"] < start_s) | (rows["time_s"] >= end_s)]
@@ -130,7 +130,7 @@ def resting(pulses: Rows, timeline: Timeline, supine: Episode, length_s: float, 
 
 
 def elapsed_s(rows: Rows) -> Floats:
-    """The time from the first pulse to each, less the holes between them."""
+    """Returns the time from the first pulse to each, less the holes between them."""
     steps_s = np.abs(np.diff(rows["time_s"], prepend=rows["time_s"][:1]))
     return np.asarray(np.minimum(steps_s, HOLE_S).cumsum())
 
@@ -144,7 +144,7 @@ def reference_of(rows: Rows) -> FlowReference | None:
 def reference_before(
     pulses: Rows, timeline: Timeline, time_s: float, length_s: float
 ) -> FlowReference | None:
-    """The end of the latest supine episode that was over by `time_s` and had enough pulses."""
+    """Returns the end of the latest supine episode that was over by `time_s` and had enough pulses."""
     for span in reversed(timeline.spans):
         ended = span.kind == "supine" and span.end_s <= time_s
         if ended and (found := reference_of(resting(pulses, timeline, span, length_s, last=True))):

@@ -1,1 +1,1 @@
-"""Spectra, entropy and coupling of the beat series."""
+"""Measures the spectra, entropy and coupling of the beat series."""

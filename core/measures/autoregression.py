@@ -1,4 +1,4 @@
-"""Autoregressive fits by Levinson-Durbin, and Anderson's test of their residuals.
+"""Fits autoregressive models by Levinson-Durbin, and applies Anderson's test to their residuals.
 
 Every function takes a row for each series. A row holds `counts` samples and then zeros.
 """
@@ -14,7 +14,7 @@ from core.inputs import Floats, Indices
 
 
 class Fits(NamedTuple):
-    """The models of every order. The order is the second index, from 0."""
+    """Holds the models of every order. The order is the second index, from 0."""
 
     # Zero beyond the order.
     coefficients: Floats
@@ -38,7 +38,7 @@ def remove_line(samples: Floats, counts: Indices) -> Floats:
 
 
 def lagged_products(samples: Floats, max_lag: int) -> Floats:
-    """Σ x[n]·x[n+lag] for lags 0 to `max_lag`: the biased autocorrelation, times N."""
+    """Returns Σ x[n]·x[n+lag] for lags 0 to `max_lag`: the biased autocorrelation, times N."""
     rows, width = samples.shape
     padded = np.zeros((rows, width + max_lag))
     padded[:, :width] = samples
@@ -71,7 +71,7 @@ def levinson(autocorrelation: Floats) -> Fits:
 
 
 def akaike(fits: Fits, counts: Indices, min_order: int) -> Floats:
-    """N·ln σ² + 2p for each order p, and infinity for those under `min_order`."""
+    """Returns N·ln σ² + 2p for each order p, and infinity for those under `min_order`."""
     orders = np.arange(fits.noise_variances.shape[1])
     scores: Floats = np.log(fits.noise_variances) * counts[:, None] + 2.0 * orders
     scores[:, :min_order] = np.inf
@@ -79,7 +79,7 @@ def akaike(fits: Fits, counts: Indices, min_order: int) -> Floats:
 
 
 def are_white(samples: Floats, counts: Indices, coefficients: Floats, orders: Indices) -> NDArray[np.bool_]:
-    """Anderson's test of each model's residuals, which begin once the model has `order` samples to go on.
+    """Applies Anderson's test to each model's residuals, which begin after `order` samples.
 
     The usual rule, that at most 5% of lags may lie outside ±1.96/√N, rejects a quarter to a half of
     white series. Over lags 1 to N/4, this allows as many as chance gives in 95% of white series.
@@ -108,5 +108,5 @@ def are_white(samples: Floats, counts: Indices, coefficients: Floats, orders: In
 
 @cache
 def _allowed_outside(lags: int) -> int:
-    """The 95th percentile of a binomial with `lags` trials and probability 0.05."""
+    """Returns the 95th percentile of a binomial with `lags` trials and probability 0.05."""
     return int(np.searchsorted(bdtr(np.arange(lags + 1), lags, 0.05), 0.95))

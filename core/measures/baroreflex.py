@@ -1,4 +1,4 @@
-"""Baroreflex sensitivity in ms/mmHg: by sequences, by the alpha index and by the transfer gain."""
+"""Estimates baroreflex sensitivity in ms/mmHg: by sequences, by the alpha index and by the transfer gain."""
 
 import math
 from itertools import groupby
@@ -24,7 +24,7 @@ class Pairs(NamedTuple):
 
 
 def sequence_slopes(sap: BeatSeries, rr: BeatSeries, settings: VariabilitySettings) -> list[float]:
-    """The slope of each run in which SAP and RR rise together or fall together.
+    """Returns the slope of each run in which SAP and RR rise together or fall together.
 
     Pulses are paired with the intervals that contain them or with the next, whichever correlates better.
     """
@@ -47,7 +47,7 @@ def sequence_slopes(sap: BeatSeries, rr: BeatSeries, settings: VariabilitySettin
 
 
 def spectral_gains(coupling: Coupling, settings: VariabilitySettings) -> tuple[float, float] | None:
-    """The alpha index and the mean transfer gain, over the LF frequencies with significant coherence."""
+    """Returns the alpha index and the mean transfer gain, over the significantly coherent part of LF."""
     coherent = in_band(coupling.rr, settings.hrv_lf_band_hz) & (coupling.coherence > coupling.threshold)
     if not coherent.any():
         return None
@@ -69,7 +69,7 @@ def _pair(sap: BeatSeries, rr: BeatSeries, lag: int) -> Pairs:
 
 
 def _correlation(x: Floats, y: Floats) -> float:
-    """Pearson's r, or −1 where there is none."""
+    """Returns Pearson's r, or −1 where there is none."""
     if len(x) < 3 or not (spread := x.std() * y.std()):
         return -1.0
     return float(np.mean((x - x.mean()) * (y - y.mean())) / spread)

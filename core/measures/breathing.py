@@ -1,4 +1,4 @@
-"""Breathing over the beats that stand for an episode, and how much of SAP's swing goes with a belt."""
+"""Summarises the breathing in an episode's segment, and how much of SAP's swing goes with a belt."""
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def add_breathing(
 
 
 def _coherence(sap: BeatSeries, log: BreathingLog, settings: VariabilitySettings) -> _Found:
-    """Each frequency counts by SAP's power there, since breathing fills only a small part of a band."""
+    """Averages coherence by SAP's power at each frequency, since breathing fills little of a band."""
     if not settings.min_beats <= len(sap.values) <= MOST_BEATS:
         return f"it needs from {settings.min_beats} to {MOST_BEATS} beats of SAP"
     belt = BeatSeries(*log.belt(sap.times_s[0], sap.times_s[-1]))

@@ -1,4 +1,4 @@
-"""The breathing rate every five seconds: from the belt, or else from the swing of the beats."""
+"""Estimates the breathing rate every five seconds: from the belt, or else from the swing of the beats."""
 
 import math
 from collections import deque
@@ -117,7 +117,7 @@ class BreathingMeter:
 
 
 def belt_rate_per_min(wave: Floats) -> float | None:
-    """`wave` is at RATE_HZ, with no value missing. None if it is noise, or has too few breaths."""
+    """Returns the rate of an unbroken wave at RATE_HZ, or None if it is noise or has too few breaths."""
     smooth = np.convolve(wave - wave[0], _SMOOTHING, "valid")
     smooth -= uniform_filter1d(smooth, DRIFT_S * RATE_HZ, mode="reflect")
     # The second difference of white noise has six times its variance, and breathing adds little to that.

@@ -1,4 +1,4 @@
-"""Every measure of a phase: what it is called, how it is written, where it is shown and when withheld."""
+"""Lists every measure of a phase: its name, how it is written, where it is shown and when it is withheld."""
 
 from collections.abc import Mapping
 from enum import Flag, auto
@@ -161,7 +161,7 @@ MEASURES = {measure.path: measure for measure in _ROWS}
 
 
 def measures(view: Where, *prefixes: str) -> list[Measure]:
-    """Those that a view shows. With prefixes, only those whose paths start with one."""
+    """Returns the measures that a view shows. With prefixes, it keeps those whose paths start with one."""
     return [m for m in MEASURES.values() if view & m.shown and m.path.startswith(prefixes or "")]
 
 
@@ -172,14 +172,14 @@ class MeasureValue(NamedTuple):
 
 
 def note_on(notes: Mapping[str, str], path: str) -> str | None:
-    """The note on the value at a dotted path, or on the nearest group that holds it."""
+    """Returns the note on the value at a dotted path, or on the nearest group that holds it."""
     while path and path not in notes:
         path = path.rpartition(".")[0]
     return notes.get(path)
 
 
 class SummaryColumn(NamedTuple):
-    """The summary of any stretch of a test that has the keys of a phase."""
+    """Reads the summary of any stretch of a test that has the keys of a phase."""
 
     values: Any
     notes: Mapping[str, str]

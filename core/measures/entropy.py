@@ -1,4 +1,4 @@
-"""Sample entropy (Richman and Moorman) and approximate entropy (Pincus), without comparing all pairs.
+"""Computes sample entropy (Richman and Moorman) and approximate entropy (Pincus) without trying all pairs.
 
 Among sorted values, those within the tolerance of one value are a run. So the set of beats that
 match a beat is the difference of two sets of the form "the k smallest", which are kept as bits. Two

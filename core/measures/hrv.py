@@ -30,12 +30,12 @@ SYMBOLIC_KEYS = ("symbolic_0v", "symbolic_1v", "symbolic_2lv", "symbolic_2uv")
 
 
 def adjoins_next(rr: BeatSeries) -> NDArray[np.bool_]:
-    """For each interval but the last, whether the next starts where it ends, with no beat left out."""
+    """Says of each interval but the last whether the next starts where it ends, with no beat left out."""
     return np.abs(np.diff(rr.times_s) - rr.values[1:] / 1000) < ADJOINING_S
 
 
 def successive_differences_ms(rr: BeatSeries) -> Floats:
-    """None is taken across a gap or an ectopic beat."""
+    """Returns the steps between intervals, but none across a gap or an ectopic beat."""
     return np.diff(rr.values)[adjoins_next(rr)]
 
 
@@ -44,7 +44,7 @@ def rmssd_ms(differences_ms: Floats) -> float:
 
 
 def pnn50(differences_ms: Floats) -> float:
-    """In percent of the intervals. A difference of 50 ms does not count, whichever way it was rounded."""
+    """Returns a percentage of the intervals. A difference of 50 ms never counts, however it was rounded."""
     return 100 * int((np.abs(differences_ms) > 50 + 1e-6).sum()) / (len(differences_ms) + 1)
 
 
@@ -62,7 +62,7 @@ def spectral_indices(density: Floats, settings: VariabilitySettings) -> dict[str
 
 
 def why_meaningless(rr: BeatSeries) -> str | None:
-    """Why these intervals say nothing of the sinus node, as in bigeminy, or None if they do."""
+    """Explains why the intervals say nothing of the sinus node, as in bigeminy, or returns None."""
     ends = np.flatnonzero(~adjoins_next(rr))
     longest_run = np.diff(ends, prepend=-1, append=len(rr.values) - 1).max()
     scraps = rr.values.sum() / 1000 < LEAST_COVERED * rr.duration_s and longest_run < STEADY_RUN
@@ -74,19 +74,19 @@ def why_meaningless(rr: BeatSeries) -> str | None:
 
 
 def _unbroken(rr: BeatSeries, values: Floats, beats: int, starts: slice = slice(None)) -> Floats:
-    """A row for each run of so many intervals that follow one another."""
+    """Returns a row for each run of so many intervals that follow one another."""
     whole = np.asarray(sliding_window_view(adjoins_next(rr), beats - 1).all(axis=1))
     return sliding_window_view(values, beats)[starts][whole[starts]]
 
 
 def poincare_ms(rr: BeatSeries) -> tuple[float, float]:
-    """SD1 across the line of identity, and SD2 along it."""
+    """Returns SD1, across the line of identity, and SD2, along it."""
     first, second = _unbroken(rr, rr.values, 2).T
     return float(np.std(first - second, ddof=1) / 2**0.5), float(np.std(first + second, ddof=1) / 2**0.5)
 
 
 def dfa_alpha1(rr: BeatSeries) -> float | None:
-    """The boxes overlap by half. None if too few are unbroken, or they lie on their lines."""
+    """Uses boxes that overlap by half. Returns None if too few are unbroken, or they lie on their lines."""
     profile, fluctuations = np.cumsum(rr.values - rr.values.mean()), []
     for beats in DFA_BEATS:
         boxes = _unbroken(rr, profile, beats, slice(0, len(profile) - beats, beats // 2))
@@ -102,7 +102,7 @@ def dfa_alpha1(rr: BeatSeries) -> float | None:
 
 
 def symbolic_percent(rr: BeatSeries) -> dict[str, float] | None:
-    """The shares of three-beat patterns with no variation, one, two like ones and two unlike ones."""
+    """Returns the shares of three-beat patterns with no variation, one, two like ones and two unlike ones."""
     levels = np.minimum((LEVELS * (rr.values - rr.values.min()) / np.ptp(rr.values)).astype(int), LEVELS - 1)
     first, second = np.sign(np.diff(_unbroken(rr, levels, 3))).T
     if len(first) < LEAST_BOXES:

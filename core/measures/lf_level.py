@@ -1,4 +1,4 @@
-"""SAP's LF band power with steps, ramps and outlier beats taken out, and how far it can be trusted."""
+"""Measures SAP's LF band power without steps, ramps and outlier beats, and how far it can be trusted."""
 
 import math
 from typing import NamedTuple
@@ -93,7 +93,7 @@ def measure_lf(
 
 
 def log_ratio_error(window: LfLevel, baseline: LfLevel, settings: VariabilitySettings) -> float:
-    """The standard error of ln(window's power / baseline's power).
+    """Returns the standard error of ln(window's power / baseline's power).
 
     For a Gaussian process, the variance of ln(power) is the inverse of the duration times the band's
     effective width. A wave of steady height scatters less than that, and one that comes in bursts more.
@@ -149,7 +149,7 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> tuple[BeatSeries, NDArray[np.b
 
 
 def _nearby(flags: NDArray[np.bool_]) -> Floats:
-    """How many of the beats within reach of each one are flagged."""
+    """Counts how many of the beats within reach of each one are flagged."""
     return np.convolve(flags, np.ones(2 * OUTLIER_REACH_BEATS + 1), "same")
 
 

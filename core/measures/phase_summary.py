@@ -1,4 +1,4 @@
-"""Everything that summary.json holds for a phase, and the reason for each value that it lacks."""
+"""Computes everything that summary.json holds for a phase, and the reason for each value that it lacks."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -67,7 +67,7 @@ class PhaseSummary:
 
 
 def summarize_phase(segment: Segment, settings: VariabilitySettings, surrogates: int) -> PhaseSummary:
-    """Every key is always present, except that `brs` is None as a whole in AF."""
+    """Measures a segment. Every key is always present, except that `brs` is None as a whole in AF."""
     summary = PhaseSummary({}, {}, {}, {}, {})
     summary.values.update(
         start_s=segment.start_s, end_s=segment.end_s, rhythm=segment.rhythm, rr_source=segment.rr_source
@@ -89,7 +89,7 @@ def summarize_phase(segment: Segment, settings: VariabilitySettings, surrogates:
 def response_group(
     phases: Mapping[Phase, PhaseSummary], settings: VariabilitySettings, shifts: Sequence[Shift] = ()
 ) -> str | None:
-    """A when mean SAP rises enough from rest to tilt, else B. None without enough beats of both."""
+    """Returns "A" if mean SAP rises enough from rest to tilt, else "B", or None with too few beats."""
     if "rest" not in phases or "tilt" not in phases:
         return None
     rest, tilt = phases["rest"].values["sap"], phases["tilt"].values["sap"]
@@ -109,7 +109,7 @@ def _group(summary: PhaseSummary, path: str) -> dict[str, Any]:
 def _withhold(
     summary: PhaseSummary, path: str, keys: Iterable[str], reason: str, *, whole: bool = False
 ) -> None:
-    """With `whole`, the reason is noted for the group, where it covers whatever has no note of its own."""
+    """Sets values to None and notes why. With `whole`, the note covers all in the group that have none."""
     if whole:
         summary.notes[path] = reason
     for key in keys:

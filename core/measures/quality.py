@@ -41,7 +41,7 @@ MOST_STRETCHES = 4
 
 @dataclass(frozen=True, slots=True)
 class BeatQuality:
-    """`quality` in summary.json. A share is from 0 to 1, of both channels' beats, and None with no beats."""
+    """Holds `quality` of summary.json. A share is from 0 to 1, of both channels' beats, or None with none."""
 
     review: bool
     # Whole sentences, with times as minutes:seconds.
@@ -63,7 +63,7 @@ class _Channel(NamedTuple):
 
 
 def assess_quality(beats: BeatTable, segments: Iterable[Segment], titles: Mapping[str, str]) -> BeatQuality:
-    """`segments` are the beats that the test's measures rest on, and `titles` names them by their labels."""
+    """Judges the beats. `segments` are those that the measures rest on, and `titles` names them by label."""
     channels = [
         _Channel(noun, rows, _missing_s(rows, other))
         for noun, rows, other in (
@@ -97,7 +97,7 @@ def assess_quality(beats: BeatTable, segments: Iterable[Segment], titles: Mappin
 
 
 def _missing_s(rows: Rows, other: Rows) -> Floats:
-    """A pause is a known interval, so no beat is missing from it."""
+    """Returns about when each missing beat was due. A pause is a known interval, and misses none."""
     times_s, known = rows["time_s"], rows["interval_ms"] > 0
     usual_s = max(np.median(rows["interval_ms"][known]) / 1000, 0.2) if known.any() else 1.0
     others_s = other["time_s"][other["label"] != "artifact"]
@@ -166,7 +166,7 @@ def _stands_out(intervals_ms: Floats) -> NDArray[np.bool_]:
 
 
 def _when(times_s: Floats, apart_s: float = SAME_STRETCH_S) -> str:
-    """The stretches that hold most of these beats, in order of time."""
+    """Names the stretches that hold most of these beats, in order of time."""
     stretches = np.split(times_s, np.flatnonzero(np.diff(times_s) > apart_s) + 1)
     shown = sorted(sorted(stretches, key=len, reverse=True)[:MOST_STRETCHES], key=lambda each: each[0])
     spans = ["–".join(dict.fromkeys((clock(each[0]), clock(each[-1])))) for each in shown]

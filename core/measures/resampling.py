@@ -1,4 +1,4 @@
-"""From beats to evenly spaced samples, for many series at once.
+"""Turns beats into evenly spaced samples, for many series at once.
 
 No sum here runs across two series or depends on their number, so a series gives the same bits
 alone as in any company.
@@ -151,7 +151,7 @@ def _sample_splines(
 
 
 def _spline_slopes(steps_s: Floats, chords: Floats, firsts: Indices, lasts: Indices) -> Floats:
-    """The splines' slopes at the beats, from one tridiagonal system with no terms between series."""
+    """Returns the splines' slopes at the beats, from one tridiagonal system with no terms between series."""
     # With each equation divided by its two steps the system is symmetric, and takes half the time.
     beside = 1 / steps_s
     weighted = chords * beside
@@ -170,7 +170,7 @@ def _spline_slopes(steps_s: Floats, chords: Floats, firsts: Indices, lasts: Indi
 
 
 def _mean_where(values: Floats, indices: Indices, firsts: Indices, lasts: Indices) -> Floats:
-    """Each row's mean over those of its indices that lie within its own series."""
+    """Returns each row's mean over those of its indices that lie within its own series."""
     inside = (indices >= firsts[:, None]) & (indices <= lasts[:, None])
     means: Floats = np.where(inside, values.take(indices, mode="clip"), 0.0).sum(axis=1) / inside.sum(axis=1)
     return means

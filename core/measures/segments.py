@@ -1,4 +1,4 @@
-"""The beats that stand for an episode."""
+"""Chooses the beats that stand for an episode."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ LAST_VERDICT_S = 5.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Segment:
-    """An immutable, picklable snapshot of the beats that stand for an episode."""
+    """Holds an immutable, picklable snapshot of the beats that stand for an episode."""
 
     # The episode's.
     label: str
@@ -67,7 +67,7 @@ def select_segment(
     settings: VariabilitySettings,
     disturbed: Sequence[Stretch] = (),
 ) -> Segment:
-    """An episode that is too short for its choice of beats gives those that it has.
+    """Chooses an episode's beats. One that is too short for its choice gives those that it has.
 
     The papers' choices keep out of the `disturbed` stretches, which are in order of their starts.
     """
@@ -121,7 +121,7 @@ def _unbroken(
     choice: BeatChoice,
     settings: VariabilitySettings,
 ) -> list[Stretch]:
-    """The nearest stretch that fills a window, or else the longest that gives a spectrum, or else all."""
+    """Picks the nearest stretch that fills a window, else the longest that gives a spectrum, else all."""
     counts = {
         stretch: max(len(_chosen(log, span, [stretch], choice, settings)) for log in logs)
         for stretch in (stretches[::-1] if choice == "last" else stretches)

@@ -1,4 +1,4 @@
-"""What a lab may change about the windows, the phases' segments and their analysis."""
+"""Defines what a lab may change about the windows, the phases' segments and their analysis."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The autoregressive spectrum of beat series, from resampling to LF and HF power.
+"""Fits the autoregressive spectrum of beat series, from resampling to LF and HF power.
 
 It follows the paper on pressure variability in AF during tilt, with these departures:
 
@@ -45,7 +45,7 @@ LF_POINTS = 400
 
 
 class Spectrum(NamedTuple):
-    """The spectral fields of a Window, in its order."""
+    """Holds the spectral fields of a Window, in its order."""
 
     order: int
     white: bool
@@ -64,7 +64,7 @@ class Spectrum(NamedTuple):
 
 
 class Models(NamedTuple):
-    """The chosen model of each series that varies about its line."""
+    """Holds the chosen model of each series that varies about its line."""
 
     # Which of the series given these are.
     rows: Indices
@@ -86,7 +86,7 @@ class _Fitted(NamedTuple):
 
 
 def fit_spectra(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[Spectrum | None]:
-    """None for a series that is too brief or does not vary. None of them may be mostly gaps."""
+    """Fits each series, giving None for one that is too brief or level. No series may be mostly gaps."""
     by_order: dict[int, list[_Fitted]] = defaultdict(list)
     for models, places in _fit_by_width(batch, settings):
         for fitted in _tested(models, places):
@@ -142,7 +142,7 @@ def _fit_by_width(
 
 
 def padded_width(series: BeatSeries, settings: VariabilitySettings) -> int | None:
-    """None for a series that is too brief to fit."""
+    """Returns the width of a series' row, or None if it is too brief to fit."""
     count = sample_count(series.duration_s, settings.resample_hz)
     if count < MIN_SAMPLES_PER_ORDER * settings.max_order:
         return None
@@ -192,7 +192,7 @@ def _tested(models: Models, places: Sequence[int]) -> list[_Fitted]:
 
 
 def _describe(alike: Sequence[_Fitted], settings: VariabilitySettings) -> list[Spectrum]:
-    """The models must be of one order."""
+    """Returns the spectra of models that are all of one order."""
     lf_band, hf_band, rate_hz = settings.lf_band_hz, settings.hf_band_hz, settings.resample_hz
     poles = find_poles(
         np.array([each.coefficients for each in alike]),

@@ -1,4 +1,4 @@
-"""An autoregressive model's spectrum, its components and its power in a band.
+"""Computes an autoregressive model's spectrum, its components and its power in a band.
 
 The components are those of the residue method, as in the paper on pressure variability in AF during
 tilt. Its equation 5 also divides their powers by the sampling rate, which holds only at 1 Hz.
@@ -27,7 +27,7 @@ class Component:
 
 
 class Poles(NamedTuple):
-    """The poles of models of one order, a row for each. Coinciding poles have NaN for residues."""
+    """Holds the poles of models of one order, a row for each. Coinciding poles have NaN for residues."""
 
     positions: Complexes
     # Times the noise variance, so that a row sums to the variance.
@@ -47,7 +47,7 @@ class Poles(NamedTuple):
 
 
 def density(model: ArModel, frequencies_hz: Floats) -> Floats:
-    """The one-sided density, in the series' unit squared per Hz."""
+    """Returns the one-sided density, in the series' unit squared per Hz."""
     delay = np.exp(-2j * math.pi * np.asarray(frequencies_hz) / model.rate_hz)
     response = np.polyval(np.append(-np.array(model.coefficients[::-1]), 1.0), delay)
     values: Floats = 2 * model.noise_variance / (model.rate_hz * np.abs(response) ** 2)
@@ -55,7 +55,7 @@ def density(model: ArModel, frequencies_hz: Floats) -> Floats:
 
 
 def components(model: ArModel, frequencies_hz: Floats) -> list[Component]:
-    """One for each real pole and conjugate pair, by rising frequency. Their densities sum to `density`."""
+    """Returns one for each real pole and conjugate pair, by frequency. Their densities sum to `density`."""
     poles = find_poles(np.array([model.coefficients]), np.array([model.noise_variance]), model.rate_hz)
     if np.isnan(poles.residues).any():
         return []
@@ -91,7 +91,7 @@ def find_poles(coefficients: Floats, noise_variances: Floats, rate_hz: float) ->
 
 
 def strongest_rhythm(frequencies_hz: Floats, powers: Floats, band: Band) -> tuple[Floats, Floats]:
-    """The summed power of the components centred in the band, and the frequency of the strongest.
+    """Returns the summed power of the components centred in the band, and the frequency of the strongest.
 
     Both are NaN where the rhythm is absent: there is no such component, or the sum is not above zero.
     """
@@ -101,7 +101,7 @@ def strongest_rhythm(frequencies_hz: Floats, powers: Floats, band: Band) -> tupl
 
 
 def band_power(poles: Poles, band: Band) -> Floats:
-    """The integral of the density over the band, in closed form and so exact for the sharpest peak.
+    """Returns the integral of the density over the band, in closed form and so exact for the sharpest peak.
 
     The autocovariance at lag k is Σ γ·zᵏ over the poles z with residues γ. Its Fourier series,
     integrated term by term, is that of a logarithm: the power below the angle ω is
@@ -119,7 +119,7 @@ def band_power(poles: Poles, band: Band) -> Floats:
 
 
 def integrate_density(model: ArModel, band: Band) -> float:
-    """The band's power by quadrature: slow, but sound where poles coincide and residues are not."""
+    """Integrates the band by quadrature, which is slow but sound where poles coincide."""
     frequencies_hz = np.linspace(*band, 20_001)
     return float(np.trapezoid(density(model, frequencies_hz), frequencies_hz))
 

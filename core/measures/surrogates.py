@@ -1,4 +1,4 @@
-"""The entropy that a linear Gaussian process with a series' own autocorrelation would have.
+"""Computes the entropy that a linear Gaussian process with a series' own autocorrelation would have.
 
 It follows the paper on the entropy of pressure in AF during tilt. The paper asks for an order whose
 residuals are white; where there is none, the order with the least AIC is used all the same.
@@ -24,7 +24,7 @@ BATCH_SERIES = 100
 
 
 def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, float]:
-    """The coefficients and noise variance of a model of the beat values, which must vary."""
+    """Returns the coefficients and noise variance of a model of the beat values, which must vary."""
     centred, counts = (values - values.mean())[None, :], np.array([len(values)])
     fits = levinson(lagged_products(centred, settings.max_order) / len(values))
     scores = akaike(fits, counts, settings.min_order)[0]
@@ -38,7 +38,7 @@ def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, fl
 
 
 def surrogate_entropies(values: Floats, count: int, settings: VariabilitySettings) -> tuple[Floats, Floats]:
-    """SampEn and ApEn of `count` series from the model of `values`, NaN where a series has none."""
+    """Returns SampEn and ApEn of `count` series from the model of `values`, NaN where one has none."""
     coefficients, noise_variance = fit_beats(values, settings)
     denominator = np.append(1.0, -coefficients)
     slowest = float(np.clip(np.abs(np.roots(denominator)).max(), 0.5, 1 - 1e-9))

@@ -1,4 +1,4 @@
-"""The bedside numbers: heart rate, pressures and pulse deficit."""
+"""Computes the bedside numbers: heart rate, pressures and pulse deficit."""
 
 import math
 from collections import deque
@@ -38,7 +38,7 @@ UNKNOWN_PRESSURES = Pressures(None, None, None)
 
 
 class RecentBeats:
-    """The last few seconds of trusted beats, taken at detection so that no number waits for a verdict."""
+    """Keeps the last few seconds of trusted beats, as detected, so that no number waits for a verdict."""
 
     def __init__(self, pairing: Pairing) -> None:
         self._pairing = pairing
@@ -91,7 +91,7 @@ class RecentBeats:
     def rate_bpm(
         self, moment: Moment, channel: Channel, span_s: float, least_s: float = 0, pause_s: float = math.inf
     ) -> float | None:
-        """The mean over `span_s`, or over the beats since an interval of `pause_s` if they span `least_s`."""
+        """Averages over `span_s`, or over the beats since an interval of `pause_s` if they span `least_s`."""
         intervals, state = self._intervals[channel], moment.state(channel)
         if not intervals or state == "lost" or moment.circulation.state == "asystole":
             return None
@@ -150,7 +150,7 @@ class VitalsMeter:
         self._pulseless_s: deque[float] = deque()
 
     def update(self, moment: Moment, seen_s: float) -> Vitals | None:
-        """The numbers, on each whole second."""
+        """Returns the numbers, on each whole second."""
         for verdict in moment.verdicts:
             if isinstance(verdict, QrsVerdict) and verdict.has_pulse is not None:
                 self._checked_s.append(verdict.qrs.time_s)
@@ -179,7 +179,7 @@ class VitalsMeter:
         )
 
     def _deficit_bpm(self, moment: Moment, ecg_bpm: float | None) -> float | None:
-        """The share of beats with no pulse, at the present rate, so that calibrations do not dilute it."""
+        """Scales the share of pulseless beats to the present rate, so that calibrations do not dilute it."""
         for times_s in (self._checked_s, self._pulseless_s):
             while times_s and times_s[0] < moment.time_s - DEFICIT_SPAN_S:
                 times_s.popleft()

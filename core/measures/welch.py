@@ -1,4 +1,4 @@
-"""Welch spectra of beat series, and the coherence of RR with pressure.
+"""Computes Welch's spectra of beat series, and the coherence of RR with pressure.
 
 The paper on coherence in hypertension gives it as an unnormalised cross-spectrum. Normalising that
 over a single segment would give 1 everywhere, so this uses Welch's magnitude-squared coherence.
@@ -26,7 +26,7 @@ OVERLAP_CORRELATION = 1 / 36
 
 
 class Coupling(NamedTuple):
-    """One-sided densities, from 0 Hz to half of RATE_HZ."""
+    """Holds one-sided densities, from 0 Hz to half of RATE_HZ."""
 
     rr: Floats
     pressure: Floats
@@ -59,14 +59,14 @@ def min_coherence_s(settings: VariabilitySettings) -> int:
 
 
 def welch_density(series: BeatSeries, settings: VariabilitySettings) -> Floats:
-    """The one-sided density of a series that lasts at least one segment."""
+    """Returns the one-sided density of a series that lasts at least one segment."""
     transforms = _transforms([series], series.times_s[0], series.times_s[-1], settings)[0]
     density: Floats = (np.abs(transforms) ** 2).mean(axis=0)
     return density
 
 
 def shared_time(rr: BeatSeries, pressure: BeatSeries) -> tuple[float, float]:
-    """The start and end of the time that both series cover."""
+    """Returns the start and end of the time that both series cover."""
     return max(rr.times_s[0], pressure.times_s[0]), min(rr.times_s[-1], pressure.times_s[-1])
 
 
@@ -78,7 +78,7 @@ def share_mostly_gaps(first: BeatSeries, second: BeatSeries, settings: Variabili
 
 
 def couple(rr: BeatSeries, pressure: BeatSeries, settings: VariabilitySettings) -> Coupling:
-    """For two series that vary, and that share at least `min_coherence_s`."""
+    """Returns the cross-spectrum of two series that vary, and that share at least `min_coherence_s`."""
     of_rr, of_pressure = _transforms([rr, pressure], *shared_time(rr, pressure), settings)
     segments = len(of_rr)
     independent = segments / (1 + 2 * OVERLAP_CORRELATION * (1 - 1 / segments))
@@ -93,7 +93,7 @@ def couple(rr: BeatSeries, pressure: BeatSeries, settings: VariabilitySettings) 
 def _transforms(
     batch: Sequence[BeatSeries], start_s: float, end_s: float, settings: VariabilitySettings
 ) -> Complexes:
-    """Indexed by series, segment and frequency, and scaled so that a squared magnitude is a density."""
+    """Returns transforms by series, segment and frequency, scaled so that a squared one is a density."""
     length = round(settings.welch_segment_s * RATE_HZ)
     count = sample_count(end_s - start_s, RATE_HZ)
     ends_s, counts = np.full(len(batch), end_s), np.full(len(batch), count)

@@ -1,4 +1,4 @@
-"""The spectrum and entropy of each series' latest beats, at every beat."""
+"""Computes the spectrum and entropy of each series' latest beats, at every beat."""
 
 import math
 from collections import defaultdict
@@ -27,7 +27,7 @@ _SERIES_OF: dict[type, tuple[Series, ...]] = {QrsVerdict: ("rr",), PulseVerdict:
 
 
 class Measures(NamedTuple):
-    """The measured fields of a Window, in its order."""
+    """Holds the measured fields of a Window, in its order."""
 
     spectrum: Spectrum | None = None
     lf_corrected_power: float | None = None
@@ -37,7 +37,7 @@ class Measures(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """The beats of one window or segment."""
+    """Holds the beats of one window or segment."""
 
     series: Series
     beats: BeatSeries

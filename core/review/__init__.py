@@ -1,1 +1,1 @@
-"""The analysis of a recording under corrections that keep changing, and where an edit may place a beat."""
+"""Analyses a recording under corrections that keep changing, and finds where an edit may place a beat."""

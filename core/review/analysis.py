@@ -1,4 +1,4 @@
-"""The analysis of a recording under corrections that keep changing.
+"""Analyses a recording under corrections that keep changing.
 
 After an edit, the corrected detections go through a copy of the `Analyzer` as it stood shortly before the
 edit, so the result is that of `analyze` at a fraction of its cost. The work is done a block at a time, so
@@ -48,7 +48,7 @@ CHECKPOINTS = 24
 
 @dataclass(frozen=True, slots=True)
 class GivenMarks:
-    """The marks before any correction: the file's own, and those of flags, which replace them by label."""
+    """Holds the marks before any correction: the file's own, and the flags', which replace them by label."""
 
     stored: Sequence[Mark]
     flagged: Sequence[Mark] = ()
@@ -60,7 +60,7 @@ class GivenMarks:
 
 
 class _Checkpoint(NamedTuple):
-    """The analyzer before a block, and the number of verdicts that it had given."""
+    """Holds the analyzer before a block, and the number of verdicts that it had given."""
 
     block: int
     state: Checkpoint
@@ -68,7 +68,7 @@ class _Checkpoint(NamedTuple):
 
 
 class Analysis:
-    """What it shows is exact up to `reached_s`. Beyond that it is as before the last edit."""
+    """Holds results that are exact up to `reached_s`. Beyond that they are as before the last edit."""
 
     def __init__(self, detected: Detected, marks: GivenMarks, corrections: Sequence[Correction]) -> None:
         self.tracks = {channel: ChannelBeats.empty() for channel in CHANNELS}
@@ -113,7 +113,7 @@ class Analysis:
         self._work = self._run(start)
 
     def step(self) -> None:
-        """A block's work."""
+        """Analyses one more block."""
         next(self._work, None)
 
     def reach(self, time_s: float) -> None:
@@ -198,7 +198,7 @@ def _with_levels(beats: Beats, levels: Floats) -> Beats:
 
 
 def times_of(edit: Correction) -> list[float]:
-    """Where a correction acts. The last is where it is best looked at."""
+    """Returns the times at which a correction acts. The last is where it is best looked at."""
     if isinstance(edit, Exclusion | SegmentEdit | Dismissal):
         return [edit.end_s, edit.start_s]
     if isinstance(edit, LabelEdit):

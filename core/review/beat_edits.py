@@ -134,7 +134,7 @@ class BeatEditor:
         return peak_s
 
     def _cycle_from_s(self, time_s: float, moved: DetectedBeat | None) -> float | None:
-        """The time of the pulse before, unless the signal broke off since."""
+        """Returns the time of the pulse before, unless the signal broke off since."""
         previous_s = max((each for each in self._others_s(time_s, moved) if each < time_s), default=math.inf)
         qualities = self.detected.qualities[self.channel]
         broken = any(previous_s < each.time_s < time_s and each.state != "ok" for each in qualities)
@@ -143,7 +143,7 @@ class BeatEditor:
     def _next_map(
         self, previous_s: float | None, after_s: float, moved: DetectedBeat | None
     ) -> NextMap | None:
-        """The new MAP of the first pulse after `after_s`, whose cycle now begins at `previous_s`."""
+        """Returns the new MAP of the first pulse after `after_s`, whose cycle now starts at `previous_s`."""
         if self.channel != "bp" or (samples := self._samples_around(after_s)) is None:
             return None
         next_s = min((each for each in self._others_s(after_s, moved) if each > after_s), default=0)
@@ -154,7 +154,7 @@ class BeatEditor:
         return NextMap(next_s, measured.map_mmhg if measured else None)
 
     def _samples_around(self, time_s: float) -> Samples | None:
-        """The unbroken run of samples that holds this time."""
+        """Returns the unbroken run of samples that holds this time."""
         start_s, end_s = time_s - AROUND_S - 1, time_s + AROUND_S + 1
         runs: list[Samples] = []
         for part in self.read(start_s, end_s):

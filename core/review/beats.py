@@ -1,4 +1,4 @@
-"""One channel's judged beats, with their values as arrays for searching and drawing."""
+"""Keeps one channel's judged beats, with their values as arrays for searching and drawing."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ def _row(verdict: Verdict) -> tuple[float | bool | None, ...]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ChannelBeats:
-    """`rows` has a row for each verdict, with NaN for what is unknown."""
+    """Holds the verdicts, and in `rows` a row for each, with NaN for what is unknown."""
 
     verdicts: list[Verdict]
     rows: np.ndarray
@@ -47,7 +47,7 @@ class ChannelBeats:
         return cls([], np.empty(0, _ROW), np.empty(0))
 
     def spliced(self, kept: int, fresh: Sequence[Verdict], until_s: float) -> "ChannelBeats":
-        """The first `kept` verdicts, then `fresh`, then those that are later than both that and `until_s`."""
+        """Joins the first `kept` verdicts, then `fresh`, then any later than both those and `until_s`."""
         verdicts = [*self.verdicts[:kept], *fresh]
         until_s = max(until_s, beat_of(verdicts[-1]).time_s) if verdicts else until_s
         tail = max(bisect_right(self.times_s, until_s), kept)

@@ -1,4 +1,4 @@
-"""What the detectors find in a recording, before any correction. No samples are kept."""
+"""Keeps what the detectors find in a recording, before any correction. No samples are kept."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -66,7 +66,7 @@ class Detected:
             self.template = self._first_template()
 
     def outages(self, channel: Channel) -> list[tuple[Quality, float]]:
-        """Each state other than `ok`, with the time at which it ends."""
+        """Returns each state other than `ok`, with the time at which it ends."""
         qualities = self.qualities[channel]
         ends_s = [*(each.time_s for each in qualities[1:]), self.recording.duration_s]
         return [(each, end_s) for each, end_s in zip(qualities, ends_s, strict=False) if each.state != "ok"]
@@ -100,7 +100,7 @@ class Detected:
         ]
 
     def _bumps_s(self, block: DetectedBlock) -> list[Floats]:
-        """A second more is read on each side, since a peak is told by its flanks."""
+        """Finds a block's bumps. It reads a second more on each side, since a peak is told by its flanks."""
         found = (find_bumps(part) for part in self._pressure(max(block.start_s - 1, 0.0), block.end_s + 1))
         return [times_s[(times_s >= block.start_s) & (times_s < block.end_s)] for times_s in found]
 

@@ -28,7 +28,7 @@ BUMP_MMHG = 1.5
 
 
 def find_complex(ecg: Samples, start_s: float, end_s: float, neighbours_s: Sequence[float]) -> float | None:
-    """The time of the sharpest deflection between two times, in any lead and either way up."""
+    """Returns the time of the sharpest deflection between two times, in any lead and either way up."""
     values = ecg.values.reshape(len(ecg.values), -1)
     known = np.isfinite(values)
     levels = [np.median(lead[np.isfinite(lead)].tolist() or 0.0) for lead in values.T]
@@ -45,7 +45,7 @@ def find_complex(ecg: Samples, start_s: float, end_s: float, neighbours_s: Seque
 
 
 def _aligned(wave: Floats, peak: int, places: Sequence[float], rate_hz: float) -> float | None:
-    """Where the neighbours' mean complex fits best, so that RR does not jump between R and S."""
+    """Finds where the neighbours' mean complex fits best, so that RR does not jump between R and S."""
     half, slide = max(round(SHAPE_S * rate_hz), 1), max(round(SLIDE_S * rate_hz), 1)
     offsets = np.arange(-half, half + 1)
     places = [place for place in places if half <= place < len(wave) - half - 1]
@@ -60,13 +60,13 @@ def _aligned(wave: Floats, peak: int, places: Sequence[float], rate_hz: float) -
 
 
 def find_bumps(bp: Samples) -> Floats:
-    """The times of the waves that are large enough to be worth a reviewer's look."""
+    """Returns the times of the waves that are large enough to be worth a reviewer's look."""
     peaks, prominences = _waves(bp)
     return np.asarray(bp.start_s + peaks[prominences >= BUMP_MMHG] / bp.rate_hz, np.float64)
 
 
 def _waves(bp: Samples) -> tuple[np.ndarray, Floats]:
-    """Each peak and its prominence. Missing samples are a wall, so that their edge is no peak."""
+    """Returns each peak and its prominence. Missing samples are a wall, so that their edge is no peak."""
     smooth = _smooth(bp)
     walled = np.where(np.isfinite(smooth), smooth, MAX_MAGNITUDE)
     peaks = find_peaks(walled, plateau_size=(1, bp.rate_hz / 2))[0]
@@ -76,7 +76,7 @@ def _waves(bp: Samples) -> tuple[np.ndarray, Floats]:
 
 
 def find_pulse(bp: Samples, start_s: float, end_s: float) -> float | None:
-    """The time of the highest sample of the most prominent wave between two times."""
+    """Returns the time of the highest sample of the most prominent wave between two times."""
     peaks, prominences = _waves(bp)
     inside = np.isin(peaks, _between(peaks, bp, start_s, end_s))
     if not inside.any():
@@ -87,7 +87,7 @@ def find_pulse(bp: Samples, start_s: float, end_s: float) -> float | None:
 
 
 def measure_pulse(bp: Samples, time_s: float, previous_s: float | None) -> Pulse | None:
-    """SAP at `time_s`, DAP at the foot before it, and MAP since the foot of the pulse at `previous_s`."""
+    """Reads SAP at `time_s`, DAP at the foot before it, and MAP since the foot of the previous pulse."""
     peak = round((time_s - bp.start_s) * bp.rate_hz)
     if not (0 < peak < len(bp.values) and np.isfinite(bp.values[peak])):
         return None
@@ -105,7 +105,7 @@ def measure_pulse(bp: Samples, time_s: float, previous_s: float | None) -> Pulse
 
 
 def _foot(smooth: Floats, peak: int, earliest: int, rate_hz: float) -> int | None:
-    """The dip before the steepest rise. The notch of the pulse before may well be lower."""
+    """Finds the dip before the steepest rise. The notch of the pulse before may well be lower."""
     first = max(peak - round(RISE_S * rate_hz), earliest)
     slopes = np.nan_to_num(np.diff(smooth[first : peak + 1]), nan=-np.inf)
     if not len(slopes) or slopes.max() <= 0:
@@ -117,7 +117,7 @@ def _foot(smooth: Floats, peak: int, earliest: int, rate_hz: float) -> int | Non
 
 
 def _smooth(bp: Samples) -> Floats:
-    """A convolution, since a running sum would carry one NaN to the end."""
+    """Smooths by convolution, since a running sum would carry one NaN to the end."""
     width = _width(SMOOTH_S, bp.rate_hz)
     padded = np.pad(bp.values.astype(float), width // 2, "edge")
     return np.asarray(np.convolve(padded, np.full(width, 1 / width), "valid"), np.float64)
@@ -128,7 +128,7 @@ def _mean_over(values: Floats, span_s: float, rate_hz: float) -> Floats:
 
 
 def _width(span_s: float, rate_hz: float) -> int:
-    """An odd number of samples, so that smoothing does not shift a peak."""
+    """Returns an odd number of samples, so that smoothing does not shift a peak."""
     return 2 * int(span_s * rate_hz / 2) + 1
 
 

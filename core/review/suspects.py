@@ -1,4 +1,4 @@
-"""The places that a reviewer should look at, each with the reason."""
+"""Finds the places that a reviewer should look at, each with the reason."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class Suspect(NamedTuple):
 def find_suspects(
     tracks: Mapping[Channel, ChannelBeats], corrections: Sequence[Correction], detected: Detected
 ) -> list[Suspect]:
-    """Returns them in time order. What the reviewer has placed or excluded is not suspected."""
+    """Returns the places in time order. What the reviewer has placed or excluded is not suspected."""
     ecg, bp = tracks["ecg"], tracks["bp"]
     delay_s = pulse_delay_s(bp)
     found = [
@@ -76,7 +76,7 @@ def find_suspects(
 
 
 def pulse_delay_s(bp: ChannelBeats) -> float:
-    """The usual time from a QRS to the pulse that the analysis paired with it."""
+    """Returns the usual time from a QRS to the pulse that the analysis paired with it."""
     delays_s = bp.rows["delay_s"][np.isfinite(bp.rows["delay_s"])]
     return float(np.median(delays_s)) if len(delays_s) else TYPICAL_DELAY_S
 
@@ -175,7 +175,7 @@ def _jumps(bp: ChannelBeats) -> Iterator[Suspect]:
 
 
 def _left_out(channel: Channel, track: ChannelBeats) -> Iterator[Suspect]:
-    """The first of each run of ectopic beats, or of artifacts."""
+    """Yields the first of each run of ectopic beats, or of artifacts."""
     for label, words in (("artifact", "Taken for an artifact"), ("ectopic", "Judged ectopic")):
         for first, stop in runs(track.rows[label]):
             if not track.rows["corrected"][first]:

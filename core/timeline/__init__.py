@@ -1,1 +1,1 @@
-"""The time line of a test: its marks, the episodes that they start, and the protocols that prompt them."""
+"""Keeps the time line of a test: its marks, the episodes they start, and the protocols that prompt them."""

@@ -1,4 +1,4 @@
-"""A stretch of a test."""
+"""Defines an episode, which is a stretch of a test such as a tilt or a Valsalva."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,4 @@
-"""How long each manoeuvre takes, and what the patient is told during it."""
+"""Says how long each manoeuvre takes, and what the patient is told during it."""
 
 import math
 from typing import NamedTuple

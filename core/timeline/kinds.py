@@ -1,4 +1,4 @@
-"""The kinds of episode. A manoeuvre takes a row here, and another in `core.findings.results`."""
+"""Lists the kinds of episode. A manoeuvre takes a row here, and another in `core.findings.results`."""
 
 import math
 from collections.abc import Callable
@@ -32,16 +32,16 @@ class EpisodeKind:
 
     @property
     def end_label(self) -> MarkLabel | None:
-        """The mark that ends a manoeuvre, if it takes one."""
+        """Returns the mark that ends a manoeuvre, if it takes one."""
         return self.ended_by[0] if self.is_manoeuvre and self.ended_by else None
 
     def plotted_s(self, episode: Episode) -> tuple[float, float]:
-        """The start and end of its plot: the baseline, the manoeuvre and the response."""
+        """Returns the start and end of its plot: the baseline, the manoeuvre and the response."""
         from_s = episode.start_s if self.is_posture else episode.end_s
         return max(episode.start_s - BASELINE_S, 0.0), from_s + self.watched_s
 
     def final_s(self, episode: Episode) -> float:
-        """When its result stands. Only a recovery of pressure that is still awaited is filled in later."""
+        """Returns when its result stands. Only a recovery of pressure may be filled in later."""
         return self.plotted_s(episode)[1] + VERDICT_S
 
 
@@ -88,7 +88,7 @@ KINDS: dict[Kind, EpisodeKind] = {
 
 
 def title(episode: Episode) -> str:
-    """Such as "Tilt 2 (70°)", or a segment's own name."""
+    """Returns a title such as "Tilt 2 (70°)", or a segment's own name."""
     if episode.kind == "segment":
         return episode.label
     angle_deg = episode.mark.angle_deg if episode.mark else None

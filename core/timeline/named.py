@@ -1,4 +1,4 @@
-"""Stretches that the user names, as in `late=faint-180:faint`."""
+"""Reads and finds the stretches that the user names, as in `late=faint-180:faint`."""
 
 import re
 from typing import NamedTuple, get_args
@@ -27,7 +27,7 @@ class NamedStretch(NamedTuple):
 
 
 def parse_stretch(text: str) -> NamedStretch:
-    """Raises ValueError, in words that follow the name of the setting."""
+    """Reads NAME=FROM:TO. Raises ValueError, in words that follow the name of the setting."""
     name, _, times = (part.strip() for part in text.partition("="))
     found = [_TIME.fullmatch(part.replace(" ", "").lower()) for part in times.split(":") if part.strip()]
     if not name or len(found) != 2 or not (found[0] and found[1]):
@@ -59,7 +59,7 @@ def check_name(name: str) -> None:
 def find_stretch(
     stretch: NamedStretch, timeline: Timeline, faint_s: float | None, end_s: float
 ) -> tuple[float, float] | str:
-    """Its start and end within a test that has reached `end_s`, or why the test has no such stretch."""
+    """Returns its start and end in a test that has reached `end_s`, or why the test has no such stretch."""
     times_s = []
     for place, number, offset_s in (stretch.start, stretch.end):
         places_s = {"start": [0.0], "end": [end_s]}.get(place) or _places_s(place, timeline, faint_s)
@@ -74,7 +74,7 @@ def find_stretch(
 
 
 def _places_s(place: str, timeline: Timeline, faint_s: float | None) -> list[float]:
-    """An episode's name counts episodes, so that `tilt2` passes over a stand. A presumed faint counts too."""
+    """Lists the times of a place. `tilt2` passes over a stand, and a presumed faint counts as a `faint`."""
     return (
         [episode.start_s for episode in timeline.episodes if episode.kind == place]
         or [mark.time_s for mark in timeline.marks if mark.label == place]

@@ -72,7 +72,7 @@ class Step(NamedTuple):
 
 
 def parse_step(text: str) -> Step:
-    """Raises ValueError, in words that follow the step's own."""
+    """Reads one step. Raises ValueError, in words that follow the step's own."""
     found = _STEP.fullmatch(" ".join(text.lower().replace("_", " ").split()))
     if not found:
         raise ValueError(f"is not understood. {_FORM}")
@@ -108,7 +108,7 @@ class Prompt:
 
 
 class Action(NamedTuple):
-    """Something that the operator does and marks."""
+    """Describes something that the operator does and marks."""
 
     # The kind of episode that it starts.
     kind: Kind
@@ -136,7 +136,7 @@ class Protocol:
 
     @property
     def posture(self) -> Posture:
-        """That of a `tilt` mark which names none."""
+        """Returns the posture of a `tilt` mark that names none."""
         return "stand" if {each.kind for each in self.actions} & set(_POSTURES) == {"stand"} else "tilt"
 
     @property
@@ -145,7 +145,7 @@ class Protocol:
         return sum(each.wait_s for each in self.actions) + sum(kind.standard_s for kind in manoeuvres)
 
     def next_prompt(self, timeline: Timeline, time_s: float) -> Prompt | None:
-        """What to do next. None when all is done, after a faint, and in a posture that was not planned.
+        """Says what to do next, or gives None when all is done, after a faint, or in an unplanned posture.
 
         Each countdown starts at the mark before it, so a late step shortens none that follows.
         A faint makes lying down due at once.
@@ -171,14 +171,14 @@ class Protocol:
 
 
 class _Progress:
-    """How far the marks have come. The prompts go on from whichever step was last carried out."""
+    """Tracks how far the marks have come. The prompts go on from whichever step was last carried out."""
 
     def __init__(self, actions: Sequence[Action]) -> None:
         self._actions, self._done = actions, {0}
         self.place, self.due_s = 0, actions[0].wait_s
 
     def following(self) -> int | None:
-        """The first step after the present one that is still to do, and can be done from its posture."""
+        """Returns the first later step that is still to do, and can be done from the present posture."""
         upright = self._actions[self.place].upright
         for index in range(self.place + 1, len(self._actions)):
             if index not in self._done and self._actions[index - 1].upright == upright:
@@ -200,7 +200,7 @@ class _Progress:
             self.due_s = max(self.due_s, from_s + rest_s) if episode.kind != "nitrate" else self.due_s
 
     def _step_of(self, episode: Episode) -> int | None:
-        """The next step, or else the last again, one further on, one passed over, or any posture again."""
+        """Picks the next step, else the last again, a later one, one passed over, or any posture again."""
         fits = [index for index, action in enumerate(self._actions) if action.is_done_by(episode)]
         if episode.kind in ("supine", "nitrate"):
             ahead = [index for index in fits if index > self.place]
@@ -238,7 +238,7 @@ def make_protocol(
     supine_min: float | None = None,
     tilt_min: float | None = None,
 ) -> Protocol:
-    """A lab's `steps` take the place of the named protocol. Raises ValueError for one that is bad.
+    """Makes the named protocol, or one of a lab's `steps`. Raises ValueError for a bad step.
 
     `supine_min` replaces the length of the supine start, and `tilt_min` that of the first tilt or stand.
     """

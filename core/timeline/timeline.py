@@ -1,4 +1,4 @@
-"""The time line: the episodes and phases that follow from a test's marks."""
+"""Works out the episodes and phases that follow from a test's marks."""
 
 import math
 from bisect import bisect_right
@@ -23,7 +23,7 @@ _MANOEUVRE_STARTS = {kind.started_by for kind in KINDS.values() if kind.is_manoe
 
 
 class Timeline:
-    """An unchanging set of marks, and the episodes that follow from it.
+    """Holds an unchanging set of marks, and the episodes that follow from it.
 
     A test starts supine. `tilt` starts a tilt or a stand, and `down` ends it. While upright, a `tilt` with
     another angle or posture starts a new one, and any other is kept but starts nothing.
@@ -41,12 +41,12 @@ class Timeline:
         self.episodes = tuple(sorted((*self.spans, *self._within()), key=lambda episode: episode.start_s))
 
     def at(self, time_s: float) -> Episode:
-        """The posture at a time."""
+        """Returns the posture at a time."""
         return self.spans[bisect_right(self._changes_s, time_s)]
 
     @property
     def phase_now(self) -> Phase:
-        """The phase that a screen names. Lying after a stand is rest while a tilt is still to come."""
+        """Returns the phase that a screen names. Lying after a stand is rest while a tilt is to come."""
         awaited = self._posture == "tilt" and not any(span.kind == "tilt" for span in self.spans)
         return "rest" if awaited and self.spans[-1].kind == "supine" else self.spans[-1].phase
 
@@ -55,14 +55,14 @@ class Timeline:
         return [span for span in self.spans if span.phase == "tilt"]
 
     def supine_before(self, upright: Episode) -> Episode:
-        """In a graded tilt, that is the one before its first step."""
+        """Returns the supine episode before it, which in a graded tilt is before the first step."""
         return next(span for span in self.spans[self.spans.index(upright) :: -1] if span.kind == "supine")
 
     def supine_after(self, upright: Episode) -> Episode | None:
         return next((span for span in self.spans[self.spans.index(upright) :] if span.kind == "supine"), None)
 
     def next_change_s(self, episode: Episode) -> float:
-        """When the first posture or manoeuvre after an episode's start begins."""
+        """Returns when the first posture or manoeuvre after an episode's start begins."""
         starts_s = (
             each.start_s
             for each in self.episodes
@@ -73,7 +73,7 @@ class Timeline:
 
     @cached_property
     def disturbed(self) -> list[tuple[float, float]]:
-        """Each manoeuvre with its aftermath, and each movement of the table, as start and end."""
+        """Returns each manoeuvre with its aftermath, and each movement of the table, as start and end."""
         stretches = [
             (each.start_s, each.end_s + AFTERMATH_S)
             for each in self.episodes
@@ -89,7 +89,7 @@ class Timeline:
 
     @property
     def drugs(self) -> list[Mark]:
-        """The marks of nitrate and of every other provocation."""
+        """Returns the marks of nitrate and of every other provocation."""
         return [mark for mark in self.marks if mark.label in ("nitrate", "drug")]
 
     def after(self, change: Mark | Unmark) -> "Timeline":
@@ -133,7 +133,7 @@ class Timeline:
 
 
 def _end_s(kind: EpisodeKind, start: Mark, later: Sequence[Mark]) -> float:
-    """At its end mark, or else after its standard length. No manoeuvre runs on into the next."""
+    """Ends an episode at its end mark, or else after its standard length, but never in the next manoeuvre."""
     standard_end_s = start.time_s + kind.standard_s
     for mark in later:
         if mark.label in kind.ended_by and mark.time_s - start.time_s <= kind.longest_s:

@@ -1,1 +1,1 @@
-"""Breathing, from a belt or from the swing that it gives the beats."""
+"""Detects breathing, from a belt or from the swing that it gives the beats."""

@@ -1,4 +1,4 @@
-"""A breathing belt's wave at any rate and in any unit, thinned to four values a second."""
+"""Thins a breathing belt's wave at any rate and in any unit, thinned to four values a second."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ FLAT_S = 10
 
 @dataclass(frozen=True, slots=True)
 class BeltSecond(Observation):
-    """The mean of each quarter of the whole second that ends at `time_s`, NaN where samples are missing."""
+    """Holds the mean of each quarter of the second that ends at `time_s`, NaN where samples are missing."""
 
     values: tuple[float, ...]
 

@@ -1,4 +1,4 @@
-"""A test's breathing so far: every rate that was known, and the belt's wave."""
+"""Keeps a test's breathing so far: every rate that was known, and the belt's wave."""
 
 import math
 from array import array
@@ -27,18 +27,18 @@ class BreathingLog:
         self._rates.append(rate_per_min)
 
     def add_belt(self, second: BeltSecond) -> None:
-        """One with a hole in it, or out of order, is passed over."""
+        """Keeps a second of the belt, unless it has a hole or is out of order."""
         in_order = not self._belt_ends_s or second.time_s > self._belt_ends_s[-1]
         if in_order and math.isfinite(sum(second.values)):
             self._belt_ends_s.append(second.time_s)
             self._belt.extend(second.values)
 
     def rates_per_min(self, start_s: float, end_s: float) -> Floats:
-        """Those that were reported from `start_s` to `end_s`."""
+        """Returns the rates that were reported from `start_s` to `end_s`."""
         return np.array(self._rates[bisect_left(self._times_s, start_s) : bisect_right(self._times_s, end_s)])
 
     def could_show_slow(self, start_s: float, end_s: float) -> bool:
-        """Whether most of those rates rest on more than the pressure, which never gives a slow one."""
+        """Says whether most of those rates rest on more than the pressure, which never gives a slow one."""
         count = bisect_right(self._unlimited_s, end_s) - bisect_left(self._unlimited_s, start_s)
         return 2 * count > len(self.rates_per_min(start_s, end_s))
 
@@ -46,7 +46,7 @@ class BreathingLog:
         return range(bisect_right(self._belt_ends_s, start_s), bisect_right(self._belt_ends_s, end_s))
 
     def belt(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        """The times and values in the whole seconds that end after `start_s` and by `end_s`."""
+        """Returns the times and values in the whole seconds that end after `start_s` and by `end_s`."""
         seconds = self.belt_seconds(start_s, end_s)
         ends_s = self._belt_ends_s[seconds.start : seconds.stop]
         times_s = np.add.outer(ends_s, (np.arange(RATE_HZ) + 0.5) / RATE_HZ - 1).ravel()

@@ -1,4 +1,4 @@
-"""The size of each QRS, which swings as breathing turns the heart and fills the lungs."""
+"""Measures the size of each QRS, which swings as breathing turns the heart and fills the lungs."""
 
 import math
 from dataclasses import dataclass
@@ -21,13 +21,13 @@ LATEST_S = 2.0
 
 @dataclass(frozen=True, slots=True)
 class QrsSize(Observation):
-    """Of the complex at `time_s`: each lead's height, and then each lead's mean above the level beside it."""
+    """Holds a complex's height in each lead, and then its mean above the level beside it in each lead."""
 
     values_mv: tuple[float, ...]
 
     @property
     def height_mv(self) -> float:
-        """In the lead where it is tallest, or infinite if every lead has a hole there."""
+        """Returns the height in the tallest lead, or infinity if every lead has a hole there."""
         heights_mv = self.values_mv[: len(self.values_mv) // 2]
         return max([height for height in heights_mv if height == height], default=math.inf)
 

@@ -1,4 +1,4 @@
-"""The rhythm in which a few values of each beat swing.
+"""Finds the rhythm in which a few values of each beat swing.
 
 The spectrum is taken at the beats' own times, with no interpolation, so that the uneven beats of AF
 make no rhythm out of noise.
@@ -38,7 +38,7 @@ class Swing(NamedTuple):
 
 
 def find_swing(times_s: Floats, values: Floats) -> Swing | None:
-    """`values` has a row for each measure. The more rhythmic a measure is, the more it counts."""
+    """Finds the rhythm of `values`, which has a row for each measure. A more rhythmic row counts more."""
     places = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
     values = values - _medians(values)
     limits = CLIP_DEVIATIONS * _medians(np.abs(values))

@@ -78,7 +78,7 @@ class Candidate(NamedTuple):
 
 
 def find_candidates(traces: Traces, start: int, stop: int) -> list[Candidate]:
-    """Those from sample `start` up to `stop`, in order. A peak in any lead makes one."""
+    """Finds the candidates from sample `start` up to `stop`, in order. A peak in any lead makes one."""
     start, stop = max(start, 0) - traces.first, stop - traces.first
     if stop <= start:
         return []
@@ -97,7 +97,7 @@ def find_candidates(traces: Traces, start: int, stop: int) -> list[Candidate]:
 
 
 def is_edge(traces: Traces, candidate: Candidate) -> bool:
-    """Whether it is only the start of the signal, or a jump to a level that is then held, as at a rail."""
+    """Says whether it is only the signal's start, or a jump to a level that is held, as at a rail."""
     if candidate.position < LEAD_REACH:
         return True
     column = candidate.position - traces.first
@@ -109,7 +109,7 @@ def is_edge(traces: Traces, candidate: Candidate) -> bool:
 
 
 def _measure(traces: Traces, columns: Indices) -> list[Candidate]:
-    """Arrays here run over candidates, leads and samples."""
+    """Measures the peaks. Arrays here run over candidates, leads and samples."""
     leads = np.arange(len(traces.envelope))[:, None]
     column = columns[:, None, None]
 
@@ -170,7 +170,7 @@ def _measure(traces: Traces, columns: Indices) -> list[Candidate]:
 
 
 def _outline(wave: Floats) -> Floats:
-    """From its median, in units of its largest deflection, and turned so that the complex points up."""
+    """Returns a wave less its median, scaled to its largest deflection and turned to point up."""
     middle = len(_OUTLINE) // 2
     wave = wave - np.sort(wave)[..., middle : middle + 1]
     way_up = np.sign(wave[..., middle - 2 : middle + 3].sum(axis=2, keepdims=True))

@@ -1,4 +1,4 @@
-"""What the recent beats were like, and how a candidate compares with them."""
+"""Remembers what the recent beats were like, and compares a candidate with them."""
 
 import math
 from collections import deque
@@ -78,7 +78,7 @@ FEATURES = (
 
 
 class LeadMemory:
-    """Sizes are logarithms of the envelope, as in a Candidate."""
+    """Remembers one lead's beats. Sizes are logarithms of the envelope, as in a Candidate."""
 
     def __init__(self) -> None:
         self.heights: deque[float] = deque(maxlen=BEATS)
@@ -147,11 +147,11 @@ class BeatMemory:
 
     @property
     def is_ripple(self) -> bool:
-        """Whether the latest beats are too small and too unlike to be more than the noise of a flat line."""
+        """Says whether the latest beats are too small and unlike to be more than a flat line's noise."""
         return all(lead.height < RIPPLE_HEIGHT and lead.fit < SAME_SHAPE for lead in self.leads)
 
     def repeats_usual_beat(self, candidate: Candidate, comparison: ShapeMatch) -> bool:
-        """Whether it stands alone and repeats the usual beat, or before the first beat the last tall bump.
+        """Says whether it stands alone and repeats the usual beat, or with none the last tall bump.
 
         The network looks for a T wave, and would refuse every beat of a lead that shows none.
         """
@@ -168,7 +168,7 @@ class BeatMemory:
         return False
 
     def is_p_or_t_wave(self, candidate: Candidate) -> bool:
-        """Whether it is so plainly a P or T wave that it is not worth describing."""
+        """Says whether it is so plainly a P or T wave that it is not worth describing."""
         if min(candidate.next_peak) > P_OR_T_RATIO:
             return True
         for lead, height, next_peak in zip(self.leads, candidate.height, candidate.next_peak, strict=True):
@@ -185,7 +185,7 @@ class BeatMemory:
         return all(min(lead.heights) - height > P_OR_T_RATIO for lead, height in pairs)
 
     def describe(self, traces: Traces, candidate: Candidate) -> tuple[Floats, ShapeMatch]:
-        """The evidence on a candidate, a row for each lead."""
+        """Returns the evidence on a candidate, a row for each lead."""
         self._fade(candidate.position)
         shapes = self._shapes
         comparison = shapes.compare(traces, candidate.position)
@@ -249,7 +249,7 @@ class BeatMemory:
         self._faded_at = position
 
     def _previous_cycle(self, traces: Traces, lead: int, candidate: Candidate) -> float:
-        """The envelope at the same point of the previous cycle, against this. A T wave was there too."""
+        """Compares the envelope at this point of the previous cycle with this. A T wave was there too."""
         if self._cycle is None:
             return 0.0
         column = candidate.position - self._cycle - traces.first

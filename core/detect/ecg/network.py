@@ -24,7 +24,7 @@ class Network(NamedTuple):
     out_bias: Floats
 
     def log_odds(self, evidence: Floats) -> float:
-        """That the candidate is a QRS. `evidence` has a row for each lead."""
+        """Returns the log odds that the candidate is a QRS. `evidence` has a row for each lead."""
         # On arrays this small, `dot` takes half the time of `@`.
         seen = np.maximum(evidence.dot(self.lead_weights) + self.lead_bias, 0.0)
         if len(seen) == 1:

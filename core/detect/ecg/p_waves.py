@@ -1,4 +1,4 @@
-"""Whether the same P wave comes before each complex, which it never does in atrial fibrillation."""
+"""Tells whether the same P wave comes before each complex, which it never does in atrial fibrillation."""
 
 import math
 from operator import mul
@@ -18,7 +18,7 @@ LEARNING = 0.1
 
 
 def _basis() -> Floats:
-    """Orthonormal waves with neither level nor slope, so that a wandering baseline does not show in them."""
+    """Returns orthonormal waves with neither level nor slope, in which a wandering baseline cannot show."""
     along = np.linspace(0.0, 1.0, EARLIEST - LATEST)
     waves = [along**0, along, *(np.cos(np.pi * turns * along) for turns in range(2, 2 + COSINES))]
     return np.ascontiguousarray(np.linalg.qr(np.transpose(waves))[0][:, 2:])
@@ -35,7 +35,7 @@ class PWaves:
         self._means: list[list[list[float]]] = [[] for _ in range(SHAPES)]
 
     def push(self, traces: Traces, position: float, shape: int, *, is_new: bool) -> float | None:
-        """The correlation of the stretch before this complex with that before the others of its shape."""
+        """Correlates the stretch before this complex with that before the others of its shape."""
         column = round(position) - traces.first
         waves = traces.smooth[:, column - EARLIEST : column - LATEST].dot(_BASIS).tolist()
         if is_new:

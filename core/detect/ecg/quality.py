@@ -52,7 +52,7 @@ SAME_COMPLEX = count(0.15)
 
 
 class Tick(NamedTuple):
-    """A stretch of signal. All but `end` have an entry for each lead."""
+    """Describes a stretch of signal. All but `end` have an entry for each lead."""
 
     end: int
     missing: list[bool]
@@ -68,7 +68,7 @@ class EcgState(NamedTuple):
 
 
 def measure_ticks(traces: Traces, start: int, stop: int) -> list[Tick]:
-    """The ticks that end after sample `start`, up to `stop`."""
+    """Returns the ticks that end after sample `start`, up to `stop`."""
     start, stop = start - start % TICK, stop - stop % TICK
     if start == stop:
         return []
@@ -105,7 +105,7 @@ class EcgQuality:
 
     @property
     def needs_relearning(self) -> bool:
-        """Whether the beats so far are best forgotten. Never in a readable pause: P waves would win."""
+        """Says whether to forget the beats so far. It never does in a readable pause, lest P waves win."""
         return self._hidden_for >= RELEARN_AFTER
 
     def start_afresh(self, memory: BeatMemory) -> None:
@@ -115,7 +115,7 @@ class EcgQuality:
         self._close_calls.append(position)
 
     def note_run(self, position: int) -> None:
-        """Fast waves that may be a fibrillation were seen just now."""
+        """Notes that fast waves, which may be a fibrillation, were seen just now."""
         self._run_at = position
 
     def note_beat(self, position: int, *, close: bool) -> None:
@@ -125,7 +125,7 @@ class EcgQuality:
             self._close_calls.append(position)
 
     def update(self, tick: Tick) -> EcgState | None:
-        """The new reading, if the state has changed."""
+        """Returns the new reading, if the state has changed."""
         reading = self._read(tick)
         if reading is None or (self.reading is not None and reading[:2] == self.reading[:2]):
             return None
@@ -198,7 +198,7 @@ class EcgQuality:
         )
 
     def _fault(self, tick: Tick) -> tuple[str, int] | None:
-        """The best lead's fault and how long that may last, unless a lead that shows beats is alive."""
+        """Returns the best lead's fault and how long it may last, unless a lead with beats is alive."""
         leads = self._memory.leads
         least_fit = min(0.6 * max([lead.fit for lead in leads]), 0.5)
         fault, best_fit = None, -math.inf

@@ -85,7 +85,7 @@ FEATURES = (
 
 
 class RunStrip(NamedTuple):
-    """A row for each lead."""
+    """Holds a few seconds of ECG, with a row for each lead."""
 
     wander: Floats
     waves: Floats
@@ -94,7 +94,7 @@ class RunStrip(NamedTuple):
 
 
 class Usual(NamedTuple):
-    """The patient's own rhythm, with a row for each lead."""
+    """Describes the patient's own rhythm, with a row for each lead."""
 
     complexes: Floats
     textures: Floats
@@ -111,7 +111,7 @@ def make_strip(smooth: Floats) -> RunStrip:
 
 
 def textures(waves: Floats) -> Floats:
-    """Logarithms of each lead's RMS, Hjorth's mobility of it and of its slope, and the slope's kurtosis."""
+    """Returns logs of each lead's RMS, Hjorth's mobility of it and its slope, and the slope's kurtosis."""
     slope = waves[:, 1:] - waves[:, :-1]
     squares = slope * slope
     parts = (waves * waves, squares, np.square(slope[:, 1:] - slope[:, :-1]), squares * squares)
@@ -120,7 +120,7 @@ def textures(waves: Floats) -> Floats:
 
 
 def match(strokes: Floats, complexes: Floats) -> list[float]:
-    """For each lead, the best likeness to its usual complex anywhere: 1 for the same shape and size."""
+    """Returns each lead's best likeness to its usual complex anywhere: 1 for the same shape and size."""
     window = np.ones(complexes.shape[1])
     return [
         float((2 * np.correlate(lead, own) / (np.correlate(lead * lead, window) + own @ own + TINY)).max())
@@ -129,14 +129,14 @@ def match(strokes: Floats, complexes: Floats) -> list[float]:
 
 
 def has_swings(smooth: Floats) -> bool:
-    """Whether some lead rises often enough to hold a run. It is a quick test that spares the others."""
+    """Says whether some lead rises often enough to hold a run. This quick test spares the others."""
     rises = smooth[:, 8::4] - smooth[:, :-8:4]
     steep = rises > 0.6 * np.sqrt(np.square(rises).sum(axis=1, keepdims=True) / rises.shape[1])
     return bool((steep[:, 1:] > steep[:, :-1]).sum(axis=1).max() >= COMPLEXES)
 
 
 def latest_peaks(strip: RunStrip, lead: int) -> list[int]:
-    """The peaks of a lead's latest large waves, on the side to which their sharp strokes point."""
+    """Returns the peaks of a lead's latest large waves, on the side to which their sharp strokes point."""
     recent = round(COMPLEXES * SLOWEST_S / 1.5 * STRIP_HZ)
     strokes = strip.strokes[lead, -recent:]
     wave = strip.waves[lead] * math.copysign(1.0, (strokes * strokes) @ strokes)
@@ -149,7 +149,7 @@ def latest_peaks(strip: RunStrip, lead: int) -> list[int]:
 
 
 def last_run(peaks: Sequence[int], length: int) -> list[int]:
-    """The last few peaks of a strip of this length, if they are a run at over 100 bpm."""
+    """Returns the last few peaks of a strip of this length, if they are a run at over 100 bpm."""
     peaks = [peak for peak in peaks if 2 * REACH <= peak < length - 2 * REACH]
     for size in range(COMPLEXES, len(peaks) + 1):
         run = peaks[-size:]
@@ -161,7 +161,7 @@ def last_run(peaks: Sequence[int], length: int) -> list[int]:
 
 
 def wave_height(strip: RunStrip, lead: int, run: list[int]) -> float:
-    """From peak to trough, of the run's median wave."""
+    """Returns the height of the run's median wave, from peak to trough."""
     wave = strip.waves[lead, : run[-1]]
     heights = np.maximum.reduceat(wave, run[:-1]) - np.minimum.reduceat(wave, run[:-1])
     return float(np.sort(heights)[len(heights) // 2])
@@ -216,7 +216,7 @@ def describe(
 
 
 def is_organised(features: Floats) -> bool:
-    """Whether a run's waves repeat each other, or most of them are complexes to the QRS detector."""
+    """Says whether a run's waves repeat each other, or most of them are complexes to the QRS detector."""
     named = dict(zip(FEATURES, features.tolist(), strict=True))
     return bool(
         named["mean correlation of neighbouring waves"] > ALIKE or named["detected beats for each wave"] > 0.5
@@ -246,7 +246,7 @@ def _resemblance(strokes: Floats, complex_: Floats) -> float:
 
 
 def _periodicity(wave: Floats) -> float:
-    """The best correlation of a wave with itself at one of the LAGS."""
+    """Returns the best correlation of a wave with itself at one of the LAGS."""
     wave, lags = wave - wave.mean(), LAGS[: len(wave) // 2 - LAGS[0]]
     products = np.correlate(wave, wave, "full")[len(wave) - 1 + lags]
     energy = np.square(wave).cumsum()
@@ -254,7 +254,7 @@ def _periodicity(wave: Floats) -> float:
 
 
 def _spectrum(strip: RunStrip, lead: int) -> list[float]:
-    """The shares of power near the peak, in the band of movement and in that of a QRS, and their entropy."""
+    """Returns the shares of power near the peak, in movement's band and a QRS's, and their entropy."""
     plain = np.abs(np.fft.rfft(strip.waves[lead])) ** 2 + TINY
     peak = int(plain.argmax())
     whole = strip.waves[lead] + strip.wander[lead]
@@ -270,7 +270,7 @@ def _spectrum(strip: RunStrip, lead: int) -> list[float]:
 
 
 def _quietest(wave: Floats, length: int) -> float:
-    """The log RMS slope of the quietest stretch of this length, against the whole."""
+    """Returns the log RMS slope of the quietest stretch of this length, against the whole."""
     energy = np.square(wave[2:] - wave[:-2]).cumsum()
     least = (energy[length:] - energy[:-length]).min() / length
     return math.log(least / (energy[-1] / len(energy) + TINY) + 0.003) / 2

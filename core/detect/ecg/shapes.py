@@ -1,4 +1,4 @@
-"""The shapes of this patient's complexes, against which a candidate is compared and a beat is timed."""
+"""Keeps the shapes of this patient's complexes, by which a candidate is judged and a beat is timed."""
 
 import math
 from typing import NamedTuple
@@ -47,13 +47,13 @@ class Placed(NamedTuple):
 
 
 def vertex(before: float, at: float, after: float) -> float:
-    """Where a parabola through three points peaks, relative to the middle one."""
+    """Returns where a parabola through three points peaks, relative to the middle one."""
     bend = before - 2 * at + after
     return max(-1.0, min(1.0, (before - after) / (2 * bend))) if bend < 0 else 0.0
 
 
 def main_peak(wave: Floats) -> int:
-    """The deflection at which a complex is timed, whichever way up it is."""
+    """Returns the deflection at which a complex is timed, whichever way up it is."""
     size = np.abs(wave)
     largest = int(size.argmax())
     earliest = max(largest - count(0.06), 0)

@@ -1,4 +1,4 @@
-"""The ECG at one rate and in the bands that the QRS detector reads.
+"""Brings the ECG to one rate, and into the bands that the QRS detector reads.
 
 Every filter is a short symmetric kernel: nothing shifts in time, rings on after a spike, or depends on
 how the samples were cut into chunks.
@@ -15,7 +15,7 @@ RATE_HZ = 250.0
 
 
 def count(duration_s: float) -> int:
-    """The number of samples in a duration, at the traces' rate."""
+    """Returns the number of samples in a duration, at the traces' rate."""
     return round(duration_s * RATE_HZ)
 
 
@@ -37,7 +37,7 @@ LARGEST_VALUE = 1e15
 
 
 def low_pass(cutoff_hz: float) -> Floats:
-    """A windowed sinc. Its faint ends are cut off, so that waiting for spikes delays no beat."""
+    """Returns a windowed sinc. Its faint ends are cut off, so that waiting for spikes delays no beat."""
     taps = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
     kernel = (np.sinc(2 * cutoff_hz / RATE_HZ * taps) * np.hamming(len(taps)))[SPIKE_DELAY:-SPIKE_DELAY]
     return np.asarray(kernel / kernel.sum())
@@ -80,11 +80,11 @@ class Resampler:
         return self._start_s + (self._block - 1) / 2 / self._rate_hz + index / RATE_HZ
 
     def known_at_s(self, made: int) -> float:
-        """The time of the last sample that it takes to make this many."""
+        """Returns the time of the last sample that it takes to make this many."""
         return self._start_s + (self._needed(made) - 1) / self._rate_hz
 
     def push(self, values: Floats) -> Floats | None:
-        """The whole hops that are now complete, a row for each lead."""
+        """Returns the whole hops that are now complete, a row for each lead."""
         self._waiting.append(np.array(values, dtype=np.float64))
         self._received += len(values)
         stop = self._made
@@ -109,7 +109,7 @@ class Resampler:
 
 
 class Traces:
-    """The latest stretch of each trace, a row for each lead. Column 0 of each is sample `first`."""
+    """Keeps the latest stretch of each trace, a row for each lead. Column 0 of each is sample `first`."""
 
     def __init__(self, leads: int, source_hz: float) -> None:
         # The cut-off is under mains hum, which a source as slow as 100 Hz folds down to 40 Hz.
@@ -153,7 +153,7 @@ class Traces:
         self.envelope = joined(self.envelope, np.sqrt(power))
 
     def _steps(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """The change at each sample. The jump across a long hole is left out, lest it pass for a beat."""
+        """Returns the change at each sample, without the jump across a long hole, lest it pass for a beat."""
         absent = np.isnan(values)
         values = np.concatenate((self._held, values), axis=1)
         if not absent.any() and not self._held_for.any():

@@ -1,4 +1,4 @@
-"""How long a complex lasts, and whether a bump is too brief to be one."""
+"""Measures how long a complex lasts, and whether a bump is too brief to be one."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,7 @@ _AROUND = np.arange(-REACH, REACH + 2)
 
 
 def widths_ms(traces: Traces, positions: Sequence[int]) -> list[float | None]:
-    """Of the complex at each position, from its first steep stroke in any lead to its last.
+    """Measures the complex at each position, from its first steep stroke in any lead to its last.
 
     None where the strokes go on for longer than any complex, as in noise or flutter.
     """
@@ -50,12 +50,12 @@ def widths_ms(traces: Traces, positions: Sequence[int]) -> list[float | None]:
 
 
 def _span(flags: bytes, middle: int, gap: int) -> int:
-    """How many flags lie between the nearest gaps of this length on either side of the middle."""
+    """Counts how many flags lie between the nearest gaps of this length on either side of the middle."""
     return flags.find(bytes(gap), middle) - flags.rfind(bytes(gap), 0, middle) - gap
 
 
 def is_lone_spike(traces: Traces, position: int, envelopes: Sequence[float]) -> bool:
-    """Whether it is a pacing spike that captured nothing, too blunt for the traces to have removed it.
+    """Says whether it is a pacing spike that captured nothing, too blunt for the traces to remove.
 
     Such a spike is brief, and the trace sinks back ever more slowly. `envelopes` are the usual complex's.
     """

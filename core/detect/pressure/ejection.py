@@ -1,4 +1,4 @@
-"""Each pulse's ejection time, from the foot of its upstroke to its dicrotic notch.
+"""Measures each pulse's ejection time, from the foot of its upstroke to its dicrotic notch.
 
 The foot is where the tangent to the upstroke meets the diastolic level. The notch is where the fall after
 the peak bends most sharply upwards, so it is found whether or not the pressure rises again.
@@ -35,7 +35,7 @@ NEXT_UPSTROKE = 0.5
 
 @dataclass(frozen=True, slots=True)
 class EjectionTime(Observation):
-    """Of the pulse at `time_s`. None if it shows no notch."""
+    """Holds the ejection time of the pulse at `time_s`, which is None if it shows no notch."""
 
     ejection_ms: float | None
 
@@ -47,7 +47,7 @@ class PulseFinder(Protocol):
 
 
 def ejection_times_s(pulses: Floats, peak: int, rate_hz: float) -> Floats:
-    """Each row is a smoothed pulse whose peak is in column `peak`. NaN where there is no notch."""
+    """Times each row, a smoothed pulse that peaks in column `peak`. One with no notch gives NaN."""
     rows, columns = np.arange(len(pulses)), np.arange(pulses.shape[1])
     slopes = np.diff(pulses, axis=1)
     # Only the rise that ends at this peak counts, since a fast rhythm brings the pulse before into view.

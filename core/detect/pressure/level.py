@@ -1,4 +1,4 @@
-"""The pressure as a coarse line, pulses or none, which is what shows an artery draining or filling."""
+"""Reduces the pressure to a coarse line, pulses or none, which shows an artery draining or filling."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ VALUES_EACH = 5
 
 @dataclass(frozen=True, slots=True)
 class PressureLevel(Observation):
-    """Means over `step_s` each, the last of them centred on `time_s`. None where samples are missing."""
+    """Holds means over `step_s` each, the last centred on `time_s`, with None where samples are missing."""
 
     step_s: float
     values_mmhg: tuple[float | None, ...]
 
 
 def packed(levels: Sequence[PressureLevel]) -> Floats:
-    """A row for each, in a fifth of the memory."""
+    """Returns a row for each level, in a fifth of the memory."""
     return np.array(
         [(each.time_s, each.detected_at_s, each.step_s, *each.values_mmhg) for each in levels], float
     )

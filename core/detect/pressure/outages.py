@@ -1,4 +1,4 @@
-"""Stretches in which the trace is not the patient's pressure: calibration, flush, dropped cuff, no samples.
+"""Finds where the trace is not the patient's pressure: a calibration, a flush, a dropped cuff or a gap.
 
 A flat trace is the hard case. A cuff's calibration and an asystole are both flat and pulseless, and
 they differ in how they got there: the cuff jumps to a level and holds it, while an artery drains.
@@ -73,7 +73,7 @@ class OutageFinder:
         self._changes: list[Change] = []
 
     def scan(self, values: list[float]) -> list[Change]:
-        """The changes that the trace's newest smoothed values reveal."""
+        """Returns the changes that the trace's newest smoothed values reveal."""
         self._changes = []
         low, high, start, look_at = self._low, self._high, self._run_start, self._look_at
         flat, out = self._flat, self._state[0] != "ok"
@@ -135,7 +135,7 @@ class OutageFinder:
             self._enter(index, start - trace.width, *found)
 
     def _kind_of_level(self, start: int, index: int) -> tuple[SignalState, str] | None:
-        """Why the trace has been flat since `start`, or None if the patient can explain it."""
+        """Says why the trace has been flat since `start`, or None if the patient can explain it."""
         trace = self._trace
         run = trace.smooth(start, index)
         half = len(run) // 2

@@ -1,4 +1,4 @@
-"""Pressure pulses and the quality of the pressure signal, found without the ECG.
+"""Finds pressure pulses and judges the quality of the pressure signal, without the ECG.
 
 In AF an early beat may eject too little to make a pulse, so a search after each R wave would invent values.
 """
@@ -61,7 +61,7 @@ def cycle_mean_mmhg(trace: PressureTrace, previous_foot: int, foot: int) -> floa
 
 
 class PulseDetector:
-    """Every decision is taken at an index that the signal alone sets, so chunking cannot alter it."""
+    """Finds pulses. It decides at indices that the signal alone sets, so chunking cannot alter them."""
 
     def __init__(self, rate_hz: float, start_s: float, settings: PulseSettings) -> None:
         self.trace = trace = PressureTrace(rate_hz, start_s)

@@ -92,12 +92,12 @@ class Cycle(NamedTuple):
 
 
 def relative_size(wave: Wave, other: Wave) -> float:
-    """By rise and steepness together, since a dicrotic wave can have either."""
+    """Compares two waves by rise and steepness together, since a dicrotic wave can have either."""
     return math.sqrt(wave.rise_mmhg / other.rise_mmhg * wave.slope_mmhg_s / other.slope_mmhg_s)
 
 
 class PulseRules:
-    """Is shown every wave in turn, and told which were taken as pulses."""
+    """Judges every wave in turn, and is told which were taken as pulses."""
 
     def __init__(self, rate_hz: float, least_rise_mmhg: float) -> None:
         # The latest pulse, or None if the signal has been interrupted since.
@@ -117,7 +117,7 @@ class PulseRules:
         self._rejected: deque[Wave] = deque(maxlen=16)
 
     def is_plain(self, wave: Wave) -> bool:
-        """Whether the wave is so like a pulse that nothing after it could show it to be none."""
+        """Says whether the wave is so like a pulse that nothing after it could show it to be none."""
         return (
             self.previous is not None
             and wave.rise_mmhg >= 0.7 * self._usual_rise_mmhg
@@ -125,7 +125,7 @@ class PulseRules:
         )
 
     def is_pulse(self, wave: Wave, later: Sequence[Wave], range_mmhg: float) -> bool:
-        """`later` are the waves seen since, and `range_mmhg` is the span of the pressure around it."""
+        """Judges a wave, given the waves seen since and the span of the pressure around it."""
         too_small = wave.rise_mmhg < self._least_rise_mmhg
         venous = wave.peak_mmhg < LOWEST_PEAK_MMHG
         drift = wave.slope_mmhg_s < LEAST_SLOPE_MMHG_S
@@ -146,7 +146,7 @@ class PulseRules:
         return wave.rise_mmhg > min(WEAK_SHARE * self._usual_rise_mmhg, WEAK_MMHG)
 
     def splits_a_cycle(self, wave: Wave, after: Sequence[float]) -> bool:
-        """Whether a regular rhythm's next pulse rises on time in `after`, the values since the wave's peak.
+        """Says whether a regular rhythm's next pulse rises on time in `after`, the values since the peak.
 
         A real early beat delays the next one, so this wave was an artifact.
         """
@@ -196,7 +196,7 @@ class PulseRules:
         return (second.upstroke - first.upstroke) / self._rate_hz
 
     def _precedes_the_pulse(self, wave: Wave, later: Wave) -> bool:
-        """Whether `later` is the pulse, and the wave its shoulder, a spike, or ruled out by short filling."""
+        """Says whether `later` is the pulse, and the wave its shoulder, a spike, or too soon before it."""
         delay_s = self._delay_s(wave, later)
         if delay_s < REFRACTORY_S:
             return later.rise_mmhg > wave.rise_mmhg

@@ -1,4 +1,4 @@
-"""The pulse detector of the papers on blood pressure variability in AF, for comparison with published work.
+"""Finds pulses as the papers on pressure variability in AF do, for comparison with published work.
 
 It takes the maxima of the pressure low-passed at 1 Hz, moves each to the highest pressure near it, and keeps
 those that correlate above 0.90 with the first pulse. The departures:
@@ -34,7 +34,7 @@ RECENT_S = 3.0
 
 
 def low_pass_taps(rate_hz: float, half: int) -> Floats:
-    """A Hamming-windowed sinc. Only its maxima are used, so its gain does not matter."""
+    """Returns a Hamming-windowed sinc. Only its maxima are used, so its gain does not matter."""
     return np.sinc(2 * CUT_OFF_HZ * np.arange(-half, half + 1) / rate_hz) * np.hamming(2 * half + 1)
 
 
@@ -72,7 +72,7 @@ class TemplatePulseDetector:
         return events
 
     def _maxima(self, new: int) -> list[int]:
-        """The maxima of the low-passed pressure that the `new` latest values reveal."""
+        """Returns the maxima of the low-passed pressure that the `new` latest values reveal."""
         first = max(self.trace.end - new - len(self._taps) - 1, 0)
         raw = np.array(self.trace.raw(first, self.trace.end))
         if len(raw) < len(self._taps) + 2:
@@ -99,7 +99,7 @@ class TemplatePulseDetector:
         return np.array(self.trace.raw(peak - self.trace.count(BEFORE_S), peak + self.trace.count(AFTER_S)))
 
     def _cut_template(self, latest: int) -> Samples | None:
-        """Around the first trusted pulse of the seconds up to the peak at `latest`."""
+        """Cuts the template around the first trusted pulse of the seconds up to the peak at `latest`."""
         trace = self.trace
         for time_s in self._trusted_s:
             peak = round((time_s - trace.time_s(0)) * trace.rate_hz)

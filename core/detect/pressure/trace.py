@@ -30,7 +30,7 @@ LONGEST_TOP_S = 0.35
 
 
 class PressureTrace:
-    """Values addressed by their index since the first, which stays valid as old ones are forgotten.
+    """Keeps values by their index since the first, which stays valid as old ones are forgotten.
 
     They are kept in lists, since they are read a few at a time, where numpy is slower than Python.
     """
@@ -88,28 +88,28 @@ class PressureTrace:
         return sums / self._group
 
     def raw(self, first: int, last: int) -> list[float]:
-        """From `first` to `last` inclusive, less any part before the recording's start."""
+        """Returns the values from `first` to `last` inclusive, less any before the recording's start."""
         return self._raw[max(first - self._first, 0) : max(last + 1 - self._first, 0)]
 
     def smooth(self, first: int, last: int) -> list[float]:
         return self._smooth[max(first - self._first, 0) : max(last + 1 - self._first, 0)]
 
     def count(self, duration_s: float) -> int:
-        """The number of values in a duration, and at least one."""
+        """Returns the number of values in a duration, and at least one."""
         return max(math.floor(duration_s * self.rate_hz + 0.5), 1)
 
     def time_s(self, index: float) -> float:
-        """The time that a raw value stands for."""
+        """Returns the time that a raw value stands for."""
         return self._start_s + (index * self._group + (self._group - 1) / 2) / self._input_rate_hz
 
     def known_at_s(self, index: int) -> float:
-        """The time of the last input sample that a value needs."""
+        """Returns the time of the last input sample that a value needs."""
         return self._start_s + ((index + 1) * self._group - 1) / self._input_rate_hz
 
 
 @dataclass(slots=True)
 class Wave:
-    """Positions are indices of the trace's smoothed values."""
+    """Describes one rise and fall. Its positions are indices of the trace's smoothed values."""
 
     foot: int
     # Where the rise passes half its height, between samples. It is the steadiest point of a pulse.
@@ -136,7 +136,7 @@ class WaveFinder:
         self._trough = 0
 
     def scan(self, values: list[float]) -> list[Wave]:
-        """The waves that the trace's newest smoothed values complete."""
+        """Returns the waves that the trace's newest smoothed values complete."""
         waves = []
         rising, extreme_mmhg, extreme = self._rising, self._extreme_mmhg, self._extreme
         for index, value in enumerate(values, self._trace.end - len(values)):

@@ -1,1 +1,1 @@
-"""The results of the bedside manoeuvres, each in a module of its own."""
+"""Measures the results of the bedside manoeuvres, each in a module of its own."""

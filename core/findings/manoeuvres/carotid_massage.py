@@ -1,4 +1,4 @@
-"""Carotid sinus massage: the longest pause and the fall of systolic pressure that follow it."""
+"""Measures the longest pause and the fall of systolic pressure that follow a carotid sinus massage."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Deep breathing at six breaths a minute: how far the heart rate swings with each breath."""
+"""Measures how far the heart rate swings with each breath, in deep breathing at six breaths a minute."""
 
 import math
 
@@ -47,7 +47,7 @@ def measure(episode: Episode, test: TiltTest) -> Result:
 
 
 def _breaths(facts: Facts, start_s: float, end_s: float) -> list[tuple[BeatSeries, bool]]:
-    """The intervals of each breath that has no gap. An end mark may cut the last a little short."""
+    """Returns the intervals of each breath that has no gap. An end mark may cut the last a little short."""
     breaths = []
     for number in range(math.floor((end_s - start_s + LAG_S) / BREATH_S)):
         from_s = start_s + number * BREATH_S

@@ -1,4 +1,4 @@
-"""What the manoeuvres share: their fields, and beats that are whole enough to be judged."""
+"""Holds what the manoeuvres share: their fields, and beats that are whole enough to be judged."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ LONGEST_GAP_S = 4.5
 
 
 class Field(NamedTuple):
-    """How one of an outcome's values is shown."""
+    """Says how one of an outcome's values is shown."""
 
     key: str
     # Empty for a value that only the sentences and summary.json give.
@@ -40,7 +40,7 @@ class UnmeasuredError(Exception):
 
 
 class Result:
-    """What a manoeuvre measured. Each value stays None until it is set."""
+    """Holds what a manoeuvre measured. Each value stays None until it is set."""
 
     def __init__(self, fields: tuple[Field, ...]) -> None:
         self.fields = {field.key: field for field in fields}
@@ -69,7 +69,7 @@ class Result:
             self.unmeasured.update(lacking)
 
     def set(self, key: str, value: float) -> None:
-        """It is stored with one digit more than is shown."""
+        """Stores a value, with one digit more than is shown."""
         self.values[key] = round(float(value), self.fields[key].digits + 1)
 
     def shown(self, key: str) -> str:
@@ -108,7 +108,7 @@ def has_gap(times_s: Floats, start_s: float, end_s: float) -> bool:
 
 
 def systolic(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
-    """The pressures of a stretch that has no gap."""
+    """Returns the pressures of a stretch that has no gap."""
     require_recorded(facts, end_s)
     sap = facts.pressures("sap", start_s, end_s)
     if has_gap(sap.times_s, start_s, end_s):
@@ -122,7 +122,7 @@ def require_no_af(facts: Facts, start_s: float, end_s: float) -> None:
 
 
 def sinus_intervals(facts: Facts, start_s: float, end_s: float) -> tuple[BeatSeries, bool]:
-    """The normal beats' intervals in ms, with no gap, and whether pulses had to stand in for the ECG."""
+    """Returns the normal beats' intervals in ms, with no gap, and whether pulses stood in for the ECG."""
     require_recorded(facts, end_s)
     require_no_af(facts, start_s, end_s)
     for name in ("rr", "pulse_interval"):

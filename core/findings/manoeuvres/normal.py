@@ -1,4 +1,4 @@
-"""A lab's own limits for the results of manoeuvres, by age. None are built in."""
+"""Holds a lab's own limits for the results of manoeuvres, by age. None are built in."""
 
 import math
 from bisect import bisect_right
@@ -57,7 +57,7 @@ class NormalLimit(NamedTuple):
 
 
 def limits_for(kind: Kind, normal: NormalSettings, age_years: float | None) -> dict[str, NormalLimit]:
-    """By the key of each result for which the lab has given limits."""
+    """Returns the limits by the key of each result for which the lab has given some."""
     column = -1 if age_years is None else bisect_right(normal.ages, age_years) - 1
     found = {}
     for name, manoeuvre, key, is_highest in _LIMITED:

@@ -1,4 +1,4 @@
-"""Active standing: the 30:15 ratio, and whether pressure is slow to recover."""
+"""Measures the 30:15 ratio on active standing, and whether pressure is slow to recover."""
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> Non
 
 
 def _back_s(falls: BeatSeries) -> float | None:
-    """From when pressure stays back. A short swing over the limit is no recovery."""
+    """Returns the time from which pressure stays back. A short swing over the limit is no recovery."""
     known = BeatSeries(*(part[np.isfinite(falls.values)] for part in falls))
     for first, stop in runs(known.values < DOWN_MMHG):
         if stop - first >= (MEDIAN_S if stop == len(known.values) else STAYS_BACK_S):

@@ -1,4 +1,4 @@
-"""The Valsalva manoeuvre: the ratio of heart periods, the phases of systolic pressure and its recovery."""
+"""Measures a Valsalva manoeuvre: the ratio of heart periods, the phases of pressure and its recovery."""
 
 import math
 
@@ -98,7 +98,7 @@ def measure(episode: Episode, test: TiltTest) -> Result:
 
 
 def _mixed(facts: Facts, start_s: float, end_s: float, sap_weight: float, dap_weight: float) -> BeatSeries:
-    """A weighted sum of each pulse's two pressures, such as its height or its mean."""
+    """Returns a weighted sum of each pulse's two pressures, such as its height or its mean."""
     sap, dap = facts.pressures("sap", start_s, end_s), facts.pressures("dap", start_s, end_s)
     if not len(dap.values):
         return BeatSeries(sap.times_s, sap.values)
@@ -137,7 +137,7 @@ def _heart(result: Result, facts: Facts, episode: Episode, end_s: float) -> None
 
 
 def _over_baseline(facts: Facts, strain_s: float, start_s: float, end_s: float) -> Floats:
-    """Mean pressure in a stretch, less its baseline. Systolic alone falls whenever the pulse narrows."""
+    """Returns mean pressure less its baseline. Systolic would fall whenever the pulse narrows."""
     baseline_sap_mmhg(facts, strain_s)
     means = _mixed(facts, strain_s - BASELINE_S, end_s, 1 / 3, 2 / 3)
     return means.despiked().between(start_s, end_s).values - np.median(
@@ -146,7 +146,7 @@ def _over_baseline(facts: Facts, strain_s: float, start_s: float, end_s: float) 
 
 
 def _overshoots(facts: Facts, strain_s: float, start_s: float, end_s: float) -> bool | None:
-    """None if there is no baseline to tell by."""
+    """Says whether pressure overshoots, or gives None if there is no baseline to tell by."""
     require_recorded(facts, end_s)
     try:
         if _over_baseline(facts, strain_s, start_s, end_s).max(initial=-np.inf) >= RISE_MMHG:
@@ -170,21 +170,21 @@ def _phase_4(result: Result, sap: BeatSeries, overshoot: bool | None) -> None:
 
 
 def _through_release(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
-    """With the doubtful pulses, since the release itself looks like movement. They give only its timing."""
+    """Includes the doubtful pulses, since a release looks like movement. They give only its timing."""
     pulses = between(facts.beats.pulses, start_s, end_s)
     pulses = pulses[(pulses["label"] != "ectopic") & np.isfinite(pulses["sap_mmhg"])]
     return BeatSeries(pulses["time_s"], pulses["sap_mmhg"])
 
 
 def _drop_s(facts: Facts, release_s: float) -> float:
-    """When the strain left the pressure. After a late mark, the trough would pass for early phase 2."""
+    """Finds when the strain left the pressure. After a late mark, the trough would pass for early phase 2."""
     sap = _through_release(facts, release_s - LATE_MARK_S, release_s)
     drops = np.flatnonzero(np.diff(sap.values) <= -RELEASE_MMHG)
     return float(sap.times_s[drops[0] + 1]) if len(drops) else release_s
 
 
 def _without_spikes(sap: BeatSeries) -> BeatSeries:
-    """The first and last beats are kept."""
+    """Leaves out the spikes, but keeps the first and last beats."""
     beyond = np.abs(sap.values - sap.despiked().values)
     beyond[[0, -1]] = 0
     return BeatSeries(sap.times_s[beyond <= SPIKE_MMHG], sap.values[beyond <= SPIKE_MMHG])

@@ -1,4 +1,4 @@
-"""The criteria of posture in words, each as a question and its answer."""
+"""Words the criteria of posture, each as a question and its answer."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -33,7 +33,7 @@ _UNLISTED = ("met", "doubt", "until_s", "near_miss", "before_reflex", "lasted")
 
 
 def criteria_findings(uprights: Sequence[Upright], settings: FindingSettings) -> list[Finding]:
-    """Each comes from the first time upright that meets it, or else that rules it out."""
+    """Takes each finding from the first time upright that meets it, or else that rules it out."""
     criteria: dict[str, tuple[Callable[[Upright], Criterion], Callable[[Upright], str]]] = {
         "orthostatic_hypotension": (lambda each: each.hypotension, _hypotension),
         "initial_orthostatic_hypotension": (
@@ -90,7 +90,7 @@ def _hypotension(upright: Upright) -> str:
 
 
 def near_miss(upright: Upright) -> str:
-    """The size of a fall that missed the criterion only because supine pressure was high. Else empty."""
+    """Words a fall that missed the criterion only because supine pressure was high, or returns ""."""
     found = upright.hypotension
     if not found.near_miss:
         return ""

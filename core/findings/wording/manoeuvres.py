@@ -1,4 +1,4 @@
-"""The result of a manoeuvre in sentences, and what is abnormal in it in a few words."""
+"""Puts the result of a manoeuvre into sentences, and what is abnormal in it into a few words."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -34,7 +34,7 @@ def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]
 
 
 def abnormal_words(result: Result, limits: Mapping[str, NormalLimit]) -> str:
-    """Words that follow "showed". They are empty if nothing was abnormal."""
+    """Returns words that follow "showed". They are empty if nothing was abnormal."""
     values = result.values
     found = {
         "no strain": values.get("strain_seen") is False,
@@ -144,7 +144,7 @@ def _against(result: Result, limits: Mapping[str, NormalLimit]) -> Iterator[str]
 
 
 def _missing(result: Result) -> Iterator[str]:
-    """A sentence for each reason, with the values that it withholds. What is absent has been told already."""
+    """Yields a sentence for each reason, with the values that it withholds but not those told as absent."""
     labels: dict[str, list[str]] = {}
     for key, field in result.fields.items():
         if key in result.unmeasured and field.label:

@@ -1,4 +1,4 @@
-"""The names of findings, patterns and classes, among which a physician chooses to overrule one."""
+"""Names the findings, patterns and classes among which a physician chooses to overrule one."""
 
 from core.corrections import Overruling
 
@@ -29,7 +29,7 @@ TITLES = {
 
 
 def choices(kind: str) -> dict[str | bool, str]:
-    """The values that a physician may give a finding, each with its words."""
+    """Returns the values that a physician may give a finding, each with its words."""
     if kind == "pattern":
         return dict(PATTERNS.items())
     if kind == "vasis":
@@ -40,6 +40,6 @@ def choices(kind: str) -> dict[str | bool, str]:
 
 
 def chosen_words(overruling: Overruling) -> str:
-    """Its value in words. Empty if the physician only left a remark."""
+    """Returns its value in words. Empty if the physician only left a remark."""
     words = (words for value, words in choices(overruling.finding).items() if value == overruling.value)
     return next(words, "" if overruling.value is None else str(overruling.value))

@@ -1,4 +1,4 @@
-"""The small phrases that sentences about findings share."""
+"""Makes the small phrases that sentences about findings share."""
 
 from collections.abc import Iterable
 
@@ -13,12 +13,12 @@ def duration(length_s: float) -> str:
 
 
 def tenths(length_s: float) -> str:
-    """A pause's length. One that is barely over a limit is not rounded down to it."""
+    """Writes a pause's length. One that is barely over a limit is not rounded down to it."""
     return f"{length_s + 1e-6:.1f} s"
 
 
 def listed(items: Iterable[str]) -> str:
-    """Such as "a, b and c"."""
+    """Joins words, as in "a, b and c"."""
     names = list(items)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
