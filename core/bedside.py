@@ -30,7 +30,7 @@ from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
 from core.tables import Row, alert_row, fixed, significant
 from core.timeline.episode import Episode
-from core.timeline.timeline import Posture, Timeline
+from core.timeline.timeline import Timeline, UprightKind
 
 # Vitals come every second, but the analysis waits up to 2 s for a late channel, and samples come in bursts.
 VITALS_STALE_S = 4.0
@@ -81,7 +81,7 @@ class BedsideState:
 class Bedside:
     """Follows the events. It has no clock, so a reader first calls `advance` to bring it up to date."""
 
-    def __init__(self, posture: Posture = "tilt") -> None:
+    def __init__(self, posture: UprightKind = "tilt") -> None:
         self._posture = posture
         self.start_over()
 

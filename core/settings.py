@@ -16,7 +16,7 @@ from core.findings.settings import FindingSettings
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
 from core.timeline.protocols import Protocol, ProtocolName, make_protocol
-from core.timeline.timeline import Posture
+from core.timeline.timeline import UprightKind
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +69,6 @@ class Settings:
         return make_protocol(self.protocol, self.steps, self.supine_min, self.tilt_min)
 
     @property
-    def posture(self) -> Posture:
+    def posture(self) -> UprightKind:
         """Returns the posture of a `tilt` mark that names none."""
         return self.plan.posture

@@ -114,7 +114,7 @@ class Limit:
             self._against_s = -1.0
 
 
-class Hypotension:
+class HypotensionLimit:
     """Watches for hypotension, once a second. Only a pressure that is seen to be back ends it."""
 
     def __init__(self, settings: LimitSettings, plausibility: Plausibility) -> None:
@@ -192,11 +192,11 @@ class LimitWatcher:
 
     def __init__(self, settings: LimitSettings, recent: RecentBeats, plausibility: Plausibility) -> None:
         self._settings, self._recent = settings, recent
-        self._low = Hypotension(settings, plausibility)
+        self._low = HypotensionLimit(settings, plausibility)
         self._slow = Limit(settings.rate_delay_s, "Heart rate {} bpm, under {:g}")
         self._fast = Limit(settings.rate_delay_s, "Heart rate {} bpm, over {:g}", upper=True)
         self._af = AfOnset()
-        self._watched: dict[AlertKind, Limit | Hypotension | AfOnset] = {
+        self._watched: dict[AlertKind, Limit | HypotensionLimit | AfOnset] = {
             "hypotension": self._low,
             "bradycardia": self._slow,
             "tachycardia": self._fast,

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from core.events import Mark
 from core.timeline.episode import Episode, Kind
 from core.timeline.kinds import KINDS
-from core.timeline.timeline import SAME_ANGLE_DEG, Posture, Timeline
+from core.timeline.timeline import SAME_ANGLE_DEG, Timeline, UprightKind
 
 LONGEST_STEP_MIN = 600
 
@@ -59,7 +59,7 @@ _SHIPPED: dict[ProtocolName, tuple[str, tuple[str, ...]]] = {
         ),
     ),
 }
-_POSTURES: tuple[Posture, ...] = ("tilt", "stand")
+_POSTURES: tuple[UprightKind, ...] = ("tilt", "stand")
 _DOWN = {"tilt": "tilt down", "stand": "lie down"}
 
 
@@ -135,7 +135,7 @@ class Protocol:
     actions: tuple[Action, ...]
 
     @property
-    def posture(self) -> Posture:
+    def posture(self) -> UprightKind:
         """Returns the posture of a `tilt` mark that names none."""
         return "stand" if {each.kind for each in self.actions} & set(_POSTURES) == {"stand"} else "tilt"
 

@@ -12,7 +12,7 @@ from core.events import Mark, MarkLabel, Phase, Unmark
 from core.timeline.episode import Episode, Kind
 from core.timeline.kinds import KINDS, EpisodeKind
 
-Posture = Literal["tilt", "stand"]
+UprightKind = Literal["tilt", "stand"]
 # A table's angle is known no better than this, so a smaller change starts no new tilt.
 SAME_ANGLE_DEG = 4.0
 # The circulation takes this long to settle after a manoeuvre.
@@ -29,7 +29,7 @@ class Timeline:
     another angle or posture starts a new one, and any other is kept but starts nothing.
     """
 
-    def __init__(self, marks: Iterable[Mark] = (), posture: Posture = "tilt") -> None:
+    def __init__(self, marks: Iterable[Mark] = (), posture: UprightKind = "tilt") -> None:
         """`posture` is that of a `tilt` mark which names none."""
         self.marks = tuple(sorted(marks, key=lambda mark: mark.time_s))
         self._posture = posture
