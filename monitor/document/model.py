@@ -129,7 +129,7 @@ Block = (
 
 
 @dataclass(frozen=True, slots=True)
-class Section:
+class PageSection:
     name: str
     title: str
     blocks: Sequence[Block]
@@ -147,9 +147,9 @@ class Document:
     stamp: str
     # One with no text is a line to be filled in by hand.
     facts: dict[str, str]
-    sections: list[Section] = field(default_factory=list)
+    sections: list[PageSection] = field(default_factory=list)
     # These come first, and have the first page to themselves.
-    letter: list[Section] = field(default_factory=list)
+    letter: list[PageSection] = field(default_factory=list)
     letterhead: Letterhead = field(default_factory=Letterhead)
     # Follows the heading at the foot of each page, so that a loose page can be matched to its patient.
     reference: str = ""

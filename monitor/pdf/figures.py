@@ -1,6 +1,7 @@
 """Draws a matplotlib figure on a PDF page at its own size, as lines and text."""
 
 import gc
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,8 @@ POINTS_PER_INCH = 72
 IMAGE_DPI = 200
 # DejaVu's letters reach this far above and below the line, as shares of its size.
 ASCENT, DESCENT = 0.76, 0.21
+FIGURES_PER_COLLECTION = 6
+_drawn = itertools.count(1)
 _OPERATORS = {int(Path.MOVETO): "m", int(Path.LINETO): "l", int(Path.CURVE3): "l"}
 _CURVE, _CLOSE = int(Path.CURVE4), int(Path.CLOSEPOLY)
 
@@ -49,8 +52,9 @@ class FigureFlowable(Flowable):
     def draw(self) -> None:
         self._made().draw(_CanvasRenderer(self.canv, (self.width, self.height), self._lettering))
         self._figure = None
-        # A figure is full of cycles, and Python would let a dozen pile up before it looked for them.
-        gc.collect()
+        # A figure is full of cycles, and Python would let dozens pile up before it looked for them.
+        if not next(_drawn) % FIGURES_PER_COLLECTION:
+            gc.collect()
 
 
 class _CanvasRenderer(RendererBase):

@@ -55,7 +55,7 @@ def pdf_pages(document: Document) -> Pdf:
         # A printer that shrinks the page to fit would spoil the scale of the ECG.
         printScaling="None",
     )
-    # Garbage is collected after each figure, which is quick only if all that is older is left out.
+    # Garbage is collected between figures, which is quick only if all that is older is left out.
     gc.freeze()
     try:
         with house_style():
@@ -142,7 +142,7 @@ def _line(before: float, colour: str = GREY, after: float = 0) -> Flowable:
     return platypus.HRFlowable("100%", 0.5, color=colour, spaceBefore=before, spaceAfter=after)
 
 
-def _section(section: content.Section, width: float, typeset: Typesetter) -> list[Flowable]:
+def _section(section: content.PageSection, width: float, typeset: Typesetter) -> list[Flowable]:
     parts = _flowables(section.blocks, width, typeset)
     if section.title:
         heading, rule = typeset(section.title, STYLES["heading"]), _line(1, RULE, 2)

@@ -29,10 +29,10 @@ from monitor.document.model import (
     Block,
     Cell,
     NumberTable,
+    PageSection,
     Paragraph,
     Phrase,
     Picture,
-    Section,
     SideBySide,
     Table,
     TableRow,
@@ -49,22 +49,22 @@ PLOT_MM = (WIDTH_MM - COLUMN_GAP_MM * (ACROSS - 1)) / ACROSS
 LEAST_SPAN = 25.0
 
 
-def sections(study: Study) -> Iterator[Section]:
+def sections(study: Study) -> Iterator[PageSection]:
     main = study.assessment.main_tilt
     which = f": {title(main)}" if main and len(study.timeline.uprights) > 1 else ""
-    yield Section("milestones", f"Pressure and rate{which}", _milestones(study), whole=True)
+    yield PageSection("milestones", f"Pressure and rate{which}", _milestones(study), whole=True)
     if blocks := _manoeuvre_blocks(study):
-        yield Section("manoeuvres", "Manoeuvres", blocks)
+        yield PageSection("manoeuvres", "Manoeuvres", blocks)
     faint = study.assessment.judgement.faint
     has_beats = study.beat_values["sap"] or study.beat_values["hr"]
     if faint and has_beats and study.duration_s > 2 * sum(FAINT_VIEW_S):
         start_s, end_s = faint.time_s - FAINT_VIEW_S[0], faint.time_s + FAINT_VIEW_S[1]
         draw = partial(trend_figure, study, max(start_s, 0), min(end_s, study.duration_s), 46)
-        yield Section("faint", f"Around {clock(faint.time_s)}", [Picture("faint", draw)])
+        yield PageSection("faint", f"Around {clock(faint.time_s)}", [Picture("faint", draw)])
     if len(study.assessment.episodes) > 1:
         yield episodes.overview(study)
     if told := [each for each in (_pressor_response(study), _lf_response(study)) if each]:
-        yield Section(
+        yield PageSection(
             "response", f"From rest to early {_upright(study)}", [*map(Paragraph, told)], whole=True
         )
 

@@ -13,8 +13,8 @@ from monitor.document.model import (
     Footnotes,
     Listing,
     NumberTable,
+    PageSection,
     Paragraph,
-    Section,
     Subheading,
     Table,
     TableRow,
@@ -34,7 +34,7 @@ MEANS = {
 }
 
 
-def overview(study: Study) -> Section:
+def overview(study: Study) -> PageSection:
     columns = {label: episode_column(study.summary, label) for label in study.assessment.episodes}
     shown = {
         name: path
@@ -54,7 +54,7 @@ def overview(study: Study) -> Section:
         table.rows.append(TableRow(title(episode), tuple(map(Cell, texts))))
     text = "Each number is a mean over the beats measured. Pressures are in mmHg, and rates are per minute."
     text += f" {study.haemodynamics.text}" if "Volume" in shown else ""
-    return Section("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
+    return PageSection("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
 
 
 def finding_blocks(study: Study) -> list[Block]:

@@ -13,9 +13,9 @@ from monitor.document.model import (
     Block,
     Listing,
     ListingRow,
+    PageSection,
     Paragraph,
     Phrase,
-    Section,
 )
 
 # Two printed pages.
@@ -92,7 +92,7 @@ def alert_name(kind: str) -> str:
     return " ".join(word.upper() if word in ("lf", "af", "ecg", "bp") else word for word in kind.split("_"))
 
 
-def events_section(study: Study) -> Section:
+def events_section(study: Study) -> PageSection:
     listed, unlisted = events(study)
     rows = [
         ListingRow(
@@ -115,7 +115,7 @@ def events_section(study: Study) -> Section:
         blocks.append(Paragraph(text, "aside"))
     if not listed:
         blocks = [Paragraph("There were no marks and no alerts.", "absent")]
-    return Section("events", "Marks and alerts", blocks, whole=len(listed) < FEW_EVENTS)
+    return PageSection("events", "Marks and alerts", blocks, whole=len(listed) < FEW_EVENTS)
 
 
 def shortened(text: str, most: int) -> str:

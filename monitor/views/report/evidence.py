@@ -12,8 +12,8 @@ from monitor.document.model import (
     Cell,
     Listing,
     NumberTable,
+    PageSection,
     Paragraph,
-    Section,
     Table,
     TableRow,
 )
@@ -25,22 +25,22 @@ from monitor.views.report.strips import close_up_section, ecg_blocks
 from monitor.views.report.trends import flow_section
 
 
-def sections(study: Study) -> Iterator[Section]:
+def sections(study: Study) -> Iterator[PageSection]:
     if len(incidents := study.assessment.incidents) > MOST_INCIDENTS:
-        yield Section("all-incidents", "All incidents", [Listing(incident_entries(incidents))])
+        yield PageSection("all-incidents", "All incidents", [Listing(incident_entries(incidents))])
     if blocks := ecg_blocks(study):
-        yield Section("ecg", "ECG strips", blocks)
+        yield PageSection("ecg", "ECG strips", blocks)
     if flow := flow_section(study):
         yield flow
     if blocks := episodes.finding_blocks(study):
-        yield Section("episode-findings", "Findings of each episode", blocks)
+        yield PageSection("episode-findings", "Findings of each episode", blocks)
     yield events_section(study)
     if study.recording.signals:
         yield close_up_section(study)
     yield _quality(study)
 
 
-def _quality(study: Study) -> Section:
+def _quality(study: Study) -> PageSection:
     recording = recording_of(study)
     used = ", ".join(
         f"{channel.name} ({f'{channel.rate_hz:g} Hz' if channel.rate_hz else 'beat values'})"
@@ -71,7 +71,7 @@ def _quality(study: Study) -> Section:
         ),
         Paragraph(" ".join([*sentences, *study.notices]), "methods"),
     ]
-    return Section("quality", "Data quality", blocks, whole=True)
+    return PageSection("quality", "Data quality", blocks, whole=True)
 
 
 def _quality_table(study: Study) -> Table:

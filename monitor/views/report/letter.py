@@ -24,11 +24,11 @@ from monitor.document.model import (
     Block,
     Listing,
     ListingRow,
+    PageSection,
     Paragraph,
     Phrase,
     Picture,
     RichText,
-    Section,
     Weight,
 )
 from monitor.views.report.events import alert_name
@@ -49,16 +49,16 @@ MOST_INCIDENTS = 5
 WEIGHTS: dict[bool | None, Weight] = {True: "grave", False: "plain", None: "faded"}
 
 
-def sections(study: Study, details: Details) -> Iterator[Section]:
-    yield Section("pattern", "", pattern(study))
-    yield Section(
+def sections(study: Study, details: Details) -> Iterator[PageSection]:
+    yield PageSection("pattern", "", pattern(study))
+    yield PageSection(
         "incidents",
         "What happened",
         [Listing([*incidents(study), ListingRow(["Symptoms", symptoms(study)])])],
     )
-    yield Section("findings", "Findings", [Listing(findings(study))])
-    yield Section("trends", "The whole test", [_trends(study)], whole=True)
-    yield Section("conclusion", "Conclusion", _conclusion(details), whole=True)
+    yield PageSection("findings", "Findings", [Listing(findings(study))])
+    yield PageSection("trends", "The whole test", [_trends(study)], whole=True)
+    yield PageSection("conclusion", "Conclusion", _conclusion(details), whole=True)
 
 
 def symptoms(study: Study) -> str:

@@ -7,7 +7,7 @@ from core.details import Details
 from core.study import Study
 from monitor.document.drawing import house_style
 from monitor.document.letterhead import Letterhead
-from monitor.document.model import Document, Section
+from monitor.document.model import Document, PageSection
 from monitor.views.report import clinical, evidence, letter, research, visits
 
 
@@ -23,7 +23,7 @@ def report_document(
 ) -> Document:
     """Makes the report. `raw` says that the recording was read without its corrections."""
     details = details or Details()
-    sections: list[Section] = []
+    sections: list[PageSection] = []
     with house_style():
         if previous:
             sections += visits.sections(previous, visits.Visit(study, started, details.medication))

@@ -23,9 +23,9 @@ from monitor.document.model import (
     ConfigLines,
     Footnotes,
     NumberTable,
+    PageSection,
     Paragraph,
     Picture,
-    Section,
     SideBySide,
 )
 from monitor.views.report import episodes
@@ -89,10 +89,10 @@ AF_COHERENCE = (
 )
 
 
-def sections(study: Study) -> Iterator[Section]:
+def sections(study: Study) -> Iterator[PageSection]:
     yield from _phases(study)
     if blocks := episodes.measure_blocks(study):
-        yield Section("measures", "Measures of each episode", blocks)
+        yield PageSection("measures", "Measures of each episode", blocks)
     yield from _figures(study)
     yield _methods_section(study.settings)
 
@@ -102,13 +102,13 @@ def phase_columns(study: Study) -> dict[str, SummaryColumn]:
     return {titles.get(p, p.capitalize()): phase_column(study.summary, p) for p in study.by_phase}
 
 
-def _phases(study: Study) -> Iterator[Section]:
+def _phases(study: Study) -> Iterator[PageSection]:
     tilted = "tilt" in study.by_phase
     title = "Rest against tilt" if tilted else "Variability at rest"
     # The two tables may print on different pages, so each has its own notes.
     series_notes, other_notes, columns = Footnotes(), Footnotes(), phase_columns(study)
     if not (series := series_table(columns, series_notes)):
-        yield Section("phases", title, [Paragraph(f"Not given: {_why_not(study, '{}.mean')}.", "absent")])
+        yield PageSection("phases", title, [Paragraph(f"Not given: {_why_not(study, '{}.mean')}.", "absent")])
         return
     segments = ", ".join(
         f"{phase} {clock(summary.values['start_s'])}–{clock(summary.values['end_s'])}"
@@ -124,11 +124,11 @@ def _phases(study: Study) -> Iterator[Section]:
     if main and (main.kind == "stand" or len(study.timeline.uprights) > 1):
         change += f" Tilt here is {episode_title(main)}."
     text = f"Powers are in mmHg² or ms². The measures are of the beats at these times: {segments}. {change}"
-    yield Section(
+    yield PageSection(
         "phases", title, [NumberTable(series, "dense"), series_notes, Paragraph(text, "aside")], whole=True
     )
     pair = [[NumberTable(section_table(columns, groups, other_notes), "dense")] for groups in _halves()]
-    yield Section("indices", "Other indices", [SideBySide(pair), other_notes], whole=True)
+    yield PageSection("indices", "Other indices", [SideBySide(pair), other_notes], whole=True)
 
 
 def _halves() -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -140,11 +140,11 @@ def _halves() -> tuple[tuple[str, ...], tuple[str, ...]]:
     return tuple(set(groups[:middle])), tuple(set(groups[middle:]))
 
 
-def _figures(study: Study) -> Iterator[Section]:
-    def shown(name: str, title: str, figure: Figure | None, path: str, *caption: str) -> Section:
+def _figures(study: Study) -> Iterator[PageSection]:
+    def shown(name: str, title: str, figure: Figure | None, path: str, *caption: str) -> PageSection:
         if figure is None:
-            return Section(name, title, [Paragraph(f"Not drawn: {_why_not(study, path)}.", "absent")])
-        return Section(name, title, [Picture(name, lambda: figure, " ".join(filter(None, caption)))])
+            return PageSection(name, title, [Paragraph(f"Not drawn: {_why_not(study, path)}.", "absent")])
+        return PageSection(name, title, [Picture(name, lambda: figure, " ".join(filter(None, caption)))])
 
     in_af = any(summary.values["rhythm"] == "af" for summary in study.by_phase.values())
     beats = study.settings.variability.window_beats
@@ -180,7 +180,7 @@ def _why_not(study: Study, path: str, *phases: str) -> str:
     return "; ".join(f"{reason} ({phase})" for phase, reason in reasons.items() if reason)
 
 
-def _methods_section(settings: Settings) -> Section:
+def _methods_section(settings: Settings) -> PageSection:
     blocks: list[Block] = [
         Paragraph(_methods(settings), "methods"),
         Paragraph(
@@ -189,7 +189,7 @@ def _methods_section(settings: Settings) -> Section:
         ),
         ConfigLines(_setting_lines(settings)),
     ]
-    return Section("methods", "Methods", blocks, whole=True)
+    return PageSection("methods", "Methods", blocks, whole=True)
 
 
 def _hz(band: Band) -> str:

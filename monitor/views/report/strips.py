@@ -18,7 +18,7 @@ from devices.files.assembly import WaveSignal
 from devices.units import to_mv
 from monitor.console import counted
 from monitor.document.drawing import COLOURS, GREY, PALE, TEXT, panels, say, thinned, time_axis
-from monitor.document.model import Block, Paragraph, Phrase, Picture, Section
+from monitor.document.model import Block, PageSection, Paragraph, Phrase, Picture
 from monitor.views.report.ecg_paper import (
     GAP_STEPS,
     MM_PER_MV,
@@ -180,7 +180,7 @@ def _draw_beat_values(axes: Axes, study: Study, channel: Channel, strip: Planned
     axes.yaxis.set_major_locator(MaxNLocator(4))
 
 
-def close_up_section(study: Study) -> Section:
+def close_up_section(study: Study) -> PageSection:
     strips, left_out = plan_small_strips(study)
     blocks: list[Block] = []
     for number, strip in enumerate(strips, 1):
@@ -200,7 +200,7 @@ def close_up_section(study: Study) -> Section:
     title = (
         "Waveforms in close-up" if has_wave(study, "ecg") or has_wave(study, "bp") else "Beats in close-up"
     )
-    return Section("strips", title, [*blocks, Paragraph(text, "aside")])
+    return PageSection("strips", title, [*blocks, Paragraph(text, "aside")])
 
 
 def _occasion(occasion: Occasion) -> Paragraph:

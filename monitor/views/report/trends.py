@@ -27,7 +27,7 @@ from monitor.document.drawing import (
     time_axis,
     widen,
 )
-from monitor.document.model import Block, Paragraph, Picture, Section
+from monitor.document.model import Block, PageSection, Paragraph, Picture
 from monitor.views.report.events import mark_name
 
 # A line is broken where it has no value for longer than this, which outlasts a cuff's calibration.
@@ -275,7 +275,7 @@ def _densities(study: Study, series: str) -> Floats:
     return densities
 
 
-def flow_section(study: Study) -> Section | None:
+def flow_section(study: Study) -> PageSection | None:
     """Shows stroke volume, output and resistance. Gives None for a test with no pressure."""
     if not study.beat_values["sap"]:
         return None
@@ -289,7 +289,7 @@ def flow_section(study: Study) -> Section | None:
         make_up = study.faint_make_up
         told = f"The fall's make-up is not given: {make_up}." if isinstance(make_up, str) else make_up.text
         blocks.append(Paragraph(told, "methods"))
-    return Section("haemodynamics", "Estimated stroke volume, output and resistance", blocks, whole=True)
+    return PageSection("haemodynamics", "Estimated stroke volume, output and resistance", blocks, whole=True)
 
 
 def _median_s(study: Study) -> float:

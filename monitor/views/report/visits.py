@@ -19,11 +19,11 @@ from monitor.document.model import (
     Block,
     Cell,
     NumberTable,
+    PageSection,
     Paragraph,
     Phrase,
     Picture,
     RichText,
-    Section,
     SideBySide,
     Subheading,
     Table,
@@ -54,19 +54,19 @@ class Visit(NamedTuple):
     caveats: Sequence[str] = ()
 
 
-def sections(previous: Visit, this: Visit) -> Iterator[Section]:
+def sections(previous: Visit, this: Visit) -> Iterator[PageSection]:
     visits = {_name("Previous", previous): previous, _name("This test", this): this}
     blocks: list[Block] = [Paragraph(each, "absent") for each in previous.caveats]
     if any(visit.study.bedside[name] for visit in visits.values() for name in PANELS):
         blocks.append(Picture("visits", partial(_figure, visits), _caption(visits)))
     table = NumberTable(_table(visits), "large")
     key = Paragraph("A dash means no such event, or no measurement. A negative fall is a rise.", "aside")
-    yield Section("visits", "Beside the previous visit", [*blocks, table, key], whole=True)
+    yield PageSection("visits", "Beside the previous visit", [*blocks, table, key], whole=True)
     rows: list[Block] = [SideBySide([[Subheading(name)] for name in visits])]
     for pair in zip(*map(_told, visits.values()), strict=True):
         if any(pair):
             rows.append(SideBySide([[Paragraph(text or "–", "methods")] for text in pair]))
-    yield Section("visit-findings", "Findings of both visits", rows, whole=True)
+    yield PageSection("visit-findings", "Findings of both visits", rows, whole=True)
 
 
 def _name(which: str, visit: Visit) -> str:

@@ -21,7 +21,7 @@ from devices import read_recording
 from devices.corrections import save_corrections
 from devices.details import same_patient, save_details
 from monitor.cli import main
-from monitor.document.model import Document, Paragraph, Section
+from monitor.document.model import Document, PageSection, Paragraph
 from monitor.pdf.pages import pdf_pages
 from tests.monitor.views.report.pages import read_page
 
@@ -97,7 +97,7 @@ def test_a_logo_that_is_no_picture_is_refused_by_name(capsys):
 @pytest.mark.parametrize("whole", [False, True])
 def test_no_page_is_nearly_empty(counts, whole):
     """A page takes about 55 of these lines."""
-    sections = [Section("s", "Part", [Paragraph("line")] * count, whole) for count in counts]
+    sections = [PageSection("s", "Part", [Paragraph("line")] * count, whole) for count in counts]
     with pdfplumber.open(io.BytesIO(pdf_pages(Document("Report", "a", "a", "", {}, sections)).data)) as pdf:
         lines = [text_of(page).count("line") for page in pdf.pages]
     assert sum(lines) == sum(counts) and min(lines) >= 12

@@ -20,7 +20,7 @@ from devices.details import save_details
 from devices.recording import ChannelInfo, Recording
 from devices.session.writer import SessionWriter
 from monitor.cli import main
-from monitor.document.model import Document, Listing, Paragraph, Section
+from monitor.document.model import Document, Listing, PageSection, Paragraph
 from monitor.html.page import html_page
 from monitor.pdf.pages import pdf_pages
 from monitor.views.report import clinical, strip_plan
@@ -35,7 +35,7 @@ NAME = "Þórunn Işık Żółć Ștefan Παπάς Їжак ნინო Արա
 
 
 def document(*blocks, heading="a"):
-    return Document("Tilt test report", "a", heading, "", {}, [Section("part", "Part", blocks)])
+    return Document("Tilt test report", "a", heading, "", {}, [PageSection("part", "Part", blocks)])
 
 
 def pages_of(content):
