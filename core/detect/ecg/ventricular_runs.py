@@ -44,6 +44,8 @@ LEAST_HEIGHT = 0.25
 FINEST_HEIGHT, COARSE_MV = 0.1, 0.3
 # With no usual complex to go by, waves under this are the noise of a flat line.
 FINEST_MV = 0.15
+# Complexes that small are the patient's own only after this many, since a tapped electrode makes a few.
+FAINT_BEATS = 20
 # Noise passes for a run now and then, so a run's log odds are averaged with those of this long before.
 AVERAGED = count(1.0)
 # Lower log odds count as this, so that one noisy lead cannot outvote the others.
@@ -232,6 +234,8 @@ class RunFinder:
         after = STRIDE * 2 * REACH
         strip = self._strip(max(position - SNAPSHOT, position % STRIDE), position + after + 1)
         complexes = strip.strokes[:, -3 * REACH - 1 : -REACH]
+        if np.ptp(complexes) < FINEST_MV and self._usual_beats < FAINT_BEATS:
+            return
         textures, width_ms = run_features.textures(strip.waves), median_high(self._widths_ms)
         self._snapshots.append(Usual(complexes, textures, median_high(self._intervals_s), width_ms))
         self._usual = Usual(

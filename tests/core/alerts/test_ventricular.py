@@ -155,6 +155,13 @@ def test_bumps_in_the_last_bit_of_a_flat_line_are_no_heartbeats():
     assert alarm.kind == "asystole" and alarm.start_s < 15 < 60 < alarm.end_s
 
 
+def test_a_few_faint_taps_on_a_flat_line_are_not_learnt_as_the_usual_rhythm():
+    taps = 0.12 * np.exp(-0.5 * ((TIME_S % 0.7 - 0.3) / 0.012) ** 2)
+    assert not ecg_alarms(
+        between(2, 9, taps, 0.0) + between(15, 60, 0.05 * fibrillation(0), 0.0) + line(0.002)
+    )
+
+
 def test_a_run_whose_one_steep_stroke_makes_it_seem_narrow_still_sounds():
     since_s = (TIME_S - 20) % 0.36
     run = np.interp(since_s, [0, 0.07, 0.086, 0.16, 0.27, 0.36], [0, 0.7, -1.3, -1.2, 0.3, 0])
