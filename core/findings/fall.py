@@ -75,6 +75,19 @@ def fall_within(sap: BeatSeries, start_s: float, end_s: float) -> Fall | None:
     return Fall(left_s, level_mmhg, lowest_s, lowest_mmhg, bottom_s)
 
 
+def fall_cut_off(sap: BeatSeries, lost_s: float) -> Fall | None:
+    """The fall to the last two pulses before the signal was lost, which a longer median would smooth away."""
+    before = sap.between(lost_s - PRODROME_S, lost_s + 1e-3)
+    if (
+        len(before.values) < _BEATS
+        or before.times_s[-1] < lost_s
+        or not (level := highest_level(before, lost_s))
+    ):
+        return None
+    left_s = float(before.times_s[before.values >= FALLEN_SHARE * level][-1])
+    return Fall(left_s, level, lost_s, float(before.values[-2:].mean()), lost_s)
+
+
 def highest_level(beats: BeatSeries, end_s: float) -> float | None:
     """The highest 30 s median of the three minutes before a moment."""
     levels = beats.medians(end_s - np.arange(LEVEL_S / 2, PRODROME_S - LEVEL_S / 2 + 1), LEVEL_S)

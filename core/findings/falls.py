@@ -12,6 +12,7 @@ from core.findings.fall import (
     PRODROME_S,
     TREND_S,
     Fall,
+    fall_cut_off,
     fall_within,
     highest_level,
     large_falls,
@@ -75,7 +76,20 @@ class FallFinder:
                 fall, end_s = min(earlier, fall, key=lambda each: each.lowest_mmhg), max(end_s, earlier_end_s)
                 fall = fall._replace(start_s=earlier.start_s, level_mmhg=earlier.level_mmhg)
             merged.append((fall, end_s))
-        return [self._incident(fall, end_s) for fall, end_s in merged]
+        for fall in self._cut_off():
+            if not any(each.start_s <= fall.lowest_s and fall.start_s <= end_s for each, end_s in merged):
+                merged.append((fall, self._end_s(fall)))
+        return [self._incident(fall, end_s) for fall, end_s in sorted(merged)]
+
+    def _cut_off(self) -> Iterator[Fall]:
+        """The falls that had begun when the signal was lost."""
+        test, period = self._test, self._period
+        seen = period.start_s, min(period.reach_s, test.course.now_s)
+        known = [*test.provoked.values(), *(each.span for each in self._heart)]
+        for lost_s, _ in () if test.course.low_reading else holes(self._sap.times_s, seen, TREND_S, known):
+            fall = fall_cut_off(self._sap, lost_s)
+            if fall and fall.lowest_mmhg < min(BEGUN_SHARE * fall.level_mmhg, HYPOTENSIVE_MMHG):
+                yield fall
 
     def _candidates(self) -> Iterator[Fall]:
         period, sap = self._period, self._sap
@@ -94,9 +108,12 @@ class FallFinder:
             fall = fall_within(sap, start_s, end_s + 1e-6)
             if fall and fall.lowest_mmhg < FALLEN_SHARE * fall.level_mmhg:
                 yield fall
-            elif fall and start_s < period.start_s + TREND_S and self._is_low(fall):
-                # It was already down as the patient rose, so it has no level upright to have left.
-                yield fall._replace(level_mmhg=self._supine_mmhg or fall.level_mmhg)
+        # A fall that begins as the patient rises has no level upright to have left, so the supine one serves.
+        fall = fall_within(sap, period.start_s, period.start_s + AROUND_S)
+        if fall and self._supine_mmhg and not doubted:
+            fall = fall._replace(level_mmhg=self._supine_mmhg)
+            if fall.is_collapse and fall._replace(lowest_mmhg=self._lowest_trend(fall)).is_collapse:
+                yield fall
         for time_s in self._faints_s:
             fall = fall_within(sap, time_s - AROUND_S - AFTER_DOWN_S, time_s + AFTER_DOWN_S)
             if fall and (fall.is_collapse or self._trend_share(fall) < NEAR_SHARE or self._is_low(fall)):

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from core.events import Mark
-from core.findings.fall import FALLEN_SHARE, HYPOTENSIVE_MMHG, LEVEL_S, TREND_S
+from core.findings.fall import HYPOTENSIVE_MMHG, LEVEL_S, TREND_S
 from core.findings.falls import FallFinder
 from core.findings.heart import heart_incidents
 from core.findings.incident import (
@@ -29,6 +29,8 @@ from core.timeline.episode import Episode
 
 # A hole upright could hide a pause if it is this long on both channels, and a fall if the second.
 NO_HEARTBEAT_S, NO_PRESSURE_S = 10.0, 30.0
+# A level that was barely over 90 mmHg wanders across it by itself, so a low one is this much lower.
+WANDER_MMHG = 5.0
 _STEP_S = 5.0
 Found = TypeVar("Found", bound=Incident)
 
@@ -177,8 +179,7 @@ def _low_pressures(
         levels, supine_mmhg or (np.median(first) if period.start_s and len(first) else np.nan)
     )
     usual = usual if supine_mmhg else np.fmax.accumulate(np.fmax(levels, usual))
-    # A level that was barely over the limit supine wanders across it by itself.
-    low = (levels < np.minimum(HYPOTENSIVE_MMHG, FALLEN_SHARE * usual)) & (usual >= HYPOTENSIVE_MMHG)
+    low = (levels < np.minimum(HYPOTENSIVE_MMHG, usual - WANDER_MMHG)) & (usual >= HYPOTENSIVE_MMHG)
     spans = [(float(centres_s[first]), float(centres_s[stop - 1])) for first, stop in runs(low)]
     sustained = [span for span in spans if span[1] - span[0] >= test.settings.sustained_s]
     for start_s, end_s in joined(sustained, LEVEL_S):

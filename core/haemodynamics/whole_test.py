@@ -160,10 +160,10 @@ class Haemodynamics:
         shift_mmhg = float(bottom["shift_mmhg"][-1])
         high_mmhg, low_mmhg = high.mean_mmhg + shift_mmhg, low.mean_mmhg + shift_mmhg
         from_s, bottom_s = float(before["time_s"][0]), float(bottom["time_s"][-1])
-        when = f"{PRODROME_S / 60:g} min before the faint" if is_late else "supine"
+        when = f"at {clock(from_s)}" if is_late else "supine"
         text = (
             f"Mean pressure fell from {high_mmhg:.0f} mmHg {when}"
-            f" to {low_mmhg:.0f} at {clock(bottom_s - upright.start_s)} upright"
+            f" to {low_mmhg:.0f} at {clock(bottom_s)}"
             f"{', before the pause' * bool(len(paused))}: {_told(parts)} ({SOURCES[method.source]})."
         )
         rate, volume, resistance = parts.values()

@@ -87,10 +87,10 @@ def incident_clause(incident: Incident) -> str:
             woke = f", and the patient woke {lasted} later" if incident.length_s else ""
             return f"a faint was marked{woke}"
         case Unseen(no_heartbeat_s=None):
-            return f"pressure was not measured for {lasted}"
+            return f"there was no usable pressure for {lasted}"
         case Unseen(no_heartbeat_s=float(blind_s)) if incident.length_s - blind_s > blind_s / 4:
             return (
-                f"pressure was not measured for {lasted}, nor the heartbeat for {duration(blind_s)} of that"
+                f"there was no usable pressure for {lasted}, and no heartbeat for {duration(blind_s)} of that"
             )
         case _:
             return f"the signal was lost for {lasted}"

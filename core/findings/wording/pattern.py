@@ -186,7 +186,7 @@ def _clauses(response: Response) -> Iterator[str]:
             yield incident_clause(longest)
         else:
             yield f"there were {len(alike)} {PLURALS[kind]}"
-            yield f"the longest was {incident_phrase(longest)}"
+            yield f"in the longest, {incident_clause(longest)}"
     if vasis and not any(isinstance(each, Arrhythmia) for each in causes):
         yield rate_at_the_faint(vasis)
     for mark in response.faints:

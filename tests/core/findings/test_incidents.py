@@ -159,8 +159,9 @@ def test_a_fall_that_ends_in_lost_signal_may_have_gone_further():
     assert "to at least as low as 7" in told(Drawn().fall(770, 60).lose(794, 40, ["bp"]))["pattern"].text
 
 
-def test_a_fall_across_the_moment_of_tilt_is_not_lost():
-    assert "fall" in kinds(Drawn().fall(UP_S - 11, 60, ramp_s=11))
+@pytest.mark.parametrize(("mmhg", "ramp_s"), [(60, 11), (72, 25)])
+def test_a_fall_across_the_moment_of_tilt_is_not_lost(mmhg, ramp_s):
+    assert "fall" in kinds(Drawn().fall(UP_S - 11, mmhg, ramp_s=ramp_s))
 
 
 def test_the_table_of_moments_has_the_findings_own_numbers_and_none_within_a_pause():
@@ -193,3 +194,11 @@ def test_an_irregular_run_from_sinus_rhythm_is_one_incident():
     swings = np.random.default_rng(0).uniform(0.72, 1.3, len(test.rate))
     test.rate *= np.where(test.rate > 140, swings, 1)
     assert kinds(test) == ["abrupt_tachycardia"]
+
+
+def test_a_fall_that_the_cuff_loses_within_a_few_beats_is_listed():
+    found = Drawn().fall(400, 40, ramp_s=11).lose(405.9, 60, ["bp"]).taken_as_true().assess()
+    assert [(each.kind, getattr(each, "at_least", None)) for each in found.incidents] == [
+        ("fall", True),
+        ("unseen", None),
+    ]

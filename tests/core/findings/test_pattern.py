@@ -74,7 +74,7 @@ def test_a_short_tilt_or_one_with_little_pressure_is_undetermined(steady):
     assert name(remarked(steady, at(100, "down"))) == "undetermined"
     findings = found(lost=(130, 210))
     assert name(findings) == "undetermined"
-    assert "pressure was not measured for 8" in findings["pattern"].text
+    assert "no usable pressure for 8" in findings["pattern"].text
 
 
 def test_a_faint_at_a_steady_pressure_has_no_class_and_nothing_fell_first(steady):
