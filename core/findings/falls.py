@@ -84,9 +84,9 @@ class FallFinder:
     def _cut_off(self) -> Iterator[Fall]:
         """The falls that had begun when the signal was lost."""
         test, period = self._test, self._period
-        seen = period.start_s, min(period.reach_s, test.course.now_s)
+        seen = period.start_s, min(period.reach_s, test.facts.now_s)
         known = [*test.provoked.values(), *(each.span for each in self._heart)]
-        for lost_s, _ in () if test.course.low_reading else holes(self._sap.times_s, seen, TREND_S, known):
+        for lost_s, _ in () if test.facts.low_reading else holes(self._sap.times_s, seen, TREND_S, known):
             fall = fall_cut_off(self._sap, lost_s)
             if fall and fall.lowest_mmhg < min(BEGUN_SHARE * fall.level_mmhg, HYPOTENSIVE_MMHG):
                 yield fall
