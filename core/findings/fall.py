@@ -1,4 +1,4 @@
-"""A fall of pressure, and whether it has the shape of a reflex: steady at first, and then ever faster."""
+"""Measures a fall of pressure, and says if it has a reflex's shape: steady at first, then ever faster."""
 
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ class Fall(NamedTuple):
 
 
 def fall_within(sap: BeatSeries, start_s: float, end_s: float) -> Fall | None:
-    """The fall to the lowest pressure of a stretch. `sap` starts where the posture did."""
+    """Returns the fall to the lowest pressure of a stretch. `sap` starts where the posture did."""
     beats = sap.between(start_s - PRODROME_S, end_s + TREND_S).despiked(_BEATS)
     within = beats.between(start_s, end_s)
     if not len(within.values):
@@ -89,13 +89,13 @@ def fall_cut_off(sap: BeatSeries, lost_s: float) -> Fall | None:
 
 
 def highest_level(beats: BeatSeries, end_s: float) -> float | None:
-    """The highest 30 s median of the three minutes before a moment."""
+    """Returns the highest 30 s median of the three minutes before a moment."""
     levels = beats.medians(end_s - np.arange(LEVEL_S / 2, PRODROME_S - LEVEL_S / 2 + 1), LEVEL_S)
     return float(np.nanmax(levels)) if np.isfinite(levels).any() else None
 
 
 def large_falls(sap: BeatSeries) -> list[Fall]:
-    """Each large fall that lasted for the length of a trend, in order of time."""
+    """Returns each large fall that lasted for the length of a trend, in order of time."""
     if not len(sap.values):
         return []
     times_s = np.arange(sap.times_s[0], sap.times_s[-1] + _STEP_S, _STEP_S)
@@ -109,7 +109,7 @@ def large_falls(sap: BeatSeries) -> list[Fall]:
 
 
 def lowest_mean(beats: BeatSeries) -> tuple[float, float]:
-    """The time and value of the lowest mean over a few seconds, as the bedside would have shown it."""
+    """Returns the time and value of the lowest mean over a few seconds, as the bedside would show it."""
     first = beats.times_s.searchsorted(beats.times_s - SHOWN_S, "right")
     stop = np.arange(len(first)) + 1
     sums = np.concatenate(([0.0], beats.values.cumsum()))

@@ -67,7 +67,7 @@ class FallFinder:
         self._faints_s = [each for each in faints_s if period.start_s <= each < period.reach_s + AROUND_S]
 
     def falls(self) -> list[PressureFall]:
-        """An `orthostatic` one has only that shape so far. The criteria may still deny it."""
+        """Lists the falls. An `orthostatic` one has only that shape so far, and the criteria may deny it."""
         merged: list[tuple[Fall, float]] = []
         for fall in sorted(self._candidates()):
             end_s = self._end_s(fall)
@@ -125,7 +125,7 @@ class FallFinder:
                 yield fall
 
     def _end_s(self, fall: Fall) -> float:
-        """When pressure was halfway back, or a minute after its last low value."""
+        """Returns when pressure was halfway back, or a minute after its last low value."""
         period = self._period
         until_s = period.reach_s + PRODROME_S if period.upright else period.reach_s
         later = self._test.pressures("sap", fall.lowest_s, until_s)
@@ -208,7 +208,7 @@ class FallFinder:
         return "orthostatic" if postural and not drugged else "unclear"
 
     def _had_begun(self, incident: HeartIncident) -> bool:
-        """Whether a reflex was under way before the heart stopped or slowed."""
+        """Says whether a reflex was under way before the heart stopped or slowed."""
         period, time_s = self._period, incident.start_s
         before = self._sap.between(time_s - PRODROME_S, time_s + 1e-3)
         last = before.between(time_s - AROUND_S, math.inf).values[-5:]
@@ -226,7 +226,7 @@ class FallFinder:
         return max(fall.lowest_s, self._end_s(fall) - TREND_S) >= period.end_s - AROUND_S
 
     def _trend_share(self, fall: Fall) -> float:
-        """The lowest trend in a fall, over the usual pressure of the minutes before."""
+        """Returns the lowest trend in a fall, over the usual pressure of the minutes before."""
         usual = self._sap.between(fall.lowest_s - 2 * PRODROME_S, fall.lowest_s + 1e-3).values
         return self._lowest_trend(fall) / float(np.median(usual))
 
@@ -243,18 +243,18 @@ class FallFinder:
 
 
 def goes_with(incident: HeartIncident, bottom_s: float, end_s: float) -> bool:
-    """Whether it came in or just before the depth of a fall that is over at `end_s`."""
+    """Says whether it came in or just before the depth of a fall that is over at `end_s`."""
     return incident.end_s >= bottom_s - AROUND_S and incident.start_s <= end_s + TREND_S
 
 
 def judged_s(period: Period, bottom_s: float, end_s: float, faints_s: Sequence[float]) -> float:
-    """When the heart rate of a fall is read: at the faint, or 10 s into the bottom if no mark is in time."""
+    """Says when a fall's heart rate is read: at the faint, or with no timely mark 10 s into the bottom."""
     # Any heart slows on lying down, and the table may be moving a few seconds before its mark.
     timely_s = (each for each in faints_s if each <= min(end_s, period.end_s + TREND_S / 2))
     return next(timely_s, min(bottom_s + TREND_S, period.end_s - TREND_S / 2 * period.laid_down))
 
 
 def faint_lows(test: TiltTest, sap: BeatSeries) -> list[tuple[float, float]]:
-    """The stretches in which systolic pressure was low enough, for long enough, to cause a faint."""
+    """Finds the stretches in which systolic pressure was low enough, for long enough, to cause a faint."""
     lows = flagged(sap, sap.despiked().values < test.settings.faint_systolic_mmhg)
     return [(start_s, end_s) for start_s, end_s in lows if end_s - start_s >= TREND_S]

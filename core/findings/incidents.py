@@ -37,7 +37,7 @@ Found = TypeVar("Found", bound=Incident)
 
 @dataclass(frozen=True, slots=True)
 class Upright:
-    """A tilt or a stand, and the criteria of posture in it."""
+    """Holds a tilt or a stand, and the criteria of posture in it."""
 
     episode: Episode
     length_s: float

@@ -1,4 +1,4 @@
-"""Stroke volume, output and resistance over a finished test: trends, means, and the make-up of a faint."""
+"""Gives stroke volume, output and resistance over a finished test: trends, means and a faint's make-up."""
 
 import math
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ LEAST_FALL_MMHG = 10.0
 
 @dataclass(frozen=True, slots=True)
 class FaintMakeUp:
-    """What each part took from the mean pressure. They add up to the fall; a negative one opposed it."""
+    """Says what each part took from the mean pressure. They add up to the fall; a negative one opposed it."""
 
     # The stretch before, and the bottom of the fall.
     from_s: float
@@ -60,7 +60,7 @@ class FaintMakeUp:
 
 
 class Haemodynamics:
-    """With hindsight, the first supine episode is compared with its own end, like the tilt that follows."""
+    """Compares each posture with supine. The first supine episode is compared with its own end."""
 
     def __init__(self, pulses: Rows, timeline: Timeline, reference_s: float) -> None:
         self._pulses, self._timeline, self._reference_s = pulses, timeline, reference_s
@@ -82,14 +82,14 @@ class Haemodynamics:
 
     @property
     def text(self) -> str:
-        """What a view says beside the numbers."""
+        """Returns what a view says beside the numbers."""
         if not self.sources:
             return f"Stroke volume, output and resistance are not given: {NO_REFERENCE}."
         how = ", or ".join(SOURCES[source] for source in self.sources)
         return f"Stroke volume, output and resistance are percentages of supine, {how}."
 
     def trends(self) -> dict[str, tuple[Floats, Floats]]:
-        """Each pulse's time and value, by the names in NAMES."""
+        """Returns each pulse's time and value, by the names in NAMES."""
         blocks = [np.empty((4, 0))]
         for span, reference in zip(self._timeline.spans, self._references, strict=True):
             if reference:
@@ -100,7 +100,7 @@ class Haemodynamics:
         return {name: (times_s, values) for name, values in zip(NAMES, columns, strict=True)}
 
     def means(self, segment: Segment) -> tuple[dict[str, Any], dict[str, str]]:
-        """A phase's `haemodynamics`, and the reason for each None by its path within the phase."""
+        """Returns a phase's `haemodynamics`, and the reason for each None by its path within the phase."""
         start_s, end_s = segment.start_s or 0.0, segment.end_s or 0.0
         rows = usable(self._pulses, start_s, end_s + 1e-6)
         values: dict[str, Any] = dict.fromkeys((*NAMES, "source"))
@@ -126,7 +126,7 @@ class Haemodynamics:
         return reached[-1] if reached and self._timeline.at(start_s).kind == "supine" else own
 
     def faint(self, faint_s: float | None) -> FaintMakeUp | str:
-        """The make-up, or why there is none.
+        """Returns what the fall of pressure was made of, or a reason why that is unknown.
 
         Mean pressure is rate × stroke volume × resistance, so the fall is shared by their logarithms.
         """
@@ -153,7 +153,7 @@ class Haemodynamics:
             return f"too few pulses were seen {'at the faint' if high else 'before the fall'}"
         fall_mmhg = high.mean_mmhg - low.mean_mmhg
         if fall_mmhg < LEAST_FALL_MMHG:
-            until = " in the pulses before the pause" * bool(len(paused))
+            until = " in the pulses before the pause" if len(paused) else ""
             return f"mean pressure fell by less than {LEAST_FALL_MMHG:g} mmHg{until}"
         parts = _shares_mmhg(high, low)
         # The pressures are stated as the patient's were shown at the faint, after any arm cuff.
@@ -164,7 +164,7 @@ class Haemodynamics:
         text = (
             f"Mean pressure fell from {high_mmhg:.0f} mmHg {when}"
             f" to {low_mmhg:.0f} at {clock(bottom_s)}"
-            f"{', before the pause' * bool(len(paused))}: {_told(parts)} ({SOURCES[method.source]})."
+            f"{', before the pause' if len(paused) else ''}: {_told(parts)} ({SOURCES[method.source]})."
         )
         rate, volume, resistance = parts.values()
         return FaintMakeUp(

@@ -60,7 +60,7 @@ BEATS_TO_END = 4
 
 @dataclass(frozen=True, slots=True)
 class FastRun(Observation):
-    """Five or more waves at over 100 a minute, from `start_s` to `time_s`, with no usual beat among them."""
+    """Reports five or more waves at over 100 a minute since `start_s`, with no usual beat among them."""
 
     start_s: float
     rate_bpm: float
@@ -72,7 +72,7 @@ class FastRun(Observation):
 
 @dataclass(frozen=True, slots=True)
 class UsualRhythm(Observation):
-    """The patient's own beats are there. It is said when they come back, and now and then while they last."""
+    """Reports the patient's own beats when they come back, and now and then while they last."""
 
     rate_bpm: float
     # False if every beat so far was wide and fast, as after a long gap in a tachycardia.
@@ -80,7 +80,7 @@ class UsualRhythm(Observation):
 
 
 class RunModel(NamedTuple):
-    """Boosted decision trees, a row for each. The children of node n are nodes 2n + 1 and 2n + 2."""
+    """Holds boosted decision trees, a row for each. The children of node n are nodes 2n + 1 and 2n + 2."""
 
     # Each node takes its second child if the feature in this column is over this limit.
     columns: Indices
@@ -103,7 +103,7 @@ def shipped_model() -> RunModel:
 
 
 class RunFinder:
-    """Positions count the traces' samples."""
+    """Finds runs of fast waves. Its positions count the traces' samples."""
 
     def __init__(self, traces: Traces, clock: Resampler) -> None:
         self._traces, self._clock = traces, clock
@@ -142,7 +142,7 @@ class RunFinder:
         return [UsualRhythm(qrs.time_s, self._clock.known_at_s(known), 60 / interval_s, self._certain)]
 
     def look(self, known: int) -> list[FastRun]:
-        """The runs that have grown by a wave since the last call."""
+        """Returns the runs that have grown by a wave since the last call."""
         end = known - KERNEL_REACH
         if end - self._usual_beat_at < run_features.SHORTEST_RUN_S * RATE_HZ + DELAY or end < STRIP:
             return []

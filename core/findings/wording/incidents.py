@@ -1,4 +1,4 @@
-"""An incident in words: as a name, as a sentence, and as its entry in summary.json."""
+"""Words an incident as a name, as a sentence, and as its entry in summary.json."""
 
 from dataclasses import asdict
 from typing import Any
@@ -34,7 +34,7 @@ PLURALS = {
 
 
 def incident_phrase(incident: Incident) -> str:
-    """Its name within a sentence, such as "a pause of 4.2 s"."""
+    """Returns its name within a sentence, such as "a pause of 4.2 s"."""
     match incident:
         case HeartPause():
             return f"a pause of {_pause_length(incident)}"
@@ -58,12 +58,12 @@ def incident_phrase(incident: Incident) -> str:
 
 
 def incident_title(incident: Incident) -> str:
-    """Its name on a strip or in a menu, such as "Pause of 4.2 s"."""
+    """Returns its name on a strip or in a menu, such as "Pause of 4.2 s"."""
     return capitalized(incident_phrase(incident).partition(" ")[2])
 
 
 def incident_clause(incident: Incident) -> str:
-    """What happened, as a clause that may follow a time."""
+    """Says what happened, as a clause that may follow a time."""
     lasted = duration(incident.length_s)
     match incident:
         case HeartPause():
@@ -101,7 +101,7 @@ def by_pulses(incident: Incident) -> bool:
 
 
 def incident_text(incident: Incident) -> str:
-    """Whole sentences, for a list that gives the time beside them."""
+    """Returns whole sentences, for a list that gives the time beside them."""
     return sentences(
         incident_clause(incident) + (", judged by the pulse alone" if by_pulses(incident) else ""),
         f"it was lowest at {clock(incident.lowest_s)}"

@@ -1,4 +1,4 @@
-"""The headline of a test: its pattern, and what happened, in the order in which it happened."""
+"""Writes the headline of a test: its pattern, and what happened, in the order in which it happened."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -79,7 +79,7 @@ def _title(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> str:
 
 
 def _besides(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[str]:
-    """What the pattern does not explain, the gravest first."""
+    """Yields what the pattern does not explain, the gravest first."""
     unexplained = set(judgement.unexplained)
     for response in judgement.responses:
         if response is not judgement.lead and response.incidents[0] in unexplained:
@@ -93,7 +93,7 @@ def _besides(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[st
 
 
 def _phrase(response: Response) -> str:
-    """A response in a few words: its gravest incident, and whether the patient fainted."""
+    """Puts a response in a few words: its gravest incident, and whether the patient fainted."""
     if response.name in (*REFLEX, "orthostatic_hypotension"):
         return PATTERNS[response.name].lower()
     causes = [each for each in response.incidents if not isinstance(each, FaintMark)]
