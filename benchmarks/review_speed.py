@@ -11,7 +11,7 @@ from core.analyzer import Analyzer
 from core.settings import Settings
 from devices.simulator import SCENARIOS, simulate
 from monitor.terminal.widgets.grid import Grid
-from monitor.views.review.controls import Controls
+from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.state import ReviewState
 from tests.support import all_events
@@ -26,7 +26,7 @@ def main(minutes):
         for _ in review.open():
             pass
         print(f"opening: {time.process_time() - began_s:.2f} s")
-        controls = Controls(review)
+        controls = ReviewControls(review)
         for name, time_s in (("rest", 500), ("tilt", 700), ("recovery", 60 * minutes - 200)):
             review.go(time_s)
             began_s = time.process_time()

@@ -86,7 +86,13 @@ class LinesDevice:
     def wait_for_listener(self, process):
         name = os.ttyname(self._slave)
         folder = f"/proc/{process.pid}/fd"
-        wait_until(lambda: any(os.path.realpath(entry) == name for entry in os.scandir(folder)), "the port")
+
+        def has_port():
+            # A starting process closes files while they are being looked at.
+            with contextlib.suppress(FileNotFoundError):
+                return any(os.path.realpath(entry) == name for entry in os.scandir(folder))
+
+        wait_until(has_port, "the port")
         time.sleep(0.2)
         self.write(b"\n")
 

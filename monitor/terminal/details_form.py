@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from core.details import Details
-from monitor.terminal.dialogs import LONGEST_TEXT, Hints, Outcome, edited, entry_line
+from monitor.terminal.dialogs import LONGEST_TEXT, Hints, KeyEffect, edited, entry_line
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line
 
@@ -47,7 +47,7 @@ class DetailsForm:
             for index, (name, label, _) in enumerate(_FIELDS)
         ]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key == "escape" or (key == "enter" and self._index == len(_FIELDS) - 1):
             self.closed = True
             self.keep()

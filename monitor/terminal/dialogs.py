@@ -11,7 +11,7 @@ from monitor.terminal.widgets.grid import Grid, Line, text_width
 from monitor.terminal.widgets.text import heading
 
 # After "ignored", which leaves the dialog open, and "dismissed", the key does what it does without one.
-Outcome = Literal["open", "closed", "ignored", "dismissed"]
+KeyEffect = Literal["open", "closed", "ignored", "dismissed"]
 Hints = Sequence[tuple[str, str]]
 
 LONGEST_TEXT = 200
@@ -27,7 +27,7 @@ class Dialog(Protocol):
 
     def line(self, width: int) -> Line: ...
 
-    def press(self, key: str) -> Outcome: ...
+    def press(self, key: str) -> KeyEffect: ...
 
 
 @runtime_checkable
@@ -86,7 +86,7 @@ class Question:
     def line(self, width: int) -> Line:
         return [(f" {self.text} ", Colour.CHIP)]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key in ("y", "Y"):
             self.yes()
         elif key in ("n", "N"):
@@ -110,7 +110,7 @@ class Countdown:
     def line(self, width: int) -> Line:
         return [(f" {self.doing} in a moment… ", Colour.CHIP)]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key == "enter":
             self.action()
         return "closed" if key in ("enter", "escape") else "ignored"
@@ -141,7 +141,7 @@ class Menu:
             rows[index % height] = [*rows[index % height], *cell]
         return rows
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key.isascii() and key.isdigit():
             if not 1 <= int(key) <= len(self.choices):
                 return "open"
@@ -165,7 +165,7 @@ class TextEntry:
     def line(self, width: int) -> Line:
         return entry_line(self._problem or self.prompt, self.text, width)
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key == "enter":
             return "closed" if self.keep() else "open"
         self.text = edited(self.text, key)
@@ -208,7 +208,7 @@ class MarkEditor:
             (f"{shift}  {mark.text}", Colour.LABEL),
         ]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         mark = self._marks[self._index]
         if key in _MOVES_S:
             time_s = min(max(self.moved.time_s + _MOVES_S[key], 0.0), self._now_s())

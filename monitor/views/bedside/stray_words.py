@@ -7,7 +7,7 @@ follow soon, the two are a word: what the first did is taken back, and the word 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from monitor.terminal.dialogs import WORD_GAP_S, Dialog, Entry, Hints, Menu, Outcome, Question, TextEntry
+from monitor.terminal.dialogs import WORD_GAP_S, Dialog, Entry, Hints, KeyEffect, Menu, Question, TextEntry
 from monitor.terminal.widgets.grid import Line
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.view import View
@@ -56,7 +56,7 @@ class _OfferedNote:
     def line(self, width: int) -> Line:
         return self.note.line(width)
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         return "ignored"
 
 

@@ -18,7 +18,7 @@ _SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
 _ON_FINDINGS = ("o", "F", "P", "u", "r", "q", "?")
 
 
-class Controls:
+class ReviewControls:
     def __init__(self, review: ReviewState) -> None:
         self._review = review
         self.editing = Editing(review)

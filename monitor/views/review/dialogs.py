@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from core.corrections import Exclusion
 from core.events import Channel
-from monitor.terminal.dialogs import Hints, Outcome
+from monitor.terminal.dialogs import Hints, KeyEffect
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line
 from monitor.views.review.navigation import moves, nudge
@@ -28,7 +28,7 @@ class Choice:
     def line(self, width: int) -> Line:
         return [(f" {self.text} ", Colour.CHIP)]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key in self.answers:
             self.answers[key]()
         return "closed" if key in (*self.answers, "escape") else "open"
@@ -52,7 +52,7 @@ class Carry:
             (shift, Colour.LABEL),
         ]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key in self.answers:
             self.answers[key]()
             return "closed"
@@ -109,7 +109,7 @@ class Selection:
             (f"  ({stretch.end_s - stretch.start_s:.1f} s)", Colour.LABEL),
         ]
 
-    def press(self, key: str) -> Outcome:
+    def press(self, key: str) -> KeyEffect:
         if key in self.answers:
             self.answers[key](self.stretch)
         elif key in ("up", "down") and self._by_channel:

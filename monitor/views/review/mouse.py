@@ -7,7 +7,7 @@ from core.review.beats import beat_of
 from monitor.terminal.keys import Mouse
 from monitor.views.review.dialogs import Carry, Selection
 from monitor.views.review.navigation import zoom
-from monitor.views.review.state import Plot, ReviewState
+from monitor.views.review.state import PlotArea, ReviewState
 
 # A click selects a beat that is within this many cells of it.
 REACH_CELLS = 1.5
@@ -22,7 +22,7 @@ class Pointer:
     def __init__(self, review: ReviewState, press: Callable[[str], None]) -> None:
         self._review, self._press = review, press
         # Where the button went down, and the plot as it was then, while the button is held.
-        self._held: tuple[Mouse, Plot] | None = None
+        self._held: tuple[Mouse, PlotArea] | None = None
         self._dragging = False
         self._clicked: tuple[Mouse | None, float] = (None, -math.inf)
 
@@ -44,7 +44,7 @@ class Pointer:
             if mouse.action == "release":
                 self._held = None
 
-    def _click(self, mouse: Mouse, plot: Plot, now_s: float) -> None:
+    def _click(self, mouse: Mouse, plot: PlotArea, now_s: float) -> None:
         review = self._review
         review.message = ""
         if isinstance(review.dialog, Selection) and review.dialog.key is None:
@@ -67,7 +67,7 @@ class Pointer:
         if again and plot.channel and not near and not review.dialog:
             self._press("i")
 
-    def _drag(self, first: Mouse, mouse: Mouse, plot: Plot) -> None:
+    def _drag(self, first: Mouse, mouse: Mouse, plot: PlotArea) -> None:
         review = self._review
         if isinstance(review.dialog, Carry):
             return
@@ -92,7 +92,7 @@ class Pointer:
             over = {each.channel for each in review.plots if mouse.row in each.rows} - {None, plot.channel}
             review.dialog.channel = None if over else plot.channel
 
-    def _turn_wheel(self, mouse: Mouse, plot: Plot | None) -> None:
+    def _turn_wheel(self, mouse: Mouse, plot: PlotArea | None) -> None:
         """Zooms about the pointer, and leaves the cursor where it is, as a range or a carried beat needs."""
         review, closer = self._review, mouse.action == "wheel_up"
         if review.page != "beats":

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from monitor.console import counted
 from monitor.terminal.host import Terminal
 from monitor.terminal.widgets.colour import Colour
-from monitor.views.review.controls import Controls
+from monitor.views.review.controls import ReviewControls
 from monitor.views.review.history import Corrections
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.state import ReviewState
@@ -21,7 +21,7 @@ def show_review(review: ReviewState, restored: Corrections | None = None) -> Non
         review.width = terminal.size()[0]
         if not _wait_for(terminal, review.open(), review.recording.name):
             return
-        controls = Controls(review)
+        controls = ReviewControls(review)
         if restored is not None:
             controls.editing.replace_all(restored, f"Restored {counted(len(restored), 'correction')}.")
             review.catch_up()

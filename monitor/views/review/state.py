@@ -40,7 +40,7 @@ def instant(time_s: float) -> str:
     return f"{clock(hundredths // 100)}.{hundredths % 100:02}"
 
 
-class Plot(NamedTuple):
+class PlotArea(NamedTuple):
     """Where a plot against time lies on the screen."""
 
     rows: range
@@ -87,7 +87,7 @@ class ReviewState:
         # Whether the cursor's channel has the whole screen.
         self.magnified = False
         # The plots of the latest frame.
-        self.plots: list[Plot] = []
+        self.plots: list[PlotArea] = []
         self.start_s, self.span_s, self.cursor_s = 0.0, SPANS_S[0], 0.0
         self.dialog: Dialog | None = None
         self.message = ""
@@ -172,7 +172,7 @@ class ReviewState:
         if grid.height and grid.width > GUTTER:
             top, left = grid.corner
             rows, columns = range(top, top + grid.height), range(left + GUTTER, left + grid.width)
-            self.plots.append(Plot(rows, columns, axis, channel))
+            self.plots.append(PlotArea(rows, columns, axis, channel))
 
     def point(self, time_s: float, channel: Channel | None = None) -> None:
         """Moves the cursor, and leaves the view where it is."""

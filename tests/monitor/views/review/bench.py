@@ -10,7 +10,7 @@ from core.inputs import Samples
 from core.settings import Settings
 from devices.reading import read_recording
 from monitor.terminal.widgets.grid import Grid
-from monitor.views.review.controls import Controls
+from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.state import ReviewState
 from tests.support import MemorySignal, short
@@ -26,7 +26,7 @@ class Review:
         self.state = ReviewState(recording, settings or Settings(), marks)
         for _ in self.state.open():
             pass
-        self.controls = Controls(self.state)
+        self.controls = ReviewControls(self.state)
 
     def press(self, *keys):
         """A key's name, or several characters after a colon."""
