@@ -158,7 +158,8 @@ class HypotensionLimit:
     def _last_seen(self, limit_mmhg: float, shift_mmhg: float) -> float | None:
         """A low pressure is taken to have stayed low. One that was collapsing raises the alert at once."""
         last_mmhg = median(list(self._latest_mmhg)[-LAST_PULSES:])
-        if last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG):
+        fell = last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG)
+        if fell or last_mmhg < min(limit_mmhg, self._limit_mmhg - BORDERLINE_MMHG):
             self._shown.message = (
                 f"Systolic was {last_mmhg + shift_mmhg:.0f} mmHg when the cuff lost the pulse"
             )

@@ -74,7 +74,7 @@ def test_calibrations_do_not_delay_the_alert():
 @pytest.mark.parametrize("state", ["lost", "calibrating", "noisy"])
 @pytest.mark.parametrize(
     ("from_mmhg", "to_mmhg", "by_s"),
-    [(120, 60, 7), (130, 85, 7), (88, 73, 8), (120, 100, None), (170, 110, None)],
+    [(120, 60, 7), (130, 85, 7), (88, 73, 7), (88, 77, 20), (120, 100, None), (170, 110, None)],
 )
 def test_a_cuff_that_loses_a_falling_pulse_alerts_until_it_is_seen_again(state, from_mmhg, to_mmhg, by_s):
     sap = np.interp(BEATS_S, [50, 58, 100, 101], [from_mmhg, to_mmhg, to_mmhg, 120])
