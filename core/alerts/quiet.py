@@ -105,7 +105,10 @@ class QuietWatcher:
             if _is_clean(found) and found.time_s not in too_small_s:
                 interval_s, self._clean_s = found.time_s - self._clean_s, found.time_s
                 self._intervals_s.append(interval_s)
-                if self._shows_a_beat(found, interval_s) and self._is_bearable(interval_s):
+                # In a racing heart, noise may leave only every third complex clean.
+                racing = 0 < (found.rr_ms or 0) < 60_000 / self._high_bpm
+                shows = self._shows_a_beat(found, interval_s, cuff_reads=moment.state("bp") == "ok")
+                if shows and self._is_bearable(interval_s) and not racing:
                     self._proof_s = moment.time_s
             elif (found.likeness or 0.0) > SAME_SHAPE:
                 # A beat in noise proves nothing, but it does speak against a slow rate.
@@ -132,13 +135,15 @@ class QuietWatcher:
         alike = self._artery.recurs(pulse, backs_s + racing_s)
         return alike is None or (any(alike[: len(backs_s)]) and not any(alike[len(backs_s) :]))
 
-    def _shows_a_beat(self, qrs: Qrs, interval_s: float) -> bool:
+    def _shows_a_beat(self, qrs: Qrs, interval_s: float, *, cuff_reads: bool) -> bool:
         """Says whether the complex can stand for a pulse. A beat from a file is taken at its word."""
         if qrs.likeness is None:
             return True
         if qrs.width_ms is None or qrs.width_ms < NARROW_MS[0]:
             return False
-        own = qrs.width_ms < OWN_WIDTH_RATIO * self._own_ms if self._own_ms else interval_s > WIDE_INTERVAL_S
+        # A rhythm that is wide from the start passes for the patient's own only if no pressure can tell.
+        presumed = interval_s > WIDE_INTERVAL_S and not cuff_reads
+        own = qrs.width_ms < OWN_WIDTH_RATIO * self._own_ms if self._own_ms else presumed
         shows = qrs.width_ms < NARROW_MS[1] or (own and qrs.time_s - self._run_s >= AFTER_RUN_S)
         # A new wide rhythm becomes the patient's own only while pulses bear it out.
         if shows or any(qrs.time_s - pulse.time_s < 1 for pulse in self._pulses):

@@ -37,6 +37,15 @@ def test_no_drawn_emergency_goes_fifteen_seconds_without_a_sound(emergency):
         assert patient.longest_silence_s < 15, patient
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [10190, 10233],
+    ids=["a few clean complexes of a racing heart", "wide and pulseless from the start"],
+)
+def test_complexes_that_the_signals_speak_against_earn_no_quiet_before_a_gap(seed):
+    assert DrawnPatient(seed).watch().longest_silence_s < 13
+
+
 @pytest.mark.parametrize("rhythm", RHYTHMS)
 def test_a_drawn_patient_with_no_emergency_and_short_faults_is_quiet(rhythm):
     for seed in range(3):
