@@ -147,6 +147,9 @@ class HypotensionLimit:
         lost = time_s - self._pulse_s >= PULSE_LOST_S and len(self._latest_mmhg) >= LAST_PULSES
         if lost and limit_mmhg and not self.message and moment.circulation.state == "beating":
             sap_mmhg = self._last_seen(max(own_limit_mmhg, limit_mmhg - shift_mmhg), shift_mmhg)
+        elif not self.message and (moment.state("bp"), moment.state("ecg")) == ("noisy", "ok"):
+            # A steep fall can itself look like noise, but pulses that follow their complexes still show it.
+            sap_mmhg = max(list(self._latest_mmhg)[-LAST_PULSES:], default=None)
         for limit, shift, under_mmhg in (
             (self._shown, shift_mmhg, limit_mmhg),
             (self._own, 0.0, own_limit_mmhg),

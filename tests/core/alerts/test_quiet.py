@@ -46,6 +46,10 @@ def test_complexes_that_the_signals_speak_against_earn_no_quiet_before_a_gap(see
     assert DrawnPatient(seed).watch().longest_silence_s < 13
 
 
+def test_a_collapse_in_bigeminy_sounds_although_its_pulses_look_like_noise():
+    assert high(DrawnPatient(21562).watch()).kind == "hypotension"
+
+
 @pytest.mark.parametrize("rhythm", RHYTHMS)
 def test_a_drawn_patient_with_no_emergency_and_short_faults_is_quiet(rhythm):
     for seed in range(3):

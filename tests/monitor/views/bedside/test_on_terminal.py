@@ -118,4 +118,5 @@ def test_the_demo_shows_a_simulated_tilt_and_its_lf_alert():
         # At its own speed of 6, from 09:20, with ten seconds allowed for starting.
         assert (60 * int(raised[1]) + int(raised[2]) - 560) / 6 < 50
         screen.press("q")
-        assert (screen.finish(), screen.bells) == (0, 0)
+        # With no speaker, the alert's one chime is the terminal's bell.
+        assert (screen.finish(), screen.bells) == (0, 1)
