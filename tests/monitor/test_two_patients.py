@@ -37,8 +37,13 @@ def test_nothing_of_the_first_patient_is_in_the_second_s_session_report_or_topic
             play(peer, in_af, 0, 40)
             screen.wait_for("(?s)Ada Orr.*REST 00:[34]")
             screen.press("k", "132/82", "enter")
+            # The mark must be made before the next samples, which carry the analysis past it.
+            screen.wait_for("▲arm")
             play(peer, in_af, 40, 50)
-            screen.wait_for(r"arm [+-]\d")
+            screen.wait_until(
+                lambda: any(wire.decode(State, state).shifts for state in peer.on("bed/out/view/state")),
+                "the arm cuff's shift",
+            )
             screen.press("t", "ctrl+f", "pale and clammy", "enter")
             screen.wait_for("Marked note")
             screen.press("ctrl+e", "ctrl+u", "Bo Ek", "enter")
