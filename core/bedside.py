@@ -10,6 +10,7 @@ from typing import Literal
 
 from core.alerts.board import PRIORITY_ORDER
 from core.alerts.kinds import EXTREME, KINDS, AlertTraits, Number
+from core.beats.series import AF_SHARE
 from core.events import (
     Alert,
     AlertChange,
@@ -25,7 +26,6 @@ from core.events import (
     Vitals,
     Window,
 )
-from core.findings.facts import AF_SHARE
 from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
 from core.tables import Row, alert_row, fixed, significant

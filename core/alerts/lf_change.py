@@ -21,12 +21,11 @@ import numpy as np
 
 from core.alerts.board import Conditions
 from core.alerts.lf_company import came_with
-from core.beats.series import BeatSeries, SeriesLog
+from core.beats.series import BeatSeries, SeriesLog, overall_rhythm
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
 from core.events import AlertKind, LfRatio
 from core.measures.lf_level import LfLevel, log_ratio_error, measure_lf
-from core.measures.segments import overall_rhythm
 from core.measures.settings import VariabilitySettings
 from core.moment import Moment
 from core.timeline.episode import Episode

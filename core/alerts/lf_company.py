@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from core.beats.series import af_share
 from core.beats.table import BeatTable, between
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
 from core.findings.wording.phrases import drug_name
@@ -46,7 +47,9 @@ def came_with(
 
 
 def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
-    af_before, af_now = (_af_share(beats, stretch) for stretch in (baseline, window))
+    af_before, af_now = (
+        af_share(between(beats.pulses, *each)["rhythm"].tolist()) for each in (baseline, window)
+    )
     if abs(af_now - af_before) > AF_SHARE_CHANGE:
         if af_now > af_before:
             return (
@@ -67,11 +70,6 @@ def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
     }
     words = ", ".join(word for word, changed in changes.items() if changed)
     return words and f"a {words} rhythm"
-
-
-def _af_share(beats: BeatTable, stretch: Stretch) -> float:
-    rhythms = between(beats.pulses, *stretch)["rhythm"].tolist()
-    return float(rhythms.count("af") / max(len(rhythms), 1))
 
 
 def _intervals(beats: BeatTable, stretch: Stretch) -> tuple[float, float]:

@@ -3,9 +3,10 @@
 from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from core.events import Rhythm
@@ -19,6 +20,24 @@ MAX_VALUE = 1e9
 ROUNDING = 1e-9
 # A median needs its window to hold a beat for every so many seconds of its length.
 SPARSEST_S = 4.0
+# This share of AF among a stretch's beats swamps the variability of the rest.
+AF_SHARE = 0.25
+
+
+def af_share(rhythms: list[Rhythm]) -> float:
+    """Returns the share of AF among the beats whose rhythm is known, and 0 if there are none."""
+    af = rhythms.count("af")
+    return af and af / (af + rhythms.count("regular"))
+
+
+def overall_rhythm(rhythms: list[Rhythm]) -> Rhythm:
+    """Returns the rhythm that a stretch of beats counts as."""
+    return "af" if af_share(rhythms) >= AF_SHARE else "regular" if "regular" in rhythms else "unknown"
+
+
+def running_median(values: Floats, beats: int, ends: Literal["edge", "reflect"] = "reflect") -> Floats:
+    """Returns the median of an odd number of beats around each one, without the slow import of scipy's."""
+    return np.sort(sliding_window_view(np.pad(values, beats // 2, ends), beats))[:, beats // 2]
 
 
 class BeatSeries(NamedTuple):
@@ -47,11 +66,8 @@ class BeatSeries(NamedTuple):
 
     def despiked(self, beats: int = 3) -> "BeatSeries":
         """Returns the running median of an odd number of beats, so that no single one decides a finding."""
-        if len(self.values) < beats:
-            return self
-        padded = np.pad(self.values, beats // 2, mode="reflect")
-        return BeatSeries(
-            self.times_s, np.median(np.lib.stride_tricks.sliding_window_view(padded, beats), axis=1)
+        return (
+            self if len(self.values) < beats else BeatSeries(self.times_s, running_median(self.values, beats))
         )
 
     def medians(self, centres_s: Floats, width_s: float) -> Floats:
@@ -61,7 +77,7 @@ class BeatSeries(NamedTuple):
         if not counts.any():
             return np.full(len(centres_s), np.nan)
         padded = np.concatenate([self.values, np.zeros(counts.max())]).astype(np.float32)
-        windows = np.lib.stride_tricks.sliding_window_view(padded, counts.max())[first]
+        windows = sliding_window_view(padded, counts.max())[first]
         windows[np.arange(counts.max()) >= counts[:, None]] = np.inf
         windows.sort(axis=1)
         rows = np.arange(len(counts))

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from core.beats.plausibility import LowReading
-from core.beats.series import BeatSeries
+from core.beats.series import BeatSeries, overall_rhythm
 from core.beats.table import BeatTable, between
 from core.events import Alert, AlertChange, AlertKind, Pause
 from core.inputs import Floats
@@ -14,8 +14,6 @@ from core.moment import Moment
 
 # A pause and an interval that differ by less than this are two measures of the same thing.
 SAME_PAUSE_S = 0.3
-# AF in this share of a stretch swamps what the other beats say of rate and variability.
-AF_SHARE = 0.25
 # The beats alone cannot show what these alerts saw in the waveforms.
 KEPT_ALERTS = ("ventricular_tachycardia", "ventricular_fibrillation", "pulseless")
 
@@ -90,9 +88,8 @@ class Facts:
     def in_af(self, start_s: float, end_s: float) -> bool:
         """Says whether enough of a stretch was AF to swamp the rest. The ECG speaks first."""
         for rows in (self.beats.qrs, self.beats.pulses):
-            rhythms = between(rows, start_s, end_s)["rhythm"]
-            if known := np.sum(rhythms != "unknown"):
-                return bool(np.sum(rhythms == "af") > AF_SHARE * known)
+            if (rhythm := overall_rhythm(between(rows, start_s, end_s)["rhythm"].tolist())) != "unknown":
+                return rhythm == "af"
         return False
 
     def _is_excluded(self, start_s: float, end_s: float) -> bool:

@@ -3,12 +3,12 @@
 Every function takes a row for each series. A row holds `counts` samples and then zeros.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtr
 
 from core.inputs import Floats, Indices
 
@@ -109,4 +109,6 @@ def are_white(samples: Floats, counts: Indices, coefficients: Floats, orders: In
 @cache
 def _allowed_outside(lags: int) -> int:
     """Returns the 95th percentile of a binomial with `lags` trials and probability 0.05."""
-    return int(np.searchsorted(bdtr(np.arange(lags + 1), lags, 0.05), 0.95))
+    count = np.arange(lags)
+    log_odds = np.append(0.0, np.log((lags - count) / (count + 1) * 0.05 / 0.95).cumsum())
+    return int(np.exp(log_odds + lags * math.log(0.95)).cumsum().searchsorted(0.95))

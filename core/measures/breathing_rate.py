@@ -4,7 +4,6 @@ import math
 from collections import deque
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core.detect.breathing.belt import RATE_HZ, BeltSecond
 from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
@@ -119,7 +118,10 @@ class BreathingMeter:
 def belt_rate_per_min(wave: Floats) -> float | None:
     """Returns the rate of an unbroken wave at RATE_HZ, or None if it is noise or has too few breaths."""
     smooth = np.convolve(wave - wave[0], _SMOOTHING, "valid")
-    smooth -= uniform_filter1d(smooth, DRIFT_S * RATE_HZ, mode="reflect")
+    span = DRIFT_S * RATE_HZ
+    smooth -= (
+        np.convolve(np.pad(smooth, (span // 2, (span - 1) // 2), "symmetric"), np.ones(span), "valid") / span
+    )
     # The second difference of white noise has six times its variance, and breathing adds little to that.
     bends = wave[2:] - 2 * wave[1:-1] + wave[:-2]
     if smooth @ smooth <= bends @ bends / 6:

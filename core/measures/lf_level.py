@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
-from core.beats.series import BeatSeries
+from core.beats.series import BeatSeries, running_median
 from core.beats.table import BeatTable
 from core.inputs import Floats
 from core.measures.resampling import is_mostly_gaps
@@ -118,7 +117,7 @@ def steady_beats(sap: BeatSeries, *, af: bool) -> tuple[BeatSeries, NDArray[np.b
 
     Outliers and the beats in a step are left out.
     """
-    level = median_filter(sap.values, LEVEL_BEATS, mode="nearest")
+    level = running_median(sap.values, LEVEL_BEATS, "edge")
     distances = np.abs(sap.values - level)
     sd = 1.4826 * np.sort(distances)[len(distances) // 2]
     index = np.arange(len(level))

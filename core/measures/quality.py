@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
-from core.beats.series import BeatSeries
+from core.beats.series import BeatSeries, running_median
 from core.beats.table import BeatTable, Rows, between
 from core.clock import clock
 from core.inputs import Floats
@@ -121,7 +120,7 @@ def _doubt_of_pressure(segment: Segment) -> str | None:
     sap = segment.beats["sap"]
     if segment.rhythm == "af" or len(sap.values) < FEWEST_BEATS:
         return None
-    odd = np.abs(sap.values - median_filter(sap.values, PRESSURE_NEIGHBOURS, mode="nearest")) > ODD_MMHG
+    odd = np.abs(sap.values - running_median(sap.values, PRESSURE_NEIGHBOURS, "edge")) > ODD_MMHG
     if not odd.any():
         return None
     return (
@@ -161,7 +160,7 @@ def _inflated_rmssd(rr: BeatSeries) -> str | None:
 
 
 def _stands_out(intervals_ms: Floats) -> NDArray[np.bool_]:
-    usual_ms = median_filter(intervals_ms, NEIGHBOURS, mode="mirror")
+    usual_ms = running_median(intervals_ms, NEIGHBOURS)
     return np.asarray(np.abs(intervals_ms - usual_ms) > ODD_INTERVAL * usual_ms)
 
 

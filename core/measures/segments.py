@@ -7,10 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from core.beats.series import BeatSeries
+from core.beats.series import BeatSeries, overall_rhythm
 from core.beats.table import BeatTable, SeriesLog, between
 from core.events import SERIES, Rhythm, Series
-from core.findings.facts import AF_SHARE
 from core.inputs import Indices
 from core.measures.rhythm_correction import corrected
 from core.measures.settings import VariabilitySettings
@@ -143,10 +142,3 @@ def _chosen(
     if choice == "all":
         return indices
     return indices[-settings.window_beats :] if choice == "last" else indices[: settings.window_beats]
-
-
-def overall_rhythm(rhythms: list[Rhythm]) -> Rhythm:
-    af, regular = rhythms.count("af"), rhythms.count("regular")
-    if af + regular == 0:
-        return "unknown"
-    return "af" if af >= AF_SHARE * (af + regular) else "regular"

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.beats.series import BeatSeries
+from core.beats.series import BeatSeries, overall_rhythm
 from core.beats.table import BeatTable
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Window
 from core.measures.entropy import entropies
 from core.measures.resampling import is_mostly_gaps
 from core.measures.rhythm_correction import regressors, without_rhythm
-from core.measures.segments import overall_rhythm
 from core.measures.settings import VariabilitySettings
 from core.measures.spectral_fit import Spectrum, fit_spectra, lf_band_powers
 from core.moment import Moment
