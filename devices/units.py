@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import lru_cache, partial
+from functools import partial
 
 from core.errors import InputError
 from core.signals import ANY_UNIT
@@ -39,7 +39,6 @@ _OTHERS = {"bpm", "bool", "ml", "hz", "ohm", "samples", "counts", "lmin"}
 _NAME_PARTS = {"i", "ii", "iii", "hc"}
 
 
-@lru_cache(maxsize=1024)
 def _key(unit: str) -> str:
     return words(unit.replace("°", "deg")).replace(" ", "")
 

@@ -8,7 +8,6 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -122,6 +121,8 @@ def _events(info: Any, stamps_s: Floats, series: Any, contents: Contents) -> lis
 
 def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: Contents) -> bool:
     """Copies the chunks that hold what they claim, since pyxdf allocates that. Tells whether all did."""
+    from xml.etree import ElementTree
+
     size = path.stat().st_size
     limits.check_size(path, size)
     copy.write(file.read(4))
