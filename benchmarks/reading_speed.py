@@ -1,19 +1,22 @@
-"""The time and memory that reading takes, against a library that loads the same file whole."""
+"""The time and memory that reading takes: against libraries that load a file whole, and in every format."""
 
 import argparse
-import subprocess
+import gzip
+import os
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 from benchmarks.real_records import markdown
+from benchmarks.scaling import process_cost
 from core.beats.table import BeatTable
 from core.inputs import Samples
 from devices.export import export, judged_beats
 from devices.recording import Recording
-from tests.devices.files.made import bp_at, ecg_at
+from tests.devices.files import made
 
 OURS = "from devices.files import read_file\nfor _ in read_file(file).batches(): pass"
 PEERS = {
@@ -21,13 +24,6 @@ PEERS = {
     "edf": ("edfio", "import edfio\n[signal.data for signal in edfio.read_edf(file).signals]"),
     "hea": ("wfdb", "import wfdb\nwfdb.read_record(file, layout='expanded')"),
 }
-# A child inherits its parent's peak memory, so a small process starts the reader and reports on it.
-_MEASURE = """
-import resource, subprocess, sys
-subprocess.run([sys.executable, "-c", sys.argv[1]], check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
-"""
 
 
 class Formula:
@@ -42,23 +38,62 @@ class Formula:
 
 def written(path, duration_s):
     signals = {
-        "ecg": Formula("ecg", 1000.0, ecg_at, duration_s),
-        "bp": Formula("bp", 100.0, bp_at, duration_s),
+        "ecg": Formula("ecg", 1000.0, made.ecg_at, duration_s),
+        "bp": Formula("bp", 100.0, made.bp_at, duration_s),
     }
     export(Recording("formula", "", duration_s, signals), judged_beats(BeatTable()), path)
     return path
 
 
-def cost(program, path):
-    """The least CPU time of three runs, imports included, and its peak memory."""
-    command = [sys.executable, "-c", _MEASURE, f"file = {str(path)!r}\n{program}"]
-    return min(tuple(map(float, subprocess.check_output(command).split())) for _ in range(3))
+def cost(program, path, runs=3):
+    """The least CPU time of the runs, imports included, and its peak memory."""
+    return min(process_cost(sys.executable, "-c", f"file = {str(path)!r}\n{program}") for _ in range(runs))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=60, help="of ECG at 1 kHz and pressure at 100 Hz")
-    duration_s = 60 * parser.parse_args().minutes
+def lengthen_test_files(duration_s):
+    """Has the tests' writers make files this long: two waves at 250 Hz or so, or the values of each beat."""
+    made.LENGTH_S = duration_s
+    made.T = made.times(250)
+    made.ECG, made.BP, made.SLOW_BP = made.ecg_at(made.T), made.bp_at(made.T), made.bp_at(made.times(125))
+    made.RR_MS = np.round(980 + 50 * np.random.default_rng(0).standard_normal(round(duration_s)))
+    made.BEAT_S = np.cumsum(made.RR_MS) / 1000
+    made.SAP, made.DAP = np.round(120 + 5 * np.sin(made.BEAT_S), 1), np.round(75 + np.cos(made.BEAT_S), 1)
+
+
+def write_packed_csv(folder):
+    return made.saved(folder, gzip.compress(made.write_csv(folder).read_bytes(), 1), "test.csv.gz")
+
+
+def write_clock_csv(folder):
+    clock = [f"{10 + s // 3600:02.0f}:{s // 60 % 60:02.0f}:{s % 60:06.3f}" for s in made.T.tolist()]
+    return made.saved(folder, made.table({"Time": clock, "ECG (mV)": made.spelt(made.ECG)}))
+
+
+def write_beat_workbook(folder):
+    book = openpyxl.Workbook()
+    book.active.append(["Time (s)", "RR (ms)", "SBP (mmHg)", "DBP (mmHg)"])
+    for row in np.column_stack([made.BEAT_S, made.RR_MS, made.SAP, made.DAP]).tolist():
+        book.active.append(row)
+    book.save(folder / "test.xlsx")
+    return folder / "test.xlsx"
+
+
+def formats(duration_s):
+    costs = {}
+    for length_s in (duration_s / 10, duration_s):
+        lengthen_test_files(length_s)
+        for write in (*made.WRITERS, write_packed_csv, write_clock_csv, write_beat_workbook):
+            with tempfile.TemporaryDirectory() as folder:
+                name = write.__name__.removeprefix("write_")
+                costs.setdefault(name, []).append(cost(OURS, write(Path(folder)), runs=1))
+    rows = [
+        [name, f"{short_s:.2f}", f"{long_s:.2f}", f"{long_s / short_s:.1f}×", f"{peak_mb:.0f}"]
+        for name, ((short_s, _), (long_s, peak_mb)) in costs.items()
+    ]
+    return markdown(["Format", "A tenth: CPU, s", "Whole: CPU, s", "Ratio", "Peak, MB"], rows)
+
+
+def peers(duration_s):
     rows = []
     for suffix, (peer, program) in PEERS.items():
         with tempfile.TemporaryDirectory() as folder:
@@ -67,7 +102,18 @@ def main():
             (own_s, own_mb), (peer_s, peer_mb) = cost(OURS, whole), cost(program, whole)
         rows.append([suffix, f"{own_s:.2f}", f"{own_mb:.0f}", f"{own_mb / tenth_mb:.2f}×"])
         rows[-1] += [f"{peer}: {peer_s:.2f} s, {peer_mb:.0f} MB"]
-    print(markdown(["File", "CPU, s", "Peak, MB", "Memory against a tenth", "Loaded whole by"], rows))
+    return markdown(["File", "CPU, s", "Peak, MB", "Memory against a tenth", "Loaded whole by"], rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (peers, formats)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
+    parser.add_argument("--minutes", type=float, default=60, help="of a whole file")
+    args = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in args.parts or parts:
+        print(parts[name](60 * args.minutes), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,17 +4,22 @@ import argparse
 import dataclasses
 import itertools
 import os
+import re
 import shutil
+import socket
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from functools import partial
 from pathlib import Path
 
 from benchmarks.real_records import markdown
 from benchmarks.rig import OnTerminal, cpu_s, peak_mb
 from core.settings import Settings
+from devices import read_recording
 from devices.session.writer import SessionWriter
 from tests.support import TILTWATCH, short, wait_until
 
@@ -84,10 +89,27 @@ def launch(folder, minutes):
     return markdown(["Launch", "Median, s", "Ratio"], rows)
 
 
-def command_cost(*arguments):
+def process_cost(*command):
     """The CPU time in seconds, and the peak memory in MB."""
-    output = subprocess.check_output([sys.executable, "-c", _MEASURE, *TILTWATCH, *arguments])
-    return tuple(map(float, output.split()))
+    return tuple(map(float, subprocess.check_output([sys.executable, "-c", _MEASURE, *command]).split()))
+
+
+def command_cost(*arguments):
+    return process_cost(*TILTWATCH, *arguments)
+
+
+def send_cost(path):
+    """As text lines, to a listener on this machine that throws them away."""
+
+    def discard():
+        with listener.accept()[0] as connection:
+            while connection.recv(1 << 16):
+                pass
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=discard, daemon=True).start()
+        port = f"socket://127.0.0.1:{listener.getsockname()[1]}"
+        return command_cost("send", path, f"lines:{port}?rate=1000&channels=ecg,bp", "--speed", "max")
 
 
 def review_cost(path):
@@ -97,20 +119,35 @@ def review_cost(path):
         return cpu_s(review.process), peak_mb(review.process)
 
 
-def length(folder, minutes):
+def length(folder, minutes, only):
     def writing(command, name, *flags):
         return lambda path: command_cost(command, path, "--out", folder / f"{path.stem}_{name}", *flags)
+
+    def model_cost(path):
+        return command_cost("model", "av", "--pressure", path, "--out", folder / f"{path.stem}_model")
+
+    def simulate_cost(path):
+        half_s = str(read_recording(path).duration_s / 2)
+        out = folder / f"{path.stem}_simulated.edf"
+        return command_cost("simulate", "af", "--rest", half_s, "--tilt", half_s, "--out", out)
 
     analyze = writing("analyze", "out", "--surrogates", "0")
     cases = [
         *((f"`analyze` {name}", suffix, analyze) for name, suffix in FORMATS.items()),
         ("`report` as HTML", ".tilt", writing("report", "report.html")),
         ("`report` as PDF", ".tilt", writing("report", "report.pdf")),
+        ("`report --clinical`", ".tilt", writing("report", "clinical.pdf", "--clinical")),
         ("`review`", ".tilt", review_cost),
         *((f"`export` as {name}", ".tilt", writing("export", f"copy{FORMATS[name]}")) for name in EXPORTED),
+        ("`export` as an RR list", ".tilt", writing("export", "copy.txt")),
+        ("`replay`", ".tilt", lambda path: command_cost("replay", path, "--headless", "--speed", "max")),
+        *((f"`info` {name}", suffix, partial(command_cost, "info")) for name, suffix in FORMATS.items()),
+        ("`send`", ".edf", send_cost),
+        ("`model av --pressure`", ".edf", model_cost),
+        ("`simulate`", ".edf", simulate_cost),
     ]
     rows = []
-    for name, suffix, cost in cases:
+    for name, suffix, cost in (case for case in cases if re.search(only, case[0])):
         (short_s, short_mb), (long_s, long_mb) = (
             cost(simulated(folder / f"m{each}{suffix}", each)) for each in (minutes, 10 * minutes)
         )
@@ -144,7 +181,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
     parser.add_argument("--minutes", type=int, default=20, help="of a test, and a tenth of a long one")
+    parser.add_argument("--only", default="", metavar="REGEX", help="the rows of `length` to measure")
     args = parser.parse_args()
+    parts["length"] = partial(length, only=args.only)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in args.parts or parts:
         with tempfile.TemporaryDirectory() as folder:
