@@ -8,15 +8,21 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis, YAxis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.transforms import IdentityTransform
 
 from core.clock import clock
 from core.inputs import Floats
 
 # The width of A4 within its margins.
 WIDTH_MM = 180.0
-MM_PER_INCH = 25.4
+MM_PER_INCH, POINTS_PER_INCH = 25.4, 72
 # Between things that stand side by side.
 COLUMN_GAP_MM = 6.0
 # More points than a printer can tell apart across the page only make the file larger.
@@ -56,18 +62,13 @@ _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-9, 9),
-    "grid.color": PALE,
-    "grid.linewidth": 0.4,
     "lines.linewidth": 0.9,
     "legend.frameon": False,
     "legend.fontsize": 7,
     # Text stays text, so that it can be searched and takes the page's typeface.
     "svg.fonttype": "none",
-    **{
-        f"{axis}tick.{name}": value
-        for axis in "xy"
-        for name, value in (("color", GREY), ("labelsize", 7), ("major.size", 2), ("major.width", 0.5))
-    },
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
 }
 
 
@@ -78,6 +79,85 @@ def house_style() -> Iterator[None]:
         # The browser draws the text, with whatever font has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def segments(ends: Floats) -> Path:
+    """Makes one path of a straight line from each even point to the next. A collection is far slower."""
+    path = Path(ends.reshape(-1, 2), np.resize([Path.MOVETO, Path.LINETO], ends.size // 2))
+    path.should_simplify = False
+    return path
+
+
+class _Scale(Axis):
+    """An axis that draws its ticks and grid as two paths, and all its numbers with one text.
+
+    Matplotlib makes five artists for every tick, which took half the time of a report's figures.
+    Of `tick_params`, this heeds `length`, `pad`, `labelsize` and `labelcolor`.
+    """
+
+    majorTicks = minorTicks = []  # noqa: RUF012
+    # False on a panel that leaves the numbers to the one below it.
+    numbered = True
+
+    def get_major_ticks(self, numticks: int | None = None) -> list[Any]:
+        return []
+
+    get_minor_ticks = get_major_ticks
+
+    def draw(self, renderer: RendererBase) -> None:
+        look: dict[str, Any] = {"length": 2, "pad": 3.5, "labelsize": 7, "labelcolor": GREY}
+        look |= self.get_tick_params()
+        is_x, point = isinstance(self, XAxis), self.axes.figure.dpi / POINTS_PER_INCH
+        # Each point is made as (along the axis, across it), and `order` turns that into (x, y).
+        order = [0, 1] if is_x else [1, 0]
+        (first, edge), (last, far_edge) = self.axes.bbox.get_points()[:, order]
+        ticks = np.asarray(self.get_majorticklocs(), float)
+        low, high, *scaled = self.get_transform().transform(np.r_[self.get_view_interval(), ticks])
+        places = first + (np.array(scaled) - low) / (high - low) * (last - first)
+        inside = (places > first - 1e-6) & (places < last + 1e-6)
+        rulings = [(edge - look["length"] * point, GREY, 0.5)] if look["length"] else []
+        for reach, colour, width in rulings + ([(far_edge, PALE, 0.4)] if look["gridOn"] else []):
+            pen = renderer.new_gc()
+            pen.set_foreground(colour)
+            pen.set_linewidth(width)
+            ends = np.reshape([(place, end) for place in places[inside] for end in (edge, reach)], (-1, 2))
+            renderer.draw_path(pen, segments(ends[:, order]), IdentityTransform())
+            pen.restore()
+        edge -= (look["length"] + look["pad"]) * point
+        aligned: dict[str, Any] = (
+            {"ha": "center", "va": "top"} if is_x else {"ha": "right", "va": "center_baseline"}
+        )
+        text = Text(size=look["labelsize"], color=look["labelcolor"], figure=self.figure, **aligned)
+        numbers = np.array(self.get_major_formatter().format_ticks(ticks.tolist()), str)[inside].tolist()
+        for place, number in zip(places[inside], numbers if self.numbered else (), strict=False):
+            text.set_position((place, edge) if is_x else (edge, place))
+            text.set_text(number)
+            text.draw(renderer)
+        text.set_text(max(numbers, key=len, default=""))
+        edge -= text.get_window_extent(renderer).size[order[1]] + self.labelpad * point
+        (self.label.set_y if is_x else self.label.set_x)(edge)
+        self.label.draw(renderer)
+
+
+class _XScale(_Scale, XAxis):
+    pass
+
+
+class _YScale(_Scale, YAxis):
+    pass
+
+
+class QuickAxes(Axes):
+    """Matplotlib's axes, with scales that are quick to draw."""
+
+    xaxis: _XScale
+
+    def _init_axis(self) -> None:
+        self.xaxis, self.yaxis = _XScale(self, clear=False), _YScale(self, clear=False)
+        for side, spine in self.spines.items():
+            spine.register_axis(self.xaxis if side in ("top", "bottom") else self.yaxis)
+            # Matplotlib leaves this to the first tick that is made.
+            spine.set_position(("outward", 0))
 
 
 def panels(
@@ -97,28 +177,22 @@ def panels(
     height_mm = top_mm + sum(heights_mm) + gap_mm * (len(heights_mm) - 1) + bottom_mm
     panel_mm = (width_mm - left_mm - right_mm - between_mm * (columns - 1)) / columns
     figure = Figure((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH))
-    grid = figure.add_gridspec(
-        len(heights_mm),
-        columns,
-        height_ratios=heights_mm,
-        left=left_mm / width_mm,
-        right=1 - right_mm / width_mm,
-        top=1 - top_mm / height_mm,
-        bottom=bottom_mm / height_mm,
-        hspace=gap_mm * len(heights_mm) / sum(heights_mm),
-        wspace=between_mm / panel_mm,
-    )
-    return figure, np.asarray(grid.subplots(sharex=sharex, squeeze=False)).tolist()
+    rows: list[list[Axes]] = []
+    floor_mm = height_mm - top_mm + gap_mm
+    for number, row_mm in enumerate(heights_mm, 1):
+        floor_mm -= row_mm + gap_mm
+        rows.append([])
+        for column in range(columns):
+            box_mm = left_mm + column * (panel_mm + between_mm), floor_mm, panel_mm, row_mm
+            shared = figure.axes[0] if sharex and figure.axes else None
+            panel = QuickAxes(figure, tuple(np.divide(box_mm, (width_mm, height_mm) * 2)), sharex=shared)
+            panel.xaxis.numbered = not sharex or number == len(heights_mm)
+            rows[-1].append(figure.add_axes(panel))
+    return figure, rows
 
 
 def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
-    """Puts a clock under the lowest of the panels that share this one's time axis."""
-    axes, *upper = sorted(
-        axes.get_shared_x_axes().get_siblings(axes), key=lambda each: each.get_position().y0
-    )
-    # Ticks are the slowest part of a figure, even those that have no label.
-    for each in upper:
-        each.xaxis.set_visible(False)
+    """Puts a clock on the time axis that this panel shares with the others of its figure."""
     steps_s = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
     axes.set_xlim(start_s, max(end_s, start_s + 1))
     axes.xaxis.set_major_locator(
@@ -127,7 +201,12 @@ def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(time_s)))
     # The ticks read as a clock, so only the figure's table of data needs the unit.
     axes.set_xlabel("Time, s", visible=False)
-    axes.xaxis.set_label_coords(0, 0)
+
+
+def rule_times(axes: Axes, times_s: Sequence[float], **style: Any) -> None:
+    """Draws a line from the bottom of a panel to its top at each time."""
+    heights = np.tile((0, 1, np.nan), len(times_s))
+    axes.add_artist(Line2D(np.repeat(times_s, 3), heights, transform=axes.get_xaxis_transform(), **style))
 
 
 def widen(axes: Axes, least_span: float, *, ticks: int) -> None:
@@ -150,10 +229,12 @@ def thinned(times_s: Floats, values: Floats, gap_s: float) -> tuple[Floats, Floa
     times_s, values = times_s[known], values[known]
     if len(values) > 2 * MOST_COLUMNS:
         column_s = (times_s[-1] - times_s[0]) / MOST_COLUMNS
-        columns = (times_s - times_s[0]) // column_s
-        by_value = np.lexsort((values, columns))
-        firsts = np.flatnonzero(np.diff(columns[by_value], prepend=-1))
-        kept = np.unique(by_value[np.r_[firsts, firsts - 1]])
+        firsts = np.flatnonzero(np.diff(np.floor((times_s - times_s[0]) / column_s), prepend=-1))
+        counts, extremes = np.diff(firsts, append=len(values)), []
+        for extreme in (np.minimum, np.maximum):
+            reaching = np.flatnonzero(values == extreme.reduceat(values, firsts).repeat(counts))
+            extremes.append(reaching[reaching.searchsorted(firsts)])
+        kept = np.union1d(*extremes)
         times_s, values, gap_s = times_s[kept], values[kept], gap_s + 2 * column_s
     breaks = np.flatnonzero(np.diff(times_s) > gap_s) + 1
     return np.insert(times_s, breaks, np.nan), np.insert(values, breaks, np.nan)

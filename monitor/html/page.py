@@ -63,7 +63,7 @@ def inline(figure: Figure | None, name: str) -> Markup | None:
     text = re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
     text = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg role="img" \1>', text, count=1)
     text = re.sub(r'<g id="[\w.]+_\d+"', "<g", text)
-    text = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+|\n", r"\1", path[0]), text)
+    text = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(?<=\.\d\d)\d+|\n", "", path[0]), text)
     return Markup(re.sub(r"\n +", "\n", text))
 
 

@@ -17,16 +17,23 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
+from monitor.document.drawing import POINTS_PER_INCH
 from monitor.pdf.text import BOLD, REGULAR, Lettering
 
-POINTS_PER_INCH = 72
 IMAGE_DPI = 200
 # DejaVu's letters reach this far above and below the line, as shares of its size.
 ASCENT, DESCENT = 0.76, 0.21
 FIGURES_PER_COLLECTION = 6
 _drawn = itertools.count(1)
-_OPERATORS = {int(Path.MOVETO): "m", int(Path.LINETO): "l", int(Path.CURVE3): "l"}
-_CURVE, _CLOSE = int(Path.CURVE4), int(Path.CLOSEPOLY)
+# How a point is spelt, by its code in a path. STOP stands for the control point of a curve.
+_OPERATORS = {
+    int(Path.MOVETO): "%.2f %.2f m",
+    int(Path.LINETO): "%.2f %.2f l",
+    int(Path.CURVE3): "%.2f %.2f l",
+    int(Path.CURVE4): "%.2f %.2f c",
+    int(Path.STOP): "%.2f %.2f",
+    int(Path.CLOSEPOLY): "%.0s%.0sh",
+}
 
 
 class FigureFlowable(Flowable):
@@ -139,18 +146,11 @@ def _outline(path: Path, transform: Transform, *, simplify: bool) -> str:
     cleaned = path.cleaned(
         transform, remove_nans=True, simplify=simplify and path.should_simplify, curves=True
     )
-    steps, in_curve = [], 0
-    for (x, y), code in zip(
-        np.asarray(cleaned.vertices).tolist(), np.asarray(cleaned.codes).tolist(), strict=True
-    ):
-        if code in _OPERATORS:
-            steps.append(f"{x:.2f} {y:.2f} {_OPERATORS[code]}")
-        elif code == _CURVE:
-            in_curve += 1
-            steps.append(f"{x:.2f} {y:.2f}{'' if in_curve % 3 else ' c'}")
-        elif code == _CLOSE:
-            steps.append("h")
-    return " ".join(steps)
+    codes = np.asarray(cleaned.codes)[:-1]
+    # A curve has three points, and only its last takes the operator.
+    is_control = (codes == Path.CURVE4) & (np.cumsum(codes == Path.CURVE4) % 3 > 0)
+    form = " ".join(map(_OPERATORS.__getitem__, np.where(is_control, Path.STOP, codes).tolist()))
+    return form % tuple(np.asarray(cleaned.vertices)[:-1].ravel().tolist())
 
 
 def _font(prop: FontProperties) -> str:

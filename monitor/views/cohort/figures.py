@@ -225,14 +225,14 @@ def _draw_panel(
         labels.append(f"{names[place]}\nn = {n}")
     if len(labels) == 1:
         titles = [printable(stretch_title(cohort, name))[:16] for name in cohort.compared.names]
-        axes.set_xticks([side[0] + math.copysign(BESIDE, side[0]) for side in SIDES], titles, color=TEXT)
+        axes.set_xticks([side[0] + math.copysign(BESIDE, side[0]) for side in SIDES], titles)
         group = ", ".join(labels[0].rsplit("\n", 1)[0 if cohort.question.by else 1 :])
         axes.annotate(
             group, (0.5, 0), (0, -13), "axes fraction", "offset points", ha="center", va="top", size=7
         )
     else:
-        axes.set_xticks(range(len(labels)), labels, color=TEXT)
-    axes.tick_params(axis="x", length=0)
+        axes.set_xticks(range(len(labels)), labels)
+    axes.tick_params(axis="x", length=0, labelcolor=TEXT)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     _scale(axes, is_power(measure), height_mm / DATA_MM)
     _draw_brackets(axes, cohort, panel, height_mm)

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
 
 from core.clock import clock
 from core.events import Channel
 from core.inputs import Floats, Samples
 from core.study import Study
-from monitor.document.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM
+from monitor.document.drawing import COLOURS, GREY, MM_PER_INCH, TEXT, WIDTH_MM, QuickAxes, segments
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 SQUARE_MM = 5
@@ -103,19 +102,16 @@ def _write(
 def _lane(figure: Figure, start_s: int, name: str, unit: str, bottom_mm: float, lane_mm: float) -> Axes:
     height_mm = figure.get_figheight() * MM_PER_INCH
     box = SQUARE_MM / WIDTH_MM, bottom_mm / height_mm, ROW_S * MM_PER_S / WIDTH_MM, lane_mm / height_mm
-    axes = figure.add_axes(box, label=name, xlim=(start_s, start_s + ROW_S), xlabel="Time, s", ylabel=unit)
+    axes = QuickAxes(figure, box, label=name, xlim=(start_s, start_s + ROW_S), xlabel="Time, s", ylabel=unit)
     axes.set_axis_off()
-    return axes
+    return figure.add_axes(axes)
 
 
 def _draw_grid(figure: Figure, bottom_mm: float, top_mm: float) -> None:
     for step_mm, colour, width in RULINGS:
         upright = [((x, bottom_mm), (x, top_mm)) for x in np.arange(0, WIDTH_MM + 0.5, step_mm)]
         level = [((0, y), (WIDTH_MM, y)) for y in np.arange(bottom_mm, top_mm + 0.5, step_mm)]
-        # One path is drawn many times faster than a collection of lines.
-        ends = np.reshape([*upright, *level], (-1, 2))
-        path = Path(ends, np.resize([Path.MOVETO, Path.LINETO], len(ends)))
-        path.should_simplify = False
+        path = segments(np.array([*upright, *level]))
         figure.add_artist(
             PathPatch(path, transform=_in_mm(figure), ec=colour, fill=False, lw=width, zorder=-1)
         )

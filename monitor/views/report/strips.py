@@ -17,7 +17,7 @@ from core.study import Study
 from devices.files.assembly import WaveSignal
 from devices.units import to_mv
 from monitor.console import counted
-from monitor.document.drawing import COLOURS, GREY, PALE, TEXT, panels, say, thinned, time_axis
+from monitor.document.drawing import COLOURS, GREY, PALE, TEXT, panels, rule_times, say, thinned, time_axis
 from monitor.document.model import Block, PageSection, Paragraph, Phrase, Picture
 from monitor.views.report.ecg_paper import (
     GAP_STEPS,
@@ -126,10 +126,9 @@ def _small_figure(study: Study, strip: PlannedStrip) -> Figure:
                 axes.axvline(occasion.time_s, c=COLOURS[occasion.alert.priority], lw=0.9)
             elif occasion.exact:
                 axes.axvline(occasion.time_s, c=TEXT, lw=0.7, ls=":")
-        # As ticks, these lines would take a quarter of the time to draw the report.
         seconds = range(math.ceil(strip.start_s), math.floor(strip.end_s) + 1)
-        axes.vlines(seconds, 0, 1, transform=axes.get_xaxis_transform(), colors=PALE, lw=0.4, zorder=0.5)
-    rows[-1][0].tick_params(bottom=False)
+        rule_times(axes, seconds, c=PALE, lw=0.4, zorder=0.5)
+        axes.tick_params(axis="x", length=0)
     time_axis(rows[-1][0], strip.start_s, strip.end_s)
     return figure
 

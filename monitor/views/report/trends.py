@@ -22,6 +22,7 @@ from monitor.document.drawing import (
     TEXT,
     UPRIGHT,
     panels,
+    rule_times,
     say,
     thinned,
     time_axis,
@@ -183,12 +184,10 @@ def draw_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
         for span in study.timeline.spans
         if span.phase == "tilt" and span.start_s < end_s
     ]
-    height = axes.get_xaxis_transform()
     limits = axes.get_ylim()
-    axes.broken_barh(upright, (0, 1), transform=height, color=UPRIGHT, lw=0, zorder=0)
-    times_s = [mark.time_s for mark in _marks(study, start_s, end_s)]
-    axes.vlines(times_s, 0, 1, transform=height, colors=GREY, lw=0.5, linestyles="dotted")
+    axes.broken_barh(upright, (0, 1), transform=axes.get_xaxis_transform(), color=UPRIGHT, lw=0, zorder=0)
     axes.set_ylim(limits)
+    rule_times(axes, [mark.time_s for mark in _marks(study, start_s, end_s)], c=GREY, lw=0.5, ls=":")
 
 
 def name_marks(axes: Axes, study: Study, start_s: float, end_s: float) -> None:
@@ -219,9 +218,9 @@ def _draw_alerts(lane: Axes, study: Study) -> None:
         ]
         lane.broken_barh(spans, (row - 0.28, 0.56), color=COLOURS[priority], lw=0.6, label=priority)
     lane.set_label("Alerts")
-    lane.set_yticks(range(len(PRIORITY_ORDER)), PRIORITY_ORDER, size=5.5)
+    lane.set_yticks(range(len(PRIORITY_ORDER)), PRIORITY_ORDER)
     lane.set_ylim(len(PRIORITY_ORDER) - 0.4, -0.6)
-    lane.tick_params(left=False)
+    lane.tick_params(axis="y", length=0, labelsize=5.5)
     lane.spines["left"].set_visible(False)
 
 
@@ -256,6 +255,7 @@ def time_frequency_figure(study: Study) -> Figure | None:
         bar = figure.colorbar(
             image, axes.inset_axes((1.012, 0, 0.014, 1)), label=unit, ticks=LogLocator(numticks=5)
         )
+        bar.ax.tick_params(colors=GREY, length=2, width=0.5)
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
         bar.ax.yaxis.set_minor_locator(NullLocator())
     name_marks(rows[0][0], study, 0, study.duration_s)

@@ -1,7 +1,10 @@
 import csv
 
+import matplotlib
+import numpy as np
 import pdfplumber
 import pytest
+from matplotlib.figure import Figure
 
 from monitor.document.drawing import house_style, panels
 from monitor.document.figure_files import write_figure
@@ -37,3 +40,23 @@ def test_a_pdf_keeps_the_figures_width_and_its_text(figure, tmp_path):
     with pdfplumber.open(tmp_path / "a.pdf") as pdf:
         assert pdf.pages[0].width * 25.4 / 72 == pytest.approx(180)
         assert "=1+1" in pdf.pages[0].extract_text()
+
+
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_a_panel_puts_its_numbers_where_matplotlib_would(scale, tmp_path):
+    def places(figure, axes):
+        axes.set(xlim=(-3, 47), yscale=scale, ylim=(0.7, 130), xlabel="across", ylabel="up")
+        axes.set_yticks([0.1, 20, 100], ["under", "twenty", "hundred"])
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(tmp_path / "a.pdf")
+        with pdfplumber.open(tmp_path / "a.pdf") as pdf:
+            return {word["text"]: (word["x0"], word["top"]) for word in pdf.pages[0].extract_words()}
+
+    with house_style():
+        figure, ((panel,),) = panels([30], bottom_mm=15, left_mm=25)
+        plain = Figure(figure.get_size_inches())
+        axes = plain.add_axes(panel.get_position())
+        axes.tick_params(length=2, labelsize=7)
+        ours, theirs = places(figure, panel), places(plain, axes)
+    assert {"0", "40", "twenty", "hundred", "across"} <= set(ours) == set(theirs)
+    assert np.array([ours[word] for word in theirs]) == pytest.approx(np.array([*theirs.values()]), abs=0.5)
