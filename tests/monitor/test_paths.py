@@ -18,8 +18,8 @@ from tests.support import TILTWATCH, WINDOWS, read_table, short
 NAME = "Żółć Їжак #1 100%41 [a] & b"
 
 
-def analyzed(recording, out):
-    return main(["analyze", str(recording), "--out", str(out), "--surrogates", "0"])
+def analyzed(recording, out, *flags):
+    return main(["analyze", str(recording), "--out", str(out), "--surrogates", "0", *flags])
 
 
 def rr_list(path, count):
@@ -57,10 +57,10 @@ def test_a_result_that_is_open_elsewhere_is_named_and_old_and_new_are_not_mixed(
     assert analyzed(rr_list(tmp_path / "rr.txt", 10), tmp_path) == 0
     before = {path: path.read_bytes() for path in (tmp_path / "rr").iterdir()}
     with (tmp_path / "rr" / name).open("rb"):
-        assert analyzed(rr_list(tmp_path / "rr.txt", 20), tmp_path) == 1
+        assert analyzed(rr_list(tmp_path / "rr.txt", 20), tmp_path, "--overwrite") == 1
     assert f"{name} cannot be used" in capsys.readouterr().err
     assert {path: path.read_bytes() for path in (tmp_path / "rr").iterdir()} == before
-    assert analyzed(tmp_path / "rr.txt", tmp_path) == 0
+    assert analyzed(tmp_path / "rr.txt", tmp_path, "--overwrite") == 0
     assert len(read_table(tmp_path / "rr" / "qrs.csv")) == 21
 
 
