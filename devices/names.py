@@ -1,10 +1,9 @@
 """Tells what a channel or column holds from its name, in the languages of labs that do tilt tests."""
 
 import re
-from collections.abc import Collection, Sequence
-from typing import Literal, Protocol, TypeVar
+from collections.abc import Collection
+from typing import Literal
 
-from core.errors import InputError
 from devices import units
 from devices.words import words
 
@@ -82,42 +81,6 @@ _BREATHING_SENSOR = re.compile(
     r"(?:thor(?:ax|acic)?|chest|abdo?|abdom(?:en|inal)|(?:air ?|nasal )flow|thermistor)(?: effort| res)?"
 )
 _ANGLE = _any(r"angle|\w*winkel|\w*vinkel|angulo|angolo|inclin\w*|tilt|tilt ?table")
-
-
-class _HasName(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
-Named = TypeVar("Named", bound=_HasName)
-
-
-def called(wanted: str, among: Sequence[Named], numbers: Sequence[int] | None = None) -> list[Named]:
-    """Finds what a flag names: by exact name, then in any spelling, then by its number in `info`."""
-    wanted = wanted.strip()
-    numbered = zip(numbers or range(1, len(among) + 1), among, strict=True)
-    return (
-        [each for each in among if each.name == wanted]
-        or [each for each in among if words(each.name) == words(wanted)]
-        or [each for each in among if words(each.name) == words(units.split_unit(wanted)[0])]
-        or [each for number, each in numbered if str(number) == wanted]
-    )
-
-
-def one_called(file: object, flag: str, wanted: str, among: Sequence[Named], kind: str) -> Named:
-    """`kind` is what the file has several of, such as "column"."""
-    if len(found := called(wanted, among)) > 1:
-        numbers = " or ".join(str(among.index(each) + 1) for each in found)
-        raise InputError(f"{file} has several {kind}s called {wanted}; give {flag} {numbers}.")
-    if not found:
-        advice = f"give {flag} one of {listed(among)}" if among else f"leave out {flag}"
-        raise InputError(f"{file} has no {kind} called {wanted}; {advice}.")
-    return found[0]
-
-
-def listed(among: Sequence[_HasName]) -> str:
-    shown = ", ".join(each.name for each in among[:16])
-    return f"{shown} and {len(among) - 16} more" if len(among) > 16 else shown
 
 
 def is_derived(name: str) -> bool:

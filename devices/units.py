@@ -1,10 +1,8 @@
 """Reads units as files spell them, and gives their factors to mV, mmHg and seconds."""
 
-import math
 import re
 from functools import partial
 
-from core.errors import InputError
 from core.signals import ANY_UNIT
 from devices.words import words
 
@@ -54,28 +52,6 @@ to_mv = partial(factor_to, "mV")
 to_mmhg = partial(factor_to, "mmHg")
 to_seconds = partial(factor_to, "s")
 to_degrees = partial(factor_to, "deg")
-
-
-def stated_factor(file: object, stated: str) -> float:
-    """Returns the factor to mmHg that `--bp-unit` gives, as a unit or as a gain."""
-    try:
-        factor = to_mmhg(stated) or float(stated.lower().partition("mmhg")[0].replace(",", "."))
-    except ValueError:
-        factor = 0.0
-    if not 1e-9 < factor < 1e9:
-        raise InputError(
-            f"{file} cannot be read with --bp-unit {stated}; give mmHg, kPa, Pa, cmH2O or a gain such as 100."
-        )
-    return factor
-
-
-def pressure_advice(level: float) -> str:
-    """Returns how to state the unit of a pressure near `level`, with an example that makes it arterial."""
-    for unit in ("kPa", "Pa"):
-        if 50 <= level * (to_mmhg(unit) or 0) <= 200:
-            return f"give its unit, as in --bp-unit {unit}, or its gain in mmHg per unit"
-    gain = 10 ** round(math.log10(100 / level)) if level > 0 else 100
-    return f"give its unit, or its gain in mmHg per unit, as in --bp-unit {gain:g}"
 
 
 def is_blank(unit: str) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from core.inputs import first_index_from
 from devices.export.content import BeatRows, ExportContent, pressures_text
 from devices.export.levels import survey
-from devices.files.base.text import decode_field
+from devices.files.base.decoding import decode_field
 from devices.files.formats.wfdb_record import AUX, NOTE, SKIP
 from devices.recording import BLOCK_S
 

@@ -1,23 +1,21 @@
 """Makes a Recording of what a reader found, with the same choices and limits for every format."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from core.errors import InputError
 from core.events import CHANNELS, Channel, Detection
 from core.inputs import MAX_MAGNITUDE, Beats, Floats, Samples, Signal
 from core.signals import SIGNALS
 from devices import names
-from devices.files.base import limits
+from devices.files.base import flags, limits
 from devices.files.base.beats import BeatColumn, add_beats, start_at_first_value
 from devices.files.base.contents import Contents, FileChannel, UnusableError
-from devices.files.base.limits import LOWEST_BP_HZ, refusing_damage
-from devices.files.base.packed import inner_name
-from devices.files.base.text import looks_garbled
+from devices.files.base.decoding import inner_name, looks_garbled
+from devices.files.base.limits import LOWEST_BP_HZ, FileError, naming_faults
 from devices.files.choice import Chooser, Chosen
 from devices.files.marks import file_marks
 from devices.names import beat_role, names_values
@@ -36,12 +34,13 @@ def assemble(
     *,
     belt: bool = True,
 ) -> Recording:
-    """`only` is the channel that the file was given for, as one of a pair. Only one may give a `belt`."""
-    duration_s = _checked_duration_s(contents, file)
+    """Makes the recording of `file`. As one of a pair it gives `only` one channel, and perhaps the `belt`."""
+    with naming_faults(file):
+        duration_s = _checked_duration_s(contents)
     chosen: dict[Channel, list[Chosen]] = {}
     problem = contents.defect
     if not problem and (contents.tracks or not contents.beats):
-        chooser = Chooser(file, contents, options)
+        chooser = Chooser(contents, options)
         try:
             if only != "bp":
                 chosen["ecg"] = chooser.ecg(expected=only == "ecg")
@@ -49,8 +48,8 @@ def assemble(
                 chosen["bp"] = [pressure]
             if belt and (wave := chooser.breathing([one for each in chosen.values() for one in each])):
                 chosen["resp"] = [wave]
-        except InputError as error:
-            problem = str(error)
+        except FileError as error:
+            problem = error
     elif not problem and belt and options.resp is not None:
         contents.notice(f"It has no waveforms, so {options.resp} is not read as the breathing.")
 
@@ -66,9 +65,7 @@ def assemble(
         for column in contents.beat_columns
     ]
     if contents.is_table and signals and not problem:
-        _note_unused(
-            [track for track in contents.tracks if track not in uses], contents, takes_bp=only != "ecg"
-        )
+        _note_unused(contents, uses, takes_bp=only != "ecg")
     if any(map(looks_garbled, [*(one.name for one in channels), *(note.text for note in contents.notes)])):
         contents.notice("Names or notes seem to be in a code page other than Windows-1252; save it as UTF-8.")
     recording = Recording(
@@ -85,9 +82,10 @@ def assemble(
         volumes=contents.volumes if "bp" in chosen else (),
     )
     if not problem and signals.keys().isdisjoint(CHANNELS):
-        problem = _nothing_to_analyse(file, channels, only)
+        problem = _nothing_to_analyse(channels, only)
     if problem:
-        raise UnusableError(problem, recording, damaged=bool(contents.defect))
+        damaged = bool(contents.defect) or isinstance(problem, limits.DamageError)
+        raise UnusableError(problem.about(file), recording, damaged=damaged)
     return recording
 
 
@@ -113,57 +111,46 @@ def recording_from_beats(
         if values is not None
     ]
     contents = Contents("beat values")
-    add_beats(name, contents, columns, ReadOptions())
+    with naming_faults(name):
+        add_beats(contents, columns, ReadOptions())
     start_at_first_value(contents)
     return replace(assemble(contents, name, None, ReadOptions()), name=name)
 
 
-def _note_unused(tracks: list[FileChannel], contents: Contents, *, takes_bp: bool) -> None:
-    """A pressure or an interval that is left out is named, unless a notice has said why."""
+def _note_unused(contents: Contents, used: Collection[FileChannel], *, takes_bp: bool) -> None:
+    """Names each pressure or interval that is left out, unless a notice has said why."""
     unused = [
         track
-        for track in tracks
+        for track in contents.tracks
         if names.is_arterial(track.name) or names_values(track.name, track.unit)
-        if not contents.explains(track.name)
+        if track not in used and not contents.explains(track.name)
     ]
-    waves = [
-        track
-        for track in unused
-        if not beat_role(track.name, track.unit) and (track.rate_hz or 0) >= LOWEST_BP_HZ
-    ]
-    for left_out, advice in (
-        (waves, " To use one as the pressure wave, name it with --bp." if takes_bp else ""),
-        (
-            [track for track in unused if track not in waves],
-            " To use beat values, save them as a table of their own, with a row for each beat.",
-        ),
-    ):
-        if left_out:
-            contents.notice(f"Not used: {', '.join(track.name for track in left_out)}.{advice}")
+    waves = [t for t in unused if not beat_role(t.name, t.unit) and (t.rate_hz or 0) >= LOWEST_BP_HZ]
+    if waves:
+        advice = " To use one as the pressure wave, name it with --bp." if takes_bp else ""
+        contents.notice(f"Not used: {', '.join(track.name for track in waves)}.{advice}")
+    if others := [track.name for track in unused if track not in waves]:
+        advice = "To use beat values, save them as a table of their own, with a row for each beat."
+        contents.notice(f"Not used: {', '.join(others)}. {advice}")
 
 
-def _nothing_to_analyse(file: str, channels: list[ChannelInfo], only: Channel | None) -> str:
-    listed = names.listed(channels)
+def _nothing_to_analyse(channels: list[ChannelInfo], only: Channel | None) -> FileError:
+    what, remedy = "ECG or blood pressure", "check what was exported"
     if not channels:
-        return f"{file} has no samples or beats; check what was exported."
+        return FileError("has no samples or beats", remedy)
     if only:
-        what = "ECG" if only == "ecg" else "blood pressure"
-        return f"{file} has no {what} among its channels ({listed}); the order is ECGFILE+BPFILE."
-    advice = "check what was exported"
-    if any((channel.rate_hz or 0) >= LOWEST_BP_HZ for channel in channels):
-        advice = "if one is under another name, give it with --ecg or --bp"
-    return f"{file} has no ECG or blood pressure among its channels ({listed}); {advice}."
+        what, remedy = "ECG" if only == "ecg" else "blood pressure", "the order is ECGFILE+BPFILE"
+    elif any((channel.rate_hz or 0) >= LOWEST_BP_HZ for channel in channels):
+        remedy = "if one is under another name, give it with --ecg or --bp"
+    return FileError(f"has no {what} among its channels ({flags.listed(channels)})", remedy)
 
 
-def _checked_duration_s(contents: Contents, file: str) -> float:
-    limits.check_channels(file, len(contents.tracks))
+def _checked_duration_s(contents: Contents) -> float:
+    limits.check_channels(len(contents.tracks))
     ends_s = [found[-1].detected_at_s + _AFTER_LAST_BEAT_S for found in contents.beats.values() if found]
-    for track in contents.tracks:
-        for run in track.runs:
-            limits.check_rate(file, run.rate_hz)
-        ends_s += [run.end_s for run in track.runs[-1:]]
+    ends_s += [track.runs[-1].end_s for track in contents.tracks if track.runs]
     for end_s in ends_s:
-        limits.check_duration(file, end_s)
+        limits.check_duration(end_s)
     return max(ends_s, default=0.0)
 
 
@@ -179,7 +166,7 @@ class WaveSignal:
         first, *others = self.chosen
         pieces = first.track.read(start_s, end_s)
         while True:
-            with refusing_damage(self.file):
+            with naming_faults(self.file):
                 if (piece := next(pieces, None)) is None:
                     return
                 from_s, rate_hz, values = piece

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from core.errors import InputError
 from core.inputs import MAX_RATE_HZ
 from core.signals import SIGNALS
 from devices import names, units
+from devices.files.base import flags
 from devices.files.base.contents import Contents, FileChannel
-from devices.files.base.limits import LOWEST_BP_HZ
+from devices.files.base.limits import LOWEST_BP_HZ, ChannelError, FileError
 from devices.files.base.shapes import ARTERIAL_MMHG, Shape, shape_of
 from devices.recording import ReadOptions
 from devices.words import words
@@ -30,10 +30,10 @@ class Chosen:
 
 
 class Chooser:
-    """Chooses among one file's channels. Each method raises InputError where only the user can tell."""
+    """Chooses among one file's channels. Each method raises FileError where only the user can tell."""
 
-    def __init__(self, name: str, contents: Contents, options: ReadOptions) -> None:
-        self._name, self._options = name, options
+    def __init__(self, contents: Contents, options: ReadOptions) -> None:
+        self._options = options
         self._tracks, self._notice = contents.tracks, contents.notice
         self._has_time_column = contents.has_time_column
         self._shape: Callable[[FileChannel], Shape] = functools.cache(shape_of)
@@ -41,7 +41,7 @@ class Chooser:
     def ecg(self, *, expected: bool = False) -> list[Chosen]:
         """Returns the leads. The first sets the rate. `expected` says that the file was given as an ECG."""
         if self._options.ecg is not None:
-            whole = names.called(self._options.ecg, self._tracks)
+            whole = flags.called(self._options.ecg, self._tracks)
             parts = [self._options.ecg] if whole else self._options.ecg.split(",")
             leads = list(dict.fromkeys(self._named(part, "--ecg") for part in parts))
         else:
@@ -63,9 +63,7 @@ class Chooser:
         if self._options.bp is not None:
             track: FileChannel | None = self._named(self._options.bp, "--bp")
             if track in taken:
-                raise InputError(
-                    f"{self._name}: --ecg and --bp name the same channel; leave out --bp, or name another."
-                )
+                raise ChannelError("--ecg and --bp name the same channel", "leave out --bp, or name another")
         else:
             track = self._pressure_among([t for t in self._waves() if t not in taken], expected)
             if track and leads and (lack := self._lack(track)):
@@ -83,7 +81,7 @@ class Chooser:
         if self._options.resp is not None:
             track = self._named(self._options.resp, "--resp")
             if track in used:
-                raise InputError(f"{self._name}: --resp names the ECG or the pressure; leave out --resp.")
+                raise ChannelError("--resp names the ECG or the pressure", "leave out --resp")
             self._check_rate(track, _LOWEST_RESP_HZ, need)
             return Chosen(track, 1.0)
         belts = [track for track in self._waves() if track not in used and _breathing_preference(track)]
@@ -110,15 +108,13 @@ class Chooser:
 
     def _waves(self) -> list[FileChannel]:
         named = [name for name in (self._options.bp, self._options.resp) if name is not None]
-        claimed = [track for name in named for track in names.called(name, self._tracks)]
+        claimed = [track for name in named for track in flags.called(name, self._tracks)]
         return [t for t in self._tracks if t.runs and not names.is_derived(t.name) and t not in claimed]
 
     def _named(self, wanted: str, flag: str) -> FileChannel:
-        track = names.one_called(self._name, flag, wanted, self._tracks, "channel")
+        track = flags.one_called(flag, wanted, self._tracks, "channel")
         if not track.runs:
-            raise InputError(
-                f"{self._name} has no samples in {track.name}; leave out {flag}, or name another."
-            )
+            raise FileError(f"has no samples in {track.name}", f"leave out {flag}, or name another")
         return track
 
     def _ecg_by_name(self) -> list[FileChannel]:
@@ -204,7 +200,7 @@ class Chooser:
 
     def _to_mmhg(self, track: FileChannel) -> float:
         if self._options.bp_unit is not None:
-            return units.stated_factor(self._name, self._options.bp_unit)
+            return flags.stated_factor(self._options.bp_unit)
         if factor := units.to_mmhg(track.unit):
             return factor
         shape = self._shape(track)
@@ -213,9 +209,9 @@ class Chooser:
             self._notice(f"{track.name} has no unit and is taken as mmHg, since it is in the arterial range.")
             return 1.0
         what = f"is in {track.unit}" if units.is_known(track.unit) else "has no unit of pressure"
-        raise InputError(
-            f"{self._name}: {track.name} {what} and lies near {shape.level:.3g}, "
-            f"which is no pressure in mmHg; {units.pressure_advice(shape.level)}."
+        raise ChannelError(
+            f"{track.name} {what} and lies near {shape.level:.3g}, which is no pressure in mmHg",
+            f"{flags.pressure_advice(shape.level)}",
         )
 
     def _check_rate(self, track: FileChannel, lowest_hz: float, need: str) -> None:
@@ -223,18 +219,18 @@ class Chooser:
             # Only where the times are a table's column can a flag change them.
             is_slow_by_unit = self._has_time_column and 1000 * rate_hz <= MAX_RATE_HZ
             advice = "if its times are in ms, give --time-unit ms, or else " if is_slow_by_unit else ""
-            raise InputError(
-                f"{self._name}: {track.name} is sampled at {rate_hz:.4g} Hz and {need}; "
-                f"{advice}check the rate, or export it at a higher one."
+            raise ChannelError(
+                f"{track.name} is sampled at {rate_hz:.4g} Hz and {need}",
+                f"{advice}check the rate, or export it at a higher one",
             )
 
-    def _ambiguous(self, what: str, candidates: Sequence[FileChannel], flag: str) -> InputError:
+    def _ambiguous(self, what: str, candidates: Sequence[FileChannel], flag: str) -> FileError:
         first = candidates[0]
-        is_unique = names.called(first.name, self._tracks) == [first]
+        is_unique = flags.called(first.name, self._tracks) == [first]
         example = f'"{first.name}"' if is_unique else self._tracks.index(first) + 1
-        return InputError(
-            f"{self._name} has several channels that could be {what} ({names.listed(candidates)}); "
-            f"choose one, as in {flag} {example}."
+        return FileError(
+            f"has several channels that could be {what} ({flags.listed(candidates)})",
+            f"choose one, as in {flag} {example}",
         )
 
 

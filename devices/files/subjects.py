@@ -13,8 +13,8 @@ from pathlib import Path
 from core.errors import InputError
 from devices import units
 from devices.files.base import limits
-from devices.files.base.packed import open_unpacked
-from devices.files.base.text import decode_text, looks_garbled
+from devices.files.base.decoding import decode_text, looks_garbled, open_unpacked
+from devices.files.base.limits import FileError
 from devices.files.tables import workbook
 from devices.files.tables.layout import find_separator
 from devices.files.tables.spelling import (
@@ -40,7 +40,7 @@ class _Row:
 
 @dataclass(frozen=True, slots=True)
 class Subjects:
-    """Each method takes a column's name in any letter case, with or without its unit."""
+    """Holds the table. Each method takes a column's name in any letter case, with or without its unit."""
 
     path: Path
     headings: Sequence[str]
@@ -182,26 +182,22 @@ def _number(cell: str, decimal: DecimalMark) -> float | None:
 def read_subjects(path: str | Path) -> Subjects:
     """Reads a workbook, or delimited text in any usual separator, decimal mark and encoding."""
     path = Path(path)
-    with limits.refusing_damage(path):
+    with limits.naming_faults(path):
         with open_unpacked(path) as file:
             data = file.read(_MOST_BYTES + 1)
         if len(data) > _MOST_BYTES:
-            raise _too_large(path)
+            raise FileError("is over 16 MiB, too large for a table of subjects", "check the name")
         if data.startswith(workbook.MAGIC):
             return _from_workbook(path)
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path} is an old or password-protected Office file; save it as CSV or .xlsx.")
-        text = decode_text(data, str(path))
+        if data.startswith(workbook.OLD_OFFICE_MAGIC):
+            raise FileError("is an old or password-protected Office file", "save it as CSV or .xlsx")
+        text = decode_text(data)
         if looks_garbled(text):
-            raise InputError(f"{path} is in a code page that cannot be told from others; save it as UTF-8.")
+            raise FileError("is in a code page that cannot be told from others", "save it as UTF-8")
         if max(map(len, text.split("\n"))) > limits.MAX_LINE_BYTES:
-            raise limits.line_too_long(path)
+            raise limits.line_too_long()
         separator = find_separator([line for line in text.split("\n") if line.strip()], of_numbers=False)
         return _table(path, _rows(text, separator), separator)
-
-
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path} is over 16 MiB, too large for a table of subjects; check the name.")
 
 
 def _from_workbook(path: Path) -> Subjects:
@@ -210,7 +206,7 @@ def _from_workbook(path: Path) -> Subjects:
         for sheet in (sheet for sheet in sheets if sheet.is_visible):
             filled = [(line, cells) for line, cells in enumerate(sheet.shown_rows(), 1) if any(cells)]
             width = max((len(cells) for _, cells in filled), default=0)
-            limits.check_channels(path, width)
+            limits.check_channels(width)
             rows = [_Row(line, [*map(_tidy, cells), *[""] * (width - len(cells))]) for line, cells in filled]
             try:
                 tables.append(replace(_table(path, rows, "\t"), _sheet=sheet.name))

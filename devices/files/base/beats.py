@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.errors import InputError
 from core.events import Channel, Detection, Pulse, Qrs, Quality, SignalState
 from core.inputs import DeviceVolume, Floats
 from devices import names, units
 from devices.files.base import limits
 from devices.files.base.contents import Contents
+from devices.files.base.flags import pressure_advice, stated_factor
 from devices.files.base.intervals import (
     PLAUSIBLE_MS,
     is_clockwork,
@@ -19,6 +19,7 @@ from devices.files.base.intervals import (
     timed_beats,
     true_to_times_ms,
 )
+from devices.files.base.limits import ChannelError, FileError
 from devices.files.base.shapes import ARTERIAL_MMHG
 from devices.names import BeatRole
 from devices.recording import ChannelInfo, ReadOptions
@@ -30,7 +31,6 @@ _PULSE_DELAY_S = 0.25
 _LATEST_START_S = 30.0
 # The same limit, when corrections of versions 1 and 2 were made.
 _LATEST_START_BEFORE_S = 3600.0
-_MOST_BEATS = 1_500_000
 _OF_A_PULSE: tuple[BeatRole, ...] = ("sap", "dap", "map", "ibi", "sv", "ejection")
 # Devices write 0, -1 or 999 for no value.
 _POSSIBLE_MMHG = (0.0, 400.0)
@@ -59,7 +59,6 @@ class BeatColumn:
 
 
 def add_beats(
-    name: object,
     contents: Contents,
     columns: Sequence[BeatColumn],
     options: ReadOptions,
@@ -77,9 +76,9 @@ def add_beats(
             roles.setdefault(role, column)
     pressure = roles.get("sap") or roles.get("dap")
     for role in ("rr", "ibi"):
-        if role in roles and (doubt := _implausible(name, roles[role], options)):
+        if role in roles and (doubt := _implausible(roles[role], options)):
             if not pressure or pressure.times_s is None or roles[role].named_as:
-                raise InputError(f"{name}: {doubt}; check its unit, which is written as in RR (ms).")
+                raise ChannelError(f"{doubt}", "check its unit, which is written as in RR (ms)")
             contents.notice(f"{doubt}, so it is passed over.")
             del roles[role]
     heart = roles.get("rr") or (None if pressure else roles.get("ibi"))
@@ -91,30 +90,30 @@ def add_beats(
     if unused:
         advice = " To use one, name it with --rr, --sap, --dap or --map." if by_flags else ""
         contents.notice(f"Not used: {', '.join(unused)}.{advice}")
-    check_count(name, max((len(column.values) for column in used), default=0))
+    limits.check_count(max((len(column.values) for column in used), default=0))
 
     for role in ("rr", "ibi"):
         if role in roles:
-            roles[role] = _in_ms(name, roles[role], options, contents)
+            roles[role] = _in_ms(roles[role], options, contents)
     row_times_s = None
     if (timer := roles.get("rr") or roles.get("ibi")) and timer.times_s is None:
         row_times_s = np.cumsum(np.nan_to_num(timer.values).clip(0)) / 1000
-        limits.check_duration(name, float(row_times_s[-1]))
+        limits.check_duration(float(row_times_s[-1]))
     if heart and timer:
-        contents.beats["ecg"] = _complexes(name, timer, row_times_s, set(artifact_times_s), contents)
+        contents.beats["ecg"] = _complexes(timer, row_times_s, set(artifact_times_s), contents)
     if pressure:
         stamps_s = row_times_s if pressure.times_s is None else pressure.times_s
         if stamps_s is None:
-            raise UntimedError(f"{name} has pressures but no times or intervals; export it with either.")
+            raise UntimedError("has pressures but no times or intervals", "export it with either")
         delay_s = _PULSE_DELAY_S if heart and _same_times(heart, pressure) else 0.0
         if delay_s:
             contents.notice(f"Each row's pulse is placed {delay_s} s after its beat.")
         base = replace(pressure, times_s=stamps_s)
-        contents.beats["bp"] = _pulses(name, roles, base, delay_s, artifact_times_s, options, contents)
+        contents.beats["bp"] = _pulses(roles, base, delay_s, artifact_times_s, options, contents)
     return row_times_s
 
 
-class UntimedError(InputError):
+class UntimedError(FileError):
     """No column is known to say when the beats came."""
 
 
@@ -138,13 +137,6 @@ def start_at_first_value(contents: Contents, *, by_clock: bool = False) -> None:
             contents.notice(f"Times count from the first beat, which the file puts at {first_s:.3f} s.")
     else:
         contents.start_at(0.0)
-
-
-def check_count(name: object, count: int) -> None:
-    if count > _MOST_BEATS:
-        raise InputError(
-            f"{name} has {count} beats, more than fit in the limit of 72 h; export a shorter part."
-        )
 
 
 def _may_matter(column: BeatColumn) -> bool:
@@ -172,10 +164,10 @@ def _unit_ms(column: BeatColumn) -> float:
     return 1000 * (units.to_seconds(column.unit) or (1.0 if column.median < 10 else 1e-3))
 
 
-def _stated_ms(name: object, column: BeatColumn, options: ReadOptions) -> Floats:
+def _stated_ms(column: BeatColumn, options: ReadOptions) -> Floats:
     if words(column.unit) in ("sample", "samples"):
         if not options.rate_hz:
-            raise InputError(f"{name} counts {column.name} in samples; give their rate, as in --rate 1000.")
+            raise FileError(f"counts {column.name} in samples", "give their rate, as in --rate 1000")
         return column.values * 1000 / options.rate_hz
     # An "RR" in bpm that nobody has named is a rate of breathing.
     if column.named_as and words(column.unit) == "bpm":
@@ -183,8 +175,8 @@ def _stated_ms(name: object, column: BeatColumn, options: ReadOptions) -> Floats
     return column.values * _unit_ms(column)
 
 
-def _implausible(name: object, column: BeatColumn, options: ReadOptions) -> str | None:
-    median_ms = replace(column, values=_stated_ms(name, column, options)).median
+def _implausible(column: BeatColumn, options: ReadOptions) -> str | None:
+    median_ms = replace(column, values=_stated_ms(column, options)).median
     # No rhythm is slower than a beat in five seconds.
     if math.isnan(median_ms) or np.isfinite(possible_ms(np.array([median_ms]), longest_ms=5000.0))[0]:
         return None
@@ -192,8 +184,8 @@ def _implausible(name: object, column: BeatColumn, options: ReadOptions) -> str 
     return f"{column.name} lies near {near}, which is no interval of a heart"
 
 
-def _in_ms(name: object, column: BeatColumn, options: ReadOptions, contents: Contents) -> BeatColumn:
-    stated_ms = _stated_ms(name, column, options)
+def _in_ms(column: BeatColumn, options: ReadOptions, contents: Contents) -> BeatColumn:
+    stated_ms = _stated_ms(column, options)
     values_ms, remark = true_to_times_ms(stated_ms, column.times_s)
     if remark:
         contents.notice(remark)
@@ -208,7 +200,7 @@ def _known(values: Floats) -> list[float | None]:
 
 
 def _complexes(
-    name: object, column: BeatColumn, row_times_s: Floats | None, artifacts: set[float], contents: Contents
+    column: BeatColumn, row_times_s: Floats | None, artifacts: set[float], contents: Contents
 ) -> list[Detection]:
     stated_ms = column.values
     if row_times_s is not None:
@@ -226,7 +218,7 @@ def _complexes(
             kept &= stated_ms > 0
         if not kept.any():
             return []
-        times_s, intervals_ms = timed_beats(name, column.times_s[kept], stated_ms[kept])
+        times_s, intervals_ms = timed_beats(column.times_s[kept], stated_ms[kept])
     beats = [
         Qrs(time_s, time_s, rr_ms, doubtful=time_s in artifacts)
         for time_s, rr_ms in zip(np.round(times_s, 6).tolist(), _known(intervals_ms), strict=True)
@@ -235,7 +227,6 @@ def _complexes(
 
 
 def _pulses(
-    name: object,
     roles: dict[BeatRole, BeatColumn],
     base: BeatColumn,
     delay_s: float,
@@ -268,11 +259,11 @@ def _pulses(
     def mmhg(role: BeatRole) -> Floats:
         if not ((values := aligned(role)) > 0).any():
             return unknown
-        values = values * _to_mmhg(name, replace(roles[role], values=values), options, contents)
+        values = values * _to_mmhg(replace(roles[role], values=values), options, contents)
         return np.where((values > _POSSIBLE_MMHG[0]) & (values < _POSSIBLE_MMHG[1]), values, np.nan)
 
     stated_ms = aligned("ibi") if "ibi" in roles else aligned("rr") if delay_s else unknown
-    times_s, intervals_ms = timed_beats(name, stamps_s, stated_ms)
+    times_s, intervals_ms = timed_beats(stamps_s, stated_ms)
     if stated_ms is unknown and is_clockwork(times_s):
         contents.notice("The rows are evenly spaced. If they are averages, the pulse rate is wrong.")
     sap, dap, mean = mmhg("sap"), mmhg("dap"), mmhg("map")
@@ -305,17 +296,13 @@ def _pulses(
     return _with_quality("bp", pulses, intervals_ms, states, contents)
 
 
-def _to_mmhg(name: object, column: BeatColumn, options: ReadOptions, contents: Contents) -> float:
-    if (
-        factor := units.stated_factor(name, options.bp_unit)
-        if options.bp_unit
-        else units.to_mmhg(column.unit)
-    ):
+def _to_mmhg(column: BeatColumn, options: ReadOptions, contents: Contents) -> float:
+    if factor := stated_factor(options.bp_unit) if options.bp_unit else units.to_mmhg(column.unit):
         return factor
     if not ARTERIAL_MMHG[0] <= column.median <= 1.2 * ARTERIAL_MMHG[1]:
-        raise InputError(
-            f"{name}: {column.name} has no known unit and is not in the arterial range; "
-            f"{units.pressure_advice(column.median)}."
+        raise ChannelError(
+            f"{column.name} has no known unit and is not in the arterial range",
+            f"{pressure_advice(column.median)}",
         )
     contents.notice("The pressures have no unit and are taken as mmHg, from their size.")
     return 1.0

@@ -1,18 +1,21 @@
 """Defines what a reader finds in a file, before any channel is chosen or any unit converted."""
 
 import re
+import tempfile
+import threading
 import unicodedata
+import weakref
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from core.errors import InputError
 from core.events import Channel, Detection
-from core.inputs import DeviceVolume, Floats, first_index_from
+from core.inputs import DeviceVolume, Floats, Indices, first_index_from
 from devices import units
 from devices.files.base import limits
 from devices.recording import ChannelInfo, Recording
@@ -32,6 +35,10 @@ class SampleRun:
     rate_hz: float
     count: int
     fetch: Fetch
+
+    def __post_init__(self) -> None:
+        limits.check_rate(self.rate_hz)
+        limits.check_duration(self.count / self.rate_hz)
 
     @property
     def end_s(self) -> float:
@@ -91,7 +98,7 @@ class Contents:
     is_table: bool = False
     has_time_column: bool = False
     # Why the samples cannot be read, though the rest can be listed.
-    defect: str | None = None
+    defect: limits.FileError | None = None
 
     def note(self, time_s: float, text: str, duration_s: float = 0.0) -> None:
         if not (text := re.sub(r"[\0\t\r\n\xa0]+", " ", unicodedata.normalize("NFC", text)).strip()):
@@ -185,7 +192,7 @@ class RecordedBlock:
     notes: list[tuple[float, str]] = field(default_factory=list)
 
 
-def add_blocks(name: object, contents: Contents, blocks: Sequence[RecordedBlock]) -> None:
+def add_blocks(contents: Contents, blocks: Sequence[RecordedBlock]) -> None:
     """Puts the blocks on one time line. Channels of one name become one, if their units can be converted."""
     tracks: list[FileChannel] = []
     starts_s: list[float] = []
@@ -202,11 +209,11 @@ def add_blocks(name: object, contents: Contents, blocks: Sequence[RecordedBlock]
             zero_s = None if block.clock_s is None else block.clock_s - start_s
             if starts_s:
                 contents.notice("Where the clock does not say when a block began, it follows after 1 s.")
-        limits.check_duration(name, start_s)
+        limits.check_duration(start_s)
         starts_s.append(start_s)
         end_s = start_s + max(track.runs[-1].end_s for track in block.tracks if track.runs)
         _extend(tracks, block, start_s)
-        limits.check_channels(name, len(tracks))
+        limits.check_channels(len(tracks))
         for time_s, text in block.notes:
             contents.note(start_s + time_s, text)
     contents.tracks += tracks
@@ -239,3 +246,76 @@ def _factor(unit: str, into: str) -> float | None:
 
 def _moved(run: SampleRun, by_s: float, factor: float) -> SampleRun:
     return replace(run, start_s=run.start_s + by_s, fetch=lambda first, stop: run.fetch(first, stop) * factor)
+
+
+class Spool:
+    """Parks numbers in a nameless temporary file, for formats that cannot be read from the middle."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def put(self, values: Floats) -> int:
+        with self._lock:
+            position = self._file.seek(0, 2)
+            self._file.write(values.data)
+        return position
+
+    def get(self, position: int, into: Floats) -> None:
+        with self._lock:
+            self._file.seek(position)
+            self._file.readinto(into.data)
+
+
+class SpooledColumn:
+    """Holds a series that grows at its end and is read anywhere."""
+
+    def __init__(self, spool: Spool, pieces: Iterable[ArrayLike] = ()) -> None:
+        self.spool = spool
+        self.count = 0
+        self._firsts: list[int] = []
+        self._positions: list[int] = []
+        for piece in pieces:
+            self.append(piece)
+
+    def append(self, values: ArrayLike) -> None:
+        floats = np.ascontiguousarray(values, dtype=np.float64)
+        if len(floats):
+            self._firsts.append(self.count)
+            self._positions.append(self.spool.put(floats))
+            self.count += len(floats)
+
+    def fetch(self, first: int, stop: int) -> Floats:
+        stop = min(stop, self.count)
+        values = np.empty(max(stop - first, 0))
+        index, at = bisect_right(self._firsts, first) - 1, first
+        while at < stop:
+            end = min(self._firsts[index + 1] if index + 1 < len(self._firsts) else stop, stop)
+            self.spool.get(
+                self._positions[index] + 8 * (at - self._firsts[index]), values[at - first : end - first]
+            )
+            index, at = index + 1, end
+        return values
+
+    def at(self, rows: Sequence[int] | Indices) -> Floats:
+        """Returns the values in these rows, which are in order."""
+        indices = np.asarray(rows, dtype=np.int64)
+        parts = (piece[indices[indices // PIECE == n] % PIECE] for n, piece in enumerate(self.pieces()))
+        return np.concatenate([np.empty(0), *parts])
+
+    def head(self) -> Floats:
+        """Returns the first rows, which are enough to judge a column by."""
+        return self.fetch(0, PIECE)
+
+    def whole(self) -> Floats:
+        return self.fetch(0, self.count)
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "SpooledColumn":
+        return SpooledColumn(self.spool, map(change, self.pieces()))
+
+    def only(self, rows: Indices) -> "SpooledColumn":
+        return SpooledColumn(self.spool, [self.at(rows)])
+
+    def pieces(self) -> Iterator[Floats]:
+        return (self.fetch(first, first + PIECE) for first in range(0, self.count, PIECE))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
+from devices.files.base.limits import FileError
 
 # The median interval of any heart, from 240 to 24 bpm.
 PLAUSIBLE_MS = (250.0, 2500.0)
@@ -60,18 +60,18 @@ def true_to_times_ms(stated_ms: Floats, stamps_s: Floats | None) -> tuple[Floats
     return stated_ms, None
 
 
-def timed_beats(name: object, stamps_s: Floats, stated_ms: Floats) -> tuple[Floats, Floats]:
+def timed_beats(stamps_s: Floats, stated_ms: Floats) -> tuple[Floats, Floats]:
     """Returns each beat's time, and its interval from the one before: NaN where beats may be missing."""
     steps_s = np.diff(stamps_s, prepend=np.nan)
     if np.any(steps_s < -_IMPRECISE_SLACK_S) or (np.any(steps_s < 0) and not np.any(stated_ms > 0)):
-        raise InputError(f"{name} has times that run backwards; sort the rows by time.")
-    limits.check_duration(name, float(np.ptp(stamps_s)))
+        raise FileError("has times that run backwards", "sort the rows by time")
+    limits.check_duration(float(np.ptp(stamps_s)))
     if np.count_nonzero(stated_ms > 0) < max(len(stamps_s) / 2, 2):
         intervals_ms = np.where(steps_s <= _LONGEST_UNVOUCHED_S, np.round(steps_s * 1000, 3), np.nan)
         return stamps_s, possible_ms(intervals_ms)
-    not_beats = InputError(
-        f"{name} has intervals that do not add up to its times, so its rows are not beats; "
-        "export beat-to-beat values."
+    not_beats = FileError(
+        "has intervals that do not add up to its times, so its rows are not beats",
+        "export beat-to-beat values",
     )
     if is_clockwork(stamps_s) and abs(np.mean(stated_ms[stated_ms > 0]) / 1000 / steps_s[1] - 1) > 0.05:
         raise not_beats

@@ -20,56 +20,79 @@ MAX_UNPACKED_BYTES = 4 * 1024**3
 MOST_INFLATION = 1032
 # Far beyond what anyone types, and few enough to keep in memory and to list.
 MAX_NOTES = 100_000
+_MOST_BEATS = 1_500_000
 
 
-class DamageError(ValueError):
-    """Says in a clause what is wrong with a file, from a place that does not know the file's name."""
+class FileError(InputError):
+    """Says what is wrong with a file and what to do about it. `naming_faults` adds the file's name."""
+
+    def __init__(self, cause: str, remedy: str = "export it again") -> None:
+        super().__init__(f"{cause}; {remedy}.")
+        self.cause = cause
+
+    def about(self, file: object) -> str:
+        return f"{file} {self}"
 
 
-def check_rate(name: object, rate_hz: float) -> None:
+class ChannelError(FileError):
+    """Says what is wrong with one channel, column or flag, which is the subject of its `cause`."""
+
+    def about(self, file: object) -> str:
+        return f"{file}: {self}"
+
+
+class DamageError(FileError):
+    def __init__(self, detail: str) -> None:
+        super().__init__(f"is cut off or damaged ({detail})", "copy or export it again")
+
+
+def check_rate(rate_hz: float) -> None:
     if not (math.isfinite(rate_hz) and rate_hz > 0):
-        raise InputError(f"{name} gives a sampling rate of {rate_hz:g} Hz, which cannot be; export it again.")
+        raise FileError(f"gives a sampling rate of {rate_hz:g} Hz, which cannot be")
     if rate_hz > MAX_RATE_HZ * (1 + 1e-6):
-        raise InputError(
-            f"{name} is sampled at {rate_hz:g} Hz, over the limit of 20 kHz; export it at a lower rate."
+        raise FileError(
+            f"is sampled at {rate_hz:g} Hz, over the limit of 20 kHz", "export it at a lower rate"
         )
 
 
-def check_channels(name: object, count: int) -> None:
+def check_channels(count: int) -> None:
     if count > MAX_CHANNELS:
-        raise InputError(
-            f"{name} has more channels than the limit of {MAX_CHANNELS}; export only ECG and pressure."
-        )
+        raise FileError(f"has more channels than the limit of {MAX_CHANNELS}", "export only ECG and pressure")
 
 
-def check_duration(name: object, duration_s: float) -> None:
+def check_duration(duration_s: float) -> None:
     if not duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"{name} spans {duration_s / 3600:.6g} h, over the limit of 72 h; "
-            "look for a jump in its times, or export a shorter part."
+        raise FileError(
+            f"spans {duration_s / 3600:.6g} h, over the limit of 72 h",
+            "look for a jump in its times, or export a shorter part",
         )
 
 
-def check_size(name: object, claimed_bytes: float, room_bytes: float = math.inf) -> None:
-    """`room_bytes` is the most that the file could hold."""
+def check_count(beats: int) -> None:
+    if beats > _MOST_BEATS:
+        raise FileError(f"has {beats} beats, more than fit in the limit of 72 h", "export a shorter part")
+
+
+def check_size(claimed_bytes: float, room_bytes: float = math.inf) -> None:
+    """Refuses a size over the limit, or over `room_bytes`, which is the most that the file could hold."""
     if claimed_bytes > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{name} claims {claimed_bytes / 1024**3:.4g} GiB of data, over the limit of 4 GiB; "
-            "export a shorter part or fewer channels."
+        raise FileError(
+            f"claims {claimed_bytes / 1024**3:.4g} GiB of data, over the limit of 4 GiB",
+            "export a shorter part or fewer channels",
         )
     if not 0 <= claimed_bytes <= room_bytes:
-        raise InputError(
-            f"{name} claims {claimed_bytes:.0f} bytes of data, more than it holds, "
-            "so it is cut off or damaged; copy or export it again."
+        raise FileError(
+            f"claims {claimed_bytes:.0f} bytes of data, more than it holds, so it is cut off or damaged",
+            "copy or export it again",
         )
 
 
-def unpacks_too_far(name: object, limit: str, remedy: str) -> InputError:
-    return InputError(f"{name} would unpack to more than the limit of {limit}; {remedy}.")
+def unpacks_too_far(limit: str, remedy: str = "save the sheet as CSV") -> FileError:
+    return FileError(f"would unpack to more than the limit of {limit}", remedy)
 
 
-def line_too_long(name: object) -> InputError:
-    return InputError(f"{name} has a line over the limit of 64 KiB; save it with one sample to a row.")
+def line_too_long() -> FileError:
+    return FileError("has a line over the limit of 64 KiB", "save it with one sample to a row")
 
 
 def _failed_import(error: Exception) -> str | None:
@@ -83,11 +106,13 @@ def _failed_import(error: Exception) -> str | None:
 
 
 @contextlib.contextmanager
-def refusing_damage(name: object) -> Iterator[None]:
-    """Turns whatever a parser trips over into a refusal. The format libraries raise every kind of error."""
+def naming_faults(name: object) -> Iterator[None]:
+    """Turns any error into a refusal that names the file. The format libraries raise every kind of error."""
     try:
         with np.errstate(all="ignore"):
             yield
+    except FileError as error:
+        raise InputError(error.about(name)) from error
     except InputError:
         raise
     except Exception as error:
@@ -103,5 +128,4 @@ def refusing_damage(name: object) -> Iterator[None]:
         if isinstance(error, MemoryError):
             raise InputError(f"{name} does not fit in memory; export it as EDF or text.") from error
         # A library's own words help no user, and may quote a header that names the patient.
-        detail = f" ({error})" if isinstance(error, DamageError) else ""
-        raise InputError(f"{name} is cut off or damaged{detail}; copy or export it again.") from error
+        raise InputError(f"{name} is cut off or damaged; copy or export it again.") from error

@@ -15,14 +15,21 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import InputError
-from core.inputs import Floats, first_index_from
+from core.inputs import first_index_from
 from devices.files.base import limits
-from devices.files.base.contents import Contents, FileChannel, RecordedBlock, SampleRun, add_blocks, offset
-from devices.files.base.limits import DamageError
-from devices.files.base.packed import inflated
-from devices.files.base.spool import Spool, SpooledColumn
-from devices.files.base.text import Head
+from devices.files.base.contents import (
+    Contents,
+    Fetch,
+    FileChannel,
+    RecordedBlock,
+    SampleRun,
+    Spool,
+    SpooledColumn,
+    add_blocks,
+    offset,
+)
+from devices.files.base.decoding import Head, inflated
+from devices.files.base.limits import DamageError, FileError
 from devices.recording import ReadOptions
 
 # AcqKnowledge 2.0 wrote revision 30, and 5.0 writes 132.
@@ -68,32 +75,28 @@ def read(path: Path, options: ReadOptions) -> Contents:
     logging.getLogger("bioread").disabled = True
     contents = Contents("AcqKnowledge")
     with _Guarded(path) as file:
-        limits.check_channels(path, file.channel_count)
+        limits.check_channels(file.channel_count)
         reader = bioread.reader_for_streaming(file)
     data = reader.datafile
     if data is None:
-        raise InputError(f"{path} has AcqKnowledge's headers cut off or damaged; copy or save it again.")
+        raise FileError("has AcqKnowledge's headers cut off or damaged", "copy or save it again")
 
     packing = data.channel_compression_headers
     spool, size = Spool(), path.stat().st_size
     for index, channel in enumerate(data.channels):
-        limits.check_rate(path, channel.samples_per_second)
-        limits.check_duration(path, channel.point_count / channel.samples_per_second)
+        fetch = _unpacked_on_use(path.absolute(), reader, index, spool)
+        runs = [SampleRun(0.0, channel.samples_per_second, channel.point_count, fetch)]
         room_bytes = limits.MOST_INFLATION * packing[index].compressed_data_len if packing else size
-        limits.check_size(
-            path, channel.data_length, math.inf if data.is_compressed and not packing else room_bytes
-        )
-        samples = _Samples(path.absolute(), reader, index, spool)
-        runs = [SampleRun(0.0, channel.samples_per_second, channel.point_count, samples.fetch)]
+        limits.check_size(channel.data_length, math.inf if data.is_compressed and not packing else room_bytes)
         name = channel.name.strip() or f"Channel {index + 1}"
         contents.tracks.append(FileChannel(name, channel.units.strip(), runs if channel.point_count else []))
     if data.is_compressed:
-        limits.check_size(path, sum(channel.data_length for channel in data.channels))
+        limits.check_size(sum(channel.data_length for channel in data.channels))
         if not packing:
-            raise InputError(f"{path} has its compressed data cut off or damaged; copy or save it again.")
-        limits.check_size(path, packing[-1].compressed_data_offset + packing[-1].compressed_data_len, size)
+            raise FileError("has its compressed data cut off or damaged", "copy or save it again")
+        limits.check_size(packing[-1].compressed_data_offset + packing[-1].compressed_data_len, size)
     else:
-        limits.check_size(path, reader.data_length, size - reader.data_start_offset)
+        limits.check_size(reader.data_length, size - reader.data_start_offset)
         if math.lcm(*(channel.frequency_divider for channel in data.channels)) > _LONGEST_CYCLE:
             raise DamageError("its channels' rates do not fit together")
 
@@ -119,7 +122,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         )
         for start_s, end_s in itertools.pairwise([*sorted(clocks_s), limits.MAX_DURATION_S + 1])
     ]
-    add_blocks(path, contents, blocks)
+    add_blocks(contents, blocks)
     return contents
 
 
@@ -141,47 +144,37 @@ def _part(track: FileChannel, start_s: float, end_s: float) -> list[SampleRun]:
     """Returns the samples in [start_s, end_s), timed from `start_s`."""
     parts = []
     for run in track.runs:
-        first, stop = (
-            min(first_index_from(time_s, 0.0, run.rate_hz), run.count) for time_s in (start_s, end_s)
-        )
+        first, stop = (min(first_index_from(at_s, 0.0, run.rate_hz), run.count) for at_s in (start_s, end_s))
         if first < stop:
-            parts.append(
-                SampleRun(
-                    max(first / run.rate_hz - start_s, 0.0),
-                    run.rate_hz,
-                    stop - first,
-                    offset(run.fetch, first),
-                )
-            )
+            from_s = max(first / run.rate_hz - start_s, 0.0)
+            parts.append(SampleRun(from_s, run.rate_hz, stop - first, offset(run.fetch, first)))
     return parts
 
 
-class _Samples:
-    def __init__(self, path: Path, reader: Any, index: int, spool: Spool) -> None:
-        self._path, self._reader, self._index, self._spool = path, reader, index, spool
-        self._channel = reader.datafile.channels[index]
+def _unpacked_on_use(path: Path, reader: Any, index: int, spool: Spool) -> Fetch:
+    channel = reader.datafile.channels[index]
 
-    def fetch(self, first: int, stop: int) -> Floats:
-        return self._column.fetch(first, stop)
+    @functools.cache
+    def column() -> SpooledColumn:
+        pieces = (raw.astype(float) for raw in _raw_pieces(path, reader, index))
+        return SpooledColumn(
+            spool, (piece * channel.raw_scale_factor + channel.raw_offset for piece in pieces)
+        )
 
-    @functools.cached_property
-    def _column(self) -> SpooledColumn:
-        column = SpooledColumn(self._spool)
-        for raw in self._pieces():
-            column.append(raw.astype(float) * self._channel.raw_scale_factor + self._channel.raw_offset)
-        return column
+    return lambda first, stop: column().fetch(first, stop)
 
-    def _pieces(self) -> Iterator[Any]:
-        with self._path.open("rb") as file:
-            if not self._reader.is_compressed:
-                self._reader.acq_file = file
-                yield from (buffers[self._index].buffer for buffers in self._reader.stream([self._index]))
-                return
-            # bioread would unpack any amount at once.
-            packing = self._reader.channel_compression_headers[self._index]
-            file.seek(packing.compressed_data_offset)
-            size, rest = self._channel.sample_size, b""
-            for piece in inflated(file, packing.compressed_data_len, self._channel.data_length):
-                rest += piece
-                yield np.frombuffer(rest, self._channel.dtype, len(rest) // size)
-                rest = rest[len(rest) // size * size :]
+
+def _raw_pieces(path: Path, reader: Any, index: int) -> Iterator[Any]:
+    with path.open("rb") as file:
+        if not reader.is_compressed:
+            reader.acq_file = file
+            yield from (buffers[index].buffer for buffers in reader.stream([index]))
+            return
+        # bioread would unpack any amount at once.
+        channel, packing = reader.datafile.channels[index], reader.channel_compression_headers[index]
+        file.seek(packing.compressed_data_offset)
+        size, rest = channel.sample_size, b""
+        for piece in inflated(file, packing.compressed_data_len, channel.data_length):
+            rest += piece
+            yield np.frombuffer(rest, channel.dtype, len(rest) // size)
+            rest = rest[len(rest) // size * size :]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from core.errors import InputError
 from devices import units
 from devices.files.base import limits
 from devices.files.base.contents import Contents
-from devices.files.base.text import Head, text_pieces
+from devices.files.base.decoding import Head, text_pieces
+from devices.files.base.limits import FileError
 from devices.files.base.waves import TableColumn, wave_tracks
 from devices.files.tables.layout import Heading, TableLayout, find_separator
 from devices.files.tables.rows import read_rows
@@ -32,13 +32,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
     assert header
     step_s = float(header[1].replace(",", ".")) * (units.to_seconds(header[2]) or 1.0)
     rate_hz, count = round(1 / step_s, 6), int(header[3])
-    limits.check_rate(path, rate_hz)
-    limits.check_channels(path, count)
+    limits.check_rate(rate_hz)
+    limits.check_channels(count)
     *described, numbered, lengths, body = text[header.end() :].split("\n", 2 * count + 2)
     separator = find_separator([numbered], of_numbers=False)
     titles = [title for title in split(numbered, separator) if title]
     if len(described) != 2 * count or sum(title.startswith("CH") for title in titles) != count:
-        raise InputError(f"{path} has an AcqKnowledge header that does not fit its rows; export it again.")
+        raise FileError("has an AcqKnowledge header that does not fit its rows")
     if not re.fullmatch(r"(?:[\s,;]|\d{2,}(?: samples)?(?!\d))+", lengths[:4096]):
         body = f"{lengths}\n{body}"
     decimal: DecimalMark = "," if separator != "," and "," in body[:4096] else "."
@@ -47,7 +47,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     for name, unit in zip(described[::2], described[1::2], strict=True):
         headings.append(Heading(name.strip(" \t,;"), unit.strip(" \t,;"), decimal))
     rows = read_rows(
-        path, TableLayout(separator, headings), itertools.chain([body], pieces), contents.notice, rate_hz
+        TableLayout(separator, headings), itertools.chain([body], pieces), contents.notice, rate_hz
     )
 
     fields = []
@@ -58,5 +58,5 @@ def read(path: Path, options: ReadOptions) -> Contents:
             contents.notice(f"{heading.name} is passed over, since it ends early; open the .acq file for it.")
         else:
             fields.append(TableColumn(heading.name, heading.unit, values))
-    contents.tracks = wave_tracks(path, fields, rate_hz, contents.notice)
+    contents.tracks = wave_tracks(fields, rate_hz, contents.notice)
     return contents

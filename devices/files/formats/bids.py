@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
-from core.errors import InputError
 from core.events import MarkLabel
 from devices.files.base import limits
 from devices.files.base.contents import Contents, FileChannel
-from devices.files.base.packed import check_unpacked_size, is_gzip
+from devices.files.base.decoding import Head, check_unpacked_size, decode_text, text_pieces
+from devices.files.base.limits import FileError
 from devices.files.base.shapes import shape_of
-from devices.files.base.text import Head, decode_text, text_pieces
 from devices.files.base.waves import TableColumn, wave_tracks
 from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.rows import read_rows
@@ -76,41 +75,43 @@ def recognises(head: Head) -> bool:
 def read(path: Path, options: ReadOptions) -> Contents:
     contents = Contents("BIDS")
     if not (tables := _tables(path)):
-        raise InputError(f"{path} describes {path.stem}.tsv.gz, which is missing; put it in the same folder.")
+        raise FileError(f"describes {path.stem}.tsv.gz, which is missing", "put it in the same folder")
     for table in tables:
-        with limits.refusing_damage(table):
+        with limits.naming_faults(table):
             contents.tracks += _tracks(table, options, contents)
     for events in _inherited(path, "events.tsv")[-1:]:
-        _add_events(events, contents)
+        with limits.naming_faults(events):
+            _add_events(events, contents)
     contents.start_at(contents.first_s())
     return contents
 
 
 def _text(path: Path) -> str:
     if path.stat().st_size > _MOST_TEXT_BYTES:
-        raise InputError(f"{path} is over 16 MiB, too large for a sidecar or a list of events; check it.")
-    return decode_text(path.read_bytes(), str(path))
+        raise FileError("is over 16 MiB, too large for a sidecar or a list of events", "check it")
+    return decode_text(path.read_bytes())
 
 
 def _sidecar(table: Path) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     if not (sidecars := _inherited(table, "physio.json")):
         wanted = table.name.partition(".tsv")[0]
-        raise InputError(f"{table} needs {wanted}.json for its rate and columns; put it in the same folder.")
+        raise FileError(f"needs {wanted}.json for its rate and columns", "put it in the same folder")
     for path in sidecars:
-        text = _text(path)
-        try:
-            merged |= json.loads(text)
-        except (ValueError, TypeError, RecursionError) as error:
-            where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-            raise InputError(f"{path} is not a valid JSON object{where}; correct it.") from None
+        with limits.naming_faults(path):
+            text = _text(path)
+            try:
+                merged |= json.loads(text)
+            except (ValueError, TypeError, RecursionError) as error:
+                where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+                raise FileError(f"is not a valid JSON object{where}", "correct it") from None
     return merged
 
 
-def _number(table: Path, sidecar: dict[str, Any], key: str, default: float | None) -> float:
+def _number(sidecar: dict[str, Any], key: str, default: float | None) -> float:
     value = parse_number(str(sidecar.get(key, default)), ".")
     if value is None:
-        raise InputError(f"{table} has no number for {key} in its JSON sidecar; add one.")
+        raise FileError(f"has no number for {key} in its JSON sidecar", "add one")
     return value
 
 
@@ -118,27 +119,26 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
     sidecar = _sidecar(table)
     if sidecar.get("PhysioType") == "eyetrack":
         return []
-    rate_hz = _number(table, sidecar, "SamplingFrequency", options.rate_hz)
-    start_s = _number(table, sidecar, "StartTime", 0.0)
-    limits.check_rate(table, rate_hz)
+    rate_hz = _number(sidecar, "SamplingFrequency", options.rate_hz)
+    start_s = _number(sidecar, "StartTime", 0.0)
+    limits.check_rate(rate_hz)
     titles = sidecar.get("Columns")
     if not isinstance(titles, list) or not titles:
-        raise InputError(f"{table} has no list of Columns in its JSON sidecar; add one.")
+        raise FileError("has no list of Columns in its JSON sidecar", "add one")
     titles = [str(title) for title in titles]
-    limits.check_channels(table, len(titles))
-    if is_gzip(table):
-        check_unpacked_size(table)
+    limits.check_channels(len(titles))
+    check_unpacked_size(table)
 
     pieces = text_pieces(table)
     first, end, rest = next(pieces, "").lstrip("\n").partition("\n")
     if first and len(cells := split(first.rstrip(), "\t")) != len(titles):
-        raise InputError(
-            f"{table} has {len(cells)} columns between tabs and its sidecar names {len(titles)}; "
-            "correct Columns there."
+        raise FileError(
+            f"has {len(cells)} columns between tabs and its sidecar names {len(titles)}",
+            "correct Columns there",
         )
     pieces = itertools.chain([rest if split(first, "\t") == titles else first + end + rest], pieces)
     layout = TableLayout("\t", [Heading(title, "", ".") for title in titles])
-    rows = read_rows(table, layout, pieces, contents.notice, rate_hz)
+    rows = read_rows(layout, pieces, contents.notice, rate_hz)
 
     described = [each if isinstance(each := sidecar.get(title), dict) else {} for title in titles]
     fields = [
@@ -146,7 +146,7 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
         for title, about, values in zip(titles, described, rows.numbers.values(), strict=True)
     ]
     tracks = []
-    for track in wave_tracks(table, fields, rate_hz, contents.notice):
+    for track in wave_tracks(fields, rate_hz, contents.notice):
         # The standard calls both an ECG and a finger's pulse "cardiac".
         is_ecg = words(track.name).startswith("cardiac") and shape_of(track).spiky
         runs = [replace(run, start_s=run.start_s + start_s) for run in track.runs if run.count]
@@ -159,7 +159,7 @@ def _add_events(path: Path, contents: Contents) -> None:
     titles, *rows = (split(line, "\t") for line in _text(path).strip().split("\n"))
     titles = [title.lower() for title in titles]
     if "onset" not in titles:
-        raise InputError(f"{path} has no column called onset; put tabs between its columns.")
+        raise FileError("has no column called onset", "put tabs between its columns")
     for number, row in enumerate(rows, 2):
         cells = {title: cell for title, cell in zip(titles, row, strict=False) if not is_missing(cell)}
         if (onset_s := parse_number(cells.get("onset", ""), ".")) is None:

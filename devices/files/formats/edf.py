@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
 from devices.files.base.contents import Contents, Fetch, FileChannel, SampleRun, blockwise, offset
-from devices.files.base.text import Head, decode_field, says_simulated
+from devices.files.base.decoding import Head, decode_field, says_simulated
+from devices.files.base.limits import FileError
 from devices.recording import ReadOptions
 
 _BLOCK_BYTES = 1 << 19
@@ -61,9 +61,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     record_s = float(decode_field(header[244:252]).replace(",", "."))
     waves = [index for index in range(len(layout.labels)) if not layout.holds_text(index)]
     if waves and not record_s > 0:
-        raise InputError(f"{path} gives its records no length, and so no sampling rate; export it again.")
+        raise FileError("gives its records no length, and so no sampling rate")
     for index in waves:
-        limits.check_rate(path, layout.per_record[index] / record_s)
+        limits.check_rate(layout.per_record[index] / record_s)
     records = _record_count(path, layout, record_s, contents)
 
     starts, blanked = _read_annotations(path, layout, records, record_s, contents)
@@ -96,11 +96,11 @@ def _without_padding(run: SampleRun, from_s: float, until_s: float, record_s: fl
 def _layout(path: Path) -> _Header:
     with path.open("rb") as file:
         header = file.read(256)
-        limits.check_size(path, 256, len(header))
+        limits.check_size(256, len(header))
         count = int(decode_field(header[252:256]))
-        limits.check_channels(path, count - 1)
+        limits.check_channels(count - 1)
         header += file.read(256 * max(count, 0))
-    limits.check_size(path, 256 * (count + 1), len(header))
+    limits.check_size(256 * (count + 1), len(header))
 
     def fields(before: int, width: int) -> list[str]:
         first = 256 + before * count
@@ -108,7 +108,7 @@ def _layout(path: Path) -> _Header:
 
     per_record = [int(field) for field in fields(216, 8)]
     if min(per_record, default=0) < 1:
-        raise InputError(f"{path} has no signals, or one without samples; export it again.")
+        raise FileError("has no signals, or one without samples")
     # The standard asks for decimal points, and some European software writes commas.
     numbers = slice(256 + 104 * count, 256 + 136 * count)
     tidy = bytearray(header)
@@ -132,8 +132,8 @@ def _record_count(path: Path, layout: _Header, record_s: float, contents: Conten
     if claimed <= 0 or claimed == held + 1:
         contents.notice("The file was not finished; its whole records are read.")
         claimed = held
-    limits.check_duration(path, claimed * record_s)
-    limits.check_size(path, max(claimed, 1) * layout.record_bytes, room_bytes)
+    limits.check_duration(claimed * record_s)
+    limits.check_size(max(claimed, 1) * layout.record_bytes, room_bytes)
     if held > claimed:
         contents.notice(
             f"The {held - claimed} records beyond those that the header announces are passed over."
@@ -170,7 +170,7 @@ def _read_annotations(
                     zero_s = float(onset)
                 late_s = float(onset) - zero_s - starts[-1][1] - (record - starts[-1][0]) * record_s
                 if interrupted and late_s < -1e-3:
-                    raise InputError(f"{path} has records whose times run backwards; export it again.")
+                    raise FileError("has records whose times run backwards")
                 if interrupted and late_s > 1e-3:
                     starts.append((record, float(onset) - zero_s))
             for text in map(decode_field, filter(None, texts.split(b"\x14"))):
@@ -213,7 +213,7 @@ class _Decoder:
         with self._path.open("rb") as file:
             file.seek(len(header) + start * size)
             data = file.read((end - start) * size)
-        limits.check_size(self._path, (end - start) * size, len(data))
+        limits.check_size((end - start) * size, len(data))
         part = header[:184] + b"%-8d" % len(header) + header[192:236] + b"%-8d" % (end - start) + header[244:]
         with warnings.catch_warnings(action="ignore"):
             return (edfio.read_bdf if self._layout.sample_bytes == 3 else edfio.read_edf)(part + data).signals

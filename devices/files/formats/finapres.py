@@ -12,11 +12,12 @@ from core.errors import InputError
 from devices import names
 from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
 from devices.files.base.contents import Contents
-from devices.files.base.text import read_head, text_pieces
+from devices.files.base.decoding import read_head, text_pieces
+from devices.files.base.limits import FileError, naming_faults
 from devices.files.base.waves import wave_tracks
 from devices.files.tables import reading
 from devices.files.tables.layout import TableLayout, find_layout
-from devices.files.tables.reading import SAME_BEAT_S, whole
+from devices.files.tables.reading import SAME_BEAT_S, as_beats
 from devices.files.tables.rows import read_rows
 from devices.files.tables.table import FileTable, read_table
 from devices.names import BeatRole
@@ -109,27 +110,28 @@ def read_folder(folder: Path, options: ReadOptions) -> Contents:
         if not (titles[0] == "Label" or is_beats or _is_wanted_wave(titles[0], options)):
             unused += 1
             continue
-        layout, rows = find_layout(path, text_pieces(path))
-        if titles[0] == "Label":
-            cells = read_rows(path, layout, rows, contents.notice)
-            times_s = cells.numbers[0].fetch(0, cells.count).tolist()
-            notes.insert(0, [(times_s[row], e.text) for e in cells.texts[1] for row in range(*e[:2])])
-            continue
-        table = read_table(path, layout, rows, ReadOptions(), contents.notice)
-        notes.append([(table.time_s(row), text) for row, text in table.notes()])
-        if is_beats:
-            columns += [whole(path, field) for field in table.fields]
-        else:
-            contents.tracks += wave_tracks(path, table.fields, None, contents.notice)
+        with naming_faults(path):
+            layout, rows = find_layout(text_pieces(path))
+            if titles[0] == "Label":
+                cells = read_rows(layout, rows, contents.notice)
+                times_s = cells.numbers[0].whole().tolist()
+                notes.insert(0, [(times_s[row], e.text) for e in cells.texts[1] for row in range(*e[:2])])
+                continue
+            table = read_table(layout, rows, ReadOptions(), contents.notice)
+            notes.append([(table.time_s(row), text) for row, text in table.notes()])
+            if is_beats:
+                columns += [as_beats(field) for field in table.fields]
+            else:
+                contents.tracks += wave_tracks(table.fields, None, contents.notice)
     if unused:
         contents.notice(f"{unused} tables of other signals are passed over.")
 
     if not any(names.is_arterial(track.name) for track in contents.tracks):
-        add_beats(folder, contents, _named(columns, contents), options)
+        add_beats(contents, _named(columns, contents), options)
     else:
         # Beside a pressure wave, only RR intervals add anything.
         if not any(names.is_ecg(track.name) for track in contents.tracks):
-            add_beats(folder, contents, [column for column in columns if column.role == "rr"], options)
+            add_beats(contents, [column for column in columns if column.role == "rr"], options)
         if any(column.role in ("sap", "dap", "map", "ibi") for column in columns):
             contents.notice("The device's beat pressures are not used, since the wave is analysed.")
         add_volumes(contents, columns)
@@ -146,16 +148,16 @@ def _tables(folder: Path) -> dict[Path, list[str]]:
         if path.suffix.lower() == ".csv" and not path.name.startswith(".") and path.is_file():
             # A signal that was not measured has headings and no rows.
             with contextlib.suppress(InputError):
-                layout, _ = find_layout(path, iter([read_head(path).text[:8192].rpartition("\n")[0] + "\n"]))
+                layout, _ = find_layout(iter([read_head(path).text[:8192].rpartition("\n")[0] + "\n"]))
                 time, *signals = layout.headings
                 if signals and words(time.name) == "time":
                     found[path] = [heading.name for heading in signals]
                     is_nova |= _program(layout) == "Finapres NOVA" or time.unit == "sec"
     if not is_nova:
-        raise InputError(f"{folder} is a folder, and no export of a Finapres NOVA; name a file in it.")
+        raise FileError("is a folder, and no export of a Finapres NOVA", "name a file in it")
     if len(dates := {match[0] for path in found if (match := _DATE.match(path.stem))}) > 1:
-        raise InputError(
-            f"{folder} holds {len(dates)} measurements of a Finapres NOVA; put each in a folder of its own."
+        raise FileError(
+            f"holds {len(dates)} measurements of a Finapres NOVA", "put each in a folder of its own"
         )
     return found
 

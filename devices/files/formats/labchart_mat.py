@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,14 @@ from devices.files.base.contents import (
     FileChannel,
     RecordedBlock,
     SampleRun,
+    SpooledColumn,
     add_blocks,
     held,
     offset,
 )
+from devices.files.base.decoding import decode_field
 from devices.files.base.limits import DamageError
-from devices.files.base.spool import SpooledColumn
-from devices.files.base.stamps import find_timing, without_repeats
-from devices.files.base.text import decode_field
+from devices.files.base.waves import find_timing, without_repeats
 
 Load = Callable[..., dict[str, Any]]
 
@@ -31,13 +30,13 @@ def holds(names: Collection[str]) -> bool:
     return {"data", "datastart", "dataend"} <= set(names) or bool(_simple_suffixes(names))
 
 
-def read(path: Path, names: Collection[str], load: Load, spooled: Callable[[str], SpooledColumn]) -> Contents:
+def read(names: Collection[str], load: Load, spooled: Callable[[str], SpooledColumn]) -> Contents:
     contents = Contents("LabChart MATLAB")
     if "datastart" in names:
-        blocks = _standard_blocks(path, load(*set(names) - {"data"}), spooled)
+        blocks = _standard_blocks(load(*set(names) - {"data"}), spooled)
     else:
-        blocks = [_simple_block(path, load, suffix, contents) for suffix in _simple_suffixes(names)]
-    add_blocks(path, contents, blocks)
+        blocks = [_simple_block(load, suffix, contents) for suffix in _simple_suffixes(names)]
+    add_blocks(contents, blocks)
     return contents
 
 
@@ -50,11 +49,9 @@ def _texts(array: Any) -> list[str]:
     ]
 
 
-def _standard_blocks(
-    path: Path, about: dict[str, Any], spooled: Callable[[str], SpooledColumn]
-) -> list[RecordedBlock]:
+def _standard_blocks(about: dict[str, Any], spooled: Callable[[str], SpooledColumn]) -> list[RecordedBlock]:
     titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
-    limits.check_channels(path, len(titles))
+    limits.check_channels(len(titles))
 
     def table(name: str, absent: float | None = None) -> Floats:
         """Returns a row for each channel and a column for each block."""
@@ -66,10 +63,10 @@ def _standard_blocks(
     # A channel that was off in a block starts at -1.
     filled = (firsts >= 1) & (lasts >= firsts)
     for rate_hz, count in zip(rates_hz[filled], (lasts - firsts + 1)[filled], strict=True):
-        limits.check_rate(path, rate_hz)
-        limits.check_duration(path, count / rate_hz)
+        limits.check_rate(rate_hz)
+        limits.check_duration(count / rate_hz)
     data = spooled("data")
-    limits.check_size(path, 4 * lasts[filled].max(initial=0), 4 * data.count)
+    limits.check_size(4 * lasts[filled].max(initial=0), 4 * data.count)
 
     unit_numbers, gains, offsets = table("unittextmap", -1), table("scaleunits", 1), table("scaleoffset", 0)
     days = np.ravel(about.get("blocktimes", []))
@@ -103,18 +100,18 @@ def _simple_suffixes(names: Collection[str]) -> list[str]:
     return [match[1] or "" for match in sorted(filter(None, found), key=lambda match: int(match[2] or 0))]
 
 
-def _simple_block(path: Path, load: Load, suffix: str, contents: Contents) -> RecordedBlock:
+def _simple_block(load: Load, suffix: str, contents: Contents) -> RecordedBlock:
     """Reads a matrix with a row for each channel, beside the time of each column."""
     wanted = ("data", "ticktimes", "titles", "units", "comtext", "comtick")
     found = {name.removesuffix(suffix): value for name, value in load(*(n + suffix for n in wanted)).items()}
     times_s = np.ravel(found["ticktimes"]).astype(float)
     times_s -= times_s[0]
     titles = _texts(found["titles"])
-    limits.check_channels(path, len(titles))
+    limits.check_channels(len(titles))
     data = found["data"] if found["data"].shape[0] == len(titles) else found["data"].T
     if data.shape != (len(titles), len(times_s)):
         raise DamageError("its data do not fit its titles and times")
-    timing = find_timing(path, held(times_s), len(times_s), contents.notice)
+    timing = find_timing(held(times_s), len(times_s), contents.notice)
     unit_names = _texts(found.get("units", [])) + [""] * len(titles)
     tracks = [
         FileChannel(title, unit, without_repeats(timing.runs(held(values))))

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from core.errors import InputError
 from devices import units
 from devices.files.base import limits
-from devices.files.base.contents import PIECE, Contents, RecordedBlock, add_blocks
-from devices.files.base.spool import Spool, SpooledColumn
-from devices.files.base.text import Head, text_pieces
+from devices.files.base.contents import Contents, RecordedBlock, Spool, SpooledColumn, add_blocks
+from devices.files.base.decoding import Head, text_pieces
+from devices.files.base.limits import FileError
 from devices.files.base.waves import TableColumn, wave_tracks
 from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.rows import read_rows
@@ -40,10 +39,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
     for _, parts in itertools.groupby(_parts(path, separator), lambda part: part[0]):
         _, settings, text = next(parts)
         pieces = itertools.chain([text], (part[2] for part in parts))  # noqa: B031
-        blocks.append(_block(path, settings, text, pieces, separator, spool, contents))
+        blocks.append(_block(settings, text, pieces, separator, spool, contents))
     if not blocks:
-        raise InputError(f"{path} has LabChart's header but no samples; check that the export finished.")
-    add_blocks(path, contents, blocks)
+        raise FileError("has LabChart's header but no samples", "check that the export finished")
+    add_blocks(contents, blocks)
     return contents
 
 
@@ -65,7 +64,7 @@ def _parts(path: Path, separator: str) -> Iterator[tuple[int, _BlockHeader, str]
                 settings[match[1].lower()] = split(match[2].removeprefix(separator), separator)
                 at = match.end()
     if number and not in_rows and "channeltitle" not in settings and text.count("\n", at) > 1:
-        raise InputError(f"{path} has a block without channel titles; export it again with its header.")
+        raise FileError("has a block without channel titles", "export it again with its header")
 
 
 def _amount(cell: str) -> tuple[float | None, str]:
@@ -75,7 +74,6 @@ def _amount(cell: str) -> tuple[float | None, str]:
 
 
 def _block(
-    path: Path,
     settings: _BlockHeader,
     head: str,
     pieces: Iterator[str],
@@ -83,16 +81,16 @@ def _block(
     spool: Spool,
     contents: Contents,
 ) -> RecordedBlock:
-    """`head` is the first of the block's `pieces`."""
+    """Reads one block from its `pieces`, of which `head` is the first."""
     interval, unit = _amount(settings.get("interval", [""])[0])
     if not interval:
-        raise InputError(f"{path} has a block with no sampling interval; export it again.")
+        raise FileError("has a block with no sampling interval")
     rate_hz = round(1 / (interval * (units.to_seconds(unit) or 1.0)), 6)
-    limits.check_rate(path, rate_hz)
+    limits.check_rate(rate_hz)
     titles = list(settings["channeltitle"])
     while titles and not titles[-1]:
         titles.pop()
-    limits.check_channels(path, len(titles))
+    limits.check_channels(len(titles))
 
     lines = [line.partition("#")[0] for line in head.split("\n", 100)[:100]]
     cells = [split(line.rstrip(f" {separator}"), separator) for line in lines if re.search(r"\d", line)]
@@ -103,13 +101,13 @@ def _block(
     if leading < 1 and _rises_by(cells, decimal, 1 / rate_hz):
         leading = 1
     if not 0 <= leading <= 2:
-        raise InputError(f"{path} has rows that do not fit its channel titles; export it again.")
+        raise FileError("has rows that do not fit its channel titles")
     headings = [
         Heading("", "", decimal, is_clock(cell), not is_clock(cell) and parse_number(cell, decimal) is None)
         for cell in row[:leading]
     ]
     headings += [Heading(title, "", decimal) for title in titles]
-    rows = read_rows(path, TableLayout(separator, headings), pieces, contents.notice, rate_hz, spool)
+    rows = read_rows(TableLayout(separator, headings), pieces, contents.notice, rate_hz, spool)
 
     times = _broken_times(rows.numbers.get(leading - 1), rate_hz)
     fields = [
@@ -125,9 +123,7 @@ def _block(
         for text in notes_in(cell.text)
     ]
     days, _ = _amount(settings.get("exceldatetime", [""])[0])
-    return RecordedBlock(
-        days * 86400 if days else None, wave_tracks(path, fields, rate_hz, contents.notice), notes
-    )
+    return RecordedBlock(days * 86400 if days else None, wave_tracks(fields, rate_hz, contents.notice), notes)
 
 
 def _unit(settings: _BlockHeader, index: int) -> str:
@@ -139,7 +135,7 @@ def _broken_times(stamps: SpooledColumn | None, rate_hz: float) -> SpooledColumn
     """Returns the time column only if it shows that rows are missing. Otherwise counting is more exact."""
     if stamps is None or stamps.count < 2:
         return None
-    first = stamps.fetch(0, PIECE)
+    first = stamps.head()
     last_s = stamps.fetch(stamps.count - 1, stamps.count)[0]
     lost_s = last_s - first[0] - (stamps.count - 1) / rate_hz
     in_seconds = abs(np.median(np.diff(first)) * rate_hz - 1) < 0.05

@@ -14,13 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from core.errors import InputError
 from devices.files.base import limits
-from devices.files.base.contents import Contents
-from devices.files.base.limits import DamageError
-from devices.files.base.packed import inflated
-from devices.files.base.spool import Spool, SpooledColumn
-from devices.files.base.text import Head
+from devices.files.base.contents import Contents, Spool, SpooledColumn
+from devices.files.base.decoding import Head, inflated
+from devices.files.base.limits import DamageError, FileError
 from devices.files.formats import labchart_mat, task_force
 from devices.recording import ReadOptions
 
@@ -47,13 +44,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file, tempfile.TemporaryFile() as plain:
         header = file.read(_LEVEL_5_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3"):
-            raise InputError(f"{path} is a MATLAB 7.3 file, which is not read; save it again with -v7.")
+            raise FileError("is a MATLAB 7.3 file, which is not read", "save it again with -v7")
         if header.startswith(b"MATLAB "):
             plain.write(header)
             places = _copy_level_5(path, file, plain, "<" if header.endswith(b"IM") else ">")
             source: IO[bytes] = plain
         else:
-            places = _level_4_places(path, file)
+            places = _level_4_places(file)
             source = file
 
         def load(*names: str) -> dict[str, Any]:
@@ -68,22 +65,20 @@ def read(path: Path, options: ReadOptions) -> Contents:
         source.seek(0)
         names = [name for name, _, _ in whosmat(source)]
         if labchart_mat.holds(names):
-            return labchart_mat.read(path, names, load, lambda name: _spooled(source, *places[name]))
+            return labchart_mat.read(names, load, lambda name: _spooled(source, *places[name]))
         if task_force.holds(names):
-            return task_force.read(path, load, options)
-    raise InputError(
-        f"{path} is a MATLAB file from neither LabChart nor a Task Force Monitor "
-        f"(it holds {', '.join(names[:8]) or 'nothing'}); export it as EDF or text."
+            return task_force.read(load, options)
+    raise FileError(
+        "is a MATLAB file from neither LabChart nor a Task Force Monitor (it holds "
+        f"{', '.join(names[:8]) or 'nothing'})",
+        "export it as EDF or text",
     )
 
 
 def _spooled(file: IO[bytes], first: int, size: int, number_type: str) -> SpooledColumn:
     """Spools a long vector, which scipy would hold whole."""
-    column = SpooledColumn(Spool())
     file.seek(first)
-    for piece in _pieces(file, size):
-        column.append(np.frombuffer(piece, number_type))
-    return column
+    return SpooledColumn(Spool(), (np.frombuffer(piece, number_type) for piece in _pieces(file, size)))
 
 
 def _level_4_variable(data: bytes) -> tuple[str, _Extent] | None:
@@ -98,14 +93,14 @@ def _level_4_variable(data: bytes) -> tuple[str, _Extent] | None:
     return None
 
 
-def _level_4_places(path: Path, file: IO[bytes]) -> dict[str, _Extent]:
+def _level_4_places(file: IO[bytes]) -> dict[str, _Extent]:
     places = {}
     at, size = 0, file.seek(0, 2)
     while file.seek(at) < size:
         if (variable := _level_4_variable(file.read(100))) is None:
             raise DamageError("a variable has no header")
         name, (first, count, number_type) = variable
-        limits.check_size(path, count, size - at - first)
+        limits.check_size(count, size - at - first)
         places[name] = at + first, count, number_type
         at += first + count
     return places
@@ -119,12 +114,12 @@ def _copy_level_5(path: Path, file: IO[bytes], plain: IO[bytes], order: str) -> 
     while len(tag := file.read(8)) == 8:
         kind, count = struct.unpack(f"{order}2I", tag)
         at = file.tell()
-        limits.check_size(path, count, size - at)
+        limits.check_size(count, size - at)
         claimed = count
         if kind == _COMPRESSED:
             _, claimed = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(file.read(1024), 8))
-            limits.check_size(path, claimed, limits.MOST_INFLATION * count)
-        limits.check_size(path, total := total + claimed)
+            limits.check_size(claimed, limits.MOST_INFLATION * count)
+        limits.check_size(total := total + claimed)
         variables.append((kind, at, count, claimed + 8))
         file.seek(at + count)
     places = {}

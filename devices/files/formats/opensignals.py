@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import InputError
 from devices.files.base import limits
-from devices.files.base.contents import Contents, FileChannel
-from devices.files.base.spool import SpooledColumn
-from devices.files.base.text import Head, text_pieces
+from devices.files.base.contents import Contents, FileChannel, SpooledColumn
+from devices.files.base.decoding import Head, text_pieces
+from devices.files.base.limits import FileError
 from devices.files.base.waves import TableColumn, wave_tracks
 from devices.files.tables.layout import Heading, TableLayout, find_separator
 from devices.files.tables.rows import read_rows
@@ -36,17 +35,17 @@ def read(path: Path, options: ReadOptions) -> Contents:
     assert header
     devices = sorted(json.loads(header[1]).values(), key=lambda device: device.get("position", 0))
     titles = [title for device in devices for title in device["column"]]
-    limits.check_channels(path, len(titles))
+    limits.check_channels(len(titles))
     rates_hz = [float(device["sampling rate"]) for device in devices]
     for rate_hz in rates_hz:
-        limits.check_rate(path, rate_hz)
+        limits.check_rate(rate_hz)
 
     body = text[header.end() :]
     first = re.search(r"^[-\d].*", body, re.MULTILINE)
     if not first:
-        raise InputError(f"{path} has an OpenSignals header but no samples; check that the export finished.")
+        raise FileError("has an OpenSignals header but no samples", "check that the export finished")
     layout = TableLayout(find_separator([first[0]]), [Heading(title, "", ".") for title in titles])
-    rows = read_rows(path, layout, itertools.chain([body], pieces), contents.notice, max(rates_hz))
+    rows = read_rows(layout, itertools.chain([body], pieces), contents.notice, max(rates_hz))
 
     columns = iter(rows.numbers.values())
     for number, (device, rate_hz) in enumerate(zip(devices, rates_hz, strict=True), 1):
@@ -57,7 +56,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             # A label that the user has changed is not that of its column, and analogue columns come last.
             title = label if label in own else device["column"][index - len(device["label"])]
             unit, values = _converted(device, index, title, own[title])
-            (track,) = wave_tracks(path, [TableColumn(label, unit, values, times)], rate_hz, contents.notice)
+            (track,) = wave_tracks([TableColumn(label, unit, values, times)], rate_hz, contents.notice)
             contents.tracks.append(FileChannel(prefix + label, unit, track.runs, sensor))
     return contents
 

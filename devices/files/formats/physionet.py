@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
-from core.errors import InputError
 from devices.files.base.contents import Contents
-from devices.files.base.text import decode_field
+from devices.files.base.decoding import decode_field
+from devices.files.base.limits import FileError
 from devices.files.formats.wfdb_record import read_record
 from devices.recording import ReadOptions
 
@@ -24,26 +24,23 @@ _MOST_ANNOTATORS = 10
 def read(name: str, options: ReadOptions) -> Contents:
     match = _NAME.fullmatch(name[len(PREFIX) :])
     if not match:
-        raise InputError(f"{name} names no record; write it like physionet:mitdb/201.")
-    server = _Server(name, match["database"], match["version"], match["folder"])
+        raise FileError("names no record", "write it like physionet:mitdb/201")
+    server = _Server(match["database"], match["version"], match["folder"])
     if server.size(f"{match['record']}.hea") is None:
-        raise InputError(f"{name} is not among PhysioNet's open records; check the record's name and folder.")
-    return read_record(server, match["record"], name, options)
+        raise FileError("is not among PhysioNet's open records", "check the record's name and folder")
+    return read_record(server, match["record"], options)
 
 
 class _Server:
     """Fetches from a record's folder at PhysioNet. wfdb's client needs an extra, and has no size limit."""
 
-    def __init__(self, name: str, database: str, version: str | None, folder: str) -> None:
+    def __init__(self, database: str, version: str | None, folder: str) -> None:
         from wfdb.io import download
 
-        self._name = name
         if not version:
             page = self._get(f"{download.PN_CONTENT_URL}{database}/", _MOST_PAGE_BYTES) or b""
             if not (stated := re.search(rb"Version:\s*(\d+(?:\.\d+)+)", page)):
-                raise InputError(
-                    f"{name} names a database that PhysioNet does not have; check its short name."
-                )
+                raise FileError("names a database that PhysioNet does not have", "check its short name")
             version = stated[1].decode()
         self._root_url = f"{download.config.db_index_url.rstrip('/')}/{database}/{version}"
         self._url = f"{self._root_url}/{folder}".rstrip("/")
@@ -87,12 +84,12 @@ class _Server:
         try:
             with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
                 if response.status_code in (401, 403):
-                    raise InputError(f"{self._name} is not open to all; download it and open its .hea file.")
+                    raise FileError("is not open to all", "download it and open its .hea file")
                 if response.status_code != 404:
                     response.raise_for_status()
                 yield response if response.ok else None
         except OSError as error:
-            raise InputError(
-                f"{self._name} cannot be fetched from PhysioNet ({type(error).__name__}); "
-                "check the connection, or download the record and open its .hea file."
+            raise FileError(
+                f"cannot be fetched from PhysioNet ({type(error).__name__})",
+                "check the connection, or download the record and open its .hea file",
             ) from error

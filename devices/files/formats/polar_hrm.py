@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from core.errors import InputError
-from devices.files.base.beats import BeatColumn, add_beats, check_count
+from devices.files.base.beats import BeatColumn, add_beats
 from devices.files.base.contents import Contents
-from devices.files.base.text import Head, text_pieces
+from devices.files.base.decoding import Head, text_pieces
+from devices.files.base.limits import FileError, check_count
 from devices.files.tables.spelling import parse_clock, parse_number
 from devices.recording import ReadOptions
 
@@ -30,17 +30,17 @@ def read(path: Path, options: ReadOptions) -> Contents:
                 lines = sections.setdefault(line[1:-1].lower(), [])
             else:
                 lines.append(line)
-        check_count(path, len(lines))
+        check_count(len(lines))
     if f"interval={_BEAT_TO_BEAT}" not in (line.lower().replace(" ", "") for line in sections["params"]):
-        raise InputError(
-            f"{path} holds heart rates at fixed steps and no beats; set the watch to record RR intervals."
+        raise FileError(
+            "holds heart rates at fixed steps and no beats", "set the watch to record RR intervals"
         )
     intervals_ms = np.array(
         [parse_number(line.split()[0], ".") for line in sections.get("hrdata", [])], float
     )
     if not (intervals_ms > 0).any():
-        raise InputError(f"{path} has no intervals under [HRData]; check that the export finished.")
-    add_beats(path, contents, [BeatColumn("RR", "ms", intervals_ms, None)], options)
+        raise FileError("has no intervals under [HRData]", "check that the export finished")
+    add_beats(contents, [BeatColumn("RR", "ms", intervals_ms, None)], options)
 
     remarks = dict(line.partition("\t")[::2] for line in sections.get("intnotes", []))
     laps_s = (parse_clock(line.split()[0]) for line in sections.get("inttimes", []))

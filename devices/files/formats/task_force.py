@@ -1,15 +1,14 @@
 """Reads the Task Force Monitor's MATLAB export, which has a segment for each intervention."""
 
 from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
 from devices.files.base.contents import Contents, FileChannel, SampleRun, held
+from devices.files.base.limits import FileError
 from devices.recording import ReadOptions
 
 # The file does not state them.
@@ -24,18 +23,18 @@ def holds(names: Collection[str]) -> bool:
     return "IV" in names and ("RAW_SIGNALS" in names or "BeatToBeat" in names)
 
 
-def read(path: Path, load: Callable[..., dict[str, Any]], options: ReadOptions) -> Contents:
+def read(load: Callable[..., dict[str, Any]], options: ReadOptions) -> Contents:
     contents = Contents("Task Force Monitor")
     found = load("IV", "RAW_SIGNALS", "BeatToBeat")
     interventions, waves, beats = (_fields(found.get(name)) for name in ("IV", "RAW_SIGNALS", "BeatToBeat"))
     starts_s = _joined(interventions["Reltime"])
     if not np.all(np.diff(starts_s) >= 0):
-        raise InputError(f"{path} has interventions whose times run backwards; export it again.")
+        raise FileError("has interventions whose times run backwards")
     for time_s, name in zip(starts_s.tolist(), np.ravel(interventions["Name"]), strict=False):
         contents.note(time_s, "".join(map(str, np.ravel(name))))
 
     for name, rate_hz in _RATES_HZ.items():
-        if name in waves and (runs := _runs(path, name, _segments(waves[name]), rate_hz, starts_s)):
+        if name in waves and (runs := _runs(name, _segments(waves[name]), rate_hz, starts_s)):
             contents.tracks.append(FileChannel(name, "", runs))
     if contents.tracks:
         contents.notice("The file states no rates, so the monitor's own are used.")
@@ -47,7 +46,7 @@ def read(path: Path, load: Callable[..., dict[str, Any]], options: ReadOptions) 
         # What is assumed about beat values is of no interest where the waves are used in their place.
         has_waves = {"rawECG1", "BPCONT_NOTCH_UC"} <= {track.name for track in contents.tracks}
         if not has_waves:
-            add_beats(path, contents, columns, options)
+            add_beats(contents, columns, options)
         if any(track.name == "BPCONT_NOTCH_UC" for track in contents.tracks):
             add_volumes(contents, columns)
     start_at_first_value(contents)
@@ -75,9 +74,7 @@ def _joined(value: Any) -> Floats:
     return np.concatenate([np.empty(0), *_segments(value)]).astype(float)
 
 
-def _runs(
-    path: Path, name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats
-) -> list[SampleRun]:
+def _runs(name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) -> list[SampleRun]:
     # The monitor does not stop at an intervention, so what is left of a break is the rounding of its time.
     slack_s = 1.0 if np.all(starts_s == np.round(starts_s)) else 0.1
     spans_s = np.diff(starts_s, append=np.inf)
@@ -90,9 +87,9 @@ def _runs(
         while spare > 0 and abs(spans_s[index] - length_s) > 2 * slack_s:
             index, spare = index + 1, spare - 1
         if index >= len(starts_s) or length_s > 1.02 * spans_s[index] + 2 * slack_s:
-            raise InputError(
-                f"{path} has more of {name} than fits between its interventions at {rate_hz:g} Hz; "
-                "export it as text with a time column."
+            raise FileError(
+                f"has more of {name} than fits between its interventions at {rate_hz:g} Hz",
+                "export it as text with a time column",
             )
         start_s = float(starts_s[index])
         if runs and start_s < runs[-1].end_s + slack_s:

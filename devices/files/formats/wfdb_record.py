@@ -2,21 +2,25 @@
 
 import functools
 import re
-import shutil
-import tempfile
-import weakref
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
-from core.errors import InputError
 from core.inputs import Floats
 from devices.files.base import limits
 from devices.files.base.beats import BeatColumn, add_beats
 from devices.files.base.contents import Contents, Fetch, FileChannel, SampleRun, blockwise
-from devices.files.base.text import Head, decode_field, decode_text, read_head, says_simulated
+from devices.files.base.decoding import (
+    Head,
+    TemporaryFolder,
+    decode_field,
+    decode_text,
+    read_head,
+    says_simulated,
+)
+from devices.files.base.limits import FileError
 from devices.names import is_ecg
 from devices.recording import ReadOptions
 
@@ -85,8 +89,8 @@ class _Record:
         if isinstance(store, _Folder) and is_plain and "::" not in str(store.path / name):
             self.in_place, self.path = True, store.path / f"{name}.hea"
         else:
-            self.in_place, self.path = False, Path(tempfile.mkdtemp(prefix="tiltwatch-"), "record.hea")
-            weakref.finalize(self, shutil.rmtree, self.path.parent, ignore_errors=True)
+            self._folder = TemporaryFolder()
+            self.in_place, self.path = False, self._folder.path / "record.hea"
             self.path.write_text("\n".join([*lines, ""]), "utf-8")
 
     def provide(self, file: str, first: int, stop: int, size: int) -> None:
@@ -131,34 +135,33 @@ def header_for(path: Path) -> Path | None:
 def read(path: Path, options: ReadOptions) -> Contents:
     folder = path.absolute().parent
     if not (folder / f"{path.stem}.hea").exists() or path.suffix.lower() != ".hea":
-        raise InputError(f"{path} is a WFDB header, whose name has to end in .hea; rename it.")
-    return read_record(_Folder(folder), path.stem, str(path), options)
+        raise FileError("is a WFDB header, whose name has to end in .hea", "rename it")
+    return read_record(_Folder(folder), path.stem, options)
 
 
-def read_record(store: Store, record: str, name: str, options: ReadOptions) -> Contents:
+def read_record(store: Store, record: str, options: ReadOptions) -> Contents:
     contents = Contents("WFDB")
-    main, header, remarks = _open(store, record, name)
+    main, header, remarks = _open(store, record)
     contents.simulated = says_simulated(remarks)
-    frame_hz = _frame_hz(name, main.lines[0], options)
+    frame_hz = _frame_hz(main.lines[0], options)
     parts = [(record, header.n_frames)]
     if hasattr(header, "segments"):
         parts = [(segment.name, segment.n_frames) for segment in header.segments]
-    limits.check_duration(name, sum(frames or 0 for _, frames in parts) / frame_hz)
+    limits.check_duration(sum(frames or 0 for _, frames in parts) / frame_hz)
 
     runs: dict[tuple[str, str, int], list[SampleRun]] = {}
     data_files = {f"{record}.hea"}
     start = 0
     for part, frames in parts:
         if (part != "~" and frames != 0) or part == record:
-            own, own_header = (main, header) if part == record else _open(store, part, name)[:2]
+            own, own_header = (main, header) if part == record else _open(store, part)[:2]
             if hasattr(own_header, "segments"):
-                raise InputError(f"{name} has a segment that itself has segments; export it again.")
-            segment = _Segment(own, own_header, name, contents)
+                raise FileError("has a segment that itself has segments")
+            segment = _Segment(own, own_header, contents)
             data_files.update(signal.file_name for signal in own_header.signals)
             seen: list[tuple[str, str]] = []
             for index, (line, per_frame) in enumerate(zip(own.lines[1:], segment.per_frame, strict=True)):
                 seen.append(_name_and_unit(line, index))
-                limits.check_rate(name, frame_hz * per_frame)
                 run = SampleRun(
                     start / frame_hz, frame_hz * per_frame, segment.frames * per_frame, segment.samples(index)
                 )
@@ -174,35 +177,31 @@ def read_record(store: Store, record: str, name: str, options: ReadOptions) -> C
             # A database of RR intervals has headers without signals.
             if beats_s and not contents.tracks and not contents.beats:
                 intervals_ms = np.diff(beats_s, prepend=np.nan) * 1000
-                add_beats(name, contents, [BeatColumn("RR", "ms", intervals_ms, np.array(beats_s))], options)
+                add_beats(contents, [BeatColumn("RR", "ms", intervals_ms, np.array(beats_s))], options)
                 contents.notice(f"The record has no signals, so the beats of {file} are used.")
     return contents
 
 
-def _open(store: Store, record: str, name: str) -> tuple[_Record, Any, str]:
+def _open(store: Store, record: str) -> tuple[_Record, Any, str]:
     """Returns a record, its header as wfdb reads it, and its comments. It may name no file elsewhere."""
     data = store.content(f"{record}.hea", MAX_HEADER_BYTES)
     if data is None:
-        raise InputError(
-            f"{name} needs {record}.hea, which is missing or over 1 MiB; check the record's files."
-        )
+        raise FileError(f"needs {record}.hea, which is missing or over 1 MiB", "check the record's files")
     if max(map(len, data.splitlines()), default=0) > limits.MAX_LINE_BYTES:
-        raise limits.line_too_long(name)
-    lines = _lines(text := decode_text(data, name))
+        raise limits.line_too_long()
+    lines = _lines(text := decode_text(data))
     fields = lines[0].split()
     if not _SOUND_RECORD_LINE.fullmatch(" ".join(fields[:4])):
-        raise _odd_line(
-            name, lines[0], f"start it with {record}, the number of signals, the rate and the length"
-        )
-    limits.check_channels(name, int(fields[1]))
+        raise _odd_line(lines[0], f"start it with {record}, the number of signals, the rate and the length")
+    limits.check_channels(int(fields[1]))
     expected = int(fields[0].partition("/")[2] or fields[1])
     if len(lines) - 1 != expected:
-        raise InputError(f"{name} announces {expected} signals and lists {len(lines) - 1}; copy it again.")
+        raise FileError(f"announces {expected} signals and lists {len(lines) - 1}", "copy it again")
     for line in lines[1:]:
         if not _PLAIN_NAME.fullmatch(file := line.split()[0]):
-            raise InputError(
-                f"{name} names {file[:80]}, which is not a plain file name, in the line {line[:80]!r}; "
-                "put the data beside the header, under a name of letters, digits, - and _."
+            raise FileError(
+                f"names {file[:80]}, which is not a plain file name, in the line {line[:80]!r}",
+                "put the data beside the header, under a name of letters, digits, - and _",
             )
     import wfdb
 
@@ -212,31 +211,29 @@ def _open(store: Store, record: str, name: str) -> tuple[_Record, Any, str]:
     except ValueError:
         odd = [] if "/" in fields[0] else [line for line in lines[1:] if not _SIGNAL_LINE.fullmatch(line)]
         if odd:
-            raise _odd_line(name, odd[0], "start it with the data file and its format, such as 16") from None
-        raise _odd_line(
-            name, lines[0], "end it with the length, or with HH:MM:SS DD/MM/YYYY after that"
-        ) from None
+            raise _odd_line(odd[0], "start it with the data file and its format, such as 16") from None
+        raise _odd_line(lines[0], "end it with the length, or with HH:MM:SS DD/MM/YYYY after that") from None
 
 
-def _odd_line(name: str, line: str, remedy: str) -> InputError:
+def _odd_line(line: str, remedy: str) -> FileError:
     # The rest of a record's line is the date of the test, which is never shown.
-    return InputError(
-        f"{name} has a line that WFDB does not allow, at {' '.join(line.split()[:4])[:80]!r}; {remedy}."
+    return FileError(
+        f"has a line that WFDB does not allow, at {' '.join(line.split()[:4])[:80]!r}", f"{remedy}"
     )
 
 
-def _frame_hz(name: str, record_line: str, options: ReadOptions) -> float:
-    """wfdb takes a rate that is absent or garbled to be 250 Hz."""
+def _frame_hz(record_line: str, options: ReadOptions) -> float:
+    """Returns the header's rate. wfdb would take one that is absent or garbled to be 250 Hz."""
     fields = record_line.split()
     frame_hz = float(fields[2].partition("/")[0]) if len(fields) > 2 else options.rate_hz
     if frame_hz is None:
-        raise InputError(f"{name} states no sampling rate; give one, as in --rate 250.")
-    limits.check_rate(name, frame_hz)
+        raise FileError("states no sampling rate", "give one, as in --rate 250")
+    limits.check_rate(frame_hz)
     return frame_hz
 
 
 def _name_and_unit(line: str, index: int) -> tuple[str, str]:
-    """wfdb reports mV for a pressure that has no unit."""
+    """Returns a signal's name and unit. wfdb would report mV for a pressure that has no unit."""
     fields = line.split(maxsplit=8)
     label = fields[8] if len(fields) > 8 else f"Signal {index + 1}"
     unit = fields[2].partition("/")[2] if len(fields) > 2 else ""
@@ -245,32 +242,33 @@ def _name_and_unit(line: str, index: int) -> tuple[str, str]:
 
 @functools.lru_cache(maxsize=3)
 def _block(segment: "_Segment", start: int, count: int) -> list[Floats]:
-    """All segments share this cache, since a long record may have thousands."""
+    """Decodes a block. All segments share this cache, since a long record may have thousands."""
     return segment.decode(start, count)
 
 
 class _Segment:
     """Holds the samples under one header."""
 
-    def __init__(self, record: _Record, header: Any, name: str, contents: Contents) -> None:
+    def __init__(self, record: _Record, header: Any, contents: Contents) -> None:
         self._record, self._header = record, header
         self.per_frame: list[int] = [signal.samples_per_frame or 1 for signal in header.signals]
         self.frames: int = header.n_frames or 0
         self._files: list[_DataFile] = []
         for file in dict.fromkeys(signal.file_name for signal in header.signals):
             if (size := record.store.size(file)) is None:
-                contents.defect = (
-                    f"{name} needs its data file {file}, which is missing; put it in the same folder."
+                contents.defect = FileError(
+                    f"needs its data file {file}, which is missing", "put it in the same folder"
                 )
             else:
-                self._files.append(_data_file([s for s in header.signals if s.file_name == file], size, name))
+                self._files.append(_data_file([s for s in header.signals if s.file_name == file], size))
         held = min((file.frames for file in self._files if file.frame_bytes), default=self.frames)
         self.frames = self.frames or held
-        limits.check_size(name, 2 * self.frames * sum(self.per_frame))
+        limits.check_size(2 * self.frames * sum(self.per_frame))
         if held < self.frames and not contents.defect:
-            contents.defect = (
-                f"{name} claims {self.frames} samples of each signal and its data file holds {held}, "
-                "so one of them is cut off or damaged; copy the record again."
+            contents.defect = FileError(
+                f"claims {self.frames} samples of each signal and its data file holds {held}, "
+                "so one of them is cut off or damaged",
+                "copy the record again",
             )
 
     def samples(self, index: int) -> Fetch:
@@ -313,13 +311,13 @@ class _DataFile:
         return max(first - 4, 0), min(end + 4, self.size)
 
 
-def _data_file(signals: list[Any], size: int, name: str) -> _DataFile:
+def _data_file(signals: list[Any], size: int) -> _DataFile:
     storage = signals[0].format
     if storage not in _BYTES_PER_SAMPLE:
-        raise InputError(f"{name} uses storage format {storage}, which is unknown; export it in format 16.")
+        raise FileError(f"uses storage format {storage}, which is unknown", "export it in format 16")
     frame_bytes = _BYTES_PER_SAMPLE[storage] * sum(signal.samples_per_frame or 1 for signal in signals)
     skew = max(signal.skew or 0 for signal in signals)
-    limits.check_size(name, skew * frame_bytes, size)
+    limits.check_size(skew * frame_bytes, size)
     return _DataFile(signals[0].file_name, size, signals[0].byte_offset or 0, frame_bytes, skew)
 
 

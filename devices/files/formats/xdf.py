@@ -17,8 +17,9 @@ from devices import names
 from devices.files.base import limits
 from devices.files.base.beats import BeatColumn, add_beats
 from devices.files.base.contents import Contents, FileChannel, held
-from devices.files.base.stamps import arrival_timing
-from devices.files.base.text import Head
+from devices.files.base.decoding import Head
+from devices.files.base.limits import FileError
+from devices.files.base.waves import arrival_timing
 from devices.names import beat_role
 from devices.recording import ReadOptions
 from devices.words import words
@@ -59,7 +60,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         elif rate_hz or len(stamps_s) > _SLOWEST_WAVE_HZ * np.ptp(stamps_s) > 50:
             channels = _channels(info, series)
             try:
-                timing = arrival_timing(path, name, stamps_s, rate_hz, contents.notice)
+                timing = arrival_timing(name, stamps_s, rate_hz, contents.notice)
             except InputError:
                 said = [kind, *(label for label, _, _ in channels)]
                 if len(streams) == 1 or any(names.is_ecg(text) or names.is_arterial(text) for text in said):
@@ -77,9 +78,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
         for track, owner in zip(contents.tracks, owners, strict=True)
     ]
     if cut_off and not (columns or contents.tracks):
-        raise InputError(f"{path} is cut off or damaged before its first samples; copy it again.")
+        raise FileError("is cut off or damaged before its first samples", "copy it again")
     if columns:
-        add_beats(path, contents, columns, options)
+        add_beats(contents, columns, options)
     contents.start_at(contents.first_s())
     return contents
 
@@ -124,7 +125,7 @@ def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: C
     from xml.etree import ElementTree
 
     size = path.stat().st_size
-    limits.check_size(path, size)
+    limits.check_size(size)
     copy.write(file.read(4))
     # By stream: the fewest bytes in a sample, or None if the stream is left out.
     sample_bytes: dict[bytes, int | None] = {}
@@ -136,7 +137,7 @@ def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: C
         if width[0] not in (1, 4, 8) or not 2 <= length <= size - file.tell():
             # A recorder that crashed leaves its last chunk unfinished.
             if length > 1 << 26 or not sample_bytes:
-                limits.check_size(path, max(length, size + 1), size)
+                limits.check_size(max(length, size + 1), size)
             contents.notice(
                 f"It is cut off or damaged at byte {file.tell()} of {size}, and is read that far."
             )
@@ -149,17 +150,17 @@ def _copy_sound_chunks(path: Path, file: IO[bytes], copy: IO[bytes], contents: C
                 int(info.findtext("channel_count", "")),
                 float(info.findtext("nominal_srate", "")),
             )
-            limits.check_channels(path, channels := channels + abs(count))
+            limits.check_channels(channels := channels + abs(count))
             fastest_hz = max(fastest_hz, rate_hz)
             sample_bytes[stream] = 1 + count if rate_hz <= MAX_RATE_HZ else None
             if rate_hz > MAX_RATE_HZ:
                 contents.notice(f"{info.findtext('name')} is passed over, since its rate is over 20 kHz.")
         least = sample_bytes.get(stream)
         if tag == _SAMPLES and least:
-            limits.check_size(path, int.from_bytes(chunk[7 : 7 + min(chunk[6], 8)], "little") * least, length)
+            limits.check_size(int.from_bytes(chunk[7 : 7 + min(chunk[6], 8)], "little") * least, length)
         if least and tag in (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER):
             copy.write(width + digits + chunk)
     if not any(sample_bytes.values()):
-        limits.check_rate(path, fastest_hz or 1.0)
-        raise InputError(f"{path} has no streams; check that the recorder had them selected.")
+        limits.check_rate(fastest_hz or 1.0)
+        raise FileError("has no streams", "check that the recorder had them selected")
     return not width

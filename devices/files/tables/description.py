@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.errors import InputError
 from core.inputs import Floats, Indices
 from devices import names, units
-from devices.files.base.contents import PIECE
+from devices.files.base import flags
 from devices.files.base.intervals import interval_scale
-from devices.files.base.limits import check_channels
+from devices.files.base.limits import ChannelError, FileError, check_channels
 from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.rows import MOST_TEXTS, TableCells
 from devices.names import BeatRole
@@ -66,9 +65,9 @@ class Description:
         return [each for each in self.series if each.holds_values and each.column not in self.times]
 
 
-def guess(name: object, layout: TableLayout, rows: TableCells) -> Description:
+def guess(layout: TableLayout, rows: TableCells) -> Description:
     headings = layout.headings
-    heads = {index: column.fetch(0, PIECE) for index, column in rows.numbers.items()}
+    heads = {index: column.head() for index, column in rows.numbers.items()}
     times = _time_columns(headings, heads)
     series = []
     for index, head in heads.items():
@@ -108,19 +107,19 @@ def guess(name: object, layout: TableLayout, rows: TableCells) -> Description:
         axis = next(iter(times or rising), None)
         key, kinds = _kinds(layout, rows, lone[0], None if axis is None else heads[axis])
         if kinds and rows.count > MOST_TEXTS:
-            raise InputError(f"{name} has over {MOST_TEXTS} rows in long form; give each signal a column.")
+            raise FileError(f"has over {MOST_TEXTS} rows in long form", "give each signal a column")
         if kinds:
             axes = (each for each in series if each.column in (*times, *rising) and each is not lone[0])
             found = replace(found, series=(*axes, *kinds), notes=tuple(i for i in notes if i != key))
-    check_channels(name, len(found.values))
+    check_channels(len(found.values))
     return found
 
 
-def overridden(name: object, guessed: Description, options: ReadOptions) -> Description:
+def overridden(guessed: Description, options: ReadOptions) -> Description:
     """Returns the description with what the flags say in place of what was guessed."""
     if options.time_unit is not None and units.to_seconds(options.time_unit) is None:
-        raise InputError(
-            f"{name} cannot be read with --time-unit {options.time_unit}; give s, ms, us, ns, min or h."
+        raise FileError(
+            f"cannot be read with --time-unit {options.time_unit}", "give s, ms, us, ns, min or h"
         )
     # A column that a flag names holds values, whatever else its heading suggests.
     valued = [
@@ -130,10 +129,9 @@ def overridden(name: object, guessed: Description, options: ReadOptions) -> Desc
     times = tuple(index for index in guessed.times if index not in (each.column for each in valued))
     if options.time is not None:
         columns = [each for each in series if each.rows is None]
-        if not (named := names.called(options.time, columns, [each.column + 1 for each in columns])):
-            raise InputError(
-                f"{name} has no column of times called {options.time}; "
-                f"give --time one of {names.listed(columns)}."
+        if not (named := flags.called(options.time, columns, [each.column + 1 for each in columns])):
+            raise FileError(
+                f"has no column of times called {options.time}", f"give --time one of {flags.listed(columns)}"
             )
         # Times with no values beside them are the times of beats, and so are themselves the values.
         alone = not any(each.holds_values for each in series if each not in named)
@@ -150,10 +148,10 @@ def overridden(name: object, guessed: Description, options: ReadOptions) -> Desc
     for role, wanted in wishes.items():
         if wanted is None:
             continue
-        one = names.one_called(name, f"--{role}", wanted, found.values, "column")
+        one = flags.one_called(f"--{role}", wanted, found.values, "column")
         if one in roles:
-            raise InputError(
-                f"{name}: --{roles[one].role} and --{role} name the same column; leave out --{role}."
+            raise ChannelError(
+                f"--{roles[one].role} and --{role} name the same column", f"leave out --{role}"
             )
         roles[one] = replace(one, role=role, unit=units.split_unit(wanted)[1] or one.unit)
     taken = {each.role for each in roles.values()}
@@ -215,7 +213,7 @@ def _kinds(
         if sum(each.stop - each.first for each in texts) >= 0.9 * min(rows.count, MOST_TEXTS) > 0
     }
     in_units = next((t for t in keys.values() if any(units.is_known(e.text) for e in t[:_MOST_KINDS])), [])
-    values = rows.numbers[lone.column].fetch(0, PIECE)
+    values = rows.numbers[lone.column].head()
     for key, texts in keys.items():
         spans: dict[str, list[range]] = {}
         for first, stop, text in texts:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.errors import InputError
 from devices import names, units
 from devices.files.base import limits
+from devices.files.base.limits import FileError
 from devices.files.tables.interval_lists import (
     MOST_FURTHER,
     columns_that_add_up,
@@ -102,33 +102,31 @@ def _is_value(cell: str) -> bool:
 
 
 def find_layout(
-    name: object, pieces: Iterator[str], named: Collection[str] = (), separator: str | None = None
+    pieces: Iterator[str], named: Collection[str] = (), separator: str | None = None
 ) -> tuple[TableLayout, Iterator[str]]:
     """Returns the layout, and the pieces of text from the first row on. A caller may know the separator."""
     text = _one_to_a_line(next(pieces, ""))
     lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
     filled = [index for index, line in enumerate(lines) if line.strip(' \t;,|"')]
     if not filled:
-        raise InputError(f"{name} is empty; check that the export finished.")
+        raise FileError("is empty", "check that the export finished")
     separator = separator or find_separator([lines[index] for index in filled])
     width = max(len(split(lines[index], separator)) for index in filled[-5:])
-    limits.check_channels(name, width - 2)
+    limits.check_channels(width - 2)
     filled = filled[: max(_SAMPLED_CELLS // width, 100)]
     rows = [split(lines[index], separator) for index in filled]
     valued = [[_is_value(cell) for cell in row] for row in rows]
 
     first = _first_row(rows, valued)
     if first is None:
-        raise InputError(
-            f"{name} has no rows of numbers; tiltwatch needs a table of samples or of beat values."
-        )
+        raise FileError("has no rows of numbers", "tiltwatch needs a table of samples or of beat values")
     if _is_start_and_heading(rows[first : first + 2], named):
         first += 1
     width = max(
         max((i + 1 for i, value in enumerate(row) if value), default=0) for row in valued[first:][:50]
     )
     above = [lines[index] for index in filled[:first]]
-    top, titles = _heading_row(name, above, rows[first:], separator, headed_width(rows[first:], width), named)
+    top, titles = _heading_row(above, rows[first:], separator, headed_width(rows[first:], width), named)
     under: list[str] = []
     if top is not None:
         between = range(top + 1, first)
@@ -141,7 +139,7 @@ def find_layout(
 
     body = rows[first:]
     count = max(width, len(titles))
-    limits.check_channels(name, count - 2)
+    limits.check_channels(count - 2)
     found = _headings(body, [*titles, *[""] * count][:count], under, separator, named)
     if listed := _listed(found, body, named):
         # Each interval will get a row of its own, in the first of these columns.
@@ -331,7 +329,7 @@ def _is_personal(lines: list[str], index: int) -> bool:
 
 
 def _heading_row(
-    name: object, above: list[str], body: list[list[str]], separator: str, width: int, given: Collection[str]
+    above: list[str], body: list[list[str]], separator: str, width: int, given: Collection[str]
 ) -> tuple[int | None, list[str]]:
     """Finds the line that names the columns: the most familiar one that fits, and else the nearest."""
     best: tuple[float, int, list[str]] | None = None
@@ -367,8 +365,8 @@ def _heading_row(
                     best = max(best or (-1.0, 0, []), (merit, index, titles))
                 break
     if best is None and short:
-        raise InputError(
-            f"{name} has more values in a row than headings, as when commas are both separator and "
-            "decimal mark; save it with semicolons or tabs."
+        raise FileError(
+            "has more values in a row than headings, as when commas are both separator and decimal mark",
+            "save it with semicolons or tabs",
         )
     return (None, []) if best is None else (best[1], best[2])

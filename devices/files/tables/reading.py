@@ -12,11 +12,14 @@ from core.errors import InputError
 from core.events import Quality
 from core.inputs import MAX_RATE_HZ, Floats
 from devices import names, units
-from devices.files.base.beats import BeatColumn, UntimedError, add_beats, check_count, start_at_first_value
+from devices.files.base import limits
+from devices.files.base.beats import BeatColumn, UntimedError, add_beats, start_at_first_value
 from devices.files.base.contents import PIECE, Contents, FileChannel, SampleRun
+from devices.files.base.decoding import says_simulated
+from devices.files.base.flags import listed
 from devices.files.base.intervals import interval_scale, is_clockwork
+from devices.files.base.limits import FileError
 from devices.files.base.shapes import ARTERIAL_MMHG, looks_sampled, shape_of
-from devices.files.base.text import says_simulated
 from devices.files.base.waves import NoRateError, TableColumn, wave_tracks
 from devices.files.tables.table import BEAT_STEP_S, FileTable
 from devices.recording import ReadOptions
@@ -27,7 +30,7 @@ SAME_BEAT_S = 0.1
 _SLOWEST_IN_MINUTES_HZ = 1170.0
 
 
-class UnknownColumnsError(InputError):
+class UnknownColumnsError(FileError):
     """The rows are too far apart for a wave, and no column is known to hold beat values."""
 
 
@@ -50,20 +53,25 @@ def beat_columns(table: FileTable, options: ReadOptions, notice: Callable[[str],
             )
             if not found and step_s and not table.description.rate_hz:
                 raise UnknownColumnsError(
-                    f"{table.name} has a row every {step_s:.2g} s, and no known interval, systolic or "
-                    f"diastolic pressure among its columns ({names.listed(fields)}); export beat values."
+                    f"has a row every {step_s:.2g} s, and no known interval, systolic or diastolic pressure "
+                    f"among its columns ({listed(fields)})",
+                    "export beat values",
                 )
             return found
-    return [whole(table.name, field) for field in fields]
+    return [as_beats(field) for field in fields]
 
 
-def whole(name: object, field: TableColumn) -> BeatColumn:
-    check_count(name, count := field.values.count)
-    times_s = field.times.fetch(0, count) if field.times else None
+def as_beats(field: TableColumn) -> BeatColumn:
+    limits.check_count(field.values.count)
+    times_s = field.times.whole() if field.times else None
     # Whoever names a heart rate as the intervals means those that it stands for.
-    is_rate = field.named_as == "rr" and names.is_heart_rate(field.name) and not interval_scale(field.head())
+    is_rate = (
+        field.named_as == "rr"
+        and names.is_heart_rate(field.name)
+        and not interval_scale(field.first_values())
+    )
     unit = "bpm" if is_rate and units.is_blank(field.unit) else field.unit
-    return BeatColumn(field.name, unit, field.values.fetch(0, count), times_s, field.named_as)
+    return BeatColumn(field.name, unit, field.values.whole(), times_s, field.named_as)
 
 
 def one_row_to_a_beat(columns: list[BeatColumn], noted_rows: Collection[int]) -> list[BeatColumn]:
@@ -96,7 +104,7 @@ def is_wave(field: TableColumn) -> bool:
 
 
 def _step_s(field: TableColumn) -> float | None:
-    steps_s = np.diff(field.times.fetch(0, PIECE)) if field.times else np.empty(0)
+    steps_s = np.diff(field.times.head()) if field.times else np.empty(0)
     steps_s = steps_s[np.isfinite(steps_s)]
     return float(np.mean(np.minimum(steps_s, 1.5))) if len(steps_s) else None
 
@@ -117,17 +125,20 @@ def _check_seconds(table: FileTable, step_s: float, *, beats: bool) -> None:
         return
     rate_hz = 1 / step_s
     # Beat values that are repeated at a wave's rate are not rows of beats, whatever the unit.
-    changes = any(np.mean(np.diff(field.values.fetch(0, PIECE)) != 0) > 0.5 for field in fields)
-    is_dense = all(len(field.head()) > min(field.values.count, PIECE) / 4 for field in fields)
+    changes = any(np.mean(np.diff(field.values.head()) != 0) > 0.5 for field in fields)
+    is_dense = all(len(field.first_values()) > min(field.values.count, PIECE) / 4 for field in fields)
     if (
         (beats and changes and is_dense)
         or rate_hz > 1.01 * MAX_RATE_HZ
         or (rate_hz > _SLOWEST_IN_MINUTES_HZ and has_heartbeat(rate_hz / 60) and not has_heartbeat(rate_hz))
-        or (not any(map(is_wave, fields)) and any(is_step_in_minutes(field.head()) for field in fields))
+        or (
+            not any(map(is_wave, fields))
+            and any(is_step_in_minutes(field.first_values()) for field in fields)
+        )
     ):
-        raise InputError(
-            f"{table.name} has times with no unit, which as seconds would make {rate_hz:.0f} rows a second; "
-            "give their unit, as in --time-unit min."
+        raise FileError(
+            f"has times with no unit, which as seconds would make {rate_hz:.0f} rows a second",
+            "give their unit, as in --time-unit min",
         )
 
 
@@ -146,7 +157,7 @@ def _counts_up(values: Floats) -> bool:
 def _beat_times(table: FileTable, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
     """A lone column that rises steadily holds the times of beats, or the numbers of their samples."""
     field, rate_hz = table.fields[0], table.description.rate_hz
-    steps = np.diff(values := field.head())
+    steps = np.diff(values := field.first_values())
     if len(table.fields) > 1 or field.times or len(steps) <= 10 or not np.all(steps > 0):
         return []
     unit = table.description.time_unit or field.unit
@@ -162,7 +173,7 @@ def _beat_times(table: FileTable, options: ReadOptions, notice: Callable[[str], 
         return []
     if not (options.time or rate_hz or (_says_nothing(field) and _counts_up(values))):
         return []
-    column = whole(table.name, field)
+    column = as_beats(field)
     notice(f"The numbers rise steadily, so they are taken as {said}.")
     return [BeatColumn("RR", "ms", column.values * np.nan, column.values * scale)]
 
@@ -171,12 +182,12 @@ def _bare_intervals(table: FileTable) -> list[BeatColumn]:
     field = table.fields[0]
     if len(table.fields) > 1 or table.description.rate_hz or not _says_nothing(field):
         return []
-    if not interval_scale(values := field.head()) or (
+    if not interval_scale(values := field.first_values()) or (
         not field.times and (looks_sampled(values) or _counts_up(values))
     ):
         return []
     unit = field.unit or (field.name if units.to_seconds(field.name) else "")
-    return [replace(whole(table.name, field), name="RR", unit=unit)]
+    return [replace(as_beats(field), name="RR", unit=unit)]
 
 
 def _from_rates(table: FileTable, notice: Callable[[str], None]) -> list[BeatColumn]:
@@ -187,7 +198,7 @@ def _from_rates(table: FileTable, notice: Callable[[str], None]) -> list[BeatCol
         return names.is_heart_rate(field.name, field.unit) or np.corrcoef(rates_bpm, steps_s)[0, 1] < -0.8
 
     for field in (each for each in table.fields if each.times and not units.to_mmhg(each.unit)):
-        column = whole(table.name, field)
+        column = as_beats(field)
         assert column.times_s is not None
         steps_s = np.diff(column.times_s, prepend=np.nan)
         for rates_bpm in (column.values, np.roll(column.values, 1)):
@@ -202,7 +213,7 @@ def _from_rates(table: FileTable, notice: Callable[[str], None]) -> list[BeatCol
                 exact = replace(
                     column, unit="bpm", values=np.where(fits, 60 / steps_s, rates_bpm), named_as="rr"
                 )
-                return [exact if each is field else whole(table.name, each) for each in table.fields]
+                return [exact if each is field else as_beats(each) for each in table.fields]
     return []
 
 
@@ -218,16 +229,16 @@ _HOLDS = {"time": "times", "rr": "intervals", "sap": "systolic pressures"}
 
 def add_table(contents: Contents, table: FileTable, options: ReadOptions, mend: Mend | None = None) -> None:
     if not table.fields:
-        raise InputError(f"{table.name} has no column of samples or beat values; check what was exported.")
+        raise FileError("has no column of samples or beat values", "check what was exported")
     contents.simulated = says_simulated(table.layout.preamble)
     try:
         _add(contents, table, options, mend)
     except NoRateError as error:
-        hint = "; ".join(filter(None, [names.listed(table.fields), _advice(table, options)]))
-        raise NoRateError(table.name, error.rows, f" Its columns are {hint}.") from None
+        hint = "; ".join(filter(None, [listed(table.fields), _advice(table, options)]))
+        raise NoRateError(error.rows, f". Its columns are {hint}") from None
     except (UnknownColumnsError, UntimedError) as error:
         if advice := _advice(table, options):
-            raise InputError(f"{str(error).rpartition(';')[0]}; {advice}.") from None
+            raise FileError(error.cause, advice) from None
         raise
 
 
@@ -239,11 +250,11 @@ def _add(contents: Contents, table: FileTable, options: ReadOptions, mend: Mend 
         if table.times and all(field.times is table.times for field in table.fields):
             columns = one_row_to_a_beat(columns, [row for row, _ in notes])
         artifacts_s, options = table.artifact_times_s(), replace(options, rate_hz=rate_hz)
-        row_times_s = add_beats(table.name, contents, columns, options, artifacts_s, by_flags=True)
+        row_times_s = add_beats(contents, columns, options, artifacts_s, by_flags=True)
         for row, text in notes:
             contents.note(table.time_s(row) if row_times_s is None else row_times_s[row], text)
     else:
-        contents.tracks = wave_tracks(table.name, table.fields, rate_hz, contents.notice)
+        contents.tracks = wave_tracks(table.fields, rate_hz, contents.notice)
         contents.has_time_column = bool(table.times) and not table.by_clock
         for row, text in notes:
             contents.note(table.time_s(row) if table.times else row / (rate_hz or np.nan), text)
@@ -253,7 +264,7 @@ def _add(contents: Contents, table: FileTable, options: ReadOptions, mend: Mend 
 
 def _advice(table: FileTable, options: ReadOptions) -> str:
     """Returns the first set of flags that has been tried and opens the table, or nothing."""
-    medians = [np.median(field.head()) for field in table.fields if _may_be_intervals(field, table)]
+    medians = [np.median(field.first_values()) for field in table.fields if _may_be_intervals(field, table)]
     if len(medians) == len(table.fields) > 1 and max(medians) < 1.1 * min(medians) and not table.times:
         return "if each row holds several intervals, save them one to a row"
     for condition, flags in _suggestions(table):
@@ -272,14 +283,16 @@ def _advice(table: FileTable, options: ReadOptions) -> str:
 def _suggestions(table: FileTable) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yields what the columns may hold, going by their values, with the flags that would say so."""
     # Steps of one are those of a row number.
-    rising = [f for f in table.fields if not f.times and _rises(f) and np.median(np.diff(f.head())) != 1]
+    rising = [
+        f for f in table.fields if not f.times and _rises(f) and np.median(np.diff(f.first_values())) != 1
+    ]
     has_waves = any(map(is_wave, table.fields))
     unknown = [f for f in table.fields if not (has_waves or f in rising or names.beat_role(f.name, f.unit))]
     rates = [field for field in unknown if names.is_heart_rate(field.name, field.unit)]
     levels = {
-        f: np.median(f.head())
+        f: np.median(f.first_values())
         for f in unknown
-        if len(f.head()) and f not in rates and not looks_sampled(f.head())
+        if len(f.first_values()) and f not in rates and not looks_sampled(f.first_values())
     }
     arterial = [field for field, level in levels.items() if ARTERIAL_MMHG[0] <= level <= ARTERIAL_MMHG[1]]
     values = [{"rr": field.name} for field in unknown if _may_be_intervals(field, table)][:3]
@@ -289,7 +302,7 @@ def _suggestions(table: FileTable) -> Iterator[tuple[str, dict[str, Any]]]:
             condition = " and ".join(f"{name} holds {_HOLDS[flag]}" for flag, name in flags.items())
             yield condition, flags
             yield f"{condition}, with the times in minutes", flags | {"time_unit": "min"}
-    is_averaged = table.times and is_clockwork(table.times.fetch(0, PIECE))
+    is_averaged = table.times and is_clockwork(table.times.head())
     for field in () if is_averaged else rates[:1]:
         yield f"{field.name} is the heart rate of each beat", {"rr": field.name}
     if table.description.times and not (table.times or has_waves):
@@ -297,11 +310,16 @@ def _suggestions(table: FileTable) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _rises(field: TableColumn) -> bool:
-    values = field.head()
+    values = field.first_values()
     return len(values) > 11 and bool(np.all(np.diff(values) >= 0)) and values[-1] > values[0]
 
 
 def _may_be_intervals(field: TableColumn, table: FileTable) -> bool:
-    if units.to_mmhg(field.unit) or is_wave(field) or _rises(field) or not interval_scale(field.head()):
+    if (
+        units.to_mmhg(field.unit)
+        or is_wave(field)
+        or _rises(field)
+        or not interval_scale(field.first_values())
+    ):
         return False
-    return len(table.fields) == 1 or not looks_sampled(field.head())
+    return len(table.fields) == 1 or not looks_sampled(field.first_values())

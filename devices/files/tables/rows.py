@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from core.inputs import MAX_RATE_HZ, Floats
 from devices import names
 from devices.files.base import limits
-from devices.files.base.spool import Spool, SpooledColumn
+from devices.files.base.contents import Spool, SpooledColumn
 from devices.files.tables.interval_lists import one_to_a_row
 from devices.files.tables.layout import Heading, TableLayout
 from devices.files.tables.spelling import (
@@ -57,7 +57,6 @@ class TableCells:
 
 
 def read_rows(
-    name: object,
     layout: TableLayout,
     pieces: Iterable[str],
     notice: Callable[[str], None],
@@ -92,11 +91,11 @@ def read_rows(
             if cells[index].dtype == object:
                 _add_texts(found, cells[index], count)
         count += len(cells[spare[0]])
-        limits.check_size(name, 8 * count * len(numbers))
+        limits.check_size(8 * count * len(numbers))
         if rate_hz:
-            limits.check_duration(name, count / rate_hz)
+            limits.check_duration(count / rate_hz)
         elif timed is not None and count == len(cells[timed]) > 1000:
-            _check_early(name, headings[timed], numbers[timed])
+            _check_early(headings[timed], numbers[timed])
     if is_cut:
         notice("The last row is cut off and is passed over.")
     if unreadable:
@@ -183,13 +182,13 @@ def _add_texts(found: list[TextRun], cells: NDArray[Any], origin: int) -> None:
             found.append(TextRun(found.pop().first if goes_on else origin + first, origin + stop, text))
 
 
-def _check_early(name: object, heading: Heading, times: SpooledColumn) -> None:
+def _check_early(heading: Heading, times: SpooledColumn) -> None:
     """Refuses a table that is past a limit without parsing the rest of it."""
     first, last = times.fetch(0, 1), times.fetch(times.count - 1, times.count)
     if heading.unit_s and (span_s := (last[0] - first[0]) * heading.unit_s) > 0:
-        limits.check_duration(name, span_s)
+        limits.check_duration(span_s)
         if times.count / span_s > 1.5 * MAX_RATE_HZ:
-            limits.check_rate(name, round(times.count / span_s, -2))
+            limits.check_rate(round(times.count / span_s, -2))
 
 
 def _is_cut_off(text: str, layout: TableLayout) -> bool:

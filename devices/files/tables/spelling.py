@@ -15,24 +15,7 @@ from devices import units
 
 DecimalMark = Literal[".", ","]
 
-MISSING = frozenset(
-    {
-        "",
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "null",
-        "none",
-        "-",
-        "--",
-        "?",
-        ".",
-    }
-)
+MISSING = {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "?", "."}
 _USUAL = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?", re.ASCII)
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)

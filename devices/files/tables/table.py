@@ -8,8 +8,7 @@ import numpy as np
 
 from core.inputs import Floats
 from devices import names
-from devices.files.base.contents import PIECE
-from devices.files.base.spool import SpooledColumn
+from devices.files.base.contents import SpooledColumn
 from devices.files.base.waves import TableColumn
 from devices.files.tables.description import FEWEST_SAMPLES_A_BEAT, Description, guess, overridden
 from devices.files.tables.layout import Heading, TableLayout
@@ -27,7 +26,6 @@ BEAT_STEP_S = 0.2
 
 @dataclass(frozen=True, slots=True)
 class FileTable:
-    name: object
     layout: TableLayout
     rows: TableCells
     description: Description
@@ -43,8 +41,8 @@ class FileTable:
         return any(self.layout.headings[index].holds_clock for index in self.description.times[:1])
 
     def with_flags(self, options: ReadOptions) -> "FileTable":
-        described = overridden(self.name, self.description, options)
-        return _read(self.name, self.layout, self.rows, described, lambda _: None)
+        described = overridden(self.description, options)
+        return _read(self.layout, self.rows, described, lambda _: None)
 
     def time_s(self, row: int) -> float:
         """A note on a row of its own has the time of the row before."""
@@ -73,15 +71,14 @@ class FileTable:
 
 
 def read_table(
-    name: object,
     layout: TableLayout,
     pieces: Iterable[str],
     options: ReadOptions,
     notice: Callable[[str], None],
 ) -> FileTable:
     """`pieces` are the rows below the headings."""
-    rows = read_rows(name, layout, pieces, notice)
-    return _read(name, layout, rows, overridden(name, guess(name, layout, rows), options), notice)
+    rows = read_rows(layout, pieces, notice)
+    return _read(layout, rows, overridden(guess(layout, rows), options), notice)
 
 
 def notes_in(cell: str) -> list[str]:
@@ -94,7 +91,7 @@ def notes_in(cell: str) -> list[str]:
 
 
 def _read(
-    name: object, layout: TableLayout, rows: TableCells, described: Description, notice: Callable[[str], None]
+    layout: TableLayout, rows: TableCells, described: Description, notice: Callable[[str], None]
 ) -> FileTable:
     timed = described.times
     headings = [
@@ -113,7 +110,7 @@ def _read(
         fields.append(TableColumn(each.name, each.unit, values, own, each.role))
     first = times[timed[0]] if timed else None
     is_assumed = bool(timed) and first is rows.numbers[timed[0]] and not headings[0].unit_s
-    return FileTable(name, layout, rows, described, fields, first, is_assumed)
+    return FileTable(layout, rows, described, fields, first, is_assumed)
 
 
 def _seconds(
@@ -121,7 +118,7 @@ def _seconds(
 ) -> SpooledColumn | None:
     """Returns None if the column may as well count rows."""
     if not heading.holds_clock:
-        unit_s = heading.unit_s or _implied_unit_s(heading, raw.fetch(0, PIECE), described, notice)
+        unit_s = heading.unit_s or _implied_unit_s(heading, raw.head(), described, notice)
         return None if unit_s is None else raw if unit_s == 1 else raw.mapped(lambda piece: piece * unit_s)
     last_s, added_s = np.nan, 0.0
 

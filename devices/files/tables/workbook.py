@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from core.errors import InputError
 from devices.files.base import limits
+from devices.files.base.limits import FileError
 
-MAGIC = b"PK\x03\x04"
+MAGIC, OLD_OFFICE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # The library holds these parts in memory whole, at many times their size.
 _MOST_HELD_MIB = {r"sharedstrings": 64, r"styles|workbook\.xml|content_types|\.rels$|theme|docprops/.*xml": 8}
 # Real sheets shrink about tenfold. One that shrinks far more is a few cells of enormous length, or padding.
@@ -27,10 +27,10 @@ _MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d+):\1(\d+)["']""
 
 
 def _check_archive(path: Path, most_bytes: int) -> bool:
-    """Also tells whether the program that wrote it says that it did not work out the formulas."""
-    other = InputError(
-        f"{path} is a ZIP archive or a damaged workbook, or of a kind other than .xlsx; "
-        "save the sheet as CSV or .xlsx, or unpack the archive."
+    """Refuses an unsound or huge archive. Tells whether its writer left the formulas without results."""
+    other = FileError(
+        "is a ZIP archive or a damaged workbook, or of a kind other than .xlsx",
+        "save the sheet as CSV or .xlsx, or unpack the archive",
     )
     if not zipfile.is_zipfile(path):
         raise other
@@ -38,15 +38,14 @@ def _check_archive(path: Path, most_bytes: int) -> bool:
         # The zipfile module never unpacks more of a part than is claimed here.
         parts = archive.infolist()
         total = sum(part.file_size for part in parts)
-        limits.check_size(path, total)
+        limits.check_size(total)
         if total > most_bytes:
-            raise limits.unpacks_too_far(path, f"{most_bytes >> 20} MiB", "save the sheet as CSV")
+            raise limits.unpacks_too_far(f"{most_bytes >> 20} MiB")
         if total > max(_SMALL_BYTES, _MOST_INFLATION * path.stat().st_size):
-            raise limits.unpacks_too_far(path, f"{_MOST_INFLATION} times its size", "save the sheet as CSV")
+            raise limits.unpacks_too_far(f"{_MOST_INFLATION} times its size")
         for part, (pattern, most_mib) in itertools.product(parts, _MOST_HELD_MIB.items()):
             if re.search(pattern, part.filename.lower()) and part.file_size > most_mib << 20:
-                limit = f"{most_mib} MiB for its texts or styles"
-                raise limits.unpacks_too_far(path, limit, "save the sheet as CSV")
+                raise limits.unpacks_too_far(f"{most_mib} MiB for its texts or styles")
         books = [part for part in parts if re.fullmatch(r"xl/workbook\d*\.xml", part.filename.lower())]
         if not books:
             raise other
@@ -65,14 +64,14 @@ def open_sheets(path: Path, most_bytes: int = limits.MAX_UNPACKED_BYTES) -> Iter
             openpyxl.load_workbook(file, read_only=True, data_only=saved, keep_links=False).worksheets
             for saved in (True, False)
         )
-        yield [Sheet(path, *pair, is_unworked) for pair in zip(values, formulas, strict=True)]
+        yield [Sheet(*pair, is_unworked) for pair in zip(values, formulas, strict=True)]
 
 
 class Sheet:
-    def __init__(self, path: Path, values: Any, formulas: Any, is_unworked: bool) -> None:
+    def __init__(self, values: Any, formulas: Any, is_unworked: bool) -> None:
         self.name: str = values.title
         self.is_visible: bool = values.sheet_state == "visible"
-        self._path, self._values, self._formulas, self._is_unworked = path, values, formulas, is_unworked
+        self._values, self._formulas, self._is_unworked = values, formulas, is_unworked
         # Some programs state a wrong extent, which would cut rows off.
         values.reset_dimensions()
         formulas.reset_dimensions()
@@ -90,7 +89,7 @@ class Sheet:
         lines = (_line([_exact(cell) for cell in row]) for row in self._cells())
         while piece := list(itertools.islice(lines, _PIECE_ROWS)):
             if max(map(len, piece)) > limits.MAX_LINE_BYTES:
-                raise limits.line_too_long(self._path)
+                raise limits.line_too_long()
             yield "".join(piece)
 
     def shown_rows(self) -> Iterator[list[str]]:
@@ -121,9 +120,9 @@ class Sheet:
                 # A program that cannot calculate saves either no result or 0 for each formula.
                 lacks_result = cell.value is None or (self._is_unworked and cell.value == 0)
                 if formula.data_type == "f" and cell.data_type == "n" and lacks_result:
-                    raise InputError(
-                        f"{self._path} has a formula with no saved result in cell {formula.coordinate}; "
-                        "open the workbook in a spreadsheet program and save it again."
+                    raise FileError(
+                        f"has a formula with no saved result in cell {formula.coordinate}",
+                        "open the workbook in a spreadsheet program and save it again",
                     )
             cells = [None if cell.value is None else cell for cell in row]
             while cells and cells[-1] is None:

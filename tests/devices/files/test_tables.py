@@ -261,7 +261,7 @@ def test_a_short_note_keeps_its_letters_in_any_encoding_that_has_them(tmp_path, 
 
 def test_a_phase_in_every_row_takes_no_room_and_hides_no_later_one(tmp_path, monkeypatch):
     monkeypatch.setattr("devices.files.tables.rows.MOST_TEXTS", 10)
-    monkeypatch.setattr("devices.files.base.text._PIECE", 20_000)
+    monkeypatch.setattr("devices.files.base.decoding._PIECE_BYTES", 20_000)
     recording = opened(saved(tmp_path, table(COLUMNS | {"Phase": ["supine"] * 2000 + ["tilt"] * 500})))
     assert marks(recording) == [(0, "note"), (8, "tilt")]
 
