@@ -116,17 +116,6 @@ class SeriesLog:
         values = np.array(self.unshifted[first:stop], float) + (shifts[-1] if shifts else 0.0)
         return BeatSeries(np.array(self.times_s[first:stop], float), values)
 
-    def windows(self, stops: Sequence[int], size: int) -> list[BeatSeries]:
-        """Returns the `series` of up to `size` beats before each rising stop. They share their arrays."""
-        first = max(stops[0] - size, 0)
-        times_s, unshifted = (np.array(each[first : stops[-1]]) for each in (self.times_s, self.unshifted))
-        shifted = {shift: unshifted + shift for shift in {self._shifts[stop - 1] for stop in stops}}
-        parts = [slice(max(stop - size, 0) - first, stop - first) for stop in stops]
-        return [
-            BeatSeries(times_s[part], shifted[self._shifts[stop - 1]][part])
-            for stop, part in zip(stops, parts, strict=True)
-        ]
-
     def during(self, start_s: float, end_s: float) -> BeatSeries:
         """Returns the beats in [start_s, end_s)."""
         return self.series(bisect_left(self.times_s, start_s), bisect_left(self.times_s, end_s))

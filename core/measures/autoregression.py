@@ -14,11 +14,21 @@ from core.inputs import Floats, Indices
 
 
 class Fits(NamedTuple):
-    """Holds the models of every order. The order is the second index, from 0."""
+    """Holds the models of every order."""
 
-    # Zero beyond the order.
-    coefficients: Floats
+    # Indexed by order, from 1.
+    reflections: Floats
+    # Indexed by order, from 0.
     noise_variances: Floats
+
+    def coefficients(self, orders: Indices) -> Floats:
+        """Returns each model of the given order, with zeros beyond it. One series may have many orders."""
+        steps = self.reflections.T * (np.arange(self.reflections.shape[1])[:, None] < orders)
+        taps = np.zeros_like(steps)
+        for order, reflection in enumerate(steps[: orders.max(initial=0)]):
+            taps[:order] -= reflection * taps[:order][::-1]
+            taps[order] = reflection
+        return taps.T
 
 
 def fit_line(samples: Floats, counts: Indices) -> tuple[Floats, Floats]:
@@ -51,23 +61,16 @@ def lagged_products(samples: Floats, max_lag: int) -> Floats:
 def levinson(autocorrelation: Floats) -> Fits:
     """Solves the Yule-Walker equations for every order up to the last lag given.
 
-    In Schur's form, each filter is updated together with what it makes of the autocorrelation. The next
+    Schur's form updates what the forward and backward filters make of the autocorrelation. The next
     reflection coefficient can be read from that, so no step needs a sum.
     """
-    rows, lags = autocorrelation.shape
-    # Indexed by order, then by tap and after the taps by lag, then by row.
-    forward = np.zeros((lags, 2 * lags, rows))
-    forward[0, 0], forward[0, lags:] = 1.0, autocorrelation.T
-    # The backward filter is delayed by a sample at each order, which moving its view does for nothing.
-    delayed = np.concatenate((np.zeros((lags, rows)), forward[0]))
-    for order in range(1, lags):
-        previous, backward = forward[order - 1], delayed[lags - order : -order]
-        reflection = previous[lags + order] / backward[lags + order]
-        np.subtract(previous, reflection * backward, out=forward[order])
-        backward -= reflection * previous
-    reflections = forward[range(1, lags), range(1, lags)].T
-    shares = np.concatenate((autocorrelation[:, :1], 1 - reflections * reflections), axis=1)
-    return Fits(0.0 - forward[:, 1:lags].transpose(2, 0, 1), shares.cumprod(axis=1))
+    forward, backward = autocorrelation.T[1:], autocorrelation.T[:-1]
+    reflections = np.empty(forward.shape)
+    for reflection in reflections:
+        np.divide(forward[0], backward[0], out=reflection)
+        forward, backward = forward[1:] - reflection * backward[1:], backward[:-1] - reflection * forward[:-1]
+    shares = np.concatenate((autocorrelation[:, :1], 1 - reflections.T**2), axis=1)
+    return Fits(reflections.T, shares.cumprod(axis=1))
 
 
 def akaike(fits: Fits, counts: Indices, min_order: int) -> Floats:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from core.beats.series import ROUNDING
+from core.beats.series import MAX_VALUE, ROUNDING
 from core.inputs import Floats, Indices
 from core.measures.settings import VariabilitySettings
 
@@ -26,12 +26,23 @@ BLOCK_BEATS = 512
 _ONE = np.uint64(1)
 
 
-def entropies(values: Floats, settings: VariabilitySettings) -> tuple[Floats, Floats]:
-    """Gives SampEn and ApEn of each row. Either is NaN for a row with no variance or no match."""
+def entropies(
+    values: Floats, settings: VariabilitySettings, lengths: Indices | None = None
+) -> tuple[Floats, Floats]:
+    """Gives SampEn and ApEn of each row. Either is NaN for a row with no variance or no match.
+
+    With `lengths`, a row is only that many values at its end.
+    """
     rows, beats = values.shape
     sampen, apen = np.full(rows, np.nan), np.full(rows, np.nan)
-    deviations = values.std(axis=1)
-    varying = np.flatnonzero(deviations > ROUNDING * (1 + np.abs(values[:, 0])))
+    if lengths is None or lengths.min() == beats:
+        lengths, deviations = np.full(rows, beats), values.std(axis=1)
+    else:
+        inside = np.arange(beats) >= beats - lengths[:, None]
+        deviations = values.std(axis=1, where=inside)
+        # These match nothing but themselves, which adds no pair, and only zeros to the logarithms.
+        values = np.where(inside, values, 10 * MAX_VALUE * np.arange(1, beats + 1))
+    varying = np.flatnonzero(deviations > ROUNDING * (1 + np.abs(values[:, -1])))
     size = max(1, BATCH_WORDS // (beats * math.ceil(beats / 64)))
     longest = max(settings.sampen_m, settings.apen_m) + 1
     for first in range(0, len(varying), size):
@@ -39,7 +50,7 @@ def entropies(values: Floats, settings: VariabilitySettings) -> tuple[Floats, Fl
         counts = _count_matches(values[chosen], settings.entropy_tolerance * deviations[chosen], longest)
         short_pairs, long_pairs = _pairs(counts[settings.sampen_m], counts[settings.sampen_m + 1])
         sampen[chosen] = np.log(short_pairs / np.where(long_pairs > 0, long_pairs, np.nan))
-        apen[chosen] = _approximate_entropy(counts[settings.apen_m], counts[settings.apen_m + 1])
+        apen[chosen] = _approximate_entropy(counts, settings.apen_m, lengths[chosen])
     return sampen, apen
 
 
@@ -54,7 +65,7 @@ def sample_entropy(values: Floats, m: int, tolerance: float) -> float | None:
 def approximate_entropy(values: Floats, m: int, tolerance: float) -> float | None:
     if (counts := _count_in_one(values, m, tolerance)) is None:
         return None
-    entropy = _approximate_entropy(counts[m], counts[m + 1]).item()
+    entropy = _approximate_entropy(counts, m, np.array([len(values)])).item()
     return None if math.isnan(entropy) else entropy
 
 
@@ -62,7 +73,7 @@ def _count_in_one(values: Floats, m: int, tolerance: float) -> dict[int, Indices
     # This is `values.std()` to the bit, in a third of its time.
     centred = values - values.sum() / len(values)
     deviation = math.sqrt((centred * centred).sum() / len(values))
-    if deviation <= ROUNDING * (1 + abs(values[0])):
+    if deviation <= ROUNDING * (1 + abs(values[-1])):
         return None
     return _count_matches(values[None, :], np.array([tolerance * deviation]), m + 1)
 
@@ -74,10 +85,13 @@ def _pairs(shorter: Indices, longer: Indices) -> tuple[Indices, Indices]:
     return shorter.sum(axis=-1) - (2 * shorter.T[-1] - 1) - templates, longer.sum(axis=-1) - templates
 
 
-def _approximate_entropy(shorter: Indices, longer: Indices) -> Floats:
-    logs = np.log(np.maximum(np.arange(shorter.shape[1] + 1), 1))
-    short_phi, long_phi = (logs[counts].mean(axis=1) - logs[counts.shape[1]] for counts in (shorter, longer))
-    return np.where(longer.max(axis=1) > 1, short_phi - long_phi, np.nan)
+def _approximate_entropy(counts: dict[int, Indices], m: int, lengths: Indices) -> Floats:
+    logs = np.log(np.maximum(np.arange(lengths.max() + 1), 1))
+    short_phi, long_phi = (
+        logs.take(counts[size]).sum(axis=1) / (lengths - size + 1) - logs[lengths - size + 1]
+        for size in (m, m + 1)
+    )
+    return np.where(counts[m + 1].max(axis=1) > 1, short_phi - long_phi, np.nan)
 
 
 def _count_matches(values: Floats, tolerances: Floats, longest: int) -> dict[int, Indices]:
@@ -110,24 +124,23 @@ def _runs(values: Floats, tolerances: Floats) -> tuple[Indices, Indices, Indices
     Starts and stops are flat, and count one more place for each row than it has beats.
     """
     rows, beats = values.shape
-    order = values.argsort(axis=1)
-    start_by_beat, stop_by_beat = np.empty(rows * beats, np.intp), np.empty(rows * beats, np.intp)
+    # Sorting is several times faster than finding the order, so each value carries its place in its last
+    # bits. That rounds it by less than a billionth. Floats above zero are in the order of their bits.
+    last_bits = (1 << beats.bit_length()) - 1
+    keys = (values - values.min(axis=1, keepdims=True)).view(np.int64) & ~last_bits | np.arange(beats)
+    keys.sort()
+    order = keys & last_bits
+    limits = ((keys - order).view(float) + tolerances[:, None]).view(np.int64) | last_bits
+    row = np.arange(rows)[:, None]
     if rows == 1:
-        flat_order = order[0]
-        ranked = values.take(flat_order)
-        limits = ranked + tolerances
-        starts, stops = limits.searchsorted(ranked), ranked.searchsorted(limits, "right")
+        starts, stops = limits[0].searchsorted(keys), keys[0].searchsorted(limits)
     else:
-        row = np.arange(rows)[:, None]
-        flat_order = order + row * beats
-        ranked = values.take(flat_order)
-        limits = ranked + tolerances[:, None]
-        # A stable sort merges two sorted runs in one pass, and leaves each limit after the values it covers.
-        is_limit = np.concatenate((ranked, limits), axis=1).argsort(axis=1, kind="stable") >= beats
+        is_limit = np.sort(np.concatenate((keys, limits), axis=1)) & last_bits == last_bits
         stops = (np.flatnonzero(is_limit) - np.arange(rows * beats)).reshape(rows, beats) + row
         # Matching is mutual, so a run starts after all the values whose runs stop short of this one.
         stopped = np.bincount(stops.ravel(), minlength=rows * (beats + 1)).reshape(rows, beats + 1)
         starts = stopped.cumsum(axis=1)[:, :-1] + row * (beats + 1)
+    flat_order, (start_by_beat, stop_by_beat) = order + row * beats, np.empty((2, rows * beats), np.intp)
     start_by_beat[flat_order], stop_by_beat[flat_order] = starts, stops
     return order, start_by_beat, stop_by_beat
 

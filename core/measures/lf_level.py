@@ -12,7 +12,7 @@ from core.inputs import Floats
 from core.measures.resampling import is_mostly_gaps
 from core.measures.rhythm_correction import INTERVAL_TERMS, regressors, without_rhythm
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import fit_models, lf_densities, padded_width
+from core.measures.spectral_fit import fit_models, lf_densities
 
 # A running median of this many beats follows a step but not an LF wave.
 LEVEL_BEATS = 31
@@ -68,16 +68,12 @@ def measure_lf(
         return None
     if explained_by:
         # Only the steady beats are fitted, since one step or flush would steer the whole regression.
-        rows = regressors(explained_by, sap)[kept]
-        rows[:, -1] = steady.values
+        (left,) = without_rhythm([(steady, regressors(explained_by, sap.times_s)[kept])])
         # By chance, each term takes one beat's share of the pressure's own power.
-        left = without_rhythm([rows])[0] * math.sqrt(count / (count - INTERVAL_TERMS))
-        steady = BeatSeries(steady.times_s, left)
-    width = padded_width(steady, settings)
-    if width is None or is_mostly_gaps(steady.times_s, settings.max_spline_gap_s):
+        steady = BeatSeries(steady.times_s, left.values * math.sqrt(count / (count - INTERVAL_TERMS)))
+    if is_mostly_gaps(steady.times_s, settings.max_spline_gap_s):
         return None
-    fit = fit_models([steady], width, settings)
-    if not len(fit.rows):
+    if not (fit := next(fit_models([steady], settings), None)):
         return None
     densities, (low_hz, high_hz) = lf_densities(fit, settings)[0], settings.lf_band_hz
     spacings_s = steady.times_s[1:] - steady.times_s[:-1]

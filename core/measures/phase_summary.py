@@ -30,7 +30,7 @@ MOST_SURROGATE_BEATS = 1000
 # A longer stretch is no steady state, and its entropy would take more memory than the rest of the analysis.
 MOST_BEATS = 10_000
 
-SPECTRAL_KEYS = tuple(key for key in Spectrum._fields if key != "model")
+SPECTRAL_KEYS = tuple(key for key in Spectrum._fields if key not in ("model", *CORRECTED_KEYS))
 ENTROPIES = ("sampen", "apen")
 SURROGATE_SUFFIXES = ("_ar", "_ar_low", "_ar_high", "_agrees")
 FFT_KEYS = ("lf", "mf", "hf", "total", "lf_hf")
@@ -168,7 +168,7 @@ def _add_spectrum_and_entropy(
         return
     group = _group(summary, series)
     measured = Measured(series, beats, segment.corrected.get(series))
-    spectrum, left, percent, *entropies = measure([measured], settings)[0]
+    spectrum, *entropies = measure([measured], settings)[0]
     if spectrum is None:
         reason = "the beats are too brief, or do not vary about their trend"
         _withhold(summary, series, (*SPECTRAL_KEYS, *CORRECTED_KEYS), reason)
@@ -181,10 +181,10 @@ def _add_spectrum_and_entropy(
             if group[f"{band}_power"] is None:
                 keys = (f"{band}_power", f"{band}_hz", "lf_hf")
                 _withhold(summary, series, keys, f"no {band.upper()} rhythm among the spectrum's components")
-        if left is None:
+        if spectrum.lf_corrected_power is None:
             _withhold(summary, series, CORRECTED_KEYS, "measured only for pressure in atrial fibrillation")
         else:
-            group.update(lf_corrected_power=left, lf_rhythm_percent=percent)
+            group.update({key: getattr(spectrum, key) for key in CORRECTED_KEYS})
     for name, entropy in zip(ENTROPIES, entropies, strict=True):
         group[name] = entropy
         if entropy is None:

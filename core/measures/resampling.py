@@ -31,7 +31,9 @@ KAISER_BETA = 4.8
 
 
 class Resampled(NamedTuple):
-    # A row for each series, less its least-squares line and then filled up with zeros.
+    """Holds evenly spaced samples, with a row for each series."""
+
+    # Less their least-squares line, and then filled up with zeros.
     samples: Floats
     # How much of a real sample's power each one carries: 1 among beats, falling to 0 within a gap.
     presence: Floats
@@ -61,32 +63,31 @@ def resample(
 ) -> Resampled:
     """Samples each series `counts` times, counting back from its time in `ends_s`, into rows of `width`.
 
-    With `anti_alias` a series' spline is sampled faster and low-passed first, so
-    that the alternation of strong and weak pulses is not folded into the bands.
+    The batch may go on with further rounds of series at the same beats, which then share half the work.
+    With `anti_alias` a series' spline is sampled faster and low-passed first, so that the alternation of
+    strong and weak pulses is not folded into the bands.
     """
-    factor = max(2, math.ceil(FINE_HZ / rate_hz)) if anti_alias else 1
-    starts_s = ends_s - (counts - 1) / rate_hz
-    samples, presence = _sample_splines(batch, starts_s, factor * width, factor * rate_hz, max_gap_s)
+    starts_s, rounds = ends_s - (counts - 1) / rate_hz, len(batch) // len(counts)
+    counts = np.tile(counts, rounds)
     if anti_alias:
-        # The filter meets zeros beyond the ends, so the level and the trend must go first.
-        means, slopes = fit_line(samples[:, ::factor], counts)
-        places = np.arange(factor * width)
-        samples -= places * (slopes / factor) + (means - slopes * (counts[:, None] - 1) / 2)
-        samples *= places <= factor * (counts[:, None] - 1)
-        samples = _decimate(samples, factor)
-    return Resampled(
-        remove_line(samples, counts), presence[:, ::factor] * (np.arange(width) < counts[:, None])
-    )
-
-
-def _decimate(samples: Floats, factor: int) -> Floats:
-    """Low-passes each row without delay, and keeps one sample in `factor`."""
-    taps, (rows, width) = _low_pass(factor), samples.shape
-    padded = np.zeros((rows, width + len(taps)))
-    padded[:, len(taps) // 2 :][:, :width] = samples
-    strides = padded.strides[0], factor * padded.itemsize, padded.itemsize
-    kept: Floats = np.vecdot(np.ndarray((rows, width // factor, len(taps)), float, padded, 0, strides), taps)
-    return kept
+        factor = max(2, math.ceil(FINE_HZ / rate_hz))
+        taps, reach = _low_pass(factor), factor * FILTER_REACH
+        fine, presence = _sample_splines(
+            batch, starts_s - FILTER_REACH / rate_hz, factor * width + 2 * reach, factor * rate_hz, max_gap_s
+        )
+        # Beyond a series' ends the filter meets its line, so that neither level nor trend makes a step.
+        means, slopes = fit_line(fine[:, reach::factor][:, :width], counts)
+        spans, beyond = counts[:, None] - 1, np.arange(1, reach + 1)
+        fine[:, :reach] = means - slopes * (spans / 2 + beyond[::-1] / factor)
+        after = np.arange(len(fine))[:, None], reach + factor * spans + beyond
+        fine[after] = means + slopes * (spans / 2 + beyond / factor)
+        strides = fine.strides[0], factor * fine.itemsize, fine.itemsize
+        samples = np.vecdot(np.ndarray((len(fine), width, len(taps)), float, fine, 0, strides), taps)
+        presence = presence[:, reach::factor][:, :width]
+    else:
+        samples, presence = _sample_splines(batch, starts_s, width, rate_hz, max_gap_s)
+    presence = np.tile(presence, (rounds, 1)) * (np.arange(width) < counts[:, None])
+    return Resampled(remove_line(samples, counts), presence)
 
 
 @cache
@@ -100,22 +101,26 @@ def _low_pass(factor: int) -> Floats:
 def _sample_splines(
     batch: Sequence[BeatSeries], starts_s: Floats, width: int, rate_hz: float, max_gap_s: float
 ) -> tuple[Floats, Floats]:
-    """Samples each series' not-a-knot cubic spline, bridges its longer gaps, and gives the presence too.
+    """Samples each series' not-a-knot cubic spline, bridges its longer gaps, and gives one round's presence.
 
     Across a gap a spline swings widely, and a straight line holds the noise of the two beats at its
     ends for the whole gap; both add LF power. The bridge instead fades from those beats to a line
     between the mean levels on either side.
     """
-    lengths = np.array([len(series.times_s) for series in batch])
-    times_s = np.concatenate([series.times_s for series in batch]) - starts_s.repeat(lengths)
-    values = np.concatenate([series.values for series in batch])
+    beats_s = [series.times_s for series in batch[: len(starts_s)]]
+    lengths = np.array([*map(len, beats_s)])
+    times_s = np.concatenate(beats_s) - starts_s.repeat(lengths)
+    # A row for each round.
+    values = np.concatenate([series.values for series in batch]).reshape(-1, len(times_s))
     lasts = lengths.cumsum() - 1
     firsts = lasts - lengths + 1
     steps_s = times_s[1:] - times_s[:-1]
     steps_s[lasts[:-1]] = 1.0  # From one series to the next: never used, but divided by.
-    chords = (values[1:] - values[:-1]) / steps_s
-    slopes = _spline_slopes(steps_s, chords, firsts, lasts)
-    bends = (slopes[:-1] + slopes[1:] - 2 * chords) / steps_s
+    per_s = 1 / steps_s
+    chords = (values[:, 1:] - values[:, :-1]) * per_s
+    slopes = _spline_slopes(per_s, chords, firsts, lasts)
+    rises = chords - slopes[:, :-1]
+    bends = slopes[:, 1:] - chords - rises
 
     # On an even grid, the number of samples between two beats follows from their times without a search.
     places = np.ceil(times_s * rate_hz).clip(0, width).astype(np.intp)
@@ -123,56 +128,58 @@ def _sample_splines(
     repeats = np.maximum(places[1:] - places[:-1], 0)
     before = np.arange(len(repeats)).repeat(repeats).reshape(-1, width)
     since_s = np.arange(width) / rate_hz - times_s.take(before)
-    samples = (bends / steps_s).take(before)
-    for coefficients in ((chords - slopes[:-1]) / steps_s - bends, slopes, values):
+    samples = (bends * (per_s * per_s)).take(before, axis=1)
+    for coefficients in ((rises - bends) * per_s, slopes, values):
         samples *= since_s
-        samples += coefficients.take(before)
+        samples += coefficients.take(before, axis=1)
 
-    presence = np.ones_like(samples)
+    presence = np.ones_like(since_s)
     edges = np.flatnonzero(steps_s > max_gap_s)
     if len(edges):
         row, reach = lasts.searchsorted(edges), np.arange(LEVEL_BEATS)
         which = np.arange(len(edges)).repeat(repeats[edges])
         in_gap = row[which], places[edges][which] + np.arange(len(which)) - which.searchsorted(which)
-        left = _mean_where(values, edges[:, None] - reach, firsts[row], lasts[row])[which]
-        right = _mean_where(values, edges[:, None] + 1 + reach, firsts[row], lasts[row])[which]
+        left = _mean_where(values, edges[:, None] - reach, firsts[row], lasts[row])[:, which]
+        right = _mean_where(values, edges[:, None] + 1 + reach, firsts[row], lasts[row])[:, which]
         edge = edges[which]
         gap_s = steps_s[edge]
         since_s = since_s[in_gap].clip(0, gap_s)
         from_left, from_right = _fade(since_s, gap_s), _fade(gap_s - since_s, gap_s)
-        samples[in_gap] = (
+        samples[:, *in_gap] = (
             left
-            + (right - left) * since_s / gap_s
-            + (values[edge] - left) * from_left
-            + (values[edge + 1] - right) * from_right
+            + (right - left) * (since_s / gap_s)
+            + (values[:, edge] - left) * from_left
+            + (values[:, edge + 1] - right) * from_right
         )
         presence[in_gap] = from_left + from_right
-    return samples, presence
+    return samples.reshape(-1, width), presence
 
 
-def _spline_slopes(steps_s: Floats, chords: Floats, firsts: Indices, lasts: Indices) -> Floats:
+def _spline_slopes(per_s: Floats, chords: Floats, firsts: Indices, lasts: Indices) -> Floats:
     """Returns the splines' slopes at the beats, from one tridiagonal system with no terms between series."""
     # With each equation divided by its two steps the system is symmetric, and takes half the time.
-    beside = 1 / steps_s
-    weighted = chords * beside
-    diagonal, target = np.empty((2, len(steps_s) + 1))
-    diagonal[1:-1] = 2 * (beside[:-1] + beside[1:])
-    target[1:-1] = 3 * (weighted[:-1] + weighted[1:])
+    weighted = chords * (3 * per_s)
+    diagonal, target = np.empty(len(per_s) + 1), np.empty((len(chords), len(per_s) + 1))
+    diagonal[1:-1] = 2 * (per_s[:-1] + per_s[1:])
+    np.add(weighted[:, :-1], weighted[:, 1:], out=target[:, 1:-1])
     # Not-a-knot: the two intervals at each end share one cubic.
     ends = np.concatenate((firsts, lasts))
     outer, inner = np.concatenate((firsts, lasts - 1)), np.concatenate((firsts + 1, lasts - 2))
-    share = steps_s[outer] / (steps_s[outer] + steps_s[inner])
-    diagonal[ends] = (1 - share) * beside[outer]
-    target[ends] = ((2 + share) * (1 - share) * chords[outer] + share**2 * chords[inner]) * beside[outer]
+    share = per_s[inner] / (per_s[outer] + per_s[inner])
+    diagonal[ends] = (1 - share) * per_s[outer]
+    target[:, ends] = ((2 + share) * (1 - share) * chords[:, outer] + share**2 * chords[:, inner]) * per_s[
+        outer
+    ]
+    beside = per_s.copy()
     beside[lasts[:-1]] = 0.0
-    slopes: Floats = dptsv(diagonal, beside, target, True, True, True)[2]
+    slopes: Floats = dptsv(diagonal, beside, target.T, True, True, True)[2].T
     return slopes
 
 
 def _mean_where(values: Floats, indices: Indices, firsts: Indices, lasts: Indices) -> Floats:
-    """Returns each row's mean over those of its indices that lie within its own series."""
+    """Returns the mean over each row of indices, of those that lie within its own series."""
     inside = (indices >= firsts[:, None]) & (indices <= lasts[:, None])
-    means: Floats = np.where(inside, values.take(indices, mode="clip"), 0.0).sum(axis=1) / inside.sum(axis=1)
+    means: Floats = np.vecdot(values.take(indices, axis=1, mode="clip"), inside) / inside.sum(axis=1)
     return means
 
 

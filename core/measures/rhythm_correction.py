@@ -25,12 +25,11 @@ INTERVAL_RANGE_MS = (200.0, 2000.0)
 _RIDGE = np.diag([1e-5] * INTERVAL_TERMS + [0.0, 0.0])
 
 
-def regressors(beats: BeatTable, series: BeatSeries) -> Floats:
-    """Returns a row for each pulse of the series: the intervals' terms, 1, its time, and its value.
+def regressors(beats: BeatTable, times_s: Floats) -> Floats:
+    """Returns a row for the pulse at each time: the intervals' terms, 1, and the time.
 
     The intervals are the ECG's, pulseless beats included. A pulse that has no QRS goes by the pulses'.
     """
-    times_s = series.times_s
     pulses = between(beats.pulses, times_s[0], np.nextafter(times_s[-1], np.inf))
     chosen = pulses["time_s"].searchsorted(times_s)
     intervals_ms = _intervals_ms(beats.clean["pulse_interval"], times_s, pulses["interval_ms"][chosen])
@@ -40,22 +39,26 @@ def regressors(beats: BeatTable, series: BeatSeries) -> Floats:
         intervals_ms[paired] = _intervals_ms(beats.clean["rr"], pulses["qrs_s"][own], pulses["rr_ms"][own])
     logs = np.log(intervals_ms.clip(*INTERVAL_RANGE_MS) / 1000)
     products = logs[:, :3] ** 2, logs[:, 0] * logs[:, 1]
-    return np.column_stack((logs, *products, np.ones(len(logs)), times_s / 60, series.values))
+    return np.column_stack((logs, *products, np.ones(len(logs)), times_s / 60))
 
 
-def without_rhythm(batch: Sequence[Floats]) -> list[Floats]:
-    """Returns the values less the intervals' fitted terms, for each run of rows from `regressors`."""
-    products = np.array([rows.T @ rows for rows in batch])
-    weights = np.linalg.solve(products[:, :-1, :-1] + _RIDGE, products[:, :-1, -1:])[:, :INTERVAL_TERMS, 0]
+def without_rhythm(batch: Sequence[tuple[BeatSeries, Floats]]) -> list[BeatSeries]:
+    """Returns each series of SAP or DAP less the fitted terms of the intervals, given its `regressors`."""
+    # SAP and DAP of the same pulses have the same regressors.
+    keys = [series.times_s.tobytes() for series, _ in batch]
+    products = {key: rows.T @ rows for key, (_, rows) in dict(zip(keys, batch, strict=True)).items()}
+    targets = np.array([series.values @ rows for series, rows in batch])
+    weights = np.linalg.solve(np.array([products[key] for key in keys]) + _RIDGE, targets[..., None])[..., 0]
+    weights[:, INTERVAL_TERMS:] = 0.0
     return [
-        rows[:, -1] - np.vecdot(rows[:, :INTERVAL_TERMS], own)
-        for rows, own in zip(batch, weights, strict=True)
+        BeatSeries(series.times_s, series.values - rows @ own)
+        for (series, rows), own in zip(batch, weights, strict=True)
     ]
 
 
 def corrected(beats: BeatTable, series: BeatSeries) -> BeatSeries:
     """Returns a series of SAP or DAP less what the intervals explain of it."""
-    return BeatSeries(series.times_s, without_rhythm([regressors(beats, series)])[0])
+    return without_rhythm([(series, regressors(beats, series.times_s))])[0]
 
 
 def _intervals_ms(log: SeriesLog, times_s: Floats, own_ms: Floats) -> Floats:

@@ -16,11 +16,12 @@ on it alone, and only rows of one width or one order are worked on together.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.beats.series import ROUNDING, BeatSeries
 from core.events import ArModel
@@ -61,13 +62,15 @@ class Spectrum(NamedTuple):
     lf_unstable: bool
     hf_unstable: bool
     model: ArModel
+    lf_corrected_power: float | None
+    lf_rhythm_percent: float | None
 
 
 class Models(NamedTuple):
     """Holds the chosen model of each series that varies about its line."""
 
-    # Which of the series given these are.
-    rows: Indices
+    # Among the series given.
+    places: Indices
     samples: Floats
     counts: Indices
     variances: Floats
@@ -75,42 +78,50 @@ class Models(NamedTuple):
     coefficients: Floats
     noise_variances: Floats
 
-
-class _Fitted(NamedTuple):
-    # Among the series given.
-    place: int
-    coefficients: tuple[float, ...]
-    noise_variance: float
-    variance: float
-    white: bool
+    def where(self, chosen: NDArray[np.bool_]) -> "Models":
+        return self._replace(**{name: column[chosen] for name, column in self._asdict().items()})
 
 
-def fit_spectra(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[Spectrum | None]:
-    """Fits each series, giving None for one that is too brief or level. No series may be mostly gaps."""
-    by_order: dict[int, list[_Fitted]] = defaultdict(list)
-    for models, places in _fit_by_width(batch, settings):
-        for fitted in _tested(models, places):
-            by_order[len(fitted.coefficients)].append(fitted)
+def fit_spectra(
+    batch: Sequence[BeatSeries], settings: VariabilitySettings, corrected: Mapping[int, BeatSeries] = {}
+) -> list[Spectrum | None]:
+    """Fits each series, giving None for one that is too brief or level. No series may be mostly gaps.
+
+    `corrected` holds, by place in the batch, a series less what AF's intervals explain of it.
+    """
+    own_places, (low_hz, high_hz) = np.array([*corrected], np.intp), settings.lf_band_hz
+    left, fitted = np.full(len(batch), np.nan), []
+    for models in fit_models([*batch, *corrected.values()], settings):
+        if (is_corrected := models.places >= len(batch)).any():
+            # Only their LF band power is wanted, which needs no poles.
+            others, models = models.where(is_corrected), models.where(~is_corrected)
+            powers = (high_hz - low_hz) * lf_densities(others, settings).mean(axis=1)
+            left[own_places[others.places - len(batch)]] = powers
+        if len(models.places):
+            white = are_white(models.samples, models.counts, models.coefficients, models.orders)
+            fitted.append((models.places, white, *models[3:]))
     spectra: list[Spectrum | None] = [None] * len(batch)
-    for alike in by_order.values():
-        for fitted, spectrum in zip(alike, _describe(alike, settings), strict=True):
-            spectra[fitted.place] = spectrum
+    if fitted:
+        places, white, variances, orders, coefficients, noises = map(
+            np.concatenate, zip(*fitted, strict=True)
+        )
+        for order in set(orders.tolist()):
+            rows = np.flatnonzero(orders == order)
+            columns = (
+                coefficients[rows, :order],
+                noises[rows],
+                variances[rows],
+                white[rows],
+                left[places[rows]],
+            )
+            for place, spectrum in zip(places[rows].tolist(), _describe(*columns, settings), strict=True):
+                spectra[place] = spectrum
     return spectra
-
-
-def lf_band_powers(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> list[float | None]:
-    """Gives only the LF band power of `fit_spectra`, which needs no poles and so takes half the time."""
-    powers: dict[int, float] = {}
-    low_hz, high_hz = settings.lf_band_hz
-    for models, places in _fit_by_width(batch, settings):
-        means = lf_densities(models, settings).mean(axis=1)
-        powers.update(zip(np.take(places, models.rows), ((high_hz - low_hz) * means).tolist(), strict=True))
-    return [powers.get(place) for place in range(len(batch))]
 
 
 def lf_densities(models: Models, settings: VariabilitySettings) -> Floats:
     """Gives each model's one-sided density at evenly spaced frequencies across the LF band."""
-    filters = np.column_stack((np.ones(len(models.rows)), -models.coefficients))
+    filters = np.column_stack((np.ones(len(models.places)), -models.coefficients))
     cosines = _cosines(settings.lf_band_hz, settings.resample_hz, settings.max_order)
     # A filter's squared gain is the cosine series of its own autocorrelation.
     gains = np.matvec(cosines, lagged_products(filters, settings.max_order))
@@ -126,94 +137,70 @@ def _cosines(band: Band, rate_hz: float, max_lag: int) -> Floats:
     return cosines
 
 
-def _fit_by_width(
-    batch: Sequence[BeatSeries], settings: VariabilitySettings
-) -> Iterator[tuple[Models, list[int]]]:
-    """Fits the series of each width together, and gives their places in the batch with them."""
-    by_width: dict[int, list[int]] = defaultdict(list)
-    for index, series in enumerate(batch):
-        if width := padded_width(series, settings):
-            by_width[width].append(index)
-    for width, indices in by_width.items():
-        size = max(1, BATCH_SAMPLES // width)
-        for first in range(0, len(indices), size):
-            places = indices[first : first + size]
-            yield fit_models([batch[index] for index in places], width, settings), places
+def fit_models(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> Iterator[Models]:
+    """Fits the series that are long enough and that vary, and gives those of one width together."""
+    # SAP and DAP, plain and corrected, nearly always have the same beats.
+    by_beats: dict[bytes, list[int]] = defaultdict(list)
+    for place, series in enumerate(batch):
+        by_beats[series.times_s.tobytes()].append(place)
+    by_width: dict[int, dict[int, list[list[int]]]] = defaultdict(lambda: defaultdict(list))
+    counts, newest_s = np.empty(len(batch), np.intp), np.empty(len(batch))
+    for places in by_beats.values():
+        series = batch[first := places[0]]
+        counts[first] = count = sample_count(series.duration_s, settings.resample_hz)
+        newest_s[first] = series.times_s[-1]
+        if count >= MIN_SAMPLES_PER_ORDER * settings.max_order:
+            by_width[math.ceil(count / WIDTH_STEP) * WIDTH_STEP][len(places)].append(places)
+    for width, by_rounds in by_width.items():
+        parts = []
+        for rounds, alike in by_rounds.items():
+            size = max(1, BATCH_SAMPLES // (width * rounds))
+            for first in range(0, len(alike), size):
+                chosen = np.array(alike[first : first + size]).T
+                samples, presence = resample(
+                    [batch[place] for place in chosen.flat],
+                    newest_s[chosen[0]],
+                    counts[chosen[0]],
+                    width,
+                    settings.resample_hz,
+                    settings.max_spline_gap_s,
+                    anti_alias=settings.anti_alias,
+                )
+                products = lagged_products(samples, settings.max_order) / presence.sum(axis=1, keepdims=True)
+                parts.append((chosen.ravel(), samples, np.tile(counts[chosen[0]], rounds), products))
+        found, samples, lengths, autocorrelation = map(np.concatenate, zip(*parts, strict=True))
+        sizes = np.abs([batch[place].values[-1] for place in found.tolist()])
+        rows = np.flatnonzero(autocorrelation[:, 0] > (ROUNDING * (1 + sizes)) ** 2)
+        if len(rows):
+            fits = levinson(autocorrelation[rows])
+            orders = akaike(fits, lengths[rows], settings.min_order).argmin(axis=1)
+            model = orders, fits.coefficients(orders), fits.noise_variances[np.arange(len(rows)), orders]
+            yield Models(found[rows], samples[rows], lengths[rows], autocorrelation[rows, 0], *model)
 
 
-def padded_width(series: BeatSeries, settings: VariabilitySettings) -> int | None:
-    """Returns the width of a series' row, or None if it is too brief to fit."""
-    count = sample_count(series.duration_s, settings.resample_hz)
-    if count < MIN_SAMPLES_PER_ORDER * settings.max_order:
-        return None
-    return math.ceil(count / WIDTH_STEP) * WIDTH_STEP
-
-
-def fit_models(batch: Sequence[BeatSeries], width: int, settings: VariabilitySettings) -> Models:
-    counts = np.array([sample_count(series.duration_s, settings.resample_hz) for series in batch])
-    newest_s, newest = np.array([(series.times_s[-1], series.values[-1]) for series in batch]).T
-    samples, presence = resample(
-        batch,
-        newest_s,
-        counts,
-        width,
-        settings.resample_hz,
-        settings.max_spline_gap_s,
-        anti_alias=settings.anti_alias,
-    )
-    autocorrelation = lagged_products(samples, settings.max_order) / presence.sum(axis=1, keepdims=True)
-
-    rows = np.flatnonzero(autocorrelation[:, 0] > (ROUNDING * (1 + np.abs(newest))) ** 2)
-    fits = levinson(autocorrelation[rows])
-    orders = akaike(fits, counts[rows], settings.min_order).argmin(axis=1)
-    chosen = np.arange(len(rows)), orders
-    return Models(
-        rows,
-        samples[rows],
-        counts[rows],
-        autocorrelation[rows, 0],
-        orders,
-        fits.coefficients[chosen],
-        fits.noise_variances[chosen],
-    )
-
-
-def _tested(models: Models, places: Sequence[int]) -> list[_Fitted]:
-    if not len(models.rows):
-        return []
-    white = are_white(models.samples, models.counts, models.coefficients, models.orders)
-    columns = models.rows, models.coefficients, models.orders, models.noise_variances, models.variances, white
-    return [
-        _Fitted(places[row], tuple(coefficients[:order]), noise_variance, variance, is_white)
-        for row, coefficients, order, noise_variance, variance, is_white in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
-    ]
-
-
-def _describe(alike: Sequence[_Fitted], settings: VariabilitySettings) -> list[Spectrum]:
-    """Returns the spectra of models that are all of one order."""
+def _describe(
+    coefficients: Floats,
+    noise_variances: Floats,
+    variances: Floats,
+    white: NDArray[np.bool_],
+    corrected_powers: Floats,
+    settings: VariabilitySettings,
+) -> Iterator[Spectrum]:
+    """Gives the spectra of models that are all of one order."""
     lf_band, hf_band, rate_hz = settings.lf_band_hz, settings.hf_band_hz, settings.resample_hz
-    poles = find_poles(
-        np.array([each.coefficients for each in alike]),
-        np.array([each.noise_variance for each in alike]),
-        rate_hz,
-    )
+    poles = find_poles(coefficients, noise_variances, rate_hz)
     frequencies_hz, powers = poles.frequencies_hz(), poles.powers()
     measures = (
-        powers.sum(axis=1),
+        *(noise_variances, variances, corrected_powers, powers.sum(axis=1)),
+        *(band_power(poles, lf_band), band_power(poles, hf_band)),
         *strongest_rhythm(frequencies_hz, powers, lf_band),
         *strongest_rhythm(frequencies_hz, powers, hf_band),
-        band_power(poles, lf_band),
-        band_power(poles, hf_band),
     )
-
-    spectra = []
-    for (_, coefficients, noise_variance, variance, white), row in zip(
-        alike, np.array(measures).T.tolist(), strict=True
+    for taps, is_white, row in zip(
+        coefficients.tolist(), white.tolist(), np.array(measures).T.tolist(), strict=True
     ):
-        model = ArModel(coefficients, noise_variance, rate_hz)
-        total, *rhythms, lf_integral, hf_integral = row
+        noise_variance, variance, left, total, lf_integral, hf_integral, *rhythms = row
+        model = ArModel(tuple(taps), noise_variance, rate_hz)
         if not (abs(total / variance - 1) < DECOMPOSITION_ERROR and lf_integral > 0 and hf_integral > 0):
             rhythms = [math.nan] * 4
             lf_integral, hf_integral = integrate_density(model, lf_band), integrate_density(model, hf_band)
@@ -222,9 +209,11 @@ def _describe(alike: Sequence[_Fitted], settings: VariabilitySettings) -> list[S
         lf_hf, of_bands = lf / hf if lf and hf else None, lf_integral / hf_integral
         # Two components that are each just stable can err in opposite ways, and their ratio by both.
         lf_hf = None if any(unstable) or _is_unstable(lf_hf, of_bands) else lf_hf
+        # Intervals that explain nothing can add a little power by chance.
+        left = None if math.isnan(left) else min(left, lf_integral)
+        percent = None if left is None else 100 * (1 - left / lf_integral)
         values = (variance, lf, lf_hz, hf, hf_hz, lf_hf, lf_integral, hf_integral, of_bands)
-        spectra.append(Spectrum(len(coefficients), white, *values, *unstable, model))
-    return spectra
+        yield Spectrum(len(taps), is_white, *values, *unstable, model, left, percent)
 
 
 def _is_unstable(component: float | None, band: float) -> bool:

@@ -29,12 +29,11 @@ def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, fl
     fits = levinson(lagged_products(centred, settings.max_order) / len(values))
     scores = akaike(fits, counts, settings.min_order)[0]
     orders = np.arange(len(scores))
-    white = are_white(
-        centred.repeat(len(orders), 0), counts.repeat(len(orders)), fits.coefficients[0], orders
-    )
+    coefficients = fits.coefficients(orders)
+    white = are_white(centred.repeat(len(orders), 0), counts.repeat(len(orders)), coefficients, orders)
     white_scores = np.where(white, scores, np.inf)
     order = (white_scores if np.isfinite(white_scores).any() else scores).argmin()
-    return fits.coefficients[0, order, :order], float(fits.noise_variances[0, order])
+    return coefficients[order, :order], float(fits.noise_variances[0, order])
 
 
 def surrogate_entropies(values: Floats, count: int, settings: VariabilitySettings) -> tuple[Floats, Floats]:

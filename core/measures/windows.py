@@ -1,8 +1,7 @@
 """Computes the spectrum and entropy of each series' latest beats, at every beat."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ import numpy as np
 from core.beats.series import BeatSeries, overall_rhythm
 from core.beats.table import BeatTable
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Window
+from core.inputs import Floats
 from core.measures.entropy import entropies
 from core.measures.resampling import is_mostly_gaps
 from core.measures.rhythm_correction import regressors, without_rhythm
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import Spectrum, fit_spectra, lf_band_powers
+from core.measures.spectral_fit import Spectrum, fit_spectra
 from core.moment import Moment
 from core.timeline.episode import Episode
 
@@ -29,8 +29,6 @@ class Measures(NamedTuple):
     """Holds the measured fields of a Window, in its order."""
 
     spectrum: Spectrum | None = None
-    lf_corrected_power: float | None = None
-    lf_rhythm_percent: float | None = None
     sampen: float | None = None
     apen: float | None = None
 
@@ -71,32 +69,21 @@ def measure(batch: Sequence[Measured], settings: VariabilitySettings) -> list[Me
         for beats in [spectral_beats(each.series, each.beats, settings)]
         if not is_mostly_gaps(beats.times_s, settings.max_spline_gap_s)
     }
-    spectra = dict(zip(usable, fit_spectra([*usable.values()], settings), strict=True))
-    in_af = {index: beats for index in usable if (beats := batch[index].corrected)}
-    left = dict(zip(in_af, lf_band_powers([*in_af.values()], settings), strict=True))
-    by_length: dict[int, list[int]] = defaultdict(list)
-    for index in usable:
-        by_length[len(batch[index].beats.values)].append(index)
+    corrected = {place: beats for place, index in enumerate(usable) if (beats := batch[index].corrected)}
+    spectra = fit_spectra([*usable.values()], settings, corrected)
     measures = [Measures()] * len(batch)
-    for indices in by_length.values():
-        sampens, apens = entropies(np.array([batch[index].beats.values for index in indices]), settings)
-        for index, sampen, apen in zip(indices, sampens.tolist(), apens.tolist(), strict=True):
+    if usable:
+        lengths = np.array([len(batch[index].beats.values) for index in usable])
+        # Windows that are still filling go with the full ones. The width is the same in any company.
+        values = np.zeros((len(usable), max(lengths.max(), settings.window_beats)))
+        for row, index, length in zip(values, usable, lengths.tolist(), strict=True):
+            row[-length:] = batch[index].beats.values
+        pairs = np.transpose(entropies(values, settings, lengths)).tolist()
+        for index, spectrum, (sampen, apen) in zip(usable, spectra, pairs, strict=True):
             measures[index] = Measures(
-                spectra[index],
-                *_lf_split(spectra[index], left.get(index)),
-                None if math.isnan(sampen) else sampen,
-                None if math.isnan(apen) else apen,
+                spectrum, None if math.isnan(sampen) else sampen, None if math.isnan(apen) else apen
             )
     return measures
-
-
-def _lf_split(spectrum: Spectrum | None, left: float | None) -> tuple[float | None, float | None]:
-    """Returns the LF band power that the intervals leave, and the percentage that they explain."""
-    if spectrum is None or left is None:
-        return None, None
-    # Intervals that explain nothing can add a little power by chance.
-    left = min(left, spectrum.lf_band_power)
-    return left, 100 * (1 - left / spectrum.lf_band_power)
 
 
 class RollingWindows:
@@ -133,43 +120,43 @@ class RollingWindows:
     def _compute(self, due: Sequence[_Due]) -> list[Window]:
         settings = self._settings
         cuts = {
-            series: iter(self._cut(series, stops))
+            series: self._cut(series, stops)
             for series in SERIES
             if (stops := [item.stop for item in due if item.series == series])
         }
-        batch, gaps_s = zip(*(next(cuts[item.series]) for item in due), strict=True)
+        beats, gaps_s, rows = zip(*(next(cuts[item.series]) for item in due), strict=True)
+        in_af = {index: (beats[index], own) for index, own in enumerate(rows) if own is not None}
+        corrected = dict(zip(in_af, without_rhythm([*in_af.values()]), strict=True)) if in_af else {}
+        batch = [Measured(item.series, beats[index], corrected.get(index)) for index, item in enumerate(due)]
         windows = []
-        for item, each, gap_s, measures in zip(due, batch, gaps_s, measure(batch, settings), strict=True):
-            oldest_s, newest_s = each.beats.times_s.item(0), each.beats.times_s.item(-1)
+        for item, (times_s, _), gap_s, (spectrum, *others) in zip(
+            due, beats, gaps_s, measure(batch, settings), strict=True
+        ):
+            oldest_s, newest_s = times_s.item(0), times_s.item(-1)
             settled = gap_s <= settings.max_settled_gap_s and self._is_full_and_in_phase(item)
             for start_s, end_s in item.disturbed:
                 settled &= not (start_s <= newest_s and oldest_s < end_s)
-            spectrum, *others = measures
             fields: tuple[Any, ...] = (
-                *(newest_s, item.series, item.span.phase, len(each.beats.values), settled),
+                *(newest_s, item.series, item.span.phase, len(times_s), settled),
                 *(*(spectrum or _NO_SPECTRUM), *others, item.span.label, oldest_s < item.span.start_s),
             )
             windows.append(Window(*fields))
         return windows
 
-    def _cut(self, series: Series, stops: Sequence[int]) -> list[tuple[Measured, float]]:
-        """Gives the beats before each of these rising stops, with their longest gap."""
+    def _cut(self, series: Series, stops: Sequence[int]) -> Iterator[tuple[BeatSeries, float, Floats | None]]:
+        """Gives the beats before each rising stop, their longest gap, and in AF their regressors."""
         log, size = self._logs[series], self._settings.window_beats
         first = max(stops[0] - size, 0)
+        # An arm cuff's shift would move no measure of a window.
+        times_s, values = (np.array(each[first : stops[-1]]) for each in (log.times_s, log.unshifted))
+        rhythms = [] if series == "rr" else log.rhythms[first : stops[-1]]
+        rows = regressors(self._beats, times_s) if "af" in rhythms else None
         parts = [slice(max(stop - size, 0) - first, stop - first) for stop in stops]
-        times_s, rhythms = np.array(log.times_s[first : stops[-1]]), log.rhythms[first : stops[-1]]
         bounds = [at for part in parts for at in (part.start, part.stop - 1)]
         gaps_s = np.maximum.reduceat(np.diff(times_s, append=0.0), bounds)[::2].tolist()
-        batch = [Measured(series, beats) for beats in log.windows(stops, size)]
-        some_af = series != "rr" and "af" in rhythms
-        if in_af := [
-            at for at, part in enumerate(parts) if some_af and overall_rhythm(rhythms[part]) == "af"
-        ]:
-            # An arm cuff's shift would move only the regression's constant.
-            rows = regressors(self._beats, BeatSeries(times_s, np.array(log.unshifted[first : stops[-1]])))
-            for at, left in zip(in_af, without_rhythm([rows[parts[at]] for at in in_af]), strict=True):
-                batch[at] = Measured(series, batch[at].beats, BeatSeries(times_s[parts[at]], left))
-        return list(zip(batch, gaps_s, strict=True))
+        for part, gap_s in zip(parts, gaps_s, strict=True):
+            own = rows[part] if rows is not None and overall_rhythm(rhythms[part]) == "af" else None
+            yield BeatSeries(times_s[part], values[part]), gap_s, own
 
     def _is_full_and_in_phase(self, item: _Due) -> bool:
         settling = 0 if item.span.phase == "rest" else self._settings.settling_beats

@@ -15,7 +15,7 @@ from core.events import ArModel
 from core.measures.autoregression import are_white, lagged_products, levinson
 from core.measures.resampling import resample
 from core.measures.settings import VariabilitySettings
-from core.measures.spectral_fit import fit_spectra, lf_band_powers
+from core.measures.spectral_fit import fit_spectra
 from core.measures.spectrum import (
     band_power,
     components,
@@ -207,19 +207,32 @@ def test_gaps_neither_add_power_nor_dilute_it(gap_s, every_s, lf_power):
 def test_a_series_gives_the_same_bits_in_any_company():
     batch = [without(random_series(seed, 120 + 6 * seed), (50, 50 + seed % 7)) for seed in range(30)]
     assert fit_spectra(batch, SETTINGS) == [fit(series) for series in batch]
-    assert lf_band_powers(batch, SETTINGS) == [lf_band_powers([series], SETTINGS)[0] for series in batch]
+
+
+def test_series_at_the_same_beats_give_the_bits_that_each_does_alone():
+    times_s, values = without(random_series(1, 300), (50, 56))
+    batch = [BeatSeries(times_s, np.roll(values, shift)) for shift in range(3)] + [random_series(2, 300)]
+    corrected = {place: BeatSeries(each.times_s, each.values / 2) for place, each in enumerate(batch)}
+    alone = [fit_spectra([each], SETTINGS, {0: corrected[place]})[0] for place, each in enumerate(batch)]
+    assert fit_spectra(batch, SETTINGS, corrected) == alone
+    assert [each._replace(lf_corrected_power=None, lf_rhythm_percent=None) for each in alone] == [
+        *map(fit, batch)
+    ]
 
 
 def test_the_band_power_without_poles_is_that_of_the_whole_fit():
     flat = BeatSeries(beat_times(240), np.ones(len(beat_times(240))))
     batch = [seeded_sap(), flat, BeatSeries(t := beat_times(600), pressure(t, noise_sd=0.3))]
-    whole = [each and pytest.approx(each.lf_band_power, rel=0.01) for each in fit_spectra(batch, SETTINGS)]
-    assert lf_band_powers(batch, SETTINGS) == whole
+    halved = {place: BeatSeries(each.times_s, each.values / 2) for place, each in enumerate(batch)}
+    spectra = fit_spectra(batch, SETTINGS, halved)
+    quarters = [each and pytest.approx(each.lf_band_power / 4, rel=0.01) for each in spectra]
+    assert [each and each.lf_corrected_power for each in spectra] == quarters
+    assert [each is None for each in spectra] == [False, True, False]
 
 
 def whiteness(samples, order):
     rows, counts = len(samples), np.full(len(samples), samples.shape[1])
-    coefficients = levinson(lagged_products(samples, order)).coefficients[:, order]
+    coefficients = levinson(lagged_products(samples, order)).coefficients(np.full(rows, order))
     return are_white(samples, counts, coefficients, np.full(rows, order)), coefficients
 
 
