@@ -10,7 +10,7 @@ from core.analyzer import Analyzer
 from core.events import Alert, Mark
 from core.findings.incident import GRAVEST
 from core.findings.response import REFLEX
-from core.findings.wording.names import PATTERNS
+from core.findings.wording.phrases import PATTERNS
 from core.settings import Settings
 from devices.reading import read_recording
 from tests.support import all_events, only, recordings
@@ -49,7 +49,7 @@ def observed(header, *, tilted=True, shares=()):
         elif finding.met:
             seen[finding.numbers.get("class") or finding.numbers.get("type") or finding.kind] = 1
     for share in shares:
-        with patch("core.findings.fall.COLLAPSE_SHARE", share):
+        with patch("core.findings.falls.COLLAPSE_SHARE", share):
             seen["reflex", share] = int(analyzer.assessor.assess().judgement.pattern in REFLEX)
     return seen
 

@@ -9,18 +9,15 @@ from core.beats.table import BeatTable
 from core.corrections import Correction, Exclusion, Overruling, SegmentEdit, standing_dismissals
 from core.detect.breathing.log import BreathingLog
 from core.events import Phase
-from core.findings.facts import Facts
 from core.findings.incident import Incident
 from core.findings.judgement import Judgement, judge
+from core.findings.orthostatic import Reference, supine_reference
 from core.findings.outcome import Finding, Outcome
-from core.findings.reference import Reference, supine_reference
-from core.findings.results import outcome_of
-from core.findings.tilt_test import TiltTest
-from core.findings.wording.findings import findings_of
+from core.findings.results import findings_of, outcome_of
+from core.findings.tilt_test import Facts, TiltTest
 from core.measures.segments import BeatChoice, Segment, select_segment
 from core.settings import Settings
-from core.timeline.episode import Episode
-from core.timeline.kinds import KINDS
+from core.timeline.episode import KINDS, Episode
 from core.timeline.named import NamedStretch, Time, find_stretch, parse_stretch
 from core.timeline.timeline import Timeline
 

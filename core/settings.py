@@ -11,8 +11,7 @@ from core.beats.circulation import AsystoleSettings
 from core.beats.judge import RhythmSettings
 from core.detect.ecg.qrs import QrsSettings
 from core.detect.pressure.pulses import PulseSettings
-from core.findings.manoeuvres.normal import NormalSettings
-from core.findings.settings import FindingSettings
+from core.findings.settings import FindingSettings, NormalSettings
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
 from core.timeline.protocols import Protocol, ProtocolName, make_protocol

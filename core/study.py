@@ -35,7 +35,7 @@ from core.tables import (
     mark_row,
     significant,
 )
-from core.timeline.kinds import title
+from core.timeline.episode import title
 from core.timeline.timeline import Timeline
 from core.version import VERSION
 

@@ -8,7 +8,7 @@ from core.cohort.summary import MeasuredStretch, StoredFinding, Summary
 from core.cohort.variables import Category, interval_name
 from core.events import SERIES
 from core.findings.wording.incidents import PLURALS
-from core.findings.wording.names import TITLES
+from core.findings.wording.phrases import TITLES
 from core.measures.catalogue import MeasureValue, SummaryColumn
 
 # The findings that are counted by a word and not by whether they are met, and the key that holds it.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from core.cohort.summary import MeasuredStretch, Summary
 from core.errors import InputError
 from core.events import PHASES
-from core.timeline.kinds import KINDS
+from core.timeline.episode import KINDS
 
 Stretches = Mapping[str, MeasuredStretch]
 UPRIGHT = ("tilt", "stand")

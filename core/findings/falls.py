@@ -2,24 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.fall import (
-    FALLEN_SHARE,
-    HYPOTENSIVE_MMHG,
-    PRODROME_S,
-    TREND_S,
-    Fall,
-    fall_cut_off,
-    fall_within,
-    highest_level,
-    large_falls,
-    lowest_mean,
-    trend,
-)
-from core.findings.heart import has_slowed, slowing
 from core.findings.incident import (
     AbruptTachycardia,
     FallType,
@@ -30,8 +17,29 @@ from core.findings.incident import (
     SlowRate,
     VentricularRun,
 )
+from core.findings.levels import (
+    FALLEN_SHARE,
+    HYPOTENSIVE_MMHG,
+    LEVEL_S,
+    PRODROME_S,
+    TREND_S,
+    has_slowed,
+    highest_level,
+    lowest_mean,
+    slowing,
+    trend,
+)
 from core.findings.tilt_test import AFTER_DOWN_S, Period, TiltTest
 from core.stretches import LONGEST_HOLE_S, flagged, holes
+
+# Systolic pressure upright swings by up to a third in health, and a collapse goes under this share.
+COLLAPSE_SHARE = 0.65
+# A fall that starts within this long of coming upright began with the posture.
+STEADY_S = 45.0
+# A fall quickens if it is this many times as steep as all that went before.
+QUICKER = 2.0
+_STEP_S = 5.0
+_BEATS = 5
 
 # A table is flat within this long, and a fall that only then goes deep did not come from being upright.
 LOWERING_S = 15.0
@@ -45,6 +53,80 @@ DEEP_SHARE = 0.7
 BEGUN_SHARE = 0.75
 # No reflex drives the heart this fast as the patient faints, but an arrhythmia may.
 RACING_BPM = 170.0
+
+
+class Fall(NamedTuple):
+    """Systolic pressure left `level_mmhg` at `start_s`, and reached `lowest_mmhg` at `lowest_s`."""
+
+    start_s: float
+    level_mmhg: float
+    lowest_s: float
+    lowest_mmhg: float
+    # When it had gone four fifths of the way, after which a fall only creeps.
+    bottom_s: float
+
+    @property
+    def is_large(self) -> bool:
+        return self.lowest_mmhg <= COLLAPSE_SHARE * self.level_mmhg
+
+    @property
+    def is_collapse(self) -> bool:
+        return self.is_large and self.lowest_mmhg <= HYPOTENSIVE_MMHG
+
+    def quickens(self, risen_s: float, supine_mmhg: float | None) -> bool:
+        if self.start_s - risen_s < STEADY_S:
+            return False
+        left_mmhg = FALLEN_SHARE * self.level_mmhg
+        before = ((supine_mmhg or self.level_mmhg) - left_mmhg) / (self.start_s - risen_s)
+        return left_mmhg - self.lowest_mmhg > QUICKER * before * (self.bottom_s - self.start_s)
+
+
+def fall_within(sap: BeatSeries, start_s: float, end_s: float) -> Fall | None:
+    """Returns the fall to the lowest pressure of a stretch. `sap` starts where the posture did."""
+    beats = sap.between(start_s - PRODROME_S, end_s + TREND_S).despiked(_BEATS)
+    within = beats.between(start_s, end_s)
+    if not len(within.values):
+        return None
+    lowest = int(within.values.argmin())
+    lowest_s, lowest_mmhg = float(within.times_s[lowest]), float(within.values[lowest])
+    bottom_s = lowest_s
+    # Pressure may lie at the bottom for minutes, so the level is sought again from when it arrived there.
+    for _ in range(2):
+        before = sap.between(bottom_s - PRODROME_S, lowest_s + 1e-3).despiked(_BEATS)
+        level_mmhg = max(highest_level(before, bottom_s) or float(before.values.max()), lowest_mmhg)
+        high_s = before.times_s[before.values >= FALLEN_SHARE * level_mmhg]
+        left_s = float(high_s[-1] if len(high_s) else before.times_s[0])
+        after = before.between(left_s, lowest_s)
+        low_s = after.times_s[after.values <= lowest_mmhg + (level_mmhg - lowest_mmhg) / 5]
+        bottom_s = float(low_s[0]) if len(low_s) else lowest_s
+    return Fall(left_s, level_mmhg, lowest_s, lowest_mmhg, bottom_s)
+
+
+def fall_cut_off(sap: BeatSeries, lost_s: float) -> Fall | None:
+    """The fall to the last two pulses before the signal was lost, which a longer median would smooth away."""
+    before = sap.between(lost_s - PRODROME_S, lost_s + 1e-3)
+    if (
+        len(before.values) < _BEATS
+        or before.times_s[-1] < lost_s
+        or not (level := highest_level(before, lost_s))
+    ):
+        return None
+    left_s = float(before.times_s[before.values >= FALLEN_SHARE * level][-1])
+    return Fall(left_s, level, lost_s, float(before.values[-2:].mean()), lost_s)
+
+
+def large_falls(sap: BeatSeries) -> list[Fall]:
+    """Returns each large fall that lasted for the length of a trend, in order of time."""
+    if not len(sap.values):
+        return []
+    times_s = np.arange(sap.times_s[0], sap.times_s[-1] + _STEP_S, _STEP_S)
+    levels = np.nan_to_num(sap.medians(times_s - LEVEL_S / 2, LEVEL_S))
+    steps = int(PRODROME_S / _STEP_S)
+    peaks = np.lib.stride_tricks.sliding_window_view(np.pad(levels, (steps, 0)), steps + 1).max(axis=1)
+    low_s = times_s[sap.medians(times_s, TREND_S) <= COLLAPSE_SHARE * peaks]
+    groups = np.split(low_s, np.flatnonzero(np.diff(low_s) > LEVEL_S) + 1) if len(low_s) else []
+    falls = (fall_within(sap, group[0] - TREND_S, group[-1] + TREND_S) for group in groups)
+    return [fall for fall in falls if fall and fall.is_large]
 
 
 class FallFinder:

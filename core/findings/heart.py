@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from core.beats.series import BeatSeries
-from core.findings.fall import LEVEL_S, PRODROME_S, TREND_S, highest_level
 from core.findings.incident import (
     AbruptTachycardia,
     HeartIncident,
@@ -18,6 +17,7 @@ from core.findings.incident import (
     SlowRate,
     VentricularRun,
 )
+from core.findings.levels import LEVEL_S, mean_bpm
 from core.findings.tilt_test import TiltTest
 from core.stretches import LONGEST_HOLE_S, Stretch, flagged, joined
 
@@ -37,8 +37,6 @@ FAST_IN_AF_BPM = 180.0
 REGULAR_SHARE = 0.06
 # Alerts that follow each other within this long are one incident.
 SAME_ALERT_S = 5.0
-# The heart has slowed when its rate is under this share of its recent peak.
-SLOWED_SHARE = 0.8
 
 
 def heart_incidents(test: TiltTest) -> list[HeartIncident]:
@@ -81,11 +79,6 @@ def _placed(test: TiltTest, span: Stretch, *, provokable: bool = False) -> dict[
 
 def _overlap(one: Stretch, other: Stretch) -> bool:
     return one[0] <= other[1] and other[0] <= one[1]
-
-
-def mean_bpm(rates: BeatSeries) -> float:
-    """Returns the number of beats over the time that they took."""
-    return float(1 / np.mean(1 / rates.values))
 
 
 def slow_runs(rates: BeatSeries) -> list[BeatSeries]:
@@ -163,28 +156,3 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
 def _is_regular(rates: BeatSeries) -> bool:
     changes = np.abs(np.diff(np.log(rates.values)))
     return bool(len(changes) and np.percentile(changes, 75) < REGULAR_SHARE)
-
-
-class Slowing(NamedTuple):
-    """Compares the rate over the 10 s up to a moment with its highest level in the three minutes before."""
-
-    peak_bpm: float
-    rate_bpm: float
-
-    @property
-    def percent(self) -> float:
-        return float(round(100 * (1 - self.rate_bpm / self.peak_bpm)))
-
-
-def slowing(rates: BeatSeries, time_s: float) -> Slowing | None:
-    rates = rates.between(time_s - PRODROME_S, time_s)
-    # A cuff may lose the pulse at the bottom of a fall, and then its last beats speak for the faint.
-    if len(rates.values) and TREND_S / 2 < time_s - rates.times_s[-1] < 2 * TREND_S:
-        time_s = float(rates.times_s[-1])
-    last, peak_bpm = rates.despiked().between(time_s - TREND_S, time_s + 1e-3), highest_level(rates, time_s)
-    return Slowing(peak_bpm, mean_bpm(last)) if len(last.values) and peak_bpm else None
-
-
-def has_slowed(rates: BeatSeries, time_s: float) -> bool:
-    found = slowing(rates, time_s)
-    return found is not None and found.rate_bpm < SLOWED_SHARE * found.peak_bpm

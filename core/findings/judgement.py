@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from core.beats.plausibility import LowReading
+from core.findings.faint import GRAVEST, Vasis
 from core.findings.incident import HeartPause, Incident, Unseen, VentricularRun
-from core.findings.incidents import Upright, survey
 from core.findings.orthostatic import Doubt
 from core.findings.response import REFLEX, PatternName, Response, responses
+from core.findings.survey import Upright, survey
 from core.findings.tilt_test import TiltTest
-from core.findings.vasis import GRAVEST, Vasis
 from core.timeline.episode import Episode
 
 # A test is not negative if more of a time upright than this had no pressure.

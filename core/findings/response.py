@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from core.events import Mark
-from core.findings.faint import Depth, Held, depth, held, is_seen
-from core.findings.fall import PRODROME_S
+from core.findings.faint import Depth, Held, Vasis, depth, held, is_seen, vasis
 from core.findings.falls import AROUND_S, faint_lows, goes_with, judged_s
-from core.findings.heart import has_slowed
 from core.findings.incident import (
     AbruptTachycardia,
     Arrhythmia,
@@ -22,8 +20,8 @@ from core.findings.incident import (
     SlowRate,
     VentricularRun,
 )
+from core.findings.levels import PRODROME_S, has_slowed
 from core.findings.tilt_test import Period, TiltTest
-from core.findings.vasis import Vasis, vasis
 from core.timeline.episode import Episode
 
 PatternName = Literal[

@@ -1,16 +1,18 @@
-"""Gives each episode its outcome: a manoeuvre's result, a posture's findings, or what its mark says."""
+"""Gives a test its findings, and each episode its outcome: a manoeuvre's result or a posture's findings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from core.corrections import Overruling
 from core.findings.judgement import Judgement
 from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
 from core.findings.manoeuvres.manoeuvre import Field, Result
-from core.findings.manoeuvres.normal import NormalSettings, limits_for
-from core.findings.outcome import Outcome
+from core.findings.outcome import Finding, Outcome
+from core.findings.settings import FindingSettings, NormalSettings, limits_for
 from core.findings.tilt_test import TiltTest
-from core.findings.wording.findings import findings_of
+from core.findings.wording.criteria import criteria_findings, faint_finding, vasis_finding
 from core.findings.wording.manoeuvres import abnormal_words, manoeuvre_text
+from core.findings.wording.pattern import ManoeuvreOutcomes, pattern_finding
 from core.timeline.episode import Episode, Kind
 
 MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], Result]] = {
@@ -32,6 +34,23 @@ _MARKED: dict[Kind, dict[str, str]] = {
     "stand": {"angle_deg": "angle"},
     "nitrate": {"dose": "dose"},
 }
+
+
+def findings_of(
+    judgement: Judgement,
+    settings: FindingSettings,
+    manoeuvres: ManoeuvreOutcomes = (),
+    overrulings: Sequence[Overruling] = (),
+) -> list[Finding]:
+    """The last overruling of a finding counts, and one with neither value nor text takes the others back."""
+    findings = [
+        pattern_finding(judgement, manoeuvres),
+        *criteria_findings(judgement.uprights, settings),
+        faint_finding(judgement),
+        vasis_finding(judgement, settings),
+    ]
+    last = {each.finding: each if each.value is not None or each.text else None for each in overrulings}
+    return [replace(finding, overruled=last.get(finding.kind)) for finding in findings]
 
 
 def outcome_of(episode: Episode, test: TiltTest, judgement: Judgement, normal: NormalSettings) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 from core.beats.table import Rows, between
 from core.clock import clock
 from core.events import FlowSource
-from core.findings.fall import PRODROME_S
+from core.findings.levels import PRODROME_S
 from core.haemodynamics.estimates import (
     REFERENCE_PULSES,
     SOURCES,

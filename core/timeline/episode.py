@@ -1,13 +1,31 @@
-"""Defines an episode, which is a stretch of a test such as a tilt or a Valsalva."""
+"""Defines the episodes of a test, such as a tilt or a Valsalva: their kinds, lengths and instructions.
 
+A manoeuvre takes a row in `KINDS`, and another in `core.findings.results`.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from core.events import Mark, Phase
+from core.events import VERDICT_S, Mark, MarkLabel, Phase
 
 Kind = Literal[
     "supine", "tilt", "stand", "nitrate", "valsalva", "deep_breathing", "carotid_massage", "segment"
 ]
+
+# A manoeuvre's response is measured against this long before it.
+BASELINE_S = 30.0
+STRAIN_S = 15.0
+# The heart slows, and pressure swings, for this long after a Valsalva's release.
+AFTER_STRAIN_S = 30.0
+STAND_WATCHED_S = 60.0
+MASSAGE_S = 10.0
+MASSAGE_WATCHED_S = 30.0
+BREATH_S = 10.0
+BREATHS = 6
+# The heart follows the breath by up to this long.
+LAG_S = 2.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,3 +42,120 @@ class Episode:
     phase: Phase
     # The mark that started it.
     mark: Mark | None = None
+
+
+class Guide(NamedTuple):
+    words: str
+    # Until these words give way to the next, or 0 when nothing follows.
+    remaining_s: float
+    # For a pacer: how full the lungs should be, from 0 to 1.
+    breath: float | None = None
+
+
+def _guide_valsalva(elapsed_s: float) -> Guide:
+    if elapsed_s < STRAIN_S:
+        return Guide("Blow, and hold 40 mmHg", STRAIN_S - elapsed_s)
+    return Guide("Release, and breathe normally", max(STRAIN_S + AFTER_STRAIN_S - elapsed_s, 0.0))
+
+
+def _guide_stand(elapsed_s: float) -> Guide:
+    return Guide("Stand still, without talking", max(STAND_WATCHED_S - elapsed_s, 0.0))
+
+
+def _guide_carotid_massage(elapsed_s: float) -> Guide:
+    if elapsed_s < MASSAGE_S:
+        return Guide("Massage the carotid sinus", MASSAGE_S - elapsed_s)
+    return Guide("Stop the massage, and ask about symptoms", max(MASSAGE_WATCHED_S - elapsed_s, 0.0))
+
+
+def _guide_deep_breathing(elapsed_s: float) -> Guide:
+    """The pacer goes on for as long as it is asked, since a lab may take more than six breaths."""
+    breath, into_s = divmod(max(elapsed_s, 0.0), BREATH_S)
+    words = f"Breathe {'in' if into_s < BREATH_S / 2 else 'out'} (breath {breath + 1:.0f})"
+    fullness = (1 - math.cos(2 * math.pi * into_s / BREATH_S)) / 2
+    return Guide(words, BREATH_S / 2 - into_s % (BREATH_S / 2), fullness)
+
+
+@dataclass(frozen=True, slots=True)
+class EpisodeKind:
+    title: str
+    # Postures follow one another. Any other kind lies within them, from a mark of its own.
+    is_posture: bool = False
+    started_by: MarkLabel | None = None
+    ended_by: tuple[MarkLabel, ...] = ()
+    # An end mark that comes later than this is not its own.
+    longest_s: float = math.inf
+    # How long it lasts without an end mark.
+    standard_s: float = math.inf
+    # Its measures rest on the papers' 300 beats, and not on all that it has.
+    papers_segment: bool = False
+    # It upsets the circulation on purpose, so it and the minute after it are no rest.
+    is_manoeuvre: bool = False
+    # What to tell the patient, by the seconds since its mark. The kinds that have one have a plot too.
+    guide: Callable[[float], Guide] | None = None
+    # Its response is watched for this long after it ends, or after it starts if it is a posture.
+    watched_s: float = 0.0
+
+    @property
+    def end_label(self) -> MarkLabel | None:
+        """Returns the mark that ends a manoeuvre, if it takes one."""
+        return self.ended_by[0] if self.is_manoeuvre and self.ended_by else None
+
+    def plotted_s(self, episode: Episode) -> tuple[float, float]:
+        """Returns the start and end of its plot: the baseline, the manoeuvre and the response."""
+        from_s = episode.start_s if self.is_posture else episode.end_s
+        return max(episode.start_s - BASELINE_S, 0.0), from_s + self.watched_s
+
+    def final_s(self, episode: Episode) -> float:
+        """Returns when its result stands. Only a recovery of pressure may be filled in later."""
+        return self.plotted_s(episode)[1] + VERDICT_S
+
+
+KINDS: dict[Kind, EpisodeKind] = {
+    "supine": EpisodeKind("Supine", is_posture=True, papers_segment=True),
+    "tilt": EpisodeKind("Tilt", is_posture=True, papers_segment=True),
+    "stand": EpisodeKind(
+        "Stand",
+        is_posture=True,
+        papers_segment=True,
+        guide=_guide_stand,
+        watched_s=STAND_WATCHED_S,
+    ),
+    "nitrate": EpisodeKind("Nitrate", started_by="nitrate", ended_by=("down",), papers_segment=True),
+    "valsalva": EpisodeKind(
+        "Valsalva",
+        started_by="valsalva",
+        ended_by=("valsalva_end",),
+        longest_s=60.0,
+        standard_s=STRAIN_S,
+        is_manoeuvre=True,
+        guide=_guide_valsalva,
+        watched_s=AFTER_STRAIN_S,
+    ),
+    "deep_breathing": EpisodeKind(
+        "Deep breathing",
+        started_by="deep_breathing",
+        ended_by=("deep_breathing_end",),
+        longest_s=300.0,
+        standard_s=BREATHS * BREATH_S,
+        is_manoeuvre=True,
+        guide=_guide_deep_breathing,
+        watched_s=LAG_S,
+    ),
+    "carotid_massage": EpisodeKind(
+        "Carotid massage",
+        started_by="carotid_massage",
+        standard_s=MASSAGE_WATCHED_S,
+        is_manoeuvre=True,
+        guide=_guide_carotid_massage,
+    ),
+    "segment": EpisodeKind("Segment"),
+}
+
+
+def title(episode: Episode) -> str:
+    """Returns a title such as "Tilt 2 (70°)", or a segment's own name."""
+    if episode.kind == "segment":
+        return episode.label
+    angle_deg = episode.mark.angle_deg if episode.mark else None
+    return f"{KINDS[episode.kind].title} {episode.number}" + (f" ({angle_deg:g}°)" if angle_deg else "")

@@ -11,8 +11,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from core.events import Mark
-from core.timeline.episode import Episode, Kind
-from core.timeline.kinds import KINDS
+from core.timeline.episode import KINDS, Episode, Kind
 from core.timeline.timeline import SAME_ANGLE_DEG, Timeline, UprightKind
 
 LONGEST_STEP_MIN = 600

@@ -9,8 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from core.events import Mark, MarkLabel, Phase, Unmark
-from core.timeline.episode import Episode, Kind
-from core.timeline.kinds import KINDS, EpisodeKind
+from core.timeline.episode import KINDS, Episode, EpisodeKind, Kind
 
 UprightKind = Literal["tilt", "stand"]
 # A table's angle is known no better than this, so a smaller change starts no new tilt.

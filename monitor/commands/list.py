@@ -7,7 +7,7 @@ from pathlib import Path
 from core.clock import clock
 from core.details import plain_words
 from core.errors import InputError
-from core.findings.wording.names import PATTERNS
+from core.findings.wording.phrases import PATTERNS
 from devices.listing import Listed, list_tests
 from monitor.console import aligned, complain, tell
 

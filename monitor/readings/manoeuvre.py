@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from core.assessment import Assessor
 from core.beats.series import BeatSeries
-from core.timeline.episode import Episode
-from core.timeline.kinds import KINDS
+from core.timeline.episode import KINDS, Episode
 from core.timeline.timeline import Timeline
 
 # A result stays on the bedside page for this long after it stands, and then only among the results.

@@ -15,8 +15,8 @@ from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
 from core.findings.incident import Incident
+from core.findings.orthostatic import Reference
 from core.findings.outcome import Finding, Outcome
-from core.findings.reference import Reference
 from core.inputs import Input, Samples, joined_samples
 from core.settings import Settings
 from core.timeline.episode import Episode

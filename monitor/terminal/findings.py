@@ -8,8 +8,8 @@ from core.clock import clock
 from core.findings.incident import Incident
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_text
-from core.findings.wording.names import chosen_words
-from core.timeline.kinds import title
+from core.findings.wording.phrases import chosen_words
+from core.timeline.episode import title
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.grid import Line, Span
 from monitor.terminal.widgets.sheet import Section

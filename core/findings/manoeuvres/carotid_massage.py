@@ -4,7 +4,6 @@ import numpy as np
 
 from core.beats.circulation import LEAST_PAUSE_S
 from core.events import Pause
-from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     LONGEST_GAP_S,
     Field,
@@ -15,10 +14,9 @@ from core.findings.manoeuvres.manoeuvre import (
     require_recorded,
 )
 from core.findings.outcome import Point
-from core.findings.tilt_test import TiltTest
+from core.findings.tilt_test import Facts, TiltTest
 from core.stretches import holes
-from core.timeline.episode import Episode
-from core.timeline.guides import MASSAGE_S
+from core.timeline.episode import MASSAGE_S, Episode
 
 # A longer pause is a cardioinhibitory response.
 PAUSE_S = 3.0

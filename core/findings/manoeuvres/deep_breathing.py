@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     Field,
     Result,
@@ -14,9 +13,8 @@ from core.findings.manoeuvres.manoeuvre import (
     require_recorded,
     sinus_intervals,
 )
-from core.findings.tilt_test import TiltTest
-from core.timeline.episode import Episode
-from core.timeline.guides import BREATH_S, LAG_S
+from core.findings.tilt_test import Facts, TiltTest
+from core.timeline.episode import BREATH_S, LAG_S, Episode
 
 # A mean needs this many breaths.
 FEWEST_BREATHS = 3

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.facts import Facts
-from core.findings.manoeuvres.normal import NormalLimit
 from core.findings.outcome import Point
+from core.findings.settings import NormalLimit
+from core.findings.tilt_test import Facts
 from core.inputs import Floats
-from core.timeline.guides import BASELINE_S
+from core.timeline.episode import BASELINE_S
 
 BASELINE_BEATS = 10
 # A peak or a trough could hide in a longer gap. An ectopic beat or a cuff's calibration leaves a shorter one.

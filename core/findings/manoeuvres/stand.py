@@ -3,7 +3,6 @@
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     Field,
     Result,
@@ -14,10 +13,9 @@ from core.findings.manoeuvres.manoeuvre import (
     sinus_intervals,
 )
 from core.findings.outcome import Point
-from core.findings.tilt_test import TiltTest
+from core.findings.tilt_test import Facts, TiltTest
 from core.stretches import runs
-from core.timeline.episode import Episode
-from core.timeline.guides import STAND_WATCHED_S
+from core.timeline.episode import STAND_WATCHED_S, Episode
 
 # The first and last of the beats among which the shortest interval is sought, counted from standing.
 FAST_BEATS = (5, 25)

@@ -6,7 +6,6 @@ import numpy as np
 
 from core.beats.series import MIN_SPACING_S, BeatSeries
 from core.beats.table import between
-from core.findings.facts import Facts
 from core.findings.manoeuvres.manoeuvre import (
     BASELINE_BEATS,
     Field,
@@ -19,10 +18,9 @@ from core.findings.manoeuvres.manoeuvre import (
     systolic,
 )
 from core.findings.outcome import Point
-from core.findings.tilt_test import TiltTest
+from core.findings.tilt_test import Facts, TiltTest
 from core.inputs import Floats
-from core.timeline.episode import Episode
-from core.timeline.guides import AFTER_STRAIN_S, BASELINE_S, STRAIN_S
+from core.timeline.episode import AFTER_STRAIN_S, BASELINE_S, STRAIN_S, Episode
 
 # A shorter strain has no second phase to speak of.
 SHORTEST_STRAIN_S = 7.0

@@ -4,7 +4,6 @@ from dataclasses import asdict
 from typing import Any
 
 from core.clock import clock
-from core.findings.fall import HYPOTENSIVE_MMHG
 from core.findings.incident import (
     AbruptTachycardia,
     FaintMark,
@@ -17,6 +16,7 @@ from core.findings.incident import (
     Unseen,
     VentricularRun,
 )
+from core.findings.levels import HYPOTENSIVE_MMHG
 from core.findings.wording.phrases import capitalized, duration, sentences, tenths
 
 # Each kind in the plural, for counting.

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from core.findings.fall import FALLEN_SHARE
+from core.findings.levels import FALLEN_SHARE
 from core.findings.manoeuvres.manoeuvre import Result
-from core.findings.manoeuvres.normal import NormalLimit
 from core.findings.manoeuvres.stand import STILL_DOWN_S
+from core.findings.settings import NormalLimit
 from core.findings.wording.phrases import duration, listed, sentences
-from core.timeline.episode import Kind
-from core.timeline.guides import STRAIN_S
+from core.timeline.episode import STRAIN_S, Kind
 
 # A heart that speeds up by less than this in a strain is said to have hardly done so.
 HARDLY_BPM = 10.0

@@ -5,17 +5,23 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from core.clock import clock
+from core.findings.faint import Vasis
 from core.findings.incident import GRAVEST, Arrhythmia, FaintMark, HeartIncident, HeartPause, Incident, Unseen
 from core.findings.judgement import Judgement
 from core.findings.outcome import Finding, Numbers, Outcome
 from core.findings.response import REFLEX, Response, Unexplained
-from core.findings.vasis import Vasis
 from core.findings.wording.criteria import DOUBTS, near_miss, rate_rise, rounded
 from core.findings.wording.incidents import PLURALS, by_pulses, incident_clause, incident_phrase
-from core.findings.wording.names import PATTERNS, VASIS_CLASSES
-from core.findings.wording.phrases import capitalized, drug_name, duration, listed, sentences
-from core.timeline.episode import Episode
-from core.timeline.kinds import KINDS, title
+from core.findings.wording.phrases import (
+    PATTERNS,
+    VASIS_CLASSES,
+    capitalized,
+    drug_name,
+    duration,
+    listed,
+    sentences,
+)
+from core.timeline.episode import KINDS, Episode, title
 
 # Every faint is told, and the gravest of the rest up to this many. The others are counted.
 MOST_TOLD = 3

@@ -7,8 +7,7 @@ from functools import partial
 
 from core.clock import clock
 from core.events import Mark
-from core.timeline.episode import Episode
-from core.timeline.kinds import KINDS, title
+from core.timeline.episode import KINDS, Episode, title
 from monitor.readings.manoeuvre import guided
 from monitor.terminal.dialogs import MarkEditor, Menu, TextEntry
 from monitor.views.bedside.marking import Marking

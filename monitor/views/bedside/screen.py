@@ -14,7 +14,7 @@ from core.events import Alert, AlertChange, Event, Vitals
 from core.haemodynamics.whole_test import Haemodynamics
 from core.inputs import Input
 from core.settings import Settings
-from core.timeline.kinds import KINDS, title
+from core.timeline.episode import KINDS, title
 from devices.links.link import Cuff
 from devices.session.writer import Acknowledgement
 from monitor.readings.findings_pace import FindingsPace

@@ -8,7 +8,7 @@ from core.cohort.cohort import Cohort
 from core.cohort.comparisons import CohortGroup, PhaseRow, ShareRow
 from core.cohort.notices import during
 from core.cohort.variables import is_bookkeeping
-from core.findings.wording.names import PATTERNS
+from core.findings.wording.phrases import PATTERNS
 from monitor.console import counted
 from monitor.document.drawing import house_style
 from monitor.document.model import Footnotes, Table, sentence

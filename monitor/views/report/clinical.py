@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from core.assessment import JudgedEpisode
 from core.clock import clock
-from core.findings.milestones import STEADY_S, milestones
+from core.findings.main_numbers import STEADY_S, milestones
 from core.measures.catalogue import read
 from core.study import Study
-from core.timeline.kinds import KINDS, title
+from core.timeline.episode import KINDS, title
 from monitor.document.drawing import (
     COLOURS,
     COLUMN_GAP_MM,

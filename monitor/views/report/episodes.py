@@ -5,7 +5,7 @@ import math
 from core.clock import clock
 from core.measures.catalogue import episode_column
 from core.study import Study
-from core.timeline.kinds import title
+from core.timeline.episode import title
 from monitor.document import measures
 from monitor.document.model import (
     Block,

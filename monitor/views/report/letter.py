@@ -13,11 +13,10 @@ from core.events import CHANNELS, Channel
 from core.findings.incident import GRAVEST, Incident
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_text
-from core.findings.wording.names import TITLES, chosen_words
-from core.findings.wording.phrases import capitalized, drug_name
+from core.findings.wording.phrases import TITLES, capitalized, chosen_words, drug_name
 from core.settings import Settings
 from core.study import Study
-from core.timeline.kinds import KINDS, title
+from core.timeline.episode import KINDS, title
 from monitor.console import counted
 from monitor.document.model import (
     Blanks,

@@ -14,7 +14,7 @@ from core.measures.catalogue import SummaryColumn, Where, measures, phase_column
 from core.measures.settings import Band
 from core.settings import Settings
 from core.study import Study
-from core.timeline.kinds import title as episode_title
+from core.timeline.episode import title as episode_title
 from core.timeline.timeline import AFTERMATH_S
 from core.version import VERSION
 from monitor.document.measures import section_table, series_table

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from core.details import Details
 from core.findings.main_numbers import MainNumber, main_numbers
-from core.findings.wording.names import TITLES
+from core.findings.wording.phrases import TITLES
 from core.measures.catalogue import read
 from core.study import Study
 from monitor.document.drawing import COLOURS, GREY, TEXT, panels, thinned, widen

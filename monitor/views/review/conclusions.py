@@ -9,7 +9,7 @@ from core.details import Details
 from core.errors import InputError
 from core.findings.incident import Incident, telling_s
 from core.findings.wording.incidents import incident_title
-from core.findings.wording.names import TITLES, choices
+from core.findings.wording.phrases import TITLES, choices
 from core.review.beat_edits import Refusal
 from devices.details import details_saver, load_details
 from monitor.terminal.details_form import DetailsForm

@@ -15,7 +15,7 @@ from core.corrections import (
     SegmentEdit,
 )
 from core.events import Pulse
-from core.findings.wording.names import TITLES, chosen_words
+from core.findings.wording.phrases import TITLES, chosen_words
 from core.review.analysis import times_of
 from core.review.beat_edits import Refusal
 from core.review.beats import NOUNS

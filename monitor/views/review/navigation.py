@@ -10,7 +10,7 @@ from core.events import PHASES, Channel, Phase
 from core.review.analysis import times_of
 from core.review.beats import beat_of
 from core.review.suspects import pulse_delay_s
-from core.timeline.kinds import title
+from core.timeline.episode import title
 from monitor.terminal.dialogs import TextEntry
 from monitor.views.review.state import SPANS_S, ReviewState
 

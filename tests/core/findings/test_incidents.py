@@ -5,7 +5,7 @@ import pytest
 
 from core.corrections import Dismissal
 from core.events import Mark
-from core.findings.milestones import milestones
+from core.findings.main_numbers import milestones
 from tests.core.findings.drawn import DOWN_S, UP_S, Drawn
 
 POTS = "postural_tachycardia"

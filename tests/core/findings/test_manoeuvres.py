@@ -8,7 +8,7 @@ from core.config import configured
 from core.errors import InputError
 from core.events import Mark
 from core.settings import Settings
-from core.timeline.kinds import KINDS
+from core.timeline.episode import KINDS
 from core.timeline.timeline import Timeline
 from devices.simulator import (
     SCENARIOS,

@@ -6,8 +6,8 @@ import pytest
 from core.analyzer import Analyzer
 from core.corrections import Overruling
 from core.events import Mark
-from core.findings.milestones import milestones
-from core.findings.wording.names import choices
+from core.findings.main_numbers import milestones
+from core.findings.wording.phrases import choices
 from core.settings import Settings
 from core.study import make_study
 from devices.reading import read_recording

@@ -5,8 +5,8 @@ import math
 from core.clock import clock
 from core.events import Channel, Mark
 from core.signals import SIGNALS
-from core.timeline.kinds import KINDS
-from core.timeline.kinds import title as episode_title
+from core.timeline.episode import KINDS
+from core.timeline.episode import title as episode_title
 from core.timeline.protocols import Prompt
 from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
 from monitor.terminal.widgets.grid import Grid, Line, line_width

@@ -6,9 +6,7 @@ import numpy as np
 
 from core.findings.outcome import Outcome
 from core.findings.results import FIELDS
-from core.timeline.episode import Episode
-from core.timeline.guides import Guide
-from core.timeline.kinds import KINDS, title
+from core.timeline.episode import KINDS, Episode, Guide, title
 from monitor.terminal.widgets.canvas import Axis
 from monitor.terminal.widgets.colour import Colour
 from monitor.terminal.widgets.digits import MEDIUM, SMALL, draw_number

@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from core.events import Mark
-from core.findings.fall import HYPOTENSIVE_MMHG, LEVEL_S, TREND_S
 from core.findings.falls import FallFinder
 from core.findings.heart import heart_incidents
 from core.findings.incident import (
@@ -21,8 +20,15 @@ from core.findings.incident import (
     Unseen,
     VentricularRun,
 )
-from core.findings.orthostatic import Criteria, Hypotension, InitialHypotension, Tachycardia
-from core.findings.reference import Reference, supine_reference
+from core.findings.levels import HYPOTENSIVE_MMHG, LEVEL_S, TREND_S
+from core.findings.orthostatic import (
+    Criteria,
+    Hypotension,
+    InitialHypotension,
+    Reference,
+    Tachycardia,
+    supine_reference,
+)
 from core.findings.tilt_test import Period, TiltTest
 from core.stretches import holes, joined, runs
 from core.timeline.episode import Episode
