@@ -17,7 +17,7 @@ from core.errors import InputError
 from core.events import CHANNELS
 from core.timeline.protocols import make_protocol
 from devices.dates import local_time, modified_at, read_header
-from devices.details import load_details
+from devices.details import DETAILS, load_details
 from devices.provenance import why_stale
 from devices.reading import read_as_stored, read_recording
 from devices.recording import Digests, ReadOptions, Recording
@@ -49,13 +49,24 @@ def list_tests(folder: Path, complain: Callable[[str], None]) -> list[Listed]:
     files = list(_files(folder, complain))
     results = _results([path for path in files if path.name == "summary.json"])
     names = set(map(str, files))
-    # A folder or a pair of files is a recording too, but only its details say so.
-    named = (Path(name.removesuffix(".details.json")) for name in names if name.endswith(".details.json"))
-    files += sorted(path for path in named if str(path) not in names and files_of(path))
+    # The checksums of recordings whose details were left under an earlier name, by folder.
+    renamed: dict[Path, set[object]] = {}
+    for name in sorted(name for name in names if name.endswith(".details.json")):
+        if str(path := Path(name.removesuffix(".details.json"))) in names:
+            continue
+        if files_of(path):
+            # A folder or a pair of files is a recording too, but only its details say so.
+            files.append(path)
+        else:
+            with contextlib.suppress(OSError, ValueError, KeyError, InputError):
+                renamed.setdefault(path.parent, set()).add(
+                    str(DETAILS.read(Path(name))["recording"]["sha256"])
+                )
     tests = []
     for path in files:
         suffix, summaries = path.suffix.lower(), results.get(location(path), []) if results else []
         has_sidecar = any(f"{path}.{kind}.json" in names for kind in ("details", "corrections"))
+        has_sidecar = has_sidecar or (path.parent in renamed and checksum(path) in renamed[path.parent])
         try:
             if suffix == ".tilt" or (not path.name.endswith(BESIDE) and is_session(path)):
                 test = _session(path)

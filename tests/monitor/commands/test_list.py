@@ -109,3 +109,11 @@ def test_a_table_is_listed_with_its_own_details_and_fresh_results_only(capsys):
     assert listed(capsys)[0][0][6] == "-"
     table.write_text(table.read_text().replace("\n80", "\n90"))
     assert listed(capsys)[0][0][1:7] == [*"------"]
+
+
+def test_details_follow_a_renamed_recording_and_not_its_neighbour(capsys):
+    for name, rr_ms in (("anna.csv", 800), ("other.csv", 900)):
+        Path(name).write_text("rr_ms\n" + f"{rr_ms}\n" * 100)
+    save_details(read_recording("anna.csv"), Details("Anna"))
+    Path("anna.csv").rename("renamed.csv")
+    assert [(row[1], row[-1]) for row in listed(capsys)[0]] == [("Anna", "renamed.csv")]
