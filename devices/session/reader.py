@@ -181,10 +181,12 @@ def _rows(db: sqlite3.Connection, table: str) -> Iterable[Any]:
 def _samples(
     channel: Channel, start_s: float, end_s: float, rate_hz: float, leads: int, data: bytes
 ) -> Samples:
+    # Earlier versions stored a delayed channel's first samples up to a ten-thousandth of a step before 0.
+    start_s = 0.0 if -1e-4 <= start_s * rate_hz < 0 else start_s
     _check(start_s, end_s, holds=0 < rate_hz <= MAX_RATE_HZ and leads >= 1)
     values = np.frombuffer(data, dtype=SAMPLE_TYPE).reshape((-1, leads) if SIGNALS[channel].has_leads else -1)
     samples = Samples(channel, start_s, rate_hz, values)
-    _check(holds=math.isclose(samples.end_s, end_s, abs_tol=1e-6))
+    _check(holds=math.isclose(samples.end_s, end_s, abs_tol=1e-6 + 1e-4 / rate_hz))
     return samples
 
 

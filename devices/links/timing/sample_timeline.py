@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from core.events import CHANNELS, Channel, Mark, TechnicalKind
 from core.inputs import Fault, Input, Samples
@@ -209,7 +210,8 @@ class SampleTimeline:
             self._faults.set("link_down", "silence", None)
         # A delayed channel's first samples are from before the test began.
         kept = samples if samples.start_s >= 0 and len(values) else samples.between(0.0, math.inf)
-        return [kept] if kept else []
+        # Cutting them off can leave a start that is a rounding error below zero.
+        return [replace(kept, start_s=0.0) if kept.start_s < 0 else kept] if kept else []
 
     def _begin_run(
         self, feed: Feed, reading: Reading, device_s: float, wall_s: float

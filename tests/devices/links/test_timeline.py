@@ -276,3 +276,12 @@ def test_a_links_new_cause_replaces_the_old_and_the_count_of_skipped_input():
     faults = only(Fault, through([BROKER], stream(BROKER, "ecg", 10), arrivals))
     assert [fault.message for fault in faults[1:]] == ["one", None, "two"]
     assert [alert.end_s for alert in alerts if alert.kind == "data_dropped"] == [None]
+
+
+@pytest.mark.parametrize("rate_hz", [100.0, 500.0])
+@pytest.mark.parametrize("chunk_s", [0.03, 0.07, 0.11])
+def test_a_delayed_channel_never_starts_before_the_test(chunk_s, rate_hz):
+    for delay_s in (0.3, 0.7, 1.0):
+        cuff = Feed("dataq:B", "B", delays_s={"bp": delay_s})
+        inputs = through([cuff], stream(cuff, "bp", 2, chunk_s=chunk_s, origin_s=-delay_s, rate_hz=rate_hz))
+        assert 0 <= only(Samples, inputs)[0].start_s < 1e-9

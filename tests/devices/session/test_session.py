@@ -150,3 +150,10 @@ def test_a_damaged_session_gives_a_result_or_a_refusal(stored, tmp_path_factory,
         assert analyze(read_recording(path), QUICK).summary["recording"] == "a"
     except InputError as error:
         assert "a.tilt" in str(error) or str(error).startswith("a ")
+
+
+def test_samples_that_were_stored_a_rounding_error_before_zero_are_read(tmp_path):
+    path = record(tmp_path / "a.tilt", [[Samples("bp", -2e-17, 100.0, np.full(100, 80.0))]])
+    for raw in (False, True):
+        (samples,) = only(Samples, next(read_recording(path, raw=raw).batches()))
+        assert (samples.start_s, len(samples.values)) == (0.0, 100)
