@@ -15,8 +15,7 @@ from benchmarks.qrs_training_set import augmented, drawn, excerpt, spliced
 from benchmarks.real_records import headers
 from core.detect.ecg import qrs
 from core.detect.ecg.memory import FEATURES
-from core.detect.ecg.network import Network
-from core.detect.ecg.qrs import BeatFinder, QrsSettings
+from core.detect.ecg.qrs import BeatFinder, Network, QrsSettings
 from core.detect.ecg.traces import Resampler, Traces
 
 LEAD_UNITS, JOINT_UNITS = 44, 20
@@ -52,6 +51,12 @@ class EvidenceCollector(BeatFinder):
     def _judge(self, candidate, *rest):
         self.candidates_s.append(self.clock.time_s(candidate.position))
         return super()._judge(candidate, *rest)
+
+    def _weigh(self, memory, candidate, match):
+        # The detector takes a repeat of the usual beat unasked, but the network must still learn from it.
+        if memory.repeats_usual_beat(candidate, match):
+            self.log_odds(memory.describe(self._traces, candidate, match))
+        return super()._weigh(memory, candidate, match)
 
     def log_odds(self, evidence):
         time_s = self.candidates_s[-1]

@@ -30,7 +30,7 @@ from core.detect.pressure.pulses import PulseDetector
 from core.detect.pressure.template import TemplatePulseDetector
 from core.detect.sequencer import Sequencer, TimeStep
 from core.events import Channel, Event, Mark, Observation, PulseVerdict, Unmark, Verdict
-from core.haemodynamics.per_pulse import EjectionPairing, FlowMeter
+from core.haemodynamics.per_pulse import FlowMeter
 from core.inputs import Chunk, DeviceVolume, Fault, Input
 from core.measures.breathing_rate import BreathingMeter
 from core.measures.vitals import RecentBeats, VitalsMeter
@@ -80,7 +80,6 @@ class Analyzer:
         self._plausibility = Plausibility()
         self._judge = BeatJudge(settings.rhythm, self._pairing, self._circulation.finder)
         self._breathing = BreathingMeter(self.assessor.breathing)
-        self._ejections = EjectionPairing()
         self._flow = FlowMeter(self.assessor.beats, settings.findings.reference_s)
         self._recent = RecentBeats(self._pairing)
         self._vitals = VitalsMeter(self._recent, self._breathing, self._flow.shown)
@@ -163,11 +162,11 @@ class Analyzer:
         verdicts = self._judge.advance(step.time_s, records)
         if last:
             verdicts += self._judge.finish()
-        verdicts = self._ejections.advance(math.inf if last else step.time_s, verdicts, observations)
-        if verdicts:
-            if self.assessor.beats.shifts:
-                verdicts = [self._shifted(verdict) for verdict in verdicts]
-            verdicts = [self._flow.complete(verdict, self.assessor.timeline) for verdict in verdicts]
+        verdicts = self._flow.advance(
+            math.inf if last else step.time_s, verdicts, observations, self.assessor.timeline
+        )
+        if self.assessor.beats.shifts:
+            verdicts = [self._shifted(verdict) for verdict in verdicts]
         events += verdicts
         moment = Moment(
             step.time_s,

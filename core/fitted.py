@@ -2,8 +2,12 @@
 
 import json
 import pkgutil
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+Model = TypeVar("Model")
 
 
 def load_fitted(package: str, name: str, features: Sequence[str]) -> dict[str, Any]:
@@ -12,3 +16,9 @@ def load_fitted(package: str, name: str, features: Sequence[str]) -> dict[str, A
     if stored["features"] != list(features):
         raise ValueError(f"{name} was fitted on other features. List the new ones in it, and fit it again.")
     return stored
+
+
+def load_arrays(model: Callable[..., Model], package: str, name: str, features: Sequence[str]) -> Model:
+    """Makes a model from the file's arrays, which are named as its fields are."""
+    stored = load_fitted(package, name, features)
+    return model(**{key: np.array(stored[key]) for key in model.__annotations__})

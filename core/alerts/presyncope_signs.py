@@ -2,8 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections import deque
-from operator import mul
+from operator import itemgetter, mul
 from statistics import median
 from typing import NamedTuple
 
@@ -38,6 +37,7 @@ TYPICAL_DAP_SHARE = 0.62
 TYPICAL_INTERVAL_MS = 800.0
 # The message names a pulse this much narrower, and a heart this much slower.
 NAMED_CHANGE = 0.1
+_TIME = itemgetter(0)
 
 
 class PulseValues(NamedTuple):
@@ -81,7 +81,7 @@ class PressureTrend:
 
     def __init__(self) -> None:
         self._beats: list[PulseValues] = []
-        self._heights_mmhg: deque[float] = deque(maxlen=2 * JUMP_PULSES)
+        self._heights_mmhg: list[float] = []
         self._states: list[PressureState] = []
         self._moved_s = -math.inf
 
@@ -92,8 +92,8 @@ class PressureTrend:
         dap = TYPICAL_DAP_SHARE * sap if pulse.dap_mmhg is None else pulse.dap_mmhg
         if not 0 < dap < sap:
             return
-        self._heights_mmhg.append(height := dap + FORM_FACTOR * (sap - dap))
-        heights = list(self._heights_mmhg)
+        height = dap + FORM_FACTOR * (sap - dap)
+        self._heights_mmhg = heights = [*self._heights_mmhg[1 - 2 * JUMP_PULSES :], height]
         jump = math.log(median(heights[:JUMP_PULSES]) / median(heights[-JUMP_PULSES:]))
         interval_ms = pulse.interval_ms or 0.0
         if not interval_ms > 0:
@@ -107,7 +107,7 @@ class PressureTrend:
         while beats and beats[0].time_s < time_s - JUMP_S:
             if (old := beats.pop(0)).jump >= MOVED_JUMP:
                 self._moved_s = old.time_s
-        present = beats[bisect_left(beats, (time_s - PRESENT_S,)) :]
+        present = beats[bisect_left(beats, time_s - PRESENT_S, key=_TIME) :]
         if len(present) < LEAST_PULSES:
             return None
         # Means, since in bigeminy a median flips between the two kinds of beat.
@@ -163,7 +163,7 @@ class PressureTrend:
         return self._since(max(time_s - LEVEL_S, posture_since_s + SETTLING_S, self._moved_s + PRESENT_S))
 
     def _since(self, time_s: float) -> list[PressureState]:
-        return self._states[bisect_left(self._states, (time_s,)) :]
+        return self._states[bisect_left(self._states, time_s, key=_TIME) :]
 
 
 def _mean(values: tuple[float, ...] | list[float]) -> float:

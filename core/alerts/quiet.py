@@ -23,7 +23,7 @@ from core.beats.circulation import DRAINED_DESPITE_ECG_S, AsystoleSettings, Circ
 from core.detect.breathing.sizes import QrsSize
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.ventricular_runs import FastRun
-from core.events import CHANNELS, Pulse, Qrs, is_doubtful
+from core.events import CHANNELS, Channel, Pulse, Qrs, is_doubtful
 from core.measures.vitals import RecentBeats
 from core.moment import Moment
 
@@ -152,24 +152,25 @@ class QuietWatcher:
                 self._own_ms = max(self._own_ms, sorted(self._widths_ms)[1])
         return shows
 
-    def _extreme_rate(self, moment: Moment) -> Conditions:
+    def _mean_bpm(self, moment: Moment, channel: Channel) -> float:
+        """Returns a readable channel's mean rate, or 0 if it has none."""
+        if moment.state(channel) not in ("ok", None):
+            return 0.0
         # An arrest that ends in an escape rhythm is handed over at once, so that the sound has no break.
         least_s = 0.0 if self._alarm else LEAST_SPAN_S
-        ecg_bpm, pulse_bpm = (
-            self._recent.rate_bpm(moment, channel, RATE_SPAN_S, least_s, self._pause_s)
-            if moment.state(channel) in ("ok", None)
-            else None
-            for channel in CHANNELS
-        )
+        return self._recent.rate_bpm(moment, channel, RATE_SPAN_S, least_s, self._pause_s) or 0.0
+
+    def _extreme_rate(self, moment: Moment) -> Conditions:
+        ecg_bpm, pulse_bpm = self._mean_bpm(moment, "ecg"), self._mean_bpm(moment, "bp")
         # Either channel can miss beats, so the heart is slow only if neither shows it faster.
-        rate_bpm = max(ecg_bpm or 0, pulse_bpm or 0)
+        rate_bpm = max(ecg_bpm, pulse_bpm)
         shortest_s, longest_s = min(self._intervals_s), max(*self._intervals_s, moment.time_s - self._clean_s)
         slow = shortest_s * self._low_bpm > 60 and longest_s < self._pause_s
         if slow and self._proof_s < self._clean_s - shortest_s:
             rate_bpm = 60 / shortest_s
         if 0 < rate_bpm < self._low_bpm:
             return {"extreme_bradycardia": f"Heart rate {math.floor(rate_bpm)} bpm, under {self._low_bpm:g}"}
-        if (rate_bpm := ecg_bpm or pulse_bpm or 0) > self._high_bpm:
+        if (rate_bpm := ecg_bpm or pulse_bpm) > self._high_bpm:
             return {"extreme_tachycardia": f"Heart rate {math.ceil(rate_bpm)} bpm, over {self._high_bpm:g}"}
         return {}
 

@@ -122,9 +122,9 @@ class Artery:
             return None
         times_s = np.subtract.outer(pulse.time_s + UPSTROKE_S, [0.0, *backs_s])
         waves = np.interp(times_s, self._times_s, np.array(self._values_mmhg, float))
-        waves -= waves.mean(axis=0)
-        swing = np.square(waves[:, 0]).sum()
-        return list(np.square(waves[:, 1:] - waves[:, :1]).sum(axis=0) < ALIKE_SHARE**2 * swing)
+        waves -= waves.sum(axis=0) / len(waves)
+        limit = ALIKE_SHARE**2 * float(waves[:, 0].dot(waves[:, 0]))
+        return [distance < limit for distance in np.square(waves[:, 1:] - waves[:, :1]).sum(axis=0).tolist()]
 
     def drained_since(self, time_s: float) -> float | None:
         """Says when the artery drained. It is asked throughout a silence, to see if a cuff came off."""

@@ -8,7 +8,7 @@ changes the state, so losing the signal never ends an arrest.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from core.beats.artery import Artery
 from core.beats.coverage import Coverage, PauseMeter, Spans
@@ -86,7 +86,8 @@ class AsystoleSettings:
             raise ValueError("pause_s must be from 2 to 30")
 
 
-class Circulation(NamedTuple):
+@dataclass(slots=True)
+class Circulation:
     """Says how the circulation stands at a moment."""
 
     state: CirculationState = "beating"
@@ -156,10 +157,11 @@ class CirculationTracker:
         for found in records:
             self._take(found)
         ecg_watches = self._coverage["ecg"].spans.holds
-        refuting = self._pressure_watches or self._state == "asystole"
-        for beat, pulse in self.finder.settle(time_s, ecg_watches=ecg_watches, refuting=refuting):
-            self._take_beat(beat)
-            self._take_pulse(beat, pulse)
+        if self.finder.unproven or self.finder.odd:
+            refuting = self._pressure_watches or self._state == "asystole"
+            for beat, pulse in self.finder.settle(time_s, ecg_watches=ecg_watches, refuting=refuting):
+                self._take_beat(beat)
+                self._take_pulse(beat, pulse)
         # All times here are the ECG's, so the pressure's are moved back by its lag.
         lag_s = self._pairing.lag_s
         if time_s - lag_s - self._pulse_s > LATE_S:

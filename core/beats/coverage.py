@@ -25,21 +25,19 @@ class Spans:
 
     def __init__(self) -> None:
         self._closed: deque[tuple[float, float]] = deque(maxlen=64)
-        self._since_s: float | None = None
-
-    @property
-    def holds(self) -> bool:
-        return self._since_s is not None
+        self._since_s, self.holds = math.inf, False
 
     def set(self, time_s: float, holds: bool) -> None:
-        if holds and self._since_s is None:
+        if holds == self.holds:
+            return
+        self.holds = holds
+        if holds:
             self._since_s = max(time_s, self._closed[-1][1]) if self._closed else time_s
-        elif not holds and self._since_s is not None:
+        else:
             self._closed.append((self._since_s, max(time_s, self._since_s)))
-            self._since_s = None
 
     def within(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
-        spans = [*self._closed, *([] if self._since_s is None else [(self._since_s, math.inf)])]
+        spans = [*self._closed, (self._since_s, math.inf)] if self.holds else self._closed
         return [(max(a, start_s), min(b, end_s)) for a, b in spans if a < end_s and b > start_s]
 
     def total_s(self, start_s: float, end_s: float) -> float:

@@ -46,6 +46,7 @@ class EctopicFinder:
 
     def __init__(self, prematurity: float) -> None:
         self._least_early = -math.log(1 - prematurity)
+        self.usual_ms: float | None = None
         self._normal_ms: deque[float] = deque(maxlen=USUAL_BEATS)
         self._steps: deque[float] = deque(maxlen=REMEMBERED_STEPS)
         self._last_ms: float | None = None
@@ -64,10 +65,6 @@ class EctopicFinder:
     @property
     def in_long_run(self) -> bool:
         return self._run > LONGEST_RUN
-
-    @property
-    def usual_ms(self) -> float | None:
-        return median_high(self._normal_ms) if self._normal_ms else None
 
     def may_be_early(self, interval_ms: float | None) -> bool:
         """Says whether the verdict on this interval depends on the next."""
@@ -98,9 +95,10 @@ class EctopicFinder:
         if self._early_ms is not None:
             if self.in_long_run and not odd:
                 self._normal_ms.clear()
+                self.usual_ms = None
             # In bigeminy no interval is normal, and the pair's mean is all there is to follow the rate by.
             elif self._run == 1 and self._normal_ms and interval_ms > self._normal_ms[-1]:
-                self._normal_ms.append((self._early_ms + interval_ms) / 2)
+                self._take_normal((self._early_ms + interval_ms) / 2)
             self._early_ms, self._run, self._after_pause = None, 0, True
             self._latest_ms.append(interval_ms)
             return True
@@ -123,7 +121,7 @@ class EctopicFinder:
             self._latest_ms.clear()
         else:
             self._latest_ms.append(interval_ms)
-            self._normal_ms.append(interval_ms)
+            self._take_normal(interval_ms)
             if self._last_ms is not None:
                 self._steps.append(abs(math.log(interval_ms / self._last_ms)))
         self._last_ms = interval_ms
@@ -131,6 +129,10 @@ class EctopicFinder:
     def interrupt(self) -> None:
         """Passes over an interval that says nothing about the rhythm."""
         self.accept(None)
+
+    def _take_normal(self, interval_ms: float) -> None:
+        self._normal_ms.append(interval_ms)
+        self.usual_ms = median_high(self._normal_ms)
 
     def _take_early(self, interval_ms: float) -> None:
         self._run += 1

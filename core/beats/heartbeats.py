@@ -8,8 +8,8 @@ a full artery, or fills an empty one. Any other wave proves nothing.
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 from core.beats.artery import FILLED_AFTER_S, Artery
 from core.beats.pairing import CLUSTER_S, Ejection, Pairing, PendingQrs
@@ -37,7 +37,8 @@ FAST_WAVES = 5
 LATE_S = 1.5
 
 
-class Heartbeat(NamedTuple):
+@dataclass(slots=True)
+class Heartbeat:
     channel: Channel
     # The time of its QRS, even where only the pulse showed it.
     time_s: float
@@ -56,18 +57,19 @@ class HeartbeatFinder:
         self._complexes: deque[PendingQrs] = deque(maxlen=16)
         self._likenesses: deque[float] = deque(maxlen=REMEMBERED_COMPLEXES)
         self._waves: deque[Pulse] = deque(maxlen=8)
-        self._odd: deque[PendingQrs] = deque()
-        self._unproven: deque[Ejection] = deque()
+        # The complexes and waves that are still to be decided.
+        self.odd: deque[PendingQrs] = deque()
+        self.unproven: deque[Ejection] = deque()
         self._pulse_s = -math.inf
 
     def is_waiting(self, time_s: float) -> bool:
         """Says whether a wave from before `time_s` may yet prove to be a pulse."""
-        return bool(self._unproven) and self._unproven[0].beat_s < time_s
+        return bool(self.unproven) and self.unproven[0].beat_s < time_s
 
     def is_undecided(self, wave: Qrs | Pulse) -> bool:
         if isinstance(wave, Pulse):
-            return bool(self._unproven) and wave.time_s >= self._unproven[0].pulse.time_s
-        return any(odd.qrs.time_s == wave.time_s and self._is_late(wave.time_s) for odd in self._odd)
+            return bool(self.unproven) and wave.time_s >= self.unproven[0].pulse.time_s
+        return self._is_late(wave.time_s) and any(odd.qrs.time_s == wave.time_s for odd in self.odd)
 
     def is_refuted(self, wave: Qrs | Pulse) -> bool:
         return (type(wave), wave.time_s) in self._refuted
@@ -83,23 +85,23 @@ class HeartbeatFinder:
         self._complexes.append(found)
         if found.own_shape or (not pressure_watches and self._is_in_rhythm(qrs)):
             return self._beat("ecg", qrs.time_s, sure=found.own_shape)
-        self._odd.append(found)
+        self.odd.append(found)
         self.unexplained_s["ecg"].append(qrs.time_s)
         return None
 
     def take_pulse(self, ejection: Ejection) -> None:
         self._waves.append(ejection.pulse)
-        self._unproven.append(ejection)
+        self.unproven.append(ejection)
 
     def settle(self, time_s: float, *, ecg_watches: bool, refuting: bool) -> list[tuple[Heartbeat, Pulse]]:
         """Returns the waves that proved to be pulses. If `refuting`, an odd complex needs one to count."""
         proven = []
-        while self._unproven and (ejection := self._unproven[0]).settled:
+        while self.unproven and (ejection := self.unproven[0]).settled:
             pulse, source, lag_s = ejection.pulse, ejection.source, self._pairing.lag_s
             is_pulse = self._is_pulse(pulse, source, time_s, ecg_watches=ecg_watches)
             if is_pulse is None:
                 break
-            self._unproven.popleft()
+            self.unproven.popleft()
             if is_pulse:
                 if source:
                     source.made_pulse = True
@@ -110,9 +112,11 @@ class HeartbeatFinder:
                 followed = source is not None and source.own_shape
                 if not followed and (self._is_late(pulse.time_s - lag_s) or not self._artery.is_full(pulse)):
                     self._refuted.append((Pulse, pulse.time_s))
-        settled_s = time_s - SETTLED_S - max(self._pairing.lag_s, 0)
-        while self._odd and (self._odd[0].made_pulse or self._odd[0].qrs.time_s <= settled_s):
-            odd = self._odd.popleft()
+        while self.odd:
+            odd = self.odd[0]
+            if not odd.made_pulse and odd.qrs.time_s > time_s - SETTLED_S - max(self._pairing.lag_s, 0):
+                break
+            self.odd.popleft()
             alone = not odd.made_pulse and self._is_late(odd.qrs.time_s) and not self._is_racing(odd.qrs)
             if alone and refuting:
                 self._refuted.append((Qrs, odd.qrs.time_s))

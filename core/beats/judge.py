@@ -56,10 +56,11 @@ class BeatJudge:
     """
 
     def __init__(self, settings: RhythmSettings, pairing: Pairing, heartbeats: HeartbeatFinder) -> None:
-        self._settings, self._heartbeats = settings, heartbeats
+        self._heartbeats = heartbeats
+        self._rhythm: Rhythm = "unknown" if settings.assume == "detect" else settings.assume
         # Whether each channel's last verdict was on a wave from which no interval can be timed.
         self._after_false = {"ecg": False, "bp": False}
-        self._classifier = RhythmClassifier()
+        self._classifier = RhythmClassifier() if settings.assume == "detect" else None
         self._pairing = pairing
         self._qrs_ectopics = EctopicFinder(settings.prematurity)
         self._pulse_ectopics = EctopicFinder(settings.prematurity)
@@ -88,22 +89,22 @@ class BeatJudge:
         self._pairing.advance(math.inf, ())
         return self.advance(math.inf, ())
 
-    @property
-    def _rhythm(self) -> Rhythm:
-        return self._classifier.rhythm if self._settings.assume == "detect" else self._settings.assume
-
     def _take(self, record: Paired) -> None:
         if isinstance(record, PendingQrs):
             self._beats.append(record)
-            if not is_doubtful(record.qrs):
-                self._classifier.push(record.qrs)
+            self._classify(record.qrs)
         elif isinstance(record, Ejection):
             self._ejections.append(record)
             self._recent.push(record)
-            if record.stands_in and not is_doubtful(record.pulse):
-                self._classifier.push(record.pulse)
+            if record.stands_in:
+                self._classify(record.pulse)
         elif record.channel == "bp":
             self._recent.push(record)
+
+    def _classify(self, beat: Qrs | Pulse) -> None:
+        if self._classifier and not is_doubtful(beat):
+            self._classifier.push(beat)
+            self._rhythm = self._classifier.rhythm
 
     def _judge_qrs(self, time_s: float) -> QrsVerdict | None:
         """Returns the verdict on the oldest waiting QRS, or None if it must wait on."""
@@ -111,7 +112,7 @@ class BeatJudge:
         qrs = beat.qrs
         following = self._beats[1].qrs if len(self._beats) > 1 else None
         if time_s < qrs.time_s + DEADLINE_S:
-            if self._heartbeats.is_undecided(qrs) or (not beat.paired and self._recent.may_come(qrs)):
+            if self._heartbeats.is_undecided(qrs) or (not beat.pulse and self._recent.may_come(qrs)):
                 return None
             if following is None and (is_odd(qrs) or self._needs_next(self._qrs_ectopics, qrs.rr_ms)):
                 return None
@@ -139,8 +140,8 @@ class BeatJudge:
         beat.ectopic = label == "ectopic"
         beat.decides = said is not None or (label != "artifact" and qrs.rr_ms is not None)
         if label == "artifact":
-            return QrsVerdict(qrs, label, self._rhythm, True if beat.paired and not refuted else None)
-        has_pulse = True if beat.paired else False if self._recent.would_show(qrs) else None
+            return QrsVerdict(qrs, label, self._rhythm, True if beat.pulse and not refuted else None)
+        has_pulse = True if beat.pulse else False if self._recent.would_show(qrs) else None
         return QrsVerdict(qrs, label, self._rhythm, has_pulse)
 
     def _judge_timing(self, qrs: Qrs, pulse: Pulse | None, next_ms: float | None) -> tuple[Qrs, QrsLabel]:
@@ -265,7 +266,7 @@ class BeatJudge:
         )
 
     def _replaces_a_beat(self, beat: PendingQrs) -> bool:
-        if beat.paired or (usual_ms := self._regular_ms(beat.qrs)) is None:
+        if beat.pulse or (usual_ms := self._regular_ms(beat.qrs)) is None:
             return False
         # A complex of the patient's own shape is a heartbeat, wherever the pulses are.
         return not cross_check.is_clean(beat.qrs) and cross_check.replaces_a_beat(

@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -54,10 +55,6 @@ class PendingQrs:
     # Its verdict rests on its own interval or on a reviewer's word, and so holds for its pulse too.
     decides: bool = False
 
-    @property
-    def paired(self) -> bool:
-        return self.pulse is not None
-
 
 @dataclass(slots=True)
 class Ejection:
@@ -81,40 +78,35 @@ def likeliest_delay(beats: Floats, pulses: Floats, current_s: float) -> float | 
     agree. A metronomic heart gives a tie between delays a cycle apart, and the more plausible one wins.
     """
     delays_s = pulses[:, :1] - beats[:, 0]
-    near = (delays_s >= SHORTEST_DELAY_S) & (delays_s <= LONGEST_DELAY_S)
-    if not near.any():
+    near = np.flatnonzero((delays_s >= SHORTEST_DELAY_S) & (delays_s <= LONGEST_DELAY_S))
+    if not len(near):
         return None
-    delays_s, mismatches_s = delays_s[near], (pulses[:, 1:] - beats[:, 1])[near]
+    delays_s, mismatches_s = delays_s.take(near), (pulses[:, 1:] - beats[:, 1]).take(near)
     votes = np.fmax(1 / (1 + (mismatches_s / INTERVAL_ERROR_S) ** 2), 0.1)
     together = np.abs(delays_s[:, None] - delays_s) < CLUSTER_S
     distances_s = np.abs(delays_s - current_s) + np.abs(delays_s - TYPICAL_DELAY_S)
-    cluster = together[np.argmax(together @ votes / (1 + DISTANCE_PENALTY * distances_s))]
-    return float(delays_s[cluster].mean())
+    cluster = together[(together.astype(float).dot(votes) / (1 + DISTANCE_PENALTY * distances_s)).argmax()]
+    return fmean(delays_s[cluster].tolist())
 
 
 class Pairing:
     def __init__(self) -> None:
         self.delay_s = TYPICAL_DELAY_S
+        # How much later than is typical the pressure comes, mostly because a device lags.
+        self.lag_s = 0.0
+        # Whether the recent pulses follow R waves at a steady delay.
+        self.in_step = False
         self._tolerance_s = UNLEARNT_TOLERANCE_S
         self._beats: deque[PendingQrs] = deque(maxlen=16)
         self._waiting: deque[Ejection] = deque()
-        self._beat_times: deque[tuple[float, float]] = deque(maxlen=2 * REMEMBERED_PULSES)
-        self._pulse_times: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_PULSES)
+        # Each beat's time and then its interval, in one row, from which an array is quick to make.
+        self._beat_times: deque[float] = deque(maxlen=4 * REMEMBERED_PULSES)
+        self._pulse_times: deque[float] = deque(maxlen=2 * REMEMBERED_PULSES)
         self._found: deque[bool] = deque(maxlen=REMEMBERED_PULSES)
         self._count = 0
         self._has_ecg = False
         self._trusted_qrs_s = self._pulse_beat_s = -math.inf
         self._after_doubt = {"ecg": False, "bp": False}
-
-    @property
-    def in_step(self) -> bool:
-        """Says whether the recent pulses follow R waves at a steady delay."""
-        return len(self._found) >= RELEARN_PULSES and sum(self._found) >= IN_STEP_SHARE * len(self._found)
-
-    @property
-    def lag_s(self) -> float:
-        """Returns how much later than is typical the pressure comes, mostly because a device lags."""
-        return self.delay_s - TYPICAL_DELAY_S
 
     @property
     def pulse_stands_in(self) -> bool:
@@ -132,7 +124,8 @@ class Pairing:
                 records.append(found)
                 if found.channel == "ecg":
                     self._has_ecg = found.state != "lost"
-        self._settle(time_s)
+        if self._waiting:
+            self._settle(time_s)
         return records
 
     def _add_qrs(self, qrs: Qrs) -> PendingQrs:
@@ -142,7 +135,7 @@ class Pairing:
         if not is_doubtful(qrs):
             self._trusted_qrs_s = qrs.time_s
         self._beats.append(PendingQrs(qrs))
-        self._beat_times.append((qrs.time_s, (qrs.rr_ms or math.nan) / 1000))
+        self._beat_times.extend((qrs.time_s, (qrs.rr_ms or math.nan) / 1000))
         return self._beats[-1]
 
     def _add_pulse(self, pulse: Pulse) -> Ejection:
@@ -180,18 +173,21 @@ class Pairing:
             delay_s = peak_s - beat.qrs.time_s
             if delay_s > self.delay_s + least_s:
                 break
-            if not beat.paired and abs(delay_s - self.delay_s) < least_s:
+            if beat.pulse is None and abs(delay_s - self.delay_s) < least_s:
                 nearest, least_s = beat, abs(delay_s - self.delay_s)
         return nearest
 
     def _learn(self, pulse: Pulse, *, found: bool) -> None:
         self._found.append(found)
-        self._pulse_times.append((pulse.time_s, (pulse.interval_ms or math.nan) / 1000))
+        self._pulse_times.extend((pulse.time_s, (pulse.interval_ms or math.nan) / 1000))
         self._count += 1
-        if self._count % RELEARN_PULSES or not self._beat_times:
-            return
-        delay_s = likeliest_delay(np.array(self._beat_times), np.array(self._pulse_times), self.delay_s)
-        if delay_s is not None:
-            if abs(delay_s - self.delay_s) > TOLERANCE_S:
-                self._found.clear()
-            self.delay_s, self._tolerance_s = delay_s, TOLERANCE_S
+        if not self._count % RELEARN_PULSES:
+            beats, pulses = (
+                np.fromiter(each, float).reshape(-1, 2) for each in (self._beat_times, self._pulse_times)
+            )
+            if (delay_s := likeliest_delay(beats, pulses, self.delay_s)) is not None:
+                if abs(delay_s - self.delay_s) > TOLERANCE_S:
+                    self._found.clear()
+                self.delay_s, self.lag_s, self._tolerance_s = delay_s, delay_s - TYPICAL_DELAY_S, TOLERANCE_S
+        count = len(self._found)
+        self.in_step = count >= RELEARN_PULSES and self._found.count(True) >= IN_STEP_SHARE * count

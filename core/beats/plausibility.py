@@ -44,14 +44,14 @@ class Plausibility:
         self._pulses: deque[tuple[float, float, float]] = deque()
 
     def advance(self, detections: Sequence[Detection], *, resting: bool) -> LowReading | None:
-        for found in detections if resting or self.low else ():
-            if isinstance(found, Pulse) and not is_doubtful(found) and found.sap_mmhg is not None:
-                self._take(
-                    found.time_s,
-                    found.sap_mmhg,
-                    found.sap_mmhg if found.dap_mmhg is None else found.dap_mmhg,
-                    resting=resting,
-                )
+        for found in detections if self.low or (resting and not self._proven) else ():
+            if (
+                isinstance(found, Pulse)
+                and not is_doubtful(found)
+                and (sap_mmhg := found.sap_mmhg) is not None
+            ):
+                dap_mmhg = sap_mmhg if found.dap_mmhg is None else found.dap_mmhg
+                self._take(found.time_s, sap_mmhg, dap_mmhg, resting=resting)
         return self.low
 
     def _take(self, time_s: float, sap_mmhg: float, dap_mmhg: float, *, resting: bool) -> None:
@@ -64,8 +64,8 @@ class Plausibility:
         recent = [pulse for pulse in self._pulses if pulse[0] > time_s - RECENT_S]
         if len(recent) < LEAST_PULSES:
             return
-        level_mmhg = median(pulse[1] for pulse in self._pulses)
-        sap_mmhg, dap_mmhg = median(pulse[1] for pulse in recent), median(pulse[2] for pulse in recent)
+        level_mmhg = median([pulse[1] for pulse in self._pulses])
+        sap_mmhg, dap_mmhg = median([pulse[1] for pulse in recent]), median([pulse[2] for pulse in recent])
         self._proven |= sap_mmhg >= PROVEN_MMHG and time_s - self._first_s >= RECENT_S / 2
         if level_mmhg >= BELIEVED_MMHG:
             self.low = None

@@ -4,6 +4,7 @@ A network gives the odds of AF every few beats. `python -m benchmarks.af_fit` fi
 """
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class RhythmClassifier:
         if isinstance(beat, Qrs) and beat.likeness is not None:
             return 0.0
         logs = self._rows[-min(self._count, HISTORY) :, 0]
-        slow = MIDDLING_MS * math.exp(np.median(logs)) > SLOW_MS
+        slow = MIDDLING_MS * math.exp(median(logs.tolist())) > SLOW_MS
         if slow and np.abs(np.diff(logs)).mean() < SMALL_STEP:
             return SLOW_MARGIN
         return PULSE_MARGIN if isinstance(beat, Pulse) else 0.0

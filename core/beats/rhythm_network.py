@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from core.events import Pulse, Qrs
-from core.fitted import load_fitted
+from core.fitted import load_arrays
 from core.inputs import Floats
 
 # A repeat of the latest intervals is looked for this many beats back.
@@ -126,7 +125,7 @@ class RhythmNetwork(NamedTuple):
         beats = np.maximum(features.dot(self.beat_weights) + self.beat_bias, 0.0)
         seen = np.maximum(beats.ravel().dot(self.step_weights) + self.step_bias, 0.0)
         drive, echo = seen.dot(self.drive_weights) + self.drive_bias, state.dot(self.state_weights)
-        gates = expit(drive[:-units] + echo[:-units])
+        gates = 1 / (1 + np.exp(-(drive + echo)[:-units]))
         proposed = np.tanh(drive[-units:] + gates[:units] * echo[-units:])
         return np.asarray(state + gates[units:] * (proposed - state))
 
@@ -136,5 +135,4 @@ class RhythmNetwork(NamedTuple):
 
 
 def shipped_network() -> RhythmNetwork:
-    stored = load_fitted("core.beats", "rhythm.json", FEATURES)
-    return RhythmNetwork(*(np.array(stored[name]) for name in RhythmNetwork._fields))
+    return load_arrays(RhythmNetwork, "core.beats", "rhythm.json", FEATURES)

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -13,51 +13,29 @@ from core.beats.pairing import TOLERANCE_S
 from core.beats.series import BeatSeries, SeriesLog
 from core.events import SERIES, PulseVerdict, QrsVerdict, Series, Verdict
 
-__all__ = ["BeatTable", "Rows", "SeriesLog", "between"]
-
 Rows = NDArray[Any]
-ColumnTypes = dict[str, tuple[Any, Callable[[Any], Any]]]
 CleanSeries = Series | Literal["pulse_interval"]
 
-
-def _arrival_ms(verdict: PulseVerdict) -> float | None:
-    """Returns the time from R wave to systolic peak. A file of beat values has no waveform to give it."""
-    qrs = verdict.qrs
-    timed = qrs is not None and (qrs.likeness is not None or qrs.corrected)
-    return 1000 * (verdict.pulse.time_s - qrs.time_s) if qrs and timed else None
-
-
-# Each column's type, and its value in a verdict. An unknown number is stored as NaN.
-QRS_COLUMNS: ColumnTypes = {
-    "time_s": (float, lambda verdict: verdict.qrs.time_s),
-    "interval_ms": (float, lambda verdict: verdict.qrs.rr_ms),
-    "label": (object, lambda verdict: verdict.label),
-    "rhythm": (object, lambda verdict: verdict.rhythm),
-    "has_pulse": (np.float32, lambda verdict: verdict.has_pulse),
-}
-PULSE_COLUMNS: ColumnTypes = {
-    "time_s": (float, lambda verdict: verdict.pulse.time_s),
-    "interval_ms": (float, lambda verdict: verdict.pulse.interval_ms),
-    "label": (object, lambda verdict: verdict.status),
-    "rhythm": (object, lambda verdict: verdict.rhythm),
-    "sap_mmhg": (float, lambda verdict: verdict.pulse.sap_mmhg),
-    "dap_mmhg": (float, lambda verdict: verdict.pulse.dap_mmhg),
-    "map_mmhg": (float, lambda verdict: verdict.pulse.map_mmhg),
-    "qrs_s": (float, lambda verdict: verdict.qrs and verdict.qrs.time_s),
-    "beat_s": (float, lambda verdict: verdict.beat_s),
-    "rr_ms": (float, lambda verdict: verdict.qrs and verdict.qrs.rr_ms),
-    "arrival_ms": (float, _arrival_ms),
-    "stands_in": (bool, lambda verdict: verdict.stands_in),
-    "shift_mmhg": (float, lambda verdict: verdict.pulse.shift_mmhg),
-    "ejection_ms": (float, lambda verdict: verdict.pulse.ejection_ms),
-    "sv_ml": (float, lambda verdict: verdict.pulse.sv_ml),
-}
+_PULSE_FIELDS = ("sap_mmhg", "dap_mmhg", "map_mmhg", "shift_mmhg", "ejection_ms", "sv_ml")
+_PULSE_VALUES = attrgetter(*_PULSE_FIELDS)
+# Each column's type. An unknown number is stored as NaN.
+_BEAT_COLUMNS = {"time_s": "f8", "interval_ms": "f8", "label": "O", "rhythm": "O"}
+QRS_COLUMNS = _BEAT_COLUMNS | {"has_pulse": "f4"}
+PULSE_COLUMNS = (
+    _BEAT_COLUMNS
+    | dict.fromkeys(_PULSE_FIELDS, "f8")
+    # Its complex's time and interval, the time from that to its peak, and when the heart beat.
+    | dict.fromkeys(("qrs_s", "rr_ms", "arrival_ms", "beat_s"), "f8")
+    | {"stands_in": "?"}
+)
 
 
 class GrowingRows:
-    def __init__(self, columns: ColumnTypes) -> None:
+    """Keeps rows in an array that has room to grow."""
+
+    def __init__(self, columns: dict[str, str]) -> None:
         self._columns = columns
-        self._buffer = np.empty(256, [(name, kind) for name, (kind, _) in columns.items()])
+        self._buffer = np.empty(256, list(columns.items()))
         self._count = 0
 
     @property
@@ -73,10 +51,10 @@ class GrowingRows:
         rows._buffer, rows._count = np.concatenate((self._buffer[:count], rows._buffer)), count
         return rows
 
-    def append(self, verdict: Verdict) -> None:
+    def append(self, *row: object) -> None:
         if self._count == len(self._buffer):
             self._buffer = np.concatenate((self._buffer, self._buffer[: self._count // 2]))
-        self._buffer[self._count] = tuple([value_of(verdict) for _, value_of in self._columns.values()])
+        self._buffer[self._count] = row
         self._count += 1
 
 
@@ -105,17 +83,25 @@ class BeatTable:
 
     def push(self, verdict: Verdict) -> None:
         if isinstance(verdict, QrsVerdict):
-            self._qrs.append(verdict)
+            qrs = verdict.qrs
+            self._qrs.append(qrs.time_s, qrs.rr_ms, verdict.label, verdict.rhythm, verdict.has_pulse)
             if verdict.label == "normal":
-                self.clean["rr"].append(verdict.qrs.time_s, verdict.qrs.rr_ms, verdict.rhythm)
+                self.clean["rr"].append(qrs.time_s, qrs.rr_ms, verdict.rhythm)
         else:
             self._push_pulse(verdict)
 
     def _push_pulse(self, verdict: PulseVerdict) -> None:
         after_artifact, self._after_artifact = self._after_artifact, verdict.status == "artifact"
-        self._pulses.append(verdict)
+        pulse, qrs, clean = verdict.pulse, verdict.qrs, self.clean
+        # A file of beat values has no waveform to give the time from R wave to systolic peak.
+        timed = qrs is not None and (qrs.likeness is not None or qrs.corrected)
+        arrival_ms = 1000 * (pulse.time_s - qrs.time_s) if qrs and timed else None
+        self._pulses.append(
+            *(pulse.time_s, pulse.interval_ms, verdict.status, verdict.rhythm),
+            *_PULSE_VALUES(pulse),
+            *(qrs and qrs.time_s, qrs and qrs.rr_ms, arrival_ms, verdict.beat_s, verdict.stands_in),
+        )
         if verdict.status == "ok":
-            pulse, clean = verdict.pulse, self.clean
             clean["sap"].append(pulse.time_s, pulse.sap_mmhg, verdict.rhythm, pulse.shift_mmhg)
             clean["dap"].append(pulse.time_s, pulse.dap_mmhg, verdict.rhythm, pulse.shift_mmhg)
             if not after_artifact:

@@ -1,7 +1,7 @@
-"""Finds the peaks of a short wave, and how far each stands out.
+"""Smooths a short wave, and finds its peaks and how far each stands out.
 
-They are those of scipy's `find_peaks`. Importing that takes an eighth of the time of an hour's analysis, and
-putting it off until a first run of ventricular beats would delay the alarm.
+The results are those of scipy's `uniform_filter1d` and `find_peaks`. Importing them takes longer than
+analysing a short test, and putting that off until a first run of ventricular beats would delay the alarm.
 """
 
 import math
@@ -9,6 +9,13 @@ import math
 import numpy as np
 
 from core.inputs import Floats, Indices
+
+
+def moving_mean(waves: Floats, length: int) -> Floats:
+    """Returns the mean over an odd `length` along each row, which is mirrored at its ends."""
+    half = length // 2
+    sums = np.concatenate((waves[:, half::-1], waves, waves[:, : -half - 1 : -1]), axis=1).cumsum(axis=1)
+    return np.asarray((sums[:, length:] - sums[:, :-length]) / length)
 
 
 def find_tops(wave: Floats, widest: float = math.inf) -> Indices:

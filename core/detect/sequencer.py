@@ -65,7 +65,8 @@ class Sequencer:
             self.now_s, min(lane.head_s for lane in self._lanes if lane.channel not in self._stalled)
         )
         while True:
-            self._skip_idle_steps()
+            if self._step * STEP_S - self._last_entry_s >= IDLE_S:
+                self._skip_idle_steps()
             time_s = self._step * STEP_S
             if time_s > self.now_s + 1e-9:
                 return
@@ -93,8 +94,6 @@ class Sequencer:
         return entries
 
     def _skip_idle_steps(self) -> None:
-        if self._step * STEP_S - self._last_entry_s < IDLE_S:
-            return
         if all(quality.state == "lost" for quality in self.quality.values()):
             next_s = min(self._waiting[0][0] if self._waiting else math.inf, self.now_s)
             self._step = max(self._step, math.floor(next_s / STEP_S) + 1)

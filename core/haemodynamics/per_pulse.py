@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import mul
 from typing import Any
 
 from core.beats.pairing import TOLERANCE_S, TYPICAL_DELAY_S
@@ -12,7 +13,6 @@ from core.detect.pressure.ejection import AFTER_S, EjectionTime
 from core.events import Flow, Observation, PulseVerdict, Verdict
 from core.haemodynamics.estimates import (
     FlowReference,
-    Level,
     elapsed_s,
     is_usable,
     reference_before,
@@ -35,30 +35,34 @@ SHOWN_PULSES = 3
 _USED = ("sap_mmhg", "dap_mmhg", "map_mmhg", "shift_mmhg", "interval_ms", "ejection_ms", "sv_ml")
 
 
-class EjectionPairing:
-    """Gives each verdict's pulse its ejection time, and any stroke volume that a device gave beside the wave.
+class FlowMeter:
+    """Gives each verdict's pulse its ejection time, any stroke volume that a device gave, and its flow.
 
-    A verdict can be ready before its pulse's notch has gone by, and then waits for it.
+    From a tilt mark on, the reference is the end of the supine time before it. Until then it is the start of
+    the supine time, since one that moved along would hide every slow change.
     """
 
-    def __init__(self) -> None:
-        self._times: deque[EjectionTime] = deque(maxlen=32)
+    def __init__(self, beats: BeatTable, reference_s: float) -> None:
+        self._beats, self._reference_s = beats, reference_s
+        self._ejections: deque[EjectionTime] = deque(maxlen=32)
         self._volumes: deque[DeviceVolume] = deque(maxlen=32)
+        # A verdict can be ready before its pulse's notch has gone by, and then waits for it.
         self._waiting: deque[PulseVerdict] = deque()
+        self._reference: FlowReference | None = None
+        # The marks and the posture that the reference was found for, and until when it holds.
+        self._found_for: tuple[Timeline, Episode] | None = None
+        self._holds_until_s = 0.0
+        self._recent: deque[tuple[float, float, float, float]] = deque(maxlen=64)
 
     def advance(
-        self, time_s: float, verdicts: list[Verdict], observations: Sequence[Observation]
+        self, time_s: float, verdicts: list[Verdict], observations: Sequence[Observation], timeline: Timeline
     ) -> list[Verdict]:
+        """Returns the verdicts that are now complete."""
         for observation in observations:
             if isinstance(observation, EjectionTime):
-                self._times.append(observation)
+                self._ejections.append(observation)
             elif isinstance(observation, DeviceVolume):
                 self._volumes.append(observation)
-        if self._volumes:
-            verdicts = [self._with_volume(verdict) for verdict in verdicts]
-        # Beat values and slowly sampled pressure are never timed, so their verdicts do not wait.
-        if not (self._times and (verdicts or self._waiting)):
-            return verdicts
         ready: list[Verdict] = []
         for verdict in verdicts:
             if isinstance(verdict, PulseVerdict):
@@ -67,83 +71,63 @@ class EjectionPairing:
                 ready.append(verdict)
         while self._waiting:
             peak_s = self._waiting[0].pulse.time_s
-            timed = self._time_of(peak_s)
-            if timed is None and time_s < peak_s + WAIT_S:
+            timed = self._ejection_at(peak_s)
+            # Beat values and slowly sampled pressure are never timed, so their verdicts do not wait.
+            if self._ejections and timed is None and time_s < peak_s + WAIT_S:
                 break
             verdict = self._waiting.popleft()
-            if timed and verdict.status != "artifact":
-                verdict = replace(verdict, pulse=replace(verdict.pulse, ejection_ms=timed.ejection_ms))
-            ready.append(verdict)
+            ready.append(
+                verdict if verdict.status == "artifact" else self._complete(verdict, timed, timeline)
+            )
         return ready
 
-    def _time_of(self, peak_s: float) -> EjectionTime | None:
-        for each in reversed(self._times):
-            if each.time_s < peak_s + SAME_PULSE_S:
-                return each if each.time_s > peak_s - SAME_PULSE_S else None
-        return None
-
-    def _with_volume(self, verdict: Verdict) -> Verdict:
-        if not isinstance(verdict, PulseVerdict) or verdict.status == "artifact":
-            return verdict
-        peak_s, latest = verdict.pulse.time_s, None
-        while self._volumes and self._volumes[0].time_s <= peak_s + SAME_PULSE_S:
-            latest = self._volumes.popleft()
-        # The device that gives the wave also times the volume, so no lag comes between them.
-        if latest is None or latest.time_s < peak_s - TYPICAL_DELAY_S - TOLERANCE_S:
-            return verdict
-        return replace(verdict, pulse=replace(verdict.pulse, sv_ml=latest.sv_ml))
-
-
-def _as_row(verdict: PulseVerdict) -> dict[str, Any]:
-    values = {name: math.nan if (value := getattr(verdict.pulse, name)) is None else value for name in _USED}
-    return values | {"label": verdict.status}
-
-
-class FlowMeter:
-    """From a tilt mark on, the reference is the end of the supine time before it.
-
-    Until then it is the start of the supine time, since one that moved along would hide every slow change.
-    """
-
-    def __init__(self, beats: BeatTable, reference_s: float) -> None:
-        self._beats, self._reference_s = beats, reference_s
-        self._reference: FlowReference | None = None
-        # The marks and the posture that the reference was found for, and until when it holds.
-        self._found_for: tuple[Timeline, Episode] | None = None
-        self._holds_until_s = 0.0
-        self._recent: deque[tuple[float, Level]] = deque(maxlen=64)
-
-    def complete(self, verdict: Verdict, timeline: Timeline) -> Verdict:
-        if not isinstance(verdict, PulseVerdict):
-            return verdict
-        values = _as_row(verdict)
-        if not is_usable(values) or not (reference := self._refer(verdict.pulse.time_s, timeline)):
-            return verdict
-        level = Level(*reference.method.parts(values))
-        if not math.isnan(sum(level)):
-            self._recent.append((verdict.pulse.time_s, level))
-        return replace(verdict, flow=reference.flow(level))
-
     def shown(self, now_s: float) -> Flow | None:
+        """Returns the flow of the last few seconds, for the bedside."""
         while self._recent and self._recent[0][0] < now_s - SHOWN_S:
             self._recent.popleft()
         if self._reference is None or (count := len(self._recent)) < SHOWN_PULSES:
             return None
-        volume = time_ms = area = 0.0
-        for _, level in self._recent:
-            volume += level.volume
-            time_ms += level.interval_ms
-            area += level.interval_ms * level.mean_mmhg
+        _, volumes, intervals_ms, means_mmhg = zip(*self._recent, strict=True)
+        volume, time_ms, area = sum(volumes), sum(intervals_ms), sum(map(mul, intervals_ms, means_mmhg))
         return self._reference.flow((volume / count, time_ms / count, area / time_ms))
 
+    def _ejection_at(self, peak_s: float) -> EjectionTime | None:
+        for each in reversed(self._ejections):
+            if each.time_s < peak_s + SAME_PULSE_S:
+                return each if each.time_s > peak_s - SAME_PULSE_S else None
+        return None
+
+    def _complete(
+        self, verdict: PulseVerdict, timed: EjectionTime | None, timeline: Timeline
+    ) -> PulseVerdict:
+        pulse, volume, flow = verdict.pulse, None, None
+        while self._volumes and self._volumes[0].time_s <= pulse.time_s + SAME_PULSE_S:
+            volume = self._volumes.popleft()
+        # The device that gives the wave also times the volume, so no lag comes between them.
+        if volume and volume.time_s >= pulse.time_s - TYPICAL_DELAY_S - TOLERANCE_S:
+            pulse = replace(pulse, sv_ml=volume.sv_ml)
+        if timed:
+            pulse = replace(pulse, ejection_ms=timed.ejection_ms)
+        row: dict[str, Any] = {"label": verdict.status}
+        for name in _USED:
+            row[name] = math.nan if (value := getattr(pulse, name)) is None else value
+        if is_usable(row) and (reference := self._refer(pulse.time_s, timeline)):
+            parts = reference.method.parts(row)
+            flow = reference.flow(parts)
+            if not math.isnan(sum(parts)):
+                self._recent.append((pulse.time_s, *parts))
+        return PulseVerdict(
+            pulse, verdict.status, verdict.rhythm, verdict.stands_in, verdict.qrs, flow, verdict.beat_s
+        )
+
     def _refer(self, time_s: float, timeline: Timeline) -> FlowReference | None:
-        span, pulses = timeline.at(time_s), self._beats.pulses
+        span = timeline.at(time_s)
         if time_s < self._holds_until_s and self._found_for == (timeline, span):
             return self._reference
-        reference = reference_before(pulses, timeline, time_s, self._reference_s)
+        reference = reference_before(self._beats.pulses, timeline, time_s, self._reference_s)
         self._holds_until_s = math.inf
         if reference is None and span.kind == "supine":
-            rows = resting(pulses, timeline, span, self._reference_s, last=False)
+            rows = resting(self._beats.pulses, timeline, span, self._reference_s, last=False)
             reference = reference_of(rows)
             if not len(rows) or elapsed_s(rows)[-1] < self._reference_s:
                 self._holds_until_s = time_s + GROWING_S

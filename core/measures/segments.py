@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from core.beats.series import BeatSeries, overall_rhythm
-from core.beats.table import BeatTable, SeriesLog, between
+from core.beats.series import BeatSeries, SeriesLog, overall_rhythm
+from core.beats.table import BeatTable, between
 from core.events import SERIES, Rhythm, Series
 from core.inputs import Indices
 from core.measures.rhythm_correction import corrected

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class WithSizes:
         held = values if self._held is None else np.concatenate((self._held, values))
         if beats := [each for each in found if isinstance(each, Qrs) and self._is_measurable(each)]:
             found += self._measure(beats, held)
-            found.sort(key=lambda each: each.detected_at_s)
+            found.sort(key=attrgetter("detected_at_s"))
         self._held = held[-round((LATEST_S + 1) * self._rate_hz) :].copy()
         self._first += len(held) - len(self._held)
         return found
@@ -63,10 +64,12 @@ class WithSizes:
         centres = [round((qrs.time_s - self._start_s) * self._rate_hz) - self._first for qrs in beats]
         samples = held.T[:, np.add.outer(centres, self._offsets)]
         # Indexed by lead, beat and step. Contiguous rows are summed alike, however many there are.
-        waves = np.ascontiguousarray(samples).mean(axis=-1)
+        waves = np.ascontiguousarray(samples).sum(axis=-1) / samples.shape[-1]
         inside = waves[..., self._inside]
         beside = (waves[..., 0] + waves[..., 1] + waves[..., -2] + waves[..., -1]) / 4
-        sizes = np.concatenate((np.ptp(inside, axis=-1), inside.mean(axis=-1) - beside)).T.tolist()
+        sizes = np.concatenate(
+            (inside.max(axis=-1) - inside.min(axis=-1), inside.sum(axis=-1) / inside.shape[-1] - beside)
+        ).T.tolist()
         return [
             QrsSize(qrs.time_s, qrs.detected_at_s, tuple(row)) for qrs, row in zip(beats, sizes, strict=True)
         ]

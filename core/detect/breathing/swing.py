@@ -4,6 +4,8 @@ The spectrum is taken at the beats' own times, with no interpolation, so that th
 make no rhythm out of noise.
 """
 
+import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +29,6 @@ CLIP_DEVIATIONS = 4.0
 TAPER = 0.25
 
 _FIRST = int(RATES_PER_MIN.searchsorted(SLOWEST_PER_MIN))
-# Multiplying a spectrum by this sums the points within reach of each.
-_NEAR = 1.0 * (np.abs(np.arange(len(RATES_PER_MIN))[:, None] - np.arange(len(RATES_PER_MIN))) <= REACH)
 
 
 class Swing(NamedTuple):
@@ -39,40 +39,39 @@ class Swing(NamedTuple):
 
 def find_swing(times_s: Floats, values: Floats) -> Swing | None:
     """Finds the rhythm of `values`, which has a row for each measure. A more rhythmic row counts more."""
-    places = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
-    values = values - _medians(values)
+    since_s = times_s - times_s[0]
+    span_s, count = since_s.item(-1), len(since_s)
+    # Beats say nothing of rates beyond half their own.
+    width = math.ceil(min(30 * (count - 1) / span_s, FASTEST_PER_MIN) / RATES_PER_MIN.item(1)) - _FIRST
+    values = np.subtract(values, _medians(values), order="C")
     limits = CLIP_DEVIATIONS * _medians(np.abs(values))
     values = np.minimum(np.maximum(values, -limits), limits)
+    sums = values.sum(axis=1, keepdims=True)
     # A measure that is level, or that some beat lacks, is left out.
-    values = values[(limits[:, 0] > 0) & np.isfinite(values.sum(axis=1))]
-    # Beats say nothing of rates beyond half their own.
-    fastest = min(30 * (len(times_s) - 1) / (times_s[-1] - times_s[0]), FASTEST_PER_MIN)
-    stop = int(RATES_PER_MIN.searchsorted(fastest))
-    if not len(values) or stop - _FIRST <= 2 * REACH:
+    values = (values - sums / count)[((limits > 0) & np.isfinite(sums))[:, 0]]
+    if not len(values) or width <= 2 * REACH:
         return None
 
-    ramp = places - places.sum() / len(places)
-    values -= values.sum(axis=1, keepdims=True) / len(places) + (values @ ramp)[:, None] * ramp / (
-        ramp @ ramp
-    )
-    taper = np.sin(np.minimum(np.minimum(places, 1 - places) / TAPER, 1.0) * (np.pi / 2)) ** 2
+    ramp = since_s - since_s.sum() / count
+    values -= values.dot(ramp / ramp.dot(ramp))[:, None] * ramp
+    to_end_s = np.minimum(np.minimum(since_s, span_s - since_s), TAPER * span_s)
+    taper = np.square(np.sin(to_end_s * (np.pi / 2 / TAPER / span_s)))
     grid = np.zeros((len(values), GRID_POINTS))
-    grid[:, np.rint((times_s - times_s[0]) * GRID_HZ).astype(np.intp)] = values * taper
-    powers = np.abs(np.fft.rfft(grid)[:, _FIRST:stop]) ** 2 + np.finfo(float).tiny
+    grid[:, np.rint(since_s * GRID_HZ).astype(np.intp)] = values * taper
+    powers = np.square(np.abs(np.fft.rfft(grid)[:, _FIRST : _FIRST + width])) + sys.float_info.min
     powers /= powers.sum(axis=1, keepdims=True)
-    shares = powers @ _NEAR[: stop - _FIRST, : stop - _FIRST]
-    weights = shares.max(axis=1) ** 3
-    weights /= weights.sum()
-    pooled = weights @ shares
+    window = np.ones(2 * REACH + 1)
+    weights = [max(np.correlate(row, window, "same").tolist()) ** 3 for row in powers]
+    power = np.dot(weights, powers) / sum(weights)
+    pooled = np.correlate(power, window, "same")
     peak = int(pooled.argmax())
-    if pooled[peak] < max(LEAST_SHARE, TIMES_CHANCE * (2 * REACH + 1) / len(pooled)):
+    if pooled[peak] < max(LEAST_SHARE, TIMES_CHANCE * len(window) / width):
         return None
-    near = slice(max(peak - REACH, 0), peak + REACH + 1)
-    power = weights @ powers[:, near]
+    near = slice(max(peak - REACH, 0), min(peak + REACH + 1, width))
     # What is strongest at the very edge of the band is drift from below it.
-    if near.start + power.argmax() == 0:
+    if near.start == 0 and power[near].argmax() == 0:
         return None
-    return Swing(float(power @ RATES_PER_MIN[_FIRST:stop][near] / power.sum()), float(pooled[peak]))
+    return Swing(float(power[near].dot(RATES_PER_MIN[_FIRST:][near]) / pooled[peak]), pooled.item(peak))
 
 
 def _medians(rows: Floats) -> Floats:

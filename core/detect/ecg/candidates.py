@@ -28,7 +28,7 @@ _NEAR = np.arange(-PEAK_REACH, PEAK_REACH + 1)
 _OWN = np.arange(-LEAD_REACH, LEAD_REACH + 1)
 _LAST_SECOND = np.arange(AHEAD, -count(1.0), -count(0.04))
 _BACKGROUND = np.arange(AHEAD, -count(2.0), -count(0.04))
-_EARLIER = np.less(_BACKGROUND, -count(0.12))
+_EARLIER = slice(np.count_nonzero(-count(0.12) <= _BACKGROUND), None)
 _QUANTILES = [round(share * len(_BACKGROUND)) for share in (0.2, 0.5, 0.75)]
 _AROUND = np.arange(-count(0.48), AHEAD + 1, 2)
 # The stretches around a candidate in which the envelope's maximum is taken; the fifth is the candidate.
@@ -85,15 +85,15 @@ def find_candidates(traces: Traces, start: int, stop: int) -> list[Candidate]:
     envelope = traces.envelope
     middle = envelope[:, start:stop]
     rising = middle > envelope[:, start - 1 : stop - 1]
-    lead, column = np.nonzero(rising & (middle >= envelope[:, start + 1 : stop + 1]))
+    lead, column = (rising & (middle >= envelope[:, start + 1 : stop + 1])).nonzero()
     if not len(lead):
         return []
-    column += start
-    flat = (lead * envelope.shape[1] + column)[:, None]
-    height = envelope.take(flat[:, 0])
-    kept = height >= envelope.take(flat + _NEAR).max(axis=1)
-    kept &= height > LEAST_SHARE * envelope.take(flat + _LAST_SECOND).max(axis=1)
-    return _measure(traces, np.unique(column[kept])) if kept.any() else []
+    flat = lead * envelope.shape[1] + column + start
+    height = envelope.take(flat)
+    kept = height >= envelope.take(_NEAR[:, None] + flat).max(axis=0)
+    kept &= height > LEAST_SHARE * envelope.take(_LAST_SECOND[:, None] + flat).max(axis=0)
+    columns = sorted(set(column[kept].tolist()))
+    return _measure(traces, np.array(columns) + start) if columns else []
 
 
 def is_edge(traces: Traces, candidate: Candidate) -> bool:
@@ -109,69 +109,69 @@ def is_edge(traces: Traces, candidate: Candidate) -> bool:
 
 
 def _measure(traces: Traces, columns: Indices) -> list[Candidate]:
-    """Measures the peaks. Arrays here run over candidates, leads and samples."""
-    leads = np.arange(len(traces.envelope))[:, None]
-    column = columns[:, None, None]
+    """Measures the peaks. Arrays here run over samples, candidates and leads."""
+    leads, column = np.arange(len(traces.envelope)), columns[:, None]
 
-    def read(trace: Floats, index: Indices) -> Floats:
-        return np.asarray(trace.take(leads * trace.shape[1] + index))
+    def smooth_at(offsets: Indices, index: Indices) -> Floats:
+        return np.asarray(traces.smooth.take(np.add.outer(offsets, index + leads * traces.smooth.shape[1])))
 
-    def envelope_at(index: Indices) -> Floats:
-        index = np.minimum(index, column + AHEAD)
+    def envelope_at(offsets: Indices, index: Indices) -> Floats:
+        index = np.minimum(np.add.outer(offsets, index), column + AHEAD)
         if traces.first < 0:
             # The time before the first sample was not quiet but unknown, so later samples stand in for it.
             index = (index + traces.first) % (column + traces.first + AHEAD + 1) - traces.first
-        return read(traces.envelope, index)
+        return traces.envelope.take(index + leads * traces.envelope.shape[1])
 
-    centre = column - LEAD_REACH + read(traces.envelope, column + _OWN).argmax(axis=2, keepdims=True)
-    background = envelope_at(column + _BACKGROUND)
-    around = envelope_at(centre + _AROUND)
-    maxima = np.maximum.reduceat(around, _STRETCHES, axis=2)
-    own = read(traces.smooth, centre + _COMPLEX)
-    wide = read(traces.smooth, centre + _WIDE)
-    slope = own[..., 1:] - own[..., :-1]
+    near = traces.envelope.take(np.add.outer(_OWN, column + leads * traces.envelope.shape[1]))
+    shift = near.argmax(axis=0) - LEAD_REACH
+    centre, height = column + shift, np.log(near.max(axis=0) + TINY)
+    background, around = envelope_at(_BACKGROUND, column), envelope_at(_AROUND, centre)
+    maxima = np.maximum.reduceat(around, _STRETCHES)
+    own, wide = smooth_at(_COMPLEX, centre), smooth_at(_WIDE, centre)
+    slope = own[1:] - own[:-1]
+    rise, fall = slope.max(axis=0), -slope.min(axis=0)
+    swings = np.abs(smooth_at(_BACKGROUND, column) - smooth_at(_BACKGROUND, column - SWING))
     sizes = [
-        np.sqrt(np.square(slope[..., 1:] - slope[..., :-1]).sum(axis=2)),
-        np.sqrt(np.square(slope).sum(axis=2)),
-        np.abs(slope).max(axis=2),
-        np.abs(np.minimum(slope.max(axis=2), -slope.min(axis=2))),
-        np.ptp(own, axis=2),
-        np.ptp(wide, axis=2) / 3,
-        np.abs(own[..., -1] - own[..., 0]) + 0.1 * maxima[..., 4],
-        np.abs(wide[..., -1] - wide[..., 0]) + 0.1 * maxima[..., 4],
-        around[..., : _STRETCHES[4]].min(axis=2),
-        around[..., _STRETCHES[5] :].min(axis=2),
-        background[..., _EARLIER].max(axis=2),
+        _norm(slope[1:] - slope[:-1]),
+        _norm(slope),
+        np.maximum(rise, fall),
+        np.abs(np.minimum(rise, fall)),
+        own.max(axis=0) - own.min(axis=0),
+        (wide.max(axis=0) - wide.min(axis=0)) / 3,
+        np.abs(own[-1] - own[0]) + 0.1 * maxima[4],
+        np.abs(wide[-1] - wide[0]) + 0.1 * maxima[4],
+        around[: _STRETCHES[4]].min(axis=0),
+        around[_STRETCHES[5] :].min(axis=0),
+        background[_EARLIER].max(axis=0),
     ]
-    swings = read(traces.smooth, column + _BACKGROUND) - read(traces.smooth, column + _BACKGROUND - SWING)
-    parts = (
-        np.stack(sizes, axis=2),
-        np.sort(background)[..., _QUANTILES],
-        np.sort(np.abs(swings))[..., _QUANTILES[1:]] + 0.01 * maxima[..., 4:5],
-        np.delete(maxima, 4, axis=2),
+    quantiles = (
+        np.sort(background, axis=0)[_QUANTILES],
+        np.sort(swings, axis=0)[_QUANTILES[1:]] + 0.01 * maxima[4],
     )
-    height = np.log(read(traces.envelope, centre) + TINY)
-    features = (np.log(np.concatenate(parts, axis=2) + TINY) - height).clip(-LOG_LIMIT, LOG_LIMIT)
-    p_height = np.log(maxima[..., 1:3].max(axis=2) + TINY)
-    contrast = (maxima[..., 4] + TINY) / (maxima[..., [1, 2, 6, 7]].max(axis=2) + TINY)
+    logs = np.log(np.concatenate((sizes, *quantiles, maxima[:4], maxima[5:])) + TINY) - height
+    logs = np.minimum(np.maximum(logs, -LOG_LIMIT), LOG_LIMIT)
+    features = np.concatenate((logs, _outline(smooth_at(_OUTLINE, centre)), [np.abs(shift) / LEAD_REACH]))
+    before, after = np.maximum(maxima[1], maxima[2]), np.maximum(maxima[6], maxima[7])
+    contrast = (maxima[4] + TINY) / (np.maximum(before, after) + TINY)
     measures = (
         columns + traces.first,
-        height[..., 0],
-        features[..., 0],
-        p_height,
+        height,
+        logs[0],
+        np.log(before + TINY),
         contrast,
-        features[..., -2:].max(axis=2),
+        logs[-2:].max(axis=0),
     )
-    outline = _outline(read(traces.smooth, centre + _OUTLINE))
-    features = np.concatenate((features, outline, np.abs(centre - column) / LEAD_REACH), axis=2)
-    return [
-        Candidate(*each) for each in zip(*(measure.tolist() for measure in measures), features, strict=True)
-    ]
+    return list(map(Candidate, *[each.tolist() for each in measures], features.transpose(1, 2, 0).copy()))
+
+
+def _norm(waves: Floats) -> Floats:
+    # A running sum adds in one order whatever the array's shape, so chunking cannot change a bit.
+    return np.asarray(np.sqrt(np.square(waves).cumsum(axis=0)[-1]))
 
 
 def _outline(wave: Floats) -> Floats:
     """Returns a wave less its median, scaled to its largest deflection and turned to point up."""
     middle = len(_OUTLINE) // 2
-    wave = wave - np.sort(wave)[..., middle : middle + 1]
-    way_up = np.sign(wave[..., middle - 2 : middle + 3].sum(axis=2, keepdims=True))
-    return np.asarray(way_up * wave / (np.abs(wave).max(axis=2, keepdims=True) + TINY))
+    wave = wave - np.sort(wave, axis=0)[middle]
+    way_up = np.sign(wave[middle - 2 : middle + 3].sum(axis=0))
+    return np.asarray(way_up * wave / (np.abs(wave).max(axis=0) + TINY))

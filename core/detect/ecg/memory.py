@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
+from itertools import compress
 from statistics import median_high
 
 import numpy as np
 
 from core.detect.ecg.candidates import CANDIDATE_FEATURES, LOG_LIMIT, TINY, Candidate
-from core.detect.ecg.shapes import RECURRING, SAME_SHAPE, Placed, ShapeMatch, Shapes
+from core.detect.ecg.shapes import RECURRING, SAME_SHAPE, ShapeMatch, Shapes, TimedBeat
 from core.detect.ecg.traces import RATE_HZ, Traces, count
 from core.inputs import Floats
 
@@ -83,6 +84,8 @@ class LeadMemory:
     def __init__(self) -> None:
         self.heights: deque[float] = deque(maxlen=BEATS)
         self.height = 0.0
+        # The same height in mV, which is 0 before the first beat.
+        self.envelope = 0.0
         self.settled = 0.0
         self.matched = 0
         self.sharpness = 0.0
@@ -103,9 +106,10 @@ class LeadMemory:
         rate = max(LEARNING, 1 / (len(self.heights) + 1))
         self.heights.append(height)
         self.height = median_high(self.heights)
+        self.envelope = math.exp(self.height)
         self.sharpness += rate * (sharpness - self.sharpness)
         self.p_height += rate * (_limited(p_height - self.height) - self.p_height)
-        self.between += rate * (max(_limited(self.since_beat - self.height), -3.0) - self.between)
+        self.between += rate * (_limited(self.since_beat - self.height, -3.0) - self.between)
         self.since_beat = -math.inf
         if fit is not None:
             self.fit += rate * (fit - self.fit)
@@ -123,8 +127,8 @@ class LeadMemory:
             height - self.settled,
             height - self.heights[-1],
             height - min(self.heights),
-            max(self.since_beat - height, -3.0),
-            max(self.noise_peak - height, -3.0),
+            _limited(self.since_beat - height, -3.0),
+            _limited(self.noise_peak - height, -3.0),
             self.p_height,
             self.between,
             3 * (sharpness - self.sharpness),
@@ -133,24 +137,24 @@ class LeadMemory:
 
 
 class BeatMemory:
+    """Remembers the beats of all leads, their shapes and their rhythm."""
+
     def __init__(self, leads: int) -> None:
         self.leads = [LeadMemory() for _ in range(leads)]
         self.last: float | None = None
         self.usual_s = 0.8
-        self._shapes = Shapes(leads)
+        # Whether the latest beats are too small and unlike to be more than a flat line's noise.
+        self.is_ripple = False
+        # How many beats in a row no lead has shown, and how well a lead's beats must match for it to count.
+        self.unshown, self.least_fit = 0, 0.3
+        self.shapes = Shapes(leads)
         self._intervals_s: deque[float] = deque(maxlen=BEATS)
         self._irregularity = 0.3
-        self._beats = 0
         self._last_likeness = 0.0
         self._faded_at = 0
         self._cycle: int | None = None
 
-    @property
-    def is_ripple(self) -> bool:
-        """Says whether the latest beats are too small and unlike to be more than a flat line's noise."""
-        return all(lead.height < RIPPLE_HEIGHT and lead.fit < SAME_SHAPE for lead in self.leads)
-
-    def repeats_usual_beat(self, candidate: Candidate, comparison: ShapeMatch) -> bool:
+    def repeats_usual_beat(self, candidate: Candidate, match: ShapeMatch) -> bool:
         """Says whether it stands alone and repeats the usual beat, or with none the last tall bump.
 
         The network looks for a T wave, and would refuse every beat of a lead that shows none.
@@ -160,8 +164,10 @@ class BeatMemory:
             if candidate.contrast[index] < ALONE:
                 continue
             if lead.heights:
-                fit = comparison.correlations[index, :, self._shapes.usual].max()
-                if fit > REPEAT_FIT and abs(height - lead.height) < REPEAT_SIZE:
+                if (
+                    match.best[index][self.shapes.usual] > REPEAT_FIT
+                    and abs(height - lead.height) < REPEAT_SIZE
+                ):
                     return True
             elif height > LEAST_FIRST_HEIGHT and abs(height - lead.since_beat) < REPEAT_SIZE:
                 return True
@@ -171,28 +177,24 @@ class BeatMemory:
         """Says whether it is so plainly a P or T wave that it is not worth describing."""
         if min(candidate.next_peak) > P_OR_T_RATIO:
             return True
-        for lead, height, next_peak in zip(self.leads, candidate.height, candidate.next_peak, strict=True):
+        is_t_wave = self.last is not None and candidate.position - self.last <= T_WAVE_WITHIN
+        for index, lead in enumerate(self.leads):
+            height, next_peak = candidate.height[index], candidate.next_peak[index]
             # One good lead can tell: it shows nothing here, and something of a beat's size just after.
-            if (
-                next_peak > P_OR_T_RATIO
-                and lead.fit > WELL_MATCHED
-                and abs(height + next_peak - lead.height) < SAME_SIZE
-            ):
+            good = next_peak > P_OR_T_RATIO and lead.fit > WELL_MATCHED
+            if good and abs(height + next_peak - lead.height) < SAME_SIZE:
                 return True
-        if self.last is None or candidate.position - self.last > T_WAVE_WITHIN:
-            return False
-        pairs = zip(self.leads, candidate.height, strict=True)
-        return all(min(lead.heights) - height > P_OR_T_RATIO for lead, height in pairs)
+            is_t_wave = is_t_wave and min(lead.heights) - height > P_OR_T_RATIO
+        return is_t_wave
 
-    def describe(self, traces: Traces, candidate: Candidate) -> tuple[Floats, ShapeMatch]:
+    def describe(self, traces: Traces, candidate: Candidate, match: ShapeMatch) -> Floats:
         """Returns the evidence on a candidate, a row for each lead."""
         self._fade(candidate.position)
-        shapes = self._shapes
-        comparison = shapes.compare(traces, candidate.position)
-        recurring = [shape for shape, share in enumerate(shapes.shares) if share > RECURRING]
+        shapes = self.shapes
+        recurring = [share > RECURRING for share in shapes.shares]
         timing = self._timing(candidate.position)
         rows = []
-        for index, best in enumerate(comparison.correlations.max(axis=1).tolist()):
+        for index, best in enumerate(match.best):
             lead, height = self.leads[index], candidate.height[index]
             nearest = best.index(max(best))
             after_bump_s = (candidate.position - lead.bump_at) / RATE_HZ
@@ -200,37 +202,43 @@ class BeatMemory:
                 [
                     *lead.contrasts(height, candidate.sharpness[index]),
                     _certainty(best[shapes.usual]),
-                    _certainty(max([best[shape] for shape in recurring], default=0.0)),
+                    _certainty(max(compress(best, recurring), default=0.0)),
                     _certainty(best[nearest]),
-                    height - shapes.heights[nearest][index] if shapes.shares[nearest] else 0.0,
+                    height - shapes.shapes[nearest].heights[index] if shapes.shares[nearest] else 0.0,
                     shapes.shares[nearest] ** 0.5,
                     self._previous_cycle(traces, index, candidate),
                     min(after_bump_s / self.usual_s, 2.0) if lead.since_beat > -math.inf else 0.0,
-                    len(self.leads) == 1,
+                    float(len(self.leads) == 1),
                     *timing,
                 ]
             )
         evidence = np.concatenate((candidate.features, rows), axis=1)
-        return np.minimum(np.maximum(evidence, -LOG_LIMIT), LOG_LIMIT), comparison
+        return np.minimum(np.maximum(evidence, -LOG_LIMIT), LOG_LIMIT)
 
     def reject(self, candidate: Candidate) -> None:
         self._fade(candidate.position)
-        for lead, height in zip(self.leads, candidate.height, strict=True):
-            lead.noise_peak = max(lead.noise_peak, height)
+        for index, height in enumerate(candidate.height):
+            lead = self.leads[index]
+            if height > lead.noise_peak:
+                lead.noise_peak = height
             if height > lead.since_beat:
                 lead.since_beat, lead.bump_at = height, candidate.position
 
-    def accept(self, traces: Traces, candidate: Candidate, comparison: ShapeMatch) -> Placed:
-        placed = self._shapes.add(traces, comparison, self._weights(candidate), candidate.height)
+    def accept(self, traces: Traces, candidate: Candidate, match: ShapeMatch) -> TimedBeat:
+        beat = self.shapes.add(traces, match, self._weights(candidate), candidate.height)
+        self.is_ripple = True
         for index, lead in enumerate(self.leads):
-            fit = placed.fits[index] if placed.fits else None
+            fit = beat.fits[index] if beat.fits else None
             lead.add(candidate.height[index], candidate.sharpness[index], candidate.p_height[index], fit)
+            self.is_ripple &= lead.height < RIPPLE_HEIGHT and lead.fit < SAME_SHAPE
             if fit is not None and fit > SHOWN:
-                lead.shown_at, lead.unshown = placed.position, 0
+                lead.shown_at, lead.unshown = beat.position, 0
             else:
                 lead.unshown += 1
+        self.unshown = 0 if beat.fits and max(beat.fits) > SHOWN else self.unshown + 1
+        self.least_fit = min(0.6 * max([lead.fit for lead in self.leads]), 0.5)
         if self.last is not None:
-            interval_s = (placed.position - self.last) / RATE_HZ
+            interval_s = (beat.position - self.last) / RATE_HZ
             cycle = count(interval_s)
             self._cycle = cycle if 0 < cycle <= LONGEST_CYCLE else None
             if 0 < interval_s < LONGEST_INTERVAL_S:
@@ -238,10 +246,9 @@ class BeatMemory:
                 self._irregularity += LEARNING * (surprise - self._irregularity)
                 self._intervals_s.append(interval_s)
                 self.usual_s = median_high(self._intervals_s)
-        self.last = placed.position
-        self._last_likeness = placed.likeness or 0.0
-        self._beats += 1
-        return placed
+        self.last = beat.position
+        self._last_likeness = beat.likeness or 0.0
+        return beat
 
     def _fade(self, position: int) -> None:
         for lead in self.leads:
@@ -281,14 +288,14 @@ class BeatMemory:
             math.log(previous_s / self.usual_s),
             math.log(self._irregularity + 0.02),
             _certainty(self._last_likeness),
-            max(1 - self._beats / BEATS, 0.0),
+            1 - len(self.leads[0].heights) / BEATS,
             0.0,
             0.0,
         ]
 
 
-def _limited(log_ratio: float) -> float:
-    return max(-LOG_LIMIT, min(LOG_LIMIT, log_ratio))
+def _limited(log_ratio: float, least: float = -LOG_LIMIT) -> float:
+    return least if log_ratio < least else LOG_LIMIT if log_ratio > LOG_LIMIT else log_ratio
 
 
 def _certainty(correlation: float) -> float:

@@ -8,16 +8,20 @@ patient's own complexes.
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
 
 from core.detect.ecg.candidates import DELAY, Candidate, find_candidates, is_edge
-from core.detect.ecg.memory import BeatMemory
-from core.detect.ecg.network import shipped_network
-from core.detect.ecg.p_waves import PWaves
+from core.detect.ecg.memory import FEATURES, BeatMemory
 from core.detect.ecg.quality import EcgQuality, Tick, measure_ticks
+from core.detect.ecg.shapes import ShapeMatch
 from core.detect.ecg.traces import HOP, RATE_HZ, Resampler, Traces, count
 from core.detect.ecg.ventricular_runs import SUSPECT, RunFinder
-from core.detect.ecg.width import is_lone_spike, widths_ms
+from core.detect.ecg.width import is_lone_spike, width_ms
 from core.events import Observation, Qrs, Quality
+from core.fitted import load_arrays
 from core.inputs import Floats
 
 # A long push is worked through in blocks of this length, to bound the memory that it takes.
@@ -31,7 +35,37 @@ NOISE_MARGIN = 1.0
 # A beat that correlates this well with the usual one is no noise, whatever its odds.
 USUAL_LIKENESS = 0.95
 
-NETWORK = shipped_network()
+
+class Network(NamedTuple):
+    """Weighs the evidence on a candidate with a small neural network.
+
+    Every lead goes through the same first layer, which also says how much that lead is to count. So any
+    number of leads in any order will do, and a dead or noisy one is outvoted. The second layer
+    also sees the leads' plain mean, which tells it whether they agree.
+    """
+
+    lead_weights: Floats
+    lead_bias: Floats
+    attention: Floats
+    joint_weights: Floats
+    joint_bias: Floats
+    out_weights: Floats
+    out_bias: Floats
+
+    def log_odds(self, evidence: Floats) -> float:
+        """Returns the log odds that the candidate is a QRS. `evidence` has a row for each lead."""
+        # On arrays this small, `dot` takes half the time of `@`.
+        if len(evidence) == 1:
+            weighted = mean = np.maximum(evidence[0].dot(self.lead_weights) + self.lead_bias, 0.0)
+        else:
+            seen = np.maximum(evidence.dot(self.lead_weights) + self.lead_bias, 0.0)
+            votes = np.exp(seen @ self.attention)
+            weighted, mean = votes @ seen / votes.sum(), seen.sum(axis=0) / len(seen)
+        joint = np.maximum(np.concatenate((weighted, mean)).dot(self.joint_weights) + self.joint_bias, 0.0)
+        return float(joint.dot(self.out_weights)) + self.out_bias.item()
+
+
+NETWORK = load_arrays(Network, "core.detect.ecg", "qrs.json", FEATURES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +83,7 @@ class QrsSettings:
 
 
 class QrsDetector:
-    """Gives the same events however the samples are cut into chunks."""
+    """Finds the complexes and judges the signal, alike however the samples are cut into chunks."""
 
     def __init__(self, rate_hz: float, start_s: float, settings: QrsSettings) -> None:
         self._rate_hz, self._settings = rate_hz, settings
@@ -79,9 +113,7 @@ class BeatFinder:
         self._traces, self._clock = traces, clock
         self._refractory = settings.refractory_s * RATE_HZ
         self._threshold = math.log(settings.min_probability / (1 - settings.min_probability))
-        self._memory = BeatMemory(len(traces.raw))
-        self._p_waves = PWaves()
-        self._quality = EcgQuality(self._memory)
+        self._quality = EcgQuality(BeatMemory(len(traces.raw)))
         self._judged = -math.inf
         self.runs = RunFinder(traces, clock)
 
@@ -93,30 +125,38 @@ class BeatFinder:
         due: list[tuple[int, Candidate | Tick]] = [
             (((candidate.position + DELAY) // HOP + 1) * HOP, candidate) for candidate in candidates
         ]
-        due += [(tick.end, tick) for tick in measure_ticks(traces, start, traces.end)]
-        due.sort(key=lambda entry: entry[0])
+        due += measure_ticks(traces, start, traces.end)
         events: list[Qrs | Quality | Observation] = []
-        positions = [candidate.position for candidate in candidates]
-        widths = dict(zip(positions, widths_ms(traces, positions), strict=True)) if positions else {}
-        for known, item in due:
-            if isinstance(item, Tick):
-                if quality := self._review(item):
-                    events.append(quality)
-                runs = self.runs.look(known)
-                if any(run.probability >= SUSPECT for run in runs):
-                    self._quality.note_run(known)
-                events += runs
-            elif qrs := self._judge(item, known, widths[item.position]):
+        for known, item in sorted(due, key=itemgetter(0)):
+            if not isinstance(item, Candidate):
+                if reading := self._quality.update(known, item):
+                    since_s, known_s = self._clock.time_s(reading.since), self._clock.known_at_s(known)
+                    events.append(Quality("ecg", reading.state, since_s, known_s, reading.cause))
+                for run in self.runs.look(known):
+                    events.append(run)
+                    if run.probability >= SUSPECT:
+                        self._quality.run_at = known
+            elif qrs := self._judge(item, known):
                 events.append(qrs)
-                events += self.runs.add_beat(qrs, round(self._memory.last or 0), known)
+                events += self.runs.add_beat(qrs, round(self._quality.memory.last or 0), known)
         return events
 
     def log_odds(self, evidence: Floats) -> float:
         """Fitting the network overrides this, to see the evidence."""
         return NETWORK.log_odds(evidence)
 
-    def _judge(self, candidate: Candidate, known: int, width_ms: float | None) -> Qrs | None:
-        memory, position = self._memory, candidate.position
+    def _weigh(self, memory: BeatMemory, candidate: Candidate, match: ShapeMatch) -> float | None:
+        """Returns how far the log odds of a beat are over the threshold, or None for a pacing spike."""
+        if memory.repeats_usual_beat(candidate, match):
+            return math.inf
+        margin = self.log_odds(memory.describe(self._traces, candidate, match)) - self._threshold
+        if memory.last is None or margin <= -CLOSE_CALL:
+            return margin
+        envelope = max([lead.envelope for lead in memory.leads])
+        return None if is_lone_spike(self._traces, candidate.position, envelope) else margin
+
+    def _judge(self, candidate: Candidate, known: int) -> Qrs | None:
+        memory, position = self._quality.memory, candidate.position
         last = memory.last
         if position - self._judged <= SAME_CANDIDATE or (
             last is not None and position - last < self._refractory
@@ -126,15 +166,9 @@ class BeatFinder:
         if memory.is_p_or_t_wave(candidate):
             memory.reject(candidate)
             return None
-        evidence, comparison = memory.describe(self._traces, candidate)
-        margin = self.log_odds(evidence) - self._threshold
-        repeats = memory.repeats_usual_beat(candidate, comparison)
-        if repeats:
-            margin = max(margin, 2 * CLOSE_CALL)
-        elif last is not None and margin > -CLOSE_CALL:
-            envelopes = [math.exp(lead.height) for lead in memory.leads]
-            if is_lone_spike(self._traces, position, envelopes):
-                return None
+        match = memory.shapes.compare(self._traces, position)
+        if (margin := self._weigh(memory, candidate, match)) is None:
+            return None
         close = last is not None and abs(margin) < CLOSE_CALL
         if last is None:
             # Everything later is compared with the first beat, so that one must be clear.
@@ -144,29 +178,19 @@ class BeatFinder:
                 self._quality.note_close_call(position)
             memory.reject(candidate)
             return None
-        placed = memory.accept(self._traces, candidate, comparison)
-        usual = (placed.likeness or 0.0) > USUAL_LIKENESS
+        beat = memory.accept(self._traces, candidate, match)
+        usual = (beat.likeness or 0.0) > USUAL_LIKENESS
         self._quality.note_beat(position, close=close and not usual)
         rr_ms = None
         if last is not None and self._quality.blind_until <= last:
-            rr_ms = 1000 * (placed.position - last) / RATE_HZ
+            rr_ms = 1000 * (beat.position - last) / RATE_HZ
         return Qrs(
-            self._clock.time_s(max(placed.position, 0.0)),
+            self._clock.time_s(max(beat.position, 0.0)),
             self._clock.known_at_s(known),
             rr_ms,
-            placed.likeness,
+            beat.likeness,
             doubtful=memory.is_ripple or (self._quality.noisy and margin < NOISE_MARGIN and not usual),
-            width_ms=width_ms,
-            recurrence=max(placed.fits) if placed.fits else None,
-            p_likeness=self._p_waves.push(self._traces, placed.position, placed.shape, is_new=placed.is_new),
+            width_ms=width_ms(self._traces, position),
+            recurrence=max(beat.fits) if beat.fits else None,
+            p_likeness=beat.p_likeness,
         )
-
-    def _review(self, tick: Tick) -> Quality | None:
-        reading = self._quality.update(tick)
-        if self._quality.needs_relearning:
-            self._memory = BeatMemory(len(self._memory.leads))
-            self._quality.start_afresh(self._memory)
-        if reading is None:
-            return None
-        since_s, known_s = self._clock.time_s(reading.since), self._clock.known_at_s(tick.end)
-        return Quality("ecg", reading.state, since_s, known_s, reading.cause)

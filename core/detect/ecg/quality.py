@@ -51,14 +51,8 @@ CLOSE_CALLS_WITHIN = count(2.5)
 SAME_COMPLEX = count(0.15)
 
 
-class Tick(NamedTuple):
-    """Describes a stretch of signal. All but `end` have an entry for each lead."""
-
-    end: int
-    missing: list[bool]
-    low: list[float]
-    high: list[float]
-    envelope: list[float]
+# A tick gives each lead's missing samples as 0 or 1, its lowest and highest value, and its highest envelope.
+Tick = list[list[float]]
 
 
 class EcgState(NamedTuple):
@@ -67,56 +61,48 @@ class EcgState(NamedTuple):
     since: float
 
 
-def measure_ticks(traces: Traces, start: int, stop: int) -> list[Tick]:
-    """Returns the ticks that end after sample `start`, up to `stop`."""
+def measure_ticks(traces: Traces, start: int, stop: int) -> list[tuple[int, Tick]]:
+    """Returns each tick that ends after sample `start`, up to `stop`, with its end."""
     start, stop = start - start % TICK, stop - stop % TICK
     if start == stop:
         return []
-    shape = (len(traces.raw), -1, TICK)
     # Each trace ends a little earlier than the one that it is made from, so all are counted from their ends.
-    missing, raw, envelope = (
-        trace[:, start - traces.end :][:, : stop - start].reshape(shape)
-        for trace in (traces.missing, traces.raw, traces.envelope)
-    )
-    measures = (missing.any(axis=2), raw.min(axis=2), raw.max(axis=2), envelope.max(axis=2))
-    ends = range(start + TICK, stop + 1, TICK)
-    return [Tick(*each) for each in zip(ends, *(np.transpose(m).tolist() for m in measures), strict=True)]
+    part, firsts = slice(start - traces.end, stop - traces.end or None), np.arange(0, stop - start, TICK)
+    measures = [
+        extreme.reduceat(trace[:, part], firsts, axis=1)
+        for extreme, trace in (
+            (np.maximum, traces.missing),
+            (np.minimum, traces.raw),
+            (np.maximum, traces.raw),
+            (np.maximum, traces.envelope),
+        )
+    ]
+    return list(zip(range(start + TICK, stop + 1, TICK), np.array(measures).T.tolist(), strict=True))
 
 
 class EcgQuality:
+    """Judges the signal at each tick, from its samples and from how its beats have been found."""
+
     def __init__(self, memory: BeatMemory) -> None:
         self.reading: EcgState | None = None
         # The end of the latest stretch in which a beat could have passed unseen.
         self.blind_until = -math.inf
-        self._memory = memory
+        self.noisy = False
+        # It is forgotten once the beats have long been hidden. In a readable pause, P waves would then win.
+        self.memory = memory
         self._baselines = [0.0] * len(memory.leads)
         # When each lead was last jolted or cut off. Its silence means nothing until it shows a beat again.
         self._disturbed_at = [-math.inf] * len(memory.leads)
         self._missing_for = [0] * len(memory.leads)
         self._dead_since: int | None = None
         self._hidden_for = 0
-        self._run_at, self._dead_at = -math.inf, math.inf
+        # When fast waves that may be a fibrillation were last seen, and when every lead was last dead.
+        self.run_at, self._dead_at = -math.inf, math.inf
         self._swings: deque[bool] = deque(maxlen=6)
         self._close_calls: deque[int] = deque(maxlen=CLOSE_CALLS)
 
-    @property
-    def noisy(self) -> bool:
-        return self.reading is not None and self.reading.state == "noisy"
-
-    @property
-    def needs_relearning(self) -> bool:
-        """Says whether to forget the beats so far. It never does in a readable pause, lest P waves win."""
-        return self._hidden_for >= RELEARN_AFTER
-
-    def start_afresh(self, memory: BeatMemory) -> None:
-        self._memory, self._hidden_for = memory, 0
-
     def note_close_call(self, position: int) -> None:
         self._close_calls.append(position)
-
-    def note_run(self, position: int) -> None:
-        """Notes that fast waves, which may be a fibrillation, were seen just now."""
-        self._run_at = position
 
     def note_beat(self, position: int, *, close: bool) -> None:
         while self._close_calls and position - self._close_calls[-1] < SAME_COMPLEX:
@@ -124,39 +110,38 @@ class EcgQuality:
         if close:
             self._close_calls.append(position)
 
-    def update(self, tick: Tick) -> EcgState | None:
+    def update(self, end: int, tick: Tick) -> EcgState | None:
         """Returns the new reading, if the state has changed."""
-        reading = self._read(tick)
+        reading = self._read(end, tick)
+        if self._hidden_for >= RELEARN_AFTER:
+            self.memory, self._hidden_for = BeatMemory(len(tick)), 0
         if reading is None or (self.reading is not None and reading[:2] == self.reading[:2]):
             return None
         if self.reading is not None:
             reading = reading._replace(since=max(reading.since, self.reading.since))
-        self.reading = reading
+        self.reading, self.noisy = reading, reading.state == "noisy"
         return reading
 
-    def _read(self, tick: Tick) -> EcgState | None:
-        last = self._memory.last
-        if fault := self._fault(tick):
+    def _read(self, end: int, tick: Tick) -> EcgState | None:
+        last = self.memory.last
+        if fault := self._fault(end, tick):
             cause, lost_after = fault
-            self._dead_at = tick.end
+            self._dead_at = end
             if self._dead_since is None:
-                self._dead_since = tick.end - TICK
-            lost = tick.end - self._dead_since >= lost_after
+                self._dead_since = end - TICK
+            lost = end - self._dead_since >= lost_after
             if lost or cause != "flat":
-                self.blind_until = tick.end
+                self.blind_until = end
             if lost and cause != "no samples":
-                self._disturbed_at = [tick.end] * len(self._disturbed_at)
+                self._disturbed_at = [end] * len(self._disturbed_at)
             return EcgState("lost", cause, self._dead_since) if lost else None
         self._dead_since = None
         if last is None:
-            self.blind_until = max(self.blind_until, tick.end - DELAY - TICK)
-            return (
-                self._without_beats(tick.end - TICK if self.reading else 0)
-                if tick.end >= FIRST_BEAT_WITHIN
-                else None
-            )
-        now = tick.end - DELAY
-        if self._memory.is_ripple:
+            self.blind_until = max(self.blind_until, end - DELAY - TICK)
+            started = end >= FIRST_BEAT_WITHIN
+            return self._without_beats(end - TICK if self.reading else 0) if started else None
+        now = end - DELAY
+        if self.memory.is_ripple:
             self.blind_until = now
             return self._without_beats(now if self.reading else 0)
         if self.reading is None:
@@ -165,65 +150,66 @@ class EcgQuality:
             self.blind_until = now
             self._hidden_for += TICK
             return self._without_beats(
-                max(last, tick.end - len(self._swings) * TICK) if any(self._swings) else now
+                max(last, end - len(self._swings) * TICK) if any(self._swings) else now
             )
         self._hidden_for = 0
-        if min([lead.unshown for lead in self._memory.leads]) >= UNSHOWN_BEATS:
+        if self.memory.unshown >= UNSHOWN_BEATS:
             return EcgState("noisy", "noise", last)
         calls = self._close_calls
         needed = 1 if self.noisy else CLOSE_CALLS
         if len(calls) >= needed and now - calls[-needed] < CLOSE_CALLS_WITHIN:
             return EcgState("noisy", "noise", calls[0])
+        if self.reading.state == "ok":
+            return None
         # Noise is known to be over only some time after its last sign, and the signal was readable from then.
         quiet_from = max(calls[-1] + TICK, self.blind_until) if self.noisy and calls else math.inf
-        return EcgState("ok", "", min(quiet_from, tick.end - TICK))
+        return EcgState("ok", "", min(quiet_from, end - TICK))
 
     def _without_beats(self, since: float) -> EcgState:
         """A lead with "no beats" is live and still, as in a standstill. One that swings may hide anything."""
         if any(self._swings):
             return EcgState("noisy", "noise", since)
         # Fibrillation dies down. One that ends in a dead trace has lost its electrodes, as after a shock.
-        cut_off = abs(self._dead_at - self._run_at) < CUT_OFF_WITHIN
+        cut_off = abs(self._dead_at - self.run_at) < CUT_OFF_WITHIN
         return EcgState("lost", "flat" if cut_off else "no beats", since)
 
     def _is_overdue(self, silent_for: float) -> bool:
-        return silent_for > max(SILENT_AFTER, 1.5 * self._memory.usual_s * RATE_HZ)
+        return silent_for > SILENT_AFTER and silent_for > 1.5 * self.memory.usual_s * RATE_HZ
 
     def _has_reliable_lead(self) -> bool:
         return any(
             lead.matched >= PROVING_BEATS
             and lead.unshown < UNSHOWN_BEATS
             and lead.shown_at + OWN_JOLT > disturbed_at
-            for lead, disturbed_at in zip(self._memory.leads, self._disturbed_at, strict=True)
+            for lead, disturbed_at in zip(self.memory.leads, self._disturbed_at, strict=True)
         )
 
-    def _fault(self, tick: Tick) -> tuple[str, int] | None:
+    def _fault(self, end: int, tick: Tick) -> tuple[str, int] | None:
         """Returns the best lead's fault and how long it may last, unless a lead with beats is alive."""
-        leads = self._memory.leads
-        least_fit = min(0.6 * max([lead.fit for lead in leads]), 0.5)
+        leads = self.memory.leads
         fault, best_fit = None, -math.inf
-        alive, swinging, is_ripple = False, True, self._memory.is_ripple
+        alive, swinging, is_ripple = False, True, self.memory.is_ripple
         for index, lead in enumerate(leads):
-            low, high = tick.low[index], tick.high[index]
-            self._missing_for[index] = self._missing_for[index] + TICK if tick.missing[index] else 0
+            missing, low, high, envelope = tick[index]
+            self._missing_for[index] = self._missing_for[index] + TICK if missing else 0
             # A jolt explains only a silence that began with it. A later one is the patient slumping.
             jolted = high - low > JOLT_HEIGHTS * math.exp(lead.settled) and not self._is_overdue(
-                tick.end - TICK - lead.shown_at
+                end - TICK - lead.shown_at
             )
             if jolted or self._missing_for[index] > LONGEST_DROPOUT:
-                self._disturbed_at[index] = tick.end
-            if 0 < least_fit > lead.fit:
+                self._disturbed_at[index] = end
+            if 0 < self.memory.least_fit > lead.fit:
                 continue
-            height = math.exp(lead.height) if lead.heights else 0.0
-            if tick.missing[index]:
+            height = lead.envelope
+            if missing:
                 found = ("no samples", MISSING_AFTER)
             elif low == high and abs(low - self._baselines[index]) > RAIL_HEIGHTS * height > 0:
                 found = ("clipped", CLIPPED_AFTER)
-                self._disturbed_at[index] = tick.end
+                self._disturbed_at[index] = end
                 # Leads share electrodes, so one that hits its limit as the beats stop casts doubt on all.
-                if tick.end - lead.shown_at < SILENT_AFTER:
-                    self._disturbed_at = [tick.end] * len(leads)
-            elif low == high or tick.envelope[index] < min(FLAT_SHARE * height, FLAT_MV):
+                if end - lead.shown_at < SILENT_AFTER:
+                    self._disturbed_at = [end] * len(leads)
+            elif low == high or (envelope < FLAT_MV and envelope < FLAT_SHARE * height):
                 found = ("flat", FLAT_AFTER)
             else:
                 alive = True
@@ -233,5 +219,5 @@ class EcgQuality:
                 continue
             if lead.fit > best_fit:
                 fault, best_fit = found, lead.fit
-        self._swings.append(alive and (swinging or tick.end - self._run_at < SILENT_AFTER))
+        self._swings.append(alive and (swinging or end - self.run_at < SILENT_AFTER))
         return None if alive else fault

@@ -6,11 +6,10 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core.detect.ecg.traces import RATE_HZ
 from core.detect.ecg.width import WIDEST
-from core.detect.peaks import find_tops, prominences, spaced
+from core.detect.peaks import find_tops, moving_mean, prominences, spaced
 from core.events import Qrs
 from core.inputs import Floats
 
@@ -104,10 +103,12 @@ class Usual(NamedTuple):
 
 def make_strip(smooth: Floats) -> RunStrip:
     values = smooth[:, ::STRIDE]
-    wander = uniform_filter1d(values, round(WANDER_S * STRIP_HZ) | 1)
-    return RunStrip(
-        wander, values - wander, values - uniform_filter1d(values, round(SLOW_WAVE_S * STRIP_HZ) | 1)
-    )
+    wander = moving_mean(values, round(WANDER_S * STRIP_HZ) | 1)
+    return RunStrip(wander, values - wander, strokes_of(values))
+
+
+def strokes_of(values: Floats) -> Floats:
+    return values - moving_mean(values, round(SLOW_WAVE_S * STRIP_HZ) | 1)
 
 
 def textures(waves: Floats) -> Floats:

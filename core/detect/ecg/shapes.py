@@ -1,6 +1,11 @@
-"""Keeps the shapes of this patient's complexes, by which a candidate is judged and a beat is timed."""
+"""Keeps the shapes of this patient's complexes, by which a candidate is judged and a beat is timed.
+
+Each shape also remembers the P wave before it, which is never the same twice in atrial fibrillation.
+"""
 
 import math
+from dataclasses import dataclass
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -26,24 +31,54 @@ LEARNING = 0.08
 # The first peak this close in size to the largest is timed, so that R wins over an S of about its size.
 EARLIER_PEAK_SHARE = 0.6
 
+# A P wave lies between these times before the point at which its complex is timed.
+P_EARLIEST, P_LATEST = count(0.24), count(0.06)
+# This many cosines reach 22 Hz, which holds a P wave and leaves out most muscle noise.
+P_COSINES = 7
+# The remembered P wave follows its beats at this rate.
+P_LEARNING = 0.1
+
+
+def _p_basis() -> Floats:
+    """Returns orthonormal waves with neither level nor slope, in which a wandering baseline cannot show."""
+    along = np.linspace(0.0, 1.0, P_EARLIEST - P_LATEST)
+    waves = [along**0, along, *(np.cos(np.pi * turns * along) for turns in range(2, 2 + P_COSINES))]
+    return np.ascontiguousarray(np.linalg.qr(np.transpose(waves))[0][:, 2:])
+
+
+_P_BASIS = _p_basis()
 _WINDOWS = np.arange(2 * MOST_LAG + 1)[:, None] + np.arange(2 * REACH + 1)
+
+
+@dataclass(slots=True)
+class Shape:
+    """Holds what is known of a shape besides its wave. Its beats are timed at one deflection in one lead."""
+
+    # The lead and sign of the timed deflection, and how far it lies from the shape's middle.
+    lead: int
+    sign: float
+    offset: float
+    # For each lead, the height of its latest beat.
+    heights: list[float]
+    # For each lead, the mean of its P waves at unit size. That is long only if they were alike.
+    p_waves: list[list[float]]
 
 
 class ShapeMatch(NamedTuple):
     position: int
-    # The windows run over leads, lags and samples, and the correlations over leads, lags and shapes.
+    # The windows run over leads, lags and samples, and the correlations over leads, shapes and lags.
     windows: Floats
     correlations: Floats
+    # For each lead and shape, the correlation at the best lag.
+    best: list[list[float]]
 
 
-class Placed(NamedTuple):
+class TimedBeat(NamedTuple):
     position: float
     # Correlation with the usual complex, and in each lead with the shape that it came closest to.
     likeness: float | None
     fits: list[float] | None
-    # The shape that it was filed under, and whether it is the first of that shape.
-    shape: int
-    is_new: bool
+    p_likeness: float | None
 
 
 def vertex(before: float, at: float, after: float) -> float:
@@ -64,97 +99,110 @@ def main_peak(wave: Floats) -> int:
 
 
 class Shapes:
-    """Each shape spans all leads, and has one deflection in one lead at which its beats are timed."""
+    """Keeps a few shapes, each of which spans all leads."""
 
     def __init__(self, leads: int) -> None:
         self.shares = [0.0] * SHAPES
         self.usual = 0
-        # The height of each shape's latest beat, in each lead.
-        self.heights = [[0.0] * leads] * SHAPES
-        self._shapes = np.zeros((leads, 2 * REACH + 1, SHAPES))
-        # The lead and sign of the timed deflection, and how far it lies from the shape's middle.
-        self._anchors = [(0, 1.0)] * SHAPES
-        self._offsets = [0.0] * SHAPES
+        self.shapes = [Shape(0, 1.0, 0.0, [0.0] * leads, [])] * SHAPES
+        self._waves = np.zeros((leads, SHAPES, 2 * REACH + 1))
 
     def compare(self, traces: Traces, position: int) -> ShapeMatch:
         start = position - traces.first - MOST_LAG - REACH
         windows = traces.wave[:, start : start + 2 * (MOST_LAG + REACH) + 1].take(_WINDOWS, axis=1)
-        norms = np.sqrt(np.vecdot(windows, windows)) + TINY
-        return ShapeMatch(position, windows, windows @ self._shapes / norms[..., None])
+        correlations = self._waves @ windows.mT
+        correlations /= (np.sqrt(np.vecdot(windows, windows)) + TINY)[:, None]
+        return ShapeMatch(position, windows, correlations, np.maximum.reduce(correlations, 2).tolist())
 
-    def add(
-        self, traces: Traces, comparison: ShapeMatch, weights: list[float], heights: list[float]
-    ) -> Placed:
+    def add(self, traces: Traces, match: ShapeMatch, weights: list[float], heights: list[float]) -> TimedBeat:
         """Times a beat and learns from it. `weights` say how far each lead is to be believed."""
-        position, windows, correlations = comparison
-        pooled = correlations[0]
+        position, windows, correlations, (best, *_) = match
+        pooled, shares = correlations[0], self.shares
         if len(weights) > 1:
-            pooled = np.dot(weights, correlations.reshape(len(weights), -1)).reshape(-1, SHAPES)
-        best = pooled.max(axis=0).tolist()
-        known = any(self.shares)
+            pooled = np.dot(weights, correlations.reshape(len(weights), -1)).reshape(SHAPES, -1)
+            best = pooled.max(axis=1).tolist()
+        known = shares[self.usual] > 0
         likeness = min(best[self.usual], 1.0) if known else None
         # Keeping to the commonest shape that fits keeps the beats timed at one point.
-        least = max(SAME_SHAPE, max(best) - 0.05)
-        alike = [shape for shape in range(SHAPES) if best[shape] >= least]
-        shape = max(alike, key=self.shares.__getitem__) if alike else best.index(max(best))
-        lag = int(pooled[:, shape].argmax())
-        fits = correlations[:, lag, shape].tolist()
+        top = max(best)
+        least = max(SAME_SHAPE, top - 0.05)
+        index = self.usual
+        if best[index] < least:
+            alike = [each for each in range(SHAPES) if best[each] >= least]
+            index = max(alike, key=shares.__getitem__) if alike else best.index(top)
+        by_lag = pooled[index].tolist()
+        lag = by_lag.index(best[index])
+        fits = correlations[:, index, lag].tolist()
         aligned = float(position + lag - MOST_LAG)
         if 0 < lag < 2 * MOST_LAG:
-            aligned += vertex(*pooled[lag - 1 : lag + 2, shape].tolist())
-        if alike:
-            self._follow(traces, shape, aligned, windows[:, lag], fits)
-            timed = aligned + self._offsets[shape]
+            aligned += vertex(*by_lag[lag - 1 : lag + 2])
+        if top >= SAME_SHAPE:
+            timed = self._follow(traces, index, aligned, windows[:, lag], fits)
         else:
-            similar = best[shape] > SIMILAR_SHAPE and self.shares[shape] > RECURRING
-            near = aligned + self._offsets[shape] if similar else None
-            shape, timed = self._start_shape(traces, position, weights, shape, near)
-        self.shares = [FADING * share for share in self.shares]
-        self.shares[shape] += 1 - FADING
-        self.heights[shape] = heights
-        self.usual = self.shares.index(max(self.shares))
-        return Placed(timed, likeness, fits if known else None, shape, not alike)
+            similar = self.shapes[index] if top > SIMILAR_SHAPE and shares[index] > RECURRING else None
+            index = shares.index(min(shares))
+            timed = self._start(traces, index, position, weights.index(max(weights)), similar, aligned)
+        self.shares = shares = [FADING * share for share in shares]
+        shares[index] += 1 - FADING
+        self.usual, shape = shares.index(max(shares)), self.shapes[index]
+        shape.heights = heights
+        return TimedBeat(timed, likeness, fits if known else None, _p_likeness(traces, timed, shape.p_waves))
 
-    def _follow(self, traces: Traces, shape: int, aligned: float, window: Floats, fits: list[float]) -> None:
-        rate = max(LEARNING, (1 - FADING) / (self.shares[shape] + 1 - FADING))
-        lead, sign = self._anchors[shape]
-        if fits[lead] > SAME_SHAPE:
-            peak = _peak_near(traces, lead, sign, aligned + self._offsets[shape])
+    def _follow(self, traces: Traces, index: int, aligned: float, window: Floats, fits: list[float]) -> float:
+        """Moves a shape towards its new beat, and returns the position at which that is timed."""
+        shape, rate = self.shapes[index], max(LEARNING, (1 - FADING) / (self.shares[index] + 1 - FADING))
+        if fits[shape.lead] > SAME_SHAPE:
+            peak = _peak_near(traces, shape.lead, shape.sign, aligned + shape.offset)
             if abs(peak - aligned) < MOST_LAG:
-                self._offsets[shape] += rate * (peak - aligned - self._offsets[shape])
+                shape.offset += rate * (peak - aligned - shape.offset)
         for lead, fit in enumerate(fits):
             # A lead that disagrees is probably noisy, but may have changed for good.
             share = rate if fit > 0.7 else rate / 3
-            mixed = (1 - share) * self._shapes[lead, :, shape] + share * _unit(window[lead])
-            self._shapes[lead, :, shape] = _unit(mixed)
+            wave, new = self._waves[lead, index], window[lead]
+            wave += new * (share / (1 - share) / _size(new))
+            wave /= _size(wave)
+        return aligned + shape.offset
 
-    def _start_shape(
-        self, traces: Traces, position: int, weights: list[float], similar: int, near: float | None
-    ) -> tuple[int, float]:
-        """Replaces the rarest shape. The beat is timed at `near`, a similar shape's point, if given."""
-        lead = weights.index(max(weights))
-        if near is not None and abs(near - position) <= MOST_LAG:
-            anchor, timed = self._anchors[similar], near
+    def _start(
+        self, traces: Traces, index: int, position: int, lead: int, similar: Shape | None, aligned: float
+    ) -> float:
+        """Puts a new shape at `index`, and times its beat: at a similar shape's point, if that is near."""
+        if similar and abs(aligned + similar.offset - position) <= MOST_LAG:
+            lead, sign, timed = similar.lead, similar.sign, aligned + similar.offset
         else:
-            start = position - MOST_LAG
-            wave = traces.wave[lead, start - traces.first :][: 2 * MOST_LAG + 1]
+            wave = traces.wave[lead, position - MOST_LAG - traces.first :][: 2 * MOST_LAG + 1]
             peak = main_peak(wave)
-            anchor = (lead, float(np.sign(wave[peak])))
-            timed = _peak_near(traces, *anchor, start + peak)
-        shape = self.shares.index(min(self.shares))
+            sign = float(np.sign(wave[peak]))
+            timed = _peak_near(traces, lead, sign, position - MOST_LAG + peak)
         middle = round(timed) - traces.first
-        for lead, window in enumerate(traces.wave[:, middle - REACH : middle + REACH + 1]):
-            self._shapes[lead, :, shape] = _unit(window)
-        self.shares[shape], self._anchors[shape], self._offsets[shape] = 0.0, anchor, timed - round(timed)
-        return shape, timed
+        waves = traces.wave[:, middle - REACH : middle + REACH + 1]
+        self._waves[:, index], self.shares[index] = [wave / _size(wave) for wave in waves], 0.0
+        self.shapes[index] = Shape(lead, sign, timed - round(timed), [], [[0.0] * P_COSINES for _ in waves])
+        return timed
 
 
-def _unit(wave: Floats) -> Floats:
-    return wave / (math.sqrt(wave.dot(wave)) + TINY)
+def _size(wave: Floats) -> float:
+    return math.sqrt(wave.dot(wave)) + TINY
 
 
 def _peak_near(traces: Traces, lead: int, sign: float, position: float) -> float:
     start = round(position) - 3
-    values = [sign * value for value in traces.wave[lead, start - traces.first :][:7].tolist()]
+    values: list[float] = (traces.wave[lead, start - traces.first : start - traces.first + 7] * sign).tolist()
     top = values.index(max(values[1:-1]), 1)
     return start + top + vertex(*values[top - 1 : top + 2])
+
+
+def _p_likeness(traces: Traces, position: float, means: list[list[float]]) -> float | None:
+    """Correlates the stretch before a complex with the `means` of its shape, and moves them towards it."""
+    column = round(position) - traces.first
+    total = weights = 0.0
+    for lead, wave in enumerate(
+        traces.smooth[:, column - P_EARLIEST : column - P_LATEST].dot(_P_BASIS).tolist()
+    ):
+        if size := math.hypot(*wave):
+            # The lead whose P waves have been most alike all but decides.
+            length, gain = math.hypot(*means[lead]), P_LEARNING / size
+            total += length**3 * sum(map(mul, wave, means[lead])) / size
+            weights += length**4
+            means[lead] = [(1 - P_LEARNING) * old + gain * wave[i] for i, old in enumerate(means[lead])]
+    return total / weights if weights else None

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.inputs import Floats
+from core.inputs import Floats, measurable
 
 RATE_HZ = 250.0
 
@@ -26,14 +26,13 @@ ENVELOPE_REACH = count(0.04)
 # A spike reaches this many samples each side of its tip, and the samples just beyond are level to within
 # this share of its height. The sharpest QRS complexes are just too broad for either row.
 SPIKES = {1: 0.12, 2: 0.03}
+_LEVEL_SHARE = SPIKES[1] / (1 - SPIKES[1])
 # It takes this many later samples, and this many others in all, to know whether a sample is in a spike.
 SPIKE_DELAY = 2 * max(SPIKES) + 2
 SPIKE_CONTEXT = 2 * SPIKE_DELAY + 1
 HISTORY = count(3.8)
 # A hole this short cannot hide a QRS, and is filled with the value before it.
 BRIDGED = count(0.04)
-# A usable value is under this, which is far beyond any converter's counts and small enough to square.
-LARGEST_VALUE = 1e15
 
 
 def low_pass(cutoff_hz: float) -> Floats:
@@ -46,17 +45,18 @@ def low_pass(cutoff_hz: float) -> Floats:
 def without_spikes(leads: Floats) -> Floats:
     """Levels each spike of a pacemaker or of static. It drops the SPIKE_CONTEXT at the ends."""
     levelled = leads.copy()
-    tips = leads.shape[1] - SPIKE_CONTEXT + 2 * max(SPIKES)
     first = SPIKE_CONTEXT - SPIKE_DELAY - max(SPIKES)
-    for reach, share in SPIKES.items():
+    # These three samples lie beside a spike of either reach, so they rule out nearly every tip at once.
+    early, late, after, tip = (leads[:, first + at : at - SPIKE_DELAY + max(SPIKES)] for at in (-4, -3, 3, 0))
+    spread = np.maximum(np.abs(early - after), np.abs(late - after))
+    rows, columns = (spread < _LEVEL_SHARE * np.abs(tip - after)).nonzero()
+    for reach, share in SPIKES.items() if len(rows) else ():
         # The third sample before the spike tells it from mains hum, which is level on both sides of a crest.
-        offsets = (-reach - 3, -reach - 2, -reach - 1, reach + 1, reach + 2, 0)
-        *_, before, after, _, tip = around = np.array([leads[:, first + at :][:, :tips] for at in offsets])
-        level = (before + after) / 2
-        lead, index = np.nonzero(np.ptp(around[:-1], axis=0) < share * np.abs(tip - level))
-        if len(lead):
-            columns = first + index[:, None] + np.arange(-reach, reach + 1)
-            levelled[lead[:, None], columns] = level[lead, index, None]
+        offsets = np.array([-reach - 3, -reach - 2, -reach - 1, reach + 1, reach + 2, 0])
+        around = leads[rows, columns + (first + offsets[:, None])]
+        level, beside = (around[2] + around[3]) / 2, np.sort(around[:-1], axis=0)
+        for index in (beside[-1] - beside[0] < share * np.abs(around[-1] - level)).nonzero()[0]:
+            levelled[rows[index], first + columns[index] - reach :][: 2 * reach + 1] = level[index]
     return levelled[:, SPIKE_CONTEXT - SPIKE_DELAY : -SPIKE_DELAY]
 
 
@@ -71,7 +71,7 @@ class Resampler:
         self._rate_hz, self._start_s = rate_hz, start_s
         self._block = max(int(rate_hz / RATE_HZ), 1)
         self._step = rate_hz / self._block / RATE_HZ
-        self._waiting: list[Floats] = []
+        self._waiting = np.empty(0)
         self._received = 0
         self._first_block = 0
         self._made = 0
@@ -85,24 +85,24 @@ class Resampler:
 
     def push(self, values: Floats) -> Floats | None:
         """Returns the whole hops that are now complete, a row for each lead."""
-        self._waiting.append(np.array(values, dtype=np.float64))
+        self._waiting = waiting = np.concatenate(
+            (self._waiting.reshape(-1, values.shape[1]), measurable(values))
+        )
         self._received += len(values)
-        stop = self._made
-        while self._needed(stop + HOP) <= self._received:
-            stop += HOP
+        stop = int(self._received / self._block / self._step // HOP + 1) * HOP
+        while stop > self._made and self._needed(stop) > self._received:
+            stop -= HOP
         if stop == self._made:
             return None
-        waiting = np.concatenate(self._waiting)
         whole = len(waiting) - len(waiting) % self._block
-        usable = np.where(np.abs(waiting[:whole]) < LARGEST_VALUE, waiting[:whole], np.nan)
-        blocks = np.add.reduceat(usable, np.arange(0, whole, self._block)).T / self._block
-        share, before = np.modf(np.arange(self._made, stop) * self._step)
-        index = before.astype(np.intp) - self._first_block
+        blocks = np.add.reduceat(waiting[:whole], np.arange(0, whole, self._block)).T / self._block
+        places = np.arange(self._made, stop) * self._step - self._first_block
+        index = places.astype(np.intp)
         low = blocks.take(index, axis=1)
-        self._waiting = [waiting[index[-1] * self._block :]]
+        self._waiting = waiting[index[-1] * self._block :].copy()
         self._first_block += int(index[-1])
         self._made = stop
-        return np.asarray(low + share * (blocks.take(index + 1, axis=1) - low))
+        return np.asarray(low + (places - index) * (blocks.take(index + 1, axis=1) - low))
 
     def _needed(self, made: int) -> int:
         return (math.floor((made - 1) * self._step) + 2) * self._block
@@ -156,7 +156,7 @@ class Traces:
         """Returns the change at each sample, without the jump across a long hole, lest it pass for a beat."""
         absent = np.isnan(values)
         values = np.concatenate((self._held, values), axis=1)
-        if not absent.any() and not self._held_for.any():
+        if not np.count_nonzero(absent) and not np.count_nonzero(self._held_for):
             self._held = values[:, -1:]
             return values[:, 1:] - values[:, :-1], absent
         position = np.arange(1, values.shape[1])

@@ -12,7 +12,6 @@ from statistics import fmean, median_high
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from core.detect.ecg import run_features
 from core.detect.ecg.candidates import DELAY
@@ -20,7 +19,7 @@ from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, WID
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.traces import KERNEL_REACH, RATE_HZ, Resampler, Traces, count
 from core.events import Observation, Qrs
-from core.fitted import load_fitted
+from core.fitted import load_arrays
 from core.inputs import Floats, Indices
 
 # A strip is long enough for five complexes at 100 bpm.
@@ -98,8 +97,7 @@ class RunModel(NamedTuple):
 
 @functools.cache
 def shipped_model() -> RunModel:
-    stored = load_fitted("core.detect.ecg", "ventricular_runs.json", FEATURES)
-    return RunModel(*(np.array(stored[name]) for name in RunModel._fields))
+    return load_arrays(RunModel, "core.detect.ecg", "ventricular_runs.json", FEATURES)
 
 
 class RunFinder:
@@ -177,7 +175,7 @@ class RunFinder:
             since_usual_s = (last - self._usual_beat_at) / RATE_HZ
             features = run_features.describe(strip, lead, run, usual, beats, since_usual_s)
             start_s, end_s = self._clock.time_s(first), self._clock.time_s(last)
-            probability = float(expit(self._averaged(self.log_odds(features, start_s, end_s), last)))
+            probability = 1 / (1 + math.exp(-self._averaged(self.log_odds(features, start_s, end_s), last)))
             if probability >= SUSPECT:
                 self._usual_beats, self._suspect_at = 0, last
             rate_bpm = 60 * (len(run) - 1) / (end_s - start_s)
@@ -225,7 +223,10 @@ class RunFinder:
 
     def _match(self, position: int, complexes: Floats) -> float:
         reach = STRIDE * (REACH + REACH // 2)
-        strokes = self._strip(position - reach, position + reach + 1).strokes
+        column = position - self._traces.first
+        strokes = run_features.strokes_of(
+            self._traces.smooth[:, column - reach : column + reach + 1 : STRIDE]
+        )
         weights = np.square(complexes).sum(axis=1) + run_features.TINY
         return float(weights @ run_features.match(strokes, complexes) / weights.sum())
 
@@ -234,13 +235,15 @@ class RunFinder:
         after = STRIDE * 2 * REACH
         strip = self._strip(max(position - SNAPSHOT, position % STRIDE), position + after + 1)
         complexes = strip.strokes[:, -3 * REACH - 1 : -REACH]
-        if np.ptp(complexes) < FINEST_MV and self._usual_beats < FAINT_BEATS:
+        if self._usual_beats < FAINT_BEATS and np.ptp(complexes) < FINEST_MV:
             return
         textures, width_ms = run_features.textures(strip.waves), median_high(self._widths_ms)
         self._snapshots.append(Usual(complexes, textures, median_high(self._intervals_s), width_ms))
-        self._usual = Usual(
-            *(np.sort(part, axis=0)[len(part) // 2] for part in zip(*self._snapshots, strict=True))
+        all_complexes, all_textures, intervals_s, widths_ms = zip(*self._snapshots, strict=True)
+        complexes, textures = (
+            np.sort(each, axis=0)[len(each) // 2] for each in (all_complexes, all_textures)
         )
+        self._usual = Usual(complexes, textures, median_high(intervals_s), median_high(widths_ms))
 
     def _strip(self, start: int, stop: int) -> RunStrip:
         first = self._traces.first

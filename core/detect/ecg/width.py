@@ -1,7 +1,5 @@
 """Measures how long a complex lasts, and whether a bump is too brief to be one."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from core.detect.ecg.traces import RATE_HZ, Traces, count
@@ -28,25 +26,19 @@ QUICKENING = 0.2
 # Means over this long hold no hum and little noise.
 BLOCK = count(0.02)
 
-_AROUND = np.arange(-REACH, REACH + 2)
 
+def width_ms(traces: Traces, position: int) -> float | None:
+    """Measures the complex at this position, from its first steep stroke in any lead to its last.
 
-def widths_ms(traces: Traces, positions: Sequence[int]) -> list[float | None]:
-    """Measures the complex at each position, from its first steep stroke in any lead to its last.
-
-    None where the strokes go on for longer than any complex, as in noise or flutter.
+    It gives None where the strokes go on for longer than any complex, as in noise or flutter.
     """
-    waves = traces.smooth.take(np.array(positions)[:, None] - traces.first + _AROUND, axis=1)
-    slope = np.square(waves[..., 1:] - waves[..., :-1]).sum(axis=0)
-    middle = slope[:, REACH - STROKE_REACH : REACH + STROKE_REACH + 1]
-    steep = slope > STEEP_SHARE**2 * middle.max(axis=1, keepdims=True)
-    widths: list[float | None] = []
-    for row, top in zip(steep, (middle.argmax(axis=1) + REACH - STROKE_REACH).tolist(), strict=True):
-        flags = bytes(REACH) + row.tobytes() + bytes(REACH)
-        stroke = _span(flags, top + REACH, 1)
-        samples = _span(flags, top + REACH, min(max(TURN, round(TURN_SHARE * stroke)), REACH))
-        widths.append(1000 * samples / RATE_HZ if samples < WIDEST else None)
-    return widths
+    waves = traces.smooth[:, position - traces.first - REACH : position - traces.first + REACH + 2]
+    slope = np.square(waves[:, 1:] - waves[:, :-1]).sum(axis=0)
+    top = int(slope[REACH - STROKE_REACH : REACH + STROKE_REACH + 1].argmax()) + REACH - STROKE_REACH
+    flags = bytes(REACH) + (slope > STEEP_SHARE**2 * slope.item(top)).tobytes() + bytes(REACH)
+    stroke = _span(flags, top + REACH, 1)
+    samples = _span(flags, top + REACH, min(max(TURN, round(TURN_SHARE * stroke)), REACH))
+    return 1000 * samples / RATE_HZ if samples < WIDEST else None
 
 
 def _span(flags: bytes, middle: int, gap: int) -> int:
@@ -54,16 +46,16 @@ def _span(flags: bytes, middle: int, gap: int) -> int:
     return flags.find(bytes(gap), middle) - flags.rfind(bytes(gap), 0, middle) - gap
 
 
-def is_lone_spike(traces: Traces, position: int, envelopes: Sequence[float]) -> bool:
+def is_lone_spike(traces: Traces, position: int, envelope: float) -> bool:
     """Says whether it is a pacing spike that captured nothing, too blunt for the traces to remove.
 
-    Such a spike is brief, and the trace sinks back ever more slowly. `envelopes` are the usual complex's.
+    Such a spike is brief, and the trace sinks back ever more slowly. `envelope` is the usual complex's.
     """
     near = traces.raw[:, position - traces.first - STROKE_REACH :]
-    slope = np.abs(np.diff(near[:, : 2 * STROKE_REACH + 1])).max(axis=0)
-    steep = np.flatnonzero(slope >= SPIKE_SHARE * slope.max())
-    if steep[-1] - steep[0] >= LONGEST_SPIKE:
+    slope = np.abs(near[:, 1 : 2 * STROKE_REACH + 1] - near[:, : 2 * STROKE_REACH])
+    steep = (slope >= SPIKE_SHARE * slope.item(slope.argmax())).nonzero()[1].tolist()
+    if max(steep) - min(steep) >= LONGEST_SPIKE:
         return False
-    after = near[:, steep[-1] + BLOCK // 2 + 1 :][:, :CAPTURE].reshape(len(near), -1, BLOCK).mean(axis=2)
+    after = near[:, max(steep) + BLOCK // 2 + 1 :][:, :CAPTURE].reshape(len(near), -1, BLOCK).mean(axis=2)
     speed = np.abs(np.diff(after))
-    return bool((speed - np.minimum.accumulate(speed, axis=1)).max() < QUICKENING * max(envelopes))
+    return bool((speed - np.minimum.accumulate(speed, axis=1)).max() < QUICKENING * envelope)

@@ -49,7 +49,7 @@ class PulseFinder(Protocol):
 def ejection_times_s(pulses: Floats, peak: int, rate_hz: float) -> Floats:
     """Times each row, a smoothed pulse that peaks in column `peak`. One with no notch gives NaN."""
     rows, columns = np.arange(len(pulses)), np.arange(pulses.shape[1])
-    slopes = np.diff(pulses, axis=1)
+    slopes = pulses[:, 1:] - pulses[:, :-1]
     # Only the rise that ends at this peak counts, since a fast rhythm brings the pulse before into view.
     trough = pulses[:, :peak].argmin(axis=1)
     steepest = np.where(columns[:peak] >= trough[:, None], slopes[:, :peak], -np.inf).argmax(axis=1)
@@ -57,14 +57,14 @@ def ejection_times_s(pulses: Floats, peak: int, rate_hz: float) -> Floats:
     foot = steepest - (pulses[rows, steepest] - low) / np.where(slope > 0, slope, np.nan)
 
     span = max(round(BEND_S * rate_hz), 1)
-    after = columns[peak:-span]
-    bends = (pulses[:, after - span] + pulses[:, after + span] - 2 * pulses[:, after]) / span
-    since_s = (after - foot[:, None]) / rate_hz
-    rising = slopes[:, after + span - 1] > NEXT_UPSTROKE * slope[:, None]
+    falls = pulses[:, peak:-span]
+    bends = (pulses[:, peak - span : -2 * span] + pulses[:, peak + span :] - 2 * falls) / span
+    since_s = (columns[peak:-span] - foot[:, None]) / rate_hz
+    rising = slopes[:, peak + span - 1 :] > NEXT_UPSTROKE * slope[:, None]
     possible = (
         (since_s >= SHORTEST_S)
         & (since_s <= LONGEST_S)
-        & (pulses[:, after] <= (top - FALLEN_SHARE * (top - low))[:, None])
+        & (falls <= (top - FALLEN_SHARE * (top - low))[:, None])
         & ~np.logical_or.accumulate(rising, axis=1)
     )
     middle = bends[:, 1:-1]
@@ -103,7 +103,7 @@ class EjectionTimer:
 
     def _time(self, due: list[tuple[Pulse, int]]) -> list[EjectionTime]:
         trace = self._trace
-        shapes = np.array([trace.smooth(peak - self._before, peak + self._after) for _, peak in due])
+        shapes = np.array([trace.smooth(peak - self._before, peak + self._after) for _, peak in due], float)
         times_ms = 1000 * ejection_times_s(shapes, self._before, trace.rate_hz)
         return [
             EjectionTime(

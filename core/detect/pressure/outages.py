@@ -64,7 +64,7 @@ class OutageFinder:
         self._flat = trace.count(FLAT_S)
         self._state: tuple[SignalState, str] = ("ok", "")
         # The run of values that lie within FLAT_MMHG of each other, and when to look at it next.
-        self._low, self._high = math.inf, -math.inf
+        self._low, self._high = -math.inf, math.inf
         self._run_start = 0
         self._look_at = 0
         self._held = False
@@ -76,28 +76,28 @@ class OutageFinder:
         """Returns the changes that the trace's newest smoothed values reveal."""
         self._changes = []
         low, high, start, look_at = self._low, self._high, self._run_start, self._look_at
-        flat, out = self._flat, self._state[0] != "ok"
-        settled = self._trace.width
+        out, settling = self._state[0] != "ok", self._trace.width
         for index, value in enumerate(values, self._trace.end - len(values)):
             if not LOWEST_MMHG <= value <= HIGHEST_MMHG:
                 self._out_of_range(index, value)
-                low, high, out = math.inf, -math.inf, True
+                low, high, out = -math.inf, math.inf, True
                 continue
-            if value < low:
-                low = value
-            if value > high:
-                high = value
-            if high - low > FLAT_MMHG or high < low or (index == self._last_bad + 1 and not self._held):
+            if value - low > FLAT_MMHG or high - value > FLAT_MMHG:
                 low = high = value
-                start, look_at = index, index + flat - 1
-                self._held = False
-            elif index == start + settled:
-                # The run may have begun on the tail of a jump, which would use up its band.
-                low = high = value
-            elif index >= look_at:
-                look_at = index + flat // 3
-                self._look_at_level(start, index)
-                out = self._state[0] != "ok"
+                start, look_at, self._held = index, index + settling, False
+            else:
+                if value < low:
+                    low = value
+                elif value > high:
+                    high = value
+                if index == look_at == start + settling:
+                    # The run may have begun on the tail of a jump, which would use up its band.
+                    low = high = value
+                    look_at = start + self._flat - 1
+                elif index == look_at:
+                    look_at += self._flat // 3
+                    self._look_at_level(start, index)
+                    out = self._state[0] != "ok"
             if out:
                 out = self._goes_on(index)
         self._low, self._high, self._run_start, self._look_at = low, high, start, look_at

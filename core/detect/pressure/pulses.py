@@ -69,12 +69,13 @@ class PulseDetector:
         self._outages = OutageFinder(trace)
         self._rules = PulseRules(trace.rate_hz, settings.least_pulse_mmhg)
         self._waits = [trace.count(wait_s) for wait_s in WAITS_S]
+        self._falling, self._whole_peak, self._quiet = map(trace.count, (FALLING_S, WHOLE_PEAK_S, QUIET_S))
         self._waves: deque[Wave] = deque()
         # How many of its waits the oldest wave has completed.
         self._waited = 0
         # The index of the latest decision, and of the next look at a signal that has no pulses.
         self._now = 0
-        self._look_at = trace.count(QUIET_S)
+        self._look_at = self._quiet
         self._last_peak = 0
         # The latest stretch that is free of outages.
         self._clear_from = 0
@@ -104,9 +105,9 @@ class PulseDetector:
             if self._waves:
                 wave = self._waves[0]
                 due = max(wave.peak + self._waits[self._waited], wave.seen, self._now)
-            if min(due, self._look_at) >= end:
+            if (now := due if due < self._look_at else self._look_at) >= end:
                 return
-            self._now = min(due, self._look_at)
+            self._now = now
             if self._look_at < due:
                 self._look_at_quiet()
             elif self._waited + 1 < len(self._waits) and not self._is_settled(wave):
@@ -121,14 +122,14 @@ class PulseDetector:
         if not self._rules.is_plain(wave):
             # Later waves can only rule out a wave, so a dicrotic one need not hold up the next pulse.
             return not self._rules.is_pulse(wave, (), 0.0)
-        last = self.trace.smooth(self._now - self.trace.count(FALLING_S), self._now)
+        last = self.trace.smooth(self._now - self._falling, self._now)
         return (
             last[0] - last[-1] >= FALLING_MMHG and wave.peak_mmhg - last[-1] >= FALLEN_SHARE * wave.rise_mmhg
         )
 
     def _decide(self, wave: Wave) -> None:
         trace, rules = self.trace, self._rules
-        cut_off = wave.peak + trace.count(WHOLE_PEAK_S) > self._clear_to
+        cut_off = wave.peak + self._whole_peak > self._clear_to
         if wave.foot < self._clear_from or cut_off:
             return
         later = [other for other in islice(self._waves, 6) if other.seen <= self._now]
@@ -136,13 +137,14 @@ class PulseDetector:
         if previous is None:
             around = trace.smooth(max(self._clear_from, wave.foot - trace.count(1.0)), self._now)
             range_mmhg = max(around) - min(around)
-        after = trace.smooth(wave.peak, self._now)
-        if not rules.is_pulse(wave, later, range_mmhg) or rules.splits_a_cycle(wave, after):
+        if not rules.is_pulse(wave, later, range_mmhg) or rules.splits_a_cycle(
+            wave, trace.smooth(wave.peak, self._now)
+        ):
             rules.reject(wave)
             return
         # In stiff arteries the late systolic wave is the higher one.
         systole = [other for other in later if other.upstroke - wave.upstroke < REFRACTORY_S * trace.rate_hz]
-        top = max((wave, *systole), key=lambda each: each.peak_mmhg)
+        top = max((wave, *systole), key=lambda each: each.peak_mmhg) if systole else wave
         raw = trace.raw(wave.foot - trace.width + 1, top.peak)
         trusted, well_shaped = rules.take(wave)
         self._note_pulse(wave, trusted=trusted)
@@ -161,7 +163,7 @@ class PulseDetector:
 
     def _note_pulse(self, wave: Wave, *, trusted: bool) -> None:
         self._last_peak = wave.peak
-        self._look_at = wave.peak + self.trace.count(QUIET_S)
+        self._look_at = wave.peak + self._quiet
         self._doubts.append(not trusted)
         if not trusted:
             if sum(self._doubts) >= NOISY_PULSES[0]:
@@ -179,7 +181,7 @@ class PulseDetector:
         held = min(last) > max(self._rules.usual_foot_mmhg - DRAINING_MMHG_S, DRAINED_MMHG)
         if held and last[0] - last[-1] < DRAINING_MMHG_S:
             self._pulsation, self._rules.previous = NO_PULSATION, None
-            self._report(max(self._last_peak, self._clear_from, now - trace.count(QUIET_S)))
+            self._report(max(self._last_peak, self._clear_from, now - self._quiet))
         else:
             self._pulsation = OK
             self._report(now)
@@ -188,7 +190,7 @@ class PulseDetector:
         self._now = change.seen
         if change.state == "ok":
             self._clear_from, self._clear_to = change.start, math.inf
-            self._look_at = max(change.start + self.trace.count(QUIET_S), change.seen)
+            self._look_at = max(change.start + self._quiet, change.seen)
         elif self._outage == OK:
             self._clear_to = change.start
             # Nothing more can be learnt about the waves before it.

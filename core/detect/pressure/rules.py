@@ -108,7 +108,11 @@ class PulseRules:
         self._usual_rise_mmhg = 0.0
         self._usual_interval_s = math.inf
         self._latest: deque[Cycle] = deque(maxlen=USUAL_PULSES)
-        self._trusted: deque[Wave] = deque(maxlen=RANGE_PULSES)
+        # The rises, peaks and feet of the latest trusted pulses, and the last of them.
+        self._rises_mmhg, self._peaks_mmhg, self._feet_mmhg = (
+            deque[float](maxlen=RANGE_PULSES) for _ in range(3)
+        )
+        self._trusted: Wave | None = None
         # For each of the latest cycles, the delay and size of the greatest wave that may be its dicrotic one.
         self._dicrotic_waves: deque[tuple[float, float]] = deque(maxlen=USUAL_PULSES)
         self._stray_mmhg: deque[float] = deque(maxlen=STRAY_PULSES)
@@ -131,7 +135,7 @@ class PulseRules:
         drift = wave.slope_mmhg_s < LEAST_SLOPE_MMHG_S
         if too_small or venous or drift or self._is_ripple(wave) or self._is_tremor(wave, later):
             return False
-        if any(self._precedes_the_pulse(wave, other) for other in later):
+        if later and any(self._precedes_the_pulse(wave, other) for other in later):
             return False
         if self.previous is None:
             return wave.rise_mmhg >= FIRST_SHARE * range_mmhg
@@ -171,10 +175,11 @@ class PulseRules:
         self._rejected.clear()
         lowest_mmhg = min([other.foot_mmhg for other in (*others, wave)])
         cycle = Cycle(wave, interval_s, lowest_mmhg, self._close_cycle(wave, others))
-        if self._trusted and self._delay_s(self._trusted[-1], wave) > LEVEL_HOLDS_S:
-            self._trusted.clear()
+        if self._trusted and self._delay_s(self._trusted, wave) > LEVEL_HOLDS_S:
+            for values in (self._rises_mmhg, self._peaks_mmhg, self._feet_mmhg):
+                values.clear()
         noise_mmhg = NOISE_SHARE * max(wave.rise_mmhg, self._usual_rise_mmhg)
-        self._noise_waves.append(sum(other.rise_mmhg > noise_mmhg for other in others))
+        self._noise_waves.append(len([other for other in others if other.rise_mmhg > noise_mmhg]))
         in_noise = sum(self._noise_waves) > USUAL_PULSES * NOISE_WAVES
         well_shaped = not (in_noise or self._has_strays(cycle))
         trusted = well_shaped and (not self._is_out_of_range(cycle) or self._is_new_level(cycle))
@@ -183,10 +188,12 @@ class PulseRules:
         self._stray_mmhg.append(cycle.stray_mmhg)
         self._since_doubt = self._since_doubt + 1 if trusted else 0
         if trusted:
-            self._trusted.append(wave)
-            usual = list(self._trusted)[-USUAL_PULSES:]
-            self._usual_rise_mmhg = median([pulse.rise_mmhg for pulse in usual])
-            self.usual_foot_mmhg = median([pulse.foot_mmhg for pulse in usual])
+            self._trusted = wave
+            self._rises_mmhg.append(wave.rise_mmhg)
+            self._peaks_mmhg.append(wave.peak_mmhg)
+            self._feet_mmhg.append(wave.foot_mmhg)
+            self._usual_rise_mmhg = median(list(self._rises_mmhg)[-USUAL_PULSES:])
+            self.usual_foot_mmhg = median(list(self._feet_mmhg)[-USUAL_PULSES:])
         if intervals_s := [each.interval_s for each in self._latest if each.interval_s > 0]:
             self._usual_interval_s = median(intervals_s)
         self.previous = wave
@@ -233,37 +240,39 @@ class PulseRules:
         """Notes the dicrotic wave of the cycle that `wave` ends, and returns the sum of its other waves."""
         if previous := self.previous:
             # The pulse itself is a candidate, or dicrotic waves once taken for pulses would stay so.
-            size, delay_s, dicrotic = max(
-                (
-                    (size, delay_s, index)
-                    for index, other in enumerate((*others, wave))
-                    if REFRACTORY_S <= (delay_s := self._delay_s(previous, other)) < DICROTIC_S
-                    and (size := relative_size(other, previous)) < FULL_SIZE
-                ),
-                default=(0.0, 0.0, len(others)),
-            )
+            size, delay_s, dicrotic = 0.0, 0.0, len(others)
+            for index, other in enumerate((*others, wave)):
+                after_s = self._delay_s(previous, other)
+                if (
+                    REFRACTORY_S <= after_s < DICROTIC_S
+                    and size <= relative_size(other, previous) < FULL_SIZE
+                ):
+                    size, delay_s, dicrotic = relative_size(other, previous), after_s, index
             self._dicrotic_waves.append((delay_s, size))
             del others[dicrotic : dicrotic + 1]
-        return sum(other.rise_mmhg for other in others)
+        return sum([other.rise_mmhg for other in others])
 
     def _has_strays(self, cycle: Cycle) -> bool:
-        if len(self._trusted) < USUAL_PULSES:
-            return False
         allowed_mmhg = STRAY_SHARE * max(cycle.wave.rise_mmhg, self._usual_rise_mmhg / 2)
-        return cycle.stray_mmhg > allowed_mmhg + 2 * median(self._stray_mmhg)
+        known = len(self._rises_mmhg) >= USUAL_PULSES
+        return (
+            known
+            and (excess_mmhg := cycle.stray_mmhg - allowed_mmhg) > 0
+            and excess_mmhg > 2 * median(self._stray_mmhg)
+        )
 
     def _is_out_of_range(self, cycle: Cycle) -> bool:
-        if len(self._trusted) < USUAL_PULSES:
+        if self._trusted is None or len(self._rises_mmhg) < USUAL_PULSES:
             return False
         wave = cycle.wave
         after_doubt = self._since_doubt < AFTER_DOUBT_PULSES
         # The very extremes are left out, or each borderline pulse would widen the range for the next.
-        margin_mmhg = max(RANGE_SHARE * sorted([pulse.rise_mmhg for pulse in self._trusted])[-3], RANGE_MMHG)
+        margin_mmhg = max(RANGE_SHARE * sorted(self._rises_mmhg)[-3], RANGE_MMHG)
         margin_mmhg *= AFTER_DOUBT_SHARE if after_doubt else 1
-        high_peak = wave.peak_mmhg > sorted([pulse.peak_mmhg for pulse in self._trusted])[-2] + margin_mmhg
-        feet_mmhg = sorted([pulse.foot_mmhg for pulse in self._trusted])
+        high_peak = wave.peak_mmhg > sorted(self._peaks_mmhg)[-2] + margin_mmhg
+        feet_mmhg = sorted(self._feet_mmhg)
         # A late beat starts from a lower pressure and an early one from a higher.
-        late_s = max(self._delay_s(self._trusted[-1], wave) - self._usual_interval_s, 0)
+        late_s = max(self._delay_s(self._trusted, wave) - self._usual_interval_s, 0)
         if cycle.interval_s > 0:
             late_s = min(late_s, max(cycle.interval_s - self._usual_interval_s, 0))
         low_foot = cycle.lowest_mmhg < feet_mmhg[1] * math.exp(-late_s / DRAINING_S) - margin_mmhg

@@ -89,10 +89,12 @@ class PressureTrace:
 
     def raw(self, first: int, last: int) -> list[float]:
         """Returns the values from `first` to `last` inclusive, less any before the recording's start."""
-        return self._raw[max(first - self._first, 0) : max(last + 1 - self._first, 0)]
+        start, stop = first - self._first, last + 1 - self._first
+        return self._raw[start if start > 0 else 0 : stop] if stop > 0 else []
 
     def smooth(self, first: int, last: int) -> list[float]:
-        return self._smooth[max(first - self._first, 0) : max(last + 1 - self._first, 0)]
+        start, stop = first - self._first, last + 1 - self._first
+        return self._smooth[start if start > 0 else 0 : stop] if stop > 0 else []
 
     def count(self, duration_s: float) -> int:
         """Returns the number of values in a duration, and at least one."""
