@@ -10,7 +10,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dptsv
 
 from core.beats.series import BeatSeries
 from core.inputs import Floats, Indices
@@ -172,8 +171,17 @@ def _spline_slopes(per_s: Floats, chords: Floats, firsts: Indices, lasts: Indice
     ]
     beside = per_s.copy()
     beside[lasts[:-1]] = 0.0
-    slopes: Floats = dptsv(diagonal, beside, target.T, True, True, True)[2].T
-    return slopes
+    # Cyclic reduction, since importing scipy for its solver takes a sixth of a small analysis. Each pass
+    # ties a beat to those twice as far away, and the pull of one 32 beats away is lost in rounding.
+    for reach in (1, 2, 4, 8, 16):
+        down, up = beside / diagonal[:-reach], beside / diagonal[reach:]
+        diagonal[reach:] -= down * beside
+        diagonal[:-reach] -= up * beside
+        from_later = up * target[:, reach:]
+        target[:, reach:] -= down * target[:, :-reach]
+        target[:, :-reach] -= from_later
+        beside = -up[:-reach] * beside[reach:]
+    return target / diagonal
 
 
 def _mean_where(values: Floats, indices: Indices, firsts: Indices, lasts: Indices) -> Floats:

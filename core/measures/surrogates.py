@@ -7,7 +7,6 @@ residuals are white; where there is none, the order with the least AIC is used a
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from core.inputs import Floats
 from core.measures.autoregression import akaike, are_white, lagged_products, levinson
@@ -19,8 +18,8 @@ SEED = 0
 # The start-up is discarded until the slowest pole has decayed to this share.
 START_UP_LEFT = 1e-3
 MAX_START_UP = 5000
-# Series made at once, which bounds the memory.
-BATCH_SERIES = 100
+# Beats made at once, which bounds the memory.
+BATCH_BEATS = 500_000
 
 
 def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, float]:
@@ -39,15 +38,16 @@ def fit_beats(values: Floats, settings: VariabilitySettings) -> tuple[Floats, fl
 def surrogate_entropies(values: Floats, count: int, settings: VariabilitySettings) -> tuple[Floats, Floats]:
     """Returns SampEn and ApEn of `count` series from the model of `values`, NaN where one has none."""
     coefficients, noise_variance = fit_beats(values, settings)
-    denominator = np.append(1.0, -coefficients)
-    slowest = float(np.clip(np.abs(np.roots(denominator)).max(), 0.5, 1 - 1e-9))
+    slowest = float(np.clip(np.abs(np.roots([1.0, *-coefficients])).max(), 0.5, 1 - 1e-9))
     start_up = min(math.ceil(math.log(START_UP_LEFT) / math.log(slowest)), MAX_START_UP) + len(coefficients)
     random = np.random.default_rng(SEED)
-    results = np.empty((2, count))
-    # Running the model is solving a banded triangular system, which spares the slow import of scipy.signal.
-    bands = np.tile(denominator, (start_up + len(values), 1)).T
-    for first in range(0, count, BATCH_SERIES):
-        noise = random.standard_normal((min(BATCH_SERIES, count - first), start_up + len(values)))
-        series = dtbtrs(bands, math.sqrt(noise_variance) * noise.T, uplo="L", diag="U")[0].T[:, start_up:]
-        results[:, first : first + BATCH_SERIES] = entropies(series, settings)
+    results, order, length = np.empty((2, count)), len(coefficients), start_up + len(values)
+    size, taps = max(1, BATCH_BEATS // length), coefficients[::-1].copy()
+    for first in range(0, count, size):
+        # A column for each series, which starts from zeros.
+        series = np.zeros((order + length, min(size, count - first)))
+        series[order:] = random.normal(0, math.sqrt(noise_variance), series[order:].T.shape).T
+        for beat in range(length):
+            series[order + beat] += taps @ series[beat : order + beat]
+        results[:, first : first + size] = entropies(series[-len(values) :].T.copy(), settings)
     return results[0], results[1]
