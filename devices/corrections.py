@@ -25,7 +25,7 @@ from core.events import CHANNELS, Channel, Mark, Pulse, Qrs
 from devices.marks import fields_of, stored_mark
 from devices.recording import Recording
 from devices.session.schema import connected, forget_pattern, writing
-from devices.sidecars import Sidecar
+from devices.source import Sidecar
 
 CORRECTIONS = Sidecar("corrections", version=3)
 corrections_path = CORRECTIONS.path

@@ -1,24 +1,71 @@
-"""Keeps a test's details: inside a session file, or in a sidecar of any other recording.
+"""Keeps a test's details and finds its date. Details lie inside a session, or beside any other recording.
 
 They have a sidecar of their own, so that corrections can be shared and analysed without a name.
 """
 
 import contextlib
 import json
+import math
 import re
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import date, datetime
+from pathlib import Path
 from typing import Any
 
 from core.checked import checked
 from core.details import Details, plain_words
 from core.errors import InputError
-from devices.dates import modified_at, started_at
 from devices.recording import Recording
-from devices.session.schema import connected, read_details, write_details, writing
-from devices.sidecars import Sidecar
-from devices.source import content_of
+from devices.session.schema import connected, is_session, read_details, read_meta, write_details, writing
+from devices.source import Sidecar, content_of, files_of
+
+_EDF = re.compile(rb"0 {7}.{160}(\d\d)\.(\d\d)\.(\d\d)(\d\d)\.(\d\d)\.(\d\d).{52}(.{8})(.{8})", re.DOTALL)
+_WFDB = re.compile(rb"(?:#.*\n)*\S+ +\d+ +([\d.]+)\S* +(\d+)(?: +(\d+):(\d+):(\d+)\S* +(\d+)/(\d+)/(\d{4}))?")
+
+
+def started_at(recording: Recording) -> datetime | None:
+    """Returns when the test began, in this computer's time zone, or None if the recording does not say."""
+    if recording.path is None:
+        return None
+    if not is_session(recording.path):
+        return read_header(recording.path)[0]
+    with connected(recording.path) as db:
+        return local_time(read_meta(db).get("started_unix_s"))
+
+
+def local_time(unix_s: float | None) -> datetime | None:
+    with contextlib.suppress(TypeError, ValueError, OverflowError, OSError):
+        return None if unix_s is None else datetime.fromtimestamp(unix_s).astimezone()
+    return None
+
+
+def read_header(path: Path) -> tuple[datetime | None, float | None]:
+    """Returns the start and the length in seconds that an EDF or WFDB header gives."""
+    started = length_s = None
+    with contextlib.suppress(OSError, ValueError, TypeError, ArithmeticError), path.open("rb") as file:
+        head = file.read(1024)
+        if found := _EDF.match(head):
+            length_s = int(found[7]) * float(found[8])
+            day, month, year, hour, minute, second = map(int, found.groups()[:6])
+            year += 1900 if year >= 85 else 2000
+        elif path.suffix.lower() == ".hea" and (found := _WFDB.match(head)):
+            length_s = int(found[2]) / float(found[1])
+            hour, minute, second, day, month, year = map(int, found.groups()[2:])
+        else:
+            return None, None
+        start = datetime(year, month, day, hour, minute, second)
+        # Anonymisers write 1 January, or move the test into the far future.
+        if (month, day) != (1, 1) and start <= datetime.now():
+            started = start.astimezone()
+    return started, length_s if length_s and 0 < length_s < math.inf else None
+
+
+def modified_at(recording: Recording) -> datetime:
+    """Returns the latest that the test can have been: when its oldest file was last written."""
+    times_s = [file.stat().st_mtime for file in files_of(recording.path)] if recording.path else []
+    return local_time(min(times_s, default=None)) or datetime.now().astimezone()
+
 
 DETAILS = Sidecar("details", version=2, private=True)
 details_path = DETAILS.path
@@ -26,7 +73,7 @@ OLDEST_YEARS = 130
 
 
 def load_details(recording: Recording) -> Details:
-    """Returns empty details if none were saved."""
+    """Returns the saved details, which are empty if there are none."""
     return _load(recording)[0]
 
 
@@ -120,7 +167,7 @@ def birth_days(text: str, before: date) -> set[date]:
 
 
 def same_patient(one: Details, other: Details) -> bool | None:
-    """Returns None if the details cannot tell. An id outranks a name, which may be misspelt or change."""
+    """Tells whether two tests are of one patient, or gives None. An id outranks a name, which may change."""
     born = [birth_days(each.birth_date, date.today()) for each in (one, other)]
     if all(born) and not _may_be_one_day(*born):
         return False

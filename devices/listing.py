@@ -16,8 +16,7 @@ from core.details import Details, chosen_age
 from core.errors import InputError
 from core.events import CHANNELS
 from core.timeline.protocols import make_protocol
-from devices.dates import local_time, modified_at, read_header
-from devices.details import DETAILS, load_details
+from devices.details import DETAILS, load_details, local_time, modified_at, read_header
 from devices.provenance import why_stale
 from devices.reading import read_as_stored, read_recording
 from devices.recording import Digests, ReadOptions, Recording

@@ -5,17 +5,34 @@ A command that only talks to a device imports this with the package, so the read
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from core.checked import given_number
 from core.errors import InputError
 from core.events import Mark, MarkLabel
-from devices.notes.drugs import described
+from devices.notes import described
 from devices.recording import ReadOptions, Recording
+
+_TEXT_ARGUMENTS = (
+    "ecg",
+    "bp",
+    "resp",
+    "bp_unit",
+    "rr",
+    "sap",
+    "dap",
+    "map",
+    "time",
+    "time_unit",
+    "sheet",
+    "drug",
+)
+_NUMBER_ARGUMENTS = ("rate_hz", "tilt_at_s", "tilt_down_at_s", "drug_at_s")
 
 
 def read_recording(
@@ -47,38 +64,20 @@ def read_recording(
     >>> [(mark.label, mark.time_s) for mark in recording.marks]
     [('tilt', 60.0)]
     """
+    given = {name: value for name, value in locals().items() if value is not None}
     from core.corrections import corrected_marks
     from devices.corrections import CORRECTIONS, load_corrections
     from devices.details import DETAILS, with_ages
 
-    names = {"ecg": ecg, "bp": bp, "resp": resp, "bp_unit": bp_unit}
-    names |= {
-        "rr": rr,
-        "sap": sap,
-        "dap": dap,
-        "map": map,
-        "time": time,
-        "time_unit": time_unit,
-        "sheet": sheet,
-    }
-    numbers = {
-        "rate_hz": rate_hz,
-        "tilt_at_s": tilt_at_s,
-        "tilt_down_at_s": tilt_down_at_s,
-        "drug_at_s": drug_at_s,
-    }
-    _check_types(path, names | {"drug": drug}, numbers)
-    if not isinstance(raw, bool | np.bool_):
-        raise InputError(f"raw must be True or False, not {raw!r:.40}.")
-    given = {name: value for name, value in (*names.items(), ("drug", drug)) if value is not None}
-    recording = read_as_stored(path, ReadOptions(rate_hz=rate_hz, **names))
+    options = _checked_options(given)
+    read_options = ReadOptions(**{name: options.get(name) for name in asdict(ReadOptions())})
+    recording = read_as_stored(path, read_options)
     flagged = flagged_marks(path, recording.duration_s, tilt_at_s, tilt_down_at_s, drug_at_s, drug)
     if raw and flagged and recording.live_batches:
         raise InputError(f"{path} keeps its own marks under --raw. Leave out --raw or the marks' flags.")
     replaced = {mark.label for mark in flagged}
     marks = [*(mark for mark in recording.marks if mark.label not in replaced), *flagged]
-    options = given | {name: float(value) for name, value in numbers.items() if value is not None}
-    recording = with_ages(replace(recording, options=options | ({"raw": True} if raw else {})))
+    recording = with_ages(replace(recording, options=options))
     corrections = () if raw else load_corrections(recording)
     return replace(
         recording,
@@ -99,7 +98,7 @@ def read_as_stored(path: str | Path, options: ReadOptions) -> Recording:
 
 
 def _describe_files(recording: Recording) -> dict[str, object]:
-    """Gives the path only as digests, since a folder's name may be a patient's."""
+    """Describes the recording's files. Folders are given as digests, since one may bear a patient's name."""
     from devices.corrections import corrections_digest
     from devices.source import content_of, folder_digest, location
 
@@ -112,15 +111,18 @@ def _describe_files(recording: Recording) -> dict[str, object]:
     }
 
 
-def _check_types(path: object, names: Mapping[str, object], numbers: Mapping[str, object]) -> None:
-    if not isinstance(path, str | os.PathLike):
+def _checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the arguments of `read_recording` as summary.json lists them."""
+    if not isinstance(path := given.get("path"), str | os.PathLike):
         raise InputError(f"A recording is named by its path, not by {type(path).__name__}.")
-    for name, value in names.items():
-        if value is not None and not isinstance(value, str | Real if name == "bp_unit" else str):
+    options = {name: given[name] for name in _TEXT_ARGUMENTS if name in given}
+    for name, value in options.items():
+        if not isinstance(value, str | Real if name == "bp_unit" else str):
             raise InputError(f"{name} must be text, not {type(value).__name__}.")
-    for name, value in numbers.items():
-        if value is not None:
-            given_number(name, value)
+    options |= {name: given_number(name, given[name]) for name in _NUMBER_ARGUMENTS if name in given}
+    if not isinstance(raw := given.get("raw"), bool | np.bool_):
+        raise InputError(f"raw must be True or False, not {raw!r:.40}.")
+    return options | ({"raw": True} if raw else {})
 
 
 def flagged_marks(

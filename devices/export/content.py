@@ -1,7 +1,7 @@
 """Gathers all that a writer may see of a recording. Names and other header fields are left out."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,7 +63,7 @@ class EvenWave:
 
     @property
     def names(self) -> list[str]:
-        """The source's own names are never used, since they are free text and may name the patient."""
+        """Returns a name for each lead. The source's own are free text, and may name the patient."""
         name = SIGNALS[self.channel].label
         return [name, *(f"{name} {lead}" for lead in range(2, self.leads + 1))]
 
@@ -92,10 +92,6 @@ class EvenWave:
     def has_samples(self, start_s: float, end_s: float) -> bool:
         return any(not np.isnan(samples.values).all() for samples in _stretches(self.signal, start_s, end_s))
 
-    def blocks(self, count: int) -> Iterator[Floats]:
-        size = round(BLOCK_S * self.rate_hz)
-        return (self.read(first, min(first + size, count)) for first in range(0, count, size))
-
     def _interpolated(self, samples: Samples, values: Floats) -> tuple[int, Floats]:
         at = self.index_at(samples.start_s)
         wanted_s = np.arange(at, self.index_at(samples.end_s)) / self.rate_hz
@@ -108,7 +104,7 @@ def _stretches(signal: Signal, start_s: float, end_s: float) -> list[Samples]:
     return [stretch for stretch in found if isinstance(stretch, Samples) and len(stretch.values)]
 
 
-def find_wave(channel: Channel, signal: Signal, duration_s: float) -> tuple[EvenWave | None, set[float]]:
+def _find_wave(channel: Channel, signal: Signal, duration_s: float) -> tuple[EvenWave | None, set[float]]:
     """Returns the channel at its highest rate, and all its rates. Beat values alone give no wave."""
     rates_hz, leads = set(), 1
     for start_s in np.arange(0.0, duration_s, BLOCK_S).tolist():
@@ -159,7 +155,7 @@ def gather(recording: Recording, beats: BeatTables, notice: Callable[[str], None
     for channel in SIGNALS:
         if channel not in recording.signals:
             continue
-        wave, rates_hz = find_wave(channel, recording.signals[channel], recording.duration_s)
+        wave, rates_hz = _find_wave(channel, recording.signals[channel], recording.duration_s)
         if wave is None:
             valued.append(channel)
             continue
@@ -173,7 +169,7 @@ def gather(recording: Recording, beats: BeatTables, notice: Callable[[str], None
 
 
 def _text(mark: Mark) -> str:
-    """Control characters end an annotation or a row, and a lone surrogate has no encoding."""
+    """Spells a mark without control characters, which end a row, or lone surrogates, which have no code."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+", " ", mark.text).strip()
     text = text_with_fields(replace(mark, text=text))
     return f"{mark.label}: {text}" if text else mark.label

@@ -4,6 +4,7 @@ edfio writes only what it holds in memory, so the records are laid out here.
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -14,10 +15,9 @@ import numpy as np
 from core.events import Channel
 from core.inputs import Floats, first_index_from
 from devices.export.content import ExportContent, pressures_text
-from devices.export.levels import HIGHEST, MISSING, Digitization, StoredLead, survey
+from devices.export.levels import HIGHEST, MISSING, Digitization, Frames, StoredLead
 from devices.recording import BLOCK_S
 
-SUFFIXES = (".edf",)
 _RECORD_S = (0.5, 10.0)
 # Room for the annotation that gives a record's start, such as +259199.999999.
 _STAMP_BYTES = 18
@@ -28,36 +28,27 @@ def write(content: ExportContent, path: Path) -> None:
     record_s = float(record)
     records = max(first_index_from(content.duration_s, 0.0, 1 / record_s), 1)
     counts = [round(wave.rate_hz * record_s) for wave in content.waves]
-    waves = [content.stored_at(w, count / record_s) for w, count in zip(content.waves, counts, strict=True)]
-    leads = [
-        (lead, count)
-        for wave, count in zip(waves, counts, strict=True)
-        for lead in survey(content, wave, records * count)
-    ]
+    frames = Frames(content, records, [count / record_s for count in counts], counts)
     holes = sorted(
-        (first * record_s / count, (stop - first) * record_s / count, f"Missing: {lead.name}")
-        for lead, count in leads
+        (
+            first * record_s / lead.per_frame,
+            (stop - first) * record_s / lead.per_frame,
+            f"Missing: {lead.name}",
+        )
+        for lead in frames.leads
         for first, stop in lead.holes.tolist()
     )
     # An annotation may stand in any record. With this much room in each, all fit whatever their order.
     sizes = np.fromiter(map(len, _annotations(content, holes)), np.int32)
     text_words = math.ceil((_STAMP_BYTES + sizes.sum() / records + sizes.max(initial=0)) / 2)
     texts = _record_texts(_annotations(content, holes), record, 2 * text_words)
-    scales = [_stated_scale(lead) for lead, _ in leads]
-
     with path.open("wb") as file:
-        file.write(_header(leads, records, record, text_words, simulated=content.simulated))
+        file.write(_header(frames.leads, records, record, text_words, content.simulated))
         step = round(BLOCK_S / record_s)
-        for first in range(0, records, step):
-            size = min(step, records - first)
-            columns = [
-                column
-                for wave, count in zip(waves, counts, strict=True)
-                for column in wave.read(first * count, (first + size) * count).T
-            ]
-            parts = [scale.levels(column) for scale, column in zip(scales, columns, strict=True)]
-            parts.append(np.frombuffer(b"".join(next(texts) for _ in range(size)), "<i2"))
-            file.write(np.hstack([part.reshape(size, -1) for part in parts]).tobytes())
+        for number, parts in enumerate(frames.blocks(list(map(_stated_scale, frames.leads)), step)):
+            size = min(step, records - number * step)
+            text = np.frombuffer(b"".join(itertools.islice(texts, size)), "<i2").reshape(size, -1)
+            file.write(np.hstack([*parts, text]).tobytes())
 
 
 def _record_length(rates_hz: Sequence[float]) -> Decimal:
@@ -115,15 +106,11 @@ def _stated_scale(lead: StoredLead) -> Digitization:
 
 
 def _header(
-    leads: Sequence[tuple[StoredLead, int]],
-    records: int,
-    record: Decimal,
-    text_words: int,
-    *,
-    simulated: bool,
+    leads: list[StoredLead], records: int, record: Decimal, text_words: int, simulated: bool
 ) -> bytes:
     signals = [
-        (lead.name, "", lead.unit, *_physical_range(lead), MISSING, HIGHEST, "", n, "") for lead, n in leads
+        (one.name, "", one.unit, *_physical_range(one), MISSING, HIGHEST, "", one.per_frame, "")
+        for one in leads
     ]
     signals.append(("EDF Annotations", "", "", -1, 1, MISSING, HIGHEST, "", text_words, ""))
     # X and 1 January 1985 are how EDF+ says that the patient and the date are withheld.

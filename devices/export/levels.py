@@ -1,6 +1,7 @@
 """Turns samples into 16-bit whole numbers, as EDF and WFDB store them."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from core.inputs import Floats
 from core.signals import SIGNALS
 from devices.export.content import EvenWave, ExportContent
+from devices.recording import BLOCK_S
 
 MISSING = -32768
 HIGHEST = 32767
@@ -20,7 +22,7 @@ _COARSE = {"ecg": 0.005, "bp": 0.05}
 
 @dataclass(frozen=True, slots=True)
 class Digitization:
-    """A value is stored as the level value × gain + baseline."""
+    """Stores a value as the level value × gain + baseline."""
 
     gain: float
     baseline: float
@@ -35,15 +37,40 @@ class StoredLead:
     name: str
     unit: str
     scale: Digitization
+    per_frame: int
     # A row for each run of missing samples: its first index and the one after its last.
     holes: NDArray[np.intp]
 
 
-def survey(content: ExportContent, wave: EvenWave, count: int) -> list[StoredLead]:
-    """Reads `count` samples to find the scale and the holes of each lead."""
+class Frames:
+    """Cuts the waves into frames, which EDF calls records. A frame holds whole samples of each lead."""
+
+    def __init__(
+        self, content: ExportContent, count: int, rates_hz: Sequence[float], per_frame: Sequence[int]
+    ) -> None:
+        """`rates_hz` are the waves' rates as the header will state them."""
+        self._count = count
+        waves = map(content.stored_at, content.waves, rates_hz)
+        self._waves = list(zip(waves, per_frame, strict=True))
+        self.leads = [lead for wave, size in self._waves for lead in _survey(content, wave, count, size)]
+
+    def blocks(self, scales: Sequence[Digitization], step: int) -> Iterator[list[NDArray[np.int16]]]:
+        """Yields the levels of each lead, with a row for each of `step` frames."""
+        for first in range(0, self._count, step):
+            stop = min(first + step, self._count)
+            leads = (lead for wave, size in self._waves for lead in wave.read(first * size, stop * size).T)
+            yield [
+                scale.levels(lead).reshape(stop - first, -1)
+                for scale, lead in zip(scales, leads, strict=True)
+            ]
+
+
+def _survey(content: ExportContent, wave: EvenWave, frames: int, per_frame: int) -> list[StoredLead]:
+    """Reads the whole wave to find the scale and the holes of each lead."""
+    count, size = frames * per_frame, round(BLOCK_S * wave.rate_hz)
     tallies = [_Tally() for _ in wave.names]
-    for block in wave.blocks(count):
-        for tally, values in zip(tallies, block.T, strict=True):
+    for first in range(0, count, size):
+        for tally, values in zip(tallies, wave.read(first, min(first + size, count)).T, strict=True):
             tally.add(values)
     leads = []
     for name, tally in zip(wave.names, tallies, strict=True):
@@ -55,7 +82,7 @@ def survey(content: ExportContent, wave: EvenWave, count: int) -> list[StoredLea
                     f"{name} spans so much that 16 bits hold it only in steps of {1 / scale.gain:.2g} "
                     f"{SIGNALS[wave.channel].unit}; CSV keeps more digits."
                 )
-        leads.append(StoredLead(name, SIGNALS[wave.channel].unit, scale, tally.holes()))
+        leads.append(StoredLead(name, SIGNALS[wave.channel].unit, scale, per_frame, tally.holes()))
     return leads
 
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from core.events import CHANNELS, Channel
 from core.inputs import Floats
@@ -12,7 +12,6 @@ from core.signals import SIGNALS
 from devices.cells import text_cell
 from devices.export.content import ExportContent
 
-SUFFIXES = (".csv",)
 _BLOCK_ROWS = 50_000
 # In microseconds.
 _LONGEST_KEPT_GAP = 1_000_000
@@ -24,7 +23,8 @@ _VALUES: dict[Channel, dict[str, str]] = {
 
 # Times as whole microseconds, so that two channels' samples can share a row.
 Ticks = NDArray[np.int64]
-Cells = NDArray[np.object_]
+# The times of the rows that a column fills, and its cell in each.
+_Column = tuple[Ticks, ArrayLike]
 
 
 def write(content: ExportContent, path: Path) -> None:
@@ -40,13 +40,16 @@ def write(content: ExportContent, path: Path) -> None:
         if content.simulated:
             file.write("# simulated by tiltwatch\n")
         for start_s in range(0, int(last_s) + 1, step_s):
-            block = _Block(content, start_s, start_s + step_s, note_ticks, beat_ticks)
-            columns = {"time_s": _spelt(block.ticks / 1e6, time_format)} | block.columns()
+            columns = _columns(content, start_s, start_s + step_s, note_ticks, beat_ticks)
             if not start_s:
-                file.write(",".join(columns) + "\n")
-            if len(block.ticks):
-                rows = zip(*(cells.tolist() for cells in columns.values()), strict=True)
-                file.write("\n".join(map(",".join, rows)) + "\n")
+                file.write(",".join(["time_s", *columns]) + "\n")
+            ticks = np.sort(np.concatenate([own for own, _ in columns.values()]))
+            if len(ticks := ticks[np.diff(ticks, prepend=-1) > 0]):
+                cells = [
+                    _spelt(ticks / 1e6, time_format),
+                    *(_placed(each, ticks) for each in columns.values()),
+                ]
+                file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
 def _ticks(times_s: Floats) -> Ticks:
@@ -54,7 +57,7 @@ def _ticks(times_s: Floats) -> Ticks:
 
 
 def _event_ticks(content: ExportContent, times_s: Floats) -> Ticks:
-    """Beats and marks take the nearest row of the fastest wave, since rows of their own break its rate."""
+    """Gives beats or marks the nearest row of the fastest wave, since rows of their own break its rate."""
     if not content.waves:
         return _ticks(np.maximum(times_s, 0.0))
     wave = max(content.waves, key=lambda wave: wave.rate_hz)
@@ -62,98 +65,73 @@ def _event_ticks(content: ExportContent, times_s: Floats) -> Ticks:
     return _ticks(nearest / wave.rate_hz)
 
 
-class _Block:
-    def __init__(
-        self,
-        content: ExportContent,
-        start_s: int,
-        end_s: int,
-        note_ticks: Ticks,
-        beat_ticks: dict[Channel, Ticks],
-    ) -> None:
-        span = _ticks(np.array([start_s, end_s], float))
+def _inside(ticks: Ticks, start_s: int, end_s: int) -> slice:
+    return slice(*np.searchsorted(ticks, (start_s * 10**6, end_s * 10**6)))
 
-        def inside(ticks: Ticks) -> tuple[Ticks, slice]:
-            part = slice(*np.searchsorted(ticks, span))
-            return ticks[part], part
 
-        self._content = content
-        self._notes = inside(note_ticks)
-        self._beats = {channel: inside(ticks) for channel, ticks in beat_ticks.items()}
-        self._samples: dict[Channel, tuple[Ticks, Floats]] = {}
-        for wave in content.waves:
-            first = max(wave.index_at(start_s) - 1, 0)
-            stop = max(min(wave.index_at(end_s) + 1, wave.index_at(content.duration_s)), first)
-            if start_s and not wave.has_samples(start_s - 1, end_s + 1):
-                stop = first
-            ticks, part = inside(_ticks(np.arange(first, stop) / wave.rate_hz))
-            self._samples[wave.channel] = ticks, wave.read(first, stop)[part]
-        self._drop_gaps()
-        everything = (self._notes, *self._beats.values(), *self._samples.values())
-        ticks = np.sort(np.concatenate([ticks for ticks, _ in everything]))
-        self.ticks = ticks[np.diff(ticks, prepend=-1) > 0]
-
-    def _drop_gaps(self) -> None:
-        """A brief gap keeps its empty rows, and the row at time 0 stays since every time counts from it."""
-        if not self._samples:
-            return
-        filled = [ticks[~np.isnan(leads).all(axis=1)] for ticks, leads in self._samples.values()]
-        known = np.concatenate([[-_LONGEST_KEPT_GAP], np.sort(np.concatenate(filled)), [np.inf]])
-        for channel, (ticks, leads) in self._samples.items():
-            before, after = np.searchsorted(known, ticks, "right") - 1, np.searchsorted(known, ticks)
-            kept = (known[after] - known[before] < _LONGEST_KEPT_GAP) | (ticks == 0)
-            self._samples[channel] = ticks[kept], leads[kept]
-
-    def columns(self) -> dict[str, Cells]:
-        content = self._content
-        columns = self._values("ecg") | self._values("bp")
-        marks = columns["mark"] = self._blank()
-        ticks, part = self._notes
-        texts: dict[int, list[str]] = {}
-        for row, (_, text) in zip(np.searchsorted(self.ticks, ticks), content.notes[part], strict=True):
-            texts.setdefault(row, []).append(text)
-        for row, found in texts.items():
-            marks[row] = _mark_cell(found)
-        for channel, heading in zip(CHANNELS, ("qrs", "pulse"), strict=True):
-            ticks, part = self._beats[channel]
-            columns[heading] = self._placed(ticks, content.beats[channel]["label"][part])
-        if "resp" in self._samples:
-            ticks, leads = self._samples["resp"]
-            columns["resp"] = self._placed(ticks, _spelt(leads[:, 0], "%.9g"))
-        ticks, part = self._beats["bp"]
-        for field in content.device_values:
-            columns[field] = self._placed(ticks, _spelt(content.beats["bp"][field][part], "%.6g"))
-        return columns
-
-    def _values(self, channel: Channel) -> dict[str, Cells]:
+def _columns(
+    content: ExportContent, start_s: int, end_s: int, note_ticks: Ticks, beat_ticks: dict[Channel, Ticks]
+) -> dict[str, _Column]:
+    """Returns each column's cells in one block of time, by heading and in the table's order."""
+    samples = _samples(content, start_s, end_s)
+    parts = {channel: _inside(ticks, start_s, end_s) for channel, ticks in beat_ticks.items()}
+    beats = {name: (beat_ticks[name][part], content.beats[name][part]) for name, part in parts.items()}
+    columns: dict[str, _Column] = {}
+    for channel in CHANNELS:
         unit = SIGNALS[channel].unit.lower()
-        if channel in self._content.valued:
-            ticks, part = self._beats[channel]
-            beats = self._content.beats[channel][part]
-            numbers = {heading: beats[field] for heading, field in _VALUES[channel].items()}
-        elif channel in self._samples:
-            ticks, leads = self._samples[channel]
-            numbers = {f"{channel}{n if n > 1 else ''}_{unit}": lead for n, lead in enumerate(leads.T, 1)}
+        if channel in content.valued:
+            ticks, rows = beats[channel]
+            numbers = {heading: rows[field] for heading, field in _VALUES[channel].items()}
         else:
-            return {f"{channel}_{unit}": self._blank()} if self._samples else {}
-        return {
-            heading: self._placed(ticks, _spelt(values, "%.3f" if heading.endswith("_mmhg") else "%.6g"))
-            for heading, values in numbers.items()
-        }
+            # Beside another wave, a channel that is absent still has its heading.
+            ticks, leads = samples.get(channel, (note_ticks[:0], np.empty((0, 1 if samples else 0))))
+            numbers = {f"{channel}{n if n > 1 else ''}_{unit}": lead for n, lead in enumerate(leads.T, 1)}
+        for heading, values in numbers.items():
+            columns[heading] = ticks, _spelt(values, "%.3f" if heading.endswith("_mmhg") else "%.6g")
+    part = _inside(note_ticks, start_s, end_s)
+    texts: dict[int, list[str]] = {}
+    for tick, (_, text) in zip(note_ticks[part].tolist(), content.notes[part], strict=True):
+        texts.setdefault(tick, []).append(text)
+    columns["mark"] = np.array(list(texts), np.int64), list(map(_mark_cell, texts.values()))
+    for heading, (ticks, rows) in zip(("qrs", "pulse"), beats.values(), strict=True):
+        columns[heading] = ticks, rows["label"]
+    if "resp" in samples:
+        ticks, leads = samples["resp"]
+        columns["resp"] = ticks, _spelt(leads[:, 0], "%.9g")
+    ticks, rows = beats["bp"]
+    return columns | {field: (ticks, _spelt(rows[field], "%.6g")) for field in content.device_values}
 
-    def _blank(self) -> Cells:
-        return np.full(len(self.ticks), "", object)
 
-    def _placed(self, ticks: Ticks, cells: Cells) -> Cells:
-        column = self._blank()
-        column[np.searchsorted(self.ticks, ticks)] = cells
-        return column
+def _samples(content: ExportContent, start_s: int, end_s: int) -> dict[Channel, tuple[Ticks, Floats]]:
+    """Returns each wave's rows. Only a brief gap keeps its own, and time 0, since all times count from it."""
+    samples = {}
+    for wave in content.waves:
+        first = max(wave.index_at(start_s) - 1, 0)
+        stop = max(min(wave.index_at(end_s) + 1, wave.index_at(content.duration_s)), first)
+        if start_s and not wave.has_samples(start_s - 1, end_s + 1):
+            stop = first
+        part = _inside(ticks := _ticks(np.arange(first, stop) / wave.rate_hz), start_s, end_s)
+        samples[wave.channel] = ticks[part], wave.read(first, stop)[part]
+    filled = [ticks[~np.isnan(leads).all(axis=1)] for ticks, leads in samples.values()]
+    known = np.sort(np.concatenate([[-_LONGEST_KEPT_GAP], *filled, [np.inf]]))
+    for channel, (ticks, leads) in samples.items():
+        before, after = np.searchsorted(known, ticks, "right") - 1, np.searchsorted(known, ticks)
+        kept = (known[after] - known[before] < _LONGEST_KEPT_GAP) | (ticks == 0)
+        samples[channel] = ticks[kept], leads[kept]
+    return samples
 
 
-def _spelt(values: Floats, form: str) -> Cells:
+def _placed(column: _Column, ticks: Ticks) -> list[str]:
+    """Returns a cell for each of the block's rows."""
+    cells = np.full(len(ticks), "", object)
+    cells[np.searchsorted(ticks, column[0])] = np.asarray(column[1], object)
+    return list(cells.tolist())
+
+
+def _spelt(values: Floats, form: str) -> list[str]:
     # One format for the whole column is several times faster than one for each cell.
     text = f"{form}," * len(values) % tuple(values.tolist())
-    return np.array(text.replace("nan", "").split(",")[:-1], object)
+    return text.replace("nan", "").split(",")[:-1]
 
 
 def _mark_cell(texts: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Writes a WFDB record in format 16, each channel at its own rate.
 
-The wfdb package writes only what it holds in memory, so the files are laid out here.
+The files are laid out here, since the wfdb package writes only what it holds in memory, and no note that
+Latin-1 cannot spell.
 """
 
 import heapq
@@ -15,12 +16,10 @@ import numpy as np
 
 from core.inputs import first_index_from
 from devices.export.content import BeatRows, ExportContent, pressures_text
-from devices.export.levels import survey
+from devices.export.levels import Frames
 from devices.files.base.decoding import decode_field
 from devices.files.formats.wfdb_record import AUX, NOTE, SKIP
 from devices.recording import BLOCK_S
-
-SUFFIXES = (".hea", ".dat", ".atr", ".pulse")
 
 # N, Q and |. An ectopic beat is "unclassifiable", since the analysis does not say where it arose.
 _CODES = {"normal": 1, "ok": 1, "ectopic": 13, "artifact": 16}
@@ -42,7 +41,7 @@ def _samples_a_frame(rates_hz: list[float]) -> int:
     return of_all if of_all <= _LONGEST_FRAME_S * max(rates_hz, default=1.0) else of_two
 
 
-def write(content: ExportContent, header: Path, data: Path, beats: Path, pulses: Path, *, name: str) -> None:
+def write(content: ExportContent, name: str, header: Path, data: Path, beats: Path, pulses: Path) -> None:
     rates_hz = [wave.rate_hz for wave in content.waves]
     fastest_hz = max(rates_hz, default=_BEATS_ONLY_HZ)
     frame_hz = fastest_hz / _samples_a_frame(rates_hz)
@@ -68,26 +67,21 @@ def write(content: ExportContent, header: Path, data: Path, beats: Path, pulses:
 
 
 def _write_signals(content: ExportContent, path: Path, frame_hz: float, frames: int) -> list[str]:
-    """Returns what the header says of each signal."""
+    """Writes the data file, and returns what the header says of each signal."""
     counts = [max(round(wave.rate_hz / frame_hz), 1) for wave in content.waves]
-    waves = [(content.stored_at(w, n * frame_hz), n) for w, n in zip(content.waves, counts, strict=True)]
-    leads = [(lead, count) for wave, count in waves for lead in survey(content, wave, frames * count)]
-    scales = [replace(lead.scale, baseline=round(lead.scale.baseline)) for lead, _ in leads]
-    firsts, sums = [0] * len(leads), [0] * len(leads)
-    step = max(round(BLOCK_S * frame_hz), 1)
+    stored = Frames(content, frames, [count * frame_hz for count in counts], counts)
+    scales = [replace(lead.scale, baseline=round(lead.scale.baseline)) for lead in stored.leads]
+    firsts, sums = [0] * len(scales), [0] * len(scales)
     with path.open("wb") as file:
-        for first in range(0, frames if leads else 0, step):
-            size = min(step, frames - first)
-            columns = [c for wave, count in waves for c in wave.read(first * count, (first + size) * count).T]
-            parts = [scale.levels(column) for scale, column in zip(scales, columns, strict=True)]
-            firsts = firsts if first else [int(part[0]) for part in parts]
+        for parts in stored.blocks(scales, max(round(BLOCK_S * frame_hz), 1)) if scales else ():
+            firsts = firsts if file.tell() else [int(part[0, 0]) for part in parts]
             sums = [total + int(part.sum(dtype=np.int64)) for total, part in zip(sums, parts, strict=True)]
-            file.write(np.hstack([part.reshape(size, -1) for part in parts]).tobytes())
+            file.write(np.hstack(parts).tobytes())
     return [
-        f"{f'16x{count}' if count > 1 else 16} "
+        f"{f'16x{lead.per_frame}' if lead.per_frame > 1 else 16} "
         f"{np.format_float_positional(scale.gain, trim='-')}({scale.baseline})"
         f"/{lead.unit} 16 0 {initial} {(total + 0x8000) % 0x10000 - 0x8000} 0 {lead.name}"
-        for (lead, count), scale, initial, total in zip(leads, scales, firsts, sums, strict=True)
+        for lead, scale, initial, total in zip(stored.leads, scales, firsts, sums, strict=True)
     ]
 
 
@@ -96,7 +90,7 @@ def _beats(table: BeatRows) -> Iterator[_Annotation]:
 
 
 def _note_bytes(text: str, content: ExportContent) -> bytes:
-    """The format names no encoding. The wfdb package reads Latin-1, so that is used where it will do."""
+    """Encodes a note in Latin-1 where that will do, since wfdb reads it so. The format names no encoding."""
     data = text.encode("latin-1", "replace")
     if decode_field(data) != text:
         data = text.encode()

@@ -13,7 +13,7 @@ from core.inputs import Floats
 from devices import names, units
 from devices.files.base import limits
 from devices.files.base.contents import Contents, FileChannel, Note
-from devices.notes.reader import marks_from_notes
+from devices.notes import marks_from_notes
 
 # What ends each mark, and the least duration that is the thing's own and not just that of a key press.
 _ENDS: dict[MarkLabel, tuple[MarkLabel, float]] = {

@@ -4,21 +4,18 @@ from collections.abc import AsyncGenerator
 from typing import Protocol, runtime_checkable
 
 from core.events import Channel
+from devices.links.options import LinkOptions
 from devices.messages import Message, Reading, trouble_change
 
 
 class Link(Protocol):
-    @property
-    def name(self) -> str:
-        """The screen and the session file show this name, so it never holds a credential."""
-
-    @property
-    def channels(self) -> frozenset[Channel]:
-        """Returns the channels that must come, or none if only the data will tell."""
-
-    @property
-    def confirmation(self) -> str | None:
-        """Returns a question that the operator must answer with yes before `messages` is called."""
+    # The screen and the session file show the name, so it never holds a credential.
+    name: str
+    options: LinkOptions
+    # The channels that must come, or none if only the data will tell.
+    channels: frozenset[Channel]
+    # A question that the operator must answer with yes before `messages` is called.
+    confirmation: str | None
 
     def messages(self) -> AsyncGenerator[Message, None]:
         """Reconnects for ever. Closing or cancelling it stops the device."""

@@ -19,14 +19,15 @@ REMEMBERED_MARKS = 256
 
 
 class MqttLink:
-    confirmation = None
+    """Takes the channels that its options name, or else whichever come."""
+
+    confirmation: str | None = None
 
     def __init__(self, broker: Broker, options: LinkOptions) -> None:
-        """Unless the options name channels, it takes whichever come."""
         self.name = broker.name
         self.channels = options.channels
         self._broker = broker
-        self._options = options
+        self.options = options
         self._topics = {broker.topic(channel): channel for channel in self.channels or SIGNALS}
         self._orders = {channel: ChunkOrder() for channel in SIGNALS}
         self._marks_seen: list[Remark] = []
@@ -98,14 +99,14 @@ class MqttLink:
         if message.retain:
             return []
         if channel := self._topics.get(message.topic.value):
-            as_sent = self._options.scales[channel].gain != 1
+            as_sent = self.options.scales[channel].gain != 1
             reading = decode_samples(channel, message.payload, convert_unit=not as_sent)
             if not isinstance(reading, Reading):
                 return [reading]
             # A belt may be on a clock of its own, and says nothing of where the others should be.
             ends_s = (self._orders[each].end_s for each in SIGNALS if SIGNALS[each].waited_for)
             near_s = next((end_s for end_s in ends_s if end_s is not None), None)
-            return [*self._orders[channel].add(self._options.scaled(reading), time.monotonic(), near_s)]
+            return [*self._orders[channel].add(self.options.scaled(reading), time.monotonic(), near_s)]
         mark = decode_mark(message.payload)
         if isinstance(mark, Remark) and mark.device_s is not None:
             if mark in self._marks_seen:

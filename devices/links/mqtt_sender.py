@@ -24,14 +24,10 @@ BLOCK_S = 10.0
 
 
 async def play_mqtt(recording: Recording, broker: Broker, speed: float) -> None:
-    """Once connected it outlasts the broker's restarts.
-
-    Like a device, it does not stop its clock for them.
-    """
+    """Publishes the recording. Like a device, it outlasts a broker's restart and does not wait for it."""
     speed = min(speed, TOP_SPEED)
     chunk_s = FAST_CHUNK_S if speed > FAST_SPEED else CHUNK_S
-    chunks = _chunks(recording, chunk_s, origin_s=round(time.time(), 3))
-    messages = ((end_s, topic, payload) for end_s, chunk in chunks for topic, payload in chunk)
+    messages = _messages(recording, chunk_s, origin_s=round(time.time(), 3))
     started_s: float | None = None
     # The message that a broken connection interrupted is tried again, since it may be a mark.
     unsent: tuple[float, str, bytes] | None = None
@@ -52,19 +48,14 @@ async def play_mqtt(recording: Recording, broker: Broker, speed: float) -> None:
         await asyncio.sleep(RETRY_S)
 
 
-def _chunks(
-    recording: Recording, chunk_s: float, origin_s: float
-) -> Iterator[tuple[float, list[tuple[str, bytes]]]]:
-    """Yields each chunk's end, and its messages by topic."""
+def _messages(recording: Recording, chunk_s: float, origin_s: float) -> Iterator[tuple[float, str, bytes]]:
+    """Yields when each message is due, its topic and its payload."""
     per_block = round(BLOCK_S / chunk_s)
     for block, batch in enumerate(recording.batches(BLOCK_S)):
         for step in range(block * per_block, (block + 1) * per_block):
             start_s, end_s = step * chunk_s, (step + 1) * chunk_s
-            messages: list[tuple[str, bytes]] = []
             for item in batch:
                 if isinstance(item, Mark) and start_s <= item.time_s < end_s:
-                    messages.append(("mark", encode_mark(item, origin_s)))
+                    yield end_s, "mark", encode_mark(item, origin_s)
                 elif isinstance(item, Samples) and (part := item.between(start_s, end_s)):
-                    messages.append((item.channel, encode_samples(part, origin_s)))
-            if messages:
-                yield end_s, messages
+                    yield end_s, item.channel, encode_samples(part, origin_s)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from core.errors import InputError
 from devices.links.link import Link
 from devices.links.options import SCALING, parse_options, split_query
-from devices.links.serial_devices import DEVICES
+from devices.links.serial_link import DEVICES, FRAME_POLL_S, POLL_S, SerialLink
 from devices.links.timing.channel_clock import Feed
 
 SERIAL_SCHEMES = tuple(DEVICES)
@@ -49,8 +49,6 @@ def _open(url: str, for_screen: bool) -> tuple[Link, Feed]:
     scheme, target, options = split_source(url)
     link: Link
     if scheme in SERIAL_SCHEMES:
-        from devices.links.serial_link import FRAME_POLL_S, POLL_S, SerialLink
-
         link = SerialLink(scheme, target, options, FRAME_POLL_S if for_screen else POLL_S)
     elif scheme == "lsl":
         from devices.links.lsl import LslLink
@@ -61,14 +59,12 @@ def _open(url: str, for_screen: bool) -> tuple[Link, Feed]:
         from devices.links.mqtt_broker import parse_broker
 
         broker = parse_broker(url, other_options=True)
-        settled = parse_options(broker.name, broker.options, (*SCALING, "channels"))
-        link = MqttLink(broker, settled)
-    scales = parse_options(link.name, {key: options[key] for key in SCALING if key in options}).scales
+        link = MqttLink(broker, parse_options(broker.name, broker.options, (*SCALING, "channels")))
     feed = Feed(
         link.name,
         clock="lsl" if scheme == "lsl" else link.name,
         stamped=scheme not in SERIAL_SCHEMES,
         channels=link.channels,
-        delays_s={channel: scale.delay_s for channel, scale in scales.items()},
+        delays_s={channel: scale.delay_s for channel, scale in link.options.scales.items()},
     )
     return link, feed

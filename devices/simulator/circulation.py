@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 
 from core.inputs import Floats
 from devices.simulator import av_model
-from devices.simulator.levels import GRID_HZ, Levels, tachycardia_span_s
-from devices.simulator.manoeuvres import MASSAGE_PAUSE_AT_S, CarotidMassage
-from devices.simulator.oscillations import (
+from devices.simulator.levels import (
+    GRID_HZ,
     HF_HZ,
     LF_HZ,
     VLF_HZ,
     VLF_POWER_MMHG2,
+    Levels,
     band_noise,
     free_breath,
     sap_rhythms,
+    tachycardia_span_s,
     with_manoeuvres,
 )
+from devices.simulator.manoeuvres import MASSAGE_PAUSE_AT_S, CarotidMassage
 from devices.simulator.scenarios import Scenario
 
 Flags = NDArray[np.bool_]

@@ -9,8 +9,7 @@ from core.events import Channel, Mark
 from core.inputs import Floats, Signal
 from devices.recording import ChannelInfo, Recording
 from devices.simulator.circulation import Flags, TrueCirculation, circulate
-from devices.simulator.levels import Levels, plan_levels
-from devices.simulator.oscillations import breaths_s
+from devices.simulator.levels import Levels, breaths_s, plan_levels
 from devices.simulator.scenarios import SCENARIOS, Artifact, Scenario, jerks, slump
 from devices.simulator.waves import (
     BELT_RATE_HZ,

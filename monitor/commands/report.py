@@ -11,8 +11,7 @@ from core.details import Details
 from core.errors import InputError
 from core.settings import Settings
 from core.study import Study, make_study, stored_settings
-from devices.dates import started_at
-from devices.details import load_details, same_patient
+from devices.details import load_details, same_patient, started_at
 from devices.reading import read_recording
 from devices.recording import Recording
 from devices.source import content_of, files_of

@@ -11,7 +11,7 @@ from devices.codecs.lines import Lines
 from devices.codecs.mqtt_payloads import decode_mark, encode_mark
 from devices.files.marks import marks_from_angle
 from devices.messages import Reading, Remark
-from devices.notes.reader import NoteReader, marks_from_notes
+from devices.notes import NoteReader, marks_from_notes
 from tests.devices.export.made import WAVE_FORMATS, exported, recording_of, tone
 from tests.support import only
 

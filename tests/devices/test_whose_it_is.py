@@ -18,8 +18,7 @@ from core.events import Mark, Pulse, Qrs
 from core.inputs import Samples
 from devices import read_recording
 from devices.corrections import save_corrections
-from devices.dates import started_at
-from devices.details import ages_on, details_saver, load_details, save_details
+from devices.details import ages_on, details_saver, load_details, save_details, started_at
 from devices.provenance import why_stale
 from devices.session.writer import SessionWriter
 from devices.source import content_of

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from devices import read_recording
-from devices.codecs import nanocore_frames
+from devices.codecs import nanocore
 from monitor.terminal.dialogs import WORD_GAP_S
 from tests.broker import Peer
 from tests.monitor.run.test_live import messages
@@ -43,8 +43,8 @@ def test_a_cuff_waits_for_the_operator_and_is_stopped_at_the_end(ending, cable, 
         else:
             screen.hang_up()
             screen.process.wait(60)
-        wait_until(lambda: cable.commands.endswith(nanocore_frames.STOP), "the stop command")
-    assert nanocore_frames.START in cable.commands
+        wait_until(lambda: cable.commands.endswith(nanocore.STOP), "the stop command")
+    assert nanocore.START in cable.commands
     assert [mark.label for mark in read_recording(session).marks] == ["tilt"]
     assert [path.name for path in tmp_path.glob("t.*")] == ["t.tilt"]
 

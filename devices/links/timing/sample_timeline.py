@@ -8,10 +8,16 @@ from dataclasses import replace
 from core.events import CHANNELS, Channel, Mark, TechnicalKind
 from core.inputs import Fault, Input, Samples
 from core.signals import SIGNALS
-from devices.links.timing.channel_clock import ChannelClock, DriftFollower, Feed, RateCheck
-from devices.links.timing.late_samples import Arrival, LateSamples
+from devices.links.timing.channel_clock import (
+    Arrival,
+    ChannelClock,
+    DriftFollower,
+    Feed,
+    LateSamples,
+    RateCheck,
+)
 from devices.messages import NOUNS, Message, Reading, Remark, Restart, Skipped, Trouble
-from devices.notes.reader import NoteReader
+from devices.notes import NoteReader
 
 # A one-off loss has no end of its own, so it stays on screen for this long.
 LINGER_S = 5.0

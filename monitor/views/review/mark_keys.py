@@ -7,7 +7,7 @@ from functools import partial
 from core.corrections import MarkEdit
 from core.events import Mark, MarkLabel
 from core.review.beat_edits import Refusal
-from devices.notes.drugs import described
+from devices.notes import described
 from monitor.terminal.dialogs import Menu, TextEntry
 from monitor.views.review.dialogs import DELETE_KEYS, Carry, Choice
 from monitor.views.review.editing import Editing

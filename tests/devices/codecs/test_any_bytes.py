@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from devices.links.emulators import BOXES
-from devices.links.serial_devices import DEVICES
+from devices.links.serial_link import DEVICES
 from devices.messages import Reading
 from tests.devices.codecs.decoding import fed
 from tests.support import only

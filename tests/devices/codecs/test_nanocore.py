@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from devices.codecs import nanocore_frames as wire
+from devices.codecs import nanocore as wire
 from devices.codecs.nanocore import NanoCore
 from devices.messages import Restart, Trouble
 from tests.devices.codecs.decoding import decoded, laid_out, skipped

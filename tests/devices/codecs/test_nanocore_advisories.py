@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from core.inputs import Fault, Samples
-from devices.codecs import nanocore_frames as wire
+from devices.codecs import nanocore as wire
 from devices.codecs.nanocore import NanoCore
 from devices.links.emulators import NanoCoreBox
 from devices.links.timing.channel_clock import Feed

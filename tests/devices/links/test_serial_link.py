@@ -11,12 +11,11 @@ import pytest
 
 from core.errors import InputError
 from core.events import Pulse, Qrs
-from devices.codecs import nanocore_frames as nano
+from devices.codecs import nanocore as nano
 from devices.links import serial_link
 from devices.links.emulators import NanoCoreBox, play_serial
 from devices.links.link import HeightCorrected
-from devices.links.serial_devices import DEVICES
-from devices.links.serial_link import Port, SerialLink
+from devices.links.serial_link import DEVICES, Port, SerialLink
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from devices.messages import Reading, Restart, Skipped, Trouble

@@ -1,1 +1,0 @@
-"""Turns what people typed during a test into marks."""
