@@ -76,6 +76,8 @@ class Inbox(asyncio.Queue[aiomqtt.Message]):
                 timer = asyncio.get_running_loop().call_later(POLL_S, self._stirred.set)
                 await self._stirred.wait()
                 timer.cancel()
+                # paho reads one message in each turn of the loop, and ECG and pressure often come together.
+                await asyncio.sleep(0)
                 self._stirred.clear()
                 unread, self._unread, self._bytes = self._unread, [], 0
                 yield unread
