@@ -11,10 +11,9 @@ import numpy as np
 from core.errors import InputError
 from core.inputs import Floats, Samples, Signal
 from devices.codecs import bitalino, dataq
-from devices.codecs import nanocore_frames as nano
+from devices.codecs import nanocore as nano
 from devices.links.options import LinkOptions
-from devices.links.serial_devices import settle_options
-from devices.links.serial_link import Port, PortError
+from devices.links.serial_link import Port, PortError, settle_options
 from devices.messages import Layout
 from devices.recording import Recording
 
@@ -47,7 +46,8 @@ class LinesBox(Box):
         return ",".join(channel or "unused" for channel in self.layout).encode() + b"\r\n"
 
     def encode(self, table: Floats) -> bytes:
-        return "".join(",".join(f"{value:.6g}" for value in row) + "\r\n" for row in table.tolist()).encode()
+        line = b",".join([b"%.6g"] * table.shape[1]) + b"\r\n"
+        return line * len(table) % tuple(table.ravel().tolist())
 
 
 class NanoCoreBox(Box):
