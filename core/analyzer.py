@@ -134,6 +134,7 @@ class Analyzer:
 
     def finish(self) -> list[Event]:
         """Gives the verdicts that were still waiting for later samples."""
+        self.assessor.facts.ended = True
         return self._advance(self._sequencer.last_step(), last=True) + self._compute_windows(math.inf)
 
     def _detect(self, chunk: Chunk) -> Sequence[Event]:

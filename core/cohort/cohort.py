@@ -184,7 +184,7 @@ class Cohort:
         without = [name for name, label in zip(self.names, labels, strict=True) if label is None]
         if without and (self.question.by or len(without) < len(labels)):
             self.notices.append(
-                f"{self.by} is unknown for {notices.first_few(without)}, so no group has them."
+                f"The groups leave out the tests whose {self.by} is unknown: {notices.first_few(without)}."
             )
         return [
             CohortGroup(level, np.flatnonzero([label == level for label in labels]))

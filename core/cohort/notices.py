@@ -43,11 +43,13 @@ def unchecked(tests: Mapping[str, AnalysedTest]) -> list[str]:
     analysed = {name: test for name, test in tests.items() if test.summary.source}
     if lost := [name for name, test in analysed.items() if not test.checked]:
         notices.append(
-            f"No recording was found for {first_few(lost)}, so a later correction would go unnoticed."
+            f"No recording was found for {first_few(lost)}. If it was corrected after it was analysed, that "
+            "cannot be seen."
         )
     if bare := [name for name, test in analysed.items() if not test.beats]:
         notices.append(
-            f"The beats of {first_few(bare)} cannot be read, so a repaired copy would go unnoticed."
+            f"The beats of {first_few(bare)} cannot be read, so the search for duplicates may miss an "
+            "edited copy."
         )
     return notices
 
@@ -65,7 +67,7 @@ def pulse_intervals(tests: Mapping[str, Sides]) -> list[str]:
 def absent_stretches(tests: Mapping[str, Sides], compared: Compared) -> list[str]:
     lacking = [[test for test, sides in tests.items() if not sides[side]] for side in (0, 1)]
     return [
-        f"There is no {name} in {first_few(without)}, so no pair has them."
+        f"The comparison leaves out the tests that have no {name}: {first_few(without)}."
         for name, without in zip(compared.names, lacking, strict=True)
         if without
     ]
@@ -74,7 +76,8 @@ def absent_stretches(tests: Mapping[str, Sides], compared: Compared) -> list[str
 def renamed_segments(summaries: Mapping[str, Summary]) -> list[str]:
     labels = {each.label for summary in summaries.values() for each in summary.episodes}
     return [
-        f"The segment {label} is called segment_{label} here, since {label.lower()} is of the main tilt."
+        f"The segment {label} is called segment_{label} here, since the name {label.lower()} is kept for "
+        "the main tilt."
         for label in sorted(labels)
         if label.lower() in RESERVED
     ]

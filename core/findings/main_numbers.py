@@ -18,6 +18,7 @@ from core.timeline.timeline import Timeline
 # A steady value is the median of this long before its moment, which spans two breaths.
 STEADY_S = 10.0
 RECOVERY_S = 120.0
+LOWEST = "Lowest pressure"
 # A long tilt gets rows further apart, so that the table fits its page.
 MOST_STEPS = 6
 
@@ -49,7 +50,7 @@ def milestones(test: TiltTest, judgement: Judgement) -> list[Milestone]:
     if worst and worst.fall and not worst.fall.is_level:
         # The rate changes by the second there, and the findings give it over the time that its class needs.
         fall = worst.fall
-        rows.append(Milestone("Lowest pressure", fall.lowest_s, fall.sap_mmhg, fall.dap_mmhg, None))
+        rows.append(Milestone(LOWEST, fall.lowest_s, fall.sap_mmhg, fall.dap_mmhg, None))
     elif worst and worst.held:
         rows.append(Milestone("Faint", worst.time_s, *worst.held))
     elif worst and worst.faints:
@@ -72,7 +73,7 @@ def _through(upright: Episode, timeline: Timeline, now_s: float) -> list[tuple[s
     if upright.end_s <= now_s:
         moments.append(("End of standing" if upright.kind == "stand" else "End of tilt", upright.end_s))
     elif now_s - upright.start_s >= STEADY_S:
-        moments.append(("Last upright", now_s))
+        moments.append(("End of recording", now_s))
     if after := timeline.supine_after(upright):
         time_s = min(after.start_s + RECOVERY_S, after.end_s, now_s)
         if time_s - after.start_s >= 2 * STEADY_S:

@@ -123,7 +123,7 @@ def _upright(
     return Upright(
         posture,
         span[1] - span[0],
-        posture.end_s > test.facts.now_s,
+        posture.end_s > test.facts.now_s and not test.facts.ended,
         tuple(test.drugs_before(span[1])),
         reference,
         hypotension,

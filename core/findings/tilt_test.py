@@ -39,6 +39,8 @@ _MARGIN_S = 0.01
 class Facts:
     def __init__(self, beats: BeatTable) -> None:
         self.now_s = 0.0
+        # True once the recording is over, so that nothing in it is still going on.
+        self.ended = False
         self.low_reading: LowReading | None = None
         self.beats = beats
         # No pause or alert is kept that touches a stretch which a reviewer has excluded.

@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         complain(notice)
     for test, reasons in cohort.to_review.items():
         complain(f"{test} needs review{'' if test in cohort.left_out else ', and is counted'}. {reasons}")
-    groups = ", ".join(f"{group.name} {len(group.tests)}" for group in cohort.groups)
+    groups = ", ".join(f"{len(group.tests)} in group {group.name}" for group in cohort.groups)
     tests = counted(len(cohort.names), "test") + (f" ({groups})" if groups else "")
     tell(f"{tests} -> {out / PAGE_NAME}")
     for test, why in cohort.left_out.items():

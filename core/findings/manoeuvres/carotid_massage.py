@@ -70,7 +70,7 @@ def measure(episode: Episode, test: TiltTest) -> Result:
         result.values["response"] = _RESPONSES[met]
     else:
         result.notes["response"] = result.notes.get("pause_s") or result.notes["sap_fall_mmhg"]
-    result.goes_on = facts.now_s < end_s
+    result.goes_on = facts.now_s < end_s and not facts.ended
     return result
 
 

@@ -93,13 +93,13 @@ class Result:
 
 def require_recorded(facts: Facts, until_s: float) -> None:
     if facts.now_s < until_s:
-        raise UnmeasuredError("not over yet, or the recording ended first")
+        raise UnmeasuredError("the recording ended too soon" if facts.ended else "it is not over yet")
 
 
 def baseline_sap_mmhg(facts: Facts, start_s: float) -> float:
     values = facts.pressures("sap", start_s - BASELINE_S, start_s).values
     if len(values) < BASELINE_BEATS:
-        raise UnmeasuredError(f"too few pulses in the {BASELINE_S:g} s before")
+        raise UnmeasuredError(f"there were too few pulses in the {BASELINE_S:g} s before the manoeuvre")
     return float(np.mean(values))
 
 
@@ -112,13 +112,13 @@ def systolic(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
     require_recorded(facts, end_s)
     sap = facts.pressures("sap", start_s, end_s)
     if has_gap(sap.times_s, start_s, end_s):
-        raise UnmeasuredError("pulses are missing" if len(sap.values) else "no pressure signal")
+        raise UnmeasuredError("pulses are missing" if len(sap.values) else "there was no pressure signal")
     return sap
 
 
 def require_no_af(facts: Facts, start_s: float, end_s: float) -> None:
     if facts.in_af(start_s - BASELINE_S, end_s):
-        raise UnmeasuredError("withheld in AF")
+        raise UnmeasuredError("the rhythm was AF")
 
 
 def sinus_intervals(facts: Facts, start_s: float, end_s: float) -> tuple[BeatSeries, bool]:

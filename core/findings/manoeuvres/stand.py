@@ -72,7 +72,7 @@ def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> Non
     baseline_mmhg = baseline_sap_mmhg(facts, start_s)
     first_s, last_s = STILL_DOWN_S
     if end_s < start_s + last_s:
-        raise UnmeasuredError(f"standing was undisturbed for under {last_s:g} s")
+        raise UnmeasuredError(f"the patient did not stand undisturbed for {last_s:g} s")
     require_recorded(facts, start_s + last_s)
     until_s = min(start_s + BACK_BY_S, end_s, facts.now_s)
     sap = facts.pressures("sap", start_s, until_s)
@@ -88,7 +88,7 @@ def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> Non
         result.values |= {"recovery": "delayed", "delayed_recovery": True}
         result.still_down_s = back_s - start_s
     elif until_s < start_s + BACK_BY_S - 1.5 * MEDIAN_S or np.isnan(falls.values[-int(MEDIAN_S) :]).all():
-        raise UnmeasuredError("pressure was still down, and was not followed for 3 min")
+        raise UnmeasuredError("pressure was still down when it was last measured, before 3 minutes were up")
     else:
         result.values["recovery"], result.still_down_s = "absent", until_s - start_s
         result.notes["delayed_recovery"] = "pressure never recovered"

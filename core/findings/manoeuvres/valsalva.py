@@ -130,7 +130,7 @@ def _heart(result: Result, facts: Facts, episode: Episode, end_s: float) -> None
     beats = between(facts.beats.pulses if result.by_pulses else facts.beats.qrs, start_s, end_s)
     result.odd_beats = int(np.sum((beats["label"] == "ectopic") | (beats["label"] == "artifact")))
     if len(before := facts.rates_bpm(start_s - BASELINE_S, start_s).values) < BASELINE_BEATS:
-        raise UnmeasuredError(f"too few beats in the {BASELINE_S:g} s before")
+        raise UnmeasuredError(f"there were too few beats in the {BASELINE_S:g} s before the strain")
     result.set("rate_rise_bpm", 60_000 / early.despiked().values.min() - np.median(before))
 
 
@@ -201,7 +201,7 @@ def _phase_2(result: Result, facts: Facts, start_s: float, release_s: float) -> 
         return
     result.set("phase_2_late_sap_mmhg", result.mark_pressure(sap, late, "2 late"))
     if not rose:
-        raise UnmeasuredError("mean pressure held, and so had nothing to recover from")
+        raise UnmeasuredError("mean pressure did not fall in the strain, so it had no need to recover")
     result.values["late_phase_2"] = True
 
 

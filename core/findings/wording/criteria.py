@@ -19,27 +19,27 @@ from core.timeline.episode import title
 ANSWERS = {True: "yes", False: "no", None: "not judged"}
 DOUBTS: dict[Doubt, str] = {
     "no_tilt": "there is no tilt mark",
-    "short": f"no single time upright lasted the {duration(CLASSIC_S)} that are needed",
+    "short": f"it takes {duration(CLASSIC_S)} upright without a break to rule anything out",
     "shallow": f"a tilt under {LEAST_ANGLE_DEG:g}° is too gentle to rule anything out",
-    "drug": f"a drug was given before {duration(CLASSIC_S)} upright had passed",
-    "few_supine_beats": "too few beats were measured supine",
-    "no_quiet_supine": "the time supine held an incident, and left no quiet minutes to compare with",
+    "drug": f"a drug was given before the patient had been upright for {duration(CLASSIC_S)}",
+    "few_supine_beats": "too few beats were measured supine to give a baseline",
+    "no_quiet_supine": "an incident disturbed the time supine, so there is no baseline to compare with",
     "few_upright_beats": "too few beats were measured in the first minutes upright",
-    "implausible": "the finger read implausibly low from the start, so its pressures are in doubt",
-    "af": "heart rate is no guide in atrial fibrillation",
-    "jerky": "the fall was too jerky to be trusted, and may be movement",
+    "implausible": "the finger pressure was implausibly low from the start, so it cannot be trusted",
+    "af": "the criterion does not apply in atrial fibrillation",
+    "jerky": "the fall was so jerky that it may only be a movement of the hand",
     "recovery_unseen": "pressure was not followed for long enough to show a recovery",
-    "hypotension_open": "hypotension could not be ruled out as its cause",
-    "little_pressure": "over a quarter of the time upright had no pressure",
+    "hypotension_open": "hypotension could explain that rise, and was not ruled out",
+    "little_pressure": "pressure was not measured for over a quarter of the time upright",
     "unseen": "a fall or a pause could have been missed while the signal was lost",
 }
 # The fields of a criterion that only steer its words.
 _UNLISTED = ("met", "doubt", "until_s", "near_miss", "before_reflex", "lasted")
 
 _FIRST = {
-    "pressure": "pressure fell first",
-    "rate": "the heart rate fell first",
-    "together": "pressure and heart rate fell together",
+    "pressure": "pressure began to fall before any slowing of the heart",
+    "rate": "the heart began to slow before pressure fell",
+    "together": "pressure and heart rate began to fall together",
 }
 
 
@@ -88,16 +88,17 @@ def _hypotension(upright: Upright) -> str:
     found = upright.hypotension
     if found.met is None:
         return ""
-    supine = f"{found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f}"
+    supine = f"supine pressure was {found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f} mmHg"
     limits = f"{found.sap_limit_mmhg:g} mmHg systolic or {found.dap_limit_mmhg:g} diastolic"
     if found.onset_s is not None:
         timing = "within" if found.type == "classic" else "after more than"
         return sentences(
-            f"it is {found.type}, since it began {timing} {duration(CLASSIC_S)} upright",
-            f"pressure stayed at least {limits} below the supine {supine}",
+            supine,
+            f"upright, there was a lasting fall of at least {limits}",
+            f"it began {timing} {duration(CLASSIC_S)}, so it is the {found.type} form",
         )
     until = "before the reflex, " if found.before_reflex else "before the drug, " if upright.drugs else ""
-    return near_miss(upright) or f"{until}there was no lasting fall of {limits} from the supine {supine}"
+    return near_miss(upright) or sentences(supine, f"{until}there was no lasting fall of {limits}")
 
 
 def near_miss(upright: Upright) -> str:
@@ -108,7 +109,7 @@ def near_miss(upright: Upright) -> str:
     supine = f"{found.supine_sap_mmhg:.0f}/{found.supine_dap_mmhg:.0f}"
     return sentences(
         f"systolic pressure stayed {found.sap_fall_mmhg:.0f} mmHg below its supine level",
-        f"with a supine pressure as high as {supine}, the criterion is {found.sap_limit_mmhg:g}",
+        f"the criterion needs a fall of {found.sap_limit_mmhg:g} when supine pressure is as high as {supine}",
     )
 
 
@@ -119,15 +120,16 @@ def _initial(upright: Upright, settings: FindingSettings) -> str:
     first = f"in the first {INITIAL_S:g} s upright"
     if found.met is False and not found.lasted:
         sap, dap = settings.initial_systolic_fall_mmhg, settings.initial_diastolic_fall_mmhg
-        return f"{first}, any fall stayed within {sap:g} mmHg systolic and {dap:g} diastolic"
+        return f"{first}, there was no fall of over {sap:g} mmHg systolic or {dap:g} diastolic"
     fall = f"{max(found.sap_fall_mmhg, 0):.0f} mmHg systolic and {max(found.dap_fall_mmhg, 0):.0f} diastolic"
-    ending = ", and then recovered" if found.met else ", and stayed down" if found.lasted else ""
-    return f"{first}, pressure fell by {fall}{ending}"
+    if found.lasted:
+        return f"{first}, pressure fell by {fall}. It stayed down, and the criterion is a fall that recovers"
+    return f"{first}, pressure fell by {fall}{', and then recovered' if found.met else ''}"
 
 
 def rate_rise(upright: Upright) -> str:
     found = upright.tachycardia
-    rise = f"{found.hr_rise_bpm:.0f} bpm from the supine {found.supine_hr_bpm:.0f}"
+    rise = f"{found.hr_rise_bpm:.0f} bpm from its supine level of {found.supine_hr_bpm:.0f}"
     return f"the heart rate rose by {rise}, and stayed up"
 
 
@@ -137,10 +139,11 @@ def _tachycardia(upright: Upright) -> str:
         return ""
     if found.onset_s is None:
         until = "before the drug, " if upright.drugs else ""
-        rise = f"{found.hr_limit_bpm:g} bpm from the supine {found.supine_hr_bpm:.0f}"
-        return f"{until}there was no lasting rise of {rise}"
-    because = "it came with hypotension" if found.met is False else f"the criterion is {found.hr_limit_bpm:g}"
-    return sentences(rate_rise(upright), because)
+        supine = f"the supine heart rate was {found.supine_hr_bpm:.0f} bpm"
+        return sentences(supine, f"{until}there was no lasting rise of {found.hr_limit_bpm:g} bpm")
+    if found.met is False:
+        return sentences(rate_rise(upright), "that does not count, because it came with hypotension")
+    return sentences(rate_rise(upright), f"the criterion is a rise of {found.hr_limit_bpm:g} bpm")
 
 
 def faint_finding(judgement: Judgement) -> Finding:
@@ -152,7 +155,7 @@ def faint_finding(judgement: Judgement) -> Finding:
         numbers: Numbers = {"symptoms_reproduced": judgement.usual_symptoms}
         answer = "only in a manoeuvre" if provoked else "no" if met is False else "none marked"
         doubt = DOUBTS[judgement.doubt or "little_pressure"] if met is None else None
-        earned = "none was marked, and no pause or deep fall of pressure suggests one"
+        earned = "none was marked, and there was no pause or deep fall of pressure to suggest one"
         return Finding(
             "faint", met, f"Faint: {answer}", sentences(aside, doubt) or sentences(earned), numbers
         )
@@ -211,22 +214,22 @@ def vasis_finding(judgement: Judgement, settings: FindingSettings) -> Finding:
         why = (
             "the heart rate at the faint is unknown"
             if judgement.pattern in REFLEX
-            else "only a reflex pattern has one"
+            else "only a reflex response is given a class"
         )
         return Finding("vasis", None, "VASIS class: none", sentences(why))
     if found.name == "2B":
         why = f"the heart paused for over {settings.faint_pause_s:g} s"
     elif found.name == "2A":
         why = f"the heart rate stayed under {SLOW_BPM:g} bpm for over {LASTING_S:g} s"
+    elif (percent := found.rate_fall_percent or 0.0) > 0:
+        why = f"the heart rate fell by {'only ' if found.name == '3' else ''}{percent:.0f}% from its peak"
     else:
-        percent = found.rate_fall_percent or 0.0
-        change = (
-            f"fell by {'only ' if found.name == '3' else ''}{percent:.0f}% from"
-            if percent > 0
-            else "stayed at or above"
-        )
-        why = f"the heart rate {change} its earlier peak"
-    close = f"that is borderline, since class 1 takes over {MIXED_PERCENT:g}%" if found.borderline else None
+        why = "the heart did not slow as pressure fell"
+    close = (
+        f"that is borderline, since classes 1 and 3 divide at {MIXED_PERCENT:g}%"
+        if found.borderline
+        else None
+    )
     numbers = asdict(found) | {"longest_pause_s": lead.depth.longest_pause_s}
     numbers = {"class": numbers.pop("name"), **numbers}
     name = f"VASIS class: {found.name}, {VASIS_CLASSES[found.name]}"

@@ -1,5 +1,7 @@
 """Words an incident as a name, as a sentence, and as its entry in summary.json."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -16,9 +18,9 @@ from core.findings.incident import (
     Unseen,
     VentricularRun,
 )
-from core.findings.levels import HYPOTENSIVE_MMHG
-from core.findings.wording.phrases import capitalized, duration, sentences, tenths
+from core.findings.wording.phrases import capitalized, duration, listed, sentences, tenths
 
+BY_PULSES = "this was judged from the pulse alone, with no ECG"
 # Each kind in the plural, for counting.
 PLURALS = {
     "pause": "pauses",
@@ -28,7 +30,7 @@ PLURALS = {
     "pulseless": "losses of the pulse",
     "fall": "falls of pressure",
     "low_pressure": "low pressures",
-    "faint": "faint marks",
+    "faint": "marked faints",
     "unseen": "gaps in the signal",
 }
 
@@ -52,9 +54,18 @@ def incident_phrase(incident: Incident) -> str:
         case LowPressure():
             return f"a low systolic pressure of {incident.sap_mmhg:.0f} mmHg"
         case FaintMark():
-            return "a faint mark"
+            return "a marked faint"
         case Unseen():
             return f"a gap of {duration(incident.length_s)} in the signal"
+
+
+def incidents_phrase(incidents: Sequence[Incident]) -> str:
+    """Names several incidents, as in "3 pauses and a slow rate of 30 bpm"."""
+    firsts = {each.kind: each for each in incidents}
+    return listed(
+        f"{count} {PLURALS[kind]}" if count > 1 else incident_phrase(firsts[kind])
+        for kind, count in Counter(each.kind for each in incidents).items()
+    )
 
 
 def incident_title(incident: Incident) -> str:
@@ -81,17 +92,14 @@ def incident_clause(incident: Incident) -> str:
         case PressureFall():
             return _fall(incident)
         case LowPressure():
-            level = f"at about {incident.sap_mmhg:.0f}"
-            return f"systolic pressure stayed under {HYPOTENSIVE_MMHG:g} mmHg for {lasted}, {level}"
+            return f"systolic pressure stayed low, at about {incident.sap_mmhg:.0f} mmHg, for {lasted}"
         case FaintMark():
             woke = f", and the patient woke {lasted} later" if incident.length_s else ""
             return f"a faint was marked{woke}"
         case Unseen(no_heartbeat_s=None):
             return f"there was no usable pressure for {lasted}"
         case Unseen(no_heartbeat_s=float(blind_s)) if incident.length_s - blind_s > blind_s / 4:
-            return (
-                f"there was no usable pressure for {lasted}, and no heartbeat for {duration(blind_s)} of that"
-            )
+            return f"pressure was lost for {lasted}, and for {duration(blind_s)} of that so was the ECG"
         case _:
             return f"the signal was lost for {lasted}"
 
@@ -103,11 +111,12 @@ def by_pulses(incident: Incident) -> bool:
 def incident_text(incident: Incident) -> str:
     """Returns whole sentences, for a list that gives the time beside them."""
     return sentences(
-        incident_clause(incident) + (", judged by the pulse alone" if by_pulses(incident) else ""),
+        incident_clause(incident),
+        BY_PULSES if by_pulses(incident) else None,
         f"it was lowest at {clock(incident.lowest_s)}"
         if isinstance(incident, PressureFall) and not incident.is_level
         else None,
-        "this came with a manoeuvre" if incident.provoked else None,
+        "a manoeuvre brought this on" if incident.provoked else None,
         "the physician dismissed it as an artifact" if incident.dismissed else None,
     )
 
@@ -128,6 +137,6 @@ def _fall(fall: PressureFall) -> str:
         return f"pressure fell {change}, and stayed down for {duration(fall.length_s)}"
     start = f"{before} supine" if fall.type == "orthostatic" else before
     end = (
-        f"at least as low as {lowest} mmHg, where the signal was lost" if fall.at_least else f"{lowest} mmHg"
+        f"at least as low as {lowest} mmHg before the signal was lost" if fall.at_least else f"{lowest} mmHg"
     )
     return f"systolic pressure fell from {start} to {end}"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from core.findings.levels import FALLEN_SHARE
-from core.findings.manoeuvres.manoeuvre import Result
+from core.findings.manoeuvres.manoeuvre import Field, Result
 from core.findings.manoeuvres.stand import STILL_DOWN_S
 from core.findings.settings import NormalLimit
 from core.findings.wording.phrases import duration, listed, sentences
@@ -11,14 +11,6 @@ from core.timeline.episode import STRAIN_S, Kind
 
 # A heart that speeds up by less than this in a strain is said to have hardly done so.
 HARDLY_BPM = 10.0
-# What each result with a lab's limit is called in a sentence.
-_NOUNS = {
-    "ratio": "Valsalva ratio",
-    "recovery_time_s": "recovery time",
-    "rate_range_bpm": "rate range",
-    "ei_ratio": "E:I ratio",
-    "ratio_30_15": "30:15 ratio",
-}
 
 
 def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]) -> str:
@@ -26,7 +18,7 @@ def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]
         return "No strain was seen in the pressure, so there is no result."
     return sentences(
         *_TOLD[kind](result),
-        "the heart rate is from pulses alone" if result.by_pulses else None,
+        "the heart rate was taken from the pulse alone, with no ECG" if result.by_pulses else None,
         *_against(result, limits),
         *_missing(result),
     )
@@ -44,9 +36,8 @@ def abnormal_words(result: Result, limits: Mapping[str, NormalLimit]) -> str:
         f"a {values.get('response')} response": values.get("response") not in (None, "none"),
     }
     for key, limit in limits.items():
-        found[f"a {'long' if limit.is_highest else 'low'} {_NOUNS[key]}"] = (
-            result.is_within(key, limit) is False
-        )
+        size = "long" if limit.is_highest else "low"
+        found[f"a {size} {_noun(result.fields[key])}"] = result.is_within(key, limit) is False
     return listed(words for words, holds in found.items() if holds)
 
 
@@ -56,9 +47,7 @@ def _valsalva(result: Result) -> Iterator[str]:
     if early is not None:
         how = "was"
         if baseline is not None:
-            verb = (
-                "fell" if early < FALLEN_SHARE * baseline else "hardly fell," if early < baseline else "went"
-            )
+            verb = "fell" if early < FALLEN_SHARE * baseline else "fell only" if early < baseline else "went"
             how = f"{verb} from {baseline:.0f} to"
         yield f"in early phase 2, systolic pressure {how} {shown('phase_2_early_sap_mmhg')}"
     if values["late_phase_2"] is False:
@@ -80,9 +69,9 @@ def _valsalva(result: Result) -> Iterator[str]:
     if values["ratio"] is not None:
         yield f"the Valsalva ratio was {shown('ratio')}"
         if result.odd_beats:
-            yield f"ectopic beats and artifacts ({result.odd_beats}) were left out of it"
+            yield f"it leaves out {result.odd_beats} of the beats, as ectopic or artifacts"
     if result.end_assumed:
-        yield f"the release was not marked, and is taken at {STRAIN_S:g} s"
+        yield f"the release was not marked, so the strain is taken to have lasted {STRAIN_S:g} s"
 
 
 def _deep_breathing(result: Result) -> Iterator[str]:
@@ -109,10 +98,8 @@ def _stand(result: Result) -> Iterator[str]:
 
 def _carotid_massage(result: Result) -> Iterator[str]:
     values = result.values
-    what = (
-        f"massage {'of the ' + values['side'] + ' side, ' if values['side'] else 'while '}{values['posture']}"
-    )
-    what += "," if values["side"] else ""
+    what = f"massage of the {values['side']} side" if values["side"] else "massage"
+    what = f"with the patient {values['posture']}, {what}"
     if values["response"]:
         response = "no abnormal" if values["response"] == "none" else f"a {values['response']}"
         yield f"{what} gave {response} response{' so far' if result.goes_on else ''}"
@@ -137,20 +124,30 @@ def _against(result: Result, limits: Mapping[str, NormalLimit]) -> Iterator[str]
     for key, limit in limits.items():
         if (within := result.is_within(key, limit)) is not None:
             bound = f"{'at most' if limit.is_highest else 'at least'} {result.fields[key].shown(limit.value)}"
-            yield f"the {_NOUNS[key]} is {'within' if within else 'outside'} the lab's normal of {bound}"
+            yield (
+                f"the {_noun(result.fields[key])} is {'within' if within else 'outside'} the lab's normal "
+                f"range, which is {bound}"
+            )
     if any(limit.value is None for limit in limits.values()):
-        yield "the lab's limits go by age, and the patient's is unknown or not among them"
+        yield (
+            "the lab's normal limits were not applied, because the patient's age is unknown or too low for "
+            "them"
+        )
 
 
 def _missing(result: Result) -> Iterator[str]:
     """Yields a sentence for each reason, with the values that it withholds but not those told as absent."""
-    labels: dict[str, list[str]] = {}
-    for key, field in result.fields.items():
-        if key in result.unmeasured and field.label:
-            label = field.label
-            labels.setdefault(result.notes[key], []).append(
-                label if label[1].isupper() else label[0].lower() + label[1:]
-            )
-    everything = sum(bool(field.label) for field in result.fields.values())
-    for reason, names in labels.items():
-        yield f"{'no result' if len(names) == everything else 'not given: ' + listed(names)} ({reason})"
+    nouns: dict[str, list[str]] = {}
+    shown = [field for field in result.fields.values() if field.label]
+    for field in shown:
+        if field.key in result.unmeasured:
+            nouns.setdefault(result.notes[field.key], []).append(_noun(field))
+    for reason, names in nouns.items():
+        lacking = "result" if len(names) == len(shown) else f"value for the {listed(names, 'or')}"
+        yield f"there is no {lacking}, because {reason}"
+
+
+def _noun(field: Field) -> str:
+    """Names a value within a sentence. A label such as "E:I ratio" keeps its capitals."""
+    label = field.label
+    return "Valsalva ratio" if label == "Ratio" else label.lower() if label[1].islower() else label

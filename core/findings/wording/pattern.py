@@ -1,17 +1,23 @@
 """Writes the headline of a test: its pattern, and what happened, in the order in which it happened."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from core.clock import clock
 from core.findings.faint import Vasis
-from core.findings.incident import GRAVEST, Arrhythmia, FaintMark, HeartIncident, HeartPause, Incident, Unseen
+from core.findings.incident import GRAVEST, Arrhythmia, FaintMark, HeartIncident, HeartPause, Unseen
 from core.findings.judgement import Judgement
 from core.findings.outcome import Finding, Numbers, Outcome
 from core.findings.response import REFLEX, Response, Unexplained
 from core.findings.wording.criteria import DOUBTS, near_miss, rate_rise, rounded
-from core.findings.wording.incidents import PLURALS, by_pulses, incident_clause, incident_phrase
+from core.findings.wording.incidents import (
+    BY_PULSES,
+    PLURALS,
+    by_pulses,
+    incident_clause,
+    incident_phrase,
+    incidents_phrase,
+)
 from core.findings.wording.phrases import (
     PATTERNS,
     VASIS_CLASSES,
@@ -31,8 +37,8 @@ SYMPTOMS = {
 }
 _UNEXPLAINED: dict[Unexplained, str] = {
     "no_pressure": "pressure was not measured then, so the cause is unknown",
-    "implausible": "the finger's pressure cannot be believed, so the cause is unknown",
-    "rate_changed": "pressure held, but the heart slowed or was not seen, so the cause is unknown",
+    "implausible": "the finger pressure was implausibly low from the start, so the cause is unknown",
+    "rate_changed": "the cause is unknown: pressure held, but the heart rate either fell or was not measured",
 }
 ManoeuvreOutcomes = Sequence[tuple[Episode, Outcome]]
 
@@ -95,7 +101,7 @@ def _besides(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[st
     yield from (f"{title(episode)} showed {each.abnormal}" for episode, each in manoeuvres if each.abnormal)
     for incident in judgement.incidents:
         if incident.provoked and not incident.dismissed:
-            yield f"a manoeuvre came with {incident_phrase(incident)}"
+            yield f"a manoeuvre brought on {incident_phrase(incident)}"
 
 
 def _phrase(response: Response) -> str:
@@ -127,17 +133,9 @@ def _story(judgement: Judgement) -> Iterator[str]:
         *holes[1:],
     ]
     if dismissed := [each for each in judgement.incidents if each.dismissed]:
-        yield f"the physician dismissed {_counted(dismissed)} as artifact"
+        yield f"the physician dismissed {incidents_phrase(dismissed)} as artifact"
     if untold:
-        yield f"the list of incidents also has {_counted(untold)}"
-
-
-def _counted(incidents: Sequence[Incident]) -> str:
-    firsts = {each.kind: each for each in incidents}
-    return listed(
-        f"{count} {PLURALS[kind]}" if count > 1 else incident_phrase(firsts[kind])
-        for kind, count in Counter(each.kind for each in incidents).items()
-    )
+        yield f"the recording also shows {incidents_phrase(untold)}"
 
 
 def _in(posture: Episode, judgement: Judgement) -> str:
@@ -166,14 +164,14 @@ def _response(response: Response, judgement: Judgement) -> Iterator[str]:
             else "no faint was marked"
         )
     elif response.name == "orthostatic_hypotension" and (response.fainted or response.grave):
-        yield "the fall began with the posture, which a reflex fall does not"
+        yield "the fall began on coming upright, so it does not look like a reflex"
     elif response.name == "undetermined" and response.fall and response is judgement.lead:
         yield "the fall fits neither a reflex nor orthostatic hypotension"
     elif response.unexplained:
         yield _UNEXPLAINED[response.unexplained]
     heart = [each for each in response.incidents if isinstance(each, HeartIncident)]
     if heart and all(map(by_pulses, heart)):
-        yield "this rests on the pulse alone, with no ECG"
+        yield BY_PULSES
     elif heart and response.name not in REFLEX:
         yield f"the ECG at {clock(heart[0].start_s)} needs to be read"
 
@@ -199,7 +197,13 @@ def _clauses(response: Response) -> Iterator[str]:
         late = causes and mark.start_s > max(each.end_s for each in causes)
         what = "stopped responding" if response.held else "fainted"
         woke = f", and woke {duration(mark.length_s)} later" if mark.length_s and not late else ""
-        yield f"the patient {what}{', which was marked' if late else ''} at {clock(mark.start_s)}{woke}"
+        # The time of a faint while lying has been given already, if the faint is all that happened.
+        at = (
+            ""
+            if mark is response.incidents[0] and response.posture.kind == "supine"
+            else f" at {clock(mark.start_s)}"
+        )
+        yield f"the patient {what}{', and this was marked afterwards,' if late else ''}{at}{woke}"
     if held := response.held:
         pressure = f"{held.sap_mmhg:.0f}/{held.dap_mmhg:.0f} mmHg"
         yield f"pressure stayed at {pressure}, and the heart rate at {held.hr_bpm:.0f} bpm"
@@ -225,11 +229,12 @@ def _verdict(judgement: Judgement) -> Iterator[str]:
         )
         yield f"the patient {upright}" + (f", and was given {listed(drugs)}" if drugs else "")
         if doubt:
-            yield f"nothing abnormal was seen in that time, but {DOUBTS[doubt]}"
+            yield "nothing abnormal was seen in that time, but this is not conclusive"
+            yield DOUBTS[doubt]
         else:
             yield "being upright brought on no faint, no lasting hypotension and no pause"
             if all(each.tachycardia.doubt for each in uprights):
-                yield "the heart rate's response was not judged"
+                yield "postural tachycardia could not be judged"
     if low and (judgement.lead or judgement.pattern == "postural_tachycardia"):
         yield DOUBTS["implausible"]
     if not judgement.lead:
@@ -252,7 +257,7 @@ def _of_manoeuvres(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Itera
             longest_first = sorted(provoked, key=lambda each: -each.length_s)
             pause = next((each for each in longest_first if isinstance(each, HeartPause)), None)
             others = [each for each in provoked if each is not pause]
-            what = listed(filter(None, (incident_phrase(pause) if pause else "", _counted(others))))
-            yield f"{'it' if judgement.uprights and outcome.abnormal else title(episode)} came with {what}"
+            what = listed(filter(None, (incident_phrase(pause) if pause else "", incidents_phrase(others))))
+            yield f"{'it' if judgement.uprights and outcome.abnormal else title(episode)} brought on {what}"
     if not judgement.uprights:
-        yield DOUBTS["no_tilt"]
+        yield f"{DOUBTS['no_tilt']}, so the response to being upright was not judged"

@@ -60,10 +60,10 @@ def tenths(length_s: float) -> str:
     return f"{length_s + 1e-6:.1f} s"
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], last_word: str = "and") -> str:
     """Joins words, as in "a, b and c"."""
     names = list(items)
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f" {last_word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def sentences(*parts: str | None) -> str:

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from core.assessment import JudgedEpisode
 from core.clock import clock
-from core.findings.main_numbers import STEADY_S, milestones
+from core.findings.levels import SHOWN_S
+from core.findings.main_numbers import LOWEST, STEADY_S, milestones
 from core.measures.catalogue import read
 from core.study import Study
 from core.timeline.episode import KINDS, title
@@ -60,7 +61,7 @@ def sections(study: Study) -> Iterator[PageSection]:
     if faint and has_beats and study.duration_s > 2 * sum(FAINT_VIEW_S):
         start_s, end_s = faint.time_s - FAINT_VIEW_S[0], faint.time_s + FAINT_VIEW_S[1]
         draw = partial(trend_figure, study, max(start_s, 0), min(end_s, study.duration_s), 46)
-        yield PageSection("faint", f"Around {clock(faint.time_s)}", [Picture("faint", draw)])
+        yield PageSection("faint", f"The minutes around {clock(faint.time_s)}", [Picture("faint", draw)])
     if len(study.assessment.episodes) > 1:
         yield episodes.overview(study)
     if told := [each for each in (_pressor_response(study), _lf_response(study)) if each]:
@@ -83,9 +84,11 @@ def _milestones(study: Study) -> list[Block]:
                 TableRow(label, tuple(Cell("–" if v is None else f"{v:.0f}") for v in values), unit)
             )
     method = (
-        "The supine values and the lowest pressure are those that the findings use. Every other value is "
-        f"the median of the {STEADY_S:g} s up to its time. A dash means that there was no steady value."
+        f"Each value is the median of the {STEADY_S:g} s before the time shown, or a dash if there was no "
+        "steady value. The supine column is instead the baseline that the findings are measured from."
     )
+    if any(moment.title == LOWEST for moment in moments):
+        method += f" The lowest pressure is a mean over {SHOWN_S:g} s."
     return [NumberTable(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
 
 
@@ -99,9 +102,9 @@ def _pressor_response(study: Study) -> str:
         return ""
     rest, tilt = (read(study.summary, phase, "sap.mean").value for phase in ("rest", "tilt"))
     return (
-        f"Response group {group}: mean systolic pressure changed by {spelt(tilt - rest, 1, signed=True)} "
-        f"mmHg from rest to early {_upright(study)}. Group A has a rise of over "
-        f"{study.settings.variability.response_rise_mmhg:g} mmHg, and group B does not."
+        f"Mean systolic pressure changed by {spelt(tilt - rest, 1, signed=True)} mmHg from rest to early "
+        f"{_upright(study)}. For research, this is response group {group}: a rise of over "
+        f"{study.settings.variability.response_rise_mmhg:g} mmHg is group A, and anything else is group B."
     )
 
 

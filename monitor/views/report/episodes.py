@@ -12,14 +12,14 @@ from monitor.document.model import (
     Cell,
     Footnotes,
     Listing,
+    ListingRow,
     NumberTable,
     PageSection,
     Paragraph,
-    Subheading,
+    Phrase,
     Table,
     TableRow,
 )
-from monitor.views.report.letter import finding_entries
 
 # More columns of numbers do not fit across A4.
 MOST_COLUMNS = 9
@@ -52,19 +52,31 @@ def overview(study: Study) -> PageSection:
             value = columns[label].read(path).value
             texts.append("–" if value is None else f"{60_000 / value if name == 'Rate' else value:.0f}")
         table.rows.append(TableRow(title(episode), tuple(map(Cell, texts))))
-    text = "Each number is a mean over the beats measured. Pressures are in mmHg, and rates are per minute."
+    text = (
+        "The numbers are means over the times under “Beats measured”, which may be only a part of the "
+        "episode. Pressures are in mmHg. The heart rate and breaths are per minute."
+    )
     text += f" {study.haemodynamics.text}" if "Volume" in shown else ""
     return PageSection("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
 
 
 def finding_blocks(study: Study) -> list[Block]:
-    """Lists the findings of each upright episode, if the test has more than one."""
-    blocks: list[Block] = []
-    for episode, outcome, _ in study.assessment.episodes.values():
-        if outcome.findings and len(study.timeline.uprights) > 1:
-            heading = Subheading(f"{title(episode)}, from {clock(episode.start_s)}")
-            blocks += [heading, Listing(finding_entries(outcome.findings))]
-    return blocks
+    """Sums up each time upright in one row, if the test has more than one."""
+    rows = []
+    for episode in study.timeline.uprights:
+        pattern, *others = study.assessment.episodes[episode.label].outcome.findings
+        texts = [] if pattern.met is False else [pattern.detail]
+        for each in others:
+            if each.met or (each.met is None and each.kind != "vasis"):
+                texts.append(each.text if each.met else f"{each.title}.")
+        told = [Phrase(f"{pattern.title}.", "strong" if pattern.met else ""), Phrase(" ".join(["", *texts]))]
+        rows.append(ListingRow([title(episode), clock(episode.start_s), told]))
+    key = (
+        "Each time upright is judged against the supine minutes before it, for a faint, orthostatic "
+        "hypotension, initial orthostatic hypotension and postural tachycardia. Any of these that a row "
+        "does not name was absent."
+    )
+    return [Listing(rows, ("Episode", "From", "Findings")), Paragraph(key, "aside")] if len(rows) > 1 else []
 
 
 def measure_blocks(study: Study) -> list[Block]:

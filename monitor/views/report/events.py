@@ -61,9 +61,8 @@ def _alert_events(alerts: Sequence[Alert]) -> Iterator[ListedEvent]:
         if len(same) <= MOST_BRIEF:
             yield from map(listed, same)
             continue
-        text = (
-            f"{message} It came {len(same)} times for under {BRIEF_S:g} s, last at {clock(same[-1].start_s)}."
-        )
+        text = f"{message} This happened {len(same)} times, for under {BRIEF_S:g} s each."
+        text += f" The last time was at {clock(same[-1].start_s)}."
         yield listed(same[0])._replace(text=text, lasted=f"{clock(round(sum(map(length_s, same))))} in all")
 
 
@@ -109,8 +108,8 @@ def events_section(study: Study) -> PageSection:
     blocks: list[Block] = [Listing(rows, ("Time", "Priority", "Event", "Lasted", "Message or note"))]
     if unlisted:
         text = (
-            f"{unlisted} more, none of them more urgent than these, are left out. tiltwatch analyze lists "
-            "them all."
+            f"There is no room for the {unlisted} least urgent marks and alerts. "
+            "The command tiltwatch analyze lists them all."
         )
         blocks.append(Paragraph(text, "aside"))
     if not listed:

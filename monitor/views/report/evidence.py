@@ -43,15 +43,18 @@ def sections(study: Study) -> Iterator[PageSection]:
 def _quality(study: Study) -> PageSection:
     recording = recording_of(study)
     used = ", ".join(
-        f"{channel.name} ({f'{channel.rate_hz:g} Hz' if channel.rate_hz else 'beat values'})"
+        f"{channel.name} ({f'{channel.rate_hz:g} Hz' if channel.rate_hz else 'one value a beat'})"
         for channel in recording.channels
         if channel.used_as
     )
-    sentences = [f"Read as {recording.format}{f', using {used}' if used else ''}."]
+    sentences = [
+        f"The recording was read as {recording.format}.",
+        *([f"The channels used were {used}."] if used else []),
+    ]
     pulseless, pulsed = study.count("ecg", "has_pulse", 0, 1)
     if beats := pulseless + pulsed:
-        share = f"{pulseless} ({pulseless / beats:.1%})"
-        sentences.append(f"Of {beats} beats with a readable pressure, {share} made no pulse.")
+        told = f"{pulseless} ({pulseless / beats:.1%}) made no pulse" if pulseless else "all made a pulse"
+        sentences.append(f"Of the {beats} heartbeats at which pressure could be read, {told}.")
     nouns: dict[type, str] = {
         Exclusion: "exclusion",
         MarkEdit: "mark edit",

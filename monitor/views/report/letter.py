@@ -12,7 +12,7 @@ from core.details import Details
 from core.events import CHANNELS, Channel
 from core.findings.incident import GRAVEST, Incident
 from core.findings.outcome import Finding
-from core.findings.wording.incidents import incident_text
+from core.findings.wording.incidents import incident_text, incidents_phrase
 from core.findings.wording.phrases import TITLES, capitalized, chosen_words, drug_name
 from core.settings import Settings
 from core.study import Study
@@ -45,7 +45,12 @@ SOUND_SHARE = 0.8
 PULSE_SHARE = 0.4
 # The first page has room for this many incidents. The list that comes with the strips has them all.
 MOST_INCIDENTS = 5
-WEIGHTS: dict[bool | None, Weight] = {True: "grave", False: "plain", None: "faded"}
+# A finding's label and weight, by whether it is met.
+ANSWERS: dict[bool | None, tuple[str, Weight]] = {
+    True: ("Present", "grave"),
+    False: ("Absent", "plain"),
+    None: ("Not judged", "faded"),
+}
 
 
 def sections(study: Study, details: Details) -> Iterator[PageSection]:
@@ -82,9 +87,9 @@ def _trends(study: Study) -> Block:
     caption = [
         "Times are minutes and seconds from the start of the recording.",
         "Systolic pressure is above diastolic." if study.beat_values["sap"] else "",
-        "Pale lines join the beats, and dark lines are averages over a few seconds.",
+        "The pale lines show every beat, and the dark lines are averages over a few seconds.",
         "The time upright is shaded." if study.timeline.uprights else "",
-        "Bars show how long each alert lasted.",
+        "The bars at the bottom show when there were alerts, by priority.",
     ]
     draw = partial(trend_figure, study, 0, study.duration_s, 50)
     return Picture("trends", draw, " ".join(filter(None, caption)))
@@ -157,7 +162,7 @@ def _length(study: Study) -> str:
     spans = study.timeline.spans
     lengths: Counter[str] = Counter()
     for span in spans:
-        lying = "supine between" if span.phase == "recovery" and span is not spans[-1] else span.phase
+        lying = "rest in between" if span.phase == "recovery" and span is not spans[-1] else span.phase
         name = lying if span.kind == "supine" else span.kind
         lengths[name] += round(max(min(span.end_s, study.duration_s) - span.start_s, 0))
     parts = ", ".join(f"{name} {clock(length_s)}" for name, length_s in lengths.items())
@@ -173,7 +178,7 @@ def _rhythm(study: Study) -> str:
     share = af / (af + regular)
     name = "atrial fibrillation" if channel == "ecg" else "AF-like"
     text = "regular" if not af else name if share > 0.95 else f"{name} in {max(share, 0.01):.0%} of beats"
-    return text if channel == "ecg" else f"{text} (by pulse)"
+    return text if channel == "ecg" else f"{text}, from the pulse"
 
 
 def pattern(study: Study) -> list[Paragraph]:
@@ -206,10 +211,6 @@ def overruling_text(overruling: Overruling) -> str:
     return " ".join(f"{words}. {overruling.text}".split())
 
 
-def finding_entries(found: Sequence[Finding]) -> list[ListingRow]:
-    return [entry for group in _grouped(found) for entry in group]
-
-
 def _grouped(found: Sequence[Finding]) -> list[list[ListingRow]]:
     """Gives each finding's rows: the overruled, then a faint, the others met, and last the unjudged."""
     fainted = any(each.kind == "faint" and each.met for each in found)
@@ -218,18 +219,17 @@ def _grouped(found: Sequence[Finding]) -> list[list[ListingRow]]:
         found,
         key=lambda f: (
             not f.overruled,
-            (True, False, None).index(f.met),
-            f.kind not in ("pattern", "faint", "vasis"),
+            list(ANSWERS).index(f.met),
+            f.kind not in ("faint", "vasis"),
         ),
     ):
         told = [Phrase(f"{each.title}.", "strong" if each.met else ""), Phrase(f" {each.detail}".rstrip())]
         if each.overruled:
             whose = ListingRow(["Physician", overruling_text(each.overruled)], "grave")
             groups.append([whose, ListingRow(["tiltwatch", each.text])])
-        elif each.kind == "pattern":
-            groups.insert(0, [ListingRow(["Pattern", told], WEIGHTS[bool(each.met)])])
         elif each.kind != "vasis" or each.met or fainted:
-            groups.append([ListingRow(["Finding", told], WEIGHTS[each.met])])
+            label, weight = ANSWERS[each.met]
+            groups.append([ListingRow([label, told], weight)])
     return groups
 
 
@@ -246,11 +246,9 @@ def incidents(study: Study) -> list[ListingRow]:
     every = study.assessment.incidents
     gravest = sorted(every, key=lambda each: (each.dismissed, GRAVEST.index(each.kind), -each.length_s))
     entries = incident_entries(sorted(gravest[:MOST_INCIDENTS], key=lambda each: each.start_s))
-    if others := Counter(each.kind.replace("_", " ") for each in gravest[MOST_INCIDENTS:]):
-        kinds = ", ".join(f"{kind} ×{count}" for kind, count in others.items())
-        entries.append(
-            ListingRow(["Also", f"The full report lists all {len(every)} incidents. The others: {kinds}."])
-        )
+    if others := gravest[MOST_INCIDENTS:]:
+        text = f"The recording also shows {incidents_phrase(others)}."
+        entries.append(ListingRow(["Also", f"{text} The full report lists all {len(every)} incidents."]))
     return entries
 
 
@@ -299,7 +297,7 @@ def _review(study: Study) -> RichText:
 def _alerts(study: Study) -> ListingRow:
     """Names the high alerts. The lesser ones are in the table of marks and alerts."""
     kinds = Counter(alert_name(alert.kind) for alert in study.alerts if alert.priority == "high")
-    names = ", ".join(name if count == 1 else f"{name} ×{count}" for name, count in kinds.items())
+    names = ", ".join(name if count == 1 else f"{name} ({count} times)" for name, count in kinds.items())
     return ListingRow(["Alarms", names and f"Raised during the test: {names}."], "grave")
 
 

@@ -104,7 +104,7 @@ def phase_columns(study: Study) -> dict[str, SummaryColumn]:
 
 def _phases(study: Study) -> Iterator[PageSection]:
     tilted = "tilt" in study.by_phase
-    title = "Rest against tilt" if tilted else "Variability at rest"
+    title = "Variability at rest and in tilt" if tilted else "Variability at rest"
     # The two tables may print on different pages, so each has its own notes.
     series_notes, other_notes, columns = Footnotes(), Footnotes(), phase_columns(study)
     if not (series := series_table(columns, series_notes)):
@@ -122,7 +122,7 @@ def _phases(study: Study) -> Iterator[PageSection]:
     )
     main = study.assessment.main_tilt
     if main and (main.kind == "stand" or len(study.timeline.uprights) > 1):
-        change += f" Tilt here is {episode_title(main)}."
+        change += f" The columns for tilt are of {episode_title(main)}."
     text = f"Powers are in mmHg² or ms². The measures are of the beats at these times: {segments}. {change}"
     yield PageSection(
         "phases", title, [NumberTable(series, "dense"), series_notes, Paragraph(text, "aside")], whole=True
@@ -182,7 +182,7 @@ def _why_not(study: Study, path: str, *phases: str) -> str:
 
 def _methods_section(settings: Settings) -> PageSection:
     blocks: list[Block] = [
-        Paragraph(_methods(settings), "methods"),
+        *(Paragraph(text, "methods") for text in _methods(settings)),
         Paragraph(
             "These were the settings, as a config file would give them. Any in bold differ from the default.",
             "methods",
@@ -196,40 +196,53 @@ def _hz(band: Band) -> str:
     return "–".join(f"{edge:.2f}" if round(edge, 2) == edge else f"{edge:g}" for edge in band)
 
 
-def _methods(settings: Settings) -> str:
+def _methods(settings: Settings) -> Iterator[str]:
+    """Gives the methods in paragraphs, fit to be quoted in a paper."""
     v, findings = settings.variability, settings.findings
-    lf, hf = _hz(v.lf_band_hz), _hz(v.hf_band_hz)
-    agreement = (
-        f"An entropy agrees with its {settings.surrogates} autoregressive surrogates if it lies in their "
-        "central 95%. "
+    yield (
+        f"The recording was analysed with tiltwatch {VERSION}, and times count from its first sample. "
+        f"Pressure pulses were found by the {settings.pulse_detector} detector, which does not use the ECG. "
+        "Where there was no ECG, the interval between pulses stands in for RR. Artifacts were left out of "
+        "every series. In a regular rhythm, so was each ectopic beat and the beat after it."
     )
-    resampling = f"at {v.resample_hz:g} Hz by a cubic spline"
-    if v.anti_alias:
-        resampling = f"by a cubic spline, low-pass filtered against aliasing, kept at {v.resample_hz:g} Hz"
-    return (
-        f"Analysed with tiltwatch {VERSION}. Times count from the first sample. Pulses were found without "
-        f"the ECG, by the {settings.pulse_detector} detector. Artifacts were left out of every series, and "
-        "so were ectopic beats and the beat after each in a regular rhythm. With no ECG, the pulse "
-        f"interval stands in for RR. Rest is represented by its last {v.window_beats} beats, and tilt and "
-        f"recovery by beats {v.settling_beats + 1} to {v.settling_beats + v.window_beats} after their "
-        f"marks, without any manoeuvre, the {AFTERMATH_S:g} s after it, or a moving table; "
-        f"a spectrum or entropy needs at least {v.min_beats}. For the spectrum, beats were resampled "
-        f"{resampling}, freed of their linear trend and fitted with an "
-        f"autoregressive model (Levinson-Durbin; order {v.min_order} to {v.max_order} by Akaike's "
-        f"criterion). LF is {lf} Hz and HF {hf} Hz. A band's power is the spectrum's integral over it. Its "
-        f"component is the sum of the components centred in it. Sample entropy (m = {v.sampen_m}) and "
-        f"approximate entropy (m = {v.apen_m}) are of the beat values, with r = {v.entropy_tolerance:g} SD. "
-        f"{agreement if settings.surrogates else ''}"
-        f"FFT bands (LF {_hz(v.fft_lf_band_hz)}, MF {_hz(v.fft_mf_band_hz)}, "
-        f"HF {_hz(v.fft_hf_band_hz)} Hz), standard HRV (LF {_hz(v.hrv_lf_band_hz)}, VLF below it, "
-        f"HF {_hz(v.hrv_hf_band_hz)} Hz) and magnitude-squared coherence "
-        f"are by Welch's method at {welch.RATE_HZ:g} Hz, "
-        f"with {v.welch_segment_s} s Hann segments that overlap by half; phase is negative when pressure "
-        f"leads. Baroreflex sensitivity is the mean slope of sequences of {v.sequence_beats} or more beats, "
-        f"and the alpha index and transfer gain over {_hz(v.hrv_lf_band_hz)} Hz where coherence is "
-        "significant. "
-        f"Orthostatic findings compare the 30 s median, held for {findings.sustained_s:g} s, with the last "
-        f"{findings.reference_s:g} s supine."
+    yield (
+        f"Rest is represented by its last {v.window_beats} beats. Tilt and recovery are represented by "
+        f"beats {v.settling_beats + 1} to {v.settling_beats + v.window_beats} after their marks. No beats "
+        f"were taken while the table moved, during a manoeuvre, or in the {AFTERMATH_S:g} s after one. A "
+        f"spectrum or an entropy needs at least {v.min_beats} beats."
+    )
+    filtered = ", with a low-pass filter against aliasing" if v.anti_alias else ""
+    yield (
+        f"For the autoregressive spectrum, each series was resampled at {v.resample_hz:g} Hz by a cubic "
+        f"spline{filtered}, and its linear trend was removed. The model was fitted by the Levinson-Durbin "
+        f"recursion, and Akaike's criterion chose its order from {v.min_order} to {v.max_order}. The LF "
+        f"band is {_hz(v.lf_band_hz)} Hz, and the HF band is {_hz(v.hf_band_hz)} Hz. The power of a band is "
+        "the integral of the spectrum over it. The component of a band is the sum of the model's "
+        "components that are centred in it."
+    )
+    agreement = (
+        f" An entropy is said to agree with its {settings.surrogates} autoregressive surrogates if it lies "
+        "within the central 95% of their entropies."
+    )
+    yield (
+        f"Sample entropy (m = {v.sampen_m}) and approximate entropy (m = {v.apen_m}) were computed on the "
+        f"beat values, with r = {v.entropy_tolerance:g} SD.{agreement if settings.surrogates else ''}"
+    )
+    yield (
+        "The FFT bands, standard HRV and magnitude-squared coherence use Welch's method at "
+        f"{welch.RATE_HZ:g} Hz, with Hann segments of {v.welch_segment_s} s that overlap by half. The FFT "
+        f"bands are LF {_hz(v.fft_lf_band_hz)}, MF {_hz(v.fft_mf_band_hz)} and HF {_hz(v.fft_hf_band_hz)} "
+        f"Hz. In standard HRV, LF is {_hz(v.hrv_lf_band_hz)} Hz, HF is {_hz(v.hrv_hf_band_hz)} Hz, and VLF "
+        "is all below LF. A phase angle is negative when pressure leads."
+    )
+    yield (
+        f"Baroreflex sensitivity is given in three ways. The first is the mean slope of sequences of "
+        f"{v.sequence_beats} or more beats. The alpha index and the transfer gain are taken over "
+        f"{_hz(v.hrv_lf_band_hz)} Hz, where coherence is significant."
+    )
+    yield (
+        f"The orthostatic findings compare a running median of 30 s with the last {findings.reference_s:g} s "
+        f"supine. A change counts as lasting once it has held for {findings.sustained_s:g} s."
     )
 
 

@@ -13,6 +13,7 @@ from core.alerts.board import PRIORITY_ORDER
 from core.events import Alert, Channel
 from core.findings.incident import GRAVEST, HeartPause, Incident, PressureFall, telling_s
 from core.findings.wording.incidents import incident_text, incident_title
+from core.findings.wording.phrases import capitalized
 from core.study import Study
 from devices.recording import Recording
 from monitor.views.report.ecg_paper import ROW_S
@@ -185,9 +186,10 @@ def _of_alert(alert: Alert, study: Study) -> Occasion:
     elif alert.kind == "asystole":
         over_s = study.duration_s if alert.end_s is None else alert.end_s
         end_s = min(max(end_s, over_s + AFTER_S), start_s + LONG_S)
-    # A technical message names its own kind.
-    text = alert.message if alert.priority == "technical" else f"{alert_name(alert.kind)}: {alert.message}"
-    return Occasion(alert.start_s, alert_name(alert.kind), text, start_s, end_s, alert)
+    name = alert_name(alert.kind)
+    names_itself = alert.priority == "technical" or alert.message.lower().startswith(name)
+    text = alert.message if names_itself else f"{capitalized(name)}: {alert.message}"
+    return Occasion(alert.start_s, name, text, start_s, end_s, alert)
 
 
 def has_wave(study: Study, channel: Channel) -> bool:

@@ -66,10 +66,11 @@ def ecg_blocks(study: Study) -> list[Block]:
     if isinstance(signal, WaveSignal) and not all(to_mv(lead.track.unit) for lead in signal.chosen):
         text += " The file gives no unit of voltage, so the millivolts are assumed."
     if study.beats.shifts:
-        text += " The pressure wave is the finger's own, without the arm cuff's shift."
+        text += " The pressure wave is as the finger measured it, and is not corrected to the arm cuff."
     if left_out:
         text += (
-            f" There was no room for {counted(left_out, 'more event')}; tiltwatch review shows any moment."
+            f" There was no room for {counted(left_out, 'more event')}. To see any moment, use tiltwatch "
+            "review."
         )
     return [*blocks, Paragraph(text, "aside")]
 
@@ -186,15 +187,16 @@ def close_up_section(study: Study) -> PageSection:
         blocks += map(_occasion, strip.occasions[:6])
         blocks.append(Picture(f"strip{number}", partial(_small_figure, study, strip)))
     text = (
-        "The grid is one second, and a coloured line is the moment of an alert. Scales differ from strip "
-        "to strip."
+        "The grey vertical lines are one second apart, and a coloured one is the moment of an alert. "
+        "The scales differ from strip to strip."
     )
     if has_wave(study, "ecg"):
-        text += " Over the ECG's first lead, · is a beat, × an ectopic one, and ○ one that made no pulse."
+        text += " The ECG is the first lead. Above it, a dot marks a normal beat, × an ectopic beat, "
+        text += "and ○ a beat that made no pulse."
     if left_out:
         text += (
             " Of each kind of technical alert, only the longest is shown. "
-            f"{counted(left_out, 'other moment')} got no strip, but tiltwatch review shows any moment."
+            f"{counted(left_out, 'other moment')} got no strip. To see any moment, use tiltwatch review."
         )
     title = (
         "Waveforms in close-up" if has_wave(study, "ecg") or has_wave(study, "bp") else "Beats in close-up"
@@ -203,7 +205,9 @@ def close_up_section(study: Study) -> PageSection:
 
 
 def _occasion(occasion: Occasion) -> Paragraph:
-    priority = [Phrase(f" {occasion.alert.priority}", occasion.alert.priority)] if occasion.alert else []
+    priority = (
+        [Phrase(f" {occasion.alert.priority} alert", occasion.alert.priority)] if occasion.alert else []
+    )
     return Paragraph(
         [Phrase(clock(occasion.time_s), "strong"), *priority, Phrase(f" {shortened(occasion.text, 200)}")],
         "lead",

@@ -287,7 +287,11 @@ def flow_section(study: Study) -> PageSection | None:
         blocks = [Picture("haemodynamics", partial(_flow_figure, study), caption)]
     if study.assessment.judgement.faint:
         make_up = study.faint_make_up
-        told = f"The fall's make-up is not given: {make_up}." if isinstance(make_up, str) else make_up.text
+        told = (
+            f"How much each of them added to the fall of pressure is not known: {make_up}."
+            if isinstance(make_up, str)
+            else make_up.text
+        )
         blocks.append(Paragraph(told, "methods"))
     return PageSection("haemodynamics", "Estimated stroke volume, output and resistance", blocks, whole=True)
 

@@ -43,6 +43,7 @@ VARIABILITY = (
 )
 # A difference between visits may be no more than a difference in one of these.
 CONDITIONS = ("Protocol", "Angle", "Drug", "Rhythm", "Medication")
+KEY = "A dash means that it did not happen, or was not measured. A fall with a minus sign is a rise."
 _BOUNDS = {">=": "≥ ", "<=": "≤ ", "": ""}
 
 
@@ -60,7 +61,7 @@ def sections(previous: Visit, this: Visit) -> Iterator[PageSection]:
     if any(visit.study.bedside[name] for visit in visits.values() for name in PANELS):
         blocks.append(Picture("visits", partial(_figure, visits), _caption(visits)))
     table = NumberTable(_table(visits), "large")
-    key = Paragraph("A dash means no such event, or no measurement. A negative fall is a rise.", "aside")
+    key = Paragraph(KEY, "aside")
     yield PageSection("visits", "Beside the previous visit", [*blocks, table, key], whole=True)
     rows: list[Block] = [SideBySide([[Subheading(name)] for name in visits])]
     for pair in zip(*map(_told, visits.values()), strict=True):

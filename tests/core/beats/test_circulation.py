@@ -56,7 +56,7 @@ def test_a_plain_pause_sounds_within_five_seconds_and_is_measured_from_beat_to_b
     faint = patient.findings["faint"]
     assert faint.numbers["longest_pause_s"] == pytest.approx(patient.end_s - patient.start_s, abs=0.1)
     assert "at least" not in patient.findings["pattern"].text
-    assert ("on the pulse alone" in patient.findings["pattern"].text) == (channels == BP)
+    assert ("from the pulse alone" in patient.findings["pattern"].text) == (channels == BP)
 
 
 @pytest.mark.parametrize("channels", [BOTH, ECG, BP])

@@ -133,7 +133,7 @@ def test_postural_tachycardia_is_withheld_in_af():
     finding = watch(ecg(beats_s), bp(beats_s), marks=[TILT])[1][POTS]
     assert (finding.met, finding.text) == (
         None,
-        "Postural tachycardia: not judged. Heart rate is no guide in atrial fibrillation.",
+        "Postural tachycardia: not judged. The criterion does not apply in atrial fibrillation.",
     )
 
 

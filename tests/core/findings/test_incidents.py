@@ -110,7 +110,7 @@ def test_a_reference_that_holds_an_incident_gives_way_to_the_quiet_time_before_i
 def test_with_no_quiet_time_supine_the_criteria_are_not_judged():
     findings = told(Drawn().run(5, 190, 30))
     assert findings[POTS].met is None
-    assert "no quiet minutes" in findings[POTS].text
+    assert "no baseline to compare with" in findings[POTS].text
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_the_table_of_moments_has_the_findings_own_numbers_and_none_within_a_pau
     rows = {row.title: row for row in milestones(found.test, found.judgement)}
     assert rows["End of tilt"][2:] == (None, None, None)
     assert f"to {rows['Lowest pressure'].sap_mmhg:.0f} mmHg" in found.findings[0].text
-    assert f"supine {rows['Supine'].hr_bpm:.0f}" in found.findings[3].text
+    assert f"supine heart rate was {rows['Supine'].hr_bpm:.0f}" in found.findings[3].text
 
 
 @pytest.mark.parametrize(

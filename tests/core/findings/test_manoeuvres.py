@@ -32,11 +32,12 @@ VALSALVA = (
 )
 
 
-def outcomes(batches):
+def outcomes(batches, over=True):
     analyzer = Analyzer(Settings(), windows=False)
     for batch in batches:
         analyzer.push(batch)
-    analyzer.finish()
+    if over:
+        analyzer.finish()
     found = {label: each.outcome for label, each in analyzer.assessor.assess().episodes.items()}
     for outcome in found.values():
         assert {key for key, value in outcome.values.items() if value is None} == set(outcome.notes)
@@ -83,13 +84,13 @@ def test_simulated_manoeuvres_give_back_what_was_put_in(channels):
     )
     assert massage["response"] == "mixed"
     assert found["stand1"].values["ratio_30_15"] == pytest.approx(1.25, abs=0.04)
-    assert ("from pulses alone" in found["valsalva1"].text) == ("ecg" not in channels)
+    assert ("from the pulse alone" in found["valsalva1"].text) == ("ecg" not in channels)
 
 
 def test_af_withholds_what_rests_on_heart_rate_and_nothing_else():
     found = played([DeepBreathing(), Valsalva(), Stand(lasting_s=50)], SCENARIOS["af"])
-    assert found["valsalva1"].notes["ratio"] == found["stand1"].notes["ratio_30_15"] == "withheld in AF"
-    assert found["deep_breathing1"].text == "No result (withheld in AF)."
+    assert found["valsalva1"].notes["ratio"] == found["stand1"].notes["ratio_30_15"] == "the rhythm was AF"
+    assert found["deep_breathing1"].text == "There is no result, because the rhythm was AF."
     assert found["valsalva1"].values["phase_2_early_sap_mmhg"] is not None
 
 
@@ -124,7 +125,7 @@ def test_pressure_that_never_returns_has_no_recovery_time():
 @pytest.mark.parametrize(
     ("marks", "beats_s", "reason"),
     [
-        ([STRAIN], BEATS_S[BEATS_S < 85], "not over yet"),
+        ([STRAIN], BEATS_S[BEATS_S < 85], "the recording ended too soon"),
         ([STRAIN, Mark(62.0, "valsalva_end")], BEATS_S, "lasted only 2 s"),
         ([STRAIN, RELEASE, Mark(80.0, "tilt")], BEATS_S, "came too soon"),
     ],
@@ -175,8 +176,9 @@ def test_massage_is_not_called_normal_without_the_signals_to_show_it():
 
 
 def test_a_pause_counts_without_pressure_and_before_the_massage_is_over():
-    found = judged("carotid_massage1", [MASSAGE], ecg(without(BEATS_S[BEATS_S < 80], 63, 69)))
-    assert "a cardioinhibitory response so far" in found.text
+    batches = [[MASSAGE, *stretches(ecg(without(BEATS_S[BEATS_S < 80], 63, 69)))]]
+    assert "a cardioinhibitory response so far" in outcomes(batches, over=False)["carotid_massage1"].text
+    assert "a cardioinhibitory response." in outcomes(batches)["carotid_massage1"].text
 
 
 def test_a_pause_belongs_to_the_side_that_was_massaged_last():
@@ -197,7 +199,7 @@ def test_a_pause_belongs_to_the_side_that_was_massaged_last():
         ([60, 68, 105, 125], [130, 95, 100, 128], 250, True, "Recovery was delayed"),
         ([60, 68, 105, 125, 210, 220], [130, 95, 100, 128, 128, 80], 250, True, "Recovery was delayed"),
         ([60, 68], [130, 95], 250, None, "had not recovered after 3 minutes"),
-        ([60, 68], [130, 95], 130, None, "not followed for 3 min"),
+        ([60, 68], [130, 95], 130, None, "before 3 minutes were up"),
     ],
 )
 def test_recovery_is_delayed_only_if_it_is_late_and_does_come(times_s, levels, down_s, delayed, words):
@@ -271,7 +273,7 @@ def test_a_result_is_set_against_the_lab_s_limit_for_the_patient_s_age(age_years
         "recovery_time_s": {"limit": limit, "within": within}
     }
     assert ("a long recovery time" in found.findings[0].title) == (within is False)
-    assert ("go by age" in found.findings[0].text) == (limit is None)
+    assert ("age is unknown or too low" in found.findings[0].text) == (limit is None)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def at(time_s, label, **fields):
     return Mark(UP_S + time_s, label, **fields)
 
 
-def assessor(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0), lost=None):
+def assessor(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0), lost=None, over=True):
     """Times are seconds from the tilt, and a course is points joined by straight lines."""
 
     def course(points, times_s):
@@ -35,7 +35,8 @@ def assessor(*marks, sap=((0, 120),), rate=((0, 70),), until_s=220, pause=(0, 0)
     channels = ecg(beats_s), bp(beats_s, course(sap, beats_s), outages=outages)
     analyzer = Analyzer(Settings(), windows=False)
     analyzer.push([at(0, "tilt"), *marks, *stretches(*channels)])
-    analyzer.finish()
+    if over:
+        analyzer.finish()
     return analyzer.assessor
 
 
@@ -66,8 +67,13 @@ def remarked(judged, *marks):
 def test_the_pattern_comes_first_and_a_steady_tilt_is_negative(steady):
     pattern = steady.assess().findings[0]
     assert (pattern.kind, pattern.met, pattern.numbers["name"]) == ("pattern", False, "negative")
-    assert "so far" in pattern.text
-    assert "so far" not in remarked(steady, at(200, "down"))["pattern"].text
+
+
+def test_only_a_tilt_that_is_still_going_on_is_negative_so_far(steady):
+    going_on = assessor(over=False)
+    assert "so far" in by_kind(going_on)["pattern"].text
+    assert "so far" not in remarked(going_on, at(200, "down"))["pattern"].text
+    assert "The patient was upright for 4 minutes." in by_kind(steady)["pattern"].text
 
 
 def test_a_short_tilt_or_one_with_little_pressure_is_undetermined(steady):
@@ -196,7 +202,7 @@ def test_a_pause_on_massage_is_no_faint_of_the_tilt_and_is_not_denied(massage_s)
     marks = at(massage_s, "carotid_massage", side="right"), at(massage_s + 8, "faint")
     findings = found(*marks, pause=(massage_s + 3, massage_s + 8))
     assert (name(findings), findings["faint"].met, findings["vasis"].met) == ("negative", False, None)
-    assert "came with a pause of" in findings["pattern"].text
+    assert "brought on a pause of" in findings["pattern"].text
     assert findings["faint"].title == "Faint: only in a manoeuvre"
 
 

@@ -69,7 +69,7 @@ def numbers(cells, *names):
 
 def test_the_tables_and_the_page_have_scipys_numbers(folder, capsys):
     assert main(["cohort", "in"]) == 0
-    assert capsys.readouterr().out.startswith("12 tests (A 6, B 6) -> ")
+    assert capsys.readouterr().out.startswith("12 tests (6 in group A, 6 in group B) -> ")
     (folder / "in/cohort").rename(folder / "out")
 
     within = row(folder, "phases", group="all", measure="sap.mean")
@@ -170,7 +170,7 @@ def test_tests_that_are_unlike_the_others_or_have_no_row_are_named(folder, undra
         write_summary(folder / "in" / name, {}, settings={"variability": {"resample_hz": hz}}, simulated=True)
     assert cohort("--include", "unlike") == 0
     said, html = capsys.readouterr().err, read_page(folder / "out/cohort.html")
-    for notice in ("resample_hz is 1.0 except in x3", "no row for x1, x2, x3", "unknown for x1, x2, x3"):
+    for notice in ("resample_hz is 1.0 except in x3", "no row for x1, x2, x3", "is unknown: x1, x2, x3"):
         assert notice in said and notice in html.source
     assert "PARTLY SIMULATED" in html.source
 

@@ -109,7 +109,7 @@ def test_a_test_with_no_tilt_is_said_to_be_in_no_pair(capsys):
     Path("files/flat.csv").write_text("rr_ms\n" + "".join(f"{800 + n % 7}\n" for n in range(60)))
     analyze("files/flat.csv")
     assert left_out() == {}
-    assert "There is no tilt in flat, so no pair has them." in capsys.readouterr().err
+    assert "The comparison leaves out the tests that have no tilt: flat." in capsys.readouterr().err
 
 
 def test_patients_who_were_saved_under_one_name_are_all_counted():

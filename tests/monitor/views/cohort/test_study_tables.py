@@ -56,7 +56,7 @@ def cohort(*flags):
 
 def test_two_episodes_are_compared_in_the_tests_that_have_both(folder, capsys):
     assert cohort("--compare", "supine1,Tilt2") == 0
-    assert "no tilt2 in t5" in capsys.readouterr().err
+    assert "have no tilt2: t5" in capsys.readouterr().err
     found, before, after = row(folder, "phases", group="all", measure="sap.mean"), REST[:5], SECOND[:5]
     expected = [before.mean(), after.mean(), (after - before).mean(), stats.ttest_rel(before, after).pvalue]
     assert expected == numbers(found, "supine1_mean", "tilt2_mean", "tilt2_less_supine1_mean", "t_p")

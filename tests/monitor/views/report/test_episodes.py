@@ -43,3 +43,10 @@ def test_every_episode_has_its_own_rate_and_measures(page):
 
 def test_a_segment_that_is_not_in_the_test_is_said_to_be_left_out(page):
     assert "Segment never is left out" in page.text("quality")
+
+
+def test_each_tilt_has_one_row_of_findings_and_only_the_abnormal_one_says_more(page):
+    _, *rows = page.rows("episode-findings")
+    assert [row[:2] for row in rows] == [[f"Tilt {n + 1}", f"{2 + 4 * n:02}:00"] for n in range(5)]
+    assert ["Postural tachycardia: yes" in row[2] for row in rows] == [False, False, False, True, False]
+    assert not any(": no." in row[2] for row in rows)

@@ -111,7 +111,7 @@ def test_of_more_strips_than_fit_the_faint_is_kept_and_the_rest_are_counted():
     strips, left_out = strip_plan.plan_paper_strips(
         study_of(*beat_input.stretches(beat_input.ecg(beats_s)), marks=marks)
     )
-    assert strips[-1].occasions[0].name == "Faint mark"
+    assert strips[-1].occasions[0].name == "Marked faint"
     assert len(strips) + left_out == len(marks) > len(strips)
 
 

@@ -244,7 +244,7 @@ def test_a_signal_that_is_lost_again_and_again_gets_one_strip_and_its_brief_loss
 
 
 def test_the_methods_say_whether_the_spectrum_was_filtered(page):
-    assert "low-pass filtered" in page.text("methods")
+    assert "low-pass filter" in page.text("methods")
 
 
 def test_a_pressure_signal_with_hardly_any_pulses_is_named_among_the_findings():
@@ -342,8 +342,8 @@ def test_numbers_have_about_three_digits(value, text):
 @pytest.mark.parametrize(
     ("postures", "parts"),
     [
-        (["stand", None, "tilt", None], "stand 00:10, supine between 00:10, tilt 00:10, recovery 00:20"),
-        (["tilt", None, "tilt"], "tilt 00:40, supine between 00:10"),
+        (["stand", None, "tilt", None], "stand 00:10, rest in between 00:10, tilt 00:10, recovery 00:20"),
+        (["tilt", None, "tilt"], "tilt 00:40, rest in between 00:10"),
         (["stand", None], "stand 00:10, recovery 00:40"),
     ],
 )
@@ -364,4 +364,4 @@ def test_a_stand_is_not_called_a_tilt_unless_the_page_says_so(monkeypatch):
     stood = of_beats(beat_input.bp(beats_s, sap), marks=[Mark(140.0, "tilt", posture="stand")])
     page = Page(html_page(report_document(stood)))
     assert page.text("response").count("early standing") == 3
-    assert "Tilt here is Stand 1." in page.text("phases")
+    assert "The columns for tilt are of Stand 1." in page.text("phases")
