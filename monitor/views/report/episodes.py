@@ -3,6 +3,7 @@
 import math
 
 from core.clock import clock
+from core.findings.wording.criteria import near_miss
 from core.measures.catalogue import episode_column
 from core.study import Study
 from core.timeline.episode import title
@@ -63,13 +64,14 @@ def overview(study: Study) -> PageSection:
 def finding_blocks(study: Study) -> list[Block]:
     """Sums up each time upright in one row, if the test has more than one."""
     rows = []
-    for episode in study.timeline.uprights:
+    for upright in study.assessment.judgement.uprights:
+        episode = upright.episode
         pattern, *others = study.assessment.episodes[episode.label].outcome.findings
-        texts = [] if pattern.met is False else [pattern.detail]
+        texts = [near_miss(upright) if pattern.met is False else pattern.detail]
         for each in others:
             if each.met or (each.met is None and each.kind != "vasis"):
                 texts.append(each.text if each.met else f"{each.title}.")
-        told = [Phrase(f"{pattern.title}.", "strong" if pattern.met else ""), Phrase(" ".join(["", *texts]))]
+        told = [Phrase(f"{pattern.title}.", "strong" if pattern.met else ""), Phrase(f" {' '.join(texts)}")]
         rows.append(ListingRow([title(episode), clock(episode.start_s), told]))
     key = (
         "Each time upright is judged against the supine minutes before it, for a faint, orthostatic "
