@@ -1,7 +1,7 @@
 """Defines what the analysis reports. Times are seconds from the first sample, and None means unknown."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar, dataclass_transform
 
 Channel = Literal["ecg", "bp", "resp"]
 Series = Literal["sap", "dap", "rr"]
@@ -40,8 +40,16 @@ STEP_S = 0.25
 # A beat has had its verdict by this long after it.
 VERDICT_S = 3.0
 
+T = TypeVar("T")
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass_transform(frozen_default=True)
+def event_class(kind: type[T]) -> type[T]:
+    """Makes a dataclass that only the type checker keeps frozen, since that builds four times as fast."""
+    return dataclass(slots=True, unsafe_hash=True)(kind)
+
+
+@event_class
 class Qrs:
     """Describes a QRS complex, as known at the moment of its detection."""
 
@@ -65,7 +73,7 @@ class Qrs:
     p_likeness: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Pulse:
     """Describes a pressure pulse, timed at its systolic peak."""
 
@@ -91,7 +99,7 @@ class Pulse:
     well_shaped: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Flow:
     """Holds estimates of stroke volume, output and resistance, as percentages of the supine reference."""
 
@@ -101,7 +109,7 @@ class Flow:
     source: FlowSource
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Quality:
     """A channel has been in `state` since `time_s`, and stays so until its next Quality."""
 
@@ -113,7 +121,7 @@ class Quality:
     cause: str = ""
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Observation:
     """Describes what a stretch of waveform that ends at `time_s` looks like, whether or not it has beats.
 
@@ -124,7 +132,7 @@ class Observation:
     detected_at_s: float
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class QrsVerdict:
     """Gives the last word on a QRS, given within 3 s of it."""
 
@@ -134,7 +142,7 @@ class QrsVerdict:
     has_pulse: bool | None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class PulseVerdict:
     """Gives the last word on a pulse, given within 3 s of it."""
 
@@ -150,7 +158,7 @@ class PulseVerdict:
     beat_s: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Pause:
     """Describes a stretch with no heartbeat, from beat to beat as far as the signals show it."""
 
@@ -168,7 +176,7 @@ class Pause:
         return self.end_s - self.start_s
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class ArModel:
     """Holds the model x[n] = Σ coefficients[k-1]·x[n-k] + noise, sampled at `rate_hz`."""
 
@@ -177,7 +185,7 @@ class ArModel:
     rate_hz: float
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Window:
     """Holds the spectrum and entropy of one series' latest beats. Powers are in mmHg² or ms²."""
 
@@ -214,7 +222,7 @@ class Window:
     mixes_postures: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class LfRatio:
     """Holds SAP's LF band power over the patient's baseline, with its 95% interval."""
 
@@ -235,7 +243,7 @@ class LfRatio:
     corrected: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Vitals:
     """Holds the bedside numbers, once a second. One that has gone stale is None."""
 
@@ -260,7 +268,7 @@ class Vitals:
     seen_s: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Breathing:
     """Holds the breathing rate over the last 30 to 60 s, every 5 s. With no rate there is no source."""
 
@@ -269,7 +277,7 @@ class Breathing:
     source: Literal["belt", "ecg", "pressure"] | None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Alert:
     """Describes one episode of an alert. It is reported when raised, and again with `end_s` when it ends."""
 
@@ -280,7 +288,7 @@ class Alert:
     message: str
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class AlertChange:
     """An alert that is still on has a new cause, or has worsened. `alert` keeps its first message."""
 
@@ -289,7 +297,7 @@ class AlertChange:
     message: str
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Mark:
     """Records something that the operator did or saw. `tilt` and `down` change the phase."""
 
@@ -312,7 +320,7 @@ class Mark:
     drug: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class Unmark:
     """Takes `mark` back, from `time_s` on. Moving a mark is an Unmark and a new Mark."""
 

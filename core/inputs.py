@@ -8,7 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from core.events import Channel, Detection, Mark, Observation, TechnicalKind, Unmark
+from core.events import Channel, Detection, Mark, Observation, TechnicalKind, Unmark, event_class
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -100,7 +100,7 @@ class Fault:
     message: str | None
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class DeviceVolume(Observation):
     """Holds a device's own stroke volume beside a pressure wave, timed at the beat's R wave or upstroke."""
 

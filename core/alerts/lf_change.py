@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.alerts.board import Conditions
-from core.alerts.lf_company import came_with
+from core.alerts.lf_company import Circumstances, came_with, circumstances
 from core.beats.series import BeatSeries, SeriesLog, overall_rhythm
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
@@ -101,11 +101,11 @@ class LfAlertSettings:
 
 class _Baseline(NamedTuple):
     level: LfLevel
-    # Its first and last beats.
-    start_s: float
+    # Its last beat.
     end_s: float
     name: str
-    frozen: bool
+    # None while the baseline is still growing.
+    frozen: Circumstances | None
 
 
 class _Fit(NamedTuple):
@@ -181,11 +181,10 @@ class LfWatcher:
         error = log_ratio_error(window, baseline.level, self._variability)
         caution = 1.0 if ratio >= 1 else 1 + FALL_CAUTION_S / window.duration_s
         limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
-        assert self._window
-        stretches = (baseline.start_s, baseline.end_s), (self._window.oldest_s, time_s)
-        company = (
-            came_with(*stretches, self._timeline, self._beats, self._breathing) if baseline.frozen else ()
-        )
+        company: tuple[str, ...] = ()
+        if baseline.frozen and self._window:
+            now = circumstances((self._window.oldest_s, time_s), self._beats, self._breathing)
+            company = came_with(baseline.frozen, now, self._timeline)
         corrected = window.corrected or baseline.level.corrected
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
         needed = CLEAR_SHARE * limit if kind in self._conditions else limit
@@ -202,7 +201,7 @@ class LfWatcher:
             self._met_at_s = time_s
         spread = math.exp(1.96 * error)
         bounds = ratio / spread, ratio * spread, math.exp(limit)
-        return LfRatio(time_s, ratio, *bounds, baseline.frozen, "", STEADY_DRIFT, company, corrected)
+        return LfRatio(time_s, ratio, *bounds, bool(baseline.frozen), "", STEADY_DRIFT, company, corrected)
 
     def _window_level(self, span: Episode, baseline: _Baseline) -> LfLevel | str:
         """Measures the beats since the baseline, or a full window if that is more, within this posture."""
@@ -261,7 +260,9 @@ class LfWatcher:
     def _fit_baseline(self, first: int, stop: int, name: str, *, frozen: bool) -> _Baseline | None:
         if stop - first < self._variability.min_beats or not (level := self._measure(first, stop)):
             return None
-        return _Baseline(level, self._sap.times_s[first], self._sap.times_s[stop - 1], name, frozen)
+        stretch = self._sap.times_s[first], self._sap.times_s[stop - 1]
+        then = circumstances(stretch, self._beats, self._breathing) if frozen else None
+        return _Baseline(level, stretch[1], name, then)
 
     def _measure(self, first: int, stop: int) -> LfLevel | None:
         sap, af = self._sap.series(first, stop), self._sap.is_af(first, stop)

@@ -1,6 +1,7 @@
 """Finds what else changed with LF power, and may have moved it with no change in the circulation's rhythm."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,28 +29,44 @@ RATE_FACTOR = 1.2
 IRREGULARITY_FACTOR = 1.25
 
 
-def came_with(
-    baseline: Stretch, window: Stretch, timeline: Timeline, beats: BeatTable, breathing: BreathingLog
-) -> tuple[str, ...]:
-    """Returns each such change in words that follow "with"."""
-    found = [
-        _rhythm_change(beats, baseline, window),
-        _breathing_change(breathing.rates_per_min(*baseline), breathing.rates_per_min(*window)),
-    ]
+class Circumstances(NamedTuple):
+    """Describes the rhythm, the breathing and the signal in a stretch whose LF power was measured."""
+
+    stretch: Stretch
+    af_share: float
+    # The mean logarithm of the heart's intervals and its mean step. They are NaN unless there is AF.
+    log_interval: float
+    irregularity: float
+    breathing_per_min: Floats
+    has_many_artifacts: bool
+
+
+def circumstances(stretch: Stretch, beats: BeatTable, breathing: BreathingLog) -> Circumstances:
+    pulses, intervals = between(beats.pulses, *stretch), (math.nan, math.nan)
+    if share := af_share(pulses["rhythm"].tolist()):
+        complexes = between(beats.qrs, *stretch)
+        intervals_ms = (complexes if 2 * len(complexes) > len(pulses) else pulses)["interval_ms"]
+        if len(logs := np.log(intervals_ms[intervals_ms > 0])) >= 3:
+            intervals = logs.sum() / len(logs), np.abs(logs[1:] - logs[:-1]).sum() / (len(logs) - 1)
+    spoilt = pulses["label"].tolist().count("artifact") > MANY_ARTIFACTS_SHARE * len(pulses)
+    return Circumstances(stretch, share, *intervals, breathing.rates_per_min(*stretch), spoilt)
+
+
+def came_with(before: Circumstances, now: Circumstances, timeline: Timeline) -> tuple[str, ...]:
+    """Returns each change since the baseline, in words that follow "with"."""
+    found = [_rhythm_change(before, now), _breathing_change(before.breathing_per_min, now.breathing_per_min)]
     found += dict.fromkeys(
-        drug_name(mark) for mark in timeline.drugs if baseline[1] < mark.time_s <= window[1]
+        drug_name(mark) for mark in timeline.drugs if before.stretch[1] < mark.time_s <= now.stretch[1]
     )
-    if _has_many_artifacts(beats, window):
+    if now.has_many_artifacts:
         found.append("many artifacts")
-    elif _has_many_artifacts(beats, baseline):
+    elif before.has_many_artifacts:
         found.append("many artifacts in the baseline")
     return tuple(words for words in found if words)
 
 
-def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
-    af_before, af_now = (
-        af_share(between(beats.pulses, *each)["rhythm"].tolist()) for each in (baseline, window)
-    )
+def _rhythm_change(before: Circumstances, now: Circumstances) -> str:
+    af_before, af_now = before.af_share, now.af_share
     if abs(af_now - af_before) > AF_SHARE_CHANGE:
         if af_now > af_before:
             return (
@@ -60,26 +77,15 @@ def _rhythm_change(beats: BeatTable, baseline: Stretch, window: Stretch) -> str:
         return "less atrial fibrillation" if af_now > AF_SHARE_CHANGE else "a return to a regular rhythm"
     if af_now < 0.5:
         return ""
-    (rr_before, steps_before), (rr_now, steps_now) = (_intervals(beats, each) for each in (baseline, window))
-    rate = math.exp(rr_before - rr_now)
+    rate = math.exp(before.log_interval - now.log_interval)
     changes = {
         "faster": rate > RATE_FACTOR,
         "slower": rate < 1 / RATE_FACTOR,
-        "more irregular": steps_now > IRREGULARITY_FACTOR * steps_before,
-        "less irregular": steps_before > IRREGULARITY_FACTOR * steps_now,
+        "more irregular": now.irregularity > IRREGULARITY_FACTOR * before.irregularity,
+        "less irregular": before.irregularity > IRREGULARITY_FACTOR * now.irregularity,
     }
     words = ", ".join(word for word, changed in changes.items() if changed)
     return words and f"a {words} rhythm"
-
-
-def _intervals(beats: BeatTable, stretch: Stretch) -> tuple[float, float]:
-    """Returns the mean logarithm of the heart's intervals and its mean step, or NaN for too few."""
-    complexes, pulses = (between(rows, *stretch)["interval_ms"] for rows in (beats.qrs, beats.pulses))
-    intervals_ms = complexes if 2 * len(complexes) > len(pulses) else pulses
-    logs = np.log(intervals_ms[intervals_ms > 0])
-    if len(logs) < 3:
-        return math.nan, math.nan
-    return logs.sum() / len(logs), np.abs(logs[1:] - logs[:-1]).sum() / (len(logs) - 1)
 
 
 def _breathing_change(before: Floats, now: Floats) -> str:
@@ -101,8 +107,3 @@ def _breathing_change(before: Floats, now: Floats) -> str:
 
 def _is_more(share: float, other: float) -> bool:
     return share >= 1.5 * other + SLOW_SHARE_CHANGE
-
-
-def _has_many_artifacts(beats: BeatTable, stretch: Stretch) -> bool:
-    labels = between(beats.pulses, *stretch)["label"].tolist()
-    return bool(labels.count("artifact") > MANY_ARTIFACTS_SHARE * len(labels))

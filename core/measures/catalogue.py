@@ -90,10 +90,10 @@ _OF_EACH_SERIES = {
     "Entropy": (
         Measure("sampen", "SampEn", "", _ALL, digits=2, main_for=_PRESSURES),
         Measure("sampen_ar", "SampEn of surrogates", digits=2, main_for=_SAP),
-        Measure("sampen_agrees", "Agrees with them", "", Where.BEDSIDE | Where.REPORT),
+        Measure("sampen_agrees", "Agrees with surrogates", "", Where.BEDSIDE | Where.REPORT),
         Measure("apen", "ApEn", "", _ALL, digits=2, main_for=_PRESSURES),
         Measure("apen_ar", "ApEn of surrogates", digits=2, main_for=_SAP),
-        Measure("apen_agrees", "Agrees with them", "", Where.BEDSIDE | Where.REPORT),
+        Measure("apen_agrees", "Agrees with surrogates", "", Where.BEDSIDE | Where.REPORT),
     ),
     "FFT bands": (
         *(Measure(f"fft.{key}", f"FFT {key.upper()}", "@²") for key in ("lf", "mf", "hf")),
@@ -122,11 +122,14 @@ _OF_A_PHASE = {
         Measure("sd1_ms", "Poincaré SD1", "ms", _PAGES),
         Measure("sd2_ms", "Poincaré SD2", "ms", _PAGES),
         Measure("dfa_alpha1", "DFA α1", "", _PAGES, digits=2),
-        *(Measure(key, f"Patterns, {key[9:].upper()}", "%", _PAGES, digits=1) for key in SYMBOLIC_KEYS),
+        *(
+            Measure(key, f"Symbolic pattern {key[9:].upper()}", "%", _PAGES, digits=1)
+            for key in SYMBOLIC_KEYS
+        ),
     ),
     ("brs", "Baroreflex sensitivity"): (
-        Measure("sequence", "Sequences", "ms/mmHg", main_for=("brs",)),
-        Measure("alpha_lf", "Alpha", "ms/mmHg", main_for=("brs",)),
+        Measure("sequence", "Sequence method", "ms/mmHg", main_for=("brs",)),
+        Measure("alpha_lf", "Alpha index", "ms/mmHg", main_for=("brs",)),
         Measure("transfer_lf", "Transfer gain", "ms/mmHg"),
     ),
     ("haemodynamics", "Estimated haemodynamics"): (
@@ -140,8 +143,8 @@ _OF_A_PHASE = {
     ("coherence.rr_dap", "Coherence of RR with DAP"): _OF_COHERENCE,
     ("breathing", "Breathing"): (
         Measure("rate_per_min", "Rate", "/min", _PAGES, digits=1, main_for=("breathing",)),
-        Measure("known_percent", "Rate known", "% of time", _PAGES, digits=0),
-        Measure("slow_percent", "Under 0.15 Hz", "% of known time", _PAGES, digits=0),
+        Measure("known_percent", "Time with a known rate", "%", _PAGES, digits=0),
+        Measure("slow_percent", "Time under 9 a minute", "% of known time", _PAGES, digits=0),
         Measure("sap_coherence_lf", "LF coherence with SAP", "", _PAGES, digits=2),
         Measure("sap_coherence_hf", "HF coherence with SAP", "", _PAGES, digits=2),
     ),

@@ -1,11 +1,10 @@
 """Thins a breathing belt's wave at any rate and in any unit, thinned to four values a second."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from core.events import Observation, Quality, SignalState
+from core.events import Observation, Quality, SignalState, event_class
 from core.inputs import Floats, first_index_from
 
 RATE_HZ = 4
@@ -13,7 +12,7 @@ RATE_HZ = 4
 FLAT_S = 10
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class BeltSecond(Observation):
     """Holds the mean of each quarter of the second that ends at `time_s`, NaN where samples are missing."""
 

@@ -1,13 +1,12 @@
 """Measures the size of each QRS, which swings as breathing turns the heart and fills the lungs."""
 
 import math
-from dataclasses import dataclass
 from operator import attrgetter
 
 import numpy as np
 
 from core.detect.lane import Detector
-from core.events import Detection, Observation, Qrs
+from core.events import Detection, Observation, Qrs, event_class
 from core.inputs import Floats
 
 # The wave is averaged over steps of about this length, so that a faster converter adds no noise.
@@ -20,7 +19,7 @@ BESIDE_S = 0.09
 LATEST_S = 2.0
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class QrsSize(Observation):
     """Holds a complex's height in each lead, and then its mean above the level beside it in each lead."""
 

@@ -7,7 +7,6 @@ only while the usual beats are absent, so an ordinary rhythm costs next to nothi
 import functools
 import math
 from collections import deque
-from dataclasses import dataclass
 from statistics import fmean, median_high
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from core.detect.ecg.candidates import DELAY
 from core.detect.ecg.run_features import FEATURES, REACH, SLOWEST_S, STRIDE, WIDEST_MS, RunStrip, Usual
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.traces import KERNEL_REACH, RATE_HZ, Resampler, Traces, count
-from core.events import Observation, Qrs
+from core.events import Observation, Qrs, event_class
 from core.fitted import load_arrays
 from core.inputs import Floats, Indices
 
@@ -57,7 +56,7 @@ SUSPECT = 0.5
 BEATS_TO_END = 4
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class FastRun(Observation):
     """Reports five or more waves at over 100 a minute since `start_s`, with no usual beat among them."""
 
@@ -69,7 +68,7 @@ class FastRun(Observation):
     organised: bool = True
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class UsualRhythm(Observation):
     """Reports the patient's own beats when they come back, and now and then while they last."""
 

@@ -5,13 +5,12 @@ the peak bends most sharply upwards, so it is found whether or not the pressure 
 """
 
 from collections import deque
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from core.detect.pressure.trace import PressureTrace
-from core.events import Observation, Pulse, Quality
+from core.events import Observation, Pulse, Quality, event_class
 from core.inputs import Floats
 
 # At a lower rate, one sample is a tenth of an ejection time.
@@ -33,7 +32,7 @@ LEAST_BEND = 0.04
 NEXT_UPSTROKE = 0.5
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class EjectionTime(Observation):
     """Holds the ejection time of the pulse at `time_s`, which is None if it shows no notch."""
 

@@ -1,11 +1,10 @@
 """Reduces the pressure to a coarse line, pulses or none, which shows an artery draining or filling."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from core.events import Observation
+from core.events import Observation, event_class
 from core.inputs import Floats
 
 # This rate shows the shape of a pulse, and is the least rate that a pressure channel may have.
@@ -13,7 +12,7 @@ RATE_HZ = 20.0
 VALUES_EACH = 5
 
 
-@dataclass(frozen=True, slots=True)
+@event_class
 class PressureLevel(Observation):
     """Holds means over `step_s` each, the last centred on `time_s`, with None where samples are missing."""
 

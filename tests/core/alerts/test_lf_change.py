@@ -8,7 +8,7 @@ from benchmarks.lf_alerts import CASES, RHYTHM_CASES, delay_s, scenario_for
 from benchmarks.lf_models import model_sap
 from core.alerts.board import AlertBoard
 from core.alerts.lf_change import LfAlertSettings, LfWatcher
-from core.alerts.lf_company import came_with
+from core.alerts.lf_company import came_with, circumstances
 from core.analyzer import Analyzer
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
@@ -288,11 +288,15 @@ def test_the_alert_names_breathing_that_crossed_the_edge_of_the_band(multiple, b
     assert ratios[700].drift > 1
 
 
+def company(beats, breathing):
+    return came_with(*(circumstances(each, beats, breathing) for each in ((0, 300), (320, 700))), Timeline())
+
+
 def test_one_stray_slow_estimate_is_not_called_slower_breathing():
     log = BreathingLog()
     for time_s in range(30, 705, 5):
         log.add_rate(time_s, 6 if time_s >= 695 else 18)
-    assert came_with((0, 300), (320, 700), Timeline(), BeatTable(), log) == ()
+    assert company(BeatTable(), log) == ()
 
 
 def test_the_ratio_names_nitrate_from_its_mark_on():
@@ -307,7 +311,7 @@ def test_many_artifacts_are_named_with_their_place(spoilt, words):
     for index, verdict in enumerate(pulses(*sap_with())):
         is_spoilt = index % 10 == 0 and (verdict.pulse.time_s > 300) == spoilt
         beats.push(replace(verdict, status="artifact") if is_spoilt else verdict)
-    assert came_with((0, 300), (320, 700), Timeline(), beats, BreathingLog()) == (words,)
+    assert company(beats, BreathingLog()) == (words,)
 
 
 @pytest.mark.parametrize("start_s", [80.0, 480.0], ids=["baseline", "window"])

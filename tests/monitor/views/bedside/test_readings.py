@@ -134,7 +134,7 @@ def test_rest_is_kept_at_the_tilt_and_the_results_fill_in_phase_by_phase():
     assert rest_and_tilt("Mean mmHg") == pytest.approx([120, 130], abs=1)
     assert rest_and_tilt("LF band power mmHg²") == pytest.approx([8, 32], rel=0.25)
     assert "Response group: A" in bedside.text
-    assert re.search(r"Agrees with them +(yes|no) +(yes|no)", bedside.text)
+    assert re.search(r"Agrees with surrogates +(yes|no) +(yes|no)", bedside.text)
     bedside.press("escape")
     assert float(bedside.row("mmHg² +now")[2]) == pytest.approx(32, rel=0.25)
     # The table and the gauge give one answer to how LF has changed.
