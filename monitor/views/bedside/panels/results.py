@@ -16,7 +16,7 @@ from monitor.views.bedside.panels.flow import FLOWS
 from monitor.views.bedside.summaries import Summarized
 from monitor.views.bedside.view import View
 
-_LABEL_WIDTH = 20
+_LABEL_WIDTH = 23
 _CELL_WIDTH = 10
 _LEAST_EPISODES = 3
 
