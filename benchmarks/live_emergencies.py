@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.real_records import markdown
-from monitor.run.sound.patterns import HIGH, RATE_HZ
+from monitor.run.speaker import HIGH, RATE_HZ
 from tests.broker import MOSQUITTO, LocalBroker, Peer
 from tests.monitor.run.sound.test_sound import Card
 from tests.support import read_table

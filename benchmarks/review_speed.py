@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from core.analyzer import Analyzer
 from core.settings import Settings
 from devices.simulator import SCENARIOS, simulate
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.grid import Grid
 from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.state import ReviewState

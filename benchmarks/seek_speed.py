@@ -10,7 +10,7 @@ from pathlib import Path
 
 from devices import read_recording
 from devices.simulator import SCENARIOS, simulate
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.grid import Grid
 from monitor.views.bedside.panels.layout import Frame
 from tests.monitor.run.seeker import Seeker
 from tests.support import by_type

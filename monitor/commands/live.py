@@ -7,7 +7,7 @@ import itertools
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -37,14 +37,12 @@ from monitor.options import (
     chosen_settings,
     given_marks,
 )
-from monitor.run import resume
-from monitor.run.bedside_feed import BedsideFeed
 from monitor.run.headless import JsonLines
 from monitor.run.live_source import LiveSource
 from monitor.run.pipeline import Pipeline, Sink
-from monitor.run.recorder import Recorder
+from monitor.run.recorder import LONGEST_PAUSE_S, Recorder, restore
 from monitor.run.running import on_terminal, run_until_stopped
-from monitor.run.sound.sounder import Sounder
+from monitor.run.sounder import Sounder
 from monitor.terminal.system import discard_typed_keys
 from monitor.views.bedside.patient import Patient
 
@@ -125,7 +123,7 @@ def _monitor(
     links = open_sources(urls, for_screen=not headless)
     bedside = Bedside(settings.posture)
     publishers = _publishers(publish, urls, bedside, settings)
-    feed, sounder = BedsideFeed(bedside), Sounder(bedside, headless=headless)
+    sounder = Sounder(bedside, headless=headless)
     next_patient: list[Details] = []
     patient = Patient(
         test.details,
@@ -142,7 +140,13 @@ def _monitor(
     screen: Sink = JsonLines()
     moved = None
     if not headless:
-        screen, moved = _dashboard([link for link, _ in links], test, sounder, notices, patient)
+        from monitor.views.bedside.screen import Dashboard
+        from monitor.views.bedside.view import View
+
+        title = ", ".join(link.name for link, _ in links)
+        cuffs = [link for link, _ in links if link.confirmation and isinstance(link, Cuff)]
+        view = View(title, settings, sounder, patient, recording_to=path.name, notices=notices, cuffs=cuffs)
+        screen, moved = Dashboard(view), partial(setattr, view, "recording_to")
     gather_s = GATHER_S if headless else SCREEN_GATHER_S
     analyzer = Analyzer(dataclasses.replace(settings, age_years=patient.age()[0]), gather_s=gather_s)
     writer = (
@@ -157,11 +161,11 @@ def _monitor(
         if not test.cuff_confirmed:
             _confirm([link for link, _ in links])
         # Lines that were printed before the break are not printed again.
-        restored = [feed, *publishers, *([] if headless else [screen])]
-        resume_s, opening = resume.restore(path, analyzer, restored) if test.resumed else (None, test.marks)
+        restored = [sounder, *publishers, *([] if headless else [screen])]
+        resume_s, opening = restore(path, analyzer, restored) if test.resumed else (None, test.marks)
         bedside.start_watching(resume_s or 0.0)
         source = LiveSource(links, resume_s, opening)
-        sinks = [recorder, feed, sounder, *publishers, screen]
+        sinks = [recorder, sounder, *publishers, screen]
         pipeline = Pipeline(source, lambda: analyzer, sinks, live=True, join_chunks=not headless)
         run_until_stopped(pipeline.run, pipeline.stop)
     except BaseException:
@@ -199,8 +203,7 @@ def _say_where(writer: SessionWriter, recorder: Recorder) -> None:
 
 def _flagged_marks(args: argparse.Namespace) -> list[Input]:
     if not all(
-        0 <= (time_s or 0) <= resume.LONGEST_PAUSE_S
-        for time_s in (args.tilt_at, args.tilt_down_at, args.drug_at)
+        0 <= (time_s or 0) <= LONGEST_PAUSE_S for time_s in (args.tilt_at, args.tilt_down_at, args.drug_at)
     ):
         raise InputError(
             "--tilt-at, --tilt-down-at and --drug-at are seconds from the first sample, within 72 hours."
@@ -223,29 +226,6 @@ def _publishers(url: str | None, sources: Sequence[str], bedside: Bedside, setti
 
     publisher = Publisher(parse_broker(chosen, other_options=url is None), bedside)
     return [publisher, Broadcast(bedside, settings, publisher.offer)]
-
-
-def _dashboard(
-    links: Sequence[Link], test: _Test, sounder: Sounder, notices: Sequence[str], patient: Patient
-) -> tuple[Sink, Callable[[Path], None]]:
-    """Makes the bedside's screen, and a function that tells it the session's new name."""
-    from monitor.views.bedside.screen import Dashboard
-
-    cuffs = [link for link in links if link.confirmation and isinstance(link, Cuff)]
-    dashboard = Dashboard(
-        ", ".join(link.name for link in links),
-        test.settings,
-        recording_to=test.path.name,
-        notices=notices,
-        cuffs=cuffs,
-        sounder=sounder,
-        patient=patient,
-    )
-
-    def moved(path: Path) -> None:
-        dashboard.view.recording_to = path.name
-
-    return dashboard, moved
 
 
 def _dated_name(folder: Path) -> Path:

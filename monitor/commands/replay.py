@@ -3,6 +3,7 @@
 import argparse
 
 from core.analyzer import Analyzer
+from core.bedside import Bedside
 from core.details import Details
 from core.errors import InputError
 from core.settings import Settings
@@ -14,6 +15,7 @@ from monitor.run.headless import JsonLines
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.run.playback import Playback
 from monitor.run.running import on_terminal, run_until_stopped
+from monitor.run.sounder import Sounder
 
 EXAMPLES = """\
   tiltwatch replay test.edf
@@ -50,28 +52,21 @@ def watch(
     """Plays a recording through the pipeline, to the dashboard or as JSON lines."""
     headless = headless or not on_terminal()
     playback = Playback(recording, speed, start_s=start_s, hold_at_end=not headless)
-    sink: Sink
+    sinks: list[Sink]
     if headless:
         for notice in recording.notices:
             complain(notice)
-        sink = JsonLines()
+        sinks = [JsonLines()]
     else:
         from monitor.views.bedside.patient import Patient
         from monitor.views.bedside.screen import Dashboard
+        from monitor.views.bedside.view import View
 
         details, trouble = stored_details(recording)
-        sink = Dashboard(
-            recording.name,
-            settings,
-            playback=playback,
-            simulated=recording.simulated,
-            notices=[*recording.notices, *trouble],
-            patient=Patient(
-                details,
-                details_saver(recording, details),
-                day_of(recording),
-                None if len(recording.ages) == 1 else settings.age_years,
-            ),
-        )
-    pipeline = Pipeline(playback, lambda: Analyzer(settings, recording.corrections), [sink])
+        age_years = None if len(recording.ages) == 1 else settings.age_years
+        patient = Patient(details, details_saver(recording, details), day_of(recording), age_years)
+        sounder, notices = Sounder(Bedside(settings.posture), playback), [*recording.notices, *trouble]
+        view = View(recording.name, settings, sounder, patient, recording.simulated, notices=notices)
+        sinks = [sounder, Dashboard(view)]
+    pipeline = Pipeline(playback, lambda: Analyzer(settings, recording.corrections), sinks)
     run_until_stopped(pipeline.run, pipeline.stop)

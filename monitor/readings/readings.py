@@ -1,9 +1,13 @@
-"""The traces, trends and spectra of a test so far."""
+"""Keeps the traces, trends and spectra of a test so far, which the dashboard draws and a bed publishes."""
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from core.bedside import Bedside
 from core.events import (
@@ -21,11 +25,23 @@ from core.events import (
     Window,
 )
 from core.haemodynamics.whole_test import NAMES as FLOW_NAMES
-from core.inputs import Beats, Input, Samples
+from core.inputs import Beats, Floats, Input, Samples
 from core.signals import SIGNALS
-from monitor.readings.trace import Waveform
-from monitor.readings.trend import Trend, TrendBins
+from monitor.terminal.waveform import Beat, beat_symbol, detection_of
 
+# The longest sweep, and a little over for a channel that runs ahead of the other.
+KEPT_S = 20.0
+# A minute of beats at any rate, for files that hold beat values and no waveform.
+KEPT_BEATS = 300
+KEPT_STRETCHES = 64
+# Pieces are joined when they are read, or when there are this many.
+MOST_PIECES = 128
+# Pieces whose rates differ by less than this are drawn as one. A link's correction for drift is far less.
+SAME_RATE = 1e-3
+# More than the dots across any terminal, even just after the bins have doubled.
+BINS = 1024
+# A trend is published in at most this many, which is still two for each column of a wide plot.
+SENT_BINS = 256
 # The window that stands for rest can follow its mark back by this many beats.
 KEPT_WINDOWS = 400
 # The first numbers rest on a beat or two, and would set the trends' scales for the whole test.
@@ -39,6 +55,122 @@ WINDOW_TRENDS = (
     "sampen",
     "mixes_postures",
 )
+
+
+class Waveform:
+    """Keeps the last few seconds of one channel: its first lead's samples, its beats and its quality."""
+
+    def __init__(self) -> None:
+        self._pieces: list[Samples] = []
+        self.qualities: deque[Quality] = deque(maxlen=KEPT_STRETCHES)
+        # By time, so that a verdict takes the place of its detection.
+        self.beats: dict[float, Beat] = {}
+        # The time that the input has reached, and None for a channel that has given none.
+        self.head_s: float | None = None
+        # Counts the changes to the signs under the trace, so that a screen can tell when to draw them.
+        self.changes = 0
+
+    @property
+    def beats_only(self) -> bool:
+        return self.head_s is not None and not self._pieces
+
+    @property
+    def stretches(self) -> list[Samples]:
+        """The samples, with each unbroken run as one stretch."""
+        self._join()
+        return list(self._pieces)
+
+    def since(self, time_s: float) -> list[Samples]:
+        """Returns the pieces that end after that time."""
+        first = len(self._pieces)
+        while first and self._pieces[first - 1].end_s > time_s + 1e-9:
+            first -= 1
+        return self._pieces[first:]
+
+    def add_stretch(self, stretch: Samples | Beats) -> None:
+        self.head_s = max(self.head_s or 0.0, stretch.end_s)
+        if isinstance(stretch, Samples) and len(values := stretch.values):
+            self._pieces.append(stretch if values.ndim == 1 else replace(stretch, values=values[:, 0]))
+            if len(self._pieces) > MOST_PIECES or stretch.end_s - self._pieces[0].end_s > KEPT_S:
+                self._join()
+
+    def _join(self) -> None:
+        runs: list[list[Samples]] = []
+        for piece in self._pieces:
+            if not (runs and _follows(piece, runs[-1][-1])):
+                runs.append([])
+            runs[-1].append(piece)
+        self._pieces = []
+        for run in runs[-KEPT_STRETCHES:]:
+            if (last := run[-1]).end_s >= runs[-1][-1].end_s - KEPT_S:
+                values = np.concatenate([piece.values for piece in run])[-math.ceil(KEPT_S * last.rate_hz) :]
+                self._pieces.append(
+                    replace(last, start_s=last.end_s - len(values) / last.rate_hz, values=values)
+                )
+
+    def add_quality(self, quality: Quality) -> None:
+        self.changes += 1
+        self.qualities.append(quality)
+
+    def add_beat(self, beat: Beat) -> None:
+        time_s = detection_of(beat).time_s
+        if time_s not in self.beats or beat_symbol(self.beats[time_s]) != beat_symbol(beat):
+            self.changes += 1
+        self.beats[time_s] = beat
+        # Every frame looks through them, so those that have left a sweep are not kept.
+        oldest_s = time_s - KEPT_S if self._pieces else -math.inf
+        while self.beats and (len(self.beats) > KEPT_BEATS or next(iter(self.beats)) < oldest_s):
+            del self.beats[next(iter(self.beats))]
+
+
+def _follows(stretch: Samples, before: Samples) -> bool:
+    same_rate = math.isclose(stretch.rate_hz, before.rate_hz, rel_tol=SAME_RATE)
+    return same_rate and abs(stretch.start_s - before.end_s) * stretch.rate_hz < 1
+
+
+class TrendBins(NamedTuple):
+    bin_s: float
+    lows: Floats
+    highs: Floats
+
+
+class Trend:
+    """Follows a value over a whole test in fixed memory. Each bin keeps its extremes, so no nadir is lost."""
+
+    def __init__(self) -> None:
+        self.bin_s = 1.0
+        self._lows = np.full(BINS, np.nan)
+        self._highs = np.full(BINS, np.nan)
+
+    def add(self, time_s: float, value: float | None) -> None:
+        if value is None or time_s < 0:
+            return
+        while time_s >= BINS * self.bin_s:
+            self.bin_s *= 2
+            empty = np.full(BINS // 2, np.nan)
+            self._lows = np.concatenate([np.fmin(self._lows[::2], self._lows[1::2]), empty])
+            self._highs = np.concatenate([np.fmax(self._highs[::2], self._highs[1::2]), empty])
+        index = int(time_s / self.bin_s)
+        # Written so that an empty bin, whose NaN compares false, takes the value.
+        if not self._lows[index] <= value:
+            self._lows[index] = value
+        if not self._highs[index] >= value:
+            self._highs[index] = value
+
+    def bins(self) -> TrendBins:
+        used = int(np.flatnonzero(~np.isnan(self._lows)).max(initial=0)) + 1
+        starts = np.arange(0, used, step := math.ceil(used / SENT_BINS))
+        lows, highs = np.fmin.reduceat(self._lows, starts), np.fmax.reduceat(self._highs, starts)
+        return TrendBins(step * self.bin_s, lows, highs)
+
+    def adopt(self, bins: TrendBins) -> None:
+        """For a trend that is only shown, and never added to."""
+        self.bin_s, self._lows, self._highs = bins
+
+    def points(self) -> tuple[Floats, Floats, Floats]:
+        """The time, least and greatest value of each bin that has any."""
+        known = np.flatnonzero(~np.isnan(self._lows))
+        return (known + 0.5) * self.bin_s, self._lows[known], self._highs[known]
 
 
 class ShownWindow(NamedTuple):
@@ -66,9 +198,8 @@ class Readings:
         self._references: dict[Series, ShownWindow] = {}
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        self._follow_marks()
         for item in inputs:
-            if isinstance(item, Samples | Beats):
+            if isinstance(item, (Samples, Beats)):
                 self.traces[item.channel].add_stretch(item)
         for event in events:
             match event:
@@ -143,6 +274,7 @@ class Readings:
             self.trends[name].add(vitals.time_s, getattr(vitals.flow, name))
 
     def _add_window(self, window: Window) -> None:
+        self._follow_marks()
         shown = ShownWindow(window, self._bedside.in_af(window))
         self._windows[window.series].append(shown)
         self._offer_as_reference(shown)

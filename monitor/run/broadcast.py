@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.assessment import Assessment
+from core.assessment import Assessor
 from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
@@ -22,15 +22,12 @@ from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.session.writer import Acknowledgement
-from monitor.readings.findings_pace import FindingsPace
-from monitor.readings.manoeuvre import Plot, plot_of
-from monitor.readings.readings import Readings, Spectra
-from monitor.readings.trace import KEPT_S
-from monitor.readings.trend import TrendBins
+from monitor.readings.findings import FindingsPace, Plot, plot_of
+from monitor.readings.readings import KEPT_S, Readings, Spectra, TrendBins
 from monitor.run import wire
+from monitor.run.pacing import PushTimer
 from monitor.run.pipeline import Pipeline, Sink
-from monitor.run.push_timer import PushTimer
-from monitor.terminal.widgets.waveform import Beat
+from monitor.terminal.waveform import Beat
 
 WAVES_TOPIC, STATE_TOPIC = "out/view/waves", "out/view/state"
 # An alert or an answer to one goes out at once.
@@ -80,7 +77,7 @@ class Broadcast(Sink):
         self._unsent: deque[Samples] = deque()
         self._timer = PushTimer(WAVES_EVERY_S)
         self._findings_pace = FindingsPace(bedside)
-        self._assessment: Assessment | None = None
+        self._assessment = Assessor(settings).assess()
 
     @property
     def called(self) -> str:
@@ -132,11 +129,12 @@ class Broadcast(Sink):
     def state(self, pipeline: Pipeline, *, with_trends: bool) -> State:
         assessor, bedside = pipeline.assessor, self._bedside
         marks = [replace(mark, text="", drug=None, dose=None) for mark in bedside.timeline.marks]
-        pace, now_s, depends_on = self._findings_pace, bedside.now_s, (marks, assessor.settings)
-        # States come at about the quickest pace, so one that is a little early must not be passed over.
-        if self._assessment is None or pace.is_due(now_s + WAVES_EVERY_S / 2, depends_on):
-            with pace.working(now_s, depends_on):
-                self._assessment = assessor.assess(Timeline(marks, self._settings.posture))
+
+        def assess() -> None:
+            self._assessment = assessor.assess(Timeline(marks, self._settings.posture))
+
+        # The time is rounded, or a state that comes a little early would miss its turn.
+        self._findings_pace.run_if_due(assess, round(bedside.now_s), (marks, assessor.settings))
         assessment = self._assessment
         return State(
             self._settings,

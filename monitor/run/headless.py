@@ -2,8 +2,6 @@
 
 import asyncio
 import json
-import queue
-import threading
 from collections.abc import Sequence
 
 from core.events import (
@@ -19,18 +17,17 @@ from core.events import (
     Unmark,
     Window,
 )
-from core.inputs import Fault, Input
+from core.inputs import Input
 from core.tables import Row, alert_row, breathing_row, fixed, mark_row, pulse_row, qrs_row, window_row
 from monitor.run.pipeline import Pipeline, Sink
-from monitor.terminal.output import RawOutput
+from monitor.terminal.output import PATIENCE_S, Output
 
 # Pushes that may wait for the reader: over ten minutes of a live test. After that, lines are dropped.
 BACKLOG = 4000
 # A replay drops nothing: with this many pushes waiting, it waits for the reader.
 REPLAY_BACKLOG = 8
-# How long a stopped command waits for a reader that is not reading.
-PATIENCE_S = 2.0
 CHECK_S = 1.0
+_DROPPING = "Output is not being read, so lines are being dropped. The session has everything."
 
 
 def event_object(event: Event) -> Row | None:
@@ -61,50 +58,36 @@ def event_object(event: Event) -> Row | None:
 
 
 class JsonLines(Sink):
-    """Writes from a thread, so that a reader who stops reading cannot stop the analysis."""
+    """Prints the events. A reader who stops reading cannot stop the analysis."""
 
     def __init__(self) -> None:
-        self._waiting: queue.Queue[str | None] = queue.Queue()
-        self._dropped = 0
-        self._gone = False
+        self._output = Output()
+        self._dropping = False
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        lines = [json.dumps(row) + "\n" for event in events if (row := event_object(event))]
-        if self._gone or self._waiting.qsize() >= BACKLOG:
-            self._dropped += len(lines)
-        elif lines:
-            self._waiting.put("".join(lines))
+        if lines := [json.dumps(row) + "\n" for event in events if (row := event_object(event))]:
+            if self._output.broken or self._output.waiting >= BACKLOG:
+                self._dropping = True
+            else:
+                self._output.write("".join(lines))
 
     async def ready(self) -> None:
-        while self._waiting.qsize() > REPLAY_BACKLOG and not self._gone:
+        while self._output.waiting > REPLAY_BACKLOG:
             await asyncio.sleep(0.01)
 
     async def run(self, pipeline: Pipeline) -> None:
-        writer = threading.Thread(target=self._write, daemon=True)
-        writer.start()
-        reported = 0
+        output, reported = self._output, False
         try:
-            while pipeline.live or not self._gone:
+            while pipeline.live or not output.broken:
                 await asyncio.sleep(CHECK_S)
-                if self._dropped and not reported:
-                    reported = self._dropped
-                    message = (
-                        "Output is not being read, so lines are being dropped. The session has everything."
-                    )
-                    pipeline.push([Fault(pipeline.source.now_s, "data_dropped", "output", message)])
-                elif reported and not self._gone and self._waiting.qsize() < BACKLOG / 2:
-                    reported = self._dropped = 0
-                    pipeline.push([Fault(pipeline.source.now_s, "data_dropped", "output", None)])
+                if reported and not output.broken and output.waiting < BACKLOG / 2:
+                    self._dropping = False
+                if self._dropping != reported:
+                    reported = self._dropping
+                    pipeline.report_fault("data_dropped", "output", _DROPPING if reported else None)
             pipeline.stop()
         finally:
-            self._waiting.put(None)
             waited_s = 0.0
-            while writer.is_alive() and waited_s < PATIENCE_S:
+            while output.waiting and waited_s < PATIENCE_S:
                 await asyncio.sleep(0.01)
                 waited_s += 0.01 if pipeline.interrupted else 0.0
-
-    def _write(self) -> None:
-        output = RawOutput()
-        while not self._gone and (text := self._waiting.get()) is not None:
-            output.write(text)
-            self._gone = output.broken

@@ -10,7 +10,7 @@ from core.inputs import Input
 from devices.links.link import Link
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
-from monitor.run.push_timer import PushTimer
+from monitor.run.pacing import PushTimer
 
 # Pushes are this far apart on average, or further. A push costs about the same whatever it holds.
 PERIOD_S = 0.01

@@ -12,7 +12,7 @@ from core.errors import InputError
 from core.events import Alert, AlertChange, Event, TechnicalKind
 from core.inputs import Fault, Input, Samples
 from devices.session.writer import Acknowledgement
-from monitor.run.chunk_joiner import ChunkJoiner
+from monitor.run.pacing import ChunkJoiner
 
 # A live sink whose `run` has failed is run again after the first of these. The wait doubles up to the second.
 FIRST_RESTART_S, SLOWEST_RESTART_S = 0.1, 2.0
@@ -179,28 +179,44 @@ class Pipeline:
     def push(self, inputs: Sequence[Input]) -> None:
         if not self.ended:
             self._has_samples = self._has_samples or any(isinstance(item, Samples) for item in inputs)
-            pushes = self._joiner.push(inputs) if self._joiner else [inputs]
-            self._deliver(inputs, self._analyzed(pushes))
-            self._report_failures()
+            events: list[Event] = []
+            for joined in self._joiner.push(inputs) if self._joiner else [inputs]:
+                events += self.analyzer.push(joined)
+            self.deliver(inputs, events)
+
+    def report_fault(self, kind: TechnicalKind, source: str, message: str | None) -> None:
+        """Raises a technical alert now, or with no message ends it."""
+        self.push([Fault(self.source.now_s, kind, source, message)])
 
     def finish(self) -> None:
         if not self.ended:
             self.ended = True
             held = self._joiner.flush() if self._joiner else []
-            self._deliver([], self._analyzed(held) + self.analyzer.finish())
+            self.deliver(
+                [],
+                [event for inputs in held for event in self.analyzer.push(inputs)] + self.analyzer.finish(),
+            )
+
+    def deliver(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
+        for sink in self._sinks:
+            if error := offer(sink, inputs, events):
+                self._failed(sink, error)
+        if self.failures:
+            self._report_failures()
 
     def acknowledge(self, action: Literal["acknowledge", "silence"], alert: Alert | None = None) -> None:
         for sink in self._sinks:
-            try:
-                sink.acknowledged(Acknowledgement(self.source.now_s, action, alert))
-            except Exception as error:
-                self._failed(sink, error)
-        self._report_failures()
+            self.attempt(sink, sink.acknowledged, Acknowledgement(self.source.now_s, action, alert))
 
-    def report(self, sink: Sink, error: Exception) -> None:
-        """Makes an alert of an error that a sink has outlasted by itself. In a replay it is raised."""
-        self._failed(sink, error)
-        self._report_failures()
+    def attempt(self, sink: Sink, work: Callable[..., object], *arguments: object) -> bool:
+        """Does some of a sink's work. If it fails, a live test gets an alert and this returns False."""
+        try:
+            work(*arguments)
+        except Exception as error:
+            self._failed(sink, error)
+            self._report_failures()
+            return False
+        return True
 
     async def _analyze(self) -> None:
         async with contextlib.aclosing(self.source.batches()) as batches:
@@ -217,9 +233,6 @@ class Pipeline:
                 if not self.live:
                     for sink in self._sinks:
                         await sink.ready()
-
-    def _analyzed(self, pushes: Sequence[Sequence[Input]]) -> list[Event]:
-        return [event for inputs in pushes for event in self.analyzer.push(inputs)]
 
     def _start_over(self) -> None:
         self.analyzer = self._make_analyzer()
@@ -238,13 +251,6 @@ class Pipeline:
                 way()
 
         request.receive(go_back)
-
-    def _deliver(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        for sink in self._sinks:
-            if not self.live:
-                sink.take(inputs, events)
-            elif error := offer(sink, inputs, events):
-                self._failed(sink, error)
 
     async def _keep_running(self, sink: Sink) -> None:
         wait_s = FIRST_RESTART_S

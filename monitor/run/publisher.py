@@ -11,7 +11,7 @@ import aiomqtt
 
 from core.bedside import Bedside
 from core.events import Alert, AlertChange, Event, Vitals, Window
-from core.inputs import Fault, Input
+from core.inputs import Input
 from core.tables import Row
 from devices.links.mqtt_broker import RETRY_S, Broker, Client
 from devices.session.writer import Acknowledgement
@@ -70,7 +70,7 @@ class Publisher(Sink):
                         await client.publish(status, "online", qos=1, retain=True)
                         if self._failing:
                             self._failing = False
-                            pipeline.push([Fault(pipeline.source.now_s, "link_down", "results", None)])
+                            pipeline.report_fault("link_down", "results", None)
                         await self._publish_forever(client, pipeline)
                     except asyncio.CancelledError:
                         # A clean goodbye does not send the will.
@@ -82,8 +82,7 @@ class Publisher(Sink):
             except aiomqtt.MqttError as error:
                 if not self._failing:
                     self._failing = True
-                    message = self._broker.trouble(error)
-                    pipeline.push([Fault(pipeline.source.now_s, "link_down", "results", message)])
+                    pipeline.report_fault("link_down", "results", self._broker.trouble(error))
             await asyncio.sleep(RETRY_S)
 
     async def _publish_forever(self, client: aiomqtt.Client, pipeline: Pipeline) -> None:

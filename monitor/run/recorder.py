@@ -1,17 +1,22 @@
-"""Records a live test from a thread, so that a slow or full disk never delays an alarm."""
+"""Records a live test, and goes on with one after a crash by playing its input again."""
 
 import asyncio
+import contextlib
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from core.analyzer import Analyzer
 from core.details import Details
-from core.events import Alert, Event
-from core.inputs import Fault, Input, Samples
+from core.errors import InputError
+from core.events import Alert, Event, TechnicalKind
+from core.inputs import Fault, Gap, Input, Samples
+from devices.session.reader import read_interruption, read_session
 from devices.session.writer import Acknowledgement, SessionEntry, SessionWriter
-from monitor.run.pipeline import Pipeline, Sink
+from monitor.run.pipeline import Pipeline, Sink, offer
 
 # A crash loses what has not been committed: at most this, plus the commit's own time.
 COMMIT_S = 0.4
@@ -28,13 +33,18 @@ ENTRIES_PER_COMMIT = 2000
 CLOSE_PATIENCE_S = 10.0
 # The alert that names a rescued session's new file stays on for this long.
 RESCUE_SHOWN_S = 30.0
+LONGEST_PAUSE_S = 72 * 3600.0
+# The break is never shorter than this, whatever the wall clock did meanwhile.
+SHORTEST_PAUSE_S = 1.0
 
 
 class Recorder(Sink):
+    """Writes from a thread, so that a slow or full disk never delays an alarm."""
+
     failure_kind = "recording_failed"
 
-    def __init__(self, writer: SessionWriter, moved: Callable[[Path], None] | None = None) -> None:
-        """`moved` is told the new file, when the test has had to be saved under another name."""
+    def __init__(self, writer: SessionWriter, moved: Callable[[str], None] | None = None) -> None:
+        """`moved` is told the new file's name, when the test has had to be saved under another name."""
         # Why the last commit failed, or None.
         self.failure: str | None = None
         self.samples_taken = False
@@ -83,7 +93,7 @@ class Recorder(Sink):
                 await asyncio.sleep(CHECK_S)
                 if (message := self._trouble()) != self._reported:
                     self._reported = message
-                    pipeline.push([Fault(pipeline.source.now_s, "recording_failed", "session", message)])
+                    pipeline.report_fault("recording_failed", "session", message)
         except asyncio.CancelledError:
             self._begin_closing()
             while self._thread.is_alive() and time.monotonic() < self._close_by_s:
@@ -108,7 +118,7 @@ class Recorder(Sink):
         if len(rescues) > self._rescues_seen:
             self._rescues_seen, self._rescued_at_s = len(rescues), now_s
             if self._moved:
-                self._moved(rescues[-1].path)
+                self._moved(rescues[-1].path.name)
         stuck = busy_since_s is not None and now_s - busy_since_s > STUCK_S
         if cause := self.failure or ("the disk does not answer" if stuck else None):
             return f"{self._writer.path.name} is not being written ({cause}). Check the disk's free space."
@@ -152,3 +162,40 @@ class Recorder(Sink):
 def _size(entry: SessionEntry) -> int:
     items = entry if isinstance(entry, list) else []
     return ENTRY_BYTES + sum(item.values.nbytes for item in items if isinstance(item, Samples))
+
+
+def restore(path: Path, analyzer: Analyzer, sinks: Sequence[Sink]) -> tuple[float, list[Input]]:
+    """Brings `analyzer`, and the sinks that show its state, to the end of the session.
+
+    Returns the time that the test has now reached, and the input that stands for the break.
+    """
+    recording, interruption = read_session(path), read_interruption(path)
+    if time.time() - interruption.written_unix_s > LONGEST_PAUSE_S:
+        raise InputError(f"{path} ended over 72 hours ago, too long to go on with. Start a new session.")
+    answers = deque(interruption.acknowledgements)
+
+    def answer_until(time_s: float) -> None:
+        while answers and answers[0].time_s <= time_s:
+            answer = answers.popleft()
+            for sink in sinks:
+                with contextlib.suppress(Exception):
+                    sink.acknowledged(answer)
+
+    faults: dict[tuple[TechnicalKind, str], Fault] = {}
+    for batch in recording.batches():
+        faults |= {(item.kind, item.source): item for item in batch if isinstance(item, Fault)}
+        events = analyzer.push(batch)
+        # A view that fails on the past must not keep the test from going on.
+        for sink in sinks:
+            offer(sink, batch, events)
+        answer_until(analyzer.now_s)
+    answer_until(math.inf)
+
+    end_s = max(recording.duration_s, analyzer.now_s)
+    # The last commit may have come long after the last sample, if the devices had gone quiet.
+    written_s = max([end_s, *(fault.time_s for fault in faults.values())])
+    resume_s = written_s + max(time.time() - interruption.written_unix_s, SHORTEST_PAUSE_S)
+    gaps = [Gap(channel, end_s, resume_s) for channel in recording.signals]
+    # The process that reported these can no longer clear them.
+    cleared = [Fault(resume_s, fault.kind, fault.source, None) for fault in faults.values() if fault.message]
+    return resume_s, [*gaps, *cleared]

@@ -1,14 +1,14 @@
-"""Questions that take the bottom of the screen. Monitoring goes on above them."""
+"""Holds the questions, lists and forms that take the bottom of a screen. Monitoring goes on above them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, runtime_checkable
 
 from core.clock import clock
+from core.details import Details
 from core.events import Mark
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line, text_width
-from monitor.terminal.widgets.text import heading
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, Line, heading, text_width
 
 # After "ignored", which leaves the dialog open, and "dismissed", the key does what it does without one.
 KeyEffect = Literal["open", "closed", "ignored", "dismissed"]
@@ -18,6 +18,21 @@ LONGEST_TEXT = 200
 # The letters of a word come closer together than this, even from someone who hunts for each key.
 WORD_GAP_S = 2.5
 _MOVES_S = {"left": -1.0, "right": 1.0, "-": -10.0, "+": 10.0, "=": 10.0}
+# Each field of `Details`, with its label and its greatest length.
+_FIELDS = (
+    ("name", "Name", LONGEST_TEXT),
+    ("birth_date", "Birth date", LONGEST_TEXT),
+    ("id", "Patient id", LONGEST_TEXT),
+    ("sex", "Sex", LONGEST_TEXT),
+    ("operator", "Operator", LONGEST_TEXT),
+    ("referrer", "Referrer", LONGEST_TEXT),
+    ("physician", "Physician", LONGEST_TEXT),
+    ("indication", "Indication", 1000),
+    ("medication", "Medication", 1000),
+    ("conclusion", "Conclusion", 4000),
+)
+_STEPS = {"enter": 1, "tab": 1, "down": 1, "shift+tab": -1, "up": -1}
+_LABEL_WIDTH = max(len(label) for _, label, _ in _FIELDS)
 
 
 class Dialog(Protocol):
@@ -50,9 +65,7 @@ class Entry(Dialog, Protocol):
 
 def draw_panel(grid: Grid, panel: Panel) -> None:
     grid.fill()
-    body = heading(grid, [(panel.title, Colour.STRONG)])
-    for row, line in enumerate(panel.rows(grid.width - 2)):
-        body.write(row, 1, line)
+    heading(grid, [(panel.title, Colour.STRONG)]).write_lines(panel.rows(grid.width - 2), 1)
 
 
 def edited(text: str, key: str, longest: int = LONGEST_TEXT) -> str:
@@ -224,3 +237,49 @@ class MarkEditor:
         elif key != "escape":
             return "ignored"
         return "closed" if key in ("delete", "backspace", "enter", "escape") else "open"
+
+
+class DetailsForm:
+    """Calls `save` whenever a field that was changed is left, so no key throws typing away."""
+
+    title = "The test's details"
+    hints: Hints = (("enter", "next"), ("↑↓", "field"), ("^U", "clear"), ("esc", "save and close"))
+
+    def __init__(self, details: Details, save: Callable[[Details], object]) -> None:
+        self._details, self._save = details, save
+        self._index, self._text = 0, details.name
+        self.closed = False
+
+    def line(self, width: int) -> Line:
+        return entry_line(f"{_FIELDS[self._index][1]} ({self._index + 1}/{len(_FIELDS)})", self._text, width)
+
+    def rows(self, width: int) -> list[Line]:
+        return [
+            entry_line(label.ljust(_LABEL_WIDTH), self._text, width)
+            if index == self._index
+            else [(f" {label:<{_LABEL_WIDTH}}  ", Colour.LABEL), (getattr(self._details, name), Colour.TEXT)]
+            for index, (name, label, _) in enumerate(_FIELDS)
+        ]
+
+    def press(self, key: str) -> KeyEffect:
+        if key == "escape" or (key == "enter" and self._index == len(_FIELDS) - 1):
+            self.closed = True
+            self.keep()
+            return "closed"
+        if key in _STEPS:
+            self.keep()
+            self._go_to((self._index + _STEPS[key]) % len(_FIELDS))
+        else:
+            self._text = edited(self._text, key, _FIELDS[self._index][2])
+        return "open"
+
+    def keep(self) -> None:
+        """Saves what has been typed so far."""
+        details = replace(self._details, **{_FIELDS[self._index][0]: self._text.strip()})
+        if details != self._details:
+            self._details = details
+            self._save(details)
+
+    def _go_to(self, index: int) -> None:
+        self._index = index
+        self._text = getattr(self._details, _FIELDS[index][0])

@@ -5,20 +5,16 @@ import os
 import signal
 import sys
 import textwrap
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self, cast
 
 from monitor.console import printable
+from monitor.terminal.grid import Grid
 from monitor.terminal.keys import MOUSE_OFF, MOUSE_ON, Mouse
-from monitor.terminal.output import RawOutput
+from monitor.terminal.output import PATIENCE_S, Output
 from monitor.terminal.painter import Painter
 from monitor.terminal.system import escapes_obeyed, keyboard, lacks_braille
-from monitor.terminal.widgets.grid import Grid
 
-# How long leaving waits for a blocked terminal to take the sequence that restores its screen.
-LEAVE_WITHIN_S = 2.0
 # A write that takes longer than this has left an old picture in front of the operator.
 STALL_S = 2.0
 # This size is used for a terminal that does not know its own, such as one on a serial line.
@@ -28,7 +24,7 @@ DEFAULT_SIZE = (80, 24)
 class Terminal:
     """A context manager whose methods return at once, so it suits an event loop or a plain loop.
 
-    A thread does the writing. While the terminal is slow, each frame replaces the one that is waiting.
+    While the terminal is slow, each frame replaces the one that is waiting.
     """
 
     def __init__(self, *, ctrl_c_is_key: bool = False, mouse: bool = False) -> None:
@@ -39,16 +35,11 @@ class Terminal:
         self._ctrl_c_is_key, self._mouse = ctrl_c_is_key, mouse
         self.has_keyboard = sys.stdin is not None and sys.stdin.isatty()
         self._ascii_only = "utf" not in sys.stdout.encoding.lower() or lacks_braille()
-        self._output = RawOutput()
         self._pressed: Callable[[], list[str | Mouse]] = list
         self._restore = contextlib.ExitStack()
         self._hung_up = False
-        self._failure: Exception | None = None
-        self._work = threading.Condition()
         self._frame: Grid | str | None = None
         self._bell = False
-        self._leaving = False
-        self._stalled_s = 0.0
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -57,10 +48,13 @@ class Terminal:
             if self.has_keyboard:
                 self._pressed = stack.enter_context(keyboard(self._ctrl_c_is_key))
             sys.stdout.flush()
-            painter = Painter(cast(IO[str], self._output))
-            thread = threading.Thread(target=self._write, args=(painter,), name="terminal", daemon=True)
-            thread.start()
-            stack.callback(self._leave, thread)
+            self._output = Output()
+            stack.callback(self._output.thread.join, PATIENCE_S)
+            stack.callback(self._output.finish)
+            self._painter = stack.enter_context(Painter(cast(IO[str], self._output)))
+            if self._mouse:
+                self._output.write(MOUSE_ON)
+                stack.callback(self._output.write, MOUSE_OFF)
             self._restore = stack.pop_all()
         return self
 
@@ -86,76 +80,43 @@ class Terminal:
 
     def keys(self) -> list[str]:
         """The keys pressed since the last call, named as in the `keys` module."""
-        return [event for event in self._pressed() if isinstance(event, str)]
+        return [event for event in self.events() if isinstance(event, str)]
 
     def events(self) -> list[str | Mouse]:
-        """The same keys, in order with what the mouse did."""
+        """Returns the keys and what the mouse did, in order. A frame that had to wait is sent now."""
+        self._send()
         return self._pressed()
 
     def show(self, grid: Grid) -> None:
-        """Raises an earlier frame's error, since a frozen picture would pass for a steady patient."""
-        failure, self._failure = self._failure, None
-        if failure:
-            raise failure
-        self._send(grid.copy())
+        self._frame = grid.copy()
+        self._send()
 
     def show_text(self, lines: Sequence[str]) -> None:
         """Shows plain lines in place of a frame, as many as fit."""
         columns, rows = self.size()
         wrapped = [part for line in lines for part in textwrap.wrap(printable(line), columns - 1) or [""]]
         text = "\x1b[K\r\n".join(wrapped[:rows])
-        self._send(text.encode("ascii", "replace").decode() if self._ascii_only else text)
-
-    def _send(self, frame: Grid | str) -> None:
-        with self._work:
-            self._frame = frame
-            self._work.notify()
+        self._frame = text.encode("ascii", "replace").decode() if self._ascii_only else text
+        self._send()
 
     def bell(self) -> None:
-        with self._work:
-            self._bell = True
-            self._work.notify()
+        self._bell = True
+        self._send()
 
     def take_stall_s(self) -> float:
-        """How long the terminal was blocked, given once, after it has come back. Otherwise zero."""
-        with self._work:
-            stalled_s, self._stalled_s = self._stalled_s, 0.0
-        return stalled_s
+        """Returns how long the terminal was blocked, once, after it has come back. Otherwise zero."""
+        blocked_s, self._output.blocked_s = self._output.blocked_s, 0.0
+        return blocked_s if blocked_s > STALL_S else 0.0
 
-    def _write(self, painter: Painter) -> None:
-        try:
-            painter.start()
-            if self._mouse:
-                self._output.write(MOUSE_ON)
-            while True:
-                with self._work:
-                    self._work.wait_for(lambda: self._frame or self._bell or self._leaving)
-                    if self._leaving:
-                        return
-                    frame, bell, self._frame, self._bell = self._frame, self._bell, None, False
-                began_s = time.monotonic()
-                if bell:
-                    painter.bell()
-                try:
-                    if isinstance(frame, str):
-                        painter.write_text(frame)
-                    elif frame:
-                        painter.paint(frame)
-                except Exception as error:
-                    self._failure = error
-                if (took_s := time.monotonic() - began_s) > STALL_S:
-                    with self._work:
-                        self._stalled_s += took_s
-        finally:
-            if self._mouse:
-                self._output.write(MOUSE_OFF)
-            painter.stop()
-
-    def _leave(self, thread: threading.Thread) -> None:
-        with self._work:
-            self._leaving = True
-            self._work.notify()
-        thread.join(LEAVE_WITHIN_S)
+    def _send(self) -> None:
+        if (self._frame or self._bell) and not self._output.waiting:
+            frame, bell, self._frame, self._bell = self._frame, self._bell, None, False
+            if bell:
+                self._output.write("\a")
+            if isinstance(frame, str):
+                self._painter.write_text(frame)
+            elif frame:
+                self._painter.paint(frame)
 
     @contextlib.contextmanager
     def _noticing_hang_up(self) -> Iterator[None]:

@@ -1,21 +1,70 @@
-"""Puts Grids on a rich Live screen. Its calls block for as long as the terminal does."""
+"""Turns Grids into what a terminal is sent, in ASCII where it has no other characters."""
 
-from typing import IO
+import unicodedata
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+from typing import IO, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from rich.console import Console
-from rich.control import Control
 from rich.live import Live
 from rich.segment import Segment, Segments
 from rich.style import Style
 
-from monitor.terminal.ascii import to_ascii
-from monitor.terminal.widgets.colour import BACKGROUND, STYLES, Colour
-from monitor.terminal.widgets.grid import CONTINUATION, Grid
+from monitor.terminal.colour import BACKGROUND, STYLES, Colour
+from monitor.terminal.grid import CHAR_BITS, COLOUR_SHIFT, CONTINUATION, Grid, characters
+from monitor.terminal.plots import BRAILLE
 
+_STAND_INS = {
+    "-": "─┄–−",
+    "=": "━",
+    "|": "│‖",
+    ":": "┊",
+    "+": "┤├┼■",
+    "'": "╵",
+    "^": "▲↑",
+    "v": "▼↓",
+    ">": "▶→≥",
+    "<": "←≤",
+    "*": "●◆",
+    "o": "∅°○",
+    "x": "×",
+    ".": "·",
+    "~": "…±",
+    "#": "█",
+    " ": CONTINUATION,
+}
+# The bits of each row of a braille cell, from the top, and a character at about that height.
+_DOT_ROWS = ((0x09, "'"), (0x12, "-"), (0x24, "."), (0xC0, "_"))
 # Anything else that writes to the terminal leaves litter, so now and then every cell is sent again.
 REPAINT_EVERY = 100
+
+
+def _for_dots(bits: int) -> str:
+    lit = [char for mask, char in _DOT_ROWS if bits & mask]
+    if len(lit) > 2:
+        return "|"
+    return "-" if "-" in lit else lit[0] if lit else " "
+
+
+class _Table(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        """A letter loses its accent, and anything else is a question mark."""
+        base = unicodedata.normalize("NFKD", chr(code))[0]
+        return base if base.isascii() else "?"
+
+
+_TABLE = _Table(
+    {code: chr(code) for code in range(128)}
+    | {BRAILLE + bits: _for_dots(bits) for bits in range(256)}
+    | {ord(char): stand_in for stand_in, chars in _STAND_INS.items() for char in chars}
+)
+
+
+def to_ascii(cells: str) -> str:
+    return cells.translate(_TABLE)
 
 
 class _Console(Console):
@@ -45,14 +94,12 @@ class Painter:
         self._shown: Grid | None = None
         self._frames = 0
 
-    def start(self) -> None:
+    def __enter__(self) -> Self:
         self._live.start()
+        return self
 
-    def stop(self) -> None:
+    def __exit__(self, *_: object) -> None:
         self._live.stop()
-
-    def bell(self) -> None:
-        self._file.write(str(Control.bell()))
 
     def write_text(self, text: str) -> None:
         self._shown = None
@@ -61,39 +108,33 @@ class Painter:
     def paint(self, grid: Grid) -> None:
         shown, self._shown = self._shown, grid
         self._frames += 1
-        if shown is None or shown.chars.shape != grid.chars.shape:
+        if shown is None or shown.cells.shape != grid.cells.shape:
             self._console.size = (grid.width, grid.height)
             self._live.update(Segments(self._segments(grid)), refresh=True)
-            return
-        changed = (grid.chars != shown.chars) | (grid.colours != shown.colours)
-        if self._frames % REPAINT_EVERY == 0:
-            changed[:] = True
-        if len(cells := changed.ravel().nonzero()[0]):
-            self._file.write(self._written(grid, cells))
+        elif self._frames % REPAINT_EVERY == 0:
+            self._send(grid, np.arange(grid.cells.size))
+        elif len(changed := (grid.cells != shown.cells).ravel().nonzero()[0]):
+            self._send(grid, changed)
 
-    def _written(self, grid: Grid, cells: NDArray[np.intp]) -> str:
-        """What sends those cells, which are counted along the rows."""
-        text, width = grid.chars.take(cells).tobytes().decode("utf-32-le"), grid.width
-        parts, cursor, pen, closing = [], -1, -1, ""
-        chars = to_ascii(text) if grid.ascii_only else text
-        for cell, char, colour in zip(cells.tolist(), chars, grid.colours.take(cells).tolist(), strict=True):
-            if cell != cursor or cell % width == 0:
-                parts.append(f"\x1b[{cell // width + 1};{cell % width + 1}H")
-            if colour != pen:
-                parts += closing, self._escapes[colour][0]
-                pen, closing = colour, self._escapes[colour][1]
-            parts.append(char)
-            cursor = cell + 1
-        return "".join([*parts, closing]).replace(CONTINUATION, "")
+    def _send(self, grid: Grid, places: NDArray[np.intp]) -> None:
+        """Writes the cells at those places, which are counted along the rows."""
+        parts, cursor, pen, closing, width = [], -1, -1, "", grid.width
+        for place, cell in zip(places.tolist(), grid.cells.take(places).tolist(), strict=True):
+            if place != cursor or place % width == 0:
+                parts.append(f"\x1b[{place // width + 1};{place % width + 1}H")
+            if cell >> COLOUR_SHIFT != pen:
+                pen = cell >> COLOUR_SHIFT
+                parts += closing, self._escapes[pen][0]
+                closing = self._escapes[pen][1]
+            parts.append(chr(cell & CHAR_BITS))
+            cursor = place + 1
+        self._file.write(_text("".join(parts) + closing, grid))
 
-    def _segments(self, grid: Grid) -> list[Segment]:
-        segments = []
-        for row in range(grid.height):
-            segments += [
-                Segment(_text(cells, grid), self._styles[colour]) for cells, colour in grid.runs(row)
-            ]
-            segments.append(Segment.line())
-        return segments
+    def _segments(self, grid: Grid) -> Iterator[Segment]:
+        for row, colours in zip(grid.cells, grid.colours.tolist(), strict=True):
+            for colour, run in groupby(zip(characters(row), colours, strict=True), itemgetter(1)):
+                yield Segment(_text("".join(char for char, _ in run), grid), self._styles[colour])
+            yield Segment.line()
 
     def _escapes_around(self, style: Style) -> tuple[str, str]:
         """Asks rich, which knows the terminal's colours and honours NO_COLOR."""

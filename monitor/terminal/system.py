@@ -56,11 +56,11 @@ else:
         decoder = KeyDecoder()
 
         def pressed() -> list[str | Mouse]:
-            data = b""
-            with contextlib.suppress(OSError):
-                if select.select([descriptor], [], [], 0)[0]:
-                    data = os.read(descriptor, 1024)
-            return decoder.feed(characters.decode(data))
+            try:
+                data = os.read(descriptor, 1024) if select.select([descriptor], [], [], 0)[0] else b""
+            except OSError:
+                data = b""
+            return decoder.feed(characters.decode(data) if data else "")
 
         before = termios.tcgetattr(descriptor)
         mode = termios.tcgetattr(descriptor)

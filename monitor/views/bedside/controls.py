@@ -15,7 +15,7 @@ from core.events import MarkLabel
 from devices.links.link import HeightCorrected
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
-from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN
+from monitor.run.speaker import CHIME, HIGH, UNSEEN
 from monitor.terminal.dialogs import WORD_GAP_S, Countdown, Question, TextEntry
 from monitor.views.bedside.closing import Closing
 from monitor.views.bedside.identity import Identity

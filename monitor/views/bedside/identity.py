@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from core.details import Details
 from core.errors import InputError
-from monitor.terminal.details_form import DetailsForm
-from monitor.terminal.dialogs import TextEntry
+from monitor.terminal.dialogs import DetailsForm, TextEntry
 from monitor.views.bedside.view import View
 
 # A change to one of these may mean that someone else is on the table.

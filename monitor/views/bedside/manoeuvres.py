@@ -8,7 +8,7 @@ from functools import partial
 from core.clock import clock
 from core.events import Mark
 from core.timeline.episode import KINDS, Episode, title
-from monitor.readings.manoeuvre import guided
+from monitor.readings.findings import guided
 from monitor.terminal.dialogs import MarkEditor, Menu, TextEntry
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.view import View

@@ -9,16 +9,14 @@ from core.inputs import Samples
 from core.measures.segments import Segment
 from core.settings import Settings
 from core.timeline.timeline import Timeline
-from monitor.readings.trace import KEPT_STRETCHES
+from monitor.readings.readings import KEPT_STRETCHES
 from monitor.run import wire
 from monitor.run.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State, Waves
-from monitor.run.sound.sounder import Sounder
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.text import key_hint, placeholder
+from monitor.run.sounder import Sounder
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, key_hint, placeholder
 from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.panels.layout import Frame
-from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.view import View
 
 TOPICS = (WAVES_TOPIC, STATE_TOPIC)
@@ -31,8 +29,7 @@ class RemoteDashboard:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.view = View(name, Settings(), None, False, None, (), (), Sounder(Bedside()), Patient())
-        self.view.read_only = True
+        self.view = View(name, Settings(), Sounder(Bedside()), read_only=True)
         self._keys = navigation_keys(self.view)
         self._heard_s: float | None = None
         self._has_state = self._unreadable = False

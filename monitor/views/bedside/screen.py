@@ -1,34 +1,24 @@
-"""The dashboard as a sink of the pipeline: it remembers what it is given, and draws at its own pace."""
+"""Runs the dashboard as a sink of the pipeline. It remembers what it is given, and draws at its own pace."""
 
-import asyncio
-import contextlib
 import copy
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from core.assessment import Assessor
-from core.bedside import Bedside
+from core.clock import clock
 from core.events import Alert, AlertChange, Event, Vitals
 from core.haemodynamics.whole_test import Haemodynamics
 from core.inputs import Input
-from core.settings import Settings
 from core.timeline.episode import KINDS, title
-from devices.links.link import Cuff
-from devices.session.writer import Acknowledgement
-from monitor.readings.findings_pace import FindingsPace
-from monitor.readings.manoeuvre import plot_of
-from monitor.run.bedside_feed import BedsideFeed
+from monitor.readings.findings import FindingsPace, plot_of
+from monitor.run.pacing import PushTimer
 from monitor.run.pipeline import GoBack, Pipeline, Sink
-from monitor.run.playback import Playback
-from monitor.run.push_timer import PushTimer
-from monitor.run.sound.sounder import Sounder
 from monitor.terminal.host import Terminal
 from monitor.views.bedside.controls import Controls
-from monitor.views.bedside.panels.failure import failure_lines
 from monitor.views.bedside.panels.layout import Frame
-from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.view import View
 
 # The waveforms are drawn about this often, and keys are read.
@@ -43,45 +33,18 @@ VITALS_WITHIN_S = 1.3
 RETRY_S = 2.0
 # A reading older than this, as after a seek or a resume, is not announced.
 NEWS_S = 60.0
+_FAILURE_KEYS = "Ctrl-A acknowledges. Ctrl-F marks a faint, Ctrl-D the table down, and t the tilt. q quits."
 
 
 class Dashboard(Sink):
-    """In a live test it outlasts its own faults, since it holds the sound and the keys that answer it."""
+    """Draws a test and reads the keys. The view's sounder must come before it among the pipeline's sinks.
 
-    def __init__(
-        self,
-        title: str,
-        settings: Settings,
-        *,
-        playback: Playback | None = None,
-        simulated: bool = False,
-        recording_to: str | None = None,
-        notices: Sequence[str] = (),
-        cuffs: Sequence[Cuff] = (),
-        sounder: Sounder | None = None,
-        patient: Patient | None = None,
-    ) -> None:
-        """Without a `playback` the session is live, and quitting asks first.
+    The pipeline makes an alert of any fault in it. It goes on meanwhile, since its keys answer the alarms.
+    """
 
-        A `sounder` that is given is a sink in its own right, and its bedside is fed by another.
-        Otherwise the dashboard keeps both going.
-        """
-        self.sounder = sounder or Sounder(Bedside(settings.posture), playback)
-        self._own_sounder = Sink() if sounder else self.sounder
-        self._own_feed = Sink() if sounder else BedsideFeed(self.sounder.bedside, playback)
-        self._announced = self.sounder.bedside.latest_high
-        self.view = View(
-            title,
-            settings,
-            playback,
-            simulated,
-            recording_to,
-            notices,
-            cuffs,
-            self.sounder,
-            patient or Patient(given_age_years=settings.age_years),
-        )
-        self._take_error: Exception | None = None
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self._announced = view.bedside.latest_high
         self._failed_at_s = -math.inf
         self._had_audio = True
         self._frame: Frame | None = None
@@ -89,15 +52,13 @@ class Dashboard(Sink):
         self._clocks_at_s = self._vitals_at_s = -math.inf
         self._new_vitals = False
         self._timer = PushTimer(FRAME_S)
-        self._findings_pace = FindingsPace(self.sounder.bedside)
+        self._findings_pace = FindingsPace(view.bedside)
 
     @property
     def called(self) -> str:
         return "The dashboard"
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        self._own_feed.take(inputs, events)
-        self._own_sounder.take(inputs, events)
         self._timer.pushed()
         for event in events:
             if isinstance(event, Vitals):
@@ -107,47 +68,29 @@ class Dashboard(Sink):
                 # A quick replay could raise alerts faster than they can be drawn.
                 if isinstance(event, Alert) and self.view.playback is None:
                     self._timer.hurry()
-        try:
-            self.view.readings.take(inputs, events)
-        except Exception as error:
-            self._take_error = error
-
-    def acknowledged(self, acknowledgement: Acknowledgement) -> None:
-        self._own_feed.acknowledged(acknowledgement)
-        self._own_sounder.acknowledged(acknowledgement)
+        self.view.readings.take(inputs, events)
 
     def restart(self) -> None:
-        self._own_feed.restart()
         self.view.start_over()
 
     def checkpoint(self) -> GoBack:
-        view, bedside = self.view, self.view.bedside
-        # The sounder, the feed and the readings all hold the one bedside, so it is put back in place.
-        # Windows never change, and copying them would take most of the time.
-        shared = {id(part): part for part in (bedside, *view.readings.all_windows)}
-        state = copy.deepcopy((vars(bedside), view.readings), dict(shared))
+        view = self.view
+        # The bedside is the sounder's to put back. Windows never change, and copying them would be slow.
+        shared = {id(part): part for part in (view.bedside, *view.readings.all_windows)}
+        readings = copy.deepcopy(view.readings, dict(shared))
 
         def go_back() -> None:
             view.start_over()
-            attributes, view.readings = copy.deepcopy(state, dict(shared))
-            vars(bedside).update(attributes)
-            # What waits for an answer after a seek must not depend on where a checkpoint happened to lie.
-            bedside.unlatch()
+            view.readings = copy.deepcopy(readings, dict(shared))
 
         return go_back
 
     async def run(self, pipeline: Pipeline) -> None:
-        controls = Controls(self.view, pipeline)
-        opened_s = time.monotonic()
+        controls, opened_s = Controls(self.view, pipeline), time.monotonic()
         with Terminal(ctrl_c_is_key=True) as terminal:
-            sounding = asyncio.create_task(self._own_sounder.run(pipeline))
-            try:
-                await asyncio.sleep(0)
-                while not terminal.gone:
-                    self.tick(pipeline, controls, terminal, time.monotonic() - opened_s)
-                    await self._timer.wait()
-            finally:
-                sounding.cancel()
+            while not terminal.gone:
+                self.tick(pipeline, controls, terminal, time.monotonic() - opened_s)
+                await self._timer.wait()
         pipeline.stop()
 
     def tick(self, pipeline: Pipeline, controls: Controls, terminal: Terminal, wall_s: float) -> None:
@@ -161,32 +104,17 @@ class Dashboard(Sink):
         dialog = view.dialog
         for key in terminal.keys():  # noqa: SIM118
             self._frame = None
-            with self._outlasting(pipeline):
-                controls.press(key)
-        with self._outlasting(pipeline):
-            controls.tick()
-            self._ring(pipeline, terminal)
+            pipeline.attempt(self, controls.press, key)
+        pipeline.attempt(self, controls.tick)
+        pipeline.attempt(self, self._ring, pipeline, terminal)
         if view.dialog is not dialog:
             self._frame = None
-        if error := self._take_error:
-            self._take_error, self._failed_at_s = None, wall_s
-            pipeline.report(self, error)
         if wall_s - self._failed_at_s >= RETRY_S:
-            try:
-                self._show(pipeline, terminal)
+            if pipeline.attempt(self, self._show, pipeline, terminal):
                 return
-            except Exception as error:
-                self._failed_at_s = wall_s
-                pipeline.report(self, error)
+            self._failed_at_s = wall_s
         self._frame = None
         terminal.show_text(failure_lines(view))
-
-    @contextlib.contextmanager
-    def _outlasting(self, pipeline: Pipeline) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            pipeline.report(self, error)
 
     def _show(self, pipeline: Pipeline, terminal: Terminal) -> None:
         view, wall_s = self.view, self.view.wall_s
@@ -200,24 +128,33 @@ class Dashboard(Sink):
             view.say(notice)
         self._had_audio = not notice
         self._follow_shifts(pipeline)
-        self._follow_results(pipeline)
-        self._draw(terminal, whole=whole)
+        if not view.seeking:
+            self._follow_results(pipeline.assessor)
+        self._clocks_at_s = wall_s
+        if self._frame and not whole:
+            self._frame.draw_clocks()
+            self._frame.move_on()
+        else:
+            self._frame, self._drawn_at_s = Frame(terminal.blank(), view, self._frame), wall_s
+            if self._new_vitals:
+                self._new_vitals, self._vitals_at_s = False, wall_s
+        terminal.show(self._frame.grid)
 
     def _ring(self, pipeline: Pipeline, terminal: Terminal) -> None:
         """The bell stands in for the speaker, at the pace of the sound that it replaces."""
         view = self.view
-        if view.bell_wanted or self.sounder.chime_missed:
-            view.bell_wanted = self.sounder.chime_missed = False
+        if view.bell_wanted or view.sounder.chime_missed:
+            view.bell_wanted = view.sounder.chime_missed = False
             terminal.bell()
         if view.seeking:
             return
         new, self._announced = self._announced is not view.bedside.latest_high, view.bedside.latest_high
-        if not (pattern := self.sounder.wanted()):
+        if not (pattern := view.sounder.wanted()):
             return
         if new:
             view.page = "bedside"
         due = view.wall_s - self._rung_at_s >= pattern.every_s and not view.standing_still
-        if (new or due) and (not self.sounder.speaker.works or id(self.sounder) in pipeline.failures):
+        if (new or due) and (not view.sounder.speaker.works or id(view.sounder) in pipeline.failures):
             terminal.bell()
             self._rung_at_s = view.wall_s
 
@@ -228,10 +165,8 @@ class Dashboard(Sink):
                 view.say(shift.text)
         view.shifts = shifts
 
-    def _follow_results(self, pipeline: Pipeline) -> None:
-        view, assessor = self.view, pipeline.assessor
-        if view.seeking:
-            return
+    def _follow_results(self, assessor: Assessor) -> None:
+        view = self.view
         if (age_years := view.patient.age()[0]) != assessor.settings.age_years:
             assessor.settings = replace(assessor.settings, age_years=age_years)
         shown = view.manoeuvre
@@ -239,20 +174,11 @@ class Dashboard(Sink):
         # After the end nothing changes with time.
         wall_s = 0.0 if view.ended else view.wall_s
         depends_on = assessor.timeline, age_years, view.ended or view.page, view.ended, settled
-        if self._findings_pace.is_due(
-            wall_s, depends_on, watched=view.page == "results" or bool(view.playback)
-        ):
-            with self._findings_pace.working(wall_s, depends_on):
-                self._assess(assessor)
-        finished = view.summaries.poll()
-        if (
-            finished
-            and finished.final
-            and view.page == "bedside"
-            and not (view.message or view.manoeuvre or view.bedside.unanswered)
-        ):
-            judged = view.assessment.episodes.get(finished.segment.label) if view.assessment else None
-            if judged:
+        watched = view.page == "results" or bool(view.playback)
+        self._findings_pace.run_if_due(partial(self._assess, assessor), wall_s, depends_on, watched=watched)
+        if (done := view.summaries.poll()) and done.final and view.page == "bedside" and view.assessment:
+            judged = view.assessment.episodes.get(done.segment.label)
+            if judged and not (view.message or view.manoeuvre or view.bedside.unanswered):
                 view.say(f"The results for {title(judged.episode)} are ready: r shows them.")
 
     def _assess(self, assessor: Assessor) -> None:
@@ -279,13 +205,22 @@ class Dashboard(Sink):
         stale = view.wall_s - self._vitals_at_s >= VITALS_WITHIN_S
         return age_s >= SLOWEST_S and bool(stale or view.bedside.unanswered or view.manoeuvre)
 
-    def _draw(self, terminal: Terminal, *, whole: bool) -> None:
-        wall_s = self._clocks_at_s = self.view.wall_s
-        if self._frame and not whole:
-            self._frame.draw_clocks()
-            self._frame.move_on()
-        else:
-            self._frame, self._drawn_at_s = Frame(terminal.blank(), self.view, self._frame), wall_s
-            if self._new_vitals:
-                self._new_vitals, self._vitals_at_s = False, wall_s
-        terminal.show(self._frame.grid)
+
+def failure_lines(view: View) -> list[str]:
+    """Stands in for a picture that cannot be drawn, in plain text that needs none of the drawing code."""
+    bedside = view.bedside
+    rate, systolic, diastolic = (
+        "--" if value is None else f"{value:.0f}"
+        for value in (bedside.vitals.hr_bpm, bedside.vitals.sap_mmhg, bedside.vitals.dap_mmhg)
+    )
+    lines = [f"PATIENT NOT SEEN for {clock(bedside.unseen_for_s)}"] if bedside.unseen_for_s else []
+    for alarm in bedside.alarms:
+        ended = "" if alarm.alert.end_s is None else ", ended"
+        answered = " (acknowledged)" if alarm.alert.priority == "high" and not alarm.unanswered else ""
+        lines.append(f"{alarm.alert.priority.upper()}{ended}: {alarm.message}{answered}")
+    asked = "".join(text for text, _ in view.dialog.line(80)) if view.dialog else ""
+    return [
+        f"{clock(bedside.now_s)}  {rate} bpm, {systolic}/{diastolic} mmHg. The screen cannot be drawn.",
+        *lines,
+        *("", _FAILURE_KEYS, asked, view.message),
+    ]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from monitor.terminal.dialogs import WORD_GAP_S, Dialog, Entry, Hints, KeyEffect, Menu, Question, TextEntry
-from monitor.terminal.widgets.grid import Line
+from monitor.terminal.grid import Line
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.view import View
 

@@ -1,7 +1,7 @@
 """Everything that a frame is drawn from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,13 +14,13 @@ from core.settings import Settings
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline
 from devices.links.link import Cuff, HeightCorrected
-from monitor.readings.manoeuvre import Plot, present
+from monitor.readings.findings import Plot, present
 from monitor.readings.readings import Readings
 from monitor.run.playback import Playback
-from monitor.run.sound.sounder import Sounder
+from monitor.run.sounder import Sounder
 from monitor.terminal.dialogs import Dialog
-from monitor.terminal.widgets.canvas import AxisRange
-from monitor.terminal.widgets.plot_cache import PlotCache
+from monitor.terminal.grid import Grid
+from monitor.terminal.plots import AxisRange
 from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.summaries import Summaries
 
@@ -40,17 +40,20 @@ def open_faint(timeline: Timeline) -> Mark | None:
 
 @dataclass(slots=True)
 class View:
+    """Holds everything that a frame is drawn from."""
+
     title: str
     settings: Settings
-    # None in a live session.
-    playback: Playback | None
-    simulated: bool
-    recording_to: str | None
-    notices: Sequence[str]
-    cuffs: Sequence[Cuff]
     sounder: Sounder
-    patient: Patient
+    patient: Patient = field(default_factory=Patient)
+    simulated: bool = False
+    recording_to: str | None = None
+    notices: Sequence[str] = ()
+    cuffs: Sequence[Cuff] = ()
 
+    bedside: Bedside = field(init=False)
+    # None in a live session.
+    playback: Playback | None = field(init=False)
     readings: Readings = field(init=False)
     summaries: Summaries = field(init=False)
     assessment: Assessment | None = None
@@ -77,11 +80,12 @@ class View:
     # The operator asked for a test sound, and there is no speaker to play it.
     bell_wanted: bool = False
     scales: dict[Channel, AxisRange | None] = field(default_factory=dict)
-    spectrum_cache: PlotCache = field(default_factory=PlotCache)
-    trends_cache: PlotCache = field(default_factory=PlotCache)
+    # Each slow plot by its name, with what it showed when it was drawn.
+    slow_plots: dict[str, tuple[object, Grid]] = field(default_factory=dict)
     _message: tuple[str, float] = ("", 0.0)
 
     def __post_init__(self) -> None:
+        self.bedside, self.playback = self.sounder.bedside, self.sounder.playback
         self.start_over()
 
     def start_over(self) -> None:
@@ -108,10 +112,6 @@ class View:
         self._message = text, self.wall_s + MESSAGE_S
 
     @property
-    def bedside(self) -> Bedside:
-        return self.sounder.bedside
-
-    @property
     def no_audio(self) -> str | None:
         """A notice with the cause, while the speaker cannot be used."""
         failure = self.sounder.speaker.failure
@@ -130,19 +130,22 @@ class View:
 
     @property
     def seeking(self) -> bool:
-        return self.playback is not None and self.playback.seeking
+        return self.sounder.seeking
 
     @property
     def standing_still(self) -> bool:
         return self.ended or (self.playback is not None and self.playback.paused)
 
-    @property
-    def plots_epoch(self) -> object:
-        """It changes when the slow plots are due to take in new values."""
+    def draw_slow_plot(self, name: str, grid: Grid, shows: object, draw: Callable[[], None]) -> None:
+        """Calls `draw` every few seconds, or when `shows` has changed. Otherwise the last picture is used."""
+        key = grid.cells.shape, grid.ascii_only, self.readings, self.bedside.now_s // PLOTS_EVERY_S, shows
+        drawn_for, picture = self.slow_plots.get(name, (None, grid))
         # The last values before a pause or the end must not be left out, nor those that a ward is sent.
-        if self.standing_still or self.read_only:
-            return object()
-        return self.readings, self.bedside.now_s // PLOTS_EVERY_S
+        if key == drawn_for and not (self.standing_still or self.read_only):
+            grid.paste(picture)
+        else:
+            draw()
+            self.slow_plots[name] = key, grid.copy()
 
     @property
     def stopped_cuff(self) -> Cuff | None:

@@ -12,8 +12,7 @@ from core.findings.wording.incidents import incident_title
 from core.findings.wording.phrases import TITLES, choices
 from core.review.beat_edits import Refusal
 from devices.details import details_saver, load_details
-from monitor.terminal.details_form import DetailsForm
-from monitor.terminal.dialogs import Menu, TextEntry
+from monitor.terminal.dialogs import DetailsForm, Menu, TextEntry
 from monitor.views.review.dialogs import Choice
 from monitor.views.review.navigation import Actions
 from monitor.views.review.state import ReviewState

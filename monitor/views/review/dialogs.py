@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from core.corrections import Exclusion
 from core.events import Channel
+from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import Hints, KeyEffect
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Line
+from monitor.terminal.grid import Line
 from monitor.views.review.navigation import moves, nudge
 from monitor.views.review.state import ReviewState, instant
 

@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 
 from monitor.console import counted
+from monitor.terminal.colour import Colour
 from monitor.terminal.host import Terminal
-from monitor.terminal.widgets.colour import Colour
 from monitor.views.review.controls import ReviewControls
 from monitor.views.review.history import Corrections
 from monitor.views.review.panels.layout import draw

@@ -19,8 +19,8 @@ from core.timeline.episode import Episode
 from devices.recording import Recording
 from monitor.console import counted
 from monitor.terminal.dialogs import Dialog
-from monitor.terminal.widgets.canvas import GUTTER, Axis
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.grid import Grid
+from monitor.terminal.plots import GUTTER, Axis
 from monitor.views.review.history import EditHistory
 
 # The widest is also the most samples that are ever held.

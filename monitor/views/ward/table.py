@@ -5,9 +5,18 @@ from collections.abc import Sequence
 from core.alerts.kinds import alert_name
 from core.clock import clock
 from monitor.console import printable
-from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
-from monitor.terminal.widgets.grid import Grid, Span, text_width
-from monitor.terminal.widgets.text import UNKNOWN, fixed, joined, key_hint, placeholder, wrapped
+from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
+from monitor.terminal.grid import (
+    UNKNOWN,
+    Grid,
+    Span,
+    fixed,
+    joined,
+    key_hint,
+    placeholder,
+    text_width,
+    wrapped,
+)
 from monitor.views.ward.beds import Bed
 
 # Each column's heading and width, after the bed's name.

@@ -4,11 +4,19 @@ import asyncio
 import contextlib
 
 from core.analyzer import Analyzer
+from core.bedside import Bedside
 from core.settings import Settings
 from monitor.run.pipeline import Pipeline
 from monitor.run.playback import Playback
+from monitor.run.sounder import Sounder
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.screen import Dashboard
+from monitor.views.bedside.view import View
+
+
+class Mute(Sounder):
+    async def run(self, pipeline):
+        pass
 
 
 class Seeker(Dashboard):
@@ -18,8 +26,9 @@ class Seeker(Dashboard):
         self._still, self._moved = asyncio.Event(), asyncio.Event()
         self.playback = Playback(recording, hold_at_end=True, sleep=self._wait)
         self.playback.toggle_pause()
-        super().__init__(recording.name, Settings(), playback=self.playback)
-        self.pipeline = Pipeline(self.playback, lambda: Analyzer(Settings()), [self])
+        sounder = Mute(Bedside(), self.playback)
+        super().__init__(View(recording.name, Settings(), sounder))
+        self.pipeline = Pipeline(self.playback, lambda: Analyzer(Settings()), [sounder, self])
         self.marking = Marking(self.view, self.pipeline)
         self._checkpoints = checkpoints
 

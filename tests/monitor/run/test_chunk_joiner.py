@@ -8,7 +8,7 @@ from core.events import Alert, Mark, Vitals
 from core.inputs import Fault, Samples, joined_samples
 from core.settings import Settings
 from devices.simulator.scenarios import Artifact
-from monitor.run.chunk_joiner import MOST_HELD, ChunkJoiner
+from monitor.run.pacing import MOST_HELD, ChunkJoiner
 from monitor.run.pipeline import Pipeline, Sink
 from tests.support import by_type, only, short
 

@@ -133,9 +133,9 @@ import sys
 from monitor.cli import main
 from monitor.views.bedside.screen import Dashboard
 from monitor.terminal.painter import Painter
-from monitor.run.sound.patterns import HIGH
-from monitor.run.sound.sounder import Sounder
-from monitor.run.sound.speaker import Speaker
+from monitor.run.speaker import HIGH
+from monitor.run.sounder import Sounder
+from monitor.run.speaker import Speaker
 def fail(*_): raise RuntimeError("broken")
 def repeat(_, pattern):
     if pattern is HIGH: open("sounded", "w").close()

@@ -6,7 +6,7 @@ import selectors
 import numpy as np
 import pytest
 
-from monitor.run.push_timer import PushTimer
+from monitor.run.pacing import PushTimer
 
 
 class Jumping(selectors.DefaultSelector):

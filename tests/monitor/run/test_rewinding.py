@@ -6,8 +6,8 @@ import pytest
 
 from core.events import Alert, Mark
 from core.inputs import Gap
-from monitor.run import playback, rewinding
-from monitor.run.rewinding import Blocks, Checkpoints, Place
+from monitor.run import playback
+from monitor.run.playback import Blocks, Checkpoints, Place
 from tests.monitor.run.seeker import Seeker
 from tests.support import by_type, only, short
 
@@ -65,7 +65,7 @@ def scaled_down(monkeypatch):
     monkeypatch.setattr(playback, "BLOCK_S", 10.0)
     monkeypatch.setattr(playback, "CHECKPOINT_S", 10.0)
     monkeypatch.setattr(playback, "SESSION_CHECKPOINT_S", 10.0)
-    monkeypatch.setattr(rewinding, "KEPT_INPUT_S", 40.0)
+    monkeypatch.setattr(playback, "KEPT_INPUT_S", 40.0)
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +134,7 @@ def test_a_seek_back_forgets_answers_and_latches_nothing_that_is_over(recording)
     over, going_on = Alert(2, None, "asystole", "high", "a"), Alert(4, None, "presyncope", "high", "b")
 
     def alarm(at):
-        at.take([], [over, replace(over, end_s=3), going_on])
+        at.pipeline.deliver([], [over, replace(over, end_s=3), going_on])
         at.pipeline.acknowledge("acknowledge", going_on)
         at.pipeline.acknowledge("silence")
         assert (len(at.view.bedside.alarms), at.view.bedside.sound()) == (2, None)

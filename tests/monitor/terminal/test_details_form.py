@@ -3,8 +3,8 @@
 from dataclasses import astuple, fields
 
 from core.details import Details
-from monitor.terminal.details_form import DetailsForm
-from monitor.terminal.widgets.grid import line_width
+from monitor.terminal.dialogs import DetailsForm
+from monitor.terminal.grid import line_width
 
 
 def test_every_detail_has_a_field_and_enter_on_the_last_closes():

@@ -5,9 +5,9 @@ import random
 
 import pyte
 
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid
 from monitor.terminal.painter import Painter
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
 
 
 def shown(*grids):

@@ -9,14 +9,12 @@ from rich.cells import cell_len
 from core.events import ArModel, Qrs, QrsVerdict
 from core.inputs import Samples
 from core.measures.settings import VariabilitySettings
-from monitor.readings.trace import Waveform
-from monitor.readings.trend import Trend
-from monitor.terminal.widgets.canvas import GUTTER, Axis, AxisRange
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.digits import LARGE, MEDIUM, SMALL, draw_number
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.spectrum import draw_spectrum
-from monitor.terminal.widgets.waveform import draw_beats, draw_waveform
+from monitor.readings.readings import Trend, Waveform
+from monitor.terminal.colour import Colour
+from monitor.terminal.digits import LARGE, MEDIUM, SMALL, draw_number
+from monitor.terminal.grid import Grid
+from monitor.terminal.plots import GUTTER, Axis, AxisRange, draw_spectrum
+from monitor.terminal.waveform import draw_beats, draw_waveform
 
 
 def lit(grid, row):

@@ -10,8 +10,7 @@ import pytest
 from core.inputs import Samples
 from devices.simulator.scenarios import SCENARIOS
 from monitor.run.publisher import Publisher
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.text import fixed
+from monitor.terminal.grid import Grid, fixed
 from monitor.views.ward.beds import Beds
 from monitor.views.ward.table import draw_ward
 from tests.monitor.views.bedside.bedside import Bedside

@@ -3,9 +3,8 @@
 from core.alerts.kinds import ADVISORY, KINDS, alert_name
 from core.bedside import Alarm
 from core.clock import clock
-from monitor.terminal.widgets.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
-from monitor.terminal.widgets.grid import Grid, Line, line_width, text_width
-from monitor.terminal.widgets.text import wrapped
+from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
+from monitor.terminal.grid import Grid, Line, line_width, text_width, wrapped
 from monitor.views.bedside.view import View
 
 _FLASH_S = 0.5

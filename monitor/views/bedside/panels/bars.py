@@ -8,9 +8,8 @@ from core.signals import SIGNALS
 from core.timeline.episode import KINDS
 from core.timeline.episode import title as episode_title
 from core.timeline.protocols import Prompt
-from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
-from monitor.terminal.widgets.grid import Grid, Line, line_width
-from monitor.terminal.widgets.text import fitted, joined, key_hint
+from monitor.terminal.colour import PHASE_COLOURS, Colour
+from monitor.terminal.grid import Grid, Line, fitted, joined, key_hint, line_width
 from monitor.views.bedside.manoeuvres import STARTS
 from monitor.views.bedside.panels.findings import findings_in_brief
 from monitor.views.bedside.view import View, open_faint

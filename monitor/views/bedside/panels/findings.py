@@ -3,10 +3,9 @@
 from core.findings.incident import Incident
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_phrase
-from monitor.terminal.findings import BULLETS, finding_lines, incident_lines
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.text import heading, key_hint, paragraph
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, Line, heading, key_hint, paragraph
+from monitor.terminal.sheets import BULLETS, finding_lines, incident_lines
 from monitor.views.bedside.view import View
 
 
@@ -47,7 +46,5 @@ def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> G
     nothing = "No criterion met so far" if judged else "Nothing judged yet"
     lines = [line for entry in entries for line in entry] or [[(nothing, Colour.LABEL)]]
     panel = Grid.blank(width, min(max(len(lines) + 1, least_rows), most_rows))
-    body = heading(panel, [(title, Colour.STRONG)], hint)
-    for row, line in enumerate(lines):
-        body.write(row, 1, line)
+    heading(panel, [(title, Colour.STRONG)], hint).write_lines(lines, 1)
     return panel

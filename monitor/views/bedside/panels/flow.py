@@ -1,8 +1,7 @@
 """Stroke volume, output and resistance, which are estimates and are always called so."""
 
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Line
-from monitor.terminal.widgets.text import fixed, joined
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Line, fixed, joined
 from monitor.views.bedside.view import View
 
 # By the field of `Flow`, which is also the name of its trend.

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.sheet import Section, key_section
-from monitor.terminal.widgets.text import paragraph
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import paragraph
+from monitor.terminal.sheets import Section, key_section
 from monitor.views.bedside.view import View
 
 LEAST_WIDTH = 38

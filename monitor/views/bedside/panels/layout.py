@@ -2,11 +2,10 @@
 
 from functools import partial
 
+from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import Panel, draw_panel
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.sheet import draw_sheet, lay_out
-from monitor.terminal.widgets.text import heading
+from monitor.terminal.grid import Grid, heading
+from monitor.terminal.sheets import draw_sheet, lay_out
 from monitor.views.bedside.panels import help, log, results
 from monitor.views.bedside.panels.alerts import draw_alerts
 from monitor.views.bedside.panels.bars import draw_header, draw_keys, draw_status

@@ -2,10 +2,9 @@
 
 from core.clock import clock
 from core.events import Mark
-from monitor.terminal.widgets.colour import PRIORITY_COLOURS, Colour
-from monitor.terminal.widgets.grid import Line
-from monitor.terminal.widgets.sheet import Section
-from monitor.terminal.widgets.text import paragraph
+from monitor.terminal.colour import PRIORITY_COLOURS, Colour
+from monitor.terminal.grid import Line, paragraph
+from monitor.terminal.sheets import Section
 from monitor.views.bedside.view import View
 
 LEAST_WIDTH = 76

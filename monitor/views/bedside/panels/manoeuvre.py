@@ -7,12 +7,10 @@ import numpy as np
 from core.findings.outcome import Outcome
 from core.findings.results import FIELDS
 from core.timeline.episode import KINDS, Episode, Guide, title
-from monitor.terminal.widgets.canvas import Axis
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.digits import MEDIUM, SMALL, draw_number
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.series import Curve, draw_series, draw_time_axis
-from monitor.terminal.widgets.text import heading, key_hint, paragraph
+from monitor.terminal.colour import Colour
+from monitor.terminal.digits import MEDIUM, SMALL, draw_number
+from monitor.terminal.grid import Grid, Line, heading, key_hint, paragraph
+from monitor.terminal.plots import Axis, Curve, draw_series, draw_time_axis
 from monitor.views.bedside.view import View
 
 _PLOT_SHARE = 0.5
@@ -85,8 +83,7 @@ def _draw_result(grid: Grid, episode: Episode, outcome: Outcome) -> None:
     else:
         for reason in dict.fromkeys(outcome.notes[each.key] for each in fields if each.key in outcome.notes):
             lines += paragraph([("– ", Colour.LABEL)], reason, Colour.TEXT, grid.width)
-    for row, line in enumerate(lines):
-        grid.write(row, 0, line)
+    grid.write_lines(lines)
 
 
 def _draw_plot(grid: Grid, episode: Episode, outcome: Outcome, view: View) -> None:

@@ -6,12 +6,9 @@ from itertools import groupby
 from core.clock import clock
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
-from monitor.terminal.findings import findings_page
-from monitor.terminal.measures import measure_text
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Line, Span, text_width
-from monitor.terminal.widgets.sheet import Section
-from monitor.terminal.widgets.text import UNKNOWN, fixed, paragraph
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import UNKNOWN, Line, Span, fixed, paragraph, text_width
+from monitor.terminal.sheets import Section, findings_page, measure_text
 from monitor.views.bedside.panels.flow import FLOWS
 from monitor.views.bedside.summaries import Summarized
 from monitor.views.bedside.view import View

@@ -6,15 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.events import CHANNELS, Channel, Pulse, PulseVerdict, Qrs, QrsVerdict
-from monitor.readings.trace import Waveform
-from monitor.terminal.widgets.canvas import GUTTER, Axis
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.series import Curve, draw_series
-from monitor.terminal.widgets.sweep import Sweep
-from monitor.terminal.widgets.text import placeholder
-from monitor.terminal.widgets.waveform import CHANNEL_COLOURS, draw_beats, draw_stretch, draw_waveform
+from core.events import CHANNELS, Channel, Pulse, Qrs
+from monitor.readings.readings import Waveform
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, placeholder
+from monitor.terminal.plots import GUTTER, Axis, Curve, draw_series
+from monitor.terminal.waveform import (
+    Sweep,
+    detection_of,
+    draw_beats,
+    draw_outage,
+    draw_stretch,
+    draw_waveform,
+)
 from monitor.views.bedside.view import View
 
 CELLS_PER_S = 11
@@ -45,18 +49,18 @@ class Signals:
     def __init__(self, grid: Grid, view: View) -> None:
         self._shown_in, self._view = grid, view
         self._grid = Grid.blank(grid.width, grid.height, ascii_only=grid.ascii_only)
-        self._drawn_for = self._setting(grid)
+        self._drawn_for, self._shift_mmhg = self._setting(grid), view.shift_mmhg or 0.0
         self._span_s = min(max(round((grid.width - GUTTER) / CELLS_PER_S), SWEEP_S[0]), SWEEP_S[1])
         self._parts = split_by_channel(self._grid, view)
         self._sweeps: dict[Channel, Sweep] = {}
         self._changes: dict[Channel, int] = {}
-        self._reached = self._heads_s()
+        self._reached_s = self._heads_s()
         if not view.bedside.channels:
             placeholder(
                 self._grid, "Reading the recording…" if view.playback else "Waiting for the first samples…"
             )
         for channel in self._parts:
-            self._draw(channel, self._axis())
+            self._draw(channel)
         grid.paste(self._grid)
 
     def go_on_in(self, grid: Grid) -> bool:
@@ -71,34 +75,31 @@ class Signals:
     def move_on(self) -> bool:
         """Draws what has come since. False if nothing has."""
         view = self._view
-        if view.standing_still or not is_sweeping(view) or self._reached == (reached := self._heads_s()):
+        if view.standing_still or not is_sweeping(view) or self._reached_s == (reached_s := self._heads_s()):
             return False
-        self._reached = reached
-        axis = self._axis()
+        self._reached_s, start_s = reached_s, reached_s[-1] - self._span_s
         for channel in self._parts:
             trace, sweep = view.readings.traces[channel], self._sweeps.get(channel)
-            if not (sweep and sweep.move_on(trace.stretches[-1], axis, self._offset(channel))):
-                self._draw(channel, axis)
+            if not (sweep and sweep.move_on(trace.since(sweep.head_s), start_s, self._offset(channel))):
+                self._draw(channel)
             elif channel in CHANNELS and (
-                trace.changes != self._changes[channel] or self._shows_outage(channel, axis)
+                trace.changes != self._changes[channel] or self._shows_outage(channel, start_s)
             ):
-                self._draw_marks(channel, axis)
+                self._draw_marks(channel)
         self._shown_in.paste(self._grid)
         return True
 
-    def _shows_outage(self, channel: Channel, axis: Axis) -> bool:
-        """Its underline grows and shrinks with the sweep."""
+    def _shows_outage(self, channel: Channel, start_s: float) -> bool:
+        """Says whether an outage is on screen, whose underline grows and shrinks with the sweep."""
         if self._view.bedside.state(channel) == "lost":
             return True
         qualities = self._view.readings.traces[channel].qualities
-        return bool(qualities) and (
-            qualities[-1].state != "ok" or qualities[-1].time_s > axis.start - WAITS_S
-        )
+        return bool(qualities) and (qualities[-1].state != "ok" or qualities[-1].time_s > start_s - WAITS_S)
 
     def _setting(self, grid: Grid) -> object:
         """What a sweep cannot follow cell by cell."""
         view = self._view
-        room = grid.chars.shape, grid.ascii_only, view.bedside.channels, is_sweeping(view)
+        room = grid.cells.shape, grid.ascii_only, view.bedside.channels, is_sweeping(view)
         return room, view.readings, view.shift_mmhg, view.bedside.now_s // RESCALED_S
 
     def _heads_s(self) -> list[float]:
@@ -107,13 +108,14 @@ class Signals:
         return [*heads_s, max(self._view.bedside.now_s - WAITS_S, *heads_s)]
 
     def _axis(self) -> Axis:
-        end_s = self._reached[-1]
+        end_s = self._reached_s[-1]
         return Axis(end_s - self._span_s, end_s, sweep=is_sweeping(self._view))
 
     def _offset(self, channel: Channel) -> float:
-        return (channel == "bp" and self._view.shift_mmhg) or 0.0
+        return self._shift_mmhg if channel == "bp" else 0.0
 
-    def _draw(self, channel: Channel, axis: Axis) -> None:
+    def _draw(self, channel: Channel) -> None:
+        axis = self._axis()
         view, part, trace = self._view, self._parts[channel], self._view.readings.traces[channel]
         part.fill()
         self._sweeps.pop(channel, None)
@@ -121,23 +123,33 @@ class Signals:
             _draw_beat_values(part, channel, trace, Axis(axis.end - BEATS_S, axis.end))
             self._name_span(channel, BEATS_S)
             return
-        plot, stretches = part.rows(0, -1) if channel in CHANNELS else part, list(trace.stretches)
-        if offset := self._offset(channel):
-            stretches = [replace(each, values=each.values + offset) for each in stretches]
-        scale = view.scales[channel] = draw_waveform(plot, channel, stretches, axis, view.scales.get(channel))
-        if scale and stretches and axis.sweep and plot.columns(GUTTER).chars.size:
-            self._sweeps[channel] = Sweep(
-                plot, part, axis, stretches[-1].end_s, scale, CHANNEL_COLOURS[channel]
-            )
+        plot, stretches = part.rows(0, -1) if channel in CHANNELS else part, trace.stretches
+        shifted = [replace(each, values=each.values + self._offset(channel)) for each in stretches]
+        scale = view.scales[channel] = draw_waveform(plot, channel, shifted, axis, view.scales.get(channel))
+        if scale and stretches and axis.sweep and plot.columns(GUTTER).cells.size:
+            self._sweeps[channel] = Sweep(plot, part, axis, stretches[-1], scale)
         if channel in CHANNELS:
-            self._draw_marks(channel, axis)
+            self._draw_marks(channel)
             self._name_span(channel, self._span_s)
 
-    def _draw_marks(self, channel: Channel, axis: Axis) -> None:
-        row, trace = self._parts[channel].rows(-1), self._view.readings.traces[channel]
-        row.columns(GUTTER).fill()
-        _draw_marks(row, channel, trace, axis, self._view)
+    def _draw_marks(self, channel: Channel) -> None:
+        """Draws the beats and the outages under a waveform."""
+        row, trace, axis = self._parts[channel].rows(-1), self._view.readings.traces[channel], self._axis()
         self._changes[channel] = trace.changes
+        row.columns(GUTTER).fill()
+        until_s = axis.end
+        if (
+            self._view.bedside.state(channel) == "lost"
+            and trace.head_s is not None
+            and trace.head_s < axis.end
+        ):
+            draw_stretch(row, trace.head_s, axis.end, "no samples", axis, Colour.TECHNICAL)
+            until_s = trace.head_s
+        for quality in reversed(trace.qualities):
+            if quality.state != "ok" and until_s > axis.start:
+                draw_outage(row, quality, until_s, axis, _OUTAGE_COLOURS[quality.state])
+            until_s = min(until_s, quality.time_s)
+        draw_beats(row, [beat for time_s, beat in trace.beats.items() if time_s >= axis.start], axis)
 
     def _name_span(self, channel: Channel, span_s: float) -> None:
         """It stands under the last of the ECG and the pressure."""
@@ -157,26 +169,8 @@ def split_by_channel(grid: Grid, view: View) -> dict[Channel, Grid]:
     return parts | {"resp": grid.rows(height)} if belt_rows else parts
 
 
-def _draw_marks(row: Grid, channel: Channel, trace: Waveform, axis: Axis, view: View) -> None:
-    until_s = axis.end
-    if view.bedside.state(channel) == "lost" and trace.head_s is not None and trace.head_s < axis.end:
-        draw_stretch(row, trace.head_s, axis.end, "no samples", axis, Colour.TECHNICAL)
-        until_s = trace.head_s
-    for quality in reversed(trace.qualities):
-        if until_s <= axis.start:
-            break
-        if quality.state != "ok":
-            word = quality.cause if quality.state == "lost" and quality.cause else quality.state
-            draw_stretch(row, quality.time_s, until_s, word, axis, _OUTAGE_COLOURS[quality.state])
-        until_s = min(until_s, quality.time_s)
-    draw_beats(row, [beat for time_s, beat in trace.beats.items() if time_s >= axis.start], axis)
-
-
 def _draw_beat_values(grid: Grid, channel: Channel, trace: Waveform, axis: Axis) -> None:
-    beats = [
-        beat.qrs if isinstance(beat, QrsVerdict) else beat.pulse if isinstance(beat, PulseVerdict) else beat
-        for _, beat in sorted(trace.beats.items())
-    ]
+    beats = [detection_of(beat) for _, beat in sorted(trace.beats.items())]
     times_s = np.array([beat.time_s for beat in beats])
 
     def curve(values: list[float | None], colour: Colour) -> Curve:

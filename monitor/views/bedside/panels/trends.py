@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.measures.catalogue import UNITS
+from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import MarkEditor
-from monitor.terminal.widgets.canvas import Axis, Canvas
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.series import Curve, draw_series, draw_time_axis
-from monitor.terminal.widgets.text import heading
+from monitor.terminal.grid import Grid, Line, heading
+from monitor.terminal.plots import Axis, Canvas, Curve, draw_series, draw_time_axis
 from monitor.views.bedside.panels.flow import FLOWS, flow_line
 from monitor.views.bedside.view import View
 
@@ -55,16 +53,18 @@ def draw_trends(grid: Grid, view: View) -> None:
     aside = [("est. % ", Colour.LABEL), *flow_line(view)] if with_flow else []
     body = heading(grid, [("Whole test", Colour.STRONG), *legend], aside)
     axis, bedside = Axis(0.0, _end_s(view)), view.bedside
+    moved = view.dialog.moved if isinstance(view.dialog, MarkEditor) else None
     shows = (
-        (axis, series, has_pressure, view.clinical, view.chosen_trend),
-        (
-            bedside.timeline,
-            bedside.latest_high,
-            view.dialog.moved if isinstance(view.dialog, MarkEditor) else None,
-        ),
-        view.plots_epoch,
+        axis,
+        series,
+        has_pressure,
+        view.clinical,
+        view.chosen_trend,
+        bedside.timeline,
+        bedside.latest_high,
+        moved,
     )
-    view.trends_cache.draw(body, shows, lambda: _draw_plots(body, axis, view, with_flow=with_flow))
+    view.draw_slow_plot("trends", body, shows, lambda: _draw_plots(body, axis, view, with_flow=with_flow))
 
 
 def _draw_plots(body: Grid, axis: Axis, view: View, *, with_flow: bool) -> None:

@@ -4,19 +4,21 @@ import math
 
 from core.measures.catalogue import UNITS
 from monitor.readings.readings import ShownWindow
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line, line_width
-from monitor.terminal.widgets.spectrum import draw_spectrum
-from monitor.terminal.widgets.text import (
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import (
     UNKNOWN,
+    Grid,
+    Line,
     figure,
     fitted,
     fixed,
     heading,
     key_hint,
+    line_width,
     placeholder,
     wrapped,
 )
+from monitor.terminal.plots import draw_spectrum
 from monitor.views.bedside.view import View
 
 # The gauge runs from the inverse of this ratio to the ratio.
@@ -51,9 +53,12 @@ def draw_spectrum_panel(grid: Grid, view: View) -> None:
     model, model_behind = (shown.window.model if shown else None for shown in (window, reference))
     per_min = view.bedside.vitals.breathing_per_min
     breathing_hz = round(per_min) / 60 if per_min and model else None
-    shows = series, model_behind, breathing_hz, model and view.plots_epoch
-    view.spectrum_cache.draw(
-        body, shows, lambda: draw_spectrum(body, model, model_behind, view.settings.variability, breathing_hz)
+    shows = series, model_behind, breathing_hz, model is None
+    view.draw_slow_plot(
+        "spectrum",
+        body,
+        shows,
+        lambda: draw_spectrum(body, model, model_behind, view.settings.variability, breathing_hz),
     )
     if model is None:
         why = f"needs {view.settings.variability.min_beats} beats"

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 from core.alerts.kinds import Number
 from core.events import Vitals
-from monitor.terminal.widgets.colour import PRIORITY_COLOURS, Colour
-from monitor.terminal.widgets.digits import LARGE, MEDIUM, SMALL, Font, draw_number
-from monitor.terminal.widgets.grid import Grid, Line, line_width
-from monitor.terminal.widgets.text import fitted, fixed
+from monitor.terminal.colour import PRIORITY_COLOURS, Colour
+from monitor.terminal.digits import LARGE, MEDIUM, SMALL, Font, draw_number
+from monitor.terminal.grid import Grid, Line, fitted, fixed, line_width
 from monitor.views.bedside.view import View
 
 # For the rate and the systolic, and for the diastolic. The largest first.

@@ -5,11 +5,11 @@ from core.corrections import Exclusion
 from core.events import Pulse, QrsVerdict, Verdict, interval_ms_of
 from core.review.analysis import times_of
 from core.review.beats import NOUNS, beat_of, label_of
+from core.signals import SIGNALS
 from monitor.console import counted
-from monitor.terminal.widgets.colour import PHASE_COLOURS, Colour
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.text import fitted, fixed, key_hint, wrapped
-from monitor.terminal.widgets.waveform import CHANNEL_COLOURS, CHANNEL_NAMES
+from monitor.terminal.colour import PHASE_COLOURS, Colour
+from monitor.terminal.grid import Grid, Line, fitted, fixed, key_hint, wrapped
+from monitor.terminal.waveform import CHANNEL_COLOURS
 from monitor.views.review.editing import described
 from monitor.views.review.state import ReviewState, instant
 
@@ -74,7 +74,7 @@ def draw_cursor(row: Grid, review: ReviewState) -> None:
     verdict = review.selected
     time_s = beat_of(verdict).time_s if verdict else review.cursor_s
     parts: list[tuple[int, Line]] = [
-        (0, [(f"{CHANNEL_NAMES[review.channel]:<3}", CHANNEL_COLOURS[review.channel])]),
+        (0, [(f"{SIGNALS[review.channel].label:<3}", CHANNEL_COLOURS[review.channel])]),
         (0, [(instant(time_s), Colour.STRONG)]),
         *(_about(verdict) if verdict else [(1, [(f"no {NOUNS[review.channel]} here", Colour.LABEL)])]),
         (3, [] if _in_results(review, time_s) else [("outside the results", Colour.LABEL)]),

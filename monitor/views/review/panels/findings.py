@@ -1,8 +1,7 @@
 """The findings page: those of the whole test, and then each episode's own."""
 
-from monitor.terminal.findings import findings_page
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.sheet import Section, draw_sheet, lay_out
+from monitor.terminal.grid import Grid
+from monitor.terminal.sheets import Section, draw_sheet, findings_page, lay_out
 from monitor.views.review.state import ReviewState
 
 _LEAST_WIDTH = 56

@@ -1,9 +1,8 @@
 """The help page."""
 
 from devices.corrections import corrections_path
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.sheet import Section, draw_sheet, key_section, lay_out
-from monitor.terminal.widgets.text import joined, key_hint
+from monitor.terminal.grid import Grid, joined, key_hint
+from monitor.terminal.sheets import Section, draw_sheet, key_section, lay_out
 from monitor.views.review.state import ReviewState
 
 _LEAST_WIDTH = 38

@@ -1,8 +1,7 @@
 """Shares the screen out among the panels."""
 
 from monitor.terminal.dialogs import Panel, draw_panel
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.text import placeholder
+from monitor.terminal.grid import Grid, placeholder
 from monitor.views.review.panels import bars, results
 from monitor.views.review.panels.findings import draw_findings
 from monitor.views.review.panels.help import draw_help

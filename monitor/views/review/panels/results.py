@@ -4,12 +4,10 @@ from core.clock import clock
 from core.events import Series
 from core.measures.catalogue import MEASURES, UNITS, Where, measures
 from core.measures.phase_summary import PhaseSummary
-from monitor.terminal.measures import measure_text
-from monitor.terminal.widgets.canvas import GUTTER
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid, Line
-from monitor.terminal.widgets.spectrum import draw_spectrum
-from monitor.terminal.widgets.text import fitted, heading, key_hint, wrapped
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, Line, fitted, heading, key_hint, wrapped
+from monitor.terminal.plots import GUTTER, draw_spectrum
+from monitor.terminal.sheets import measure_text
 from monitor.views.review.state import ReviewState
 
 # The measures of every series, by their keys within it.

@@ -5,11 +5,9 @@ import numpy as np
 from core.clock import clock
 from core.events import Channel
 from core.review.beats import ChannelBeats
-from monitor.terminal.widgets.canvas import DOTS_ACROSS, Axis, Canvas
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.series import Curve, draw_series, draw_time_axis
-from monitor.terminal.widgets.text import heading
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, heading
+from monitor.terminal.plots import DOTS_ACROSS, Axis, Canvas, Curve, draw_series, draw_time_axis
 from monitor.views.review.state import ReviewState
 
 # The series span this many views of the waveforms.

@@ -10,12 +10,10 @@ from core.corrections import BeatEdit, excluded_spans
 from core.events import Channel
 from core.inputs import Samples
 from core.review.suspects import pulse_delay_s
-from monitor.terminal.widgets.canvas import GUTTER, Axis, Canvas
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.series import draw_time_axis
-from monitor.terminal.widgets.text import heading
-from monitor.terminal.widgets.waveform import draw_beats, draw_stretch, draw_waveform
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid, heading
+from monitor.terminal.plots import GUTTER, Axis, Canvas, draw_time_axis
+from monitor.terminal.waveform import draw_beats, draw_outage, draw_stretch, draw_waveform
 from monitor.views.review.dialogs import Selection
 from monitor.views.review.panels.series import draw_values
 from monitor.views.review.state import ReviewState
@@ -46,8 +44,7 @@ def draw_magnified(grid: Grid, review: ReviewState) -> None:
         canvas = Canvas(plot.rows(0, 1).columns(GUTTER), axis)
         plot.columns(0, GUTTER - 1).write_right(0, [("due", Colour.LABEL)])
         for time_s in rows["time_s"][~rows["artifact"]].tolist():
-            if (column := canvas.column(time_s + shift_s)) is not None:
-                canvas.grid.put(0, column, DUE, Colour.ECG if review.channel == "bp" else Colour.BP)
+            canvas.put(time_s + shift_s, DUE, Colour.ECG if review.channel == "bp" else Colour.BP)
         plot = plot.rows(1)
     _draw_channel(plot, review, review.channel)
     _draw_axis(grid.rows(-1), review)
@@ -84,8 +81,7 @@ def draw_template(grid: Grid, template: Samples) -> None:
 def _draw_outages(row: Grid, review: ReviewState, channel: Channel, axis: Axis, *, noisy: bool) -> None:
     for quality, end_s in review.detected.outages(channel):
         if (quality.state == "noisy") == noisy and quality.time_s < axis.end and end_s > axis.start:
-            word = quality.cause if quality.state == "lost" and quality.cause else quality.state
-            draw_stretch(row, quality.time_s, end_s, word, axis, Colour.LABEL)
+            draw_outage(row, quality, end_s, axis, Colour.LABEL)
 
 
 def _draw_signs(row: Grid, review: ReviewState, channel: Channel, axis: Axis) -> None:
@@ -106,11 +102,10 @@ def _draw_signs(row: Grid, review: ReviewState, channel: Channel, axis: Axis) ->
     removed_s = [time_s for time_s in removed_s if all(abs(time_s - each) > 0.1 for each in due_s)]
     for sign, colour, times_s in ((SUSPECT, Colour.ODD_BEAT, due_s), (DELETED, Colour.MARK, removed_s)):
         for time_s in times_s:
-            if (column := canvas.column(time_s)) is not None and not track.nearest(time_s, 0.02):
-                canvas.grid.put(0, column, sign, colour)
+            if not track.nearest(time_s, 0.02):
+                canvas.put(time_s, sign, colour)
     for time_s in track.times_s[shown][track.rows["corrected"][shown]].tolist():
-        if (column := canvas.column(time_s)) is not None:
-            canvas.grid.put(0, column, INSERTED, Colour.MARK)
+        canvas.put(time_s, INSERTED, Colour.MARK)
 
 
 def _draw_rules(part: Grid, review: ReviewState, channel: Channel, axis: Axis) -> None:
@@ -125,8 +120,9 @@ def _draw_rules(part: Grid, review: ReviewState, channel: Channel, axis: Axis) -
         if stretch.channel in (None, channel):
             edges_s = plot.edges[::2]
             inside = np.flatnonzero((edges_s[1:] > stretch.start_s) & (edges_s[:-1] <= stretch.end_s))
-            signs.colours[:, inside] = Colour.CHIP
+            if len(inside):
+                signs.columns(inside[0], inside[-1] + 1).recolour(Colour.CHIP)
     elif active and (column := plot.column(review.cursor_s)) is not None:
-        signs.colours[:, column] = Colour.CHIP
+        signs.columns(column, column + 1).recolour(Colour.CHIP)
     if active and len(review.channels) > 1:
         part.columns(0, GUTTER - 1).write_right(part.height - 1, [("▶", Colour.STRONG)])

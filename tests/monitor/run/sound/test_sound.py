@@ -13,11 +13,9 @@ import pytest
 from core import bedside as state
 from core.events import Alert
 from core.inputs import Samples
-from monitor.run.sound import players
-from monitor.run.sound import speaker as speaker_module
-from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN
-from monitor.run.sound.sounder import Sounder
-from monitor.run.sound.speaker import Speaker
+from monitor.run import speaker as speaker_module
+from monitor.run.sounder import Sounder
+from monitor.run.speaker import CHIME, HIGH, UNSEEN, Speaker
 from tests.broker import Peer
 from tests.monitor.run.test_live import messages
 from tests.monitor.views.bedside.bedside import Bedside
@@ -141,7 +139,7 @@ def test_a_medium_alert_chimes_once_when_no_alarm_is_sounding():
 
 def test_the_bell_stands_in_only_while_the_speaker_fails(card, in_process):
     bedside = Bedside(size=(80, 24))
-    speaker = bedside.dashboard.sounder.speaker
+    speaker = bedside.dashboard.view.sounder.speaker
     speaker.open()
     try:
         wait_until(lambda: speaker.works, "the silent trial")
@@ -238,7 +236,7 @@ def test_a_player_that_hangs_holds_up_nobody_and_counts_as_failed(monkeypatch):
 
 def test_a_program_that_hangs_is_ended():
     with pytest.raises(OSError, match="does not answer"):
-        players.play_with([sys.executable, "-c", "import time; time.sleep(60)"], b"", 0.05)
+        speaker_module.play_with([sys.executable, "-c", "import time; time.sleep(60)"], b"", 0.05)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows has no player that is a program")
@@ -247,8 +245,8 @@ def test_macos_gives_afplay_a_file_and_leaves_none(tmp_path, monkeypatch):
     (tmp_path / "afplay").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("TILTWATCH_SOUND")
-    monkeypatch.setattr(players, "sys", SimpleNamespace(platform="darwin"))
-    (player,) = players.system_players()
+    monkeypatch.setattr(speaker_module, "sys", SimpleNamespace(platform="darwin"))
+    (player,) = speaker_module.system_players()
     player(b"RIFF", 30.0)
     assert (tmp_path / "got").read_bytes() == b"RIFF"
     assert not (tmp_path / (tmp_path / "name").read_text().strip()).exists()
@@ -259,7 +257,7 @@ def test_windows_plays_from_memory_and_never_its_default_sound_instead(monkeypat
     winsound = SimpleNamespace(SND_MEMORY=4, SND_NODEFAULT=2, PlaySound=lambda *call: calls.append(call))
     monkeypatch.setitem(sys.modules, "winsound", winsound)
     monkeypatch.delenv("TILTWATCH_SOUND")
-    monkeypatch.setattr(players, "sys", SimpleNamespace(platform="win32"))
-    (player,) = players.system_players()
+    monkeypatch.setattr(speaker_module, "sys", SimpleNamespace(platform="win32"))
+    (player,) = speaker_module.system_players()
     player(b"RIFF", 1.0)
     assert calls == [(b"RIFF", 6)]

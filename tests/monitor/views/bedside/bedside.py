@@ -4,12 +4,16 @@ import re
 
 import numpy as np
 
+import core.bedside
 from core.analyzer import Analyzer
 from core.settings import Settings
 from monitor.run.pipeline import Pipeline
-from monitor.terminal.widgets.grid import Grid
+from monitor.run.sounder import Sounder
+from monitor.terminal.grid import Grid
 from monitor.views.bedside.controls import Controls
+from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.screen import Dashboard
+from monitor.views.bedside.view import View
 from tests.beat_input import bp, ecg, stretches
 
 
@@ -30,8 +34,10 @@ class Bedside:
         self.grid = None
         self.ascii_only = self.faults_expected = False
         self._keys = []
-        self.dashboard = Dashboard(title, settings, **options)
-        self.pipeline = Pipeline(self, lambda: Analyzer(settings), [self.dashboard], live=True)
+        sounder = Sounder(core.bedside.Bedside(settings.posture), options.pop("playback", None))
+        options.setdefault("patient", Patient(given_age_years=settings.age_years))
+        self.dashboard = Dashboard(View(title, settings, sounder, **options))
+        self.pipeline = Pipeline(self, lambda: Analyzer(settings), [sounder, self.dashboard], live=True)
         self.controls = Controls(self.dashboard.view, self.pipeline)
         self.tick()
 
@@ -43,7 +49,7 @@ class Bedside:
 
     def tell(self, *events):
         """Events as though the analysis had given them."""
-        self.dashboard.take([], events)
+        self.pipeline.deliver([], events)
         return self.tick()
 
     def press(self, *keys):

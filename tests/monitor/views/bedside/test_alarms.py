@@ -7,7 +7,7 @@ import pytest
 
 from core.alerts.board import PRIORITIES
 from core.events import Alert, AlertChange
-from monitor.terminal.widgets.colour import Colour
+from monitor.terminal.colour import Colour
 from monitor.views.bedside import screen
 from monitor.views.bedside.marking import Marking
 from monitor.views.bedside.panels import vitals
@@ -198,7 +198,7 @@ def test_an_alert_colours_the_number_that_it_is_about(kind, rate, pressure, monk
 def test_with_no_speaker_a_medium_alert_rings_the_bell_once():
     bedside = Bedside()
     bedside.tell(alert("lf_rise"))
-    bedside.dashboard.sounder.tick(bedside.pipeline)
+    bedside.dashboard.view.sounder.tick(bedside.pipeline)
     assert rings_in(bedside, 10) == 1
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from core.events import Alert, Mark
-from monitor.terminal.ascii import to_ascii
+from monitor.terminal.painter import to_ascii
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.support import short
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.events import Alert, ArModel, LfRatio, Vitals, Window
-from monitor.terminal.widgets.text import figure, fixed
+from monitor.terminal.grid import figure, fixed
 from tests.beat_input import bp, ecg, stretches
 from tests.monitor.views.bedside.bedside import Bedside, patient
 from tests.support import wait_until

@@ -10,9 +10,8 @@ import pytest
 from core.events import Alert
 from monitor.run import wire
 from monitor.run.broadcast import STATE_TOPIC, WAVES_TOPIC, Broadcast, Waves
-from monitor.terminal.widgets.grid import Grid
-from monitor.terminal.widgets.plot_cache import PlotCache
-from monitor.terminal.widgets.waveform import Beat
+from monitor.terminal.grid import Grid
+from monitor.terminal.waveform import Beat
 from monitor.views.bedside.remote import RemoteDashboard
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.support import short
@@ -25,7 +24,7 @@ def bed():
     bedside = Bedside([part for each in recording.signals.values() for part in each.read(0, 200)])
     view, messages = bedside.dashboard.view, []
     broadcast = Broadcast(view.bedside, view.settings, print)
-    bedside.pipeline._sinks = [bedside.dashboard, broadcast]
+    bedside.pipeline._sinks = [*bedside.pipeline._sinks, broadcast]
     bedside.run_to(100)
     bedside.press("k", *"120/80", "enter", "i", *"Zofia", "escape", "m", *"Zofia is pale", "enter")
     bedside.run_to(170)
@@ -36,7 +35,7 @@ def bed():
         messages.append((WAVES_TOPIC, wire.encode(broadcast.waves())))
     messages.append((STATE_TOPIC, wire.encode(broadcast.state(bedside.pipeline, with_trends=True))))
     # The bedside's own slow plots may be a few seconds old.
-    view.spectrum_cache, view.trends_cache = PlotCache(), PlotCache()
+    view.slow_plots.clear()
     bedside.tick(10)
     return bedside, messages
 

@@ -7,7 +7,7 @@ import pytest
 
 from core.events import Mark
 from devices.simulator.scenarios import Artifact
-from monitor.terminal.widgets.canvas import AxisRange
+from monitor.terminal.plots import AxisRange
 from monitor.views.bedside.panels import signals
 from tests.monitor.views.bedside.bedside import Bedside, patient
 from tests.support import short

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.events import Window
-from monitor.terminal.widgets.colour import Colour
+from monitor.terminal.colour import Colour
 from tests.monitor.views.bedside.bedside import Bedside, patient
 
 

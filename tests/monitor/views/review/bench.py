@@ -9,7 +9,7 @@ import numpy as np
 from core.inputs import Samples
 from core.settings import Settings
 from devices.reading import read_recording
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.grid import Grid
 from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.state import ReviewState

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.grid import Grid
 from monitor.views.ward.beds import MAX_BEDS, Beds
 from monitor.views.ward.table import draw_ward
 

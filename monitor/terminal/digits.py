@@ -1,4 +1,4 @@
-"""Numbers that can be read from across a room, built from seven segments at any size."""
+"""Draws numbers that can be read from across a room, from seven segments at any size."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.terminal.widgets.colour import Colour
-from monitor.terminal.widgets.grid import Grid
+from monitor.terminal.colour import Colour
+from monitor.terminal.grid import Grid
 
 # A digit's strokes are a to f, clockwise from the top, and g across the middle.
 _SEGMENTS = {

@@ -1,4 +1,4 @@
-"""The palette. Red, yellow and cyan are kept for alerts."""
+"""Holds the palette. Red, yellow and cyan are kept for alerts."""
 
 from enum import IntEnum, auto
 

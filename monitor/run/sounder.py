@@ -1,5 +1,6 @@
-"""A sink that sounds the alarms, whether or not anything is drawn."""
+"""Keeps a test's alarms up to date and sounds them, whether or not anything is drawn."""
 
+import copy
 from collections.abc import Sequence
 
 from core.bedside import Bedside
@@ -7,12 +8,10 @@ from core.events import Alert, Event
 from core.inputs import Input
 from devices.session.writer import Acknowledgement
 from monitor.console import complain
-from monitor.run.pipeline import Pipeline, Sink
+from monitor.run.pacing import PushTimer
+from monitor.run.pipeline import GoBack, Pipeline, Sink
 from monitor.run.playback import Playback
-from monitor.run.push_timer import PushTimer
-from monitor.run.sound.patterns import CHIME, HIGH, UNSEEN, Pattern
-from monitor.run.sound.players import turned_off
-from monitor.run.sound.speaker import Speaker
+from monitor.run.speaker import CHIME, HIGH, UNSEEN, Pattern, Speaker, turned_off
 
 # An alert or an answer is acted on at once. A check finds what time alone brings, such as a silence's end.
 CHECK_S = 0.3
@@ -21,27 +20,49 @@ QUICK_CHECK_S = 0.1
 
 
 class Sounder(Sink):
+    """Feeds the test's one `Bedside`, so it must come before the sinks that read it."""
+
     def __init__(self, bedside: Bedside, playback: Playback | None = None, *, headless: bool = False) -> None:
         """With no keys to answer it, a `headless` alarm sounds for just as long as its cause lasts."""
         self.bedside = bedside
         self.speaker = Speaker()
-        self._playback, self._headless = playback, headless
+        self.playback, self._headless = playback, headless
         self._sounded = bedside.latest_high
         # A chime that the speaker could not play, for a screen to ring its bell and clear.
         self.chime_missed = False
         self._timer = PushTimer(QUICK_CHECK_S if playback or headless else CHECK_S)
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
+        self.bedside.push(inputs, events, latch=not self.seeking)
         self._timer.pushed()
-        if any(isinstance(event, Alert) for event in events):
+        if Alert in map(type, events):
             self._timer.hurry()
 
     def acknowledged(self, acknowledgement: Acknowledgement) -> None:
+        self.bedside.advance(acknowledgement.time_s)
+        if acknowledgement.action == "silence":
+            self.bedside.silence(acknowledgement.time_s)
+        else:
+            self.bedside.acknowledge(acknowledgement.alert)
         self._timer.hurry()
+
+    def restart(self) -> None:
+        self.bedside.start_over()
+
+    def checkpoint(self) -> GoBack:
+        state = copy.deepcopy(vars(self.bedside))
+
+        def go_back() -> None:
+            # Other sinks hold the same bedside, so it is put back in place.
+            vars(self.bedside).update(copy.deepcopy(state))
+            # What waits for an answer after a seek must not depend on where a checkpoint happened to lie.
+            self.bedside.unlatch()
+
+        return go_back
 
     def wanted(self) -> Pattern | None:
         sound = self.bedside.sound(latch=not self._headless)
-        return None if self._seeking or not sound else {"high": HIGH, "unseen": UNSEEN}[sound]
+        return None if self.seeking or not sound else {"high": HIGH, "unseen": UNSEEN}[sound]
 
     async def run(self, pipeline: Pipeline) -> None:
         must_tell = self._headless and not turned_off()
@@ -59,9 +80,9 @@ class Sounder(Sink):
     def tick(self, pipeline: Pipeline) -> None:
         self.bedside.advance(pipeline.source.now_s)
         pattern = self.wanted()
-        still = pipeline.ended or (self._playback is not None and self._playback.paused)
+        still = pipeline.ended or (self.playback is not None and self.playback.paused)
         self.speaker.repeat(None if still else pattern)
-        if not self._seeking:
+        if not self.seeking:
             if self._sounded is not self.bedside.latest_high and still and pattern:
                 self.speaker.play(pattern)
             self._sounded = self.bedside.latest_high
@@ -70,5 +91,5 @@ class Sounder(Sink):
                 self.chime_missed = not self.speaker.works
 
     @property
-    def _seeking(self) -> bool:
-        return self._playback is not None and self._playback.seeking
+    def seeking(self) -> bool:
+        return self.playback is not None and self.playback.seeking

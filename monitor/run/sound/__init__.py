@@ -1,1 +1,0 @@
-"""Alarms through the computer's speaker."""
