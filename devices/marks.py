@@ -38,7 +38,7 @@ def fields_of(mark: Mark) -> dict[str, Any]:
 
 
 def stored_mark(time_s: float, label: str, text: str, fields: Mapping[str, Any] | None) -> Mark:
-    """`fields` is None for a mark of version 1. Raises `ValueError` for a label or value that cannot be."""
+    """Rebuilds a mark, whose `fields` are None in version 1. Raises `ValueError` for one that cannot be."""
     if label not in LABELS:
         raise ValueError("a mark of an unknown kind")
     if fields is None and (label, text) in _OLD_ANSWERS:

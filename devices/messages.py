@@ -7,7 +7,7 @@ from core.inputs import Floats
 from core.signals import SIGNALS
 
 # What each column or input of a device carries, in order. None is one that is not used.
-Layout = tuple[Channel | None, ...]
+ChannelLayout = tuple[Channel | None, ...]
 NOUNS = {name: kind.title if kind.title.isupper() else kind.title.lower() for name, kind in SIGNALS.items()}
 
 
@@ -41,7 +41,7 @@ class Remark:
 
 @dataclass(frozen=True, slots=True)
 class Restart:
-    """The device's clock has a new origin from here on, as after reopening a port."""
+    """Says that the device's clock has a new origin from here on, as after reopening a port."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -90,7 +90,7 @@ def _has_receipt(path: Path, origins: Sequence[str]) -> bool:
 
 
 def _receipts_for(path: Path, origins: Sequence[str]) -> set[bytes]:
-    """A receipt covers every byte, so a file that someone has edited or signed is no longer ours."""
+    """Makes a receipt for each origin. It covers every byte, so an edited or signed file is not ours."""
     with path.open("rb") as file:
         content = hashlib.file_digest(file, "sha256").digest()
     return {hashlib.sha256(content + os.fsencode(each)).hexdigest()[:24].encode() for each in origins}

@@ -19,9 +19,9 @@ _CHANGED = "its recording has changed since"
 
 
 def why_stale(source: Mapping[str, Any], results: Path) -> str | None:
-    """`source` is that of the summary.json in the folder `results`.
+    """Says why a result no longer holds, or gives None if it does or its recording is not to be found.
 
-    Returns a clause, or None if the result holds or its recording is not to be found.
+    `source` is that of the summary.json in the folder `results`.
     """
     for path in filter(files_of, _candidates(source, results)):
         in_place = location(path) == source.get("location")
@@ -62,7 +62,7 @@ def _recording(path: Path, source: Mapping[str, Any]) -> Recording:
 
 
 def _candidates(source: Mapping[str, Any], results: Path) -> Iterator[Path]:
-    """The recording is where it was, or it was moved together with the results."""
+    """Yields where the recording may be: where it was, or moved together with the results."""
     route, name, seen = source.get("route"), source.get("file"), set()
     if not isinstance(route, list) or not isinstance(name, str) or Path(name).name != name:
         return

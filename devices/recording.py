@@ -156,7 +156,7 @@ class Recording:
 
 
 def _numbers(stretch: Samples | Beats) -> bytes:
-    """Single precision forgives the rounding in which two spellings of a number differ."""
+    """Returns the values to digest, in single precision, so that two spellings of a number are alike."""
     if isinstance(stretch, Samples):
         values = stretch.values.astype("<f4")
     else:

@@ -40,12 +40,12 @@ def bond_of(recording: Recording) -> dict[str, Any]:
 
 
 def part_of(options: Mapping[str, Any]) -> list[str | None]:
-    """One workbook or table may hold a test in each sheet or column."""
+    """Names the part of a file that is read, since each sheet or column may hold a test of its own."""
     return [options.get(name) for name in ("sheet", "rr")]
 
 
 def identities(bond: Mapping[str, Any]) -> list[str]:
-    """The samples outlast a mended header, and the bytes outlast another choice of lead or a new reader."""
+    """Lists what identifies a test. Its samples outlast a mended header, and its bytes another lead."""
     by_bytes = bond.get("sha256") and f"{bond['sha256']} {bond.get('part')}"
     return [str(each) for each in (bond.get("fingerprint"), by_bytes) if each]
 
@@ -64,7 +64,7 @@ def _fingerprint(recording: Recording) -> str:
 
 
 def folder_digest(name: str) -> str:
-    """The digest is enough to find a folder among its neighbours, and too little to tell its name."""
+    """Returns a digest that finds a folder among its neighbours, and is too short to tell its name."""
     return hashlib.sha256(os.fsencode(os.path.normcase(name))).hexdigest()[:4]
 
 
@@ -176,7 +176,7 @@ class Sidecar:
         return []
 
     def save(self, recording: Recording, own: Path, fields: dict[str, Any]) -> None:
-        """Another recording's sidecar is first given a name of its own. With no `fields`, none is left."""
+        """Saves `fields`, or with none removes the file. Another recording's sidecar is first renamed."""
         found = None
         with contextlib.suppress(ValueError):
             found = self.find(recording, own)
@@ -191,7 +191,7 @@ class Sidecar:
             found[0].unlink()
 
     def write(self, path: Path, fields: dict[str, Any]) -> None:
-        """Each entry of a list gets a line, so that two versions can be compared."""
+        """Writes the file with a line for each entry of a list, so that two versions can be compared."""
         parts = []
         for key, value in {"version": self.version, **fields}.items():
             lines = ",\n".join(f"  {json.dumps(each)}" for each in value) if isinstance(value, list) else ""
@@ -214,7 +214,7 @@ class Sidecar:
         return path.with_name(path.name.removesuffix(f".{self.kind}.json"))
 
     def _is_orphan(self, path: Path, content: dict[str, Any]) -> bool:
-        """A copy does not take the sidecar of an original that is still there."""
+        """Tells whether its recording is gone. A copy must not take the sidecar of an original that stays."""
         return bool(checksum(self._named(path)) != content["recording"].get("sha256"))
 
 

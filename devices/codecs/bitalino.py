@@ -3,7 +3,7 @@
 import numpy as np
 
 from devices.codecs.codec import Codec, Command, Dialogue, readings
-from devices.messages import Layout, Message, Skipped
+from devices.messages import ChannelLayout, Message, Skipped
 
 INPUTS = 6
 RATE_COMMANDS = {100.0: 0x83, 1000.0: 0xC3}
@@ -54,7 +54,7 @@ class Bitalino(Codec):
     stop = bytes([STOP])
     advice = "Check that it is on, charged and paired."
 
-    def __init__(self, layout: Layout, rate_hz: float) -> None:
+    def __init__(self, layout: ChannelLayout, rate_hz: float) -> None:
         self._mask = sum(1 << column for column, channel in enumerate(layout) if channel)
         self._layout = tuple(channel for channel in layout if channel)
         self._rate_hz = rate_hz
@@ -104,7 +104,7 @@ class Bitalino(Codec):
         return messages + self._take(rows)
 
     def _missing_between(self, last: int, sequence: int) -> int:
-        """The sequence gives the loss modulo 16, and the bytes passed over say how many sixteens."""
+        """Counts lost frames. The sequence gives them modulo 16, and the bytes passed over give the rest."""
         missing = (sequence - last - 1) % 16
         return missing + 16 * max(round((self._passed_bytes / self._size - missing) / 16), 0)
 

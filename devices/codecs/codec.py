@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from core.inputs import Floats
 from core.signals import SIGNALS
-from devices.messages import Layout, Message, Reading
+from devices.messages import ChannelLayout, Message, Reading
 
 
 class DeviceError(Exception):
-    """The device did not answer as it should. The message says so, and what to check."""
+    """Says that the device did not answer as it should, and what to check."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +53,7 @@ class Codec:
         return b""
 
 
-def readings(layout: Layout, device_s: float, rate_hz: float, table: Floats) -> list[Message]:
+def readings(layout: ChannelLayout, device_s: float, rate_hz: float, table: Floats) -> list[Message]:
     """Returns a reading for each channel of a table that has a column for each entry of the layout."""
     found: list[Message] = []
     for channel in SIGNALS if len(table) else ():

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.codecs.codec import Codec, Command, DeviceError, Dialogue, readings
-from devices.messages import Layout, Message
+from devices.messages import ChannelLayout, Message
 
 CLOCK_HZ = 60_000_000
 MAX_DIVISOR = 65_535
@@ -27,7 +27,7 @@ def _scans(data: bytes, width: int) -> NDArray[np.int32]:
 
 
 def bytes_slipped(data: bytes, width: int) -> bool:
-    """A real signal is smooth. Read out of step, it is far rougher than when read one byte further on."""
+    """Tells whether a byte was lost: the signal is then far smoother when read one byte further on."""
     here, shifted = (np.abs(np.diff(_scans(part, width), axis=0)) for part in (data[:-1], data[1:]))
     # One byte on, a word's halves come from neighbouring inputs, so each scan is judged as a whole.
     here, shifted = here.max(axis=1), shifted.max(axis=1)
@@ -36,7 +36,7 @@ def bytes_slipped(data: bytes, width: int) -> bool:
 
 
 def inputs_swapped(before: NDArray[np.int32], after: NDArray[np.int32]) -> bool:
-    """After a lost word, each input carries on where another one left off."""
+    """Tells whether a word was lost: each input then carries on where another one left off."""
     distances = [int(np.abs(after - np.roll(before, turn)).sum()) for turn in range(len(before))]
     return distances[0] > JUMP_COUNTS and 4 * min(distances) < distances[0]
 
@@ -47,7 +47,7 @@ class Dataq(Codec):
     stop = b"stop\r"
     advice = "Check the cable, and that its light blinks yellow."
 
-    def __init__(self, layout: Layout, rate_hz: float, model: str = "2108") -> None:
+    def __init__(self, layout: ChannelLayout, rate_hz: float, model: str = "2108") -> None:
         self._inputs = [column for column, channel in enumerate(layout) if channel]
         self._layout = tuple(channel for channel in layout if channel)
         self._divisor = round(CLOCK_HZ / rate_hz)

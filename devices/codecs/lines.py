@@ -7,7 +7,7 @@ import numpy as np
 
 from core.signals import SIGNALS
 from devices.codecs.codec import Codec, readings
-from devices.messages import Layout, Message, Remark, Skipped
+from devices.messages import ChannelLayout, Message, Remark, Skipped
 
 MAX_LINE_BYTES = 64 * 1024
 
@@ -25,12 +25,12 @@ _MARK = re.compile(rb"mark: *([a-z].{0,499})", re.IGNORECASE)
 
 
 class Lines(Codec):
-    """A line that cannot be read becomes NaN, so that the samples after it keep their times."""
+    """Gives a sample for each line. An unreadable one is NaN, so that those after it keep their times."""
 
     # Opening the port resets the board, which must be given time to boot.
     reopen_after_s = 10.0
 
-    def __init__(self, layout: Layout, rate_hz: float) -> None:
+    def __init__(self, layout: ChannelLayout, rate_hz: float) -> None:
         self._layout, self._rate_hz = layout, rate_hz
         self._labels = [channel.encode() if channel else None for channel in layout]
         self._blank = [math.nan] * len(layout)
@@ -118,6 +118,6 @@ class Lines(Codec):
         return [named[name].pop(0) if name else math.nan for name in self._labels]
 
     def _lines_in(self, fields: list[bytes]) -> int:
-        """Two lines that lost the break between them share one field, as in `512,300513,301`."""
+        """Counts 2 for lines that lost the break between them and share a field, as in `512,300513,301`."""
         width = len(self._layout)
         return 2 if width > 1 and len(fields) == 2 * width - 1 and all(fields) else 1

@@ -19,7 +19,7 @@ _MAX_STAMP_S = 1e11
 
 
 def decode_samples(channel: Channel, payload: bytes, *, convert_unit: bool = True) -> Reading | Skipped:
-    """`convert_unit=False` leaves the values as sent, for a gain to convert."""
+    """Decodes a message of samples. Without `convert_unit` they stay as sent, for a gain to convert."""
     fields = _fields(payload)
     if isinstance(fields, Skipped):
         return fields

@@ -193,7 +193,7 @@ class Zeroing:
 
 
 class NanoCore(Codec):
-    """Each `permit` inflates the cuff at most once. Nothing else does, whatever the device or cable does."""
+    """Drives the cuff. Only a `permit` inflates it, and at most once, whatever the device or cable does."""
 
     stop = STOP
     # Closing the port stops the cuff, which must not go on squeezing a finger unheard.
@@ -220,7 +220,7 @@ class NanoCore(Codec):
         self._run_mmhg: list[float] = []
 
     def permit(self, now_s: float) -> None:
-        """The operator has just confirmed that the cuff is on a finger."""
+        """Allows one start, since the operator has just confirmed that the cuff is on a finger."""
         self._permit_until_s, self._started_unheard = now_s + PERMIT_S, False
 
     @property
@@ -236,7 +236,7 @@ class NanoCore(Codec):
 
     @property
     def stopped(self) -> bool:
-        """The cuff is known not to be measuring, and only a new `permit` will start it."""
+        """Tells whether the cuff is known not to be measuring, so that only a new `permit` will start it."""
         status = self._status
         return status is not None and status.mode != MEASURING and not self._starting
 
@@ -298,7 +298,7 @@ class NanoCore(Codec):
         return messages + self._take()
 
     def _end_run(self, status: CuffStatus) -> list[Message]:
-        """The counter may stand still while the cuff does, so it cannot time the break."""
+        """Restarts the clock after a stop. The counter may stand still meanwhile, and cannot time it."""
         sampled, self._sampled_since_status = self._sampled_since_status, False
         if sampled or status.mode == MEASURING or self._counter is None:
             return []

@@ -48,7 +48,7 @@ class Frames:
     def __init__(
         self, content: ExportContent, count: int, rates_hz: Sequence[float], per_frame: Sequence[int]
     ) -> None:
-        """`rates_hz` are the waves' rates as the header will state them."""
+        """Surveys the waves at `rates_hz`, which are their rates as the header will state them."""
         self._count = count
         waves = map(content.stored_at, content.waves, rates_hz)
         self._waves = list(zip(waves, per_frame, strict=True))

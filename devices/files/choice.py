@@ -10,7 +10,7 @@ from devices import names, units
 from devices.files.base import flags
 from devices.files.base.contents import Contents, FileChannel
 from devices.files.base.limits import LOWEST_BP_HZ, ChannelError, FileError
-from devices.files.base.shapes import ARTERIAL_MMHG, Shape, shape_of
+from devices.files.base.shapes import ARTERIAL_MMHG, ChannelShape, shape_of
 from devices.recording import ReadOptions
 from devices.words import words
 
@@ -36,7 +36,7 @@ class Chooser:
         self._options = options
         self._tracks, self._notice = contents.tracks, contents.notice
         self._has_time_column = contents.has_time_column
-        self._shape: Callable[[FileChannel], Shape] = functools.cache(shape_of)
+        self._shape: Callable[[FileChannel], ChannelShape] = functools.cache(shape_of)
 
     def ecg(self, *, expected: bool = False) -> list[Chosen]:
         """Returns the leads. The first sets the rate. `expected` says that the file was given as an ECG."""
@@ -75,7 +75,7 @@ class Chooser:
         return Chosen(track, self._to_mmhg(track))
 
     def breathing(self, taken: Sequence[Chosen]) -> Chosen | None:
-        """A test can do without it, so only a channel that the user has named is worth an error."""
+        """Returns the breathing. A test can do without, so only one that the user names can be an error."""
         used = [each.track for each in taken]
         need = f"a breathing wave needs {SIGNALS['resp'].least_rate_hz:g} Hz"
         if self._options.resp is not None:
@@ -134,7 +134,7 @@ class Chooser:
         return fast[:_MOST_LEADS] or leads[:1]
 
     def _orthogonal_leads(self) -> list[FileChannel]:
-        """An accelerometer's axes are called X, Y and Z too, so the name is not enough."""
+        """Returns Frank's leads X, Y and Z. An accelerometer has such names too, so shape decides."""
         axes = [
             track
             for track in self._waves()
@@ -241,5 +241,5 @@ def _breathing_preference(track: FileChannel) -> int:
     return names.breathing_preference(track.name) or names.breathing_preference(track.kind)
 
 
-def _is_arterial(shape: Shape, factor: float) -> bool:
+def _is_arterial(shape: ChannelShape, factor: float) -> bool:
     return shape.level is not None and ARTERIAL_MMHG[0] <= shape.level * factor <= ARTERIAL_MMHG[1]

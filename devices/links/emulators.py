@@ -14,14 +14,14 @@ from devices.codecs import bitalino, dataq
 from devices.codecs import nanocore as nano
 from devices.links.options import LinkOptions
 from devices.links.serial_link import Port, PortError, settle_options
-from devices.messages import Layout
+from devices.messages import ChannelLayout
 from devices.recording import Recording
 
 
-class Box:
+class Emulator:
     running = False
 
-    def __init__(self, layout: Layout, rate_hz: float) -> None:
+    def __init__(self, layout: ChannelLayout, rate_hz: float) -> None:
         self.layout, self.rate_hz = layout, rate_hz
 
     def answer(self, data: bytes, now_s: float) -> bytes:
@@ -33,12 +33,12 @@ class Box:
         raise NotImplementedError
 
     def _inputs(self, table: Floats, inputs: list[int]) -> Floats:
-        """An input with nothing on it reads zero."""
+        """Returns the columns of these inputs. One with nothing on it reads zero."""
         padded = np.column_stack((np.nan_to_num(table), np.zeros(len(table))))
         return padded[:, np.minimum(inputs, table.shape[1])]
 
 
-class LinesBox(Box):
+class LinesEmulator(Emulator):
     def answer(self, data: bytes, now_s: float) -> bytes:
         if self.running:
             return b""
@@ -50,7 +50,7 @@ class LinesBox(Box):
         return line * len(table) % tuple(table.ravel().tolist())
 
 
-class NanoCoreBox(Box):
+class NanoCoreEmulator(Emulator):
     # The real deadline is unconfirmed.
     KEEP_ALIVE_DEADLINE_S = 3.0
     STATUS_EVERY = 50
@@ -123,7 +123,7 @@ class NanoCoreBox(Box):
         return nano.frame(nano.STATUS.pack(nano.STATUS_ID, self._counter, *fields))
 
 
-class DataqBox(Box):
+class DataqEmulator(Emulator):
     _buffer = b""
     _scan_list: tuple[int, ...] = (0,)
 
@@ -154,7 +154,7 @@ class DataqBox(Box):
         return np.clip(counts, -32768, 32767).astype("<i2").tobytes()
 
 
-class BitalinoBox(Box):
+class BitalinoEmulator(Emulator):
     _mask = 1
     _sequence = 0
 
@@ -191,11 +191,11 @@ class BitalinoBox(Box):
         return bytes(frames)
 
 
-BOXES: dict[str, Callable[[Layout, float], Box]] = {
-    "lines": LinesBox,
-    "nanocore": NanoCoreBox,
-    "dataq": DataqBox,
-    "bitalino": BitalinoBox,
+EMULATORS: dict[str, Callable[[ChannelLayout, float], Emulator]] = {
+    "lines": LinesEmulator,
+    "nanocore": NanoCoreEmulator,
+    "dataq": DataqEmulator,
+    "bitalino": BitalinoEmulator,
 }
 
 
@@ -245,9 +245,9 @@ async def play_serial(
     except PortError as error:
         raise error.refusal(port) from error
     stopping = threading.Event()
-    box = BOXES[scheme](settled.layout, rate_hz)
+    device = EMULATORS[scheme](settled.layout, rate_hz)
     try:
-        await asyncio.to_thread(_play, recording, settled, box, opened, speed, stopping)
+        await asyncio.to_thread(_play, recording, settled, device, opened, speed, stopping)
     except PortError as error:
         raise InputError(f"{port} was lost while sending. Check its cable and the other end.") from error
     finally:
@@ -263,7 +263,12 @@ def _has_waveform(recording: Recording, signal: Signal | None) -> bool:
 
 
 def _play(
-    recording: Recording, options: LinkOptions, box: Box, port: Port, speed: float, stopping: threading.Event
+    recording: Recording,
+    options: LinkOptions,
+    device: Emulator,
+    port: Port,
+    speed: float,
+    stopping: threading.Event,
 ) -> None:
     samplers = {channel: Sampler(recording.signals[channel]) for channel in options.channels}
 
@@ -280,18 +285,18 @@ def _play(
     try:
         while sent_s < recording.duration_s - 1e-6 and not stopping.wait(0 if behind else TICK_S):
             now_s = time.monotonic()
-            port.write(box.answer(port.read(), now_s))
-            if began_s is None and box.running:
+            port.write(device.answer(port.read(), now_s))
+            if began_s is None and device.running:
                 began_s = now_s
             if began_s is None:
                 continue
             due_s = math.inf if math.isinf(speed) else (now_s - began_s) * speed
-            behind = box.running and due_s > sent_s + MAX_WRITE_S
-            if box.running:
+            behind = device.running and due_s > sent_s + MAX_WRITE_S
+            if device.running:
                 span_s = min(due_s, sent_s + MAX_WRITE_S, recording.duration_s) - sent_s
-                if count := math.ceil(span_s * box.rate_hz - 1e-6) if span_s > 0 else 0:
-                    port.write(box.encode(table(sent_s + np.arange(count) / box.rate_hz)))
-                    sent_s += count / box.rate_hz
+                if count := math.ceil(span_s * device.rate_hz - 1e-6) if span_s > 0 else 0:
+                    port.write(device.encode(table(sent_s + np.arange(count) / device.rate_hz)))
+                    sent_s += count / device.rate_hz
             elif math.isfinite(due_s):
                 # The patient carries on while the device is stopped.
                 sent_s = max(sent_s, due_s)

@@ -23,7 +23,7 @@ class Link(Protocol):
 
 @runtime_checkable
 class Cuff(Link, Protocol):
-    """This link may drive a finger cuff, which never inflates again by itself."""
+    """Describes a link that may drive a finger cuff, which never inflates again by itself."""
 
     @property
     def cuff_stopped(self) -> bool: ...
@@ -34,13 +34,13 @@ class Cuff(Link, Protocol):
 
 @runtime_checkable
 class HeightCorrected(Link, Protocol):
-    """This link's device may correct for the hand's height, with a sensor that the computer zeroes."""
+    """Describes a link whose device may correct for the hand's height, with a sensor that needs zeroing."""
 
     @property
     def needs_zeroing(self) -> bool: ...
 
     def zero_height(self) -> None:
-        """Call it while the operator holds the sensor's two ends at one level. It stops the cuff."""
+        """Stops the cuff and zeroes the sensor. Call it while the operator holds its two ends level."""
 
 
 # Long enough to be read while the first traces are checked. The log and the session keep it afterwards.

@@ -18,7 +18,7 @@ from devices.codecs.codec import readings
 from devices.links.link import Notice
 from devices.links.options import MAX_COLUMNS, SCALING, LinkOptions, parse_options
 from devices.links.reader_thread import Emit, from_thread
-from devices.messages import Layout, Message, Reading, Remark, Skipped, Trouble
+from devices.messages import ChannelLayout, Message, Reading, Remark, Skipped, Trouble
 
 POLL_S = 0.02
 RESOLVE_S = 1.0
@@ -174,7 +174,7 @@ MAX_SCATTER_S = 1.0
 SMOOTHING_S = 20.0
 
 
-def choose_layout(source: str, kind: str, labels: Sequence[str]) -> Layout:
+def choose_layout(source: str, kind: str, labels: Sequence[str]) -> ChannelLayout:
     """Chooses the ECG, the best pressure and the breathing, by their labels or else by the stream's type."""
     if len(labels) == 1 and (not labels[0] or names.is_generic(labels[0])):
         labels = [kind]
@@ -192,7 +192,7 @@ def choose_layout(source: str, kind: str, labels: Sequence[str]) -> Layout:
     return tuple(uses.get(column) for column in range(len(labels)))
 
 
-def pressure_choice(source: str, labels: Sequence[str], layout: Layout) -> str | None:
+def pressure_choice(source: str, labels: Sequence[str], layout: ChannelLayout) -> str | None:
     """Says which pressure `choose_layout` took, if it had a choice."""
     if len(arterial := _arterial(labels)) < 2:
         return None

@@ -150,7 +150,7 @@ class Client(aiomqtt.Client):
             self._loop.call_soon_threadsafe(write_or_watch)
 
     async def _wait_for(self, fut: Awaitable[_Answer], timeout: float | None) -> _Answer:
-        """On Python 3.11 aiomqtt loses a cancellation that comes together with the broker's answer."""
+        """Keeps a cancellation that comes with the broker's answer, which aiomqtt loses on Python 3.11."""
         task = asyncio.current_task()
         assert task
         before = task.cancelling()

@@ -12,7 +12,7 @@ from core.errors import InputError
 from core.events import Channel
 from core.inputs import MAX_MAGNITUDE, MAX_RATE_HZ, Floats, measurable
 from core.signals import SIGNALS
-from devices.messages import NOUNS, Layout, Reading
+from devices.messages import NOUNS, ChannelLayout, Reading
 
 MAX_COLUMNS = 512
 # A channel that lags by more than this counts as stalled.
@@ -44,7 +44,7 @@ class LinkOptions:
     rate_hz: float | None = None
     baud: int | None = None
     # Empty if `channels` was not given.
-    layout: Layout = ()
+    layout: ChannelLayout = ()
     scales: Mapping[Channel, UnitScale] = field(default_factory=lambda: dict.fromkeys(SIGNALS, UnitScale()))
 
     @property
@@ -109,7 +109,7 @@ def _advice(name: str, allowed: Collection[str]) -> str:
     return f"Its options are {', '.join(allowed)}."
 
 
-def _layout(source: str, text: str) -> Layout:
+def _layout(source: str, text: str) -> ChannelLayout:
     """Reads `ecg,-,bp`, or the same as `ecg:1,bp:3`. An entry with no number follows the one before."""
     names: dict[str, Channel | None] = {**{channel: channel for channel in SIGNALS}, "-": None}
     columns: dict[int, Channel | None] = {}

@@ -17,24 +17,24 @@ from devices.codecs.nanocore import NanoCore
 from devices.links.link import Notice
 from devices.links.options import SCALING, LinkOptions, parse_options
 from devices.links.reader_thread import Emit, from_thread
-from devices.messages import Layout, Message, Reading, Restart, Trouble
+from devices.messages import ChannelLayout, Message, Reading, Restart, Trouble
 
 
 @dataclass(frozen=True, slots=True)
 class SerialDevice:
-    codec: Callable[[Layout, float], Codec]
+    codec: Callable[[ChannelLayout, float], Codec]
     # None where only the user can know it.
     rate_hz: float | None
-    layout: Layout = ("ecg",)
+    layout: ChannelLayout = ("ecg",)
     options: tuple[str, ...] = ("rate", "channels", "baud", *SCALING)
     defaults: Mapping[str, str] = field(default_factory=dict)
     # Says what is wrong with options that are each well formed, given the layout, rate and query.
-    objection: Callable[[Layout, float, Mapping[str, str]], str | None] = lambda *_: None
+    objection: Callable[[ChannelLayout, float, Mapping[str, str]], str | None] = lambda *_: None
     # Shown when `channels` is not given, for a device whose default input may be the wrong one.
     default_input_notice: str | None = None
 
 
-def _dataq_objection(layout: Layout, rate_hz: float, _query: Mapping[str, str]) -> str | None:
+def _dataq_objection(layout: ChannelLayout, rate_hz: float, _query: Mapping[str, str]) -> str | None:
     if dataq.CLOCK_HZ / rate_hz > dataq.MAX_DIVISOR:
         return "cannot sample that slowly; give a rate of 916 or more"
     if len(layout) > max(dataq.INPUTS.values()):
@@ -42,7 +42,7 @@ def _dataq_objection(layout: Layout, rate_hz: float, _query: Mapping[str, str]) 
     return None
 
 
-def _bitalino_objection(layout: Layout, rate_hz: float, query: Mapping[str, str]) -> str | None:
+def _bitalino_objection(layout: ChannelLayout, rate_hz: float, query: Mapping[str, str]) -> str | None:
     if rate_hz not in bitalino.RATE_COMMANDS:
         return "cannot sample at that rate; give rate=100 or rate=1000"
     if len(layout) > bitalino.INPUTS:
@@ -184,7 +184,7 @@ class SerialLink:
 
     @property
     def cuff_stopped(self) -> bool:
-        """A cuff has stopped, and stays so until `restart_cuff`."""
+        """Tells whether a cuff has stopped. It stays so until `restart_cuff`."""
         return self._cuff is not None and self._cuff.stopped
 
     def restart_cuff(self) -> None:

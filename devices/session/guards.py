@@ -16,7 +16,7 @@ class SessionLock:
     """Holds an empty database exclusively. Such a lock works on every system and dies with its process."""
 
     def __init__(self, path: Path, *, new: bool = False) -> None:
-        """A `new` session has only just got its name, so nobody can be recording to it."""
+        """Takes the lock. A `new` session has only just got its name, so nobody can be recording to it."""
         self._path = beside(path, "-lock")
         found = self._path.exists()
         with contextlib.suppress(FileExistsError):
@@ -43,7 +43,7 @@ class SessionLock:
 
 
 def _open_elsewhere(path: Path) -> bool:
-    """Every connection to a session holds a shared lock on the file itself, which no name can get around."""
+    """Tests for the shared lock that every connection holds on the file itself, under whatever name."""
     with contextlib.closing(sqlite3.connect(path, timeout=READER_PATIENCE_S)) as db:
         try:
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -54,7 +54,7 @@ def _open_elsewhere(path: Path) -> bool:
 
 
 def _same_file(one: os.stat_result, other: os.stat_result) -> bool:
-    """Windows gives no number for a file that is in use and cannot be opened, nor lets it be replaced."""
+    """Compares two files. Windows gives no number for one that is in use, but lets nobody replace it."""
     return not (one.st_ino and other.st_ino) or os.path.samestat(one, other)
 
 
@@ -65,7 +65,7 @@ class FileWatch:
     """
 
     def __init__(self, path: Path) -> None:
-        """The session must be open, so that its log exists."""
+        """Starts to watch a session, which must be open so that its log exists."""
         self._path = path.resolve()
         # Some other program has written into the session file itself, as `cp` does.
         self.overwritten = False

@@ -55,7 +55,7 @@ _Change = list[Input] | Alert | Acknowledgement | dict[str, str]
 
 @dataclass(frozen=True, slots=True)
 class Rescue:
-    """A session lost its file, and went on in a new one that holds the whole test."""
+    """Records that a session lost its file, and went on in a new one that holds the whole test."""
 
     cause: str
     path: Path
@@ -247,7 +247,7 @@ def _refuges(lost: Path) -> Iterator[Path]:
 
 
 def _make_file(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
-    """The file gets its name only when it is whole."""
+    """Makes a session file, which gets its name only when it is whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         draft.touch(mode=0o600, exist_ok=False)
@@ -293,7 +293,7 @@ def _input_row(item: Input) -> tuple[str, tuple[object, ...]]:
 
 
 def _storable(text: str) -> str:
-    """Half a surrogate pair, which JSON allows and UTF-8 does not, must not stop the recording."""
+    """Replaces half a surrogate pair, which JSON allows and UTF-8 does not, so that recording goes on."""
     return text.encode(errors="replace").decode()
 
 

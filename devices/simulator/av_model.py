@@ -58,7 +58,7 @@ def pulse_shape(since_s: Floats, cycle_s: float) -> Floats:
 
 
 def closed_loop(pace_bpm: float, atrial_hz: float, duration_s: float = DURATION_S) -> ClosedLoop:
-    """The paced pulses drive the atria, and the atria's timing sets the height of each pulse."""
+    """Runs the loop in which paced pulses drive the atria, whose timing sets the height of each pulse."""
     cycle_s = 60 / pace_bpm
     b_hz = atrial_hz + HZ_PER_MMHG * UNAIDED_MMHG
     # The mean rate is b − a·mean(BP), and mean pressure hardly depends on b, so a few rounds settle it.
@@ -153,7 +153,7 @@ class AtrialSeries:
 
 
 def atrial_series(beats_s: Floats) -> AtrialSeries:
-    """As in the paper, the intervals are samples at the mean atrial rate, with no interpolation."""
+    """Takes the intervals' spectrum. As in the paper they are samples at the mean rate, not interpolated."""
     from scipy.signal import welch
 
     interval_ms = 1000 * np.diff(beats_s)

@@ -53,7 +53,7 @@ class Heartbeats:
 def sinus_beats(
     scenario: Scenario, levels: Levels, sap_swing: Floats, random: np.random.Generator
 ) -> Heartbeats:
-    """Each interval answers the swing of the systolic peak that falls in it."""
+    """Times sinus beats. Each interval answers the swing of the systolic peak that falls in it."""
     reflex_ms = scenario.baroreflex_ms_per_mmhg * levels.at(sap_swing, levels.time_s + TRANSIT_S + UPSTROKE_S)
     rr_s = levels.rr_s + (reflex_ms + levels.freedom * _own_variability_ms(scenario, levels, random)) / 1000
     time_s, ectopic, pause = _walk(scenario, levels, rr_s, np.zeros_like(rr_s), random)
@@ -61,7 +61,7 @@ def sinus_beats(
 
 
 def af_beats(scenario: Scenario, levels: Levels, random: np.random.Generator) -> Heartbeats:
-    """Intervals are independent and skewed, as the AV node makes them."""
+    """Times the beats of AF, whose intervals are independent and skewed, as the AV node makes them."""
     sd_s = levels.blend(scenario.supine.rr_sd_ms, scenario.upright.rr_sd_ms) / 1000
     time_s, ectopic, pause = _walk(scenario, levels, levels.rr_s, sd_s, random)
     return Heartbeats(time_s, ectopic, np.empty(0), pause)

@@ -63,7 +63,7 @@ class Subject:
 
 
 def af_cohort(seed: int = 0) -> list[Subject]:
-    """Whatever the seed, each measure has its table's mean and SD exactly. Only the patients differ."""
+    """Draws the patients. Whatever the seed, each measure has its table's mean and SD exactly."""
     random = np.random.default_rng(seed)
     size = sum(group.size for group in _GROUPS)
     while True:

@@ -28,7 +28,7 @@ STILLING_S = 4.0
 
 @dataclass(frozen=True, slots=True)
 class Levels:
-    """Each array has a value at each of `time_s`."""
+    """Holds the planned state of the circulation at each of `time_s`."""
 
     time_s: Floats
     # 0 supine, 1 upright.

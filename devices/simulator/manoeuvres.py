@@ -39,13 +39,13 @@ class StepEffect:
     chest: Knots = ()
 
 
-def _held(start_s: float, end_s: float, value: float) -> Knots:
+def _plateau(start_s: float, end_s: float, value: float) -> Knots:
     return (start_s, value), (end_s, value)
 
 
 @dataclass(frozen=True, slots=True)
 class Valsalva:
-    """Pressures are systolic, and measured from the level before the strain."""
+    """Describes a strain. Pressures are systolic, and measured from the level before it."""
 
     at_s: float = 0.0
     lasting_s: float = 15.0
@@ -71,30 +71,30 @@ class Valsalva:
         return StepEffect(
             sap_mmhg=(
                 (0, 0),
-                *_held(1.2, 2.2, 20),
-                *_held(6, 7.2, self.early_phase_2_mmhg),
-                *_held(release_s - 1.2, release_s, self.late_phase_2_mmhg),
+                *_plateau(1.2, 2.2, 20),
+                *_plateau(6, 7.2, self.early_phase_2_mmhg),
+                *_plateau(release_s - 1.2, release_s, self.late_phase_2_mmhg),
                 (trough_s, min(self.late_phase_2_mmhg, 0) - 18),
                 (back_s, 0),
-                *_held(back_s + 2.5, back_s + 4.5, self.phase_4_mmhg),
+                *_plateau(back_s + 2.5, back_s + 4.5, self.phase_4_mmhg),
                 (over_s, 0),
             ),
             pulse_pressure=(
-                *_held(0, 2, 1),
+                *_plateau(0, 2, 1),
                 (7, 0.55),
-                *_held(release_s, trough_s, 0.45),
+                *_plateau(release_s, trough_s, 0.45),
                 (back_s, 1),
                 (back_s + 3.5, 1 + self.phase_4_mmhg / 100),
                 (over_s, 1),
             ),
             rr=(
-                *_held(0, 2, 1),
-                *_held(release_s - 0.5, trough_s, self.ratio**-SPEEDING_SHARE),
-                *_held(release_s + 7, release_s + 10, self.ratio ** (1 - SPEEDING_SHARE)),
+                *_plateau(0, 2, 1),
+                *_plateau(release_s - 0.5, trough_s, self.ratio**-SPEEDING_SHARE),
+                *_plateau(release_s + 7, release_s + 10, self.ratio ** (1 - SPEEDING_SHARE)),
                 (release_s + 26, 1),
             ),
             scripted_s=release_s + 30,
-            chest=_held(0, release_s, 2.0),
+            chest=_plateau(0, release_s, 2.0),
         )
 
 
@@ -153,16 +153,16 @@ class CarotidMassage:
 
     def response(self) -> StepEffect:
         return StepEffect(
-            sap_mmhg=(*_held(0, 2, 0), *_held(18, 21, -self.fall_mmhg), (45, 0)),
-            pulse_pressure=(*_held(0, 2, 1), *_held(18, 21, 1 - self.fall_mmhg / 150), (45, 1)),
-            rr=((0, 1), *_held(3, 9, 1.15), (16, 1)),
+            sap_mmhg=(*_plateau(0, 2, 0), *_plateau(18, 21, -self.fall_mmhg), (45, 0)),
+            pulse_pressure=(*_plateau(0, 2, 1), *_plateau(18, 21, 1 - self.fall_mmhg / 150), (45, 1)),
+            rr=((0, 1), *_plateau(3, 9, 1.15), (16, 1)),
             scripted_s=30.0,
         )
 
 
 @dataclass(frozen=True, slots=True)
 class Stand:
-    """The patient gets up, and lies down again after `lasting_s`."""
+    """Describes a patient who gets up, and lies down again after `lasting_s`."""
 
     at_s: float = 0.0
     lasting_s: float = 180.0
@@ -181,12 +181,16 @@ class Stand:
 
     def response(self) -> StepEffect:
         return StepEffect(
-            sap_mmhg=(*_held(0, 2, 0), *_held(8, 10, -self.dip_mmhg), (self.recovered_s, 0)),
-            pulse_pressure=(*_held(0, 2, 1), *_held(8, 10, 1 - self.dip_mmhg / 200), (self.recovered_s, 1)),
+            sap_mmhg=(*_plateau(0, 2, 0), *_plateau(8, 10, -self.dip_mmhg), (self.recovered_s, 0)),
+            pulse_pressure=(
+                *_plateau(0, 2, 1),
+                *_plateau(8, 10, 1 - self.dip_mmhg / 200),
+                (self.recovered_s, 1),
+            ),
             rr=(
                 (0, 1),
-                *_held(9, 11, self.ratio_30_15**-SPEEDING_SHARE),
-                *_held(19.5, 22, self.ratio_30_15 ** (1 - SPEEDING_SHARE)),
+                *_plateau(9, 11, self.ratio_30_15**-SPEEDING_SHARE),
+                *_plateau(19.5, 22, self.ratio_30_15 ** (1 - SPEEDING_SHARE)),
                 (34, 1),
             ),
             scripted_s=40.0,
@@ -207,7 +211,7 @@ class Tilt:
 
     @property
     def upright_share(self) -> float:
-        """Gravity's pull along the body goes with the sine of the angle."""
+        """Returns gravity's pull along the body, which goes with the angle's sine, against a full tilt's."""
         return min(math.sin(math.radians(self.angle_deg)) / math.sin(math.radians(FULL_ANGLE_DEG)), 1.0)
 
     def marks(self) -> tuple[Mark, ...]:
@@ -220,7 +224,7 @@ class Tilt:
 
 @dataclass(frozen=True, slots=True)
 class Nitrate:
-    """A nitrate takes full effect in two minutes, and wears off over the next half hour."""
+    """Describes a nitrate, which takes full effect in two minutes and wears off over half an hour."""
 
     at_s: float = 0.0
     dose: str = "400 µg"
@@ -236,7 +240,7 @@ class Nitrate:
 
     def response(self) -> StepEffect:
         def acting(without: float, full: float) -> Knots:
-            return *_held(0, 20, without), *_held(120, 600, full), (1800, without)
+            return *_plateau(0, 20, without), *_plateau(120, 600, full), (1800, without)
 
         return StepEffect(acting(0, -self.fall_mmhg), acting(1, 0.85), rate_bpm=acting(0, self.rise_bpm))
 

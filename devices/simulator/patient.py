@@ -66,7 +66,7 @@ class SimulatedTest:
 
 
 def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
-    """The same scenario and seed always give the same test. Noise and wave shapes do not alter its beats."""
+    """Makes a test, which is the same for the same scenario and seed. Noise and shapes alter no beat."""
     if isinstance(scenario, str):
         if scenario not in SCENARIOS:
             raise InputError(f"There is no scenario called {scenario}; choose one of {', '.join(SCENARIOS)}.")

@@ -86,7 +86,7 @@ def jerks(start_s: float, end_s: float, every_s: float = 1.4) -> tuple[Artifact,
 
 
 def slump(start_s: float) -> tuple[Artifact, ...]:
-    """The patient sags in the straps, which shakes both channels."""
+    """Makes the movement of a patient who sags in the straps, which shakes both channels."""
     return tuple(Artifact(channel, "slump", start_s, start_s + SLUMP_S) for channel in CHANNELS)
 
 

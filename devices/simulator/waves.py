@@ -95,7 +95,7 @@ class EcgWave:
 
 
 def _add_gaussians(trace: Floats, centres: Floats, width: float, heights: Floats) -> None:
-    """Centres and width are in samples, and need not be whole."""
+    """Adds a Gaussian at each centre. Centres and width are in samples, and need not be whole."""
     if not len(centres):
         return
     reach = int(WIDTHS * width) + 1
@@ -129,7 +129,7 @@ class CuffCalibration:
 
 
 def plan_calibrations(pulses: TruePulses, random: np.random.Generator) -> list[CuffCalibration]:
-    """A calibration starts after a peak, holds a step for two or three beats, and ends in diastole."""
+    """Plans calibrations. Each starts after a peak, lasts two or three beats, and ends in diastole."""
     calibrations: list[CuffCalibration] = []
     index = int(np.searchsorted(pulses.peak_s, 0.0))
     while True:
@@ -267,7 +267,7 @@ def _spoil(
     own_random: np.random.Generator,
     block_random: np.random.Generator,
 ) -> Floats:
-    """`own_random` gives the same draws in every block, so that movement runs on across their edges."""
+    """Adds an artifact to a block. `own_random` is alike in every block, so movement runs on across them."""
     channel = artifact.channel
     if artifact.kind == "missing":
         return np.full_like(trace, np.nan)

@@ -114,7 +114,7 @@ def add_beats(
 
 
 class UntimedError(FileError):
-    """No column is known to say when the beats came."""
+    """Refuses beat values when no column is known to say when the beats came."""
 
 
 def add_volumes(contents: Contents, columns: Sequence[BeatColumn]) -> None:
@@ -269,7 +269,7 @@ def _pulses(
     sap, dap, mean = mmhg("sap"), mmhg("dap"), mmhg("map")
     if sap is unknown:
         contents.notice("There is no systolic pressure, and without it the pulses are not analysed.")
-    held = aligned("calibrating") > 0 if "calibrating" in roles else _held(sap, dap, mean)
+    held = aligned("calibrating") > 0 if "calibrating" in roles else _repeated_rows(sap, dap, mean)
     if held.any():
         contents.notice(f"{np.count_nonzero(held)} beats have values held while the cuff calibrates.")
     absent = (np.isnan(sap) & np.isnan(dap)) | ((aligned("no_beat") > 0) & ~held)
@@ -308,8 +308,8 @@ def _to_mmhg(column: BeatColumn, options: ReadOptions, contents: Contents) -> fl
     return 1.0
 
 
-def _held(*pressures: Floats) -> "np.ndarray[tuple[int], np.dtype[np.bool_]]":
-    """A cuff repeats all three pressures while it calibrates. A table that always does so is just steady."""
+def _repeated_rows(*pressures: Floats) -> "np.ndarray[tuple[int], np.dtype[np.bool_]]":
+    """Finds the rows in which a calibrating cuff repeats all three pressures, unless most rows do."""
     held = np.all([np.diff(values, prepend=np.nan) == 0 for values in pressures], axis=0)
     return np.asarray(held & (np.mean(held) < 0.5))
 

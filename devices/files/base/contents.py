@@ -149,7 +149,7 @@ class Contents:
 
 
 class UnusableError(InputError):
-    """The file cannot be analysed as it is. `recording` has what can be told of it all the same."""
+    """Refuses a file that cannot be analysed as it is. `recording` has what is known of it all the same."""
 
     def __init__(self, message: str, recording: Recording, *, damaged: bool = False) -> None:
         super().__init__(message)
@@ -163,7 +163,7 @@ def offset(fetch: Fetch, origin: int) -> Fetch:
     return lambda first, stop: fetch(origin + first, origin + stop)
 
 
-def held(values: NDArray[Any]) -> Fetch:
+def in_memory(values: NDArray[Any]) -> Fetch:
     """Serves values from memory, where they stay in their own narrow type until they are fetched."""
     return lambda first, stop: values[first:stop].astype(np.float64)
 

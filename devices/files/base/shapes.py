@@ -15,7 +15,7 @@ ARTERIAL_MMHG = (35.0, 220.0)
 
 
 @dataclass(frozen=True, slots=True)
-class Shape:
+class ChannelShape:
     # The median in the file's unit, or None if no sample was found.
     level: float | None
     # It rises and falls at a heart's rate, smoothly, by a fair part of its level.
@@ -26,15 +26,17 @@ class Shape:
     span: float = 0.0
 
 
-def shape_of(track: FileChannel) -> Shape:
+def shape_of(track: FileChannel) -> ChannelShape:
     excerpts = _excerpts(track)
     if not excerpts:
-        return Shape(None, False, False)
+        return ChannelShape(None, False, False)
     pulsing = [values for rate_hz, values in excerpts if _pulsatile(values, rate_hz)]
     spiking = sum(_spiky(values, rate_hz) for rate_hz, values in excerpts)
     level = np.median([np.median(values) for values in pulsing or [values for _, values in excerpts]])
     span = np.median([np.ptp(values) for _, values in excerpts])
-    return Shape(float(level), len(pulsing) >= len(excerpts) / 3, spiking >= len(excerpts) / 2, float(span))
+    return ChannelShape(
+        float(level), len(pulsing) >= len(excerpts) / 3, spiking >= len(excerpts) / 2, float(span)
+    )
 
 
 def _excerpts(track: FileChannel) -> list[tuple[float, Floats]]:
@@ -83,7 +85,7 @@ def _spiky(values: Floats, rate_hz: float) -> bool:
 
 
 def looks_sampled(values: Floats) -> bool:
-    """A converter's counts are as large as intervals in ms, but each step of a wave foretells the next.
+    """Tells a wave in a converter's counts from intervals in ms: each step of a wave foretells the next.
 
     Intervals do so too in slow breathing or a faint, though without the steep steps of a QRS or an upstroke
     that come round all through a wave.

@@ -10,7 +10,7 @@ import numpy as np
 
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.contents import PIECE, Fetch, FileChannel, SampleRun, SpooledColumn, held, offset
+from devices.files.base.contents import PIECE, Fetch, FileChannel, SampleRun, SpooledColumn, in_memory, offset
 from devices.files.base.limits import FileError
 from devices.names import BeatRole
 
@@ -27,7 +27,7 @@ _CATCH_UP_S = 5.0
 
 
 class UnevenError(FileError):
-    """The stamps fit no steady rate, so only the user can say what it is."""
+    """Refuses stamps that fit no steady rate. Only the user can say what the rate is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,7 +224,7 @@ def _thinned(run: SampleRun, phase: int, repeats: int) -> SampleRun:
 
 def arrival_timing(stream: str, stamps_s: Floats, nominal_hz: float, notice: Callable[[str], None]) -> Timing:
     """Times samples by stamps that tell when they reached a computer, which jitter, bunch and step back."""
-    stamps, count = held(stamps_s), len(stamps_s)
+    stamps, count = in_memory(stamps_s), len(stamps_s)
     limits.check_duration(float(np.ptp(stamps_s)))
     if count < 3:
         return Timing(stamps, nominal_hz, [(0, count, float(stamps_s[0]))], even=True)

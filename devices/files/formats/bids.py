@@ -41,7 +41,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _tables(path: Path) -> list[Path]:
-    """Signals of different rates lie in tables whose names differ only in their recording label."""
+    """Lists a recording's tables. Each rate has one, and their names differ only in the recording label."""
     if not (own := _MEMBER.fullmatch(path.name)):
         return []
     members = ((each, _MEMBER.fullmatch(each.name)) for each in sorted(path.parent.iterdir()))
@@ -64,7 +64,7 @@ def _inherited(table: Path, ending: str) -> list[Path]:
 
 
 def recognises(head: Head) -> bool:
-    """A table with headings of its own and no sidecar is ordinary delimited text."""
+    """Takes a BIDS name, unless the table has headings and no sidecar, as ordinary delimited text does."""
     member = _MEMBER.fullmatch(head.path.name)
     if not member or member[2] != "physio":
         return False
@@ -155,7 +155,7 @@ def _tracks(table: Path, options: ReadOptions, contents: Contents) -> list[FileC
 
 
 def _add_events(path: Path, contents: Contents) -> None:
-    """Onsets count from the same zero as StartTime."""
+    """Adds each event as a note. Onsets count from the same zero as StartTime."""
     titles, *rows = (split(line, "\t") for line in _text(path).strip().split("\n"))
     titles = [title.lower() for title in titles]
     if "onset" not in titles:

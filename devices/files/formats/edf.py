@@ -87,7 +87,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _without_padding(run: SampleRun, from_s: float, until_s: float, record_s: float) -> SampleRun:
-    """`export` fills the last record with missing samples, which were never part of the recording."""
+    """Cuts off the missing samples with which `export` fills the last record."""
     if until_s > run.end_s - 0.5 / run.rate_hz and from_s > run.end_s - record_s:
         return replace(run, count=min(round((from_s - run.start_s) * run.rate_hz), run.count))
     return run

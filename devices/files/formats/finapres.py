@@ -53,7 +53,7 @@ def _flag(name: str) -> BeatRole | None:
 
 
 def _named(columns: list[BeatColumn], contents: Contents) -> list[BeatColumn]:
-    """Each pressure is given twice, and that of the arm ("re") is the one to report."""
+    """Gives the columns their roles. Each pressure comes twice, and that of the arm ("re") is reported."""
     taken = {column.named_as for column in columns}
     pressures = [column for column in columns if column.role in ("sap", "dap", "map")]
     found = []

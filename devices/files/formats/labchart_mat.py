@@ -16,7 +16,7 @@ from devices.files.base.contents import (
     SampleRun,
     SpooledColumn,
     add_blocks,
-    held,
+    in_memory,
     offset,
 )
 from devices.files.base.decoding import decode_field
@@ -111,10 +111,10 @@ def _simple_block(load: Load, suffix: str, contents: Contents) -> RecordedBlock:
     data = found["data"] if found["data"].shape[0] == len(titles) else found["data"].T
     if data.shape != (len(titles), len(times_s)):
         raise DamageError("its data do not fit its titles and times")
-    timing = find_timing(held(times_s), len(times_s), contents.notice)
+    timing = find_timing(in_memory(times_s), len(times_s), contents.notice)
     unit_names = _texts(found.get("units", [])) + [""] * len(titles)
     tracks = [
-        FileChannel(title, unit, without_repeats(timing.runs(held(values))))
+        FileChannel(title, unit, without_repeats(timing.runs(in_memory(values))))
         for title, unit, values in zip(titles, unit_names, data, strict=False)
     ]
     ticks = np.clip(np.ravel(found.get("comtick", [])).astype(int) - 1, 0, len(times_s) - 1)

@@ -64,7 +64,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 def _converted(
     device: dict[str, Any], index: int, title: str, counts: SpooledColumn
 ) -> tuple[str, SpooledColumn]:
-    """Only an ECG sensor's counts have a known worth."""
+    """Returns a channel's unit and values. Only an ECG sensor's counts have a known worth."""
     if not device["sensor"][index].upper().startswith("ECG"):
         return "", counts
     if device.get("convertedValues"):

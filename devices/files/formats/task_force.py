@@ -7,7 +7,7 @@ import numpy as np
 
 from core.inputs import Floats
 from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
-from devices.files.base.contents import Contents, FileChannel, SampleRun, held
+from devices.files.base.contents import Contents, FileChannel, SampleRun, in_memory
 from devices.files.base.limits import FileError
 from devices.recording import ReadOptions
 
@@ -95,6 +95,6 @@ def _runs(name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) 
         if runs and start_s < runs[-1].end_s + slack_s:
             start_s = runs[-1].end_s
         if len(segment):
-            runs.append(SampleRun(start_s, rate_hz, len(segment), held(segment)))
+            runs.append(SampleRun(start_s, rate_hz, len(segment), in_memory(segment)))
         index += 1
     return runs

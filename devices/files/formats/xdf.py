@@ -16,7 +16,7 @@ from core.inputs import MAX_RATE_HZ, Floats
 from devices import names
 from devices.files.base import limits
 from devices.files.base.beats import BeatColumn, add_beats
-from devices.files.base.contents import Contents, FileChannel, held
+from devices.files.base.contents import Contents, FileChannel, in_memory
 from devices.files.base.decoding import Head
 from devices.files.base.limits import FileError
 from devices.files.base.waves import arrival_timing
@@ -68,7 +68,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
                 contents.notice(f"{name} is passed over, since its times fit no rate.")
                 continue
             for (label, unit, own_kind), values in zip(channels, series.T, strict=True):
-                contents.tracks.append(FileChannel(label, unit, timing.runs(held(values)), own_kind or kind))
+                contents.tracks.append(
+                    FileChannel(label, unit, timing.runs(in_memory(values)), own_kind or kind)
+                )
                 owners.append(name)
         else:
             columns += _events(info, stamps_s, series, contents)

@@ -179,7 +179,7 @@ def _time_columns(headings: Sequence[Heading], heads: dict[int, Floats]) -> tupl
 
 
 def _counts_rows(heading: Heading, values: Floats) -> bool:
-    """Some sensors head the signal itself with "Sample"."""
+    """Tells whether a column numbers the rows. Some sensors head the signal itself with "Sample"."""
     if not names.is_counter(heading.name) or units.is_known(heading.unit):
         return False
     steps = np.diff(values[:1000])

@@ -154,7 +154,7 @@ def find_layout(
 def _headings(
     body: list[list[str]], titles: list[str], under: list[str], separator: str, named: Collection[str]
 ) -> list[Heading]:
-    """`under` is the row of units, if there is one."""
+    """Describes each column. `under` is the row of units, if there is one."""
     columns = [
         [row[i] for row in body if i < len(row) and not is_missing(row[i])] for i in range(len(titles))
     ]
@@ -201,7 +201,7 @@ def _listed(found: list[Heading], body: list[list[str]], named: Collection[str])
 
 
 def _one_to_a_line(text: str) -> str:
-    """Some apps write a list of intervals on one line."""
+    """Gives each interval a line, where an app has written the whole list on one."""
     line = text.strip()
     if len(line) < 30 or "\n" in line or not re.fullmatch(r"[\d\s.,;]+", line):
         return text
@@ -268,7 +268,7 @@ def find_separator(lines: Sequence[str], *, of_numbers: bool = True) -> str:
 
 
 def _first_row(rows: list[list[str]], valued: list[list[bool]]) -> int | None:
-    """Rows of values are told from those of a preamble by the column in which their first value stands."""
+    """Finds where the values start. A preamble's first numbers stand in another column than theirs."""
     leading = [row.index(True) for row in valued[-40:] if any(row)]
     if not leading:
         return None
@@ -285,7 +285,7 @@ def _first_row(rows: list[list[str]], valued: list[list[bool]]) -> int | None:
 
 
 def _is_start_and_heading(rows: list[list[str]], named: Collection[str]) -> bool:
-    """A wristband's export heads its column of times with the time at which it started."""
+    """Tells whether a row of headings has a start time above its times, as a wristband's export does."""
     return (
         len(rows) == 2
         and _is_value(rows[0][0])

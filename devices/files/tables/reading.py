@@ -31,7 +31,7 @@ _SLOWEST_IN_MINUTES_HZ = 1170.0
 
 
 class UnknownColumnsError(FileError):
-    """The rows are too far apart for a wave, and no column is known to hold beat values."""
+    """Refuses rows that are too far apart for a wave, when no column is known to hold beat values."""
 
 
 def beat_columns(table: FileTable, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
@@ -155,7 +155,7 @@ def _counts_up(values: Floats) -> bool:
 
 
 def _beat_times(table: FileTable, options: ReadOptions, notice: Callable[[str], None]) -> list[BeatColumn]:
-    """A lone column that rises steadily holds the times of beats, or the numbers of their samples."""
+    """Reads a lone column that rises steadily as the times of beats, or the numbers of their samples."""
     field, rate_hz = table.fields[0], table.description.rate_hz
     steps = np.diff(values := field.first_values())
     if len(table.fields) > 1 or field.times or len(steps) <= 10 or not np.all(steps > 0):
@@ -191,10 +191,10 @@ def _bare_intervals(table: FileTable) -> list[BeatColumn]:
 
 
 def _from_rates(table: FileTable, notice: Callable[[str], None]) -> list[BeatColumn]:
-    """A heart rate gives the intervals if its rows are beats, as they are if it matches their steps."""
+    """Takes the intervals from a heart rate that matches the steps between rows, which are then beats."""
 
     def follows(rates_bpm: Floats, steps_s: Floats) -> bool:
-        """A steady pressure of 70 would otherwise pass for the rate of a steady heart."""
+        """Tells a rate from a steady pressure of 70, by its name or by its moving against the steps."""
         return names.is_heart_rate(field.name, field.unit) or np.corrcoef(rates_bpm, steps_s)[0, 1] < -0.8
 
     for field in (each for each in table.fields if each.times and not units.to_mmhg(each.unit)):

@@ -61,7 +61,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal: DecimalMark) -> float | None:
-    """`decimal` settles only what is ambiguous, such as 1,234."""
+    """Reads a number in any usual spelling. `decimal` settles only what is ambiguous, such as 1,234."""
     if decimal == "." and _USUAL.fullmatch(cell):
         return float(cell)
     cell = _tidy(cell)
@@ -146,7 +146,7 @@ def parse_clocks(cells: Sequence[str]) -> Floats:
 
 
 def without_open_quotes(text: str, separator: str) -> str:
-    """A cell that really runs over several lines keeps its quotes."""
+    """Removes each quotation mark that is never closed. A cell that runs over several lines keeps its own."""
     if '"' not in text:
         return text
     own = re.escape(separator)

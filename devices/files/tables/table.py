@@ -45,7 +45,7 @@ class FileTable:
         return _read(self.layout, self.rows, described, lambda _: None)
 
     def time_s(self, row: int) -> float:
-        """A note on a row of its own has the time of the row before."""
+        """Returns a row's time. A note on a row of its own has the time of the row before."""
         times_s = self.times.fetch(max(row - 1000, 0), row + 1) if self.times else np.empty(0)
         known = times_s[np.isfinite(times_s)]
         return float(known[-1]) if len(known) else np.nan
@@ -65,7 +65,7 @@ class FileTable:
         return self.times.at(sorted(rows)).tolist() if self.times else []
 
     def _is_constant(self, texts: list[TextRun]) -> bool:
-        """A text that fills the whole table marks nothing, and may be the patient's name."""
+        """Tells whether one text fills the table. It then marks nothing, and may be the patient's name."""
         filled = sum(cell.stop - cell.first for cell in texts)
         return filled > max(0.99 * self.rows.count, 1) and len({cell.text for cell in texts}) == 1
 
@@ -76,7 +76,7 @@ def read_table(
     options: ReadOptions,
     notice: Callable[[str], None],
 ) -> FileTable:
-    """`pieces` are the rows below the headings."""
+    """Reads the rows below the headings, which come in `pieces`, as the guesses and flags describe them."""
     rows = read_rows(layout, pieces, notice)
     return _read(layout, rows, overridden(guess(layout, rows), options), notice)
 
@@ -123,7 +123,7 @@ def _seconds(
     last_s, added_s = np.nan, 0.0
 
     def unwrapped(piece: Floats) -> Floats:
-        """A clock comes round after a day, half a day, or an hour if it shows only minutes."""
+        """Adds what a clock loses as it comes round: a day, half a day, or an hour if it shows minutes."""
         nonlocal last_s, added_s
         if (known := np.isfinite(piece)).any():
             drops_s = -np.diff(piece[known], prepend=last_s)

@@ -32,7 +32,7 @@ class RateCheck:
     """Compares one channel's count of samples with the wall clock, and with its sender's stamps."""
 
     def __init__(self, *, stamped: bool) -> None:
-        """A sender that stamps its chunks may run faster than real time, as `send --speed` does."""
+        """Lets a `stamped` sender run faster than real time, as `send --speed` does."""
         self._stamped = stamped
         self._points: deque[_Point] = deque(maxlen=SLOW_S + 1)
         self._best: _Point | None = None
@@ -199,7 +199,7 @@ class DriftFollower:
         self._allowance = 0.0
 
     def observe(self, lead_s: float, length_s: float) -> None:
-        """`lead_s` is how far pressure's newest sample seems to lie after the ECG's present."""
+        """Notes how far pressure's newest sample seems to lie after the ECG's present."""
         # What is owed will be paid, so it is not measured twice.
         self._leads_s.append(lead_s + self._owed_s)
         self._window_s += length_s
@@ -250,7 +250,7 @@ class LateSamples:
     """
 
     def __init__(self, *, stamped: bool) -> None:
-        """A sender that stamps its samples shows its own losses, so its readings pass unchanged."""
+        """Passes a `stamped` sender's readings on unchanged, since its stamps show its losses."""
         self._stamped = stamped
         self._end_s: float | None = None
         self._arrived_s = 0.0
@@ -261,7 +261,7 @@ class LateSamples:
         self._lost_s = 0.0
 
     def add(self, reading: Reading, end_s: float, wall_s: float) -> list[Arrival]:
-        """`end_s` is the device's time at the reading's end, which channels sampled together share."""
+        """Returns what can be placed now. Channels sampled together share the device's `end_s`."""
         step_s = 0.0 if self._end_s is None else end_s - self._end_s
         waited_s = 0.0 if self._end_s is None else wall_s - self._arrived_s
         self._end_s, self._arrived_s = end_s, wall_s

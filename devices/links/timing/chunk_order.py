@@ -145,7 +145,7 @@ class ChunkOrder:
         )
 
     def add(self, reading: Reading, wall_s: float, near_s: float | None = None) -> list[Reading | Skipped]:
-        """`near_s` is the other channel's clock. Of two senders at the start, the one on it is chosen."""
+        """Returns what can be used now. Of two first senders, the one near the other channel wins."""
         key = (reading.device_s, hash(reading.values.tobytes()))
         if key in self._seen or not len(reading.values):
             return []
@@ -187,7 +187,7 @@ class ChunkOrder:
         return -tolerance_s <= error_s <= min(tolerance_s, SLACK * chunk.reading.length_s)
 
     def _is_foreign(self, chunk: _Chunk) -> bool:
-        """Where two senders' clocks are alike, a chunk belongs to the one that it exactly continues."""
+        """Tells whether the chunk is on a second sender's clock, or exactly continues its chunks."""
         return self.is_second_senders(chunk.start_s, chunk.arrived_s) or self._others.continued_by(
             chunk.start_s, ROUNDING_S
         )

@@ -84,10 +84,10 @@ MARK_REACH_S = 1800.0
 
 
 class SampleTimeline:
-    """Time comes from counting samples. Stamps and arrival only say where a run of samples begins."""
+    """Times samples by counting them. Stamps and arrival only say where a run of samples begins."""
 
     def __init__(self, feeds: Sequence[Feed], wall_s: float, resume_s: float | None = None) -> None:
-        """A new test starts at its first sample. A resumed one is at `resume_s` now."""
+        """Starts a new test at its first sample, or resumes one that is at `resume_s` now."""
         # How many of each kind of unusable input there have been, by feed.
         self.skipped: Counter[tuple[str, str]] = Counter()
         self._feeds = feeds
@@ -115,7 +115,7 @@ class SampleTimeline:
         return max(clock.end_s for clock in clocks) + wall_s - newest_s
 
     def _beat_clocks(self) -> list[ChannelClock]:
-        """A belt follows these, and never moves them."""
+        """Returns the clocks of the ECG and the pressure. A belt follows them, and never moves them."""
         return [self._clocks[channel] for channel in CHANNELS if channel in self._clocks]
 
     def _carries_only_a_belt(self, feed: Feed) -> bool:

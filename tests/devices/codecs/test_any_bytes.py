@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from devices.links.emulators import BOXES
+from devices.links.emulators import EMULATORS
 from devices.links.serial_link import DEVICES
 from devices.messages import Reading
 from tests.devices.codecs.decoding import fed
@@ -17,7 +17,9 @@ def codec_for(scheme):
 
 
 def pieces(scheme):
-    good = BOXES[scheme](DEVICES[scheme].layout, 1000.0).encode(np.sin(np.arange(200)).reshape(100, 2)[:, :1])
+    good = EMULATORS[scheme](DEVICES[scheme].layout, 1000.0).encode(
+        np.sin(np.arange(200)).reshape(100, 2)[:, :1]
+    )
     cut = st.builds(
         lambda first, length: good[first : first + length], st.integers(0, 200), st.integers(0, 400)
     )
@@ -28,7 +30,7 @@ def pieces(scheme):
 @pytest.mark.parametrize("scheme", DEVICES)
 @given(data=st.data())
 def test_any_bytes_give_well_formed_readings_and_upset_no_emulator(scheme, data):
-    codec, box = codec_for(scheme), BOXES[scheme](DEVICES[scheme].layout, 1000.0)
+    codec, box = codec_for(scheme), EMULATORS[scheme](DEVICES[scheme].layout, 1000.0)
     for piece in data.draw(pieces(scheme)):
         box.answer(piece, 0.0)
         for reading in only(Reading, codec.feed(piece)):

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from devices.codecs.bitalino import Bitalino, counts_of, sequence_of
-from devices.links.emulators import BitalinoBox
+from devices.links.emulators import BitalinoEmulator
 from tests.devices.codecs.decoding import decoded, laid_out, skipped
 
 ECG_MV = np.sin(np.arange(120) / 9)
 
 
 def stream(ecg_mv=ECG_MV):
-    return BitalinoBox(("ecg",), 1000).encode(ecg_mv[:, None])
+    return BitalinoEmulator(("ecg",), 1000).encode(ecg_mv[:, None])
 
 
 def ecg(data):
@@ -33,7 +33,7 @@ def test_the_documented_frames_are_read(text, sequence, counts):
 
 
 def test_a_documented_frame_is_read_in_a_stream_as_mv_and_volts():
-    box = BitalinoBox(("ecg", "bp"), 1000)
+    box = BitalinoEmulator(("ecg", "bp"), 1000)
     box.answer(b"\x0d", 0)
     data = box.encode(np.zeros((8, 2)))
     messages = decoded(lambda: Bitalino(("ecg", "bp"), 1000), data[:4] + bytes.fromhex("2C918910") + data[8:])

@@ -6,7 +6,7 @@ import pytest
 from core.inputs import Fault, Samples
 from devices.codecs import nanocore as wire
 from devices.codecs.nanocore import NanoCore
-from devices.links.emulators import NanoCoreBox
+from devices.links.emulators import NanoCoreEmulator
 from devices.links.timing.channel_clock import Feed
 from devices.links.timing.sample_timeline import SampleTimeline
 from tests.support import only
@@ -16,7 +16,7 @@ STEP_S = 0.05
 
 class Bench:
     def __init__(self, **state):
-        self.box, self.codec = NanoCoreBox(("bp",), 200.0), NanoCore()
+        self.box, self.codec = NanoCoreEmulator(("bp",), 200.0), NanoCore()
         vars(self.box).update(state)
         self.feed = Feed("nano", "nano")
         self.timeline = SampleTimeline([self.feed], 0)

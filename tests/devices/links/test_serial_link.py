@@ -13,7 +13,7 @@ from core.errors import InputError
 from core.events import Pulse, Qrs
 from devices.codecs import nanocore as nano
 from devices.links import serial_link
-from devices.links.emulators import NanoCoreBox, play_serial
+from devices.links.emulators import NanoCoreEmulator, play_serial
 from devices.links.link import HeightCorrected
 from devices.links.serial_link import DEVICES, Port, SerialLink
 from devices.links.timing.channel_clock import Feed
@@ -182,7 +182,7 @@ def test_a_cuff_that_stopped_while_unplugged_waits_for_a_second_confirmation(cab
 
 
 def test_the_height_unit_is_zeroed_through_the_link(cable, recording, monkeypatch):
-    monkeypatch.setattr(NanoCoreBox, "height", nano.HEIGHT_NOT_ZEROED)
+    monkeypatch.setattr(NanoCoreEmulator, "height", nano.HEIGHT_NOT_ZEROED)
     link = SerialLink("nanocore", cable.monitor, {})
     assert isinstance(link, HeightCorrected) and not link.needs_zeroing
 

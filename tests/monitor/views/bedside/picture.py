@@ -13,7 +13,7 @@ WIDTH, HEIGHT, MARGIN = 10, 20, 10
 # The column and row of each bit of a braille character. The font has none, so they are drawn.
 DOTS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 # Shapes that must meet their neighbours, as left, top, right and bottom within the cell.
-BOXES = {
+EMULATORS = {
     "█": [(0, 0, 9, 19)],
     "▀": [(0, 0, 9, 9)],
     "▄": [(0, 10, 9, 19)],
@@ -42,7 +42,7 @@ def picture(cells):
                 lit = [place for bit, place in enumerate(DOTS) if ord(cell.data) >> bit & 1]
                 boxes = [(5 * across + 1, 5 * down + 1, 5 * across + 3, 5 * down + 3) for across, down in lit]
             else:
-                boxes = BOXES.get(cell.data, [])
+                boxes = EMULATORS.get(cell.data, [])
             for left, top, right, bottom in boxes:
                 draw.rectangle((x + left, y + top, x + right, y + bottom), colour)
             if not boxes:
