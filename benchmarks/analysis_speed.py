@@ -1,4 +1,4 @@
-"""The CPU time of `tiltwatch analyze` and of the surrogates, beside peers and a release in the same run."""
+"""The CPU time of `analyze`, `report` and the surrogates, beside peers and a release in the same run."""
 
 import argparse
 import compileall
@@ -40,6 +40,17 @@ def write_recording(path, minutes):
             edfio.EdfSignal(samples.values, samples.rate_hz, label=channel.upper(), physical_dimension=unit)
         )
     edfio.Edf(signals).write(path)
+
+
+def write_beat_table(path):
+    """Fifteen minutes in sinus rhythm, of which the last ten are upright."""
+    truth = simulate(replace(SCENARIOS["sinus"], rest_s=300.0, tilt_s=600.0, recovery_s=0.0)).truth
+    pressures = (
+        each[truth.pulse_s.searchsorted(truth.qrs_s[1:]) - 1] for each in (truth.sap_mmhg, truth.dap_mmhg)
+    )
+    columns = truth.qrs_s[1:], 1000 * np.diff(truth.qrs_s), *pressures
+    heading = "Time (s),RR (ms),SBP (mmHg),DBP (mmHg)"
+    np.savetxt(path, np.transpose(columns), "%.3f", ",", header=heading, comments="")
 
 
 def start(command, checkout):
@@ -87,8 +98,26 @@ def analysis_rows(minutes, peers, release):
         ):
             compileall.compile_dir(checkout / package, quiet=1)
         if release:
-            runs = [side_by_side(own, [*analyze, folder / "release"], release) for _ in range(RELEASE_RUNS)]
-            yield f"`analyze`, {minutes} min", "The release", *np.mean(runs, axis=0)
+            write_beat_table(beats := folder / "beats.csv")
+            lengths = "--rest", "600", "--tilt", "1440", "--recovery", "180"
+            making = [*TILTWATCH, "simulate", "vasovagal", *lengths, "--out", faint := folder / "faint.edf"]
+            cpu_s_at_end(start(making, THIS_CHECKOUT))
+            for job, command, out in (
+                (
+                    "`analyze`, a 15-min beat table",
+                    [*TILTWATCH, "analyze", beats, "--tilt-at", "300", "--out"],
+                    "beats",
+                ),
+                (
+                    "`report --clinical`, 37 min",
+                    [*TILTWATCH, "report", "--clinical", faint, "--out"],
+                    "faint.pdf",
+                ),
+                (f"`analyze`, {minutes} min", analyze, "test"),
+            ):
+                ours, theirs = ([*command, folder / f"{whose}-{out}"] for whose in ("own", "release"))
+                runs = [side_by_side(ours, theirs, release) for _ in range(RELEASE_RUNS)]
+                yield job, "The release", *np.mean(runs, axis=0)
         for peer in peers:
             times_s = side_by_side(
                 own, [sys.executable, speed_peers.__file__, peer, path, table], THIS_CHECKOUT
@@ -119,9 +148,10 @@ def surrogate_row():
 
 
 def table(minutes=60, peers=("mix",), release=None):
-    lines = ["| Job | Peer | tiltwatch | The peer | Times faster |", "| --- " * 5 + "|"]
+    lines = ["| Job | Peer | tiltwatch | The peer | Share of its time | Times faster |", "| --- " * 6 + "|"]
     for job, peer, own_s, peer_s in (*analysis_rows(minutes, peers, release), surrogate_row()):
-        lines.append(f"| {job} | {peer} | {own_s:.2f} s | {peer_s:.2f} s | {peer_s / own_s:.2f} |")
+        ratios = f"{own_s / peer_s:.2f} | {peer_s / own_s:.1f}"
+        lines.append(f"| {job} | {peer} | {own_s:.2f} s | {peer_s:.2f} s | {ratios} |")
     return "\n".join(lines)
 
 

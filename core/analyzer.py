@@ -64,11 +64,12 @@ class Analyzer:
         corrections: Sequence[Correction] = (),
         *,
         windows: bool = True,
+        early_ratios: bool = True,
         gather_s: float = GATHER_S,
     ) -> None:
-        """`windows=False` leaves out the Window events, the costliest part. Nothing else depends on them.
+        """Nothing depends on `windows` or on `early_ratios`, which are costly and can be left out.
 
-        They come up to `gather_s` late, and cost less the more of them are computed together.
+        Windows come up to `gather_s` late, and cost less the more of them are computed together.
         """
         self.settings = settings
         self.assessor = Assessor(settings, corrections)
@@ -86,8 +87,9 @@ class Analyzer:
         self._windows = (
             RollingWindows(settings.variability, self.assessor.beats, gather_s) if windows else None
         )
+        beats, breathing = self.assessor.beats, self.assessor.breathing
         self._lf = LfWatcher(
-            settings.lf_alert, settings.variability, self.assessor.beats, self.assessor.breathing
+            settings.lf_alert, settings.variability, beats, breathing, early_ratios=early_ratios
         )
         self._ventricular = VentricularWatcher(settings.ventricular)
         self._quiet = QuietWatcher(settings.limits, settings.asystole, self._recent, self._circulation.artery)

@@ -43,7 +43,6 @@ from core.version import VERSION
 MOST_SPECTRA = 400
 # No one is waiting for a finished test's windows, so they are computed this many seconds at a time.
 WINDOW_BATCH_S = 210.0
-_KEPT = {Window, Vitals, Breathing, LfRatio, Alert}
 
 
 class Recorded(Protocol):
@@ -98,13 +97,23 @@ class Study:
     """Holds a test's beats, alerts, trends, findings and measures, once `run` has come to its end."""
 
     def __init__(
-        self, recording: Recorded, settings: Settings, *, windows: bool = True, corrected: bool = True
+        self,
+        recording: Recorded,
+        settings: Settings,
+        *,
+        windows: bool = True,
+        trends: bool = True,
+        corrected: bool = True,
     ) -> None:
+        """Without `trends` it keeps nothing that only the figures of a report need."""
         age_years, self.age_notices = chosen_age(recording.ages, settings.age_years)
         settings = dataclasses.replace(settings, age_years=age_years)
         self.recording, self.settings = recording, settings
         corrections = recording.corrections if corrected else ()
-        self._analyzer = Analyzer(settings, corrections, windows=windows, gather_s=WINDOW_BATCH_S)
+        self._analyzer = Analyzer(
+            settings, corrections, windows=windows, early_ratios=windows and trends, gather_s=WINDOW_BATCH_S
+        )
+        self._kept = {Window, Vitals, Breathing, LfRatio, Alert} if trends else {Alert}
         self.assessor = self._analyzer.assessor
         self.beats = self.assessor.beats
         # "sap", "dap" and "hr" as the bedside showed them.
@@ -143,7 +152,7 @@ class Study:
     def _keep(self, events: list[Event]) -> list[Event]:
         step_s = self.duration_s / MOST_SPECTRA
         for event in events:
-            if type(event) not in _KEPT:
+            if type(event) not in self._kept:
                 continue
             if isinstance(event, Window):
                 self.lf_power[event.series, event.settled].add(event.time_s, event.lf_band_power)
@@ -308,8 +317,11 @@ def make_study(
     take_row: Callable[[str, Values], object] | None = None,
     progress: Callable[[float], object] = lambda _: None,
 ) -> Study:
-    """Runs a study. `take_row` is given each table's rows as they come, and `progress` the time reached."""
-    study = Study(recording, settings, windows=windows)
+    """Runs a study. `progress` is told the time reached.
+
+    `take_row` is given each table's rows as they come, and the study then keeps no trends.
+    """
+    study = Study(recording, settings, windows=windows, trends=not take_row)
     for _, events in study.run():
         progress(study.reached_s)
         if take_row:

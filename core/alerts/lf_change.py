@@ -115,14 +115,19 @@ class _Fit(NamedTuple):
 
 
 class LfWatcher:
+    """Compares the latest beats with the baseline every few seconds, and raises the LF alerts."""
+
     def __init__(
         self,
         settings: LfAlertSettings,
         variability: VariabilitySettings,
         beats: BeatTable,
         breathing: BreathingLog,
+        *,
+        early_ratios: bool = True,
     ) -> None:
-        self._settings = settings
+        """`early_ratios` are those to a baseline that is still growing. They are shown, but never alert."""
+        self._settings, self._early_ratios = settings, early_ratios
         self._variability = variability
         self._beats, self._breathing = beats, breathing
         self._sap = CalmBeats(beats.clean["sap"], [])
@@ -251,7 +256,7 @@ class LfWatcher:
 
     def _growing_baseline(self, first: int, name: str) -> _Baseline | str:
         count, needed = max(0, len(self._sap) - first), self._variability.min_beats
-        if count < needed:
+        if count < needed or not self._early_ratios:
             return f"collecting baseline {count}/{needed}"
         if self._growing is None or self._is_outdated(self._growing.end_s, first):
             self._growing = self._fit_baseline(first, len(self._sap), name, frozen=False)

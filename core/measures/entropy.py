@@ -19,7 +19,7 @@ from core.measures.settings import VariabilitySettings
 Bits = NDArray[np.uint64]
 
 # Words of bits worked on at once: enough to hide numpy's overhead, few enough to stay in the cache.
-BATCH_WORDS = 32_768
+BATCH_WORDS = 49_152
 # A longer series is counted a block of beats at a time, since a bit for every pair would not stay there.
 MOST_WHOLE_BEATS = 1200
 BLOCK_BEATS = 512

@@ -28,7 +28,7 @@ TILT = Mark(300.0, "tilt")
 TIMES_S = beat_times(700)
 
 
-def watch(sap, marks=(TILT,), rhythm="regular", settings=None, breathing=None, **options):
+def watch(sap, marks=(TILT,), rhythm="regular", settings=None, breathing=None, early_ratios=True, **options):
     """The episodes, and the ratios by their times. `sap` is a series, or else a list of verdicts."""
     verdicts = sap if isinstance(sap, list) else pulses(*sap, rhythm=rhythm)
     watcher = LfWatcher(
@@ -36,6 +36,7 @@ def watch(sap, marks=(TILT,), rhythm="regular", settings=None, breathing=None, *
         VariabilitySettings(),
         beats := BeatTable(),
         breathing or BreathingLog(),
+        early_ratios=early_ratios,
     )
     board, log, ratios = AlertBoard(), AlertLog(), {}
     for moment in moments(beats, verdicts, marks, step_s=5.0, **options):
@@ -331,3 +332,12 @@ def test_simulated_breathing_that_slows_is_named_without_a_belt():
     alerts = only(Alert, all_events(Analyzer(Settings(), windows=False), recording.batches()))
     assert alerts[0].kind == "lf_rise"
     assert "with slower breathing (6/min" in alerts[0].message
+
+
+def test_leaving_out_the_early_ratios_changes_nothing_once_the_baseline_is_frozen():
+    sap = sap_with((300, 4))
+    (alerts, ratios), (same, fewer) = (watch(sap, (TILT,), early_ratios=early) for early in (True, False))
+    assert alerts
+    assert same == alerts
+    assert (ratios[250].ratio is None, fewer[250].ratio is None) == (False, True)
+    assert [fewer[at] for at in fewer if at > 310] == [ratios[at] for at in ratios if at > 310]
