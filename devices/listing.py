@@ -108,7 +108,8 @@ def _session(path: Path) -> Listed:
     with connected(path, glance=True) as db:
         meta = read_meta(db)
         duration_s = max(float(db.execute(_LENGTH, (each,)).fetchone()[0] or 0) for each in CHANNELS)
-        started, protocol = local_time(meta.get("started_unix_s")), _protocol(dict(meta["settings"]))
+        started, settings = local_time(meta.get("started_unix_s")), dict(meta["settings"])
+        protocol = _protocol_title(settings.get("protocol", "papers"), tuple(settings.get("steps", ())))
         return Listed(path, started, legible_details(db), protocol, duration_s, dict(meta.get("pattern", {})))
 
 
@@ -142,10 +143,6 @@ def _with_results(test: Listed, summaries: list[tuple[Path, dict[str, Any]]]) ->
         if "fingerprint" in source and not source["options"].get("raw") and not why_stale(source, folder):
             return replace(test, duration_s=source["duration_s"], pattern=summary["pattern"])
     return test
-
-
-def _protocol(settings: dict[str, Any]) -> str:
-    return _protocol_title(settings.get("protocol", "papers"), tuple(settings.get("steps", ())))
 
 
 @cache

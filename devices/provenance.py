@@ -1,6 +1,7 @@
 """Finds the recording that a result was made from, and tells whether the result still holds."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -79,5 +80,5 @@ def _follow(folder: Path, route: Sequence[str]) -> Iterator[Path]:
         yield folder
         return
     with contextlib.suppress(OSError):
-        for each in [each for each in folder.iterdir() if folder_digest(each.name) == route[0]]:
-            yield from _follow(each, route[1:])
+        for name in [name for name in os.listdir(folder) if folder_digest(name) == route[0]]:  # noqa: PTH208
+            yield from _follow(folder / name, route[1:])

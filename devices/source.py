@@ -6,6 +6,7 @@ its folder.
 """
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
@@ -63,6 +64,7 @@ def _fingerprint(recording: Recording) -> str:
         return hashlib.sha256(repr((read_meta(db).get("started_unix_s"), first)).encode()).hexdigest()[:32]
 
 
+@functools.lru_cache(maxsize=1 << 16)
 def folder_digest(name: str) -> str:
     """Returns a digest that finds a folder among its neighbours, and is too short to tell its name."""
     return hashlib.sha256(os.fsencode(os.path.normcase(name))).hexdigest()[:4]
@@ -98,25 +100,27 @@ def checksum(path: Path) -> str | None:
     return digest.hexdigest() if files else None
 
 
-def _is_annotations(file: Path, header: Path) -> bool:
-    return file.stem == header.stem and main_file(str(file)) == header
+def _wfdb_files(header: Path) -> list[Path]:
+    # A folder may hold thousands of records and `list` asks for each, so its names are sifted as text.
+    names, lines = set(os.listdir(header.parent)), header.read_bytes().decode("latin-1").splitlines()  # noqa: PTH208
+    named = {word for line in lines for word in line.split()[:1]}
+    # A long record's header names its segments, each of which has a header and data of its own.
+    stems = {header.stem, *(word for word in named if f"{word}.hea" in names)}
+    starts = tuple(stems)
+    alike = (header.with_name(name) for name in names if name.startswith(starts))
+    own = (f for f in alike if f.stem in stems and (f.stem != header.stem or main_file(str(f)) == header))
+    return [header, *map(header.with_name, named & names), *own]
 
 
 def files_of(path: Path) -> list[Path]:
+    """Lists the files that a recording is read from, in the order of their names."""
     if not path.exists():
         return [file for half in split_pair(str(path)) or () for file in files_of(half)]
     if path.is_dir():
         # A report that is written into a Finapres NOVA folder does not change the recording.
         files = [each for each in path.iterdir() if each.suffix.lower() == ".csv" and each.name[0] != "."]
     elif path.suffix.lower() == ".hea":
-        named = {
-            word for line in path.read_bytes().decode("latin-1").splitlines() for word in line.split()[:1]
-        }
-        others = [each for each in path.parent.iterdir() if each != path]
-        files = [path, *(each for each in others if each.name in named or _is_annotations(each, path))]
-        # A long record's header names its segments, each of which has a header and data of its own.
-        segments = [each for each in others if each.suffix == ".hea" and each.stem in named - {path.stem}]
-        files += [each for each in others for segment in segments if each.stem == segment.stem]
+        files = _wfdb_files(path)
     else:
         files = bids.files_of(path) if bids.main_table(path) else [path]
     kept = (file for file in set(files) if file.is_file() and not file.name.endswith(BESIDE))
