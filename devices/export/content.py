@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,9 @@ from core.inputs import Floats, Samples, Signal, first_index_from
 from core.signals import SIGNALS
 from devices.marks import text_with_fields
 from devices.recording import BLOCK_S, Recording
-from devices.simulator import Truth
+
+if TYPE_CHECKING:
+    from devices.simulator import Truth
 
 _NUMBERS = ("interval_ms", "sap_mmhg", "dap_mmhg", "map_mmhg", "sv_ml", "ejection_ms")
 # An unknown number is NaN. `interval_ms` is the one that the beat ends.
@@ -35,7 +37,7 @@ def _table(rows: table.Rows) -> BeatRows:
     return beats[np.argsort(beats["time_s"], kind="stable")]
 
 
-def true_beats(truth: Truth) -> BeatTables:
+def true_beats(truth: "Truth") -> BeatTables:
     qrs, pulses = np.empty(len(truth.qrs_s), BEAT), np.empty(len(truth.pulse_s), BEAT)
     for name in _NUMBERS:
         qrs[name] = pulses[name] = np.nan

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from core.inputs import Floats, Samples
 
@@ -47,7 +46,6 @@ class ClosedLoop:
     paced_s: Floats
     # The peak of each paced beat's pulse.
     sap_mmhg: Floats
-    b_hz: float
 
 
 def pulse_shape(since_s: Floats, cycle_s: float) -> Floats:
@@ -72,6 +70,8 @@ def closed_loop(pace_bpm: float, atrial_hz: float, duration_s: float = DURATION_
 
     # Except where the pacing nearly captures the atria: pressure then hangs on b, and b has to be sought.
     if abs(excess_hz(b_hz)) > RATE_TOLERANCE_HZ:
+        from scipy.optimize import brentq
+
         reach_hz = HZ_PER_MMHG * ATRIAL_KICK_MMHG
         b_hz = brentq(excess_hz, b_hz - reach_hz, b_hz + reach_hz, xtol=1e-6)
     return _run(cycle_s, b_hz, duration_s)[0]
@@ -98,7 +98,7 @@ def _run(cycle_s: float, b_hz: float, duration_s: float) -> tuple[ClosedLoop, fl
         atrial_s += (start_s + np.interp(np.arange(1, fired + 1), integral, since_s)).tolist()
     mean_mmhg = DIASTOLIC_MMHG + (sap.mean() - DIASTOLIC_MMHG) * area_s[-1] / cycle_s
     beats_s = np.array(atrial_s)
-    return ClosedLoop(beats_s[beats_s < duration_s], paced_s, sap, b_hz), float(mean_mmhg)
+    return ClosedLoop(beats_s[beats_s < duration_s], paced_s, sap), float(mean_mmhg)
 
 
 def open_loop(pressure: Callable[[], Iterable[Samples]], atrial_hz: float) -> Floats:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import PchipInterpolator
-from scipy.signal import find_peaks
 
 from core.inputs import Floats
 from devices.simulator.manoeuvres import Knots, Stand, Tilt
@@ -122,6 +120,8 @@ def curve(knots: Knots, since_s: Floats, neutral: float) -> Floats:
     """Returns a smooth line through the knots that never overshoots them."""
     if not knots:
         return np.full_like(since_s, neutral)
+    from scipy.interpolate import PchipInterpolator
+
     knots_s, values = np.transpose(knots)
     return np.asarray(PchipInterpolator(knots_s, values)(np.clip(since_s, knots_s[0], knots_s[-1])))
 
@@ -208,8 +208,3 @@ def with_manoeuvres(scenario: Scenario, levels: Levels, chest: Floats) -> Floats
             share = ease(1 + since_s / TAKEOVER_S) - ease((since_s - step.lasting_s) / TAKEOVER_S)
             chest = chest + share * (curve(knots, since_s, 0.0) - chest)
     return chest
-
-
-def breaths_s(levels: Levels, chest: Floats) -> Floats:
-    """Returns when each breath in ends."""
-    return np.asarray(levels.time_s[find_peaks(chest, prominence=0.3)[0]])

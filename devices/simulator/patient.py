@@ -9,7 +9,7 @@ from core.events import Channel, Mark
 from core.inputs import Floats, Signal
 from devices.recording import ChannelInfo, Recording
 from devices.simulator.circulation import Flags, TrueCirculation, circulate
-from devices.simulator.levels import Levels, breaths_s, plan_levels
+from devices.simulator.levels import Levels, plan_levels
 from devices.simulator.scenarios import SCENARIOS, Artifact, Scenario, jerks, slump
 from devices.simulator.waves import (
     BELT_RATE_HZ,
@@ -50,8 +50,18 @@ class Truth:
     # The R peaks on either side of the faint's pause.
     pause_s: tuple[float, float] | None
     faint_s: float | None
-    # When each breath in ends.
-    breaths_s: Floats
+    # The chest's swing at each of `chest_s`, which run on beyond both ends of the test.
+    chest_s: Floats
+    chest: Floats
+    duration_s: float
+
+    @property
+    def breaths_s(self) -> Floats:
+        """Returns when each breath in ends."""
+        from scipy.signal import find_peaks
+
+        full_s = self.chest_s[find_peaks(self.chest, prominence=0.3)[0]]
+        return np.asarray(full_s[(full_s >= 0) & (full_s < self.duration_s)])
 
     def spoilt(self, channel: Channel, time_s: Floats, margin_s: float = 0.0) -> Flags:
         """Tells which of the times are within `margin_s` of an artifact or calibration of the channel."""
@@ -81,10 +91,8 @@ def simulate(scenario: str | Scenario, seed: int = 0) -> SimulatedTest:
     ecg = EcgWave(scenario, circulation, ecg_random)
     pressure = PressureWave(scenario, circulation.pulses, calibrations)
 
-    duration_s, artifacts = (
-        float(scenario.duration_s),
-        scenario.artifacts + _convulsions(scenario, circulation),
-    )
+    duration_s = float(scenario.duration_s)
+    artifacts = scenario.artifacts + _convulsions(scenario, circulation)
     ecg_hz, bp_hz = float(scenario.ecg_rate_hz), float(scenario.bp_rate_hz)
     signals: dict[Channel, Signal] = {
         "ecg": DrawnSignal("ecg", ecg_hz, duration_s, ecg.draw, artifacts, 2 * seed),
@@ -143,7 +151,6 @@ def _truth(
     kept = recorded(beats.time_s)
     hidden = _within(_spoilt_spans("bp", artifacts, calibrations_s), pulses.peak_s, 0.0)
     shown = recorded(pulses.peak_s) & ~hidden
-    full_s = breaths_s(levels, circulation.chest)
     return Truth(
         qrs_s=beats.time_s[kept],
         ectopic=beats.ectopic[kept],
@@ -157,7 +164,9 @@ def _truth(
         artifacts=artifacts,
         pause_s=beats.pause,
         faint_s=None if levels.collapse_s is None else levels.collapse_s + RESERVE_S,
-        breaths_s=full_s[recorded(full_s)],
+        chest_s=levels.time_s,
+        chest=circulation.chest,
+        duration_s=scenario.duration_s,
     )
 
 

@@ -92,7 +92,7 @@ def slump(start_s: float) -> tuple[Artifact, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """Describes a simulated test. Vary one with `dataclasses.replace`, `with_supine` and `with_upright`."""
+    """Describes a simulated test. Vary one with `dataclasses.replace` or `with_upright`."""
 
     name: str = "custom"
     description: str = ""
@@ -176,9 +176,6 @@ class Scenario:
     @property
     def duration_s(self) -> float:
         return self.rest_s + self.tilt_s + self.recovery_s
-
-    def with_supine(self, **changes: float) -> Self:
-        return replace(self, supine=replace(self.supine, **changes))
 
     def with_upright(self, **changes: float) -> Self:
         return replace(self, upright=replace(self.upright, **changes))

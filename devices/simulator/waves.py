@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from core.events import Channel
 from core.inputs import Floats, Samples, first_index_from
@@ -65,12 +64,8 @@ class EcgWave:
         span_s = (time_s[0] - REACH_S, time_s[-1] + REACH_S)
 
         def add(centre_s: Floats, width_s: float, height_mv: Floats) -> None:
-            _add_gaussians(
-                trace,
-                (centre_s - time_s[0]) * scenario.ecg_rate_hz,
-                width_s * scenario.ecg_rate_hz,
-                height_mv,
-            )
+            rate_hz = scenario.ecg_rate_hz
+            _add_gaussians(trace, (centre_s - time_s[0]) * rate_hz, width_s * rate_hz, height_mv)
 
         atrial_s = beats.atrial_s[slice(*np.searchsorted(beats.atrial_s, span_s))]
         add(atrial_s, 0.022, np.full(len(atrial_s), P_HEIGHT * scenario.r_mv))
@@ -209,6 +204,8 @@ BELT_NOISE = 0.03
 
 class BeltWave:
     def __init__(self, levels: Levels, chest: Floats) -> None:
+        from scipy.interpolate import CubicSpline
+
         self._chest = CubicSpline(levels.time_s, chest)
         self._last_s = levels.time_s[-1]
 
