@@ -54,7 +54,6 @@ class LslLink:
         self.channels = self.options.channels
         self._stream = stream
         self._gains = {channel for channel in SIGNALS if f"{channel}_gain" in options}
-        self._down: str | None = None
         self._notice = Notice()
 
     def messages(self) -> AsyncGenerator[Message, None]:
@@ -74,9 +73,10 @@ class LslLink:
                 # A sender that comes back changed must not end a test that is under way.
                 if not begun:
                     raise
-                self._report(emit, str(error))
+                emit([Trouble("link_down", str(error))])
             except RuntimeError:
-                self._report(emit, f"{self.name} is lost. Check the program that sends it, and the network.")
+                lost = f"{self.name} is lost. Check the program that sends it, and the network."
+                emit([Trouble("link_down", lost)])
 
     def _find(self, pylsl: Any, emit: Emit) -> Any:
         visible = pylsl.resolve_streams(RESOLVE_S)
@@ -85,14 +85,11 @@ class LslLink:
             # liblsl's own recovery would look like silence, and does not notice a change of rate.
             return pylsl.StreamInlet(found[0], max_buflen=BUFFER_S, recover=False)
         if found:
-            self._report(
-                emit, f"{self.name} is the name of {len(found)} streams. Rename or stop all but one."
-            )
+            trouble = f"is the name of {len(found)} streams. Rename or stop all but one."
         else:
             others = ", ".join(sorted({info.name()[:30] for info in visible})[:5]) or "none"
-            self._report(
-                emit, f"{self.name} is not found (streams seen: {others}). Check its name and sender."
-            )
+            trouble = f"is not found (streams seen: {others}). Check its name and sender."
+        emit([Trouble("link_down", f"{self.name} {trouble}")])
         return None
 
     def _decoder(self, pylsl: Any, info: Any) -> Decoder:
@@ -126,7 +123,7 @@ class LslLink:
     def _read(self, pylsl: Any, inlet: Any, decode: Decoder, emit: Emit, stopping: threading.Event) -> None:
         inlet.open_stream(ANSWER_S)
         correction_s = inlet.time_correction(ANSWER_S)
-        self._report(emit, None)
+        emit([Trouble("link_down", None)])
         stamps: list[float] = []
         while not stopping.wait(POLL_S if len(stamps) < PULL_SAMPLES else 0):
             try:
@@ -143,11 +140,6 @@ class LslLink:
                 emit(self._notice.added_to(decode(samples, stamps_s)))
             else:
                 emit([Skipped(len(stamps), "samples with no time")])
-
-    def _report(self, emit: Emit, trouble: str | None) -> None:
-        if trouble != self._down:
-            self._down = trouble
-            emit([Trouble("link_down", trouble)])
 
 
 def _described(info: Any, field: str) -> list[str]:

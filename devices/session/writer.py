@@ -89,9 +89,8 @@ class SessionWriter:
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             db.executescript(f"BEGIN; {VERSION_1_TABLES} COMMIT;")
             with writing(db):
-                db.executemany(
-                    "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
-                )
+                for key, value in meta.items():
+                    _insert(db, "meta", key, json.dumps(value))
 
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -207,26 +206,24 @@ def _store(db: sqlite3.Connection, entries: Sequence[_Change], last: tuple[int, 
                 write_details(db, entry)
             elif isinstance(entry, Acknowledgement):
                 about = (entry.alert.kind, entry.alert.start_s) if entry.alert else (None, None)
-                db.execute(
-                    "INSERT INTO acknowledgements VALUES (NULL, ?, ?, ?, ?)",
-                    (entry.time_s, entry.action, *about),
-                )
+                _insert(db, "acknowledgements", None, entry.time_s, entry.action, *about)
             else:
                 batch += 1
                 for item in entry:
                     row_id += 1
                     table, values = _input_row(item)
-                    db.execute(
-                        f"INSERT INTO {table} VALUES (?, ?{', ?' * len(values)})",
-                        (row_id, batch, *values),
-                    )
+                    _insert(db, table, row_id, batch, *values)
                     if isinstance(item, Mark | Unmark):
                         fields = fields_of(item if isinstance(item, Mark) else item.mark)
-                        db.execute("INSERT INTO mark_fields VALUES (?, ?)", (row_id, json.dumps(fields)))
+                        _insert(db, "mark_fields", row_id, json.dumps(fields))
         if batch != last[1]:
             forget_pattern(db)
         db.execute("UPDATE meta SET value = ? WHERE key = 'written_unix_s'", (json.dumps(time.time()),))
     return row_id, batch
+
+
+def _insert(db: sqlite3.Connection, table: str, *values: object) -> None:
+    db.execute(f"INSERT INTO {table} VALUES (?{', ?' * (len(values) - 1)})", values)
 
 
 def _taken(path: Path) -> Path | None:
@@ -283,12 +280,8 @@ def _input_row(item: Input) -> tuple[str, tuple[object, ...]]:
         case Unmark():
             return "marks", (item.mark.time_s, item.mark.label, _storable(item.mark.text), item.time_s)
         case Fault():
-            return "faults", (
-                item.time_s,
-                item.kind,
-                _storable(item.source),
-                item.message and _storable(item.message),
-            )
+            message = item.message and _storable(item.message)
+            return "faults", (item.time_s, item.kind, _storable(item.source), message)
     raise TypeError(f"A session holds waveforms, not {type(item).__name__}")
 
 
@@ -302,7 +295,6 @@ def _write_alert(db: sqlite3.Connection, alert: Alert) -> None:
         ended = "UPDATE alerts SET end_s = ? WHERE kind = ? AND start_s = ? AND end_s IS NULL"
         if db.execute(ended, (alert.end_s, alert.kind, alert.start_s)).rowcount:
             return
-    db.execute(
-        "INSERT INTO alerts VALUES (NULL, ?, ?, ?, ?, ?)",
-        (alert.start_s, alert.end_s, alert.kind, alert.priority, _storable(alert.message)),
+    _insert(
+        db, "alerts", None, alert.start_s, alert.end_s, alert.kind, alert.priority, _storable(alert.message)
     )
