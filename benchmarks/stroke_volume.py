@@ -10,7 +10,7 @@ from benchmarks.real_records import markdown
 from core.analyzer import Analyzer
 from core.events import Mark, PulseVerdict
 from core.settings import Settings
-from core.tables import pulse_row
+from core.tables import event_row
 from devices.reading import read_recording
 from tests.support import all_events, only, recordings
 
@@ -24,7 +24,7 @@ JUMP_MS = 40.0
 def columns(recording, *names):
     """Those of pulses.csv, with NaN for an empty cell."""
     verdicts = only(PulseVerdict, all_events(Analyzer(Settings(), windows=False), recording.batches()))
-    rows = [pulse_row(verdict.pulse, verdict) for verdict in verdicts]
+    rows = [event_row(verdict) for verdict in verdicts]
     return [np.array([row[name] for row in rows], float) for name in names]
 
 

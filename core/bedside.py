@@ -28,7 +28,7 @@ from core.events import (
 )
 from core.inputs import Beats, Input, Samples
 from core.signals import SIGNALS
-from core.tables import Row, alert_row, fixed, significant
+from core.tables import Row, event_row, fixed, significant
 from core.timeline.episode import Episode
 from core.timeline.timeline import Timeline, UprightKind
 
@@ -285,7 +285,7 @@ class Bedside:
             "map_mmhg": fixed(vitals.map_mmhg),
             "pulse_deficit_bpm": significant(vitals.pulse_deficit_bpm),
             "lf_ratio": significant(self.ratio.ratio),
-            "alerts": [alert_row(alarm.alert) | {"message": alarm.message} for alarm in self.alarms],
+            "alerts": [event_row(alarm.alert) | {"message": alarm.message} for alarm in self.alarms],
             "pause_s": fixed(vitals.pause_s),
             "unseen_s": fixed(self.unseen_for_s or None),
             "signals": {channel: self.state(channel) for channel in self.channels},

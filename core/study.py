@@ -12,7 +12,6 @@ import numpy as np
 
 from core.analyzer import Analyzer
 from core.assessment import Assessment, JudgedEpisode
-from core.beat_rows import beat_rows
 from core.config import configured
 from core.corrections import Correction
 from core.details import chosen_age
@@ -26,15 +25,7 @@ from core.measures.phase_summary import PhaseSummary, response_group, summarize_
 from core.measures.quality import BeatQuality, assess_quality
 from core.measures.segments import Segment
 from core.settings import Settings
-from core.tables import (
-    FINAL_VALUES,
-    AlertLog,
-    Values,
-    alert_values,
-    fixed,
-    mark_row,
-    significant,
-)
+from core.tables import FINAL, AlertLog, Values, beat_rows, fixed, mark_row, significant, table_values
 from core.timeline.episode import title
 from core.timeline.timeline import Timeline
 from core.version import VERSION
@@ -326,12 +317,11 @@ def make_study(
         progress(study.reached_s)
         if take_row:
             for event in events:
-                if found := FINAL_VALUES.get(type(event)):
-                    table, values_of = found
-                    take_row(table, values_of(event))
+                if type(event) in FINAL:
+                    take_row(*table_values(event))
     if take_row:
         for alert in study.alerts:
-            take_row("alerts", alert_values(alert))
+            take_row(*table_values(alert))
         for row in beat_rows(study.beats, study.timeline):
             take_row("beats", row)
     return study

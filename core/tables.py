@@ -1,12 +1,17 @@
-"""Turns events into the rows of the output tables, with each number at the promised precision."""
+"""Turns events and beats into the rows of the output tables, with each number at the promised precision."""
 
+import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from operator import attrgetter
 from typing import Any, Literal
 
-from core.events import Alert, Breathing, Mark, Pulse, PulseVerdict, Qrs, QrsVerdict, Window
+import numpy as np
+
+from core.beats.table import PULSE_COLUMNS, QRS_COLUMNS, BeatTable
+from core.events import Alert, Breathing, Event, Mark, Pulse, PulseVerdict, Qrs, QrsVerdict, Window
+from core.timeline.timeline import Timeline
 
 Row = dict[str, Any]
 # A row before it is rounded, in the order of its table's columns.
@@ -80,12 +85,12 @@ def as_row(table: str, values: Values) -> Row:
     return {name: rounded(value) for name, rounded, value in columns}
 
 
-def qrs_values(qrs: Qrs, verdict: QrsVerdict | None = None) -> Values:
+def _qrs_values(qrs: Qrs, verdict: QrsVerdict | None = None) -> Values:
     judged = (verdict.label, verdict.rhythm, verdict.has_pulse) if verdict else (None, None, None)
     return qrs.time_s, qrs.rr_ms, *judged, qrs.detected_at_s
 
 
-def pulse_values(pulse: Pulse, verdict: PulseVerdict | None = None) -> Values:
+def _pulse_values(pulse: Pulse, verdict: PulseVerdict | None = None) -> Values:
     flow = verdict.flow if verdict else None
     return (
         *(pulse.time_s, pulse.sap_mmhg, pulse.dap_mmhg, pulse.map_mmhg, verdict and verdict.status),
@@ -95,29 +100,27 @@ def pulse_values(pulse: Pulse, verdict: PulseVerdict | None = None) -> Values:
     )
 
 
-window_values = attrgetter(*COLUMNS["windows"])
-breathing_values = attrgetter(*COLUMNS["breathing"])
-alert_values = attrgetter(*COLUMNS["alerts"])
+# The table and the values of each kind of event.
+_VALUES: dict[type, tuple[str, Callable[[Any], Values]]] = {
+    Qrs: ("qrs", _qrs_values),
+    Pulse: ("pulses", _pulse_values),
+    QrsVerdict: ("qrs", lambda verdict: _qrs_values(verdict.qrs, verdict)),
+    PulseVerdict: ("pulses", lambda verdict: _pulse_values(verdict.pulse, verdict)),
+    Window: ("windows", attrgetter(*COLUMNS["windows"])),
+    Breathing: ("breathing", attrgetter(*COLUMNS["breathing"])),
+    Alert: ("alerts", attrgetter(*COLUMNS["alerts"])),
+}
+# The events whose rows will not change. An alert's row is final only when the test is over.
+FINAL = {QrsVerdict, PulseVerdict, Window, Breathing}
 
 
-def qrs_row(qrs: Qrs, verdict: QrsVerdict | None = None) -> Row:
-    return as_row("qrs", qrs_values(qrs, verdict))
+def table_values(event: Event) -> tuple[str, Values]:
+    table, values_of = _VALUES[type(event)]
+    return table, values_of(event)
 
 
-def pulse_row(pulse: Pulse, verdict: PulseVerdict | None = None) -> Row:
-    return as_row("pulses", pulse_values(pulse, verdict))
-
-
-def window_row(window: Window) -> Row:
-    return as_row("windows", window_values(window))
-
-
-def breathing_row(breathing: Breathing) -> Row:
-    return as_row("breathing", breathing_values(breathing))
-
-
-def alert_row(alert: Alert) -> Row:
-    return as_row("alerts", alert_values(alert))
+def event_row(event: Event) -> Row:
+    return as_row(*table_values(event))
 
 
 def mark_row(mark: Mark) -> Row:
@@ -141,10 +144,47 @@ class AlertLog:
             self.episodes[self._open.pop(alert.kind)] = alert
 
 
-# The table and the values of each kind of event. An alert's row is final only when the test is over.
-FINAL_VALUES: dict[type, tuple[str, Callable[[Any], Values]]] = {
-    Window: ("windows", window_values),
-    Breathing: ("breathing", breathing_values),
-    QrsVerdict: ("qrs", lambda verdict: qrs_values(verdict.qrs, verdict)),
-    PulseVerdict: ("pulses", lambda verdict: pulse_values(verdict.pulse, verdict)),
-}
+def beat_rows(beats: BeatTable, timeline: Timeline) -> Iterator[Values]:
+    """Yields the rows of beats.csv, each with a complex and its pulse side by side.
+
+    An artifact appears only beside a real beat of the other channel.
+    """
+    qrs, pulses = beats.qrs, beats.pulses
+    made_by = {
+        time_s: index for index, time_s in enumerate(pulses["qrs_s"].tolist()) if not math.isnan(time_s)
+    }
+
+    def pulse_at(index: int | None) -> dict[str, Any] | None:
+        return None if index is None else dict(zip(PULSE_COLUMNS, pulses.item(index), strict=True))
+
+    complexes = (dict(zip(QRS_COLUMNS, qrs.item(index), strict=True)) for index in range(len(qrs)))
+    pairs = ((each, pulse_at(made_by.get(each["time_s"]))) for each in complexes)
+    alone = ((None, pulse_at(index)) for index in np.flatnonzero(np.isnan(pulses["qrs_s"])).tolist())
+    for complex_, pulse in heapq.merge(pairs, alone, key=lambda pair: _time_s(*pair)):
+        if _is_real(complex_) or _is_real(pulse):
+            yield _beat_values(complex_, pulse, timeline)
+
+
+def _time_s(qrs: Any, pulse: Any) -> Any:
+    return (qrs or pulse)["time_s"]
+
+
+def _is_real(beat: Any) -> bool:
+    return beat is not None and beat["label"] != "artifact"
+
+
+def _beat_values(qrs: Any, pulse: Any, timeline: Timeline) -> Values:
+    leading, by_ecg, measured = qrs or pulse, _is_real(qrs), _is_real(pulse)
+    rr_ms = qrs["interval_ms"] if by_ecg else pulse["interval_ms"] if pulse["stands_in"] else math.nan
+    return (
+        leading["time_s"],
+        rr_ms,
+        None if not math.isfinite(rr_ms) else "ecg" if by_ecg else "pulse",
+        *((pulse["sap_mmhg"], pulse["dap_mmhg"], pulse["map_mmhg"]) if measured else (None, None, None)),
+        pulse["arrival_ms"] if by_ecg and measured else None,
+        qrs and qrs["label"],
+        pulse and pulse["label"],
+        leading["rhythm"],
+        True if pulse else None if math.isnan(qrs["has_pulse"]) else bool(qrs["has_pulse"]),
+        timeline.at(leading["time_s"]).label,
+    )

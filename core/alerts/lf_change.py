@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.alerts.board import Conditions
-from core.alerts.lf_company import Circumstances, came_with, circumstances
+from core.alerts.lf_circumstances import Circumstances, came_with, circumstances
 from core.beats.series import BeatSeries, SeriesLog, overall_rhythm
 from core.beats.table import BeatTable
 from core.detect.breathing.log import BreathingLog
@@ -142,7 +142,7 @@ class LfWatcher:
         self._met_at_s = -math.inf
         self._conditions: Conditions = {}
         self._told_ratio = 1.0
-        self._told_company: tuple[str, ...] = ()
+        self._told_changes: tuple[str, ...] = ()
 
     def update(self, moment: Moment) -> LfRatio | None:
         """Returns the ratio when one is due. It is called at every moment, just before `check`."""
@@ -186,27 +186,27 @@ class LfWatcher:
         error = log_ratio_error(window, baseline.level, self._variability)
         caution = 1.0 if ratio >= 1 else 1 + FALL_CAUTION_S / window.duration_s
         limit = max(self._settings.threshold_se * caution * error, math.log(self._settings.min_ratio))
-        company: tuple[str, ...] = ()
+        changes: tuple[str, ...] = ()
         if baseline.frozen and self._window:
             now = circumstances((self._window.oldest_s, time_s), self._beats, self._breathing)
-            company = came_with(baseline.frozen, now, self._timeline)
+            changes = came_with(baseline.frozen, now, self._timeline)
         corrected = window.corrected or baseline.level.corrected
         kind: AlertKind = "lf_rise" if ratio >= 1 else "lf_fall"
         needed = CLEAR_SHARE * limit if kind in self._conditions else limit
         if baseline.frozen and abs(math.log(ratio)) > needed:
             if kind not in self._conditions or abs(math.log(ratio / self._told_ratio)) > RETOLD_CHANGE:
-                self._told_ratio, self._told_company = ratio, company
+                self._told_ratio, self._told_changes = ratio, changes
             # Between two tellings the message only gains, so that it does not flicker.
-            if len(company) > len(self._told_company):
-                self._told_company = company
+            if len(changes) > len(self._told_changes):
+                self._told_changes = changes
             size = f"{self._told_ratio:.1f}" if ratio >= 1 else f"{max(self._told_ratio, 0.01):.2f}"
-            told = f", with {' and '.join(self._told_company)}" if self._told_company else ""
+            told = f", with {' and '.join(self._told_changes)}" if self._told_changes else ""
             basis = ", corrected for AF" if corrected else ""
             self._conditions = {kind: f"LF power of SAP is {size}× {baseline.name}{basis}{told}"}
             self._met_at_s = time_s
         spread = math.exp(1.96 * error)
         bounds = ratio / spread, ratio * spread, math.exp(limit)
-        return LfRatio(time_s, ratio, *bounds, bool(baseline.frozen), "", STEADY_DRIFT, company, corrected)
+        return LfRatio(time_s, ratio, *bounds, bool(baseline.frozen), "", STEADY_DRIFT, changes, corrected)
 
     def _window_level(self, span: Episode, baseline: _Baseline) -> LfLevel | str:
         """Measures the beats since the baseline, or a full window if that is more, within this posture."""

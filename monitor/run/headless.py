@@ -18,7 +18,7 @@ from core.events import (
     Window,
 )
 from core.inputs import Input
-from core.tables import Row, alert_row, breathing_row, fixed, mark_row, pulse_row, qrs_row, window_row
+from core.tables import Row, event_row, fixed, mark_row
 from monitor.run.pipeline import Pipeline, Sink
 from monitor.terminal.output import PATIENCE_S, Output
 
@@ -28,27 +28,24 @@ BACKLOG = 4000
 REPLAY_BACKLOG = 8
 CHECK_S = 1.0
 _DROPPING = "Output is not being read, so lines are being dropped. The session has everything."
+_KINDS: dict[type, Row] = {
+    Qrs: {"type": "qrs"},
+    Pulse: {"type": "pulse"},
+    QrsVerdict: {"type": "verdict", "of": "qrs"},
+    PulseVerdict: {"type": "verdict", "of": "pulse"},
+    Window: {"type": "window"},
+    Breathing: {"type": "breathing"},
+    Alert: {"type": "alert"},
+}
 
 
 def event_object(event: Event) -> Row | None:
     """The JSON form of an event, or None for one that only the screen needs."""
+    if kind := _KINDS.get(type(event)):
+        return kind | event_row(event)
     match event:
-        case Qrs():
-            return {"type": "qrs", **qrs_row(event)}
-        case Pulse():
-            return {"type": "pulse", **pulse_row(event)}
-        case QrsVerdict():
-            return {"type": "verdict", "of": "qrs", **qrs_row(event.qrs, event)}
-        case PulseVerdict():
-            return {"type": "verdict", "of": "pulse", **pulse_row(event.pulse, event)}
-        case Window():
-            return {"type": "window", **window_row(event)}
-        case Breathing():
-            return {"type": "breathing", **breathing_row(event)}
-        case Alert():
-            return {"type": "alert", **alert_row(event)}
         case AlertChange():
-            changed = {"time_s": fixed(event.time_s), **alert_row(event.alert), "message": event.message}
+            changed = {"time_s": fixed(event.time_s), **event_row(event.alert), "message": event.message}
             return {"type": "alert_change", **changed}
         case Mark():
             return {"type": "mark", **mark_row(event)}

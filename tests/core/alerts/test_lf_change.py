@@ -8,7 +8,7 @@ from benchmarks.lf_alerts import CASES, RHYTHM_CASES, delay_s, scenario_for
 from benchmarks.lf_models import model_sap
 from core.alerts.board import AlertBoard
 from core.alerts.lf_change import LfAlertSettings, LfWatcher
-from core.alerts.lf_company import came_with, circumstances
+from core.alerts.lf_circumstances import came_with, circumstances
 from core.analyzer import Analyzer
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
