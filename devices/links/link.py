@@ -33,7 +33,7 @@ class Cuff(Link, Protocol):
 
 
 @runtime_checkable
-class HeightCorrected(Link, Protocol):
+class HeightCorrected(Protocol):
     """Describes a link whose device may correct for the hand's height, with a sensor that needs zeroing."""
 
     @property
