@@ -67,7 +67,7 @@ class Analyzer:
         early_ratios: bool = True,
         gather_s: float = GATHER_S,
     ) -> None:
-        """Nothing depends on `windows` or on `early_ratios`, which are costly and can be left out.
+        """Sets up the stages. `windows` and `early_ratios` are costly, and nothing else depends on them.
 
         Windows come up to `gather_s` late, and cost less the more of them are computed together.
         """

@@ -138,7 +138,10 @@ class Assessor:
 
 
 def _choice(episode: Episode) -> BeatChoice:
-    """Lying down stands for rest if a tilt follows or none has gone before, and otherwise for recovery."""
+    """Chooses which of an episode's beats are measured.
+
+    Lying down stands for rest if a tilt follows or none has gone before, and otherwise for recovery.
+    """
     if not KINDS[episode.kind].papers_segment:
         return "all"
     is_rest = episode.kind == "supine" and (episode.number == 1 or episode.end_s < float("inf"))

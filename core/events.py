@@ -111,7 +111,7 @@ class Flow:
 
 @event_class
 class Quality:
-    """A channel has been in `state` since `time_s`, and stays so until its next Quality."""
+    """Says that a channel has been in `state` since `time_s`. It stays so until its next Quality."""
 
     channel: Channel
     state: SignalState
@@ -290,7 +290,7 @@ class Alert:
 
 @event_class
 class AlertChange:
-    """An alert that is still on has a new cause, or has worsened. `alert` keeps its first message."""
+    """Says that an alert has a new cause, or has worsened. `alert` keeps its first message."""
 
     time_s: float
     alert: Alert

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-Model = TypeVar("Model")
+T = TypeVar("T")
 
 
 def load_fitted(package: str, name: str, features: Sequence[str]) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def load_fitted(package: str, name: str, features: Sequence[str]) -> dict[str, A
     return stored
 
 
-def load_arrays(model: Callable[..., Model], package: str, name: str, features: Sequence[str]) -> Model:
+def load_arrays(model: Callable[..., T], package: str, name: str, features: Sequence[str]) -> T:
     """Makes a model from the file's arrays, which are named as its fields are."""
     stored = load_fitted(package, name, features)
     return model(**{key: np.array(stored[key]) for key in model.__annotations__})

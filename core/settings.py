@@ -20,7 +20,7 @@ from core.timeline.timeline import UprightKind
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """The fields are the keys and tables of a config file."""
+    """Holds the keys and tables of a config file."""
 
     # Sets the prompts and countdowns.
     protocol: ProtocolName = "papers"

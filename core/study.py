@@ -96,7 +96,7 @@ class Study:
         trends: bool = True,
         corrected: bool = True,
     ) -> None:
-        """Without `trends` it keeps nothing that only the figures of a report need."""
+        """Sets up the analysis. Without `trends` it keeps nothing that only a report's figures need."""
         age_years, self.age_notices = chosen_age(recording.ages, settings.age_years)
         settings = dataclasses.replace(settings, age_years=age_years)
         self.recording, self.settings = recording, settings
@@ -328,7 +328,7 @@ def make_study(
 
 
 def _findings(findings: Sequence[Finding]) -> dict[str, Any]:
-    """A physician's own words may name the patient, so only the value of an overruling is given."""
+    """Returns the findings by kind. An overruling's words are left out, as they may name the patient."""
     return {
         each.kind: _plain({"met": each.met, "text": each.text, **each.numbers})
         | ({"overruled": {"value": each.overruled.value}} if each.overruled else {})

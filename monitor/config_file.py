@@ -24,7 +24,7 @@ class _Live:
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """This is what the report's letterhead says."""
+    """Holds what the report's letterhead says."""
 
     name: str = ""
     address: str = ""
@@ -34,7 +34,7 @@ class Unit:
 
 @dataclass(frozen=True, slots=True)
 class OwnFlags:
-    """These flags hold for one recording alone."""
+    """Holds the flags that are true of one recording alone."""
 
     tilt_at_s: float | None = None
     tilt_down_at_s: float | None = None

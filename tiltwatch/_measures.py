@@ -33,7 +33,7 @@ class SpectralComponent(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class BeatSpectrum:
-    """The measures are those of windows.csv, in the values' unit squared. An absent rhythm is None."""
+    """Holds the measures of windows.csv, in the values' unit squared. An absent rhythm is None."""
 
     order: int
     white: bool

@@ -126,7 +126,7 @@ class LfWatcher:
         *,
         early_ratios: bool = True,
     ) -> None:
-        """`early_ratios` are those to a baseline that is still growing. They are shown, but never alert."""
+        """Sets up the watch. `early_ratios` are to a baseline that is still growing, and never alert."""
         self._settings, self._early_ratios = settings, early_ratios
         self._variability = variability
         self._beats, self._breathing = beats, breathing

@@ -41,7 +41,7 @@ class Poles(NamedTuple):
         return hz
 
     def powers(self) -> Floats:
-        """A conjugate pair's power stands at its upper pole, and zero at the lower."""
+        """Returns each pole's power. That of a conjugate pair stands at the upper one, and 0 at the lower."""
         powers: Floats = self.residues.real * (1 + np.sign(self.positions.imag))
         return powers
 
