@@ -11,8 +11,8 @@ from core.analyzer import Analyzer
 from core.settings import Settings
 from devices.simulator import SCENARIOS, simulate
 from monitor.terminal.grid import Grid
-from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
+from monitor.views.review.screen import ReviewControls
 from monitor.views.review.state import ReviewState
 from tests.support import all_events
 

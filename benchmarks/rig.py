@@ -85,12 +85,15 @@ class LinesDevice:
 
     def wait_for_listener(self, process):
         name = os.ttyname(self._slave)
-        folder = f"/proc/{process.pid}/fd"
 
         def has_port():
-            # A starting process closes files while they are being looked at.
-            with contextlib.suppress(FileNotFoundError):
-                return any(os.path.realpath(entry) == name for entry in os.scandir(folder))
+            assert process.poll() is None, "the monitor ended before it opened the port"
+            # A starting process closes files while they are being looked at, and each is judged by itself.
+            for entry in Path(f"/proc/{process.pid}/fd").iterdir():
+                with contextlib.suppress(OSError):
+                    if os.readlink(entry) == name:
+                        return True
+            return False
 
         wait_until(has_port, "the port")
         time.sleep(0.2)

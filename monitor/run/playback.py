@@ -149,6 +149,9 @@ class Playback:
     def seek(self, time_s: float) -> None:
         self.seeking_s = min(max(time_s, 0.0), self.duration_s)
 
+    def seek_by(self, by_s: float) -> None:
+        self.seek((self.now_s if self.seeking_s is None else self.seeking_s) + by_s)
+
     def remember(self, change: Mark | Unmark) -> None:
         """Keeps a change that the operator made, to make it again after a seek back."""
         self._added.append(change)

@@ -1,4 +1,4 @@
-"""Records as JSON and back, checked against their annotations. Arrays go as 32-bit floats in base64."""
+"""Turns records into JSON and back, checked against their types. Arrays go as 32-bit floats in base64."""
 
 import base64
 import dataclasses

@@ -1,10 +1,11 @@
 """Holds the questions, lists and forms that take the bottom of a screen. Monitoring goes on above them."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, runtime_checkable
 
-from core.clock import clock
+from core.clock import clock, seconds_in
 from core.details import Details
 from core.events import Mark
 from monitor.terminal.colour import Colour
@@ -86,47 +87,23 @@ def entry_line(prompt: str, text: str, width: int) -> Line:
 
 @dataclass(slots=True)
 class Question:
-    """Only y, n and Escape are its own, so a faint can be marked without answering it first."""
+    """Asks for one key. A key that has a hint but no answer only closes it, as Escape does."""
 
     text: str
-    yes: Callable[[], object]
-    no: Callable[[], object] = lambda: None
+    answers: Mapping[str, Callable[[], object]]
     hints: Hints = (("y", "yes"), ("n", "no"), ("esc", "cancel"))
-    # Whether it waits for its answer while other keys are used.
-    lasting: bool = False
-    cancelled: Callable[[], object] = lambda: None
+    # What any other key does. By default a faint can be marked without answering first.
+    otherwise: KeyEffect = "dismissed"
+    # When its owner is to answer it with Enter, if it is still open.
+    due_wall_s: float = math.inf
 
     def line(self, width: int) -> Line:
         return [(f" {self.text} ", Colour.CHIP)]
 
     def press(self, key: str) -> KeyEffect:
-        if key in ("y", "Y"):
-            self.yes()
-        elif key in ("n", "N"):
-            self.no()
-        elif key == "escape":
-            self.cancelled()
-        else:
-            return "ignored" if self.lasting else "dismissed"
-        return "closed"
-
-
-@dataclass(slots=True)
-class Countdown:
-    """An action that is about to happen. Its owner carries it out at `due_wall_s`, if it is still open."""
-
-    doing: str
-    action: Callable[[], object]
-    due_wall_s: float
-    hints: Hints = (("enter", "now"), ("esc", "cancel"))
-
-    def line(self, width: int) -> Line:
-        return [(f" {self.doing} in a moment… ", Colour.CHIP)]
-
-    def press(self, key: str) -> KeyEffect:
-        if key == "enter":
-            self.action()
-        return "closed" if key in ("enter", "escape") else "ignored"
+        if (key := key.lower()) in self.answers:
+            self.answers[key]()
+        return "closed" if key in (*self.answers, *dict(self.hints), "escape") else self.otherwise
 
 
 @dataclass(slots=True)
@@ -191,6 +168,13 @@ class TextEntry:
         if text and not self._problem:
             self.done(text)
         return not self._problem
+
+
+def time_entry(go: Callable[[float], object]) -> TextEntry:
+    def problem(text: str) -> str | None:
+        return "That is not a time. Try 12:30, or seconds" if seconds_in(text) is None else None
+
+    return TextEntry("Go to mm:ss", lambda text: go(seconds_in(text) or 0.0), check=problem)
 
 
 class MarkEditor:

@@ -187,11 +187,12 @@ def placeholder(grid: Grid, text: str, colour: Colour = Colour.LABEL) -> None:
     grid.write_centred((grid.height - 1) // 2, [(text, colour)])
 
 
-def wrapped(text: str, width: int) -> list[str]:
-    """Plain text as lines of at most `width` cells."""
+def wrapped(text: str, width: int, most: int | None = None) -> list[str]:
+    """Breaks plain text into lines of `width` cells. The last of `most` lines takes all that is left."""
     text = printable(text)
     # textwrap counts characters, and some take two cells.
-    return textwrap.wrap(text, max(width * len(text) // max(text_width(text), 1), 1))
+    lines = textwrap.wrap(text, max(width * len(text) // max(text_width(text), 1), 1))
+    return [*lines[: most - 1], " ".join(lines[most - 1 :])] if most and len(lines) > most else lines
 
 
 def paragraph(lead: Line, text: str, colour: Colour, width: int) -> list[Line]:

@@ -19,6 +19,8 @@ from core.timeline.episode import title
 from monitor.terminal.colour import Colour
 from monitor.terminal.grid import Grid, Line, Span, figure, fixed, heading, paragraph
 
+# The rows by which each key scrolls a sheet.
+SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
 _GAP = 2
 BULLETS: dict[bool | None, Span] = {
     True: ("● ", Colour.ODD_BEAT),
@@ -63,7 +65,7 @@ def draw_sheet(grid: Grid, sheet: Grid, scroll: int) -> int:
     scroll = min(scroll, max(height - room, 0))
     grid.paste(sheet.rows(scroll, scroll + room))
     if height > room:
-        more = " ↑ more " * (scroll > 0) + " ↓ more " * (scroll + room < height)
+        more = (" ↑ more " if scroll else "") + (" ↓ more " if scroll + room < height else "")
         grid.write_right(grid.height - 1, [(more, Colour.CHIP)])
     return scroll
 

@@ -15,22 +15,21 @@ from monitor.run.broadcast import STATE_TOPIC, WAVES_EVERY_S, WAVES_TOPIC, State
 from monitor.run.sounder import Sounder
 from monitor.terminal.colour import Colour
 from monitor.terminal.grid import Grid, key_hint, placeholder
-from monitor.views.bedside.navigation import navigation_keys
 from monitor.views.bedside.panels.layout import Frame
 from monitor.views.bedside.view import View
 
-TOPICS = (WAVES_TOPIC, STATE_TOPIC)
 # Waves come each second. After this long without, nothing on the screen can be called present.
 SILENT_S = 3.0
 
 
 class RemoteDashboard:
-    """The clock is passed in."""
+    """Draws a bed's dashboard from its messages. The caller passes in the time."""
+
+    topics: tuple[str, ...] = (WAVES_TOPIC, STATE_TOPIC)
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.view = View(name, Settings(), Sounder(Bedside()), read_only=True)
-        self._keys = navigation_keys(self.view)
         self._heard_s: float | None = None
         self._has_state = self._unreadable = False
         # They are shown bit by bit until the next come, so that the sweep moves evenly.
@@ -50,10 +49,8 @@ class RemoteDashboard:
         """False for the keys that go back to the ward."""
         if key.lower() == "q" or (key == "escape" and self.view.page == "bedside"):
             return False
-        if action := self._keys.get(key.lower()):
-            action()
-        else:
-            self.view.say("Read-only: marks and alarms are for the bedside.")
+        if not self.view.look(key.lower()):
+            self.view.say("Read-only: make marks and answer alarms at the bedside.")
         return True
 
     def is_shown(self, wall_s: float) -> bool:

@@ -99,7 +99,7 @@ class StrayWords:
             return key == "backspace" and not isinstance(dialog, Entry)
         if key.isdigit():
             return not (isinstance(dialog, Entry) or isinstance(opened, Menu))
-        is_answer = isinstance(opened, Question) and key.lower() in "yn"
+        is_answer = isinstance(opened, Question) and key.lower() in dict(opened.hints)
         return key.isalpha() and not is_answer and key.lower() not in MAY_FOLLOW.get(before.lower(), "")
 
     def _command(self, stroke: tuple[str, float]) -> None:

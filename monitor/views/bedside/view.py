@@ -21,10 +21,12 @@ from monitor.run.sounder import Sounder
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.grid import Grid
 from monitor.terminal.plots import AxisRange
+from monitor.terminal.sheets import SCROLLS
 from monitor.views.bedside.patient import Patient
 from monitor.views.bedside.summaries import Summaries
 
 Page = Literal["bedside", "results", "log", "help"]
+_PAGES: dict[str, Page] = {"r": "results", "l": "log", "?": "help"}
 
 # How long a reply to a key stays on screen.
 MESSAGE_S = 5.0
@@ -107,6 +109,32 @@ class View:
     def shift_mmhg(self) -> float | None:
         """What an arm-cuff reading adds to the finger pressure now."""
         return shift_at(self.shifts, math.inf)
+
+    def look(self, key: str) -> bool:
+        """Obeys a key that only changes what is shown, at the bedside or on the ward. False for any other."""
+        if key in _PAGES:
+            self.page, self.scroll = "bedside" if self.page == _PAGES[key] else _PAGES[key], 0
+        elif key in SCROLLS and self.page != "bedside":
+            self.scroll = max(self.scroll + SCROLLS[key], 0)
+        elif key in SCROLLS:
+            # The bedside itself has nothing to scroll, so there the same keys go through the trends.
+            self.chosen_trend += 1 if SCROLLS[key] > 0 else -1
+        elif key in ("tab", "shift+tab"):
+            available, step = self.readings.series, 1 if key == "tab" else -1
+            self.chosen_series = available[(available.index(self.series) + step) % len(available)]
+        elif key == "w":
+            self.clinical, self.page = not self.clinical, "bedside"
+        elif key == "escape":
+            if self.page == "bedside" and self.manoeuvre:
+                self.hidden = self.manoeuvre
+            self.page = "bedside"
+        else:
+            return False
+        return True
+
+    @property
+    def upright(self) -> bool:
+        return self.bedside.timeline.spans[-1].phase == "tilt"
 
     def say(self, text: str) -> None:
         self._message = text, self.wall_s + MESSAGE_S

@@ -1,58 +1,29 @@
-"""The keys that move the cursor and the view. They also work while something is being placed."""
+"""Moves the cursor and the view, alone or while carrying a beat or selecting a range."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
-from core.clock import seconds_in
 from core.corrections import BeatEdit, Correction, Exclusion
 from core.events import PHASES, Channel, Phase
 from core.review.analysis import times_of
 from core.review.beats import beat_of
 from core.review.suspects import pulse_delay_s
 from core.timeline.episode import title
-from monitor.terminal.dialogs import TextEntry
-from monitor.views.review.state import SPANS_S, ReviewState
+from monitor.terminal.colour import Colour
+from monitor.terminal.dialogs import Hints, KeyEffect, time_entry
+from monitor.terminal.grid import Line
+from monitor.views.review.state import SPANS_S, ReviewState, instant
 
-Actions = dict[str, Callable[[], None]]
-
-
-def moves(review: ReviewState) -> Actions:
-    actions: Actions = {
-        "home": partial(review.go, 0.0),
-        "end": partial(review.go, math.inf),
-        "z": partial(_magnify, review),
-        **{str(number): partial(_to_segment, review, phase) for number, phase in enumerate(PHASES, 1)},
-    }
-    for move, backward, forward in (
-        (_step, ["left"], ["right"]),
-        (nudge, [",", "shift+left"], [".", "shift+right"]),
-        (_page, ["[", "pageup"], ["]", "pagedown"]),
-        (_leap, ["{"], ["}"]),
-        (zoom, ["+", "="], ["-"]),
-    ):
-        actions |= {key: partial(move, review, -1) for key in backward}
-        actions |= {key: partial(move, review, 1) for key in forward}
-    return actions
+Actions = dict[str, Callable[[ReviewState], object]]
+SCOPES: dict[Channel | None, str] = {None: "both channels", "ecg": "the ECG", "bp": "the pressure"}
+DELETE_KEYS = ("d", "delete", "backspace")
+_VERBS = {None: "Range", "x": "Exclude", "s": "Measure"}
+_RANGE_HINTS = (("a", "accept"), ("d", "delete"), ("b", "label"), ("x", "exclude"), ("s", "segment"))
 
 
-def jumps(review: ReviewState) -> Actions:
-    """Those that may change the channel or ask a question."""
-    return {
-        "n": partial(_to_suspect, review, 1),
-        "p": partial(_to_suspect, review, -1),
-        "N": partial(_to_suspect, review, -1),
-        "c": partial(_to_correction, review, 1),
-        "C": partial(_to_correction, review, -1),
-        "up": partial(_to_channel, review, review.channels[0]),
-        "down": partial(_to_channel, review, review.channels[-1]),
-        "(": partial(_to_episode, review, -1),
-        ")": partial(_to_episode, review, 1),
-        "g": partial(_ask_time, review),
-    }
-
-
-def nudge(review: ReviewState, direction: int) -> None:
+def _nudge(review: ReviewState, direction: int) -> None:
     review.go(review.cursor_s + direction * review.cell_s)
 
 
@@ -63,7 +34,7 @@ def show_correction(review: ReviewState, edit: Correction) -> None:
 
 
 def _step(review: ReviewState, direction: int) -> None:
-    """To the next beat, or by half a view where there is none, so that an outage is seen and not skipped."""
+    """Goes to the next beat, or by half a view where there is none, so that no outage is skipped."""
     verdict = (review.track.after if direction > 0 else review.track.before)(review.cursor_s)
     reach_s = max(review.span_s / 2, 2.0)
     if verdict and abs(beat_of(verdict).time_s - review.cursor_s) <= 1.2 * reach_s:
@@ -72,15 +43,8 @@ def _step(review: ReviewState, direction: int) -> None:
         review.go(review.cursor_s + direction * reach_s)
 
 
-def _page(review: ReviewState, direction: int) -> None:
-    _pan(review, direction * 0.8 * review.span_s)
-
-
-def _leap(review: ReviewState, direction: int) -> None:
-    _pan(review, direction * 60.0)
-
-
-def _pan(review: ReviewState, by_s: float) -> None:
+def _pan(review: ReviewState, direction: int, views: float = 0.0, by_s: float = 0.0) -> None:
+    by_s = direction * (by_s + views * review.span_s)
     review.look_from(review.start_s + by_s)
     review.go(review.cursor_s + by_s)
 
@@ -94,9 +58,9 @@ def _magnify(review: ReviewState) -> None:
     review.magnified = not review.magnified
 
 
-def _to_channel(review: ReviewState, channel: Channel) -> None:
-    """From a beat to its pulse, or back. Elsewhere, to where that would be."""
-    if channel == review.channel:
+def _to_channel(review: ReviewState, index: int) -> None:
+    """Goes from a beat to its pulse or back, or to where that would be."""
+    if (channel := review.channels[index]) == review.channel:
         return
     tracks = review.analysis.tracks
     due_s = review.cursor_s + pulse_delay_s(tracks["bp"]) * (1 if channel == "bp" else -1)
@@ -151,10 +115,131 @@ def _to_episode(review: ReviewState, direction: int) -> None:
 
 
 def _ask_time(review: ReviewState) -> None:
-    def go(text: str) -> None:
-        if (time_s := seconds_in(text)) is not None:
-            review.go(time_s, centre=True)
-        else:
-            review.message = f"{text} is not a time. Try 12:30, or seconds."
+    review.dialog = time_entry(partial(review.go, centre=True))
 
-    review.dialog = TextEntry("Go to mm:ss", go)
+
+def _next_series(review: ReviewState, direction: int) -> None:
+    review.series = review.available[
+        (review.available.index(review.series) + direction) % len(review.available)
+    ]
+
+
+def _next_lead(review: ReviewState) -> None:
+    shown = review.samples("ecg", review.axis.start, review.axis.end) if "ecg" in review.channels else []
+    count = max((part.values.shape[1] for part in shown if part.values.ndim > 1), default=1)
+    review.lead = (review.lead + 1) % count
+    review.message = f"Lead {review.lead + 1} of {count}." if count > 1 else "There is no other ECG lead."
+
+
+def _pair(move: Callable[..., None], backward: str, forward: str) -> Actions:
+    """Gives the keys of a move in each direction. Several keys are set apart by spaces."""
+    ways = ((backward, -1), (forward, 1))
+    return {key: partial(move, direction=direction) for keys, direction in ways for key in keys.split()}
+
+
+# These also work while something is being placed or selected.
+MOVES: Actions = {
+    **_pair(_step, "left", "right"),
+    **_pair(_nudge, ", shift+left", ". shift+right"),
+    **_pair(partial(_pan, views=0.8), "[ pageup", "] pagedown"),
+    **_pair(partial(_pan, by_s=60.0), "{", "}"),
+    **_pair(zoom, "+ =", "-"),
+    **{str(number): partial(_to_segment, phase=phase) for number, phase in enumerate(PHASES, 1)},
+    "home": partial(ReviewState.go, time_s=0.0),
+    "end": partial(ReviewState.go, time_s=math.inf),
+    "z": _magnify,
+}
+# These may change the channel or ask a question.
+JUMPS: Actions = {
+    **_pair(_to_suspect, "p N", "n"),
+    **_pair(_to_correction, "C", "c"),
+    **_pair(_to_episode, "(", ")"),
+    **_pair(_next_series, "shift+tab", "tab"),
+    "up": partial(_to_channel, index=0),
+    "down": partial(_to_channel, index=-1),
+    "g": _ask_time,
+    "l": _next_lead,
+}
+
+
+@dataclass(slots=True)
+class Carry:
+    """Takes a beat or a mark along with the cursor, until an answer puts it down."""
+
+    review: ReviewState
+    what: str
+    from_s: float
+    answers: Mapping[str, Callable[[], object]]
+    hints: Hints
+
+    def line(self, width: int) -> Line:
+        shift = f"  ({self.review.cursor_s - self.from_s:+.3f} s)"
+        return [
+            (f" Move {self.what} at {instant(self.from_s)} to ", Colour.CHIP),
+            (f" {instant(self.review.cursor_s)}", Colour.STRONG),
+            (shift, Colour.LABEL),
+        ]
+
+    def press(self, key: str) -> KeyEffect:
+        if key in self.answers:
+            self.answers[key]()
+        elif key == "escape":
+            self.review.go(self.from_s)
+        # The arrows take small steps here, since a step to the next beat would be no place for this one.
+        elif move := MOVES.get({"left": ",", "right": "."}.get(key, key)):
+            move(self.review)
+        return "closed" if key in (*self.answers, "escape") else "open"
+
+
+@dataclass(slots=True)
+class Selection:
+    """Selects the stretch between where the cursor was and where it is."""
+
+    review: ReviewState
+    answers: Mapping[str, Callable[[Exclusion], object]]
+    # The key that began the selection, if that already says what it is for.
+    key: str | None
+    # None for both channels.
+    channel: Channel | None
+    anchor_s: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.anchor_s = self.review.cursor_s
+
+    @property
+    def _by_channel(self) -> bool:
+        return self.key != "s" and len(self.review.channels) > 1
+
+    @property
+    def hints(self) -> Hints:
+        scope = [("↑↓", "channel")] if self._by_channel else []
+        if self.key is None:
+            return [*_RANGE_HINTS, *scope, ("esc", "cancel")]
+        ending = ("enter", _VERBS[self.key].lower())
+        return [("←→", "by beats"), ("[ ]", "by pages"), *scope, ending, ("esc", "cancel")]
+
+    @property
+    def stretch(self) -> Exclusion:
+        """It is a millisecond wider, so that the beats at both ends are in it."""
+        start_s, end_s = sorted((self.anchor_s, self.review.cursor_s))
+        channel = self.channel if self._by_channel else None
+        return Exclusion(round(max(start_s - 1e-3, 0.0), 3), round(end_s + 1e-3, 3), channel)
+
+    def line(self, width: int) -> Line:
+        stretch = self.stretch
+        scope = f"  in {SCOPES[self.channel]}" if self._by_channel else ""
+        return [
+            (f" {_VERBS[self.key]} ", Colour.CHIP),
+            (f" {instant(stretch.start_s)} to {instant(stretch.end_s)}{scope}", Colour.STRONG),
+            (f"  ({stretch.end_s - stretch.start_s:.1f} s)", Colour.LABEL),
+        ]
+
+    def press(self, key: str) -> KeyEffect:
+        if key in self.answers:
+            self.answers[key](self.stretch)
+        elif key in ("up", "down") and self._by_channel:
+            order: list[Channel | None] = ["ecg", None, "bp"]
+            self.channel = order[min(max(order.index(self.channel) + (1 if key == "down" else -1), 0), 2)]
+        elif move := MOVES.get(key):
+            move(self.review)
+        return "closed" if key in (*self.answers, "escape") else "open"

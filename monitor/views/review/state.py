@@ -21,7 +21,7 @@ from monitor.console import counted
 from monitor.terminal.dialogs import Dialog
 from monitor.terminal.grid import Grid
 from monitor.terminal.plots import GUTTER, Axis
-from monitor.views.review.history import EditHistory
+from monitor.views.review.history import Corrections, EditHistory
 
 # The widest is also the most samples that are ever held.
 SPANS_S = (0.5, 1.0, 2.0, 4.0, 6.0, 10.0, 15.0, 30.0, 60.0, 120.0)
@@ -117,11 +117,8 @@ class ReviewState:
     def track(self) -> ChannelBeats:
         return self.analysis.tracks[self.channel]
 
-    @property
-    def editor(self) -> BeatEditor:
-        return self.editor_of(self.channel)
-
-    def editor_of(self, channel: Channel) -> BeatEditor:
+    def editor(self, channel: Channel | None = None) -> BeatEditor:
+        channel = channel or self.channel
         track, corrections = self.analysis.tracks[channel], self.history.corrections
         return BeatEditor(channel, track, self.detected, corrections, partial(self.samples, channel))
 
@@ -166,6 +163,12 @@ class ReviewState:
             found = find_suspects(self.analysis.tracks, self.history.corrections, self.detected)
             self._suspects = tracks, found
         return self._suspects[1]
+
+    def replace_all(self, corrections: Corrections, message: str) -> None:
+        """Makes these the corrections, in one step of undo."""
+        self.history.change(corrections)
+        self.analysis.correct(corrections)
+        self.message = message
 
     def note_plot(self, grid: Grid, axis: Axis, channel: Channel | None = None) -> None:
         """Says where the mouse will find a plot. `grid` includes its gutter."""

@@ -24,7 +24,7 @@ from devices.links.sources import open_sources
 from devices.messages import Reading, Remark, Trouble
 from devices.session.writer import Acknowledgement
 from monitor.run.publisher import Publisher
-from monitor.views.ward.listener import Listener
+from monitor.views.ward.beds import Listener
 from tests.broker import MOSQUITTO, LocalBroker, Peer, Relay
 from tests.devices.links.null_modem import listening, running, until
 from tests.support import only

@@ -12,7 +12,7 @@ from devices.simulator.scenarios import SCENARIOS
 from monitor.run.publisher import Publisher
 from monitor.terminal.grid import Grid, fixed
 from monitor.views.ward.beds import Beds
-from monitor.views.ward.table import draw_ward
+from monitor.views.ward.screen import draw_ward
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.support import short
 

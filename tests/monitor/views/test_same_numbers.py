@@ -13,7 +13,7 @@ from devices.simulator import SCENARIOS
 from monitor.cli import main
 from monitor.document.measures import section_table
 from monitor.document.model import Footnotes
-from monitor.views.bedside.panels.results import result_sections
+from monitor.views.bedside.panels.pages import result_sections
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.monitor.views.report.pages import number, read_page
 from tests.monitor.views.review.bench import Review

@@ -5,6 +5,7 @@ from core.bedside import Alarm
 from core.clock import clock
 from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
 from monitor.terminal.grid import Grid, Line, line_width, text_width, wrapped
+from monitor.views.bedside.panels.variability import ratio_sentence
 from monitor.views.bedside.view import View
 
 _FLASH_S = 0.5
@@ -37,8 +38,7 @@ def _names(alarms: list[Alarm], width: int) -> Line:
     names = [
         (
             f"  {PRIORITY_WORDS[alert.priority].split()[0]} "
-            + alert_name(alert.kind, brief=True)
-            + " (ended)" * (alert.end_s is not None),
+            f"{alert_name(alert.kind, brief=True)}{'' if alert.end_s is None else ' (ended)'}",
             PRIORITY_COLOURS[alert.priority],
         )
         for alert in (alarm.alert for alarm in alarms)
@@ -56,9 +56,10 @@ def _draw_banner(grid: Grid, alarm: Alarm, view: View) -> int:
     # That an alert is over must never be what is cut off.
     word = f" {PRIORITY_WORDS[alert.priority]}{'' if alert.end_s is None else ', ended'} "
     lead = f"{word} " if alert.priority == "technical" else f"{word} {clock(alert.start_s)}  "
-    lines = wrapped(alarm.message, grid.width - len(lead) - 1) or [""]
-    if len(lines) > grid.height:
-        lines[max(grid.height - 1, 0) :] = [" ".join(lines[max(grid.height - 1, 0) :])]
+    message = (
+        ratio_sentence(view) if alert.end_s is None and "lf_ratio" in KINDS[alert.kind].colours else None
+    )
+    lines = wrapped(message or alarm.message, grid.width - len(lead) - 1, max(grid.height, 1)) or [""]
     for row, line in enumerate(lines):
         grid.rows(row, row + 1).fill(colour=colour)
         grid.put(row, len(lead), line, colour)

@@ -1,17 +1,21 @@
-"""The rows at the top and bottom of every page: where the test stands, what is next, and the keys."""
+"""Sums the test up in words: the rows at the top and bottom of every page, and the findings so far."""
 
 import math
 
 from core.clock import clock
 from core.events import Channel, Mark
+from core.findings.incident import Incident
+from core.findings.outcome import Finding
+from core.findings.wording.incidents import incident_phrase
 from core.signals import SIGNALS
 from core.timeline.episode import KINDS
 from core.timeline.episode import title as episode_title
 from core.timeline.protocols import Prompt
+from monitor.console import counted
 from monitor.terminal.colour import PHASE_COLOURS, Colour
-from monitor.terminal.grid import Grid, Line, fitted, joined, key_hint, line_width
-from monitor.views.bedside.manoeuvres import STARTS
-from monitor.views.bedside.panels.findings import findings_in_brief
+from monitor.terminal.grid import Grid, Line, fitted, heading, joined, key_hint, line_width, paragraph
+from monitor.terminal.sheets import BULLETS, finding_lines, incident_lines
+from monitor.views.bedside.observations import STARTS
 from monitor.views.bedside.view import View, open_faint
 
 # A signal is called by its label, unless the operator knows it by its sensor.
@@ -93,15 +97,15 @@ def draw_status(row: Grid, view: View, *, with_findings: bool) -> None:
     now_s = view.bedside.now_s
     silent_s = view.bedside.silent_for_s
     elapsed = f"{clock(now_s)} of {clock(view.playback.duration_s)}" if view.playback else clock(now_s)
-    notices = f"{len(view.notices)} notice{'s' * (len(view.notices) > 1)}"
+    notices = counted(len(view.notices), "notice")
     parts: list[tuple[int, Line]] = [
         (1, _unseen(view)),
         (2, _prompt(view)),
         (2, [("no audio: bell only", Colour.TECHNICAL)] if view.no_audio else []),
-        (1, [(f" bell off {clock(math.ceil(silent_s))} ", Colour.CHIP)] if silent_s else []),
+        (1, [(f" sound off {clock(math.ceil(silent_s))} ", Colour.CHIP)] if silent_s else []),
         (0, [(view.message, Colour.STRONG)] if view.message else []),
         (3, findings_in_brief(view) if with_findings else []),
-        (4, [(f"{notices}: ", Colour.LABEL), ("l", Colour.STRONG)] if view.notices and with_findings else []),
+        (4, key_hint("l", f"shows {notices}") if view.notices and with_findings else []),
     ]
     end = row.write(0, 1, fitted(parts, row.width - 1, "   "))
     for aside in (f"{view.settings.plan.title}   {elapsed}", elapsed):
@@ -185,13 +189,13 @@ def _chords(view: View) -> list[tuple[int, str, str]]:
     """The keys that work in any dialog. During an alarm they outrank the dialog's own."""
     timeline, rank = view.bedside.timeline, 1 if view.bedside.unanswered else 3
     hints = [(rank, "^F", "awake" if open_faint(timeline) else "faint")]
-    if timeline.spans[-1].phase == "tilt":
+    if view.upright:
         hints.append((rank, "^D", "down"))
     return [*hints, (2, "^A", "acknowledge")] if view.bedside.unanswered else hints
 
 
 def _hints(view: View) -> list[tuple[int, str, str]]:
-    upright = view.bedside.timeline.spans[-1].phase == "tilt"
+    upright = view.upright
     if view.read_only:
         looks = (("r", "results"), ("l", "log"), ("w", "layout"), ("tab", "series"), ("?", "help"))
         return [(0, "esc", "ward" if view.page == "bedside" else "back"), *((1, *each) for each in looks)]
@@ -236,3 +240,44 @@ def _hints(view: View) -> list[tuple[int, str, str]]:
             (7, "←→", "seek"),
         ]
     return [*hints, (0, "?", "help"), (1, "q", "quit")]
+
+
+def findings_in_brief(view: View) -> Line:
+    names = list(dict.fromkeys(_name(finding) for finding in view.findings if finding.met))
+    names = names or [incident_phrase(each) for each in _incidents(view)[-1:]]
+    return [BULLETS[True], (", ".join(names), Colour.STRONG)] if names else []
+
+
+def _incidents(view: View) -> list[Incident]:
+    return [each for each in view.assessment.incidents if not each.dismissed] if view.assessment else []
+
+
+def _name(finding: Finding) -> str:
+    if finding.kind == "pattern":
+        return str(finding.numbers["name"]).replace("_", " ")
+    if finding.kind == "vasis":
+        return f"VASIS {finding.numbers['class']}"
+    return ("presumed " if finding.numbers.get("presumed") else "") + finding.kind.replace("_", " ")
+
+
+def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> Grid:
+    """What is met and the latest incidents, or until there are any, the recording's notices."""
+    met = [finding for finding in view.findings if finding.met]
+    incidents = _incidents(view)
+    if view.notices and not met and not incidents:
+        title, hint, most_rows = "Notices", key_hint("l", "log"), least_rows
+        entries = [paragraph([BULLETS[None]], notice, Colour.TEXT, width - 3) for notice in view.notices]
+    else:
+        title, hint = "Findings", key_hint("r", "results")
+        entries = [finding_lines([finding], width - 3) for finding in met]
+        room = max(most_rows - 2 - len(entries), 1)
+        entries += [incident_lines([each], width - 3) for each in incidents[-room:]]
+    # The longest are cut first, so that each keeps at least its first line.
+    while sum(map(len, entries)) >= most_rows and len(longest := max(entries, key=len)) > 1:
+        longest[-2:] = [[*longest[-2], ("…", Colour.LABEL)]]
+    judged = any(finding.met is not None for finding in view.findings)
+    nothing = "No criterion met so far" if judged else "Nothing judged yet"
+    lines = [line for entry in entries for line in entry] or [[(nothing, Colour.LABEL)]]
+    panel = Grid.blank(width, min(max(len(lines) + 1, least_rows), most_rows))
+    heading(panel, [(title, Colour.STRONG)], hint).write_lines(lines, 1)
+    return panel

@@ -5,13 +5,12 @@ from functools import partial
 from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import Panel, draw_panel
 from monitor.terminal.grid import Grid, heading
-from monitor.terminal.sheets import draw_sheet, lay_out
-from monitor.views.bedside.panels import help, log, results
+from monitor.terminal.sheets import draw_sheet
 from monitor.views.bedside.panels.alerts import draw_alerts
-from monitor.views.bedside.panels.bars import draw_header, draw_keys, draw_status
-from monitor.views.bedside.panels.findings import findings_panel
+from monitor.views.bedside.panels.bars import draw_header, draw_keys, draw_status, findings_panel
 from monitor.views.bedside.panels.manoeuvre import draw_manoeuvre
-from monitor.views.bedside.panels.signals import Signals
+from monitor.views.bedside.panels.pages import lay_out_page
+from monitor.views.bedside.panels.signals import Signals, draw_vitals, draw_vitals_line, vitals_width
 from monitor.views.bedside.panels.trends import draw_flow_trends, draw_trends
 from monitor.views.bedside.panels.variability import (
     NARROW_TABLE,
@@ -23,11 +22,8 @@ from monitor.views.bedside.panels.variability import (
     ratio_line,
     window_state,
 )
-from monitor.views.bedside.panels.vitals import draw_vitals, draw_vitals_line, vitals_width
 from monitor.views.bedside.view import View
 
-_SHEETS = {"results": results.result_sections, "log": log.log_sections, "help": help.help_sections}
-_LEAST_WIDTHS = {"log": log.LEAST_WIDTH, "help": help.LEAST_WIDTH}
 _ALERT_ROWS = 4
 # The clinical layout names all but the worst alert in one row, unless it has the height for more.
 _CLINICAL_ALERT_ROWS = 2
@@ -127,8 +123,7 @@ class Frame:
 
     def _draw_page(self, grid: Grid, least_rows: int) -> None:
         view = self._view
-        least_width = _LEAST_WIDTHS.get(view.page) or results.least_width(view)
-        sheet = lay_out(grid.width, partial(_SHEETS[view.page], view), least_width)
+        sheet = lay_out_page(view, grid.width)
         rows = max(sheet.height, least_rows) + 1
         if grid.height - rows >= _PATIENT_ROWS:
             self._draw_patient(grid.rows(0, -rows))

@@ -1,8 +1,7 @@
-"""The whole test so far: pressure, heart rate, a sliding measure and estimated flow, with the marks."""
+"""Plots the whole test so far: pressure, heart rate, a sliding measure and estimated flow, with the marks."""
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +9,16 @@ from numpy.typing import NDArray
 from core.measures.catalogue import UNITS
 from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import MarkEditor
-from monitor.terminal.grid import Grid, Line, heading
+from monitor.terminal.grid import Grid, Line, fixed, heading, joined
 from monitor.terminal.plots import Axis, Canvas, Curve, draw_series, draw_time_axis
-from monitor.views.bedside.panels.flow import FLOWS, flow_line
 from monitor.views.bedside.view import View
 
+# By the field of `Flow`, which is also the name of its trend.
+FLOWS = {
+    "sv_percent": ("SV", Colour.HF),
+    "co_percent": ("CO", Colour.TEXT),
+    "tpr_percent": ("TPR", Colour.PROVISIONAL),
+}
 # Once a test outlasts its protocol, the axis grows in steps of this.
 GROWS_BY_S = 300.0
 # With fewer rows than this, heart rate shares the pressure's plot: their numbers are of one size.
@@ -23,26 +27,23 @@ _ROWS_FOR_FOUR = 13
 # A line is not broken by a cuff's calibration, and is by anything longer.
 _GAP_S = 12.0
 _MIXED = "mixed"
-
-
-class Sliding(NamedTuple):
-    """A measure of the windows that the trend can show."""
-
-    title: str
-    # Its field of a Window.
-    field: str
-    colour: Colour
-    # For the plot's gutter. `@` stands for the series' unit.
-    short: str
-    unit: str = ""
-
-
+# The measures of the windows that the lowest trend can show: a title, a field of Window and a colour.
 SLIDING = (
-    Sliding("LF", "lf_band_power", Colour.LF, "LF", "@²"),
-    Sliding("HF", "hf_band_power", Colour.HF, "HF", "@²"),
-    Sliding("LF/HF", "band_lf_hf", Colour.TEXT, "LF/HF"),
-    Sliding("SampEn", "sampen", Colour.TEXT, "SmpEn"),
+    ("LF", "lf_band_power", Colour.LF),
+    ("HF", "hf_band_power", Colour.HF),
+    ("LF/HF", "band_lf_hf", Colour.TEXT),
+    ("SampEn", "sampen", Colour.TEXT),
 )
+
+
+def flow_line(view: View) -> Line:
+    """The present values, in the colours of their trends."""
+    flow = view.bedside.vitals.flow
+    values = (
+        [(f"{name} {fixed(getattr(flow, key) if flow else None)}", colour)]
+        for key, (name, colour) in FLOWS.items()
+    )
+    return joined(values, " ")
 
 
 def draw_trends(grid: Grid, view: View) -> None:
@@ -93,34 +94,29 @@ def _draw_plots(body: Grid, axis: Axis, view: View, *, with_flow: bool) -> None:
     _draw_marks(canvases, body.rows(-1), axis, view)
 
 
-def _chosen(view: View) -> Sliding:
-    return SLIDING[view.chosen_trend % len(SLIDING)]
-
-
 def _sliding_legend(view: View) -> Line:
-    chosen, window = _chosen(view), view.readings.window(view.series)
-    corrected = chosen.title == "LF" and window and window.window.lf_corrected_power is not None
-    name = f" {chosen.title} of {view.series.upper()} ", chosen.colour
-    return [name, ("corr. " if corrected else "", Colour.TEXT), ("↑↓", Colour.STRONG)]
+    title, _, colour = SLIDING[view.chosen_trend % len(SLIDING)]
+    shown = view.readings.window(view.series)
+    corrected = "corr. " if title == "LF" and shown and shown.window.lf_corrected_power is not None else ""
+    return [(f" {title} of {view.series.upper()} ", colour), (corrected, Colour.TEXT), ("↑↓", Colour.STRONG)]
 
 
 def _draw_sliding(grid: Grid, axis: Axis, view: View) -> Canvas:
     """Windows that mix postures are faint and set no scale, since the step in them passes for power."""
-    chosen, series = _chosen(view), view.series
-    colours = {chosen.field: chosen.colour}
-    if chosen.field == "lf_band_power":
-        colours["lf_corrected_power"] = Colour.TEXT
+    (title, field, colour), series = SLIDING[view.chosen_trend % len(SLIDING)], view.series
+    wholes = [_curve(view, f"{series}.{field}", colour)]
+    if title == "LF":
+        wholes.append(_curve(view, f"{series}.lf_corrected_power", Colour.TEXT))
     mixed_s, _, is_mixed = view.readings.trends[f"{series}.mixes_postures"].points()
     plain, mixed = [], []
-    for field, colour in colours.items():
-        curve = _curve(view, f"{series}.{field}", colour)
+    for curve in wholes:
         if len(curve.times_s):
             mixes = np.interp(curve.times_s, mixed_s, is_mixed) > 0
             plain.append(_where(curve, ~mixes))
             mixed.append(replace(_where(curve, mixes), colour=Colour.FAINT, sets_scale=False))
-    curves = [*plain, *mixed] or [_curve(view, f"{series}.{chosen.field}", chosen.colour)]
-    unit = chosen.unit.replace("@", UNITS[series])
-    canvas = draw_series(grid, curves, axis, chosen.short, unit, least_span=1, from_zero=bool(unit))
+    unit = f"{UNITS[series]}²" if field.endswith("power") else ""
+    curves, name = [*plain, *mixed] or wholes, title.replace("SampEn", "SmpEn")
+    canvas = draw_series(grid, curves, axis, name, unit, least_span=1, from_zero=bool(unit))
     for start_s in mixed_s[np.diff(is_mixed, prepend=0) > 0].tolist():
         column, row = canvas.column(start_s), canvas.grid.height - 1
         if column is not None and canvas.grid.is_blank(row, column + 1, column + 1 + len(_MIXED)):

@@ -96,7 +96,7 @@ def draw_table(grid: Grid, view: View) -> None:
         rows.put(1, 7, " now", Colour.TEXT)
         for row, window in enumerate((readings.reference(series), readings.window(series))):
             if row == 0 and not readings.reference_mark:
-                rows.put(0, _NAME_WIDTH + 2, "kept at the tilt mark" * (index == 0), Colour.FAINT)
+                rows.put(0, _NAME_WIDTH + 2, "" if index else "shown once the tilt is marked", Colour.FAINT)
                 continue
             cells = _cells(window)
             if (series, row) == ("sap", 0):
@@ -159,6 +159,17 @@ def ratio_line(view: View, width: int) -> Line:
         (2, [] if ratio.baseline_frozen else [(" baseline still growing", Colour.LABEL)]),
     ]
     return fitted(parts, width, " ")
+
+
+def ratio_sentence(view: View) -> str | None:
+    """Words the LF alert from the gauge's own ratio, since the alert's message moves only in steps."""
+    ratio = view.bedside.ratio
+    if ratio.ratio is None:
+        return None
+    parts = [f"LF power of SAP is {_times(ratio.ratio)}× {view.readings.reference_name}"]
+    parts += ["corrected for AF"] if ratio.corrected else []
+    parts += [f"with {' and '.join(ratio.came_with)}"] if ratio.came_with else []
+    return ", ".join(parts)
 
 
 def company_line(view: View) -> Line:

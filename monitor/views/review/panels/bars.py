@@ -39,7 +39,7 @@ _HINTS = (
 def draw_header(row: Grid, review: ReviewState) -> None:
     history = review.history
     count = counted(len(history.corrections), "correction")
-    state: Line = [(f"{count}{', saved' * bool(history.corrections)} ", Colour.TEXT)]
+    state: Line = [(f"{count}{', saved' if history.corrections else ''} ", Colour.TEXT)]
     if review.locked:
         state = [("read only ", Colour.PROVISIONAL)]
     elif history.failure:
@@ -70,7 +70,7 @@ def draw_failure(grid: Grid, review: ReviewState) -> Grid:
 
 
 def draw_cursor(row: Grid, review: ReviewState) -> None:
-    """What is under the cursor."""
+    """Describes what is under the cursor."""
     verdict = review.selected
     time_s = beat_of(verdict).time_s if verdict else review.cursor_s
     parts: list[tuple[int, Line]] = [
@@ -115,7 +115,14 @@ def draw_footer(grid: Grid, review: ReviewState) -> None:
         hints: list[tuple[int, Line]] = [(0, key_hint(*hint)) for hint in dialog.hints]
     elif review.page == "findings":
         grid.write(0, 1, [(review.message, Colour.STRONG)])
-        keys = (("o", "overrule"), ("P", "details"), ("u", "undo"), ("↑↓", "scroll"), ("f", "back"))
+        keys = (
+            ("o", "overrule"),
+            ("F", "incidents"),
+            ("P", "details"),
+            ("u", "undo"),
+            ("↑↓", "scroll"),
+            ("f", "back"),
+        )
         hints = [(0, key_hint(*hint)) for hint in keys]
     else:
         grid.write(0, 1, [(review.message, Colour.STRONG)] if review.message else _remark(review))
@@ -125,7 +132,7 @@ def draw_footer(grid: Grid, review: ReviewState) -> None:
 
 
 def _remark(review: ReviewState) -> Line:
-    """Why this place is suspicious, or what has been done or marked here."""
+    """Says why this place is suspicious, or what has been done or marked here."""
     near_s = min(max(1.5 * review.cell_s, 0.1), 0.3)
     for suspect in review.suspects:
         if suspect.channel == review.channel and abs(suspect.time_s - review.cursor_s) <= near_s:

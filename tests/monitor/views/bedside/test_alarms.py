@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from core.alerts.board import PRIORITIES
-from core.events import Alert, AlertChange
+from core.events import Alert, AlertChange, LfRatio
 from monitor.terminal.colour import Colour
 from monitor.views.bedside import screen
 from monitor.views.bedside.marking import Marking
-from monitor.views.bedside.panels import vitals
+from monitor.views.bedside.panels import signals
 from tests.beat_input import ecg, stretches
 from tests.monitor.views.bedside.bedside import Bedside, patient
 
@@ -69,10 +69,10 @@ def test_silence_lasts_two_minutes_and_counts_down():
     bedside = Bedside()
     bedside.tell(alert("hypotension"))
     bedside.press("ctrl+p")
-    assert "bell off 01:30" in bedside.run_to(30)
+    assert "sound off 01:30" in bedside.run_to(30)
     bedside.run_to(119.5)
     assert bedside.bells == 1
-    assert "bell off" not in bedside.run_to(120.5)
+    assert "sound off" not in bedside.run_to(120.5)
     assert bedside.bells == 2
 
 
@@ -82,7 +82,7 @@ def test_only_a_new_high_alert_breaks_through_silence():
     bedside.press("ctrl+p")
     bedside.tell(alert("bradycardia"), alert("ecg_lost"))
     assert rings_in(bedside, 4) == 0
-    assert "bell off" not in bedside.tell(alert("asystole", 4.0))
+    assert "sound off" not in bedside.tell(alert("asystole", 4.0))
     assert bedside.bells == 2
 
 
@@ -190,7 +190,7 @@ def test_with_every_alert_on_the_arrests_lead_and_none_is_cut_off_unsaid():
 )
 def test_an_alert_colours_the_number_that_it_is_about(kind, rate, pressure, monkeypatch):
     colours = []
-    monkeypatch.setattr(vitals, "draw_number", lambda *arguments: colours.append(arguments[-1]) or 0)
+    monkeypatch.setattr(signals, "draw_number", lambda *arguments: colours.append(arguments[-1]) or 0)
     Bedside().tell(alert(kind))
     assert colours[-3:] == [rate, pressure, pressure]
 
@@ -247,3 +247,12 @@ def test_the_header_does_not_vouch_for_an_implausible_pressure():
     bedside = Bedside(patient(), size=(80, 24))
     assert "cuff ok" in bedside.run_to(20)
     assert "cuff implausible" in bedside.tell(alert("bp_implausible"))
+
+
+def test_the_lf_banner_gives_the_gauge_s_ratio():
+    bedside = Bedside(patient())
+    bedside.run_to(20)
+    told = Alert(20.0, None, "lf_rise", "medium", "LF power of SAP is 2.5× rest")
+    text = bedside.tell(told, LfRatio(20.0, 2.64, 1.8, 3.9, 2.0, baseline_frozen=True))
+    assert "LF power of SAP is 2.6× rest" in text
+    assert "LF 2.6× rest" in text

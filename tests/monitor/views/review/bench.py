@@ -10,8 +10,8 @@ from core.inputs import Samples
 from core.settings import Settings
 from devices.reading import read_recording
 from monitor.terminal.grid import Grid
-from monitor.views.review.controls import ReviewControls
 from monitor.views.review.panels.layout import draw
+from monitor.views.review.screen import ReviewControls
 from monitor.views.review.state import ReviewState
 from tests.support import MemorySignal, short
 

@@ -14,6 +14,10 @@ from core.review.beats import beat_of
 from core.settings import Settings
 from core.study import make_study
 from devices.reading import read_recording
+from monitor.views.review.conclusions import CONCLUSIONS
+from monitor.views.review.editing import EDITS
+from monitor.views.review.navigation import JUMPS, MOVES
+from monitor.views.review.panels.layout import HELP
 from tests.monitor.views.review.bench import Review, from_text, pressure, pressure_file, reviewed, simulated
 from tests.support import MemorySignal, all_events, only
 
@@ -236,3 +240,26 @@ def test_no_keys_at_any_size_break_the_screen(tmp_path, channels):
             review.text(*chance.choice([(80, 24), (160, 50), (40, 14), (45, 40), (3, 2)]))
     assert review.state.history.corrections
     assert review.state.history.failure is None
+
+
+def test_the_help_names_every_key():
+    spelt = {
+        " ": "space",
+        "left": "←",
+        "right": "→",
+        "up": "↑",
+        "down": "↓",
+        "delete": "Del",
+        "insert": "Ins",
+    }
+    spelt |= {"pageup": "PgUp", "pagedown": "PgDn", "home": "Home", "end": "End", "ctrl+r": "^R"}
+    spelt |= {
+        "backspace": "Backspace",
+        "shift+tab": "Shift-Tab",
+        "shift+left": "Shift",
+        "shift+right": "Shift",
+    }
+    rows = [row for title, rows in HELP.items() if title != "Signs" for row in rows]
+    named = {key for keys, _ in rows for key in keys.split()}
+    named |= {key for _, text in rows for key in re.split("[ ,)]+", text.partition("(or ")[2])}
+    assert {spelt.get(key, key) for key in (*MOVES, *JUMPS, *EDITS, *CONCLUSIONS, "f", "q")} <= named

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from monitor.terminal.grid import Grid
 from monitor.views.ward.beds import MAX_BEDS, Beds
-from monitor.views.ward.table import draw_ward
+from monitor.views.ward.screen import draw_ward
 
 
 def vitals(*alerts, **changes):

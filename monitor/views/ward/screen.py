@@ -1,11 +1,16 @@
-"""Draws the ward: one row a bed, and more for a long alert where there is room."""
+"""Shows the ward, with one row a bed, and opens the bed that the operator chooses."""
 
-from collections.abc import Sequence
+import asyncio
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from core.alerts.kinds import alert_name
 from core.clock import clock
 from monitor.console import printable
 from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
+from monitor.terminal.dialogs import WORD_GAP_S
 from monitor.terminal.grid import (
     UNKNOWN,
     Grid,
@@ -17,7 +22,8 @@ from monitor.terminal.grid import (
     text_width,
     wrapped,
 )
-from monitor.views.ward.beds import Bed
+from monitor.terminal.host import Terminal
+from monitor.views.ward.beds import REFRESH_S, Bed, Listener
 
 # Each column's heading and width, after the bed's name.
 COLUMNS = (("phase", 16), ("HR", 5), ("BP", 9), ("rhythm", 9), ("LF", 6), ("alert", 0))
@@ -40,9 +46,7 @@ def draw_ward(
     online = sum(bed.status == "online" for bed in beds)
     grid.write(0, 1, [("tiltwatch ward  ", Colour.STRONG), (title, Colour.LABEL)])
     grid.write_right(0, [(f"  {online} of {len(beds)} online ", Colour.TEXT)])
-    if trouble:
-        grid.rows(1, 2).fill(" ", Colour.TECHNICAL_BANNER)
-        grid.put(1, 1, f"{PRIORITY_WORDS['technical']} {trouble}", Colour.TECHNICAL_BANNER)
+    draw_others(grid.rows(1, 2), [], trouble)
     name_width = min(max([3, *(text_width(bed.name) for bed in beds)]), MAX_NAME) + 2
     _draw_row(grid.rows(2, 3), name_width, [(name, Colour.LABEL) for name in ("bed", *dict(COLUMNS))])
     body = grid.rows(3, -1)
@@ -52,7 +56,7 @@ def draw_ward(
         # A chosen bed that is too far down takes the last row, and the worst stay in view.
         shown[-1:] = [bed for bed in beds if bed.name == chosen] or shown[-1:]
     for row, bed in enumerate(shown):
-        body.put(row + extra, 0, "▶" * (bed.name == chosen), Colour.STRONG)
+        body.put(row + extra, 0, "▶" if bed.name == chosen else "", Colour.STRONG)
         extra += _draw_bed(body.rows(row + extra), name_width, bed, max(body.height - len(beds) - extra, 0))
     if not beds:
         placeholder(body, "No monitor has published under this prefix yet.")
@@ -98,7 +102,9 @@ def _cells(bed: Bed) -> list[Span]:
 
 
 def _alert_text(bed: Bed, *, brief: bool = False) -> str:
-    words = [alert_name(each.kind, brief=brief) + " (over)" * (each.end_s is not None) for each in bed.alerts]
+    words = [
+        alert_name(each.kind, brief=brief) + ("" if each.end_s is None else " (over)") for each in bed.alerts
+    ]
     if bed.status != "online":
         return ", last said ".join([_UNWATCHED[bed.status], *words[:1]])
     if bed.numbers["unseen_s"]:
@@ -114,12 +120,72 @@ def _draw_bed(grid: Grid, name_width: int, bed: Bed, spare: int) -> int:
         word, colour, text = PRIORITY_WORDS[bed.priority], BANNER_COLOURS[bed.priority], _alert_text(bed)
         room = grid.width - 1 - name_width - sum(dict(COLUMNS).values())
         if text_width(printable(f" {word} {text} ")) > room:
-            lines = wrapped(text, grid.width - 5)
-            if len(lines) > (most := min(spare, MAX_ALERT_ROWS)):
-                lines = [*lines[: most - 1], " ".join(lines[most - 1 :])] if most else []
+            lines = wrapped(text, grid.width - 5, min(spare, MAX_ALERT_ROWS)) if spare else []
             text = _alert_text(bed, brief=True)
         cell = f" {word} {text} ", colour
         for row, line in enumerate(lines, 1):
             grid.put(row, 3, f" {line} ", colour)
     _draw_row(grid.rows(0, 1), name_width, [*_cells(bed), cell])
     return len(lines)
+
+
+class OpenBed(Protocol):
+    """Shows one bed's own dashboard, from the topics that it names."""
+
+    name: str
+    topics: tuple[str, ...]
+
+    def receive(self, topic: str, payload: bytes, wall_s: float) -> None: ...
+
+    def press(self, key: str) -> bool: ...
+
+    def is_shown(self, wall_s: float) -> bool: ...
+
+    def draw(self, grid: Grid, wall_s: float) -> None: ...
+
+
+async def show_ward(listener: Listener, open_bed: Callable[[str], OpenBed]) -> None:
+    rung: set[tuple[str, str, float | None]] = set()
+    # Until the operator chooses one, it is the worst. After that it stays the same while rows move.
+    picked: str | None = None
+    opened: OpenBed | None = None
+    # The ward rings for every bed, so only a q that is no part of a word closes it.
+    typed_s, leave_s = -math.inf, math.inf
+    with Terminal() as terminal:
+        while not terminal.gone:
+            beds = listener.beds.worst_first(wall_s := time.monotonic())
+            names = [bed.name for bed in beds]
+            chosen = picked if picked in names else next(iter(names), None)
+            for key in terminal.keys():  # noqa: SIM118
+                if key == "enter" and leave_s < math.inf:
+                    return
+                leave_s = math.inf
+                if opened:
+                    if not opened.press(key):
+                        opened = None
+                        listener.stop_following()
+                elif key.lower() == "q" and wall_s - typed_s > WORD_GAP_S:
+                    leave_s = wall_s + WORD_GAP_S
+                elif chosen and key in ("up", "down"):
+                    picked = chosen = names[(names.index(chosen) + (1 if key == "down" else -1)) % len(names)]
+                elif chosen and key == "enter":
+                    opened = open_bed(chosen)
+                    listener.follow(chosen, opened.topics, opened.receive)
+                if len(key) == 1 and key.lower() != "q":
+                    typed_s = wall_s
+            if wall_s > leave_s:
+                return
+            high = {(bed.name, a.kind, a.start_s) for bed in beds for a in bed.alerts if a.priority == "high"}
+            if high - rung:
+                terminal.bell()
+            rung = high
+            grid = terminal.blank()
+            if opened:
+                others = [bed for bed in beds if not (bed.name == opened.name and opened.is_shown(wall_s))]
+                opened.draw(grid.rows(draw_others(grid, others, listener.trouble)), wall_s)
+            else:
+                draw_ward(
+                    grid, listener.broker.name, beds, listener.trouble, chosen, leaving=leave_s < math.inf
+                )
+            terminal.show(grid)
+            await asyncio.sleep(REFRESH_S)
