@@ -91,7 +91,7 @@ class LinesDevice:
             # A starting process closes files while they are being looked at, and each is judged by itself.
             for entry in Path(f"/proc/{process.pid}/fd").iterdir():
                 with contextlib.suppress(OSError):
-                    if os.readlink(entry) == name:
+                    if entry.readlink() == Path(name):
                         return True
             return False
 

@@ -125,7 +125,7 @@ class Controls:
     def _acknowledge(self) -> None:
         view = self._view
         if not view.bedside.unanswered:
-            view.say("There is no high alert to acknowledge. Other alerts clear by themselves.")
+            view.say("No high alert is waiting. The others clear by themselves.")
         for alert in view.bedside.unanswered:
             self._pipeline.acknowledge("acknowledge", alert)
 
