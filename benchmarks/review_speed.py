@@ -1,27 +1,35 @@
 """How long an edit takes, beside analysing afresh: `python -m benchmarks.review_speed [MINUTES]`."""
 
 import resource
+import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from core.analyzer import Analyzer
 from core.settings import Settings
-from devices.simulator import SCENARIOS, simulate
+from devices import read_recording
 from monitor.terminal.grid import Grid
 from monitor.views.review.panels.layout import draw
 from monitor.views.review.screen import ReviewControls
 from monitor.views.review.state import ReviewState
-from tests.support import all_events
 
 
 def main(minutes):
-    scenario = replace(SCENARIOS["af"], rest_s=600, tilt_s=60 * minutes - 900, recovery_s=300)
-    recording = simulate(scenario).recording
     with TemporaryDirectory() as folder:
-        review = ReviewState(replace(recording, path=Path(folder) / "test"), Settings())
+        # Another process simulates the test, so that the simulator's memory is not counted.
+        path, lengths = (
+            Path(folder) / "test.edf",
+            ("--rest", 600, "--tilt", 60 * minutes - 900, "--recovery", 300),
+        )
+        subprocess.run(
+            [sys.executable, "-m", "monitor", "simulate", "af", "--out", path, *map(str, lengths)],
+            check=True,
+            capture_output=True,
+        )
+        recording = read_recording(path)
+        review = ReviewState(recording, Settings())
         began_s = time.process_time()
         for _ in review.open():
             pass
@@ -45,11 +53,12 @@ def main(minutes):
                 f"{result_s:.2f} s, the whole test in {time.process_time() - began_s:.2f} s"
             )
         assert len(review.history.corrections) == 3
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    began_s = time.process_time()
-    for _ in all_events(Analyzer(Settings(), review.history.corrections, windows=False), recording.batches()):
-        pass
-    print(f"analysing afresh, without windows: {time.process_time() - began_s:.2f} s")
+        print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6:.0f} MB")
+        began_s = time.process_time()
+        analyzer = Analyzer(Settings(), review.history.corrections, windows=False)
+        for batch in recording.batches():
+            analyzer.push(batch)
+        print(f"analysing afresh, without windows: {time.process_time() - began_s:.2f} s")
 
 
 if __name__ == "__main__":

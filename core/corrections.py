@@ -17,7 +17,7 @@ FROM_ANGLE = "from the table's angle"
 
 
 class NextMap(NamedTuple):
-    """MAP is the mean since the previous pulse, so editing a pulse changes that of the next."""
+    """Gives the next pulse's new MAP, which is the mean since the pulse that was edited."""
 
     time_s: float
     map_mmhg: float | None

@@ -27,7 +27,7 @@ DetectedBeat = Qrs | Pulse
 
 
 class Refusal(Exception):
-    """An edit cannot be made. The message tells the reviewer why."""
+    """Says that an edit cannot be made. The message tells the reviewer why."""
 
 
 @dataclass(frozen=True, slots=True)

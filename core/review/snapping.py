@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks, peak_prominences
 
 from core.detect.ecg.shapes import vertex
+from core.detect.peaks import find_tops, moving_mean, prominences
 from core.events import Pulse
 from core.inputs import MAX_MAGNITUDE, Floats, Samples
 
@@ -21,6 +20,8 @@ SLIDE_S = 0.06
 SAME_SHAPE = 0.8
 # No pulse takes longer than this from its foot to its peak.
 RISE_S = 0.4
+# The smoothed pressure has no finer waves than this rate shows, so a faster one is thinned to about this.
+WAVES_HZ = 200.0
 # A smaller bump is noise, even to a reviewer.
 LEAST_PROMINENCE_MMHG = 0.3
 # Half of the least that the detector takes for a pulse.
@@ -35,8 +36,8 @@ def find_complex(ecg: Samples, start_s: float, end_s: float, neighbours_s: Seque
     filled = np.where(known, values, levels)
     wave = _mean_over(filled, SMOOTH_S, ecg.rate_hz) - _mean_over(filled, BASELINE_S, ecg.rate_hz)
     size = np.where(known, wave**2, 0.0).sum(axis=1)
-    peaks = _between(find_peaks(size, height=1e-12)[0], ecg, start_s, end_s)
-    if not len(peaks):
+    peaks = _between(find_tops(size), ecg, start_s, end_s)
+    if size[peaks].max(initial=0.0) < 1e-12:
         return None
     peak = int(peaks[size[peaks].argmax()])
     places = [(time_s - ecg.start_s) * ecg.rate_hz for time_s in neighbours_s]
@@ -61,27 +62,28 @@ def _aligned(wave: Floats, peak: int, places: Sequence[float], rate_hz: float) -
 
 def find_bumps(bp: Samples) -> Floats:
     """Returns the times of the waves that are large enough to be worth a reviewer's look."""
-    peaks, prominences = _waves(bp)
-    return np.asarray(bp.start_s + peaks[prominences >= BUMP_MMHG] / bp.rate_hz, np.float64)
+    peaks, heights = _waves(bp)
+    return np.asarray(bp.start_s + peaks[heights >= BUMP_MMHG] / bp.rate_hz, np.float64)
 
 
 def _waves(bp: Samples) -> tuple[np.ndarray, Floats]:
     """Returns each peak and its prominence. Missing samples are a wall, so that their edge is no peak."""
-    smooth = _smooth(bp)
+    step = max(int(bp.rate_hz / WAVES_HZ), 1)
+    smooth, rate_hz = _smooth(bp)[::step], bp.rate_hz / step
     walled = np.where(np.isfinite(smooth), smooth, MAX_MAGNITUDE)
-    peaks = find_peaks(walled, plateau_size=(1, bp.rate_hz / 2))[0]
+    peaks = find_tops(walled, rate_hz / 2)
     peaks = peaks[np.isfinite(smooth[peaks])]
-    prominences = peak_prominences(walled, peaks, wlen=round(2 * bp.rate_hz) + 3)[0]
-    return peaks[prominences >= LEAST_PROMINENCE_MMHG], prominences[prominences >= LEAST_PROMINENCE_MMHG]
+    heights = prominences(walled, peaks, round(rate_hz) + 1)
+    return step * peaks[heights >= LEAST_PROMINENCE_MMHG], heights[heights >= LEAST_PROMINENCE_MMHG]
 
 
 def find_pulse(bp: Samples, start_s: float, end_s: float) -> float | None:
     """Returns the time of the highest sample of the most prominent wave between two times."""
-    peaks, prominences = _waves(bp)
+    peaks, heights = _waves(bp)
     inside = np.isin(peaks, _between(peaks, bp, start_s, end_s))
     if not inside.any():
         return None
-    peak = int(peaks[inside][prominences[inside].argmax()])
+    peak = int(peaks[inside][heights[inside].argmax()])
     first = max(peak - _width(SMOOTH_S, bp.rate_hz), 0)
     return bp.start_s + (first + int(np.nanargmax(bp.values[first : 2 * peak - first + 1]))) / bp.rate_hz
 
@@ -124,7 +126,7 @@ def _smooth(bp: Samples) -> Floats:
 
 
 def _mean_over(values: Floats, span_s: float, rate_hz: float) -> Floats:
-    return np.asarray(uniform_filter1d(values, _width(span_s, rate_hz), axis=0))
+    return np.asarray(moving_mean(values.T, _width(span_s, rate_hz)).T)
 
 
 def _width(span_s: float, rate_hz: float) -> int:

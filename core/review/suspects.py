@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from core.beats.pairing import TOLERANCE_S, TYPICAL_DELAY_S
+from core.beats.series import running_median
 from core.corrections import Correction, Exclusion, excluded_spans
 from core.events import Channel
 from core.inputs import Floats
@@ -85,7 +85,7 @@ def _usual(values: Floats, count: int = NEIGHBOURS) -> Floats:
     known = np.isfinite(values)
     usual = np.full(len(values), np.nan)
     if known.any():
-        usual[known] = median_filter(values[known], count, mode="mirror")
+        usual[known] = running_median(values[known], count)
     return usual
 
 
@@ -103,7 +103,7 @@ def _splits(channel: Channel, track: ChannelBeats) -> Iterator[Suspect]:
 
 
 def _without_pulse(ecg: ChannelBeats, bp: ChannelBeats, delay_s: float, bumps_s: Floats) -> Iterator[Suspect]:
-    """In AF a beat often makes no pulse, so there it counts only if the pressure shows a wave."""
+    """Yields the beats with no pulse. In AF those are usual, and count only if the pressure has a wave."""
     bumps_s = _without_dicrotic_waves(bumps_s, bp.times_s)
     for index in np.flatnonzero(ecg.rows["no_pulse"]):
         due_s = float(ecg.times_s[index]) + delay_s

@@ -1,1 +1,1 @@
-"""The traces, trends and spectra of a test so far, which the dashboard draws and a bed publishes."""
+"""Keeps what a test has shown so far, which the dashboard draws and a bed publishes."""

@@ -31,7 +31,7 @@ def guided(timeline: Timeline) -> list[Episode]:
 
 
 def present(timeline: Timeline, now_s: float) -> Episode | None:
-    """The latest manoeuvre, until its result is old or the patient is tilted."""
+    """Returns the latest manoeuvre, until its result is old or the patient is tilted."""
     for latest in guided(timeline)[-1:]:
         tilted_since = any(each.start_s > latest.start_s for each in timeline.uprights)
         if now_s < KINDS[latest.kind].final_s(latest) + RESULT_SHOWN_S and not tilted_since:
@@ -57,7 +57,7 @@ class FindingsPace:
     def run_if_due(
         self, work: Callable[[], None], now_s: float, depends_on: object, *, watched: bool = False
     ) -> None:
-        """It is due at once when `depends_on` has changed. Findings that are `watched` are never slowed."""
+        """Does the work if it is due, or if `depends_on` has changed. `watched` work is never slowed."""
         bedside = self._bedside
         alarmed = any(alarm.alert.priority == "high" for alarm in bedside.alarms)
         eventful = watched or alarmed or present(bedside.timeline, bedside.now_s)

@@ -76,7 +76,7 @@ class Waveform:
 
     @property
     def stretches(self) -> list[Samples]:
-        """The samples, with each unbroken run as one stretch."""
+        """Returns the samples, with each unbroken run as one stretch."""
         self._join()
         return list(self._pieces)
 
@@ -164,11 +164,11 @@ class Trend:
         return TrendBins(step * self.bin_s, lows, highs)
 
     def adopt(self, bins: TrendBins) -> None:
-        """For a trend that is only shown, and never added to."""
+        """Takes over another trend's bins. Nothing may be added afterwards."""
         self.bin_s, self._lows, self._highs = bins
 
     def points(self) -> tuple[Floats, Floats, Floats]:
-        """The time, least and greatest value of each bin that has any."""
+        """Returns the time, least and greatest value of each bin that has any."""
         known = np.flatnonzero(~np.isnan(self._lows))
         return (known + 0.5) * self.bin_s, self._lows[known], self._highs[known]
 
@@ -236,7 +236,7 @@ class Readings:
 
     @property
     def series(self) -> list[Series]:
-        """Those that the channels can give."""
+        """Returns the series that the channels can give."""
         return [series for series in SERIES if _channel_of(series) in (self._bedside.channels or SIGNALS)]
 
     def window(self, series: Series) -> ShownWindow | None:
@@ -252,7 +252,7 @@ class Readings:
         return bool(self._windows[series])
 
     def reference(self, series: Series) -> ShownWindow | None:
-        """The last window before the operator's baseline, or else before the tilt. None until either."""
+        """Returns the last window before the baseline mark, or else the tilt mark, if there is one."""
         self._follow_marks()
         return self._references.get(series)
 

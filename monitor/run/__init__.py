@@ -1,1 +1,1 @@
-"""The pipeline, with the sources that feed it and the sinks that record, publish and sound."""
+"""Holds the pipeline, with the sources that feed it and the sinks that record, publish and sound."""

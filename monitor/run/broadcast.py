@@ -1,4 +1,4 @@
-"""What a bed publishes so that its dashboard can be drawn elsewhere. It needs no screen of its own.
+"""Publishes what is needed to draw a bed's dashboard elsewhere. It needs no screen of its own.
 
 The test's details and the words of its marks are never part of it.
 """
@@ -43,7 +43,7 @@ SENT_ALARMS = 100
 
 @dataclass(frozen=True, slots=True)
 class Waves:
-    """What has come since the last message, and what is true now."""
+    """Carries what has come since the last message, and what is true now."""
 
     bedside: BedsideState
     samples: list[Samples]
@@ -53,7 +53,7 @@ class Waves:
 
 @dataclass(frozen=True, slots=True)
 class State:
-    """All that a dashboard which is opened late could not work out from the waves."""
+    """Carries all that a dashboard which is opened late could not work out from the waves."""
 
     settings: Settings
     marks: list[Mark]
@@ -152,7 +152,7 @@ class Broadcast(Sink):
 
 
 def _thinned(samples: Samples) -> tuple[Samples, Samples]:
-    """The first lead's whole steps, each as its two extremes in their order, and the samples left over."""
+    """Returns the first lead's whole steps, each as its two extremes in order, and the samples left."""
     channel, rate_hz, size = samples.channel, samples.rate_hz, int(STEP_S * samples.rate_hz)
     values = samples.values if samples.values.ndim == 1 else samples.values[:, 0]
     used = len(values) if size <= 2 else len(values) // size * size

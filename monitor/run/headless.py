@@ -40,7 +40,7 @@ _KINDS: dict[type, Row] = {
 
 
 def event_object(event: Event) -> Row | None:
-    """The JSON form of an event, or None for one that only the screen needs."""
+    """Returns the JSON form of an event, or None for one that only the screen needs."""
     if kind := _KINDS.get(type(event)):
         return kind | event_row(event)
     match event:

@@ -1,4 +1,4 @@
-"""Live devices as a pipeline source. Links, through the time line, become batches of input."""
+"""Turns what the live devices send into batches of input, on the test's clock."""
 
 import asyncio
 import contextlib
@@ -66,7 +66,7 @@ class LiveSource:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     def leftover(self) -> list[Input]:
-        """What had arrived, but was not yet analysed, when the batches ended."""
+        """Returns what had arrived, but was not yet analysed, when the batches ended."""
         inputs = list(self._waiting)
         self._waiting.clear()
         return inputs

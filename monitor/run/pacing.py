@@ -36,7 +36,7 @@ class PushTimer:
         self._wake()
 
     async def wait(self) -> None:
-        """For a period on average. While pushes come, the next is waited for up to half a period longer."""
+        """Waits for a period on average. While pushes come, it waits up to half a period more for one."""
         loop, half_s = asyncio.get_running_loop(), self._period_s / 2
         now_s = loop.time()
         if not self._early:
@@ -71,7 +71,7 @@ class ChunkJoiner:
         self._step = 0
 
     def push(self, inputs: Sequence[Input]) -> list[Sequence[Input]]:
-        """The pushes that the analyzer must have now."""
+        """Returns the pushes that the analyzer must have now."""
         for item in inputs:
             if isinstance(item, Chunk) and item.channel in self._heads_s:
                 self._heads_s[item.channel] = max(self._heads_s[item.channel], end_s := item.end_s)

@@ -26,14 +26,14 @@ GoBack = Callable[[], None]
 
 @dataclass(frozen=True, slots=True)
 class Keep:
-    """A source's request for a way back to this point. It gets none unless every sink can go back."""
+    """Asks for a way back to this point. The source gets none unless every sink can go back."""
 
     receive: Callable[[GoBack], None]
 
 
 @dataclass(frozen=True, slots=True)
 class Rewind:
-    """The input goes on from a point that was kept, or else from the start."""
+    """Says that the input goes on from a point that was kept, or else from the start."""
 
     go_back: GoBack | None = None
 
@@ -41,13 +41,13 @@ class Rewind:
 class Source(Protocol):
     @property
     def now_s(self) -> float:
-        """The time that a mark made now gets."""
+        """Returns the time that a mark made now gets."""
 
     def leftover(self) -> list[Input]:
-        """Input that had come, but had not been given out, when it was stopped."""
+        """Returns the input that had come, but had not been given out, when it was stopped."""
 
     def batches(self) -> AsyncGenerator[list[Input] | Keep | Rewind, None]:
-        """Input as it becomes due.
+        """Yields the input as it becomes due.
 
         An empty batch says that a recording has ended but may yet be rewound.
         """
@@ -63,20 +63,20 @@ class Sink:
 
     @property
     def called(self) -> str:
-        """What a message about its failure calls it."""
+        """Returns the sink's name, for a message about its failure."""
         return type(self).__name__
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:
-        """Called on the event loop after every push. It must not block."""
+        """Receives each push, on the event loop. It must not block."""
 
     def acknowledged(self, acknowledgement: Acknowledgement) -> None:
-        """Called when the operator answers an alert."""
+        """Receives the operator's answer to an alert."""
 
     def restart(self) -> None:
-        """Called when the input starts over, with a new analyzer."""
+        """Forgets what it has taken, since the input starts over with a new analyzer."""
 
     def checkpoint(self) -> GoBack | None:
-        """A way back to what it has taken so far, or None if it can only start over."""
+        """Returns a way back to what it has taken so far, or None if it can only start over."""
         return None
 
     async def ready(self) -> None:
@@ -102,7 +102,7 @@ def offer(sink: Sink, inputs: Sequence[Input], events: Sequence[Event]) -> Excep
 
 @dataclass(slots=True)
 class Failure:
-    """A sink of a live test that has raised an exception."""
+    """Records a sink of a live test that has raised an exception."""
 
     sink: Sink
     error: Exception
@@ -147,7 +147,7 @@ class Pipeline:
         return self.analyzer.assessor
 
     async def run(self) -> None:
-        """An exception in the source, or in a sink of a replay, stops all in good order and is raised."""
+        """Runs to the end. An exception in the source or in a replay's sink stops it, and is raised."""
         sinks = [asyncio.create_task(self._keep_running(sink)) for sink in self._sinks]
         # A task that is cancelled before its first step would skip its cleanup.
         await asyncio.sleep(0)

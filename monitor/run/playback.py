@@ -31,7 +31,7 @@ SESSION_CHECKPOINT_S = 15.0
 
 
 class Place(NamedTuple):
-    """A point between two blocks of a recording."""
+    """Names a point between two blocks of a recording."""
 
     time_s: float = 0.0
     # The index of the block that comes next.
@@ -41,7 +41,7 @@ class Place(NamedTuple):
 
 
 class Checkpoints:
-    """They thin out with age, so their number grows only with the logarithm of the time played."""
+    """Keeps a replay's checkpoints. They thin out with age, so their number grows only slowly."""
 
     def __init__(self, every_s: float) -> None:
         self._every_s = every_s
@@ -49,7 +49,7 @@ class Checkpoints:
         self._latest = 0
 
     def is_due(self, time_s: float, seeking_s: float | None = None) -> bool:
-        """True once in each interval, unless that one would be thinned out by the end of the seek."""
+        """Returns True once in each interval, unless that checkpoint would not outlast the seek."""
         before, self._latest = self._latest, self._number(time_s)
         return self._latest > before and self._lasts(time_s, seeking_s or time_s)
 
@@ -58,11 +58,11 @@ class Checkpoints:
         self._kept.append((place, go_back))
 
     def drop_from(self, time_s: float) -> None:
-        """For a change to the marks at that time, which the checkpoints since then know nothing of."""
+        """Drops the checkpoints since that time, which know nothing of a mark that was changed then."""
         self._kept = [each for each in self._kept if each[0].time_s < time_s]
 
     def rewind_to(self, time_s: float) -> tuple[Place, GoBack | None]:
-        """The latest that is not after the time, or else the start. Later ones are made anew in playing."""
+        """Returns the latest checkpoint up to that time, or else the start. Later ones are dropped."""
         self.drop_from(math.nextafter(time_s, math.inf))
         place, go_back = self._kept[-1] if self._kept else (Place(), None)
         self._latest = self._number(place.time_s)
@@ -72,13 +72,13 @@ class Checkpoints:
         return int(time_s / self._every_s)
 
     def _lasts(self, made_s: float, until_s: float) -> bool:
-        """Every second one lasts twice as long, every fourth four times, and so on."""
+        """Says whether a checkpoint is still kept. Every second lasts twice as long, and so on."""
         number = self._number(made_s)
         return self._number(until_s) - number < UNTHINNED * (number & -number)
 
 
 class Blocks:
-    """A recording's blocks by index. It can be read only from its start, so the latest are held on to."""
+    """Gives a recording's blocks by index. It keeps the latest, since reading begins at the start."""
 
     def __init__(self, read_all: Callable[[], Iterator[list[Input]]]) -> None:
         self._read_all = read_all
@@ -91,7 +91,7 @@ class Blocks:
         self._first, self._end_s = 0, 0.0
 
     def read(self, index: int) -> list[Input] | None:
-        """None beyond the end."""
+        """Returns the block, or None beyond the end."""
         if index < self._first:
             self._start_over()
         while index >= self._first + len(self._kept):
@@ -106,7 +106,7 @@ class Blocks:
 
 
 class Playback:
-    """A pipeline source. The position follows from the clock, so lateness never adds up to drift."""
+    """Feeds a recording to the pipeline. Its position follows the clock, so lateness never adds up."""
 
     def __init__(
         self,

@@ -65,7 +65,7 @@ class Recorder(Sink):
 
     @property
     def complete(self) -> bool:
-        """Whether everything that it was given is in the file."""
+        """Says whether everything that it was given is in the file."""
         return not (self._waiting or self._dropped or self.failure or self._busy_since_s)
 
     def take(self, inputs: Sequence[Input], events: Sequence[Event]) -> None:

@@ -56,7 +56,7 @@ def _outlasting_the_console(stop: Callable[[], object]) -> Iterator[None]:
 
 
 def run_until_stopped(main: Callable[[], Awaitable[None]], stop: Callable[[], None] | None = None) -> None:
-    """A signal or a closed console calls `stop`, or without one cancels `main`. Cleanup runs to the end."""
+    """Runs `main` with all its cleanup. A signal or a closed console calls `stop`, or else cancels it."""
 
     async def guarded() -> None:
         loop = asyncio.get_running_loop()

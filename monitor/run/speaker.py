@@ -81,7 +81,7 @@ def turned_off() -> bool:
 
 
 def system_players() -> list[Player]:
-    """In the order in which to try them. If there is none, the error says why."""
+    """Returns the players in the order in which to try them. If there is none, the error says why."""
     if turned_off():
         raise OSError("it is turned off")
     if sys.platform == "win32":
@@ -137,12 +137,12 @@ class Speaker:
 
     @property
     def failure(self) -> str | None:
-        """Why the latest sound was not played."""
+        """Says why the latest sound was not played."""
         return "the player does not answer" if time.monotonic() > self._due_s else self._failure
 
     @property
     def works(self) -> bool:
-        """False until a first sound has been played."""
+        """Says whether sounds are played, which is not known until a first one has been."""
         return self._played and self.failure is None
 
     def open(self) -> None:
@@ -154,7 +154,7 @@ class Speaker:
             self._work.notify()
 
     def repeat(self, pattern: Pattern | None) -> None:
-        """It goes on until another call, even while the caller is held up."""
+        """Repeats the pattern until another call, even while the caller is held up."""
         with self._work:
             if pattern != self._repeating:
                 self._repeating = pattern

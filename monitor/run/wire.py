@@ -46,7 +46,7 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False, default
 
 @cache
 def _fields(kind: type) -> list[tuple[str, bool]]:
-    """The names of a record's fields, and whether each is None by default, and so left out when it is."""
+    """Returns each field's name, and whether it is left out when None, as it is by default."""
     return [(each.name, each.default is None) for each in dataclasses.fields(kind)]
 
 

@@ -1,1 +1,1 @@
-"""A full-screen terminal that shows Grids and reads keys, and never makes its caller wait."""
+"""Draws on a full-screen terminal and reads its keys, and never makes its caller wait."""

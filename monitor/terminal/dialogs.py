@@ -39,7 +39,7 @@ _LABEL_WIDTH = max(len(label) for _, label, _ in _FIELDS)
 class Dialog(Protocol):
     @property
     def hints(self) -> Hints:
-        """Its keys, each with what it does."""
+        """Lists its keys, each with what it does."""
 
     def line(self, width: int) -> Line: ...
 
@@ -48,7 +48,7 @@ class Dialog(Protocol):
 
 @runtime_checkable
 class Panel(Dialog, Protocol):
-    """A dialog that has more to show, where the screen can spare the rows."""
+    """Describes a dialog that has more to show, where the screen can spare the rows."""
 
     @property
     def title(self) -> str: ...
@@ -58,7 +58,7 @@ class Panel(Dialog, Protocol):
 
 @runtime_checkable
 class Entry(Dialog, Protocol):
-    """A dialog in which letters are text."""
+    """Describes a dialog in which letters are text."""
 
     def keep(self) -> object:
         """Hands over what has been typed, as before something more urgent takes its place."""
@@ -78,7 +78,7 @@ def edited(text: str, key: str, longest: int = LONGEST_TEXT) -> str:
 
 
 def entry_line(prompt: str, text: str, width: int) -> Line:
-    """As much of the text's end as fits, and a cursor."""
+    """Returns as much of the text's end as fits, and a cursor."""
     prompt, tail = f" {prompt} ", text[-width:]
     while tail and text_width(f"{prompt} {tail} ") > width:
         tail = tail[1:]
@@ -108,7 +108,7 @@ class Question:
 
 @dataclass(slots=True)
 class Menu:
-    """Up to nine choices, by number. Letters keep their meaning, so a faint can be marked at once."""
+    """Offers up to nine choices by number. Letters keep their meaning, so a faint can still be marked."""
 
     title: str
     choices: Sequence[tuple[str, Callable[[], object]]]
@@ -122,7 +122,7 @@ class Menu:
         return [(f" {self.prompt} ", Colour.CHIP)]
 
     def rows(self, width: int) -> list[Line]:
-        """In columns of five, where two fit."""
+        """Lists the choices, in two columns of five where those fit."""
         half = max(text_width(text) for text, _ in self.choices) + 6
         height = 5 if 2 * half <= width else len(self.choices)
         rows: list[Line] = [[] for _ in self.choices[:height]]
@@ -162,7 +162,7 @@ class TextEntry:
         return "closed" if key == "escape" else "open"
 
     def keep(self) -> bool:
-        """False if the text is refused."""
+        """Hands the text over, or returns False if it is refused."""
         text = self.text.strip()
         self._problem = self.check(text) if text else None
         if text and not self._problem:

@@ -50,7 +50,7 @@ def line_width(line: Line) -> int:
 
 
 class Grid:
-    """A rectangle of cells. Whatever is drawn outside it is cut off, so any size is safe, down to none."""
+    """Holds a rectangle of cells. Whatever is drawn outside it is cut off, so any size is safe."""
 
     __slots__ = ("ascii_only", "cells", "height", "width")
 
@@ -75,7 +75,7 @@ class Grid:
 
     @property
     def corner(self) -> tuple[int, int]:
-        """The row and column at which this view begins in the grid that it was cut from."""
+        """Returns the row and column at which this view begins in the grid that it was cut from."""
         whole = self.cells if self.cells.base is None else self.cells.base
         row, offset = divmod(self.cells.ctypes.data - whole.ctypes.data, self.cells.strides[0])
         return row, offset // self.cells.itemsize
@@ -138,21 +138,21 @@ class Grid:
         return [characters(row).replace(CONTINUATION, "") for row in self.cells]
 
 
-def fixed(value: float | None, decimals: int = 0) -> str:
+def numeral(value: float | None, decimals: int = 0) -> str:
     return UNKNOWN if value is None or not math.isfinite(value) else f"{value:z.{decimals}f}"
 
 
 def figure(value: float | None) -> str:
-    """About three significant digits. A value that is small but not zero never reads as zero."""
+    """Writes about three significant digits. A small value that is not zero never reads as zero."""
     if value and abs(value) < 0.01:
         return f"{value:.1g}"
     size = abs(value or 0.0)
     if value and 99_999 < size < math.inf:
         return f"{value / 1000:.0f}k"
-    return fixed(value, 0 if size >= 100 else 1 if size >= 10 else 2)
+    return numeral(value, 0 if size >= 100 else 1 if size >= 10 else 2)
 
 
-def joined(parts: Iterable[Line], gap: str = "  ") -> list[Span]:
+def side_by_side(parts: Iterable[Line], gap: str = "  ") -> list[Span]:
     line: list[Span] = []
     for part in parts:
         if part:
@@ -165,7 +165,7 @@ def fitted(parts: Sequence[tuple[int, Line]], width: int, gap: str = "  ") -> li
     kept = [(rank, part, line_width(part) + len(gap)) for rank, part in parts if part]
     while len(kept) > 1 and sum(size for _, _, size in kept) - len(gap) > width:
         kept.pop(max(range(len(kept)), key=lambda index: (kept[index][0], index)))
-    return joined((part for _, part, _ in kept), gap)
+    return side_by_side((part for _, part, _ in kept), gap)
 
 
 def key_hint(key: str, action: str) -> list[Span]:
@@ -187,7 +187,7 @@ def placeholder(grid: Grid, text: str, colour: Colour = Colour.LABEL) -> None:
     grid.write_centred((grid.height - 1) // 2, [(text, colour)])
 
 
-def wrapped(text: str, width: int, most: int | None = None) -> list[str]:
+def wrap_text(text: str, width: int, most: int | None = None) -> list[str]:
     """Breaks plain text into lines of `width` cells. The last of `most` lines takes all that is left."""
     text = printable(text)
     # textwrap counts characters, and some take two cells.
@@ -196,9 +196,9 @@ def wrapped(text: str, width: int, most: int | None = None) -> list[str]:
 
 
 def paragraph(lead: Line, text: str, colour: Colour, width: int) -> list[Line]:
-    """Text that wraps beside a lead, such as a time or a bullet."""
+    """Wraps text beside a lead, such as a time or a bullet."""
     indent = line_width(lead)
     return [
         [*(lead if index == 0 else [(" " * indent, Colour.TEXT)]), (part, colour)]
-        for index, part in enumerate(wrapped(text, width - indent) or [""])
+        for index, part in enumerate(wrap_text(text, width - indent) or [""])
     ]

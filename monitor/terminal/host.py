@@ -22,7 +22,7 @@ DEFAULT_SIZE = (80, 24)
 
 
 class Terminal:
-    """A context manager whose methods return at once, so it suits an event loop or a plain loop.
+    """Takes over the terminal within a `with` block. Its methods return at once.
 
     While the terminal is slow, each frame replaces the one that is waiting.
     """
@@ -63,7 +63,7 @@ class Terminal:
 
     @property
     def gone(self) -> bool:
-        """The window was closed or the connection lost, so the caller should finish."""
+        """Says that the window was closed or the connection lost, so the caller should finish."""
         return self._hung_up or self._output.broken
 
     def size(self) -> tuple[int, int]:
@@ -75,11 +75,11 @@ class Terminal:
         return (columns, rows) if columns and rows else DEFAULT_SIZE
 
     def blank(self) -> Grid:
-        """An empty frame of the terminal's present size."""
+        """Returns an empty frame of the terminal's present size."""
         return Grid.blank(*self.size(), ascii_only=self._ascii_only)
 
     def keys(self) -> list[str]:
-        """The keys pressed since the last call, named as in the `keys` module."""
+        """Returns the keys pressed since the last call, named as in the `keys` module."""
         return [event for event in self.events() if isinstance(event, str)]
 
     def events(self) -> list[str | Mouse]:
@@ -120,7 +120,7 @@ class Terminal:
 
     @contextlib.contextmanager
     def _noticing_hang_up(self) -> Iterator[None]:
-        """Left alone, a hang-up kills the process before anything can be closed."""
+        """Catches a hang-up, which would otherwise kill the process before anything could be closed."""
         number = getattr(signal, "SIGHUP", None)
         if number is None or signal.getsignal(number) != signal.SIG_DFL:
             yield

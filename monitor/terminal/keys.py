@@ -1,4 +1,4 @@
-"""The names of keys, and what the mouse does.
+"""Turns what a terminal sends into named keys and actions of the mouse.
 
 A key is the character typed, or a name: `enter`, `escape`, `tab`, `backspace`, `delete`, `insert`, `home`,
 `end`, `pageup`, `pagedown`, `up`, `down`, `left` or `right`. A name or letter may follow `shift+` or `ctrl+`.
@@ -46,7 +46,7 @@ _MOUSE_ACTIONS: dict[tuple[int, str], MouseAction] = {
 
 
 class Mouse(NamedTuple):
-    """What the left button or the wheel did, at a cell counted from 0."""
+    """Says what the left button or the wheel did, at a cell counted from 0."""
 
     action: MouseAction
     row: int
@@ -64,7 +64,7 @@ class KeyDecoder:
         self._pending = ""
 
     def feed(self, text: str) -> list[str | Mouse]:
-        """Feeding nothing says that no more came, which is what tells Escape from the start of a sequence."""
+        """Returns the keys in the text. No text says that no more came, so a waiting Escape is a key."""
         if not text:
             if self._pending != "\x1b":
                 return []

@@ -34,7 +34,7 @@ class Output(io.TextIOBase):
 
     @property
     def waiting(self) -> int:
-        """The number of writes that the reader has yet to take."""
+        """Returns the number of writes that the reader has yet to take."""
         return self._queued - self._written
 
     def write(self, text: str) -> int:

@@ -51,7 +51,7 @@ def _for_dots(bits: int) -> str:
 
 class _Table(dict[int, str]):
     def __missing__(self, code: int) -> str:
-        """A letter loses its accent, and anything else is a question mark."""
+        """Takes the accent off a letter, and makes anything else a question mark."""
         base = unicodedata.normalize("NFKD", chr(code))[0]
         return base if base.isascii() else "?"
 
@@ -75,7 +75,7 @@ class _Console(Console):
 
 
 class Painter:
-    """Live draws a screen of a new size. After that only changed cells are sent, which costs far less."""
+    """Draws a screen of a new size through rich, and after that sends only the cells that change."""
 
     def __init__(self, file: IO[str]) -> None:
         self._file = file

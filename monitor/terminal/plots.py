@@ -43,7 +43,7 @@ _FREQUENCIES_HZ = np.linspace(0.0, TOP_HZ, 501)
 
 
 def round_step(least: float) -> float:
-    """The smallest of 1, 2, 5, 10, 20 and so on, at any power of ten, that is at least `least`."""
+    """Returns the smallest of 1, 2, 5, 10 and so on, at any power of ten, that is at least `least`."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least * (1 - 1e-9))
 
@@ -55,7 +55,7 @@ class AxisRange:
 
     @staticmethod
     def around(*values: Floats, least_span: float) -> "AxisRange | None":
-        """Round limits that hold every finite value, or None if there is none."""
+        """Returns round limits that hold every finite value, or None if there is none."""
         known = np.concatenate(values)
         known = known[np.abs(known) < 1e12]
         if not len(known):
@@ -73,7 +73,7 @@ class AxisRange:
 
 @dataclass(frozen=True, slots=True)
 class Axis:
-    """What runs across a plot, from `start` up to `end`.
+    """Describes what runs across a plot, from `start` up to `end`.
 
     On a `sweep` each value keeps its place and the newest overwrite the oldest, as on a bedside monitor.
     """
@@ -90,7 +90,7 @@ class Axis:
 def envelope(
     x: Floats, lows: Floats, highs: Floats, edges: Floats, max_gap: float = math.inf
 ) -> tuple[Floats, Floats]:
-    """The least and greatest value of a line between each pair of edges, so that no peak is lost.
+    """Returns a line's least and greatest value between each pair of edges, so that no peak is lost.
 
     The line joins points in order of `x`, and breaks at NaN and where two are more than `max_gap` apart.
     """
@@ -115,7 +115,7 @@ def envelope(
 
 
 class Canvas:
-    """A grid seen as dots. A cell has one colour, so what is drawn later covers what was there."""
+    """Treats a grid as dots. A cell has one colour, which is that of what was drawn in it last."""
 
     def __init__(self, grid: Grid, axis: Axis) -> None:
         self.grid = grid
@@ -128,12 +128,12 @@ class Canvas:
 
     @cached_property
     def edges(self) -> Floats:
-        """The places where each column of dots starts, and where the last one ends."""
+        """Returns the places where each column of dots starts, and where the last one ends."""
         return self._start + np.arange(self._dots + 1.0) * self._step
 
     @property
     def erased_dots(self) -> int:
-        """The number of columns of dots, from the start of the axis, that a sweep keeps blank."""
+        """Returns the number of columns of dots, from the start of the axis, that a sweep keeps blank."""
         return (
             min(self._shift % DOTS_ACROSS + ERASED_CELLS * DOTS_ACROSS, self._dots) if self.axis.sweep else 0
         )
@@ -143,7 +143,7 @@ class Canvas:
         return self._start + self.erased_dots * self._step
 
     def column(self, x: float) -> int | None:
-        """The cell that `x` falls in, or None outside the axis."""
+        """Returns the cell that `x` falls in, or None outside the axis."""
         dot = math.floor((x - self._start) / self._step)
         return (dot + self._shift) % self._dots // DOTS_ACROSS if 0 <= dot < self._dots else None
 
@@ -179,7 +179,7 @@ class Canvas:
         self.band(*envelope(x, y, y, self.edges), scale, colour)
 
     def rule(self, x: float, char: str = "┊", colour: Colour = Colour.FAINT) -> None:
-        """A vertical line behind what is drawn already."""
+        """Draws a vertical line behind what is drawn already."""
         if (column := self.column(x)) is not None:
             cells = self.grid.cells[:, column]
             cells[cells == BLANK] = ord(char) | colour << COLOUR_SHIFT
@@ -198,7 +198,7 @@ class Canvas:
 
 
 def draw_scale(gutter: Grid, scale: AxisRange | None, name: str, unit: str, colour: Colour) -> None:
-    """A plot's limits at its top and bottom, with its name and unit between them as room allows.
+    """Draws a plot's limits at its top and bottom, and its name and unit between them as room allows.
 
     The limits have the plot's colour, which tells them from those of the plots above and below.
     """
@@ -300,7 +300,7 @@ def draw_spectrum(
     settings: VariabilitySettings,
     breathing_hz: float | None = None,
 ) -> None:
-    """The bottom row is the frequency axis. The density is linear, in the series' unit squared per Hz."""
+    """Draws a spectrum with its LF and HF components, over a dimmed one and above a frequency axis."""
     axis = Axis(0.0, TOP_HZ)
     plot = grid.rows(0, -1)
     canvas = Canvas(plot.columns(GUTTER), axis)
@@ -345,7 +345,7 @@ def draw_spectrum(
 
 
 def _past_the_drift(curve: Floats, lf_band_hz: Band) -> Floats:
-    """Slow drift can dwarf both bands, so its flank does not set the scale and may run off the top."""
+    """Returns the curve past the flank of slow drift, which can dwarf both bands and sets no scale."""
     first, middle = np.searchsorted(_FREQUENCIES_HZ, [lf_band_hz[0], np.sqrt(np.prod(lf_band_hz))]).clip(
         max=len(curve) - 1
     )

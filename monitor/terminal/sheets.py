@@ -17,7 +17,7 @@ from core.measures.catalogue import MEASURES, NOT_AUTONOMIC
 from core.measures.phase_summary import PhaseSummary
 from core.timeline.episode import title
 from monitor.terminal.colour import Colour
-from monitor.terminal.grid import Grid, Line, Span, figure, fixed, heading, paragraph
+from monitor.terminal.grid import Grid, Line, Span, figure, heading, numeral, paragraph
 
 # The rows by which each key scrolls a sheet.
 SCROLLS = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}
@@ -36,7 +36,7 @@ class Section(NamedTuple):
 
 
 def key_section(title: str, entries: Iterable[tuple[str, str]], width: int, indent: int = 7) -> Section:
-    """A part of a help page: keys or signs, each with what it means."""
+    """Returns a part of a help page: keys or signs, each with what it means."""
     parts = (
         paragraph([(keys.ljust(indent), Colour.STRONG)], text, Colour.TEXT, width) for keys, text in entries
     )
@@ -44,7 +44,7 @@ def key_section(title: str, entries: Iterable[tuple[str, str]], width: int, inde
 
 
 def lay_out(width: int, sections: Callable[[int], Sequence[Section]], least_width: int) -> Grid:
-    """A sheet as high as it needs to be. `sections` is given the width of a line."""
+    """Returns a sheet as high as it needs to be. `sections` is given the width of a line."""
     count = max((width + _GAP) // (least_width + _GAP), 1)
     step = (width + _GAP) // count
     columns = _balanced(sections(max(step - _GAP - 2, 1)), count)
@@ -75,7 +75,7 @@ def _height(sections: Sequence[Section]) -> int:
 
 
 def _balanced(sections: Sequence[Section], count: int) -> list[Sequence[Section]]:
-    """The sections in order, cut so that the longest column is as short as can be."""
+    """Returns the sections in order, cut so that the longest column is as short as can be."""
     if count == 1 or len(sections) < 2:
         return [sections]
     cuts = (
@@ -85,7 +85,7 @@ def _balanced(sections: Sequence[Section], count: int) -> list[Sequence[Section]
 
 
 def findings_page(assessment: Assessment, width: int, now_s: float = math.inf) -> list[Section]:
-    """The findings of the whole test, its incidents, and its episodes. Of several tilts, each has its own."""
+    """Returns the test's findings, incidents and episodes. Each of several tilts has its own findings."""
     several = sum(each.episode.kind in ("tilt", "stand") for each in assessment.episodes.values()) > 1
     lines: list[Line] = []
     for episode, outcome, _ in assessment.episodes.values():
@@ -113,7 +113,7 @@ def findings_page(assessment: Assessment, width: int, now_s: float = math.inf) -
 
 
 def finding_lines(findings: Iterable[Finding], width: int) -> list[Line]:
-    """The pattern comes first, and then those that are met."""
+    """Lists the findings, with the pattern first and then those that are met."""
     lines = []
     for finding in sorted(
         findings, key=lambda each: (each.kind != "pattern", list(_COLOURS).index(each.met))
@@ -142,4 +142,4 @@ def measure_text(summary: PhaseSummary, path: str) -> str:
         return "in AF"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return figure(value) if digits is None else fixed(value, digits)
+    return figure(value) if digits is None else numeral(value, digits)

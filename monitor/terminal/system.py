@@ -1,4 +1,4 @@
-"""What differs between systems: reading keys without waiting, and what the terminal can show."""
+"""Holds what differs between systems: reading keys without waiting, and what the terminal can show."""
 
 import contextlib
 import sys
@@ -42,7 +42,7 @@ else:
     escapes_obeyed = contextlib.nullcontext
 
     def lacks_braille() -> bool:
-        """The Linux console speaks UTF-8, but its fonts have none."""
+        """Says whether this is the Linux console, which speaks UTF-8 but has no braille in its fonts."""
         return os.environ.get("TERM") == "linux"
 
     def discard_typed_keys() -> None:

@@ -82,7 +82,7 @@ def detection_of(beat: Beat) -> Qrs | Pulse:
 
 
 def beat_symbol(beat: Beat) -> Span:
-    """A beat that has not been judged yet looks like a normal one."""
+    """Returns a beat's sign. One that has not been judged yet looks like a normal one."""
     if isinstance(beat, Qrs | Pulse):
         return NORMAL
     judged = label_of(beat)

@@ -1,4 +1,4 @@
-"""The Windows console. Everything here takes the system's libraries as arguments, so it is tested anywhere.
+"""Drives the Windows console. The system's libraries are arguments, so that it is tested anywhere.
 
 Keys are read as the console's own records. msvcrt gives an arrow as two characters, cannot say that the
 second is waiting, and drops Shift; read late, that second character would pass for a letter and make a mark.
@@ -43,7 +43,7 @@ _VIRTUAL_KEYS = {
 
 
 def is_classic_console(kernel: Any, user: Any) -> bool:
-    """The old console window, whose fonts have no braille, as against Windows Terminal or an editor's."""
+    """Says whether this is the old console window, whose fonts have no braille."""
     kernel.GetConsoleWindow.restype = ctypes.c_void_p
     name = ctypes.create_unicode_buffer(64)
     user.GetClassNameW(ctypes.c_void_p(kernel.GetConsoleWindow()), name, len(name))

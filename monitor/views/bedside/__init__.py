@@ -1,1 +1,1 @@
-"""The terminal dashboard."""
+"""Shows the terminal dashboard."""

@@ -115,7 +115,7 @@ class Controls:
             action()
 
     def _soon(self, doing: str, action: Callable[[], object]) -> None:
-        """What cannot be taken back waits until its key is known not to have begun a word."""
+        """Puts off what cannot be taken back, until its key is known not to have begun a word."""
         hints, due_wall_s = (("enter", "now"), ("esc", "cancel")), self._view.wall_s + WORD_GAP_S
         self._view.dialog = Question(f"{doing} in a moment…", {"enter": action}, hints, "ignored", due_wall_s)
 
@@ -179,7 +179,7 @@ class Controls:
             )
 
     def _interrupt(self) -> None:
-        """Ctrl-C lies next to Ctrl-D and Ctrl-F, so one slip must not end the monitoring of an emergency."""
+        """Closes the session. In an emergency it takes two presses, as Ctrl-C lies by Ctrl-D and Ctrl-F."""
         view = self._view
         at_risk = view.bedside.unanswered or any(
             kind.priority == "high" for kind in view.bedside.going_on.values()
@@ -242,7 +242,7 @@ class Identity:
             form.keep()
 
     def _ask_whose(self, field: str, details: Details, corrected: Callable[[Details], None]) -> None:
-        """The answer is typed and checked, so that the rest of the form, typed without a look, is none."""
+        """Asks for a typed answer, so that the rest of the form, typed without a look, cannot be one."""
 
         def answer(text: str) -> None:
             if text.lower() in _CORRECTION:

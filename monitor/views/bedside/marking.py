@@ -1,4 +1,4 @@
-"""The operator's marks: making them, moving them and taking them back."""
+"""Makes the operator's marks, moves them and takes them back."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +32,7 @@ class Marking:
         return self._view.bedside.timeline
 
     def now_s(self) -> float:
-        """The time that a mark made now gets."""
+        """Returns the time that a mark made now gets."""
         return round(self._pipeline.source.now_s, 3) if self._backdated_s is None else self._backdated_s
 
     @contextlib.contextmanager
@@ -55,7 +55,7 @@ class Marking:
         return False
 
     def shift_of(self, arm_cuff: Mark) -> Shift:
-        """What the reading would do to the finger pressure, if it were marked."""
+        """Returns what the reading would do to the finger pressure, if it were marked."""
         clean = self._pipeline.assessor.beats.clean
         return find_shifts([arm_cuff], clean["sap"], clean["dap"])[0]
 
@@ -66,7 +66,7 @@ class Marking:
         return TextEntry(f"Note at {clock(time_s)}", lambda text: self.add(Mark(time_s, "note", text)))
 
     def note(self) -> None:
-        """A note has the time at which it was begun."""
+        """Opens a note, which gets the time at which it was begun."""
         if self.can_edit():
             self._view.dialog = self.note_entry(self.now_s())
 
@@ -116,7 +116,7 @@ class Marking:
         return not (self._pipeline.ended or self._view.seeking)
 
     def edit(self, removed: Sequence[Mark], added: Sequence[Mark]) -> bool:
-        """One step, which one undo reverses."""
+        """Changes the marks in one step, which one undo reverses."""
         if done := self._apply(_Edit(removed, added), "u undoes"):
             self._edits, self._undone = [*self._edits, _Edit(removed, added)], []
         return done

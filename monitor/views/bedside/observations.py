@@ -39,7 +39,7 @@ class Observations:
         self._passed_over: Mark | None = None
 
     def symptom(self) -> None:
-        """It is marked at once, and can then be named."""
+        """Marks a symptom at once, and then offers to name it."""
         mark = Mark(self._marking.now_s(), "symptom")
 
         def name(text: str) -> None:
@@ -54,7 +54,7 @@ class Observations:
             self._view.dialog = Menu("Symptom", [*choices, ("in other words…", write)], prompt)
 
     def faint(self) -> None:
-        """The first press is the loss of consciousness, and the second its return."""
+        """Marks the loss of consciousness, or at a second press its return."""
         faint = open_faint(self._marking.timeline)
         if faint and self._marking.now_s() - faint.time_s < SHORTEST_FAINT_S:
             self._view.say(f"Marked faint at {clock(faint.time_s)}. Press again when the patient wakes.")
@@ -62,7 +62,7 @@ class Observations:
             self._ask(faint)
 
     def down(self) -> None:
-        """After a faint, the question waits until the patient is awake."""
+        """Marks lying down, and asks about any symptom. After a faint, that waits for the waking."""
         upright = self._marking.timeline.spans[-1]
         if self._marking.mark("down") and not open_faint(self._marking.timeline):
             complaint = self._unanswered()
@@ -108,7 +108,7 @@ class Observations:
             end()
 
     def _unanswered(self) -> Mark | None:
-        """The latest faint or symptom, unless the question has been put since its posture began."""
+        """Returns the latest faint or symptom, unless the question has been put since its posture began."""
         timeline = self._marking.timeline
         complaints = [mark for mark in timeline.marks if mark.label in ("symptom", "faint")]
         if not complaints:
@@ -122,7 +122,7 @@ class Observations:
         return None if any(mark.time_s >= since_s for mark in asked) else latest
 
     def _ask(self, about: Mark, then: Callable[[], object] | None = None) -> None:
-        """A note that is being typed is not broken off, since the question comes again before the end."""
+        """Asks whether the symptoms were the usual ones. It breaks off no note, as it can ask later."""
         if isinstance(self._view.dialog, Entry) and not then:
             return
 
@@ -162,7 +162,7 @@ class Observations:
             self._view.dialog = TextEntry("Arm cuff, as 120/80", take, check=_arm_problem)
 
     def angle(self) -> None:
-        """A tilt that was marked without an angle is given one. Otherwise a new tilt starts."""
+        """Asks for the angle. It goes to a tilt that was marked without one, or else starts a new tilt."""
         time_s, span = self._marking.now_s(), self._marking.timeline.spans[-1]
         tilted = span.mark if span.kind == "tilt" else None
         known_deg = tilted.angle_deg if tilted else None
@@ -223,7 +223,7 @@ class Manoeuvres:
         self._view.dialog = Menu("Manoeuvres", choices, "Press a number. The manoeuvre starts at once.")
 
     def drug(self) -> None:
-        """It has the time at which its name was begun. The dose is from the first word that is a number."""
+        """Marks a drug, at the time when its name was begun. The dose starts at the first number."""
         time_s = self._marking.now_s()
 
         def take(text: str) -> None:
@@ -252,7 +252,7 @@ class Manoeuvres:
             self._view.say(f"{title(episode)} ended at {clock(episode.end_s)}.")
 
     def _move(self, episode: Episode, start: Mark) -> None:
-        """An end mark stays, since it was timed by a key press of its own."""
+        """Offers to move the episode's marks one by one, since each was timed by its own key press."""
 
         def change(old: Mark, new: Mark | None) -> None:
             if new:
@@ -269,7 +269,7 @@ class Manoeuvres:
             self._view.say(f"Discarded {title(episode)}. u brings it back.")
 
     def _marks(self, episode: Episode) -> list[Mark]:
-        """Its start, and the mark that ended it, if one did."""
+        """Returns the episode's start mark, and the mark that ended it, if one did."""
         kind, marks = KINDS[episode.kind], self._marking.timeline.marks
         ends = [(episode.end_s, "down" if kind.is_posture else kind.end_label)]
         starts = [(episode.start_s, episode.mark.label)] if episode.mark else []

@@ -1,4 +1,4 @@
-"""Who is being monitored, as far as the operator has said."""
+"""Says who is being monitored, as far as the operator has said."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

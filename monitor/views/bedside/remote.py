@@ -1,4 +1,4 @@
-"""A bed's dashboard in another room, drawn from what the bed publishes. No key reaches the bed."""
+"""Draws a bed's dashboard in another room, from what the bed publishes. No key reaches the bed."""
 
 import math
 from dataclasses import replace
@@ -46,7 +46,7 @@ class RemoteDashboard:
             self._unreadable = True
 
     def press(self, key: str) -> bool:
-        """False for the keys that go back to the ward."""
+        """Obeys a key, or returns False for one that goes back to the ward."""
         if key.lower() == "q" or (key == "escape" and self.view.page == "bedside"):
             return False
         if not self.view.look(key.lower()):
@@ -57,7 +57,7 @@ class RemoteDashboard:
         return self._has_state and self._heard_s is not None and wall_s - self._heard_s <= SILENT_S
 
     def draw(self, grid: Grid, wall_s: float) -> None:
-        """An old picture would pass for a steady patient, so a bed that falls silent shows none."""
+        """Draws the bed unless it has fallen silent, when an old picture would pass for a steady patient."""
         self.view.wall_s = wall_s
         if self._heard_s is not None and wall_s - self._heard_s > SILENT_S:
             why = f"Nothing from {self.name} for {wall_s - self._heard_s:.0f} s. Go and see."

@@ -141,7 +141,7 @@ class Dashboard(Sink):
         terminal.show(self._frame.grid)
 
     def _ring(self, pipeline: Pipeline, terminal: Terminal) -> None:
-        """The bell stands in for the speaker, at the pace of the sound that it replaces."""
+        """Rings the terminal's bell in place of a speaker that fails, at the pace of the sound."""
         view = self.view
         if view.bell_wanted or view.sounder.chime_missed:
             view.bell_wanted = view.sounder.chime_missed = False

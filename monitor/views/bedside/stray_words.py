@@ -89,7 +89,7 @@ class StrayWords:
             self._command(stroke)
 
     def end_run(self) -> None:
-        """What the latest keys did now stands, whatever comes next."""
+        """Lets what the latest keys did stand, whatever comes next."""
         self._run = None
 
     def _makes_a_word(self, run: _Run, key: str) -> bool:

@@ -1,4 +1,4 @@
-"""Each episode's summary, worked out in a thread, since its surrogates take longer than an alarm can wait."""
+"""Summarizes each episode in a thread, since its surrogates take longer than an alarm can wait."""
 
 import threading
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ class Summarized:
 
 
 class Summaries:
-    """One summary is worked on at a time: first without surrogates, which is quick, and then with them."""
+    """Works on one summary at a time: first without surrogates, which is quick, and then with them."""
 
     def __init__(self, settings: Settings) -> None:
         self.done: dict[str, Summarized] = {}
@@ -31,7 +31,7 @@ class Summaries:
         self._working: Future[Summarized] | None = None
 
     def want(self, segments: Mapping[str, Segment], *, provisional: bool, ended: bool) -> None:
-        """A segment that is still filling is summarized only if `provisional`, or the test has `ended`."""
+        """Sets what to summarize. A segment that is still filling counts if `provisional` or `ended`."""
         self._complete = {label for label, segment in segments.items() if segment.complete or ended}
         self._wanted = {
             label: segment for label, segment in segments.items() if provisional or label in self._complete

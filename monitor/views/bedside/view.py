@@ -1,4 +1,4 @@
-"""Everything that a frame is drawn from."""
+"""Holds the dashboard's state: what the test has shown, and what the operator is looking at."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -35,7 +35,7 @@ PLOTS_EVERY_S = 4.0
 
 
 def open_faint(timeline: Timeline) -> Mark | None:
-    """The faint from which the patient has not yet been marked awake."""
+    """Returns the faint from which the patient has not yet been marked awake."""
     marks = [mark for mark in timeline.marks if mark.label in ("faint", "awake")]
     return marks[-1] if marks and marks[-1].label == "faint" else None
 
@@ -101,13 +101,13 @@ class View:
 
     @property
     def manoeuvre(self) -> Episode | None:
-        """The one whose guide or result is shown."""
+        """Returns the manoeuvre whose guide or result is shown."""
         episode = present(self.bedside.timeline, self.bedside.now_s)
         return None if episode == self.hidden else episode
 
     @property
     def shift_mmhg(self) -> float | None:
-        """What an arm-cuff reading adds to the finger pressure now."""
+        """Returns what an arm-cuff reading adds to the finger pressure now."""
         return shift_at(self.shifts, math.inf)
 
     def look(self, key: str) -> bool:
@@ -141,7 +141,7 @@ class View:
 
     @property
     def no_audio(self) -> str | None:
-        """A notice with the cause, while the speaker cannot be used."""
+        """Returns a notice with the cause, while the speaker cannot be used."""
         failure = self.sounder.speaker.failure
         return failure and f"No audio, so alarms use the terminal's bell ({failure})."
 
@@ -152,7 +152,7 @@ class View:
 
     @property
     def series(self) -> Series:
-        """The one whose spectrum is shown."""
+        """Returns the series whose spectrum is shown."""
         available = self.readings.series
         return self.chosen_series if self.chosen_series in available else available[0]
 

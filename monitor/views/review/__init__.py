@@ -1,1 +1,1 @@
-"""The interactive correction of a finished test's beats and marks."""
+"""Lets a reviewer correct a finished test's beats and marks."""

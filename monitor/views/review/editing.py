@@ -35,7 +35,7 @@ _PRESSURES = re.compile(r"([0-9]{1,3}(?:\.[0-9]+)?) */ *([0-9]{1,3}(?:\.[0-9]+)?
 RangeEdit = Callable[[BeatEditor, Sequence[Verdict]], Sequence[Correction]]
 
 
-def described(edit: Correction) -> str:
+def edit_text(edit: Correction) -> str:
     """Says what a correction did, to follow a word such as "Undone:"."""
     if isinstance(edit, Exclusion):
         scope = f" in {SCOPES[edit.channel]}" if edit.channel else ""
@@ -66,11 +66,11 @@ def described(edit: Correction) -> str:
     return f"moved the {noun} by {edit.added.time_s - from_s:+.3f} s to {where}"
 
 
-def described_together(edits: Sequence[Correction]) -> str:
+def step_text(edits: Sequence[Correction]) -> str:
     """Says what one step did. A step of several edits did the same thing to each beat of a range."""
     first = edits[0]
     if len(edits) == 1:
-        return described(first)
+        return edit_text(first)
     channels = Counter(edit.channel for edit in edits if isinstance(edit, BeatEdit | LabelEdit))
     beats = " and ".join(counted(count, NOUNS[channel]) for channel, count in channels.items())
     times_s = [time_s for edit in edits for time_s in times_of(edit)]
@@ -82,7 +82,7 @@ def described_together(edits: Sequence[Correction]) -> str:
 
 def make(review: ReviewState, *edits: Correction) -> None:
     """Applies the edits as one step of undo, and says what they did."""
-    text = described_together(edits)
+    text = step_text(edits)
     review.replace_all((*review.history.corrections, *edits), f"{text[0].upper()}{text[1:]}.")
 
 
@@ -102,7 +102,7 @@ def _travel(review: ReviewState, *, back: bool) -> None:
     if len(changed) != 1:
         review.message = f"{done}, which leaves {counted(len(after), 'correction')}."
     elif bool(gone) == back:
-        review.message = f"{done}: {described(changed[0])}."
+        review.message = f"{done}: {edit_text(changed[0])}."
     else:
         # Taking an excluded stretch back in is the one step that shortens the list.
         review.message = f"{done}: the stretch is {'excluded again' if come else 'back in'}."

@@ -1,4 +1,4 @@
-"""The corrections as they stand, their history, and their way to the disk."""
+"""Keeps the corrections as they stand, with their history, and saves them."""
 
 import contextlib
 import os
@@ -15,7 +15,7 @@ Corrections = tuple[Correction, ...]
 
 
 class EditHistory:
-    """Every change is saved before it returns. If that fails, it goes to a spare file instead."""
+    """Saves every change before it returns. If that fails, the change goes to a spare file."""
 
     def __init__(self, recording: Recording) -> None:
         self.corrections: Corrections = tuple(recording.corrections)
@@ -67,7 +67,7 @@ class EditHistory:
         self.save()
 
     def _keep_spare(self) -> None:
-        """A spare that cannot be brought up to date is left where it is, but no longer vouched for."""
+        """Writes the spare file. An older one that cannot be replaced stays, but is no longer vouched for."""
         earlier, self.spare = self.spare, None
         prefix = re.sub(r"[^\w.-]", "_", self._recording.name)[:60] + "-unsaved-"
         for folder in (Path.home, tempfile.gettempdir):

@@ -220,7 +220,7 @@ class Selection:
 
     @property
     def stretch(self) -> Exclusion:
-        """It is a millisecond wider, so that the beats at both ends are in it."""
+        """Returns the range, a millisecond wider so that the beats at both ends are in it."""
         start_s, end_s = sorted((self.anchor_s, self.review.cursor_s))
         channel = self.channel if self._by_channel else None
         return Exclusion(round(max(start_s - 1e-3, 0.0), 3), round(end_s + 1e-3, 3), channel)

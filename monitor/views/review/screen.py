@@ -32,7 +32,7 @@ DOUBLE_CLICK_S = 0.5
 
 
 def show_review(review: ReviewState, restored: Corrections | None = None) -> None:
-    """`restored` take the place of the recording's corrections, as an edit that can be undone."""
+    """Runs the review. `restored` replace the recording's corrections, as an edit that can be undone."""
     with Terminal(mouse=True) as terminal:
         review.width = terminal.size()[0]
         if not _wait_for(terminal, review.open(), review.recording.name):
@@ -113,7 +113,7 @@ class ReviewControls:
         review.catch_up()
 
     def point(self, mouse: Mouse, now_s: float) -> None:
-        """`now_s` is on any clock, and serves to tell a double click."""
+        """Obeys the mouse. `now_s` is on any clock, and serves to tell a double click."""
         self._pointer.take(mouse, now_s)
         self._review.catch_up()
 

@@ -1,4 +1,4 @@
-"""What is under review, and where the reviewer is looking."""
+"""Holds what is under review, and where the reviewer is looking."""
 
 import math
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def instant(time_s: float) -> str:
 
 
 class PlotArea(NamedTuple):
-    """Where a plot against time lies on the screen."""
+    """Says where a plot against time lies on the screen."""
 
     rows: range
     columns: range
@@ -57,13 +57,13 @@ class PlotArea(NamedTuple):
         return row in self.rows and column in self.columns
 
     def time_s(self, column: int) -> float:
-        """The time in the middle of a column, or at the nearer edge for a column outside the plot."""
+        """Returns the time in the middle of a column, or at the nearer edge for one outside the plot."""
         cells = min(max(column - self.columns.start + 0.5, 0), len(self.columns))
         return self.axis.start + cells * self.cell_s
 
 
 class ReviewState:
-    """Nothing but `history` and `width` may be used until `open` has run to its end."""
+    """Holds a review. Nothing but `history` and `width` may be used until `open` has run to its end."""
 
     analysis: Analysis
 
@@ -136,7 +136,7 @@ class ReviewState:
 
     @property
     def episode(self) -> str:
-        """The label of the episode that was gone to, while the cursor is in it, or else of the posture."""
+        """Names the episode that was gone to, while the cursor is in it, and otherwise the posture."""
         chosen = self.chosen
         if (
             chosen
@@ -154,7 +154,7 @@ class ReviewState:
 
     @property
     def selected(self) -> Verdict | None:
-        """The beat under the cursor."""
+        """Returns the beat under the cursor."""
         return self.track.nearest(self.cursor_s, min(0.75 * self.cell_s, 0.1))
 
     @property
@@ -198,7 +198,7 @@ class ReviewState:
         self.analysis.reach(self.axis.end + READ_S)
 
     def samples(self, channel: Channel, start_s: float, end_s: float) -> list[Samples]:
-        """At least those between two times."""
+        """Returns a channel's samples between two times, and perhaps more."""
         first, stop = max(math.floor(start_s / READ_S), 0), math.ceil(end_s / READ_S)
         return self._read(channel, first * READ_S, stop * READ_S)
 

@@ -1,1 +1,1 @@
-"""The overview of several beds."""
+"""Shows the overview of several beds."""

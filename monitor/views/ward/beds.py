@@ -51,7 +51,7 @@ class BedAlert:
 
 @dataclass(frozen=True, slots=True)
 class Bed:
-    """Only an online bed has numbers. One that is not keeps its last high alerts."""
+    """Describes a bed. Only one that is online has numbers, and any other keeps its last high alerts."""
 
     name: str
     status: Status
@@ -76,7 +76,7 @@ class Beds:
         self._heard: dict[str, tuple[Bed, float]] = {}
 
     def receive(self, name: str, topic: str, payload: bytes, wall_s: float) -> None:
-        """`topic` is the last level: status or vitals."""
+        """Takes a bed's message, whose `topic` is status or vitals."""
         known, heard_s = self._heard.get(name, (None, wall_s))
         if topic == "status" and not payload:
             # This is how a retained status is erased, for a bed that is gone for good.

@@ -15,12 +15,12 @@ from monitor.terminal.grid import (
     UNKNOWN,
     Grid,
     Span,
-    fixed,
-    joined,
     key_hint,
+    numeral,
     placeholder,
+    side_by_side,
     text_width,
-    wrapped,
+    wrap_text,
 )
 from monitor.terminal.host import Terminal
 from monitor.views.ward.beds import REFRESH_S, Bed, Listener
@@ -60,7 +60,7 @@ def draw_ward(
         extra += _draw_bed(body.rows(row + extra), name_width, bed, max(body.height - len(beds) - extra, 0))
     if not beds:
         placeholder(body, "No monitor has published under this prefix yet.")
-    keys = joined(key_hint(*each) for each in _KEYS)
+    keys = side_by_side(key_hint(*each) for each in _KEYS)
     grid.write(grid.height - 1, 1, [(" Leaving in a moment… ", Colour.CHIP)] if leaving else keys)
     if (hidden := len(beds) - body.height) > 0:
         grid.write_right(grid.height - 1, [(f"{hidden} more, none worse than these ", Colour.STRONG)])
@@ -94,8 +94,8 @@ def _cells(bed: Bed) -> list[Span]:
     return [
         (bed.name, PRIORITY_COLOURS[bed.priority] if bed.priority else Colour.STRONG),
         (phase, Colour.TEXT),
-        (fixed(numbers["hr_bpm"]), Colour.ECG),
-        (f"{fixed(numbers['sap_mmhg'])}/{fixed(numbers['dap_mmhg'])}", Colour.BP),
+        (numeral(numbers["hr_bpm"]), Colour.ECG),
+        (f"{numeral(numbers['sap_mmhg'])}/{numeral(numbers['dap_mmhg'])}", Colour.BP),
         (_RHYTHMS.get(bed.rhythm or "", UNKNOWN), Colour.TEXT),
         (UNKNOWN if ratio is None else f"{ratio:.1f}×", Colour.LF),
     ]
@@ -113,14 +113,14 @@ def _alert_text(bed: Bed, *, brief: bool = False) -> str:
 
 
 def _draw_bed(grid: Grid, name_width: int, bed: Bed, spare: int) -> int:
-    """An alert too long for its cell is named there, and given whole on spare rows. Returns their number."""
+    """Draws a bed's row, and a long alert in full on spare rows. Returns the number of those."""
     cell: Span = ("", Colour.TEXT)
     lines: list[str] = []
     if bed.priority:
         word, colour, text = PRIORITY_WORDS[bed.priority], BANNER_COLOURS[bed.priority], _alert_text(bed)
         room = grid.width - 1 - name_width - sum(dict(COLUMNS).values())
         if text_width(printable(f" {word} {text} ")) > room:
-            lines = wrapped(text, grid.width - 5, min(spare, MAX_ALERT_ROWS)) if spare else []
+            lines = wrap_text(text, grid.width - 5, min(spare, MAX_ALERT_ROWS)) if spare else []
             text = _alert_text(bed, brief=True)
         cell = f" {word} {text} ", colour
         for row, line in enumerate(lines, 1):

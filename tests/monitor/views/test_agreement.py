@@ -8,9 +8,10 @@ from types import SimpleNamespace
 import pytest
 
 from core.inputs import Samples
+from core.tables import fixed
 from devices.simulator.scenarios import SCENARIOS
 from monitor.run.publisher import Publisher
-from monitor.terminal.grid import Grid, fixed
+from monitor.terminal.grid import Grid
 from monitor.views.ward.beds import Beds
 from monitor.views.ward.screen import draw_ward
 from tests.monitor.views.bedside.bedside import Bedside

@@ -1,1 +1,1 @@
-"""The parts of the dashboard. Each draws a View into a Grid of any size."""
+"""Holds the parts of the dashboard. Each draws a View into a Grid of any size."""

@@ -1,10 +1,10 @@
-"""The alert banners."""
+"""Draws the alert banners."""
 
 from core.alerts.kinds import ADVISORY, KINDS, alert_name
 from core.bedside import Alarm
 from core.clock import clock
 from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour
-from monitor.terminal.grid import Grid, Line, line_width, text_width, wrapped
+from monitor.terminal.grid import Grid, Line, line_width, text_width, wrap_text
 from monitor.views.bedside.panels.variability import ratio_sentence
 from monitor.views.bedside.view import View
 
@@ -34,7 +34,7 @@ def draw_alerts(grid: Grid, view: View) -> int:
 
 
 def _names(alarms: list[Alarm], width: int) -> Line:
-    """As many as fit, and a count of the rest."""
+    """Names as many alarms as fit, and counts the rest."""
     names = [
         (
             f"  {PRIORITY_WORDS[alert.priority].split()[0]} "
@@ -59,7 +59,7 @@ def _draw_banner(grid: Grid, alarm: Alarm, view: View) -> int:
     message = (
         ratio_sentence(view) if alert.end_s is None and "lf_ratio" in KINDS[alert.kind].colours else None
     )
-    lines = wrapped(message or alarm.message, grid.width - len(lead) - 1, max(grid.height, 1)) or [""]
+    lines = wrap_text(message or alarm.message, grid.width - len(lead) - 1, max(grid.height, 1)) or [""]
     for row, line in enumerate(lines):
         grid.rows(row, row + 1).fill(colour=colour)
         grid.put(row, len(lead), line, colour)

@@ -13,7 +13,7 @@ from core.timeline.episode import title as episode_title
 from core.timeline.protocols import Prompt
 from monitor.console import counted
 from monitor.terminal.colour import PHASE_COLOURS, Colour
-from monitor.terminal.grid import Grid, Line, fitted, heading, joined, key_hint, line_width, paragraph
+from monitor.terminal.grid import Grid, Line, fitted, heading, key_hint, line_width, paragraph, side_by_side
 from monitor.terminal.sheets import BULLETS, finding_lines, incident_lines
 from monitor.views.bedside.observations import STARTS
 from monitor.views.bedside.view import View, open_faint
@@ -36,7 +36,7 @@ def draw_header(row: Grid, view: View) -> None:
     (span, *within), vitals = bedside.episodes, bedside.vitals
     named = bedside.timeline.phase_now
     phase = f" {'STAND' if span.kind == 'stand' else named.upper()} {clock(bedside.now_s - span.start_s)} "
-    quality = joined(
+    quality = side_by_side(
         [(f"{_SENSORS.get(channel, signal.label)} {state}", _UNTROUBLED.get(state, Colour.TECHNICAL))]
         for channel, signal in SIGNALS.items()
         if (state := bedside.state(channel))
@@ -90,7 +90,7 @@ def _source(view: View) -> Line:
 
 
 def draw_status(row: Grid, view: View, *, with_findings: bool) -> None:
-    """A dialog, or else the protocol's prompt with the reply to the last key."""
+    """Draws a dialog, or else the protocol's prompt with the reply to the last key."""
     if view.dialog:
         row.write(0, 0, view.dialog.line(row.width))
         return
@@ -127,7 +127,7 @@ def _next(view: View) -> Prompt | None:
 
 
 def _has_steps(view: View) -> bool:
-    """Whether the protocol is more than one tilt, so that its place in it is worth the header's room."""
+    """Says whether the protocol is more than one tilt, so that its next step is worth the header's room."""
     return bool(view.settings.steps) or any(
         KINDS[each.kind].is_manoeuvre for each in view.settings.plan.actions
     )
@@ -168,7 +168,7 @@ def _keys_for(mark: Mark, view: View) -> str:
 
 
 def draw_keys(row: Grid, view: View) -> None:
-    """As many as fit, leaving out first those that are of least use now."""
+    """Names as many keys as fit, leaving out first those that are of least use now."""
     parts: list[tuple[int, Line]]
     if not view.dialog:
         parts = [(rank, key_hint(key, action)) for rank, key, action in _hints(view)]
@@ -186,7 +186,7 @@ def _unseen(view: View) -> Line:
 
 
 def _chords(view: View) -> list[tuple[int, str, str]]:
-    """The keys that work in any dialog. During an alarm they outrank the dialog's own."""
+    """Lists the keys that work in any dialog. During an alarm they outrank the dialog's own."""
     timeline, rank = view.bedside.timeline, 1 if view.bedside.unanswered else 3
     hints = [(rank, "^F", "awake" if open_faint(timeline) else "faint")]
     if view.upright:
@@ -261,7 +261,7 @@ def _name(finding: Finding) -> str:
 
 
 def findings_panel(view: View, width: int, least_rows: int, most_rows: int) -> Grid:
-    """What is met and the latest incidents, or until there are any, the recording's notices."""
+    """Draws what is met and the latest incidents, or until there are any, the recording's notices."""
     met = [finding for finding in view.findings if finding.met]
     incidents = _incidents(view)
     if view.notices and not met and not incidents:

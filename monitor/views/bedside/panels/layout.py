@@ -44,10 +44,10 @@ _LEFT_SHARE = 0.6
 
 
 class Frame:
-    """A drawn screen, whose waveforms and clocks can move on without the rest being drawn again."""
+    """Holds a drawn screen, whose waveforms and clocks can move on without the rest being drawn again."""
 
     def __init__(self, grid: Grid, view: View, before: "Frame | None" = None) -> None:
-        """The waveforms go on from those of the frame `before`, where they can."""
+        """Draws the screen. The waveforms go on from those of the frame `before`, where they can."""
         self._signals_before = before._signals if before else None
         self.grid, self.size = grid, (grid.width, grid.height)
         self._view = view
@@ -92,7 +92,7 @@ class Frame:
             self._draw_patient(below.rows(1), with_line=False)
 
     def draw_clocks(self) -> None:
-        """The header and the status row, whose seconds may turn at any time."""
+        """Draws the header and the status row, whose seconds may turn at any time."""
         view = self._view
         self._header.fill()
         draw_header(self._header, view)

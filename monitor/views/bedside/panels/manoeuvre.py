@@ -1,4 +1,4 @@
-"""A manoeuvre's guide while it goes on, and then its result, beside a plot of pressure and rate."""
+"""Draws a manoeuvre's guide while it goes on, and then its result, beside a plot of pressure and rate."""
 
 import math
 
@@ -67,7 +67,7 @@ def _draw_guide(grid: Grid, guide: Guide) -> None:
 
 
 def _draw_result(grid: Grid, episode: Episode, outcome: Outcome) -> None:
-    """The values, and then why any is missing. Where there is room, the sentence says both."""
+    """Draws the values, and then why any is missing. Where there is room, the sentence says both."""
     fields = [field for field in FIELDS[episode.kind] if field.label]
     width = max(len(field.label) for field in fields) + 2
     lines: list[Line] = [

@@ -9,7 +9,7 @@ from core.events import Mark
 from core.measures.catalogue import MEASURES, Measure, Where, measures
 from core.measures.phase_summary import response_group
 from monitor.terminal.colour import PRIORITY_COLOURS, Colour
-from monitor.terminal.grid import UNKNOWN, Grid, Line, Span, fixed, paragraph, text_width
+from monitor.terminal.grid import UNKNOWN, Grid, Line, Span, numeral, paragraph, text_width
 from monitor.terminal.sheets import Section, findings_page, key_section, lay_out, measure_text
 from monitor.views.bedside.panels.trends import FLOWS
 from monitor.views.bedside.summaries import Summarized
@@ -139,7 +139,7 @@ def _summary_cell(columns: Columns, text: Callable[[Summarized], str], title: st
 
 
 def _flow_cell(view: View, key: str, title: str) -> Span:
-    return fixed(view.flows.get(title, {}).get(key)), Colour.TEXT
+    return numeral(view.flows.get(title, {}).get(key)), Colour.TEXT
 
 
 def _cell_width(label: str) -> int:

@@ -12,7 +12,7 @@ from core.events import CHANNELS, Channel, Pulse, Qrs, Vitals
 from monitor.readings.readings import Waveform
 from monitor.terminal.colour import PRIORITY_COLOURS, Colour
 from monitor.terminal.digits import LARGE, MEDIUM, SMALL, Font, draw_number
-from monitor.terminal.grid import Grid, Line, fitted, fixed, line_width, placeholder
+from monitor.terminal.grid import Grid, Line, fitted, line_width, numeral, placeholder
 from monitor.terminal.plots import GUTTER, Axis, Curve, draw_series
 from monitor.terminal.waveform import (
     Sweep,
@@ -51,7 +51,7 @@ def is_sweeping(view: View) -> bool:
 
 
 class Signals:
-    """The waveforms' part of a screen, which can move on by itself."""
+    """Draws the waveforms' part of a screen, which can move on by itself."""
 
     def __init__(self, grid: Grid, view: View) -> None:
         self._shown_in, self._view = grid, view
@@ -104,13 +104,13 @@ class Signals:
         return bool(qualities) and (qualities[-1].state != "ok" or qualities[-1].time_s > start_s - WAITS_S)
 
     def _setting(self, grid: Grid) -> object:
-        """What a sweep cannot follow cell by cell."""
+        """Returns what a sweep cannot follow cell by cell."""
         view = self._view
         room = grid.cells.shape, grid.ascii_only, view.bedside.channels, is_sweeping(view)
         return room, view.readings, view.shift_mmhg, view.bedside.now_s // RESCALED_S
 
     def _heads_s(self) -> list[float]:
-        """The sweep ends at the greatest of these."""
+        """Returns the time that each channel has reached, and last the time at which the sweep ends."""
         heads_s = [trace.head_s or 0.0 for trace in self._view.readings.traces.values()]
         return [*heads_s, max(self._view.bedside.now_s - WAITS_S, *heads_s)]
 
@@ -159,14 +159,14 @@ class Signals:
         draw_beats(row, [beat for time_s, beat in trace.beats.items() if time_s >= axis.start], axis)
 
     def _name_span(self, channel: Channel, span_s: float) -> None:
-        """It stands under the last of the ECG and the pressure."""
+        """Writes the plot's length in seconds, under the last of the ECG and the pressure."""
         if self._grid.height > 3 and [channel] == [each for each in self._parts if each in CHANNELS][-1:]:
             gutter = self._parts[channel].rows(-1).columns(0, GUTTER - 1)
             gutter.write_right(0, [(f"{span_s:.0f} s", Colour.FAINT)])
 
 
 def split_by_channel(grid: Grid, view: View) -> dict[Channel, Grid]:
-    """A belt gets a few rows at the bottom, and only those that the ECG and the pressure can spare."""
+    """Shares out the rows. A belt gets a few, and only those that the ECG and the pressure can spare."""
     channels = [channel for channel in view.bedside.channels if channel in CHANNELS]
     spare = grid.height - _LEAST_ROWS * len(channels)
     belt_rows = min(spare, max(grid.height // 5, 2)) if "resp" in view.bedside.channels and spare >= 2 else 0
@@ -197,7 +197,7 @@ def _draw_beat_values(grid: Grid, channel: Channel, trace: Waveform, axis: Axis)
 
 
 def vitals_width(grid: Grid) -> int:
-    """The columns to give `draw_vitals` at the right of this grid, or 0 if no large digits fit."""
+    """Returns the columns to give `draw_vitals` at the right of this grid, or 0 if no large digits fit."""
     widths = (_width(fonts) for fonts in _FONTS if fonts[0].rows < grid.height // 2)
     return next((width for width in widths if width <= _WIDEST_SHARE * grid.width), 0)
 
@@ -216,14 +216,14 @@ def draw_vitals(grid: Grid, view: View) -> None:
 
     colour = _colour(view, "rate")
     from_pulse = vitals.hr_bpm is not None and vitals.ecg in (None, "lost")
-    label = [(f"{'Pulse' if from_pulse else 'HR'} {fixed(vitals.hr_bpm)}", colour), (" /min", Colour.LABEL)]
+    label = [(f"{'Pulse' if from_pulse else 'HR'} {numeral(vitals.hr_bpm)}", colour), (" /min", Colour.LABEL)]
     _draw_label(rate, label, _pause(view) or _change(view, "hr", vitals.hr_bpm))
     end = draw_number(rate, top, 0, _three(vitals.hr_bpm), big, colour)
     last, beside = top + big.rows - 1, rate.columns(end, -1)
     if {"ecg", "bp"} <= set(view.bedside.channels):
         deficit = vitals.pulse_deficit_bpm
         beside.write_right(last - 2, [("pulse deficit", Colour.LABEL)])
-        shown = (fixed(deficit), Colour.ODD_BEAT if deficit and deficit >= 0.5 else Colour.TEXT)
+        shown = (numeral(deficit), Colour.ODD_BEAT if deficit and deficit >= 0.5 else Colour.TEXT)
         beside.write_right(last - 1, [shown, (" /min", Colour.LABEL)])
     beside.write_right(last, _breathing(view))
 
@@ -239,10 +239,10 @@ def draw_vitals(grid: Grid, view: View) -> None:
 
 
 def draw_vitals_line(row: Grid, view: View, aside: Callable[[int], Line]) -> None:
-    """The same numbers in one row, for where the large ones have no room. `aside` is given the room left."""
+    """Draws the vitals in one row, where large digits have no room. `aside` is given the room left."""
     vitals = view.bedside.vitals
     parts: list[tuple[int, Line]] = [
-        (0, [(f"HR {fixed(vitals.hr_bpm)}", _colour(view, "rate"))]),
+        (0, [(f"HR {numeral(vitals.hr_bpm)}", _colour(view, "rate"))]),
         (1, _pause(view)),
         (0, _pressure_text(vitals, _colour(view, "pressure"))),
     ]
@@ -251,12 +251,12 @@ def draw_vitals_line(row: Grid, view: View, aside: Callable[[int], Line]) -> Non
 
 
 def _breathing(view: View) -> Line:
-    """A tilde marks a rate that no belt vouches for, since it is derived from the beats."""
+    """Gives the breathing rate, with a tilde if it is derived from the beats and not from a belt."""
     per_min = view.bedside.vitals.breathing_per_min
     derived = per_min is not None and view.bedside.state("resp") != "ok"
     return [
         ("resp ", Colour.LABEL),
-        (("~" if derived else "") + fixed(per_min), Colour.HF),
+        (("~" if derived else "") + numeral(per_min), Colour.HF),
         ("/min", Colour.LABEL),
     ]
 
@@ -267,7 +267,7 @@ def _pause(view: View) -> Line:
 
 
 def _change(view: View, name: str, value: float | None) -> Line:
-    """Every criterion of a tilt test is a change from supine, so the operator is spared the subtraction."""
+    """Gives the change from supine, since every criterion of a tilt test is one."""
     reference = view.assessment.supine if view.assessment else None
     supine = reference and (reference.sap_mmhg if name == "sap" else reference.hr_bpm)
     if value is None or supine is None:
@@ -276,7 +276,7 @@ def _change(view: View, name: str, value: float | None) -> Line:
 
 
 def _draw_label(grid: Grid, label: Line, aside: Line) -> None:
-    """Where room is short, the label's unit goes first, and then the aside's words."""
+    """Draws a label and its aside. Where room is short, the unit goes first, and then the aside's words."""
     room = grid.columns(0, -1)
     choices = ((label, aside), (label[:1], aside), (label, aside[:1]), (label[:1], aside[:1]))
     fitting = (pair for pair in choices if sum(map(line_width, pair)) + 2 <= room.width)
@@ -286,13 +286,15 @@ def _draw_label(grid: Grid, label: Line, aside: Line) -> None:
 
 
 def _pressure_text(vitals: Vitals, colour: Colour) -> Line:
-    return [(f"BP {fixed(vitals.sap_mmhg)}/{fixed(vitals.dap_mmhg)} ({fixed(vitals.map_mmhg)})", colour)]
+    return [
+        (f"BP {numeral(vitals.sap_mmhg)}/{numeral(vitals.dap_mmhg)} ({numeral(vitals.map_mmhg)})", colour)
+    ]
 
 
 def _three(value: float | None) -> str:
-    """A value that three digits cannot hold is no reading of a patient."""
-    text = fixed(value)
-    return (text if len(text) <= 3 else fixed(None)).rjust(3)
+    """Writes a value in three digits. One that needs more is no reading of a patient."""
+    text = numeral(value)
+    return (text if len(text) <= 3 else numeral(None)).rjust(3)
 
 
 def _colour(view: View, number: Number) -> Colour:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from core.measures.catalogue import UNITS
 from monitor.terminal.colour import Colour
 from monitor.terminal.dialogs import MarkEditor
-from monitor.terminal.grid import Grid, Line, fixed, heading, joined
+from monitor.terminal.grid import Grid, Line, heading, numeral, side_by_side
 from monitor.terminal.plots import Axis, Canvas, Curve, draw_series, draw_time_axis
 from monitor.views.bedside.view import View
 
@@ -37,13 +37,13 @@ SLIDING = (
 
 
 def flow_line(view: View) -> Line:
-    """The present values, in the colours of their trends."""
+    """Gives the present estimates, in the colours of their trends."""
     flow = view.bedside.vitals.flow
     values = (
-        [(f"{name} {fixed(getattr(flow, key) if flow else None)}", colour)]
+        [(f"{name} {numeral(getattr(flow, key) if flow else None)}", colour)]
         for key, (name, colour) in FLOWS.items()
     )
-    return joined(values, " ")
+    return side_by_side(values, " ")
 
 
 def draw_trends(grid: Grid, view: View) -> None:
@@ -160,7 +160,7 @@ def _draw_marks(canvases: list[Canvas], axis_row: Grid, axis: Axis, view: View) 
 
 
 def _thinned(curve: Curve, step_s: float) -> Curve:
-    """The mean of each step, as a line. The full range of the heart rate would hide the pressures."""
+    """Returns the mean of each step, since the full range of the heart rate would hide the pressures."""
     _, steps, counts = np.unique(curve.times_s // step_s, return_inverse=True, return_counts=True)
     middles = curve.values if curve.highs is None else (curve.values + curve.highs) / 2
     times_s, values = (np.bincount(steps, each) / counts for each in (curve.times_s, middles))

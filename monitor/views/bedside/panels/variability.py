@@ -1,4 +1,4 @@
-"""The spectrum, its numbers at rest and now, and the LF ratio."""
+"""Draws the spectrum, its numbers at rest and now, and the LF ratio."""
 
 import math
 
@@ -11,12 +11,12 @@ from monitor.terminal.grid import (
     Line,
     figure,
     fitted,
-    fixed,
     heading,
     key_hint,
     line_width,
+    numeral,
     placeholder,
-    wrapped,
+    wrap_text,
 )
 from monitor.terminal.plots import draw_spectrum
 from monitor.views.bedside.view import View
@@ -68,7 +68,7 @@ def draw_spectrum_panel(grid: Grid, view: View) -> None:
 
 
 def _split_line(shown: ShownWindow | None, width: int) -> Line:
-    """In AF, how much of the window's LF power the intervals explain, and what they leave."""
+    """Says how much of a window's LF power AF's intervals explain, and what they leave."""
     if shown is None or (percent := shown.window.lf_rhythm_percent) is None:
         return []
     left, unit = figure(shown.window.lf_corrected_power), UNITS[shown.window.series]
@@ -77,7 +77,7 @@ def _split_line(shown: ShownWindow | None, width: int) -> Line:
 
 
 def draw_table(grid: Grid, view: View) -> None:
-    """Rest against now: of every series if there are the rows, and else of the chosen one."""
+    """Draws rest against now, for every series if there are the rows, and else for the chosen one."""
     readings = view.readings
     wide = grid.width >= WIDE_TABLE
     padding = min(max(grid.width - WIDE_TABLE, 0) // len(_COLUMNS), 3)
@@ -123,7 +123,7 @@ def _cells(shown: ShownWindow | None) -> dict[str, str]:
         absent = window.model and power is None
         return {
             band: "none" if absent else figure(power) + ("?" if unstable else ""),
-            f"{band}_hz": "" if absent else fixed(at_hz, 2),
+            f"{band}_hz": "" if absent else numeral(at_hz, 2),
         }
 
     return {
@@ -132,8 +132,8 @@ def _cells(shown: ShownWindow | None) -> dict[str, str]:
         "hf_band": figure(window.hf_band_power),
         **component("hf", window.hf_power, window.hf_hz, window.hf_unstable),
         "band_lf_hf": "in AF" if in_af else figure(window.band_lf_hf),
-        "sampen": fixed(window.sampen, 2),
-        "apen": fixed(window.apen, 2),
+        "sampen": numeral(window.sampen, 2),
+        "apen": numeral(window.apen, 2),
     }
 
 
@@ -147,7 +147,7 @@ def window_state(shown: ShownWindow | None, view: View) -> Line:
 
 
 def ratio_line(view: View, width: int) -> Line:
-    """The ratio with its 95% interval, or why there is none."""
+    """Gives the ratio with its 95% interval, or why there is none."""
     ratio = view.bedside.ratio
     if ratio.ratio is None:
         return [(f"LF ratio {UNKNOWN}", Colour.TEXT), (f"  {ratio.waiting_for}", Colour.LABEL)]
@@ -173,16 +173,16 @@ def ratio_sentence(view: View) -> str | None:
 
 
 def company_line(view: View) -> Line:
-    """What else has changed since the baseline, and may explain the ratio."""
+    """Says what else has changed since the baseline, and may explain the ratio."""
     came_with = view.bedside.ratio.came_with
     return [(f"with {', '.join(came_with)}", Colour.PROVISIONAL)] if came_with else []
 
 
 def draw_ratio(grid: Grid, view: View) -> None:
-    """The ratio in words, then on a logarithmic gauge between its alert limits, then its scale and notes."""
+    """Draws the ratio in words, and then on a logarithmic gauge with its alert limits, scale and notes."""
     ratio, gauge, line = view.bedside.ratio, grid.rows(1, 2), ratio_line(view, grid.width)
     if not (ratio.ratio and ratio.low and ratio.high and ratio.threshold):
-        for row, text in enumerate(wrapped(ratio.waiting_for, grid.width), 1):
+        for row, text in enumerate(wrap_text(ratio.waiting_for, grid.width), 1):
             grid.rows(row, row + 1).fill()
             grid.put(row, 0, text, Colour.LABEL)
         grid.write(0, 0, line[:1])
@@ -219,4 +219,4 @@ def _ratio_colour(view: View) -> Colour:
 
 
 def _times(ratio: float | None) -> str:
-    return fixed(ratio, 2 if ratio is not None and ratio < 0.95 else 1)
+    return numeral(ratio, 2 if ratio is not None and ratio < 0.95 else 1)

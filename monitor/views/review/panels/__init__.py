@@ -1,1 +1,1 @@
-"""The parts of the review screen."""
+"""Holds the parts of the review screen."""

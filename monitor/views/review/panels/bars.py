@@ -1,4 +1,4 @@
-"""The lines of text at the top and the bottom."""
+"""Draws the lines of text at the top and the bottom."""
 
 from core.clock import clock
 from core.corrections import Exclusion
@@ -8,9 +8,9 @@ from core.review.beats import NOUNS, beat_of, label_of
 from core.signals import SIGNALS
 from monitor.console import counted
 from monitor.terminal.colour import PHASE_COLOURS, Colour
-from monitor.terminal.grid import Grid, Line, fitted, fixed, key_hint, wrapped
+from monitor.terminal.grid import Grid, Line, fitted, key_hint, numeral, wrap_text
 from monitor.terminal.waveform import CHANNEL_COLOURS
-from monitor.views.review.editing import described
+from monitor.views.review.editing import edit_text
 from monitor.views.review.state import ReviewState, instant
 
 # Each key with its rank. Those of the highest rank go first when the screen is narrow.
@@ -36,7 +36,7 @@ _HINTS = (
 )
 
 
-def draw_header(row: Grid, review: ReviewState) -> None:
+def draw_title(row: Grid, review: ReviewState) -> None:
     history = review.history
     count = counted(len(history.corrections), "correction")
     state: Line = [(f"{count}{', saved' if history.corrections else ''} ", Colour.TEXT)]
@@ -62,7 +62,7 @@ def draw_failure(grid: Grid, review: ReviewState) -> Grid:
     if not history.failure:
         return grid
     kept = f"They are kept in {history.spare}." if history.spare else "Do not quit: there is no other copy."
-    lines = wrapped(f"Not saved: {history.failure.rstrip('.')}. {kept} w tries again.", grid.width - 2)[:4]
+    lines = wrap_text(f"Not saved: {history.failure.rstrip('.')}. {kept} w tries again.", grid.width - 2)[:4]
     grid.rows(0, len(lines)).fill(" ", Colour.HIGH_BANNER)
     for row, line in enumerate(lines):
         grid.put(row, 1, line, Colour.HIGH_BANNER)
@@ -83,7 +83,7 @@ def draw_cursor(row: Grid, review: ReviewState) -> None:
 
 
 def _in_results(review: ReviewState, time_s: float) -> bool:
-    """An episode's results rest on a few hundred of its beats, so an edit elsewhere changes none."""
+    """Says whether this time is among the few hundred beats that the episode's results rest on."""
     summary = review.analysis.summaries.get(review.episode)
     if summary is None or summary.values["start_s"] is None:
         return True
@@ -94,13 +94,13 @@ def _about(verdict: Verdict) -> list[tuple[int, Line]]:
     beat, label = beat_of(verdict), label_of(verdict)
     parts: list[tuple[int, Line]] = []
     if isinstance(beat, Pulse):
-        pressures = f"{fixed(beat.sap_mmhg, 1)}/{fixed(beat.dap_mmhg, 1)} ({fixed(beat.map_mmhg, 1)})"
+        pressures = f"{numeral(beat.sap_mmhg, 1)}/{numeral(beat.dap_mmhg, 1)} ({numeral(beat.map_mmhg, 1)})"
         parts.append((1, [(pressures, Colour.TEXT), (" mmHg", Colour.LABEL)]))
     name = "interval " if isinstance(beat, Pulse) else "RR "
     no_pulse = isinstance(verdict, QrsVerdict) and verdict.has_pulse is False
     return [
         *parts,
-        (3, [(name, Colour.LABEL), (fixed(interval_ms_of(beat)), Colour.TEXT), (" ms", Colour.LABEL)]),
+        (3, [(name, Colour.LABEL), (numeral(interval_ms_of(beat)), Colour.TEXT), (" ms", Colour.LABEL)]),
         (1, [(label, Colour.TEXT if label in ("normal", "ok") else Colour.ODD_BEAT)]),
         (2, [("no pulse", Colour.ODD_BEAT)] if no_pulse else []),
         (4, [("in AF", Colour.LABEL)] if verdict.rhythm == "af" else []),
@@ -147,7 +147,7 @@ def _remark(review: ReviewState) -> Line:
         if getattr(edit, "channel", None) not in (None, review.channel):
             continue
         if isinstance(edit, Exclusion) and edit.start_s <= review.cursor_s <= edit.end_s:
-            return [(f"Correction: {described(edit)}. x takes it back in.", Colour.MARK)]
+            return [(f"Correction: {edit_text(edit)}. x takes it back in.", Colour.MARK)]
         if any(abs(time_s - review.cursor_s) <= near_s for time_s in times_of(edit)):
-            return [(f"Correction: {described(edit)}.", Colour.MARK)]
+            return [(f"Correction: {edit_text(edit)}.", Colour.MARK)]
     return []

@@ -4,7 +4,7 @@ from functools import partial
 
 from devices.corrections import corrections_path
 from monitor.terminal.dialogs import Panel, draw_panel
-from monitor.terminal.grid import Grid, joined, key_hint, placeholder
+from monitor.terminal.grid import Grid, key_hint, placeholder, side_by_side
 from monitor.terminal.sheets import Section, draw_sheet, findings_page, key_section, lay_out
 from monitor.views.review.panels import bars, results
 from monitor.views.review.panels.waves import (
@@ -81,7 +81,7 @@ def draw(grid: Grid, review: ReviewState) -> None:
     if grid.width < LEAST_SIZE[0] or grid.height < LEAST_SIZE[1]:
         placeholder(grid, f"Needs {LEAST_SIZE[0]}×{LEAST_SIZE[1]}")
         return
-    bars.draw_header(grid.rows(0, 1), review)
+    bars.draw_title(grid.rows(0, 1), review)
     body = bars.draw_failure(grid.rows(1), review)
     if review.page == "help":
         _draw_help(body, review)
@@ -119,7 +119,7 @@ def _draw_short(body: Grid, review: ReviewState) -> None:
     if (below := body.rows(cut)).height:
         split = round(below.width * 0.6)
         _draw_series(below.columns(0, split), review)
-        results.draw_spectrum_panel(below.columns(split + 1), review)
+        results.draw_episode_spectrum(below.columns(split + 1), review)
 
 
 def _draw_tall(body: Grid, review: ReviewState) -> None:
@@ -130,14 +130,16 @@ def _draw_tall(body: Grid, review: ReviewState) -> None:
     split = max(round(below.width * 0.58), min(results.TABLE_WIDTH, below.width - 24))
     left, table = below.columns(0, split), 2 + 2 * len(review.available)
     draw_whole(left.rows(0, -table), review)
-    results.draw_table(left.rows(-table), review)
-    results.draw_spectrum_panel(below.columns(split + 1), review)
+    results.draw_episode_table(left.rows(-table), review)
+    results.draw_episode_spectrum(below.columns(split + 1), review)
 
 
 def _draw_help(grid: Grid, review: ReviewState) -> None:
     sheet = lay_out(grid.width, partial(_help_sections, review), _HELP_WIDTH)
     review.scroll = draw_sheet(grid.rows(0, -1), sheet, review.scroll)
-    grid.write(grid.height - 1, 1, joined([key_hint("↑↓", "scroll"), key_hint("any other key", "back")]))
+    grid.write(
+        grid.height - 1, 1, side_by_side([key_hint("↑↓", "scroll"), key_hint("any other key", "back")])
+    )
 
 
 def _help_sections(review: ReviewState, width: int) -> list[Section]:

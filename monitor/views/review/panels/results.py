@@ -1,11 +1,11 @@
-"""The spectrum and entropy of the episode that the cursor is in."""
+"""Draws the spectrum and entropy of the episode that the cursor is in."""
 
 from core.clock import clock
 from core.events import Series
 from core.measures.catalogue import MEASURES, UNITS, Where, measures
 from core.measures.phase_summary import PhaseSummary
 from monitor.terminal.colour import Colour
-from monitor.terminal.grid import Grid, Line, fitted, heading, key_hint, wrapped
+from monitor.terminal.grid import Grid, Line, fitted, heading, key_hint, wrap_text
 from monitor.terminal.plots import GUTTER, draw_spectrum
 from monitor.terminal.sheets import measure_text
 from monitor.views.review.state import ReviewState
@@ -19,14 +19,14 @@ TABLE_WIDTH = _NAME_WIDTH + 7 * _CELL_WIDTH
 
 
 def _now(review: ReviewState) -> PhaseSummary | None:
-    """None while an edit may still change it, so that no number on screen is ever out of date."""
+    """Returns the episode's summary, or None while an edit may still change it."""
     return (
         None if review.episode in review.analysis.pending else review.analysis.summaries.get(review.episode)
     )
 
 
 def _raw(review: ReviewState) -> PhaseSummary | None:
-    """The result before any beat was corrected, where it differs and is of the same episode."""
+    """Returns the result before any beat was corrected, where it differs and is of the same episode."""
     raw, now = review.detected.summaries.get(review.episode), review.analysis.summaries.get(review.episode)
     same_phases = review.detected.timeline.spans == review.analysis.timeline.spans
     return raw if raw and now and same_phases and raw.values != now.values else None
@@ -51,7 +51,7 @@ def _segment(summary: PhaseSummary | None) -> str:
 
 
 def draw_line(row: Grid, review: ReviewState) -> None:
-    """The chosen series in one row."""
+    """Draws the results of the chosen series in one row."""
     now, raw, series = _now(review), _raw(review), review.series
 
     def value(key: str) -> Line:
@@ -75,8 +75,8 @@ def draw_line(row: Grid, review: ReviewState) -> None:
     row.write(0, 1, fitted(parts, row.width - 1))
 
 
-def draw_table(grid: Grid, review: ReviewState) -> None:
-    """Every series, over its values before any beat was corrected."""
+def draw_episode_table(grid: Grid, review: ReviewState) -> None:
+    """Draws the results of every series, over those from before any beat was corrected."""
     now, raw = _now(review), _raw(review)
     title = [(f"Results of {review.episode}", Colour.STRONG)]
     body = heading(grid, title, [(f"from {_segment(now)}", Colour.LABEL)] if _segment(now) else [])
@@ -94,7 +94,7 @@ def draw_table(grid: Grid, review: ReviewState) -> None:
             rows.put(1, _NAME_WIDTH, cells, Colour.LABEL)
 
 
-def draw_spectrum_panel(grid: Grid, review: ReviewState) -> None:
+def draw_episode_spectrum(grid: Grid, review: ReviewState) -> None:
     series, raw = review.series, _raw(review)
     # While it is worked out again, the last spectrum stays and says so, since a blank would flicker.
     summary = review.analysis.summaries.get(review.episode)
@@ -109,6 +109,6 @@ def draw_spectrum_panel(grid: Grid, review: ReviewState) -> None:
     if model or not summary:
         draw_spectrum(body, model, behind, review.settings.variability)
         return
-    lines = wrapped(f"None: {summary.reason(f'{series}.order')}.", body.width - GUTTER)
+    lines = wrap_text(f"None: {summary.reason(f'{series}.order')}.", body.width - GUTTER)
     for row, line in enumerate(lines, max((body.height - len(lines)) // 2, 0)):
         body.write_centred(row, [(line, Colour.LABEL)])

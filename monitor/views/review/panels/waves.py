@@ -114,7 +114,7 @@ def _draw_signs(row: Grid, review: ReviewState, channel: Channel, axis: Axis) ->
 
 
 def _draw_rules(part: Grid, review: ReviewState, channel: Channel, axis: Axis) -> None:
-    """The cursor is told by more than colour: a line through its channel, and a reversed cell under it."""
+    """Draws the marks and the cursor, which has a line and a reversed cell so that it needs no colour."""
     plot, signs = Canvas(part.rows(0, -1).columns(GUTTER), axis), part.rows(-1).columns(GUTTER)
     active = channel == review.channel
     plot.rule(review.cursor_s, "│" if active else "┊", Colour.STRONG if active else Colour.FAINT)
@@ -134,7 +134,7 @@ def _draw_rules(part: Grid, review: ReviewState, channel: Channel, axis: Axis) -
 
 
 def draw_values(grid: Grid, review: ReviewState, channel: Channel, axis: Axis) -> Canvas:
-    """RR for the ECG, and SAP and DAP for the pressure."""
+    """Draws RR for the ECG, or SAP and DAP for the pressure."""
     track = review.analysis.tracks[channel]
     if channel == "ecg":
         return _draw_intervals(grid, track, axis, "RR")
@@ -179,14 +179,14 @@ def _draw_intervals(grid: Grid, track: ChannelBeats, axis: Axis, name: str) -> C
 
 
 def _curves(track: ChannelBeats, column: str, colour: Colour, axis: Axis) -> list[Curve]:
-    """The values that enter the analysis."""
+    """Returns the values that enter the analysis."""
     rows = track.rows[track.within(axis.start - _GAP_S, axis.end + _GAP_S)]
     rows = rows[~rows["ectopic"] & ~rows["artifact"] & np.isfinite(rows[column])]
     return [Curve(rows["time_s"], rows[column], colour, _GAP_S)]
 
 
 def _draw_places(canvases: list[Canvas], row: Grid, review: ReviewState, axis: Axis) -> None:
-    """The cursor, the marks and the suspicious places over the plots, and the time axis under them."""
+    """Draws the cursor, the marks and the suspicious places over the plots, and the time axis below."""
     marks = review.analysis.timeline.marks
     for canvas in canvases:
         canvas.rule(review.cursor_s, "│", Colour.STRONG)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.events import Alert, ArModel, LfRatio, Vitals, Window
-from monitor.terminal.grid import figure, fixed
+from monitor.terminal.grid import figure, numeral
 from tests.beat_input import bp, ecg, stretches
 from tests.monitor.views.bedside.bedside import Bedside, patient
 from tests.support import wait_until
@@ -186,4 +186,4 @@ def test_figures(value, text):
 
 
 def test_a_rounded_zero_has_no_sign():
-    assert fixed(-0.2) == "0"
+    assert numeral(-0.2) == "0"
