@@ -337,7 +337,8 @@ def read_annotations(data: bytes, frame_hz: float) -> tuple[list[tuple[float, st
     """
     if len(data) % 2 or not data.endswith(b"\0\0"):
         return [], []
-    words = np.frombuffer(data, "<u2").tolist()
+    # A list would take 20 times the size of a file that only shares the name, such as an EDF.
+    words = np.frombuffer(data, "<u2").astype(np.uint16).data
     notes, beats_s = [], []
     index = sample = code = 0
     defining = False
