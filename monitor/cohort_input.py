@@ -1,15 +1,18 @@
 """Reads the folders that `tiltwatch analyze` wrote, for a cohort."""
 
+import csv
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from core.beats.series import BeatSeries
+from core.cohort.analysed_test import AnalysedTest
 from core.cohort.notices import first_few
 from core.cohort.selection import named_tests
-from core.cohort.summary import AnalysedTest, Summary
 from core.errors import InputError
 from devices.provenance import can_be_checked, why_stale
 
@@ -22,22 +25,13 @@ def read_tests(folder: Path, exclude: Sequence[str]) -> tuple[dict[str, Analysed
     """Gives the tests by the names of their folders, and those that are excluded, which are not read."""
     folders = _folders(folder)
     excluded = named_tests(exclude, list(folders), "--exclude")
-    summaries = {name: _summary(path / FILE_NAME) for name, path in folders.items() if name not in excluded}
-    if old := [name for name, summary in summaries.items() if _is_first_release(summary)]:
+    tests = {name: _test(path) for name, path in folders.items() if name not in excluded}
+    if old := [name for name, test in tests.items() if test.version == "0.1.0" and not test.episodes]:
         raise InputError(
             f"The results of {first_few(old)} in {folder} are from the first release of tiltwatch. "
             "Analyse those tests again, into a new folder."
         )
-    return {name: _test(summary, folders[name]) for name, summary in summaries.items()}, excluded
-
-
-def _is_first_release(summary: Summary) -> bool:
-    return summary.version == "0.1.0" and not summary.episodes
-
-
-def _test(summary: Summary, folder: Path) -> AnalysedTest:
-    source = summary.source
-    return AnalysedTest(summary, _beats(folder), why_stale(source, folder), can_be_checked(source, folder))
+    return tests, excluded
 
 
 def _folders(folder: Path) -> dict[str, Path]:
@@ -53,32 +47,43 @@ def _folders(folder: Path) -> dict[str, Path]:
     return {path.parent.name: path.parent for path in paths}
 
 
-def _summary(path: Path) -> Summary:
-    with path.open("rb") as file:
+def _test(folder: Path) -> AnalysedTest:
+    with (folder / FILE_NAME).open("rb") as file:
         text = file.read(MOST_BYTES).decode("utf-8-sig", "replace")
     try:
-        return Summary.model_validate_json(text)
+        test = AnalysedTest.model_validate_json(text)
     except ValidationError:
         raise InputError(
-            f"{path} is damaged, or is not from tiltwatch. Analyse that test again, or move its folder."
+            f"{folder / FILE_NAME} is damaged, or is not from tiltwatch. Analyse that test again, or move "
+            "its folder."
         ) from None
+    test.beats = _beats(folder)
+    test.stale, test.checked = why_stale(test.source, folder), can_be_checked(test.source, folder)
+    return test
 
 
 def _beats(folder: Path) -> dict[str, BeatSeries]:
     """Reads the series that the measures were taken from. A folder may have lost its tables."""
     try:
-        qrs, pulses = (pd.read_csv(folder / f"{name}.csv") for name in ("qrs", "pulses"))
+        qrs, pulses = _columns(folder / "qrs.csv"), _columns(folder / "pulses.csv")
         ok = pulses["status"] == "ok"
+        after_artifact = np.r_[False, pulses["status"] == "artifact"][:-1]
         return {
-            "rr": _series(qrs[qrs["label"] == "normal"], "rr_ms"),
-            "sap": _series(pulses[ok], "sap_mmhg"),
-            "dap": _series(pulses[ok], "dap_mmhg"),
-            "pulse_interval": _series(pulses[ok & (pulses["status"].shift() != "artifact")], "interval_ms"),
+            "rr": _series(qrs, "rr_ms", qrs["label"] == "normal"),
+            "sap": _series(pulses, "sap_mmhg", ok),
+            "dap": _series(pulses, "dap_mmhg", ok),
+            "pulse_interval": _series(pulses, "interval_ms", ok & ~after_artifact),
         }
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError, KeyError, csv.Error):
         return {}
 
 
-def _series(rows: pd.DataFrame, column: str) -> BeatSeries:
-    times_s, values = rows[["time_s", column]].dropna().to_numpy(float).T
-    return BeatSeries(times_s, values)
+def _columns(path: Path) -> dict[str, NDArray[np.object_]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        columns = zip_longest(*csv.reader(file), fillvalue="")
+    return {name: np.array(cells, object) for name, *cells in columns}
+
+
+def _series(table: dict[str, NDArray[np.object_]], column: str, wanted: NDArray[np.bool_]) -> BeatSeries:
+    rows = wanted & (table[column] != "")
+    return BeatSeries(table["time_s"][rows].astype(float), table[column][rows].astype(float))

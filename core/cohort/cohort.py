@@ -3,20 +3,20 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from core.cohort import categories, comparisons, notices, stretches, variables
+from core.cohort import comparisons, notices, stretches, variables
+from core.cohort.analysed_test import AnalysedTest
 from core.cohort.columns import CohortColumn, ColumnFinder, SubjectTable
 from core.cohort.comparisons import CohortGroup, GroupRow
 from core.cohort.entropy_length import at_equal_length
 from core.cohort.regression import Regression, regress
-from core.cohort.selection import CAUSES, named_tests, select
+from core.cohort.selection import CAUSES, NEEDS_REVIEW, named_tests, select
 from core.cohort.stretches import Compared
-from core.cohort.summary import AnalysedTest, MeasuredStretch
-from core.cohort.variables import Category, Variable, is_bookkeeping
+from core.cohort.variables import ByTest, Category, Variable, is_bookkeeping
 from core.errors import InputError
-from core.measures.catalogue import Measure
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,18 +47,17 @@ class Cohort:
         _check(question, subjects)
         self.question = question
         self.chosen = _chosen_measures(question.measures)
-        self.compared = compared = stretches.choose(
-            question.compare, [test.summary for test in tests.values()]
-        )
-        kept, left_out, included = select(
+        self.compared = compared = stretches.choose(question.compare, tests.values())
+        kept, against = select(
             tests,
             compared,
             include=named_tests(question.include, [*tests, *CAUSES], "--include"),
             exclude_flagged=question.exclude_flagged,
-            listed=_listed(subjects, list(tests)),
+            listed=set(compress(tests, subjects.for_tests(list(tests)).listed if subjects else ())),
         )
         # With why, in a few words.
-        self.left_out = dict.fromkeys(excluded, "named in --exclude") | left_out
+        self.left_out = dict.fromkeys(excluded, "named in --exclude")
+        self.left_out |= {name: why for name, why in against.items() if name not in kept}
         if not kept:
             reasons = notices.first_few([f"{name} ({why})" for name, why in self.left_out.items()])
             raise InputError(
@@ -66,36 +65,33 @@ class Cohort:
             )
         # With their reasons. It includes those that are left out for that.
         self.to_review = {
-            name: " ".join(test.summary.quality.reasons)
+            name: " ".join(test.quality.reasons)
             for name, test in tests.items()
-            if test.summary.quality.review and left_out.get(name, "needs review") == "needs review"
+            if test.quality.review and self.left_out.get(name, NEEDS_REVIEW) == NEEDS_REVIEW
         }
-        self.names = list(kept)
-        self.summaries = {name: test.summary for name, test in kept.items()}
+        self.tests, self.names = kept, list(kept)
         self.stretches, self.shortest = at_equal_length(kept, compared)
         self.sides = {name: compared.sides(own) for name, own in self.stretches.items()}
-        sources = {
-            variables.interval_source(each) for s in self.sides.values() for each in s.first + s.second
-        }
+        sources = {each.interval_source for s in self.sides.values() for each in s.first + s.second}
         self.from_pulses = sources - {None} == {"pulse"}
 
+        # The stretches that get columns: those of the main tilt, and those that are compared.
+        named = {name: self._phase(name) for name in Compared().names}
+        named[compared.first] = [sides.first for sides in self.sides.values()]
+        named[compared.second] = [sides.second for sides in self.sides.values()]
         self.variables = self._variables(compared)
-        self.categories = categories.of_tests(list(self.summaries.values()))
-        for name, own in self._named_stretches().items():
-            self.categories += categories.of_stretch(name, own, from_pulses=self.from_pulses)
-        columns = (*self.categories, *self.variables, *self._main_tilt(), *self._provenance())
+        self.categories = variables.whole_test_categories(list(kept.values()))
+        for name, own in named.items():
+            self.categories += variables.stretch_categories(name, own, from_pulses=self.from_pulses)
+        columns: list[CohortColumn] = [*self.categories, *self.variables, *self._main_tilt(named)]
+        columns += variables.provenance(kept.values(), named)
         self.columns = ColumnFinder(columns, self.names, subjects)
+        included = {name: why for name, why in against.items() if name in kept}
         self.notices = [
             *(f"{name} is counted, as --include asks ({why})." for name, why in included.items()),
-            *notices.differences(self.summaries),
-            *notices.unchecked(kept),
-            *notices.pulse_intervals(self.sides),
-            *notices.absent_stretches(self.sides, compared),
-            *notices.renamed_segments(self.summaries),
-            *notices.unused_episodes(self.summaries, compared),
-            *notices.entropy_lengths(self.shortest),
-            *notices.unknown_measures(self.variables, self.chosen),
-            *notices.overrulings(self.summaries, compared),
+            *notices.about_tests(kept),
+            *notices.about_comparison(kept, self.sides, compared),
+            *notices.about_measures(self.shortest, self.variables, self.chosen),
             *self.columns.notices,
         ]
 
@@ -134,51 +130,18 @@ class Cohort:
             found += [variables.stretch_variable("recovery", recovery, measure) for measure in measures]
         return found
 
-    def _phase(self, name: str) -> list[list[MeasuredStretch]]:
+    def _phase(self, name: str) -> ByTest:
         return [[own[name]] if name in own else [] for own in self.stretches.values()]
 
-    def _named_stretches(self) -> dict[str, list[list[MeasuredStretch]]]:
-        """Gives each test's stretches by name: those of the main tilt, and those that are compared."""
-        return {name: self._phase(name) for name in Compared().names} | {
-            self.compared.first: [sides.first for sides in self.sides.values()],
-            self.compared.second: [sides.second for sides in self.sides.values()],
-        }
-
-    def _main_tilt(self) -> list[Variable]:
+    def _main_tilt(self, named: Mapping[str, ByTest]) -> list[Variable]:
         """Gives the main tilt's columns too, unless the comparison uses "rest" or "tilt" for other beats."""
         if self.compared.is_usual:
             return []
         for name in Compared().names:
-            for own, phase in zip(self._named_stretches()[name], self._phase(name), strict=True):
+            for own, phase in zip(named[name], self._phase(name), strict=True):
                 if [each.beats_s for each in own] != [each.beats_s for each in phase]:
                     return []
         return [each for each in self._variables(Compared()) if each.phase not in self.compared.names]
-
-    def _provenance(self) -> list[CohortColumn]:
-        """Makes the columns that say what each test's values rest on."""
-        qualities = [summary.quality for summary in self.summaries.values()]
-        overruled = [" ".join(categories.overruled(summary)) or None for summary in self.summaries.values()]
-        found: list[CohortColumn] = [
-            Category(
-                "", "quality.review", "Needs review", [categories.word(each.review) for each in qualities]
-            ),
-            Category(
-                "", "quality.reasons", "Reasons", [" ".join(each.reasons) or None for each in qualities]
-            ),
-            Category("", "overruled", "Overruled findings", overruled),
-        ]
-        for key in ("ectopic_share", "artifact_share", "missing_share"):
-            shares = np.array([getattr(each, key) for each in qualities], dtype=float)
-            found.append(Variable("", Measure(f"quality.{key}", key), shares))
-        for name, tests in self._named_stretches().items():
-            sources = [sorted(set(filter(None, map(variables.interval_source, own)))) for own in tests]
-            found += [
-                Category(name, "rr_source", "Source of intervals", [" ".join(s) or None for s in sources]),
-                Category(
-                    name, "episodes", "Episodes", [" ".join(e.label for e in own) or None for own in tests]
-                ),
-            ]
-        return found
 
     def _groups(self, labels: Sequence[str | None]) -> list[CohortGroup]:
         without = [name for name, label in zip(self.names, labels, strict=True) if label is None]
@@ -230,11 +193,6 @@ class Cohort:
             family = [v for v in measured if v.name.lower().startswith(f"{asked.lower().rstrip('.')}.")]
             candidates |= {v.name: v.linear for v in family} or self.columns.terms(asked, "--on")
         return regress(target, observed, candidates, self.covariates)
-
-
-def _listed(subjects: SubjectTable | None, tests: Sequence[str]) -> list[str]:
-    rows = subjects.for_tests(tests).listed if subjects else []
-    return [name for name, listed in zip(tests, rows, strict=False) if listed]
 
 
 def _chosen_measures(asked: Sequence[str]) -> list[str]:

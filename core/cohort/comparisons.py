@@ -32,18 +32,6 @@ class CohortGroup(NamedTuple):
     tests: Indices
 
 
-class Described(NamedTuple):
-    spread: Descriptives = Descriptives()
-    # Why it lacks a mean or an SD.
-    reason: str = ""
-    # The spread of the logarithms, if it is a power.
-    logs: Descriptives | None = None
-
-    @property
-    def geometric_mean(self) -> float | None:
-        return None if self.logs is None or self.logs.mean is None else math.exp(self.logs.mean)
-
-
 @dataclass(slots=True)
 class PhaseRow:
     """This compares the two stretches, for one measure in one set of tests."""
@@ -51,10 +39,10 @@ class PhaseRow:
     group: CohortGroup
     measure: Measure
     # The two stretches, their change, and any others. The two are of the pairs, if there are any.
-    described: dict[str, Described]
+    described: dict[str, Descriptives]
     comparison: Comparison
     # The two stretches, in every test that has a value.
-    unpaired: dict[str, Described]
+    unpaired: dict[str, Descriptives]
 
 
 @dataclass(slots=True)
@@ -69,7 +57,7 @@ class Contrast:
     # Of the arithmetic means, allowing for the covariates.
     adjusted_difference: float | None = None
     # Where subjects are paired, the reference group in these pairs.
-    reference: Described | None = None
+    reference: Descriptives | None = None
 
 
 @dataclass(slots=True)
@@ -78,12 +66,12 @@ class GroupRow:
 
     variable: Variable
     # Where subjects are paired, these are of the tests that are in a pair, if any is.
-    described: list[Described]
+    described: list[Descriptives]
     contrasts: list[Contrast]
     # Of all the groups at once, where there are more than two.
     overall: Comparison
     # Of every test that has a value.
-    unpaired: list[Described]
+    unpaired: list[Descriptives]
 
 
 class Share(NamedTuple):
@@ -160,14 +148,14 @@ def share_rows(categories: Sequence[Category], sets: Sequence[CohortGroup]) -> l
     return rows
 
 
-def _describe(variable: Variable, tests: Indices) -> Described:
+def _describe(variable: Variable, tests: Indices) -> Descriptives:
     found = spread(variable.values[tests], circular=variable.is_angle)
     if not found.n:
-        return Described(found, _why_unknown(variable.reasons, tests))
+        return found._replace(reason=_why_unknown(variable.reasons, tests))
     if found.mean is None:
-        return Described(found, "the angles cancel, and have no mean direction")
+        return found._replace(reason="the angles cancel, and have no mean direction")
     logs = None if variable.logs is None else spread(variable.logs[tests])
-    return Described(found, "one test has no SD" if found.n == 1 else "", logs)
+    return found._replace(reason="one test has no SD" if found.n == 1 else "", logs=logs)
 
 
 def _why_unknown(reasons: Sequence[str], tests: Indices) -> str:
@@ -205,9 +193,9 @@ def compare_groups(
         members = [group.tests for group in groups]
         adjustments = [_reported(variable, each) for each in adjusted(values, members, terms)]
         of_means = adjustments if variable.logs is None else adjusted(variable.values, members, terms)
-    base, contrasts = described[0].spread.mean, []
+    base, contrasts = described[0].mean, []
     for group, own, adjustment, of_mean in zip(others, described[1:], adjustments, of_means, strict=True):
-        difference = None if base is None or own.spread.mean is None else own.spread.mean - base
+        difference = None if base is None or own.mean is None else own.mean - base
         if difference and variable.is_angle:
             difference = math.remainder(difference, math.tau)
         plain = unpaired(values[group.tests], values[reference.tests])
@@ -220,7 +208,7 @@ def _compare_paired(
     variable: Variable,
     groups: Sequence[CohortGroup],
     subject_of: Sequence[str | None],
-    every: list[Described],
+    every: list[Descriptives],
 ) -> GroupRow:
     values, tested = variable.values, variable.tested
     usable = [[t for t in group.tests if subject_of[t] and np.isfinite(tested[t])] for group in groups]

@@ -24,7 +24,7 @@ PARTS, RUNS_IN_PART = 10, 12
 # A copy has runs of the other test in nearly all of its parts.
 LEAST_PARTS = 8
 # About this many runs are searched at once, which bounds the memory.
-MOST_RUNS = 300_000
+MOST_RUNS = 100_000
 
 
 def same_beats(tests: Mapping[str, Floats]) -> set[frozenset[str]]:
@@ -39,16 +39,23 @@ def same_beats(tests: Mapping[str, Floats]) -> set[frozenset[str]]:
     most = [[MOST_ERROR * abs(np.median(tests[name]))] for name in runs]
     reach = np.minimum(TOLERANCE * np.median(np.abs(probes), axis=2), most)
     sizes = 1 + (np.diff(np.sort(probes, axis=2), axis=2) > reach[..., None] / 2).sum(axis=2)
-    usable = np.flatnonzero(sizes >= LEAST_SIZES)
-    probes, reach = probes.reshape(-1, RUN_STEPS)[usable], reach.ravel()[usable]
-    # For each test and each of its parts, the tests in which that part was found.
-    found = np.zeros((len(runs) * PARTS, len(runs)), bool)
-    arrays = list(runs.values())
+    usable, others = sizes >= LEAST_SIZES, ~np.eye(len(runs), dtype=bool)
+    # For each test, how many of its parts were found in each other test.
+    found = np.zeros(others.shape, int)
+    names, arrays = list(runs), list(runs.values())
     batch_of = np.cumsum([len(each) for each in arrays]) // MOST_RUNS
     for batch in (np.flatnonzero(batch_of == number) for number in np.unique(batch_of)):
         owners = np.repeat(batch, [len(arrays[test]) for test in batch])
         tree = KDTree(np.concatenate([arrays[test] for test in batch]), balanced_tree=False)
-        for probe, near in zip(usable, tree.query_ball_point(probes, reach, p=np.inf), strict=True):
-            found[probe // RUNS_IN_PART, owners[near]] = True
-    names, parts = list(runs), found.reshape(len(runs), PARTS, -1).sum(axis=1)
-    return {frozenset((names[a], names[b])) for a, b in np.argwhere(parts >= LEAST_PARTS) if a != b}
+        for part in range(PARTS):
+            # A test is looked up no further once it has missed too many parts to be a copy.
+            possible = (others & (part - found <= PARTS - LEAST_PARTS))[:, batch].any(axis=1, keepdims=True)
+            chosen = usable & possible & (np.arange(PARTS * RUNS_IN_PART) // RUNS_IN_PART == part)
+            nears, hits = (
+                tree.query_ball_point(probes[chosen], reach[chosen], p=np.inf),
+                np.zeros_like(others),
+            )
+            for test, near in zip(np.nonzero(chosen)[0], nears, strict=True):
+                hits[test, owners[near]] = True
+            found += hits
+    return {frozenset((names[a], names[b])) for a, b in np.argwhere(others & (found >= LEAST_PARTS))}

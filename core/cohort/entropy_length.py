@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from core.cohort.analysed_test import AnalysedTest, MeasuredStretch
 from core.cohort.stretches import Compared, Stretches
-from core.cohort.summary import AnalysedTest, MeasuredStretch
 from core.cohort.variables import ENTROPY_BEATS
 from core.config import with_values
 from core.events import SERIES
@@ -41,7 +41,7 @@ def at_equal_length(
     """Gives each test's stretches, and the shortest stretch of each series that had to be cut."""
     used = {}
     for name, test in tests.items():
-        sides = compared.sides(test.summary.stretches)
+        sides = compared.sides(test.stretches)
         used[name] = [*sides.first, *sides.second]
     shortest: dict[str, Shortest] = {}
     for series in SERIES:
@@ -66,8 +66,10 @@ def _cut_test(test: AnalysedTest, used: list[MeasuredStretch], shortest: Mapping
     # A phase and the episode that it repeats have the same beats, and so must have the same entropy.
     cut = {each.beats_s: each for each in used}
     again: dict[tuple[object, str], dict[str, float | None] | None] = {}
-    stretches = {}
-    for label, stretch in test.summary.stretches.items():
+    stretches, names = {}, {each.name for each in fields(VariabilitySettings)}
+    given = {key: value for key, value in test.settings.variability.items() if key in names}
+    settings = with_values(VariabilitySettings(), given, "summary.json")
+    for label, stretch in test.stretches.items():
         values, notes, prefix = dict(stretch.column.values), dict(stretch.column.notes), stretch.column.prefix
         for series in SERIES:
             if not (beats := _entropy_beats(stretch.column, series)):
@@ -75,7 +77,9 @@ def _cut_test(test: AnalysedTest, used: list[MeasuredStretch], shortest: Mapping
             values[series] = values[series] | {ENTROPY_BEATS: beats}
             if series in shortest and stretch.beats_s in cut and beats > shortest[series].beats:
                 if (key := (stretch.beats_s, series)) not in again:
-                    again[key] = _entropies(test, cut[stretch.beats_s], series, shortest[series].beats)
+                    again[key] = _entropies(
+                        test, cut[stretch.beats_s], series, shortest[series].beats, settings
+                    )
                 values[series] |= again[key] or dict.fromkeys((*_KEYS, ENTROPY_BEATS))
                 if not again[key]:
                     notes |= {f"{prefix}{series}.{name}": _NOT_FOUND for name in (*_KEYS, ENTROPY_BEATS)}
@@ -84,19 +88,16 @@ def _cut_test(test: AnalysedTest, used: list[MeasuredStretch], shortest: Mapping
 
 
 def _entropies(
-    test: AnalysedTest, stretch: MeasuredStretch, series: str, length: int
+    test: AnalysedTest, stretch: MeasuredStretch, series: str, length: int, settings: VariabilitySettings
 ) -> dict[str, float | None] | None:
     """Gives the entropies of the last beats of a supine time, or the first beats of any other stretch."""
     if (values := _beat_values(test, stretch, series)) is None:
         return None
     values = values[-length:] if stretch.kind == "supine" or stretch.label == "rest" else values[:length]
-    method, names = test.summary.settings, {each.name for each in fields(VariabilitySettings)}
-    given = {key: value for key, value in method.variability.items() if key in names}
-    settings = with_values(VariabilitySettings(), given, "summary.json")
     sampen, apen = entropies(values[None, :], settings)
     found = {ENTROPY_BEATS: length, "sampen": significant(sampen[0]), "apen": significant(apen[0])}
     if stretch.column.read(f"{series}.apen_ar").value is not None and found["apen"] is not None:
-        made = surrogate_entropies(values, min(method.surrogates, MOST_SURROGATES), settings)
+        made = surrogate_entropies(values, min(test.settings.surrogates, MOST_SURROGATES), settings)
         for key, each in zip(("sampen_ar", "apen_ar"), made, strict=True):
             found[key] = (
                 significant(float(np.nanmean(each))) if 2 * np.isfinite(each).sum() > len(each) else None
@@ -119,7 +120,7 @@ def _beat_values(test: AnalysedTest, stretch: MeasuredStretch, series: str) -> F
     if series != "rr":
         # An arm-cuff reading makes a step in pulses.csv, but none in a stretch's measures.
         shifts = np.zeros(len(values))
-        for each in test.summary.calibrations:
+        for each in test.calibrations:
             if each.shift_mmhg is not None:
                 shifts[times_s >= each.time_s] = each.shift_mmhg
         values = values - shifts + shifts[-1]

@@ -2,131 +2,94 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from core.cohort.categories import overruled
+from core.cohort.analysed_test import RESERVED, AnalysedTest
 from core.cohort.entropy_length import Shortest
 from core.cohort.selection import method, segment_definitions
 from core.cohort.stretches import UPRIGHT, Compared, Sides
-from core.cohort.summary import RESERVED, AnalysedTest, Summary
-from core.cohort.variables import Variable, interval_source
+from core.cohort.variables import Variable
 from core.events import SERIES
 
 
-def differences(summaries: Mapping[str, Summary]) -> list[str]:
-    """Gives a sentence for each way in which the counted tests were not all made alike."""
+def about_tests(tests: Mapping[str, AnalysedTest]) -> Iterator[str]:
+    """Says how the counted tests were not all made alike, and which could not be checked."""
     traits: dict[str, dict[str, str]] = {}
-    segments = segment_definitions(summaries)
-    for name, summary in summaries.items():
-        values = {"version": summary.version, "simulated": json.dumps(summary.simulated), **method(summary)}
-        values |= {f"findings.{key}": json.dumps(value) for key, value in summary.settings.findings.items()}
+    segments = segment_definitions(tests)
+    for name, test in tests.items():
+        values = {"version": test.version, "simulated": json.dumps(test.simulated), **method(test)}
+        values |= {f"findings.{key}": json.dumps(value) for key, value in test.settings.findings.items()}
         values |= {f"the segment {label}": text for label, text in segments[name].items()}
         for key, value in values.items():
             traits.setdefault(key, {})[name] = value
-    notices = []
     for key, by_test in traits.items():
         usual = Counter(by_test.values()).most_common(1)[0][0]
         if others := [name for name, value in by_test.items() if value != usual]:
-            notices.append(f"The tests are not alike: {key} is {usual} except in {first_few(others)}.")
-    if old := [name for name, summary in summaries.items() if summary.version == "0.1.0"]:
-        notices.append(
+            yield f"The tests are not alike: {key} is {usual} except in {first_few(others)}."
+    if old := [name for name, test in tests.items() if test.version == "0.1.0"]:
+        yield (
             f"The spectra of {first_few(old)} are from release 0.1.0, whose plain spline overstates power. "
             "Analyse those tests again."
         )
-    return notices
-
-
-def unchecked(tests: Mapping[str, AnalysedTest]) -> list[str]:
-    notices = []
-    analysed = {name: test for name, test in tests.items() if test.summary.source}
-    if lost := [name for name, test in analysed.items() if not test.checked]:
-        notices.append(
-            f"No recording was found for {first_few(lost)}. If it was corrected after it was analysed, that "
-            "cannot be seen."
+    if lost := [name for name, test in tests.items() if test.source and not test.checked]:
+        yield (
+            f"No recording was found for {first_few(lost)}, so tiltwatch cannot tell whether those results "
+            "are stale."
         )
-    if bare := [name for name, test in analysed.items() if not test.beats]:
-        notices.append(
-            f"The beats of {first_few(bare)} cannot be read, so the search for duplicates may miss an "
-            "edited copy."
-        )
-    return notices
+    if bare := [name for name, test in tests.items() if test.source and not test.beats]:
+        yield f"The beats of {first_few(bare)} cannot be read, so the search for duplicates may miss a copy."
 
 
-def pulse_intervals(tests: Mapping[str, Sides]) -> list[str]:
-    sources = {name: set(map(interval_source, sides.first + sides.second)) for name, sides in tests.items()}
-    if not (by_pulse := [name for name, found in sources.items() if "pulse" in found]):
-        return []
-    what = "RR, HRV, coherence and baroreflex sensitivity"
-    if any("ecg" in found for found in sources.values()):
-        return [f"The tests are not alike: {what} rest on pulse intervals in {first_few(by_pulse)}."]
-    return [f"Intervals are from pressure pulses, with no ECG behind them: {what} rest on pulse intervals."]
-
-
-def absent_stretches(tests: Mapping[str, Sides], compared: Compared) -> list[str]:
-    lacking = [[test for test, sides in tests.items() if not sides[side]] for side in (0, 1)]
-    return [
-        f"The comparison leaves out the tests that have no {name}: {first_few(without)}."
-        for name, without in zip(compared.names, lacking, strict=True)
-        if without
-    ]
-
-
-def renamed_segments(summaries: Mapping[str, Summary]) -> list[str]:
-    labels = {each.label for summary in summaries.values() for each in summary.episodes}
-    return [
-        f"The segment {label} is called segment_{label} here, since the name {label.lower()} is kept for "
-        "the main tilt."
-        for label in sorted(labels)
-        if label.lower() in RESERVED
-    ]
-
-
-def unused_episodes(summaries: Mapping[str, Summary], compared: Compared) -> list[str]:
-    uprights = [[each.kind for each in s.episodes if each.kind in UPRIGHT] for s in summaries.values()]
+def about_comparison(
+    tests: Mapping[str, AnalysedTest], sides: Mapping[str, Sides], compared: Compared
+) -> Iterator[str]:
+    """Says what the comparison rests on, and what it leaves out."""
+    sources = {name: {each.interval_source for each in s.first + s.second} for name, s in sides.items()}
+    if by_pulse := [name for name, found in sources.items() if "pulse" in found]:
+        what = "RR, HRV, coherence and baroreflex sensitivity rest on pulse intervals"
+        if any("ecg" in found for found in sources.values()):
+            yield f"The tests are not alike: {what} in {first_few(by_pulse)}."
+        else:
+            yield f"Intervals are from pressure pulses, with no ECG behind them: {what}."
+    for side, name in enumerate(compared.names):
+        if without := [test for test, own in sides.items() if not own[side]]:
+            yield f"The comparison leaves out the tests that have no {name}: {first_few(without)}."
+    labels = {each.label for test in tests.values() for each in test.episodes}
+    for label in sorted(label for label in labels if label.lower() in RESERVED):
+        yield f"The segment {label} is called segment_{label} here, since its name is kept for the main tilt."
+    uprights = [[each.kind for each in test.episodes if each.kind in UPRIGHT] for test in tests.values()]
     used, every = sum(map(bool, uprights)), sum(map(len, uprights))
-    if not compared.is_usual or used == every:
-        return []
-    flags = [f"--compare supine,{kind}" for kind in UPRIGHT if any(kind in kinds for kinds in uprights)]
-    return [
-        f"This compares only the main tilt of each test, {used} of {every} upright episodes. "
-        f"To use them all, give {' or '.join(flags)}."
-    ]
+    if compared.is_usual and used < every:
+        flags = [f"--compare supine,{kind}" for kind in UPRIGHT if any(kind in kinds for kinds in uprights)]
+        yield (
+            f"This compares only the main tilt of each test, {used} of {every} upright episodes. "
+            f"To use them all, give {' or '.join(flags)}."
+        )
+    if overruled := [
+        f"{name} ({', '.join(test.overruled).replace('_', ' ')})"
+        for name, test in tests.items()
+        if test.overruled
+    ]:
+        aside = "" if compared.is_usual else " The findings in a single episode stay as computed."
+        yield f"An overruled finding is counted as the physician's value: {', '.join(overruled)}.{aside}"
 
 
-def overrulings(summaries: Mapping[str, Summary], compared: Compared) -> list[str]:
-    found = [
-        f"{name} ({', '.join(kinds).replace('_', ' ')})"
-        for name, summary in summaries.items()
-        if (kinds := overruled(summary))
-    ]
-    notice = f"An overruled finding is counted as the physician's value: {', '.join(found)}."
-    aside = "" if compared.is_usual else " The findings in a single episode stay as computed."
-    return [notice + aside] if found else []
-
-
-def entropy_lengths(shortest: Mapping[str, Shortest]) -> list[str]:
-    if not shortest:
-        return []
-    lengths = ", ".join(f"{each.beats} beats of {series.upper()}" for series, each in shortest.items())
-    if len(shortest) == len(SERIES) and len({each.beats for each in shortest.values()}) == 1:
-        lengths = f"{shortest['sap'].beats} beats"
-    _, test, label = min(shortest.values())
-    return [f"Entropy is compared at equal length, on {lengths}. The shortest stretch is {label} of {test}."]
-
-
-def unknown_measures(variables: Sequence[Variable], chosen: Sequence[str]) -> list[str]:
+def about_measures(
+    shortest: Mapping[str, Shortest], variables: Sequence[Variable], chosen: Sequence[str]
+) -> Iterator[str]:
+    """Says to what length the entropies were cut, and which of the chosen measures no test has."""
+    if shortest:
+        lengths = ", ".join(f"{each.beats} beats of {series.upper()}" for series, each in shortest.items())
+        beats, test, label = min(shortest.values())
+        if [each.beats for each in shortest.values()] == [beats] * len(SERIES):
+            lengths = f"{beats} beats"
+        yield f"Entropy is compared at equal length, on {lengths}. The shortest stretch is {label} of {test}."
     known = {each.measure.path for each in variables if np.isfinite(each.values).any()}
-    return [
-        f"No test has {path}, so it is in no figure. phases.csv says why."
-        for path in chosen
-        if path not in known
-    ]
-
-
-def during(name: str) -> str:
-    return "at rest" if name == "rest" else f"in {name}"
+    for path in chosen:
+        if path not in known:
+            yield f"No test has {path}, so it is in no figure. phases.csv says why."
 
 
 def first_few(names: Sequence[str]) -> str:

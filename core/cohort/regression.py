@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from statsmodels.regression.linear_model import OLS
+from scipy import special
 
 from core.inputs import Floats
 
@@ -92,24 +91,32 @@ def _standardised(terms: Floats) -> Floats | None:
 
 
 def least_squares(target: Floats, terms: Floats) -> Fit | None:
-    """Fits with an intercept. None if the terms are too many or dependent, or the target is constant."""
+    """Fits with an intercept. None if the terms are too many or dependent, or the target is constant.
+
+    The tests check this against statsmodels, whose import alone would take 60 MB of a cohort's memory.
+    """
     n, count = terms.shape
     if n - count < 2 or not varies(target) or _standardised(terms) is None:
         return None
-    scales = np.r_[1, terms.std(axis=0)]
+    scales, freedom = np.r_[1, terms.std(axis=0)], n - count - 1
+    design = np.column_stack([np.ones(n), terms])
+    inverse = np.linalg.pinv(design / scales) / scales[:, None]
+    coefficients = inverse @ target
+    variance = np.sum((target - design @ coefficients) ** 2) / freedom
+    errors = np.sqrt(variance) * np.linalg.norm(inverse, axis=1)
+    unexplained = min(variance * freedom / (n * target.var()), 1.0)
     # A perfect fit has no error to divide by.
     with np.errstate(divide="ignore", invalid="ignore"):
-        fit = OLS(target, np.column_stack([np.ones(n), terms]) / scales, hasconst=True).fit()
-        return Fit(
-            fit.params / scales,
-            fit.bse / scales,
-            np.nan_to_num(fit.pvalues, nan=1.0),
-            fit.conf_int() / scales[:, None],
-            n,
-            max(float(fit.rsquared), 0.0),
-            float(fit.rsquared_adj),
-            float(fit.f_pvalue) if count else None,
-        )
+        p = np.nan_to_num(2 * special.stdtr(freedom, -np.abs(coefficients / errors)), nan=1.0)
+    intervals = coefficients[:, None] + np.outer(errors, special.stdtrit(freedom, (0.025, 0.975)))
+    model_p = _f_test_p(unexplained, n, count) if count else None
+    adjusted_r2 = float(1 - variance / target.var(ddof=1))
+    return Fit(coefficients, errors, p, intervals, n, float(1 - unexplained), adjusted_r2, model_p)
+
+
+def _f_test_p(unexplained: float, n: int, terms: int) -> float:
+    """Gives the chance that unrelated terms would leave as small a share of the variance unexplained."""
+    return float(special.betainc((n - terms - 1) / 2, terms / 2, unexplained))
 
 
 def correlate(target: Floats, values: Floats) -> Correlation:
@@ -120,8 +127,8 @@ def correlate(target: Floats, values: Floats) -> Correlation:
         return Correlation(n, reason=f"fewer than {TESTS_PER_TERM} tests have both values")
     if not (varies(target[both]) and varies(values[both])):
         return Correlation(n, reason="the values do not vary")
-    r, p = stats.pearsonr(target[both], values[both])
-    return Correlation(n, float(r), float(p))
+    r = float(np.corrcoef(target[both], values[both])[0, 1])
+    return Correlation(n, r, _f_test_p(1 - r**2, n, 1))
 
 
 def stepwise(target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]) -> Model:

@@ -8,33 +8,25 @@ from dataclasses import asdict
 from itertools import combinations
 from typing import NamedTuple
 
+from core.cohort.analysed_test import AnalysedTest
 from core.cohort.duplicates import same_beats
 from core.cohort.stretches import Compared
-from core.cohort.summary import AnalysedTest, Summary
 from core.errors import InputError
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
 
 CAUSES = ("duplicate", "stale", "unlike")
+NEEDS_REVIEW = "needs review"
 _DEFAULTS = {f"variability.{key}": json.dumps(value) for key, value in asdict(VariabilitySettings()).items()}
 
 
 class Objection(NamedTuple):
-    # One of CAUSES.
+    # One of CAUSES, or NEEDS_REVIEW.
     cause: str
-    text: str
+    text: str = ""
 
     def __str__(self) -> str:
-        return f"{self.cause}: {self.text}"
-
-
-class CountedTests(NamedTuple):
-    """This sorts the tests, by the names of their folders, into those that count and those that do not."""
-
-    kept: dict[str, AnalysedTest]
-    left_out: dict[str, str]
-    # Those that would have been left out, had the user not asked for them.
-    included: dict[str, str]
+        return f"{self.cause}: {self.text}" if self.text else self.cause
 
 
 def select(
@@ -44,28 +36,26 @@ def select(
     include: Collection[str],
     exclude_flagged: bool,
     listed: Collection[str],
-) -> CountedTests:
-    """Chooses the tests. `include` names tests or causes, and `listed` the tests in the table of subjects."""
-    selection = CountedTests(dict(tests), {}, {})
-    kept = selection.kept
+) -> tuple[dict[str, AnalysedTest], dict[str, str]]:
+    """Gives the tests that count, and what speaks against any test, even one that counts all the same.
+
+    `include` names tests or causes, and `listed` the tests in the table of subjects.
+    """
+    kept, against = dict(tests), {}
 
     def set_aside(objections: Mapping[str, Objection]) -> None:
         for name, objection in objections.items():
-            if name in include or objection.cause in include:
-                selection.included[name] = str(objection)
-            else:
-                selection.left_out[name] = str(objection)
+            against[name] = str(objection)
+            if name not in include and objection.cause not in include:
                 del kept[name]
 
     # Each step sees only what is left, so that a copy never gives way to a test that is then left out.
     set_aside(_stale(kept))
-    set_aside(_unlike({name: test.summary for name, test in kept.items()}, compared))
-    for name in [name for name, test in kept.items() if exclude_flagged and test.summary.quality.review]:
-        if name not in include:
-            selection.left_out[name] = "needs review"
-            del kept[name]
+    set_aside(_unlike(kept, compared))
+    flagged = [name for name, test in kept.items() if exclude_flagged and test.quality.review]
+    set_aside({name: Objection(NEEDS_REVIEW) for name in flagged if name not in include})
     set_aside(_duplicates(kept, listed))
-    return selection
+    return kept, against
 
 
 def _stale(tests: Mapping[str, AnalysedTest]) -> dict[str, Objection]:
@@ -74,12 +64,11 @@ def _stale(tests: Mapping[str, AnalysedTest]) -> dict[str, Objection]:
     A device may save each patient under one name. Once the newest is analysed, the earlier results stand,
     and any that is only an earlier state of the newest is found as its duplicate.
     """
-    sources = {name: test.summary.source for name, test in tests.items()}
-    fresh = [sources[name] for name, test in tests.items() if test.checked and not test.stale]
+    fresh = [test.source for test in tests.values() if test.checked and not test.stale]
     return {
         name: Objection("stale", f"{test.stale}, so analyse it again")
         for name, test in tests.items()
-        if test.stale and not any(_replaces(source, sources[name]) for source in fresh)
+        if test.stale and not any(_replaces(source, test.source) for source in fresh)
     }
 
 
@@ -88,23 +77,23 @@ def _replaces(new: Mapping[str, object], old: Mapping[str, object]) -> bool:
     return differ and new.get("location") == old.get("location")
 
 
-def method(summary: Summary) -> dict[str, str]:
+def method(test: AnalysedTest) -> dict[str, str]:
     """Gives the settings that change what a measure means, each as a config file would have it."""
     # Results from before there was a setting for it were all made with the plain spline.
-    variability = {"anti_alias": False} | summary.settings.variability
+    variability = {"anti_alias": False} | test.settings.variability
     values = {f"variability.{key}": value for key, value in variability.items()}
-    values["pulse_detector"] = summary.settings.pulse_detector
+    values["pulse_detector"] = test.settings.pulse_detector
     return {key: json.dumps(value) for key, value in values.items()}
 
 
-def segment_definitions(summaries: Mapping[str, Summary]) -> dict[str, dict[str, str]]:
+def segment_definitions(tests: Mapping[str, AnalysedTest]) -> dict[str, dict[str, str]]:
     """Gives what defined each named segment of each test. Equal definitions get one spelling."""
     spellings: dict[object, str] = {}
     found: dict[str, dict[str, str]] = {}
-    for name, summary in summaries.items():
-        segments = (each.label for each in summary.episodes if each.kind == "segment")
+    for name, test in tests.items():
+        segments = (each.label for each in test.episodes if each.kind == "segment")
         found[name] = {label.casefold(): "set in review" for label in segments}
-        for text in summary.settings.segments:
+        for text in test.settings.segments:
             label, *times = parse_stretch(text)
             if label.casefold() in found[name]:
                 found[name][label.casefold()] = spellings.setdefault(
@@ -113,11 +102,10 @@ def segment_definitions(summaries: Mapping[str, Summary]) -> dict[str, dict[str,
     return found
 
 
-def _unlike(summaries: Mapping[str, Summary], compared: Compared) -> dict[str, Objection]:
+def _unlike(tests: Mapping[str, AnalysedTest], compared: Compared) -> dict[str, Objection]:
     """Finds the tests that were not measured as most were. A tie goes to the method nearer the defaults."""
-    methods = {name: method(summary) for name, summary in summaries.items()}
-    objections = _minority(methods)
-    defined = segment_definitions({name: each for name, each in summaries.items() if name not in objections})
+    objections = _minority({name: method(test) for name, test in tests.items()})
+    defined = segment_definitions({name: each for name, each in tests.items() if name not in objections})
     for label in (name.casefold().removeprefix("segment_") for name in compared.names):
         having = {
             name: own[label] for name, own in defined.items() if label in own and name not in objections
@@ -148,17 +136,15 @@ def _duplicates(tests: Mapping[str, AnalysedTest], listed: Collection[str]) -> d
     for series in ("rr", "sap"):
         same |= same_beats({name: t.beats[series].values for name, t in tests.items() if series in t.beats})
     for key in ("fingerprint", "sha256"):
-        contents = {
-            name: _content(test.summary, key) for name, test in tests.items() if test.summary.source.get(key)
-        }
+        contents = {name: _content(test, key) for name, test in tests.items() if test.source.get(key)}
         same |= {frozenset((a, b)) for a, b in combinations(contents, 2) if contents[a] == contents[b]}
 
     def merit(name: str) -> tuple[float, ...]:
-        summary = tests[name].summary
-        lost = (summary.quality.artifact_share or 0) + (summary.quality.missing_share or 0)
-        beats = sum(len(series.values) for series in tests[name].beats.values())
-        first = not tests[name].stale, name in listed, summary.corrections, tests[name].checked
-        return *first, not summary.quality.review, len(summary.episodes), beats, -lost, -len(name)
+        test = tests[name]
+        lost = (test.quality.artifact_share or 0) + (test.quality.missing_share or 0)
+        beats = sum(len(series.values) for series in test.beats.values())
+        first = not test.stale, name in listed, test.corrections, test.checked
+        return *first, not test.quality.review, len(test.episodes), beats, -lost, -len(name)
 
     originals: list[str] = []
     objections = {}
@@ -170,15 +156,11 @@ def _duplicates(tests: Mapping[str, AnalysedTest], listed: Collection[str]) -> d
     return objections
 
 
-def _content(summary: Summary, key: str) -> list[object]:
+def _content(test: AnalysedTest, key: str) -> list[object]:
     """Identifies a test within its file, which may hold others in other sheets or columns."""
-    options = summary.source.get("options")
-    parts = (
-        [options.get(part) for part in ("sheet", "ecg", "bp", "rr", "sap")]
-        if isinstance(options, dict)
-        else []
-    )
-    return [summary.source[key], *parts]
+    options = test.source.get("options")
+    parts = ("sheet", "ecg", "bp", "rr", "sap") if isinstance(options, dict) else ()
+    return [test.source[key], *(test.source["options"].get(part) for part in parts)]
 
 
 def named_tests(asked: Sequence[str], names: Sequence[str], flag: str) -> list[str]:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
 from core.cohort.regression import independent, least_squares, varies
 from core.inputs import Floats, Indices
@@ -33,6 +32,14 @@ class Descriptives(NamedTuple):
     median: float | None = None
     q1: float | None = None
     q3: float | None = None
+    # Why it lacks a mean or an SD.
+    reason: str = ""
+    # Those of the logarithms, if the values are powers.
+    logs: "Descriptives | None" = None
+
+    @property
+    def geometric_mean(self) -> float | None:
+        return None if self.logs is None or self.logs.mean is None else math.exp(self.logs.mean)
 
     @property
     def sem(self) -> float | None:
@@ -165,9 +172,9 @@ def holm(family: Sequence[Comparison]) -> list[Comparison]:
 
 
 def _holm(ps: Sequence[float | None]) -> list[float | None]:
-    given = [p for p in ps if p is not None]
-    corrected = iter(multipletests(given, method="holm")[1].tolist() if given else ())
-    return [None if p is None else next(corrected) for p in ps]
+    ranked = sorted(p for p in ps if p is not None)
+    steps = np.maximum.accumulate(np.array(ranked) * np.arange(len(ranked), 0, -1)).clip(max=1)
+    return [None if p is None else float(steps[ranked.index(p)]) for p in ps]
 
 
 def wrapped(angles: Floats) -> Floats:
@@ -191,12 +198,11 @@ def unrolled(angles: Floats) -> Floats:
     cuts = np.sort(angles[np.isfinite(angles)])
     if not len(cuts):
         return angles
-    line = min((np.where(angles < cut, angles + math.tau, angles) for cut in cuts), key=_variance)
+    line = min(
+        (np.where(angles < cut, angles + math.tau, angles) for cut in cuts),
+        key=lambda each: float(np.nanvar(each)),
+    )
     return line - math.tau * round(float(np.nanmean(line)) / math.tau)
-
-
-def _variance(values: Floats) -> float:
-    return float(np.nanvar(values))
 
 
 def unrolled_changes(changes: Floats) -> Floats:

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from core.cohort.summary import MeasuredStretch, Summary
+from core.cohort.analysed_test import AnalysedTest, MeasuredStretch
 from core.errors import InputError
 from core.events import PHASES
 from core.timeline.episode import KINDS
@@ -81,13 +81,13 @@ def baseline(stretch: MeasuredStretch, stretches: Stretches) -> MeasuredStretch 
     return next((each for each in reversed(postures) if each.kind == "supine"), None)
 
 
-def choose(asked: Sequence[str], summaries: Collection[Summary]) -> Compared:
+def choose(asked: Sequence[str], tests: Collection[AnalysedTest]) -> Compared:
     """Reads the names of --compare. One name alone is set against rest."""
     if not asked:
         return Compared()
     if len(asked) > 2:
         raise InputError("--compare takes two names, or one to set against rest. long.csv has every episode.")
-    every = [each for summary in summaries for each in summary.stretches.values()]
+    every = [each for test in tests for each in test.stretches.values()]
     labels = list(dict.fromkeys(each.label for each in every))
     kinds = [kind for kind in KINDS if kind != "segment" and any(each.kind == kind for each in every)]
     names = []

@@ -1,23 +1,30 @@
-"""Turns the measures of analysed tests into columns, with a value for each test."""
+"""Turns analysed tests into columns: numbers that are averaged, and words that are counted."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import fmean, geometric_mean
+from statistics import fmean, geometric_mean, mode
 
 import numpy as np
 
+from core.cohort.analysed_test import AnalysedTest, MeasuredStretch, StoredFinding
 from core.cohort.statistics import mean_and_sd, unrolled, wrapped
 from core.cohort.stretches import Compared, Sides
-from core.cohort.summary import MeasuredStretch
 from core.events import SERIES
+from core.findings.wording.incidents import PLURALS
+from core.findings.wording.phrases import TITLES
 from core.inputs import Floats
-from core.measures.catalogue import MEASURES, Measure, Where, measures
+from core.measures.catalogue import MEASURES, Measure, MeasureValue, SummaryColumn, Where, measures
 
+# For each test, the stretches that one name stands for.
+ByTest = Sequence[Sequence[MeasuredStretch]]
 ENTROPY_BEATS = "entropy_beats"
 # The table of subjects may also be that of `analyze --tests`, with the times of the marks.
 _BOOKKEEPING = re.compile(rf"(?i)\.(beats|{ENTROPY_BEATS}|known_percent)$|^tilt[ _-](down[ _-])?at\b")
+
+# The findings that are counted by a word and not by whether they are met, and the key that holds it.
+_NAMED_BY = {"vasis": "class", "pattern": "name"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -107,7 +114,7 @@ def compared_variables(
     return found
 
 
-def stretch_variable(name: str, tests: Sequence[Sequence[MeasuredStretch]], measure: Measure) -> Variable:
+def stretch_variable(name: str, tests: ByTest, measure: Measure) -> Variable:
     return _variable(name, measure, [_average(stretches, measure, name) for stretches in tests])
 
 
@@ -149,12 +156,6 @@ def interval_name(title: str) -> str:
     return title.replace("RR", "pulse interval").replace("HRV", "HRV, of pulse intervals")
 
 
-def interval_source(stretch: MeasuredStretch) -> str | None:
-    """Gives "ecg" or "pulse", or None if the stretch has no intervals."""
-    column = stretch.column
-    return None if column.read("rr.mean").value is None else column.read("rr_source").value
-
-
 def rests_on_intervals(measure: Measure) -> bool:
     return measure.path.startswith(("rr.", "hrv.", "brs.", "coherence.rr_"))
 
@@ -171,3 +172,109 @@ def default_candidates(
         v for v in found if (v.measure.topic, v.measure.block) != kind and not is_bookkeeping(v.measure)
     )
     return {v.name: v.linear for v in others if v.phase in compared.names}
+
+
+def whole_test_categories(tests: Sequence[AnalysedTest]) -> list[Category]:
+    groups = [test.response_group for test in tests]
+    reasons = [test.notes.get("response_group", "") for test in tests]
+    return [
+        Category("", "response_group", "Response group", groups, reasons, ("A", "B")),
+        *_findings("", [test.findings for test in tests]),
+        *_incidents(tests),
+    ]
+
+
+def _incidents(tests: Sequence[AnalysedTest]) -> list[Category]:
+    """Tells whether each test had an incident, for every kind that any test had."""
+    kinds = [None if test.incidents is None else {each.kind for each in test.incidents} for test in tests]
+    found = []
+    for kind in sorted({kind for own in kinds for kind in own or ()}):
+        words = [None if own is None else word(kind in own) for own in kinds]
+        found.append(Category("", f"incidents.{kind}", f"Tests with {PLURALS.get(kind, kind)}", words))
+    return found
+
+
+def stretch_categories(name: str, tests: ByTest, *, from_pulses: bool) -> list[Category]:
+    """Counts each test by what most of its episodes show, and by its first episode in a tie."""
+
+    def category(path: str, label: str, counted: str = "yes") -> Category:
+        words, reasons = [], []
+        for stretches in tests:
+            readings = [_read_category(each.column, path) for each in stretches]
+            known = [word(value) for value, _ in readings if value not in (None, "unknown")]
+            words.append(mode(known) if known else None)
+            reasons.append(readings[0].reason if readings else f"the test has no {name}")
+        return Category(name, path, label, words, reasons, (counted,))
+
+    found = [category("rhythm", "Rhythm", "af")]
+    for series in SERIES:
+        title = interval_name(series.upper()) if from_pulses else series.upper()
+        for band in ("lf", "hf"):
+            found.append(category(f"{series}.{band}_rhythm", f"{band.upper()} rhythm in {title}"))
+        for key, entropy in (("sampen", "SampEn"), ("apen", "ApEn")):
+            found.append(category(f"{series}.{key}_agrees", f"{entropy} of {title}"))
+    # One faint in four tilts is no minority to be outvoted, so several episodes leave it to the whole test.
+    if any(len(stretches) > 1 for stretches in tests):
+        return found
+    results = [stretches[0].column.read("result").value if stretches else None for stretches in tests]
+    judged = [{k: v for k, v in (result or {}).items() if _is_finding(v)} for result in results]
+    return found + _findings(name, judged)
+
+
+def _is_finding(value: object) -> bool:
+    return isinstance(value, StoredFinding) and "met" in value.model_fields_set
+
+
+def _read_category(column: SummaryColumn, path: str) -> MeasureValue:
+    """Reads a value. A band has a rhythm if it has a component, which is unknown with no spectrum."""
+    if not path.endswith("_rhythm"):
+        return column.read(path)
+    if (total := column.read(f"{path.partition('.')[0]}.total_power")).value is None:
+        return total
+    return MeasureValue(column.read(path.replace("_rhythm", "_power")).value is not None)
+
+
+def _findings(stretch: str, tests: Sequence[Mapping[str, StoredFinding]]) -> list[Category]:
+    found = []
+    for kind in dict.fromkeys(kind for test in tests for kind in test):
+        findings = [test.get(kind, StoredFinding()) for test in tests]
+        words = [_verdict(kind, finding) for finding in findings]
+        reasons = [
+            "the physician gave it no class" if each.overruled.get("value") == "none" else each.text
+            for each in findings
+        ]
+        counted = sorted(set(filter(None, words))) if kind in _NAMED_BY else ("yes",)
+        title = TITLES.get(kind, kind.replace("_", " ").capitalize())
+        found.append(Category(stretch, f"findings.{kind}", title, words, reasons, counted))
+    return found
+
+
+def _verdict(kind: str, finding: StoredFinding) -> str | None:
+    if (chosen := finding.overruled.get("value")) is not None:
+        return None if chosen == "none" else word(chosen)
+    return word(dict(finding).get(_NAMED_BY.get(kind, "met")))
+
+
+def word(value: object) -> str | None:
+    return None if value is None else ("no", "yes")[value] if isinstance(value, bool) else str(value)
+
+
+def provenance(tests: Collection[AnalysedTest], named: Mapping[str, ByTest]) -> list[Variable | Category]:
+    """Makes the columns that say what each test's values rest on."""
+
+    def joined(stretch: str, path: str, words: Iterable[Iterable[str]]) -> Category:
+        return Category(stretch, path, path, [" ".join(each) or None for each in words])
+
+    found: list[Variable | Category] = [
+        Category("", "quality.review", "Needs review", [word(test.quality.review) for test in tests]),
+        joined("", "quality.reasons", (test.quality.reasons for test in tests)),
+        joined("", "overruled", (test.overruled for test in tests)),
+    ]
+    for key in ("ectopic_share", "artifact_share", "missing_share"):
+        shares = np.array([getattr(test.quality, key) for test in tests], dtype=float)
+        found.append(Variable("", Measure(f"quality.{key}", key), shares))
+    for name, by_test in named.items():
+        sources = (sorted({each.interval_source or "" for each in own} - {""}) for own in by_test)
+        labels = ([each.label for each in own] for own in by_test)
+        found += [joined(name, "rr_source", sources), joined(name, "episodes", labels)]
+    return found

@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import CohortGroup, Described, PhaseRow
-from core.cohort.statistics import Comparison, known, unrolled, wrapped
+from core.cohort.comparisons import CohortGroup, PhaseRow
+from core.cohort.statistics import Comparison, Descriptives, known, unrolled, wrapped
 from core.cohort.variables import Variable, is_power
 from core.inputs import Floats
 from monitor.console import printable
@@ -217,11 +217,11 @@ def _draw_panel(
         )
         for name, side in zip(cohort.compared.names, SIDES, strict=True):
             _draw_mean(axes, cohort, f"{row.group.name}: {name}", place, side, row.described[name], centre)
-            if panel.surrogates and (mean := panel.surrogates[place].described[name].spread.mean) is not None:
+            if panel.surrogates and (mean := panel.surrogates[place].described[name].mean) is not None:
                 x = place + side[0] + math.copysign(BESIDE, side[0])
                 label = f"{row.group.name}: {name}, surrogates' mean"
                 axes.hlines(mean, x - 0.04, x + 0.04, colors=TEXT, lw=0.8, label=label, zorder=4)
-        n = max(row.described[each].spread.n for each in cohort.compared.names)
+        n = max(row.described[each].n for each in cohort.compared.names)
         labels.append(f"{names[place]}\nn = {n}")
     if len(labels) == 1:
         titles = [printable(stretch_title(cohort, name))[:16] for name in cohort.compared.names]
@@ -274,11 +274,11 @@ def _draw_mean(
     label: str,
     place: int,
     side: tuple[float, str, str],
-    described: Described,
+    described: Descriptives,
     centre: float | None,
 ) -> None:
     """Draws a mean and its bar. A mean angle is drawn within half a turn of `centre`, among its tests."""
-    found, (offset, marker, colour) = described.logs or described.spread, side
+    found, (offset, marker, colour) = described.logs or described, side
     if (mean := found.mean) is None:
         return
     if centre is not None:

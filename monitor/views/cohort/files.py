@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import Contrast, Described, GroupRow
-from core.cohort.statistics import Comparison
+from core.cohort.comparisons import Contrast, GroupRow
+from core.cohort.statistics import Comparison, Descriptives
 from core.cohort.stretches import baseline
-from core.cohort.variables import cohort_measures, interval_source, is_power, rests_on_intervals
+from core.cohort.variables import cohort_measures, is_power, rests_on_intervals
 from core.measures.catalogue import Measure
 from devices.cells import measure_cell, text_cell
 from devices.outputs import Outputs
@@ -108,11 +108,11 @@ def _long(cohort: Cohort) -> Iterator[CsvRow]:
     group_of = {cohort.names[test]: group.name for group in cohort.groups for test in group.tests}
     units = {measure.path: measure.unit for measure in cohort_measures()}
     for test, stretches in cohort.stretches.items():
-        review = "yes" if cohort.summaries[test].quality.review else "no"
+        review = "yes" if cohort.tests[test].quality.review else "no"
         for label, stretch in stretches.items():
             where = {"test": test, "group": group_of.get(test), "episode": label, "kind": stretch.kind}
             before = None if stretch.kind in ("phase", "supine") else baseline(stretch, stretches)
-            basis = {"rr_source": interval_source(stretch), "review": review}
+            basis = {"rr_source": stretch.interval_source, "review": review}
             result = stretch.column.read("result").value or {}
             numbers = {f"result.{key}": "" for key, value in result.items() if isinstance(value, float)}
             for path, unit in (units | numbers).items():
@@ -121,13 +121,13 @@ def _long(cohort: Cohort) -> Iterator[CsvRow]:
                 yield where | cells | {"baseline": before and before.label}
 
 
-def _spread(found: Described, prefix: str = "") -> CsvRow:
-    cells = {**found.spread._asdict(), "sem": found.spread.sem, "geometric_mean": found.geometric_mean}
-    return {prefix + name: value for name, value in cells.items()}
+def _spread(found: Descriptives, prefix: str = "") -> CsvRow:
+    names = ("n", "mean", "sd", "median", "q1", "q3", "sem", "geometric_mean")
+    return {prefix + name: getattr(found, name) for name in names}
 
 
-def _of_all(found: Described, prefix: str) -> CsvRow:
-    return {f"{prefix}all_{name}": getattr(found.spread, name) for name in ("n", "mean", "sd")}
+def _of_all(found: Descriptives, prefix: str) -> CsvRow:
+    return {f"{prefix}all_{name}": getattr(found, name) for name in ("n", "mean", "sd")}
 
 
 def _effect(tested: Comparison, prefix: str = "") -> CsvRow:
@@ -159,7 +159,7 @@ def _phases(cohort: Cohort) -> Iterator[CsvRow]:
             "scale": "ratio" if is_power(row.measure) else "difference",
             **_effect(row.comparison),
             **_ps(cohort, row.comparison, "t", "wilcoxon"),
-            **_merged(_spread(row.described.get(name, Described()), f"{name}_") for name in names),
+            **_merged(_spread(row.described.get(name, Descriptives()), f"{name}_") for name in names),
             **_merged(_of_all(found, f"{name}_") for name, found in row.unpaired.items()),
             "note": _note(*reasons, _method(cohort, row.measure)),
         }
@@ -183,7 +183,7 @@ def _group(cohort: Cohort, row: GroupRow, number: int) -> CsvRow:
         **_spread(found),
         "reference": cohort.groups[0].name if number else None,
         "pairs": tested.n,
-        "reference_mean": contrast.reference and contrast.reference.spread.mean,
+        "reference_mean": contrast.reference and contrast.reference.mean,
         "difference": contrast.difference,
         "scale": "difference" if row.variable.logs is None else "ratio",
         **_effect(tested),

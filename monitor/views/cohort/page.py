@@ -6,7 +6,6 @@ from typing import NamedTuple
 from core.cohort import regression as cohort_regression
 from core.cohort.cohort import Cohort
 from core.cohort.comparisons import CohortGroup, PhaseRow, ShareRow
-from core.cohort.notices import during
 from core.cohort.variables import is_bookkeeping
 from core.findings.wording.phrases import PATTERNS
 from monitor.console import counted
@@ -26,7 +25,7 @@ class Part(NamedTuple):
 
 
 def stamp(cohort: Cohort) -> str:
-    simulated = [summary.simulated for summary in cohort.summaries.values()]
+    simulated = [test.simulated for test in cohort.tests.values()]
     return "SIMULATED" if all(simulated) else "PARTLY SIMULATED" if any(simulated) else ""
 
 
@@ -36,18 +35,16 @@ def cohort_page(cohort: Cohort, name: str) -> str:
         figures = {name: inline(figure, name) for name, figure in cohort_figures(cohort).items()}
     # A measure that no test has would be a row of dashes in every table.
     known = {
-        row.measure.path: row.measure
-        for row in cohort.phase_rows
-        if any(d.spread.n for d in row.described.values())
+        row.measure.path: row.measure for row in cohort.phase_rows if any(d.n for d in row.described.values())
     }
     usual = [path for path, measure in known.items() if path.partition(".")[0] in measure.main_for]
     main = [path for path in cohort.chosen if path in known] if cohort.chosen else usual
     tested = [path for path in main if not is_bookkeeping(known[path])]
     between = [(cohort.compared.change, f"The change from {first} to {second}", tested)]
-    between += [(each, sentence(during(each))[:-1], tested) for each in (first, second)]
+    between += [(each, sentence(_during(each))[:-1], tested) for each in (first, second)]
     if not cohort.chosen:
         of_coherence_paper = [path for path in known if ".fft." in path or path.startswith("coherence.")]
-        between += [(n, f"FFT bands and coherence {during(n)}", of_coherence_paper) for n in (first, second)]
+        between += [(n, f"FFT bands and coherence {_during(n)}", of_coherence_paper) for n in (first, second)]
     screening_notes = Footnotes()
     return render(
         "monitor.views.cohort",
@@ -80,6 +77,10 @@ def cohort_page(cohort: Cohort, name: str) -> str:
     )
 
 
+def _during(name: str) -> str:
+    return "at rest" if name == "rest" else f"in {name}"
+
+
 def _facts(cohort: Cohort) -> dict[str, str]:
     facts = {"Tests": str(len(cohort.names))}
     if cohort.compared.kinds:
@@ -98,7 +99,7 @@ def _facts(cohort: Cohort) -> dict[str, str]:
         facts["Paired by"] = cohort.question.pair
     if cohort.covariates:
         facts["Covariates"] = ", ".join(cohort.covariates)
-    corrected = sum(bool(summary.corrections) for summary in cohort.summaries.values())
+    corrected = sum(bool(test.corrections) for test in cohort.tests.values())
     return facts | {"Corrections": f"in {counted(corrected, 'test')}" if corrected else "none applied"}
 
 
@@ -106,7 +107,7 @@ def _subjects(cohort: Cohort) -> Part:
     def label(row: ShareRow) -> str:
         category = row.category
         word = PATTERNS.get(row.word, row.word) if category.path == "findings.pattern" else row.word
-        where = f" {during(category.phase)}" if category.phase else ""
+        where = f" {_during(category.phase)}" if category.phase else ""
         if category.path == "rhythm":
             return f"Atrial fibrillation{where}"
         return category.label + where + (f": {word}" if category.counted != ("yes",) else "")
@@ -138,7 +139,7 @@ def _within(cohort: Cohort, group: CohortGroup, paths: Sequence[str]) -> Part:
 def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> Part:
     notes = Footnotes()
     own = {row.variable.measure.path: row for row in cohort.group_rows if row.variable.phase == phase}
-    rows = [own[path] for path in paths if any(found.spread.n for found in own[path].described)]
+    rows = [own[path] for path in paths if any(found.n for found in own[path].described)]
     return Part(title, tables.group_tables(cohort, rows, notes), notes)
 
 

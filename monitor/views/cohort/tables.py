@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import CohortGroup, Contrast, Described, GroupRow, PhaseRow, Share, ShareRow
+from core.cohort.comparisons import CohortGroup, Contrast, GroupRow, PhaseRow, Share, ShareRow
 from core.cohort.regression import SCREEN_P, Model
 from core.cohort.statistics import SIGNIFICANT_P, Comparison, Descriptives
 from core.cohort.variables import is_bookkeeping, is_power
@@ -82,7 +82,7 @@ def _test_cells(measure: Measure, tested: Comparison, notes: Footnotes) -> tuple
 def _spread_cells(
     cohort: Cohort,
     measure: Measure,
-    described: Sequence[Described],
+    described: Sequence[Descriptives],
     notes: Footnotes,
     *,
     of_change: bool = False,
@@ -93,8 +93,8 @@ def _spread_cells(
     # A standard error is often under one unit of the mean's last digit.
     places = 0 if is_bookkeeping(measure) else places + (cohort.question.sem or _is_narrow(shown, places))
     cells = []
-    for found, (_, mean, _, median, q1, q3) in zip(described, shown, strict=True):
-        reach = plus_minus(cohort, found.logs or found.spread)
+    for found, (_, mean, _, median, q1, q3, _, _) in zip(described, shown, strict=True):
+        reach = plus_minus(cohort, found.logs or found)
         if mean is None or reach is None:
             cell = notes.unknown(found.reason or "a power of zero has no logarithm")
             cells.append(cell if mean is None else cell._replace(text=spelt(mean, places)))
@@ -113,13 +113,14 @@ def _is_narrow(spreads: Sequence[Descriptives], places: int) -> bool:
     return any(found.sd and found.sd < 2 * 10.0**-places for found in spreads)
 
 
-def _shown(found: Described, of_change: bool) -> Descriptives:
+def _shown(found: Descriptives, of_change: bool) -> Descriptives:
     """Gives the numbers to print. A power has its geometric mean, and a power's change is a ratio."""
     if found.logs is None:
-        return found.spread
+        return found
     if not of_change:
-        return found.spread._replace(mean=found.geometric_mean)
-    return Descriptives(found.logs.n, *(None if each is None else math.exp(each) for each in found.logs[1:]))
+        return found._replace(mean=found.geometric_mean)
+    mean, sd, median, q1, q3 = (None if each is None else math.exp(each) for each in found.logs[1:6])
+    return Descriptives(found.logs.n, mean, sd, median, q1, q3)
 
 
 def _by_topic(columns: list[str], rows: Iterable[tuple[Measure, Iterable[Cell]]]) -> Table:
@@ -137,8 +138,8 @@ def phase_table(cohort: Cohort, rows: Sequence[PhaseRow], notes: Footnotes) -> T
         yield from _spread_cells(
             cohort, row.measure, [row.described[n] for n in cohort.compared.names], notes
         )
-        pairs = row.described[cohort.compared.change].spread.n
-        counts = [found.spread.n for found in row.unpaired.values()]
+        pairs = row.described[cohort.compared.change].n
+        counts = [found.n for found in row.unpaired.values()]
         yield Cell(str(pairs), detail="" if max(counts) == pairs else "of {} and {}".format(*counts))
         yield from _test_cells(row.measure, row.comparison, notes)
 
@@ -166,7 +167,7 @@ def _contrast_table(cohort: Cohort, rows: Sequence[GroupRow], number: int, notes
         measure, both = row.variable.measure, [contrast.reference or row.described[0], row.described[number]]
         of_change = row.variable.phase == cohort.compared.change
         yield from _spread_cells(cohort, measure, both, notes, of_change=of_change)
-        counts = [found.spread.n for found in both]
+        counts = [found.n for found in both]
         yield Cell(str(contrast.comparison.n) if cohort.subject_of else ", ".join(map(str, counts)))
         yield from _test_cells(measure, contrast.comparison, notes)
         if cohort.covariates:

@@ -23,7 +23,7 @@ CEMENT = {
 
 def test_students_data_give_the_textbook_values_and_unknowns_are_left_out():
     first, second = np.r_[FIRST, np.nan], np.r_[SECOND, np.nan]
-    assert spread(first) == pytest.approx((10, 0.75, 1.78901, 0.35, -0.175, 1.7), rel=1e-5)
+    assert spread(first)[:6] == pytest.approx((10, 0.75, 1.78901, 0.35, -0.175, 1.7), rel=1e-5)
     # Nine differences are not zero, and all have one sign.
     assert paired(second - first)[:2] == pytest.approx((0.002833, 2 / 2**9), rel=1e-3)
     assert unpaired(first, second)[:2] == pytest.approx((0.07919, 0.06933), rel=1e-3)
@@ -67,7 +67,7 @@ def test_three_groups_are_compared_by_variance_and_by_rank():
 
 def test_too_little_gives_a_reason_and_no_number():
     assert spread(np.array([np.nan])) == Descriptives(0)
-    assert spread(np.array([2.0])) == (1, 2.0, None, 2.0, 2.0, 2.0)
+    assert spread(np.array([2.0])) == Descriptives(1, 2.0, None, 2.0, 2.0, 2.0)
     for found, cause in (
         (paired(np.array([1.0, 2.0, np.nan])), "fewer than 3"),
         (paired((FIRST + 0.1) - FIRST), "do not vary"),
