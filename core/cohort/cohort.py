@@ -21,7 +21,7 @@ from core.errors import InputError
 
 @dataclass(frozen=True, slots=True)
 class CohortQuestion:
-    """This holds what is asked of the tests. Its fields are the command's flags."""
+    """Holds what is asked of the tests. Its fields are the command's flags."""
 
     compare: Sequence[str] = ()
     measures: Sequence[str] = ()

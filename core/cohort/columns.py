@@ -21,7 +21,7 @@ _NAMING = re.compile(r"(?i)\W*(id|(subject|patient)([\W_]*id)?|test|recording|re
 
 
 class SubjectTable(Protocol):
-    """This reads a table of subjects. Each method takes a column's name as a user may type it."""
+    """Reads a table of subjects. Each method takes a column's name as a user may type it."""
 
     @property
     def headings(self) -> Sequence[str]: ...

@@ -34,7 +34,7 @@ class CohortGroup(NamedTuple):
 
 @dataclass(slots=True)
 class PhaseRow:
-    """This compares the two stretches, for one measure in one set of tests."""
+    """Compares the two stretches, for one measure in one set of tests."""
 
     group: CohortGroup
     measure: Measure
@@ -47,7 +47,7 @@ class PhaseRow:
 
 @dataclass(slots=True)
 class Contrast:
-    """This compares one group with the reference group."""
+    """Compares one group with the reference group."""
 
     # Of the arithmetic means.
     difference: float | None
@@ -62,7 +62,7 @@ class Contrast:
 
 @dataclass(slots=True)
 class GroupRow:
-    """This holds one variable across the groups. The first is the reference, and has no contrast."""
+    """Holds one variable across the groups. The first is the reference, and has no contrast."""
 
     variable: Variable
     # Where subjects are paired, these are of the tests that are in a pair, if any is.

@@ -14,7 +14,7 @@ UPRIGHT = ("tilt", "stand")
 
 
 class Sides(NamedTuple):
-    """This holds the stretches of one test that stand for the first name, and those for the second."""
+    """Holds the stretches of one test that stand for the first name, and those for the second."""
 
     first: list[MeasuredStretch]
     second: list[MeasuredStretch]

@@ -84,8 +84,9 @@ def run(args: argparse.Namespace) -> int:
     from core.cohort.cohort import Cohort, CohortQuestion
     from devices.files.subjects import read_subjects
     from monitor.cohort_input import read_tests
-    from monitor.document.figure_files import tell_figures
-    from monitor.views.cohort.files import PAGE_NAME, write_results
+    from monitor.document.figure_files import tell_figures, write_with_figures
+    from monitor.views.cohort.figures import cohort_figures
+    from monitor.views.cohort.files import cohort_files
     from monitor.views.cohort.page import cohort_page
 
     figure_format = chosen_figure_format(args)
@@ -100,15 +101,19 @@ def run(args: argparse.Namespace) -> int:
     with contextlib.suppress(ValueError):
         origins.append(os.path.relpath(args.folder.resolve(), out.resolve()))
     outputs = Outputs(origins, [args.subjects] if args.subjects else [], args.overwrite)
-    page = cohort_page(cohort, args.folder.resolve().name)
-    figures = write_results(cohort, page, outputs, out, args.figures, figure_format)
+    page = out / "cohort.html"
+    tables = {out / name: lines for name, lines in cohort_files(cohort).items()}
+    html = cohort_page(cohort, args.folder.resolve().name).encode(errors="replace")
+    files = {page: [html], **{path: lines for path, lines in tables.items() if lines}}
+    figures = cohort_figures(cohort, for_files=True) if args.figures else {}
+    write_with_figures(outputs, files, figures, args.figures, figure_format, earlier=tables)
     for notice in cohort.notices:
         complain(notice)
     for test, reasons in cohort.to_review.items():
         complain(f"{test} needs review{'' if test in cohort.left_out else ', and is counted'}. {reasons}")
     groups = ", ".join(f"{len(group.tests)} in group {group.name}" for group in cohort.groups)
     tests = counted(len(cohort.names), "test") + (f" ({groups})" if groups else "")
-    tell(f"{tests} -> {out / PAGE_NAME}")
+    tell(f"{tests} -> {page}")
     for test, why in cohort.left_out.items():
         tell(f"Left out: {test} ({why})")
     if args.figures:

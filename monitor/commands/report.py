@@ -74,8 +74,7 @@ def run(args: argparse.Namespace) -> int:
     outputs.check([out])
 
     # Matplotlib is slow to load, and neither --help nor a refusal should wait for it.
-    from monitor.document.drawing import house_style
-    from monitor.document.figure_files import earlier_figures, figure_paths, tell_figures, write_figure
+    from monitor.document.figure_files import tell_figures, write_with_figures
     from monitor.document.letterhead import read_letterhead
     from monitor.views.report.page import report_document
 
@@ -106,20 +105,13 @@ def run(args: argparse.Namespace) -> int:
                 "The patient has no id, so a hospital's system may not match the bundle. Enter one in review."
             )
 
-    pictures = list(document.pictures()) if args.figures else []
-    names = [each.name for each in pictures]
-    paths = [out, *figure_paths(args.figures, names, figure_format)]
-    outdated = earlier_figures(args.figures, names, outputs) if args.figures else []
+    figures = {each.name: each.draw for each in document.pictures()}
     private = [out] if details != Details() or (earlier and load_details(earlier) != Details()) else []
-    with outputs.writing(paths, private, outdated) as written, house_style():
-        drafts = iter(written)
-        next(drafts).write_bytes(data)
-        for picture in pictures:
-            write_figure(picture.draw(), picture.name, next(drafts), next(drafts))
+    write_with_figures(outputs, {out: [data]}, figures, args.figures, figure_format, private=private)
     count = len(recording.corrections)
     tell(f"{args.file} -> {out}" + (f" ({counted(count, 'correction')} applied)" if count else ""))
     if args.figures:
-        tell_figures(args.figures, names)
+        tell_figures(args.figures, figures)
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Gives every figure its look."""
+"""Gives every figure its look, and holds what the figures draw with."""
 
 import contextlib
 import warnings
@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import MultipleLocator
 from matplotlib.transforms import IdentityTransform
 
 from core.clock import clock
@@ -33,6 +33,7 @@ COLOURS = {
     "sap": "#9c2f3b",
     "dap": "#2c5f8f",
     "rr": "#2b6a55",
+    "hr": "#2b6a55",
     "rest": "#2c5f8f",
     "tilt": "#b8600f",
     "recovery": "#5d7a66",
@@ -41,6 +42,7 @@ COLOURS = {
     "technical": "#2b8a9b",
 }
 UPRIGHT = "#faf3e8"
+DASHED = (0, (3, 2))
 
 _STYLE: dict[str, Any] = {
     "font.size": 7.5,
@@ -73,9 +75,9 @@ _STYLE: dict[str, Any] = {
 
 
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
+def house_style(more: dict[str, Any] | None = None) -> Iterator[None]:
     """Sets the style within which figures are made, so that nobody's matplotlibrc changes a page."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE, more or {}]), warnings.catch_warnings():
         # The browser draws the text, with whatever font has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -187,6 +189,7 @@ def panels(
             shared = figure.axes[0] if sharex and figure.axes else None
             panel = QuickAxes(figure, tuple(np.divide(box_mm, (width_mm, height_mm) * 2)), sharex=shared)
             panel.xaxis.numbered = not sharex or number == len(heights_mm)
+            panel.locator_params("y", steps=[1, 2, 4, 5, 10])
             rows[-1].append(figure.add_axes(panel))
     return figure, rows
 
@@ -198,7 +201,7 @@ def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
     axes.xaxis.set_major_locator(
         MultipleLocator(next((step for step in steps_s if end_s - start_s <= 12 * step), 28800))
     )
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(time_s)))
+    axes.xaxis.set_major_formatter(lambda time_s, _: clock(time_s))
     # The ticks read as a clock, so only the figure's table of data needs the unit.
     axes.set_xlabel("Time, s", visible=False)
 
@@ -209,12 +212,11 @@ def rule_times(axes: Axes, times_s: Sequence[float], **style: Any) -> None:
     axes.add_artist(Line2D(np.repeat(times_s, 3), heights, transform=axes.get_xaxis_transform(), **style))
 
 
-def widen(axes: Axes, least_span: float, *, ticks: int) -> None:
+def widen(axes: Axes, least_span: float) -> None:
     """Widens the vertical scale about its middle, so that small changes look small."""
     low, high = axes.get_ylim()
     spare = max(least_span - (high - low), 0) / 2
     axes.set_ylim(max(low - spare, 0), high + spare)
-    axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 4, 5, 10]))
 
 
 def say(axes: Axes, text: str) -> None:

@@ -2,11 +2,10 @@
 
 import contextlib
 import csv
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -23,14 +22,37 @@ COLUMNS = ("panel", "series", "x", "y", "value", "x_label", "y_label")
 _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def figure_paths(folder: Path, names: Iterable[str], figure_format: str) -> list[Path]:
-    """Gives the path of each figure's picture, followed by that of its table."""
-    return [folder / f"{name}.{ending}" for name in names for ending in (figure_format, "csv")]
+def write_with_figures(
+    outputs: Outputs,
+    files: Mapping[Path, Iterable[bytes]],
+    figures: Mapping[str, Callable[[], Figure]],
+    folder: Path | None,
+    figure_format: str,
+    *,
+    private: Collection[Path] = (),
+    earlier: Collection[Path] = (),
+) -> None:
+    """Writes the files, and into `folder` each figure with its table. It writes all of them or none.
 
-
-def earlier_figures(folder: Path, names: Collection[str], outputs: Outputs) -> list[Path]:
-    """Finds the figure files that would be mixed with those of `names`. Ours in another format can stay."""
-    return [path for path in _figure_files(folder) if not (path.stem in names and outputs.is_own(path))]
+    The folder's earlier figures are removed, but for the same figure in another format.
+    `private` and `earlier` are those of `Outputs.writing`.
+    """
+    tables = {name: folder / f"{name}.csv" for name in figures} if folder else {}
+    found = list(_figure_files(folder)) if folder else []
+    own = [path for path in found if path.stem in figures and outputs.is_own(path)]
+    numbers_before = {path: path.read_bytes() for path in found if path in tables.values()}
+    paths = [path.with_suffix(ending) for path in tables.values() for ending in (f".{figure_format}", ".csv")]
+    outdated = [*earlier, *(path for path in found if path not in own)]
+    with outputs.writing([*files, *paths], private, outdated) as written, house_style():
+        drafts = iter(written)
+        for parts in files.values():
+            with next(drafts).open("wb") as file:
+                file.writelines(parts)
+        for name in tables:
+            write_figure(figures[name](), name, next(drafts), next(drafts))
+    for path in set(own) - {*files, *paths}:
+        if numbers_before[tables[path.stem]] != tables[path.stem].read_bytes():
+            path.unlink(missing_ok=True)
 
 
 def tell_figures(folder: Path, names: Collection[str]) -> None:
@@ -56,8 +78,7 @@ def write_figure(figure: Figure, name: str, picture: Path, table: Path) -> None:
     """Writes a figure and its table. An artist's label names its series in the table."""
     figure_format = picture.suffix[1:]
     # Journals ask for TrueType fonts, in which text can still be edited.
-    settings: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": name}
-    with house_style(), matplotlib.rc_context(settings):
+    with house_style({"pdf.fonttype": 42, "svg.hashsalt": name}):
         figure.savefig(picture, format=figure_format, dpi=300, metadata=_METADATA[figure_format])
     with table.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -1,7 +1,8 @@
 """Describes what a page says, apart from how it is printed. The HTML page and the PDF are made from this."""
 
+import math
 import string
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -51,6 +52,23 @@ class Footnotes:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+def decimals(values: Iterable[float | None]) -> int:
+    """Chooses the decimals of numbers that stand side by side: about three digits, and none for counts."""
+    known = [value for value in values if value is not None]
+    largest = max(map(abs, known), default=0)
+    if not largest or all(isinstance(value, int) for value in known):
+        return 0
+    return max(0, (1 if 0.4 <= largest < 1 else 2) - math.floor(math.log10(max(largest, 0.1))))
+
+
+def spelt(value: float, places: int, *, signed: bool = False) -> str:
+    """Spells a number with a true minus sign, and with no sign if it rounds to zero."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    sign = "+" if signed and round(value, places) else ""
+    return f"{value:{sign}z.{places}f}".replace("-", "−")
 
 
 class Phrase(NamedTuple):
@@ -104,21 +122,21 @@ class Picture:
 
 @dataclass(frozen=True, slots=True)
 class SideBySide:
-    """This sets runs of blocks side by side, in equal widths."""
+    """Sets runs of blocks side by side, in equal widths."""
 
     columns: "Sequence[Sequence[Block]]"
 
 
 @dataclass(frozen=True, slots=True)
 class ConfigLines:
-    """This holds each table of a config file with its lines, and whether each line is to stand out."""
+    """Holds each table of a config file with its lines, and whether each line is to stand out."""
 
     tables: dict[str, list[tuple[str, bool]]]
 
 
 @dataclass(frozen=True, slots=True)
 class Blanks:
-    """This draws lines to be filled in by hand, side by side."""
+    """Draws lines to be filled in by hand, side by side."""
 
     labels: Sequence[str]
 

@@ -3,14 +3,13 @@
 import base64
 import io
 import re
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
-import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from core.clock import clock
 from core.version import VERSION
 from monitor.console import counted, printable
 from monitor.document.drawing import house_style
@@ -18,28 +17,12 @@ from monitor.document.model import Document, sentence, spans
 
 
 def html_page(document: Document) -> str:
-    with house_style():
-        return render(
-            "monitor.html",
-            "document.html",
-            kind=document.kind,
-            name=document.name,
-            heading=document.heading,
-            footer=document.footer,
-            stamp=document.stamp,
-            facts=document.facts,
-            letterhead=document.letterhead,
-            logo=base64.b64encode(document.letterhead.png).decode(),
-            letter=document.letter,
-            sections=document.sections,
-            spans=spans,
-            sort_of=lambda block: type(block).__name__,
-            drawn=lambda picture: inline(picture.draw(), picture.name) or "",
-        )
+    logo = base64.b64encode(document.letterhead.png).decode()
+    return render("monitor.html", "document.html", document, logo=logo, spans=spans, inline=inline)
 
 
-def render(package: str, template: str, **content: Any) -> str:
-    """Fills a template of `package`. The frame, the style and the macros are shared."""
+def render(package: str, template: str, document: Document, **content: Any) -> str:
+    """Fills a template of `package`, under the head of a document. The frame and the style are shared."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in (package, "monitor.html")]),
         autoescape=True,
@@ -48,17 +31,15 @@ def render(package: str, template: str, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(clock=clock, sentence=sentence, counted=counted, css_text=_css_text)
-    return environment.get_template(template).render(version=VERSION, **content)
+    environment.filters.update(sentence=sentence, counted=counted, css_text=_css_text)
+    return environment.get_template(template).render(document=document, version=VERSION, **content)
 
 
-def inline(figure: Figure | None, name: str) -> Markup | None:
+def inline(draw: Callable[[], Figure], name: str) -> Markup:
     """Gives a figure as SVG. `name` keeps its ids apart from those of the other figures on the page."""
-    if figure is None:
-        return None
     file = io.StringIO()
-    with matplotlib.rc_context({"svg.hashsalt": name}):
-        figure.savefig(file, format="svg", transparent=True)
+    with house_style({"svg.hashsalt": name}):
+        draw().savefig(file, format="svg", transparent=True)
     text = file.getvalue()
     text = re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
     text = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg role="img" \1>', text, count=1)

@@ -18,7 +18,7 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
 from monitor.document.drawing import POINTS_PER_INCH
-from monitor.pdf.text import BOLD, REGULAR, Lettering
+from monitor.pdf.text import BOLD, REGULAR, Typesetter
 
 IMAGE_DPI = 200
 # DejaVu's letters reach this far above and below the line, as shares of its size.
@@ -37,11 +37,11 @@ _OPERATORS = {
 
 
 class FigureFlowable(Flowable):
-    """This places a figure unscaled, so a millimetre of the figure is a millimetre of the page."""
+    """Places a figure unscaled, so a millimetre of the figure is a millimetre of the page."""
 
-    def __init__(self, draw: Callable[[], Figure], lettering: Lettering) -> None:
+    def __init__(self, draw: Callable[[], Figure], typeset: Typesetter) -> None:
         super().__init__()
-        self._draw, self._lettering = draw, lettering
+        self._draw, self._typeset = draw, typeset
         self._figure: Figure | None = None
         self.hAlign = "CENTER"
 
@@ -57,7 +57,7 @@ class FigureFlowable(Flowable):
         return self.width, self.height
 
     def draw(self) -> None:
-        self._made().draw(_CanvasRenderer(self.canv, (self.width, self.height), self._lettering))
+        self._made().draw(_CanvasRenderer(self.canv, (self.width, self.height), self._typeset))
         self._figure = None
         # A figure is full of cycles, and Python would let dozens pile up before it looked for them.
         if not next(_drawn) % FIGURES_PER_COLLECTION:
@@ -65,11 +65,11 @@ class FigureFlowable(Flowable):
 
 
 class _CanvasRenderer(RendererBase):
-    """Matplotlib draws markers and collections through `draw_path`, where a renderer offers no more."""
+    """Draws on ReportLab's canvas. Matplotlib brings markers and collections here as plain paths."""
 
-    def __init__(self, canvas: Canvas, size: tuple[float, float], lettering: Lettering) -> None:
+    def __init__(self, canvas: Canvas, size: tuple[float, float], typeset: Typesetter) -> None:
         super().__init__()
-        self._canvas, self._size, self._lettering = canvas, size, lettering
+        self._canvas, self._size, self._typeset = canvas, size, typeset
 
     def flipy(self) -> bool:
         return False
@@ -84,7 +84,11 @@ class _CanvasRenderer(RendererBase):
         self, s: str, prop: FontProperties, ismath: Any
     ) -> tuple[float, float, float]:
         size = prop.get_size_in_points()
-        return stringWidth(self._lettering(s), _font(prop), size), (ASCENT + DESCENT) * size, DESCENT * size
+        return (
+            stringWidth(self._typeset.letters(s), _font(prop), size),
+            (ASCENT + DESCENT) * size,
+            DESCENT * size,
+        )
 
     def draw_path(
         self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Any = None
@@ -124,7 +128,7 @@ class _CanvasRenderer(RendererBase):
         self._canvas.rotate(angle)
         self._canvas.setFillColor(gc.get_rgb()[:3])
         self._canvas.setFont(_font(prop), prop.get_size_in_points())
-        self._canvas.drawString(0, 0, self._lettering(s))
+        self._canvas.drawString(0, 0, self._typeset.letters(s))
         self._canvas.restoreState()
 
     def draw_image(self, gc: GraphicsContextBase, x: float, y: float, im: Any, transform: Any = None) -> None:

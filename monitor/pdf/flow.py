@@ -16,7 +16,7 @@ REDUCTIONS = (1.0, 1.06, 1.14, 1.25, 1.4)
 
 
 class SectionParts(NamedTuple):
-    """This holds a section's parts, and whether they are to stay on one page."""
+    """Holds a section's parts, and whether they are to stay on one page."""
 
     parts: list[Flowable]
     whole: bool

@@ -3,9 +3,10 @@
 import gc
 import io
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, assert_never
+from typing import Any, assert_never
 
 from reportlab import platypus, rl_config
+from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.units import mm
 from reportlab.pdfbase.pdfmetrics import stringWidth
@@ -13,14 +14,24 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
 from core.version import VERSION
-from monitor.document import model as content
+from monitor.document import model
 from monitor.document.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
 from monitor.document.letterhead import Letterhead
 from monitor.document.model import Block, Document, Footnotes, Phrase
 from monitor.pdf.figures import FigureFlowable
 from monitor.pdf.flow import SectionParts, flowing, on_one_page
-from monitor.pdf.tables import grid, listing_table, numbers_table
-from monitor.pdf.text import BOLD, GREY, RED, REGULAR, RULE, STYLES, Typesetter, right, style
+from monitor.pdf.text import (
+    BOLD,
+    GREY,
+    RED,
+    REGULAR,
+    RULE,
+    STYLES,
+    Typesetter,
+    grid,
+    listing_table,
+    numbers_table,
+)
 
 WIDTH = WIDTH_MM * mm
 LEFT, TOP, BOTTOM = (A4[0] - WIDTH) / 2, 13 * mm, 16 * mm
@@ -30,23 +41,18 @@ FACT_COLUMNS = 5
 rl_config.useA85 = 0
 
 
-class Pdf(NamedTuple):
-    data: bytes
-    # False if some characters are printed as their code points.
-    complete: bool
-
-
-def pdf_pages(document: Document) -> Pdf:
+def pdf_pages(document: Document) -> tuple[bytes, bool]:
+    """Gives the file, and whether it is complete: no character had to be printed as its code."""
     typeset, file = Typesetter(), io.BytesIO()
     frame = platypus.Frame(LEFT, BOTTOM, WIDTH, HEIGHT, 0, 0, 0, 0)
     page = platypus.PageTemplate(
-        frames=[frame], onPage=lambda canvas, _: _foot(canvas, typeset.lettering(document.footer))
+        frames=[frame], onPage=lambda canvas, _: _foot(canvas, typeset.letters(document.footer))
     )
     template = platypus.BaseDocTemplate(
         file,
         pagesize=A4,
         pageTemplates=[page],
-        title=typeset.lettering(f"{document.kind}: {document.name}"),
+        title=typeset.letters(f"{document.kind}: {document.name}"),
         author="",
         subject="",
         creator=f"tiltwatch {VERSION}",
@@ -62,11 +68,11 @@ def pdf_pages(document: Document) -> Pdf:
             template.build(_story(document, typeset), canvasmaker=_CountingCanvas)
     finally:
         gc.unfreeze()
-    return Pdf(file.getvalue(), typeset.lettering.complete)
+    return file.getvalue(), typeset.complete
 
 
 class _CountingCanvas(Canvas):
-    """Each page refers to one form with the number of pages, which is drawn once that is known."""
+    """Draws the number of pages last, once it is known, as one form to which each page refers."""
 
     def save(self) -> None:
         self.beginForm("pages")
@@ -104,8 +110,8 @@ def _letterhead(head: Letterhead, width: float, typeset: Typesetter) -> Flowable
     if head.png:
         logo = platypus.Image(io.BytesIO(head.png), head.size_mm[0] * mm, head.size_mm[1] * mm)
     lines = [
-        typeset(head.name, right(10, fontName=BOLD)),
-        *(typeset(each, right(7.4)) for each in head.address),
+        typeset(head.name, 10, fontName=BOLD, alignment=TA_RIGHT),
+        *(typeset(each, 7.4, alignment=TA_RIGHT) for each in head.address),
     ]
     return grid([[logo, lines]], [width / 3, 2 * width / 3], ("BOTTOMPADDING", (0, 0), (-1, -1), 2 * mm))
 
@@ -114,10 +120,10 @@ def _head(document: Document, width: float, typeset: Typesetter) -> Iterator[Flo
     if document.letterhead != Letterhead():
         yield _letterhead(document.letterhead, width, typeset)
     title = [
-        typeset(document.kind.upper(), style(7.2, textColor=GREY)),
-        typeset(document.heading, style(15, fontName=BOLD)),
+        typeset(document.kind.upper(), 7.2, textColor=GREY),
+        typeset(document.heading, 15, fontName=BOLD),
     ]
-    stamp = typeset(document.stamp, right(10, fontName=BOLD, textColor=RED))
+    stamp = typeset(document.stamp, 10, fontName=BOLD, textColor=RED, alignment=TA_RIGHT)
     rule = ("LINEBELOW", (0, 0), (-1, 0), 1.5, TEXT)
     yield grid([[title, stamp]], [width - 30 * mm, 30 * mm], rule, padding=3)
     # The facts run on like words, and a long one takes as many columns as it needs.
@@ -131,7 +137,7 @@ def _head(document: Document, width: float, typeset: Typesetter) -> Iterator[Flo
     yield platypus.Spacer(0, 2)
     for row in filter(None, rows):
         cells = [
-            [typeset(term, style(6.4, textColor=GREY)), typeset(text, style(8)) if text else _line(10)]
+            [typeset(term, 6.4, textColor=GREY), typeset(text, 8) if text else _line(10)]
             for term, text, _ in row
         ]
         gap = ("RIGHTPADDING", (0, 0), (-1, -1), 2.5 * mm)
@@ -142,12 +148,12 @@ def _line(before: float, colour: str = GREY, after: float = 0) -> Flowable:
     return platypus.HRFlowable("100%", 0.5, color=colour, spaceBefore=before, spaceAfter=after)
 
 
-def _section(section: content.PageSection, width: float, typeset: Typesetter) -> list[Flowable]:
+def _section(section: model.PageSection, width: float, typeset: Typesetter) -> list[Flowable]:
     parts = _flowables(section.blocks, width, typeset)
     if section.title:
-        heading, rule = typeset(section.title, STYLES["heading"]), _line(1, RULE, 2)
+        heading, rule = typeset(section.title, **STYLES["heading"]), _line(1, RULE, 2)
         # A heading that was kept with a long table would take the whole table to the next page.
-        is_table = isinstance(section.blocks[0], content.Listing | content.NumberTable)
+        is_table = isinstance(section.blocks[0], model.Listing | model.NumberTable)
         heading.keepWithNext = rule.keepWithNext = not is_table
         parts = [heading, rule, *parts]
     return parts
@@ -159,33 +165,35 @@ def _flowables(blocks: Sequence[Block], width: float, typeset: Typesetter) -> li
 
 def _block(block: Block, width: float, typeset: Typesetter) -> Iterator[Flowable]:
     match block:
-        case content.Paragraph():
-            yield typeset(block.text, STYLES[block.style])
-        case content.Subheading():
-            yield typeset(block.text, STYLES["subheading"])
-        case content.Listing():
+        case model.Paragraph():
+            yield typeset(block.text, **STYLES[block.style])
+        case model.Subheading():
+            yield typeset(block.text, **STYLES["subheading"])
+        case model.Listing():
             yield listing_table(block, width, typeset)
-        case content.NumberTable():
+        case model.NumberTable():
             yield numbers_table(block, width, typeset)
         case Footnotes():
             notes = [
                 (Phrase(letter, "raised"), Phrase(f"\xa0{why} ")) for why, letter in block.letters.items()
             ]
-            yield typeset([span for note in notes for span in note], STYLES["aside"])
-        case content.Picture():
-            figure = FigureFlowable(block.draw, typeset.lettering)
+            yield typeset([span for note in notes for span in note], **STYLES["aside"])
+        case model.Picture():
+            figure = FigureFlowable(block.draw, typeset)
             figure.keepWithNext = bool(block.caption)
             yield figure
             if block.caption:
-                yield typeset(block.caption, STYLES["aside"])
-        case content.SideBySide():
+                yield typeset(block.caption, **STYLES["aside"])
+        case model.SideBySide():
             inner = _column_width(width, len(block.columns))
             yield _side_by_side([_flowables(column, inner, typeset) for column in block.columns], width)
-        case content.ConfigLines():
+        case model.ConfigLines():
             yield _side_by_side(_config_columns(block, typeset), width)
-        case content.Blanks():
+        case model.Blanks():
             yield platypus.Spacer(0, 10 * mm)
-            yield _side_by_side([[_line(0), typeset(each, STYLES["aside"])] for each in block.labels], width)
+            yield _side_by_side(
+                [[_line(0), typeset(each, **STYLES["aside"])] for each in block.labels], width
+            )
         case _:
             assert_never(block)
 
@@ -200,11 +208,11 @@ def _side_by_side(columns: Sequence[list[Flowable]], width: float) -> Flowable:
     return grid([cells], widths[:-1], padding=2)
 
 
-def _config_columns(config: content.ConfigLines, typeset: Typesetter) -> list[list[Flowable]]:
+def _config_columns(config: model.ConfigLines, typeset: Typesetter) -> list[list[Flowable]]:
     lines: list[Flowable] = []
     for title, table in config.tables.items():
         if title:
-            lines.append(typeset(f"[{title}]", style(6, textColor=GREY, spaceBefore=3)))
-        lines += [typeset([Phrase(line, "strong" if changed else "")], style(6)) for line, changed in table]
+            lines.append(typeset(f"[{title}]", 6, textColor=GREY, spaceBefore=3))
+        lines += [typeset([Phrase(line, "strong" if changed else "")], 6) for line, changed in table]
     length = -(-len(lines) // 3)
     return [lines[first : first + length] for first in range(0, len(lines), length)]

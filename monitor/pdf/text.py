@@ -1,7 +1,9 @@
-"""Sets the PDF's text in its typeface and styles. Whatever a user wrote stays text."""
+"""Sets the PDF's paragraphs and tables in its typeface. Whatever a user wrote stays text."""
 
 import unicodedata
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -9,17 +11,30 @@ from xml.sax.saxutils import escape
 import matplotlib
 from reportlab.lib.enums import TA_CENTER, TA_RIGHT
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.units import mm
 from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import Paragraph
+from reportlab.platypus import Paragraph, Table
 
 from monitor.console import printable
 from monitor.document.drawing import TEXT
-from monitor.document.model import RichText, spans
+from monitor.document.model import Listing, NumberTable, Phrase, RichText, spans
 
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 GREY, RULE, FAINT_RULE = "#5c6773", "#d5dae0", "#e7eaee"
 RED = "#b3202c"
+# How each style of paragraph is set.
+STYLES: dict[str, dict[str, Any]] = {
+    "": {"size": 8.3, "spaceBefore": 2, "spaceAfter": 2},
+    "pattern": {"size": 9.6, "spaceBefore": 9, "spaceAfter": 2},
+    "lead": {"size": 7.6, "spaceBefore": 2, "spaceAfter": 1, "keepWithNext": True},
+    "aside": {"size": 6.8, "textColor": GREY, "spaceBefore": 2.5, "spaceAfter": 3},
+    "absent": {"size": 8.3, "textColor": GREY, "spaceBefore": 2},
+    "methods": {"size": 7.4, "spaceBefore": 2, "spaceAfter": 3},
+    "heading": {"size": 10, "fontName": BOLD, "spaceBefore": 9, "keepWithNext": True},
+    "subheading": {"size": 8.3, "fontName": BOLD, "spaceBefore": 5, "spaceAfter": 1, "keepWithNext": True},
+}
 _SPANS = {
     "": "{}",
     "strong": "<b>{}</b>",
@@ -29,6 +44,15 @@ _SPANS = {
     "technical": '<font color="#1f7180">{}</font>',
     "raised": f'<super><font color="{GREY}">{{}}</font></super>',
 }
+
+SIZES = {"large": 7.8, "": 7.4, "dense": 6.4}
+LABEL_WIDTH = 23 * mm
+# A table of few columns is not stretched, or its numbers would be far from their labels.
+WIDEST_COLUMN = 30 * mm
+# A longer word in a heading may be broken.
+LONGEST_WORD = 10
+# The least space between two headings.
+GAP = 1.2 * mm
 
 
 @cache
@@ -42,14 +66,20 @@ def load_fonts() -> frozenset[int]:
     return frozenset(fonts[0].face.charToGlyph).intersection(fonts[1].face.charToGlyph)
 
 
-class Lettering:
-    """Turns text into what the typeface can print rightly, and remembers whether that was all of it."""
+class Typesetter:
+    """Sets text in what the typeface can print rightly, and remembers whether that was all of it."""
 
     def __init__(self) -> None:
         self._known = load_fonts()
         self.complete = True
 
-    def __call__(self, text: str) -> str:
+    def __call__(self, text: RichText, size: float, **look: Any) -> Paragraph:
+        """Makes a paragraph. `look` takes the fields of ReportLab's ParagraphStyle."""
+        parts = (_SPANS[span.style].format(escape(self.letters(span.text))) for span in spans(text))
+        look = {"fontName": REGULAR, "bulletFontName": REGULAR, "textColor": TEXT} | look
+        return Paragraph("".join(parts), ParagraphStyle("", fontSize=size, leading=1.3 * size, **look))
+
+    def letters(self, text: str) -> str:
         return "".join(map(self._letter, unicodedata.normalize("NFC", printable(text))))
 
     def _letter(self, char: str) -> str:
@@ -63,35 +93,98 @@ class Lettering:
         return f"[U+{ord(char):04X}]"
 
 
-def style(size: float, **others: Any) -> ParagraphStyle:
-    plain: dict[str, Any] = {"fontName": REGULAR, "bulletFontName": REGULAR, "textColor": TEXT}
-    return ParagraphStyle("", fontSize=size, leading=1.3 * size, **plain | others)
+def grid(
+    rows: Sequence[list[Any]],
+    widths: Sequence[float],
+    *commands: Any,
+    padding: float = 0,
+    headings: int = 0,
+) -> Table:
+    """Makes a plain table. A row is split between pages only if it is too tall for one."""
+    whole = (0, 0), (-1, -1)
+    plain: list[Any] = [
+        ("FONT", *whole, REGULAR, 1),
+        ("VALIGN", *whole, "TOP"),
+        *((f"{side}PADDING", *whole, 0) for side in ("LEFT", "RIGHT")),
+        *((f"{side}PADDING", *whole, padding) for side in ("TOP", "BOTTOM")),
+    ]
+    in_row = not any(command[0] == "NOSPLIT" for command in commands)
+    return Table(
+        rows, widths, style=[*plain, *commands], repeatRows=headings, splitInRow=int(in_row), hAlign="LEFT"
+    )
 
 
-def right(size: float, **others: Any) -> ParagraphStyle:
-    return style(size, alignment=TA_RIGHT, **others)
+def listing_table(listing: Listing, width: float, typeset: Typesetter) -> Table:
+    rules = [("LINEBELOW", (0, 0), (-1, -1), 0.4, FAINT_RULE)]
+    if not listing.columns:
+        rows = []
+        for (label, text), weight in listing.entries:
+            font, colour = (BOLD, RED) if weight == "grave" else (REGULAR, GREY)
+            head = typeset(_plain(label).upper(), 6.6, fontName=font, textColor=colour)
+            rows.append(
+                [head, typeset(text, 7.8, fontName=font, textColor=GREY if weight == "faded" else TEXT)]
+            )
+        lowered = ("TOPPADDING", (0, 0), (0, -1), 3)
+        return grid(rows, [LABEL_WIDTH, width - LABEL_WIDTH], *rules, lowered, padding=1.8)
+    size, cells = SIZES[""], [listing.columns, *(entry.cells for entry in listing.entries)]
+    widths = [
+        min(max(stringWidth(_plain(cell), BOLD, size) for cell in column) + 2 * mm, width / 5)
+        for column in list(zip(*cells, strict=True))[:-1]
+    ]
+    rows = [
+        [typeset(cell, size, textColor=TEXT if n else GREY) for cell in row] for n, row in enumerate(cells)
+    ]
+    rules.append(("LINEBELOW", (0, 0), (-1, 0), 0.7, TEXT))
+    return grid(rows, [*widths, width - sum(widths)], *rules, padding=1.4, headings=1)
 
 
-def centred(size: float, **others: Any) -> ParagraphStyle:
-    return style(size, alignment=TA_CENTER, **others)
+def numbers_table(numbers: NumberTable, width: float, typeset: Typesetter) -> Table:
+    table, size = numbers.table, SIZES[numbers.style]
+    count, headings = len(table.columns), 1 + bool(table.spans)
+    number = partial(typeset, size=size, alignment=TA_RIGHT)
+    rows: list[list[Any]] = [["", *(number(name, textColor=GREY) for name in table.columns)]]
+    commands: list[Any] = [
+        ("LINEBELOW", (0, headings), (-1, -1), 0.4, FAINT_RULE),
+        ("LINEBELOW", (0, headings - 1), (-1, headings - 1), 0.7, TEXT),
+        ("VALIGN", (0, 0), (-1, headings - 1), "BOTTOM"),
+        ("LEFTPADDING", (1, 0), (-1, headings - 1), GAP),
+    ]
+    if table.spans:
+        run = count // len(table.spans)
+        rows.insert(0, [""] * (count + 1))
+        for first, name in zip(range(1, count + 1, run), table.spans, strict=True):
+            rows[0][first] = number(name, fontName=BOLD, alignment=TA_CENTER if run > 1 else TA_RIGHT)
+            commands.append(("SPAN", (first, 0), (first + run - 1, 0)))
+    for row in table.rows:
+        if row.cells:
+            label = typeset([Phrase(row.label), Phrase(f" {row.unit}", "faded")], size)
+            texts = (
+                [Phrase(c.text, "strong" if c.strong else ""), Phrase(c.note, "raised")] for c in row.cells
+            )
+            rows.append([label, *(number([span for span in text if span.text]) for text in texts)])
+        else:
+            across = (0, len(rows)), (-1, len(rows))
+            commands += [("SPAN", *across), ("TOPPADDING", *across, 4), ("LINEBELOW", *across, 0.4, RULE)]
+            heading = typeset([Phrase(row.label, "strong"), Phrase(f" {row.absent}", "faded")], size)
+            rows.append([heading, *[""] * count])
+    # A block stays with its heading.
+    firsts = [headings + index for index, row in enumerate(table.rows) if not row.cells]
+    commands += [("NOSPLIT", (0, first), (-1, stop - 1)) for first, stop in pairwise([*firsts, len(rows)])]
+    labels = [stringWidth(f"{row.label} {row.unit}", REGULAR, size) for row in table.rows if row.cells]
+    label_width = min(
+        max(labels, default=width) + 1.5 * mm, max(0.45 * width, 42 * mm) if count < 5 else 0.25 * width
+    )
+    # Each column gets what its widest number or word needs, and an equal share of what is left.
+    needs = []
+    for index, name in enumerate(table.columns):
+        words = [row.cells[index].text + row.cells[index].note for row in table.rows if row.cells]
+        words += [word[:LONGEST_WORD] for word in name.split(" ")]
+        needs.append(max(stringWidth(word, REGULAR, size) for word in words) + GAP)
+    spare = min((width - label_width - sum(needs)) / count, WIDEST_COLUMN)
+    return grid(
+        rows, [label_width, *(need + spare for need in needs)], *commands, padding=1.1, headings=headings
+    )
 
 
-STYLES = {
-    "": style(8.3, spaceBefore=2, spaceAfter=2),
-    "pattern": style(9.6, spaceBefore=9, spaceAfter=2),
-    "lead": style(7.6, spaceBefore=2, spaceAfter=1, keepWithNext=True),
-    "aside": style(6.8, textColor=GREY, spaceBefore=2.5, spaceAfter=3),
-    "absent": style(8.3, textColor=GREY, spaceBefore=2),
-    "methods": style(7.4, spaceBefore=2, spaceAfter=3),
-    "heading": style(10, fontName=BOLD, spaceBefore=9, keepWithNext=True),
-    "subheading": style(8.3, fontName=BOLD, spaceBefore=5, spaceAfter=1, keepWithNext=True),
-}
-
-
-class Typesetter:
-    def __init__(self) -> None:
-        self.lettering = Lettering()
-
-    def __call__(self, text: RichText, look: ParagraphStyle) -> Paragraph:
-        parts = (_SPANS[span.style].format(escape(self.lettering(span.text))) for span in spans(text))
-        return Paragraph("".join(parts), look)
+def _plain(text: Any) -> str:
+    return "".join(span.text for span in spans(text))

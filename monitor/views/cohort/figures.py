@@ -4,17 +4,19 @@ import itertools
 import math
 import string
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from core.cohort.cohort import Cohort
 from core.cohort.comparisons import CohortGroup, PhaseRow
+from core.cohort.regression import Regression
 from core.cohort.statistics import Comparison, Descriptives, known, unrolled, wrapped
 from core.cohort.variables import Variable, is_power
 from core.inputs import Floats
@@ -25,6 +27,7 @@ from monitor.views.cohort.tables import (
     error_name,
     p_text,
     plus_minus,
+    stamp,
     stretch_title,
     term_title,
 )
@@ -73,22 +76,27 @@ def drawn_groups(cohort: Cohort) -> list[CohortGroup]:
     return cohort.groups if cohort.question.by and cohort.groups else cohort.sets[:1]
 
 
-def cohort_figures(cohort: Cohort, stamp: str = "", *, for_files: bool = False) -> dict[str, Figure]:
-    """Draws the figures that have something to show. Call it within the house style."""
-    figures = {}
+def cohort_figures(cohort: Cohort, *, for_files: bool = False) -> dict[str, Callable[[], Figure]]:
+    """Gives the means to draw each figure that has something to show, on the page or as a file."""
+    figures: dict[str, Callable[[], Figure]] = {}
     for name, paths in ({"measures": cohort.chosen} if cohort.chosen else FIGURES).items():
         shown = [panel for path in paths if (panel := _panel(cohort, path))]
-        columns, height_mm = _layout(cohort, len(shown))
+        groups = len(drawn_groups(cohort))
+        columns = 1 if groups > 2 else 3 if groups == 1 and (len(shown) == 3 or len(shown) > 4) else 2
+        height_mm = DATA_MM + WITHIN_MM + BETWEEN_MM * (groups - 1)
         most = columns * max(1, int(MOST_MM // (height_mm + 17)))
         for number, first in enumerate(range(0, len(shown), most), 1):
-            figure = _figure(cohort, shown[first : first + most], columns, height_mm, for_files)
-            figures[name if number == 1 else f"{name}_{number}"] = figure
-    if fit := _regression_figure(cohort, for_files):
-        figures[FIT] = fit
-    # A figure's file travels without the page that bears the stamp.
-    for figure in figures.values():
-        figure.text(0.995, 0.992, stamp, ha="right", va="top", color=GREY, size=6)
+            draw = partial(_figure, cohort, shown[first : first + most], columns, height_mm, for_files)
+            figures[name if number == 1 else f"{name}_{number}"] = draw
+    if cohort.regression and cohort.regression.model.terms:
+        figures[FIT] = partial(_regression_figure, cohort, cohort.regression, for_files)
     return figures
+
+
+def _stamped(figure: Figure, cohort: Cohort, for_files: bool) -> Figure:
+    """Stamps a figure's file, which travels without the page that bears the stamp."""
+    figure.text(0.995, 0.992, stamp(cohort) if for_files else "", ha="right", va="top", color=GREY, size=6)
+    return figure
 
 
 def _panel(cohort: Cohort, path: str) -> MeasurePanel | None:
@@ -100,13 +108,6 @@ def _panel(cohort: Cohort, path: str) -> MeasurePanel | None:
     )
     has_values = any(np.isfinite(each.tested[g.tests]).any() for each in variables for g in groups)
     return MeasurePanel(variables, rows, surrogates) if has_values else None
-
-
-def _layout(cohort: Cohort, count: int) -> tuple[int, float]:
-    """Gives the panels in a row, and the height of each."""
-    groups = len(drawn_groups(cohort))
-    columns = 1 if groups > 2 else 3 if groups == 1 and (count == 3 or count > 4) else 2
-    return columns, DATA_MM + WITHIN_MM + BETWEEN_MM * (groups - 1)
 
 
 def _figure(
@@ -152,7 +153,7 @@ def _figure(
         borderaxespad=0,
     )
     figure.text(0.5, 1 / whole_mm, "\n".join(key), ha="center", va="bottom", size=6.5, linespacing=1.25)
-    return figure
+    return _stamped(figure, cohort, for_files)
 
 
 def _title(panel: MeasurePanel) -> str:
@@ -246,8 +247,7 @@ def _scale(axes: Axes, logarithmic: bool, headroom: float) -> None:
     if logarithmic:
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else None
         locator = LogLocator(subs=steps) if steps else MaxNLocator(4)
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_major_formatter("{x:g}")
     else:
         locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     axes.set_yticks([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
@@ -319,15 +319,12 @@ def _p_label(tested: Comparison) -> str:
     return f"p = {p_text(p)}".replace("= <", "< ")
 
 
-def _regression_figure(cohort: Cohort, for_files: bool) -> Figure | None:
-    regression = cohort.regression
-    if regression is None or not regression.model.terms or not regression.model.fit:
-        return None
+def _regression_figure(cohort: Cohort, regression: Regression, for_files: bool) -> Figure:
     # A page stretches a figure to its own width, so there it has an empty half.
     figure, ((axes, *spare),) = panels([50], 1, width_mm=WIDTH_MM / 2) if for_files else panels([50], 2)
     for empty in spare:
         empty.remove()
-    label = f"One test (n = {regression.model.fit.n})"
+    label = f"One test (n = {np.isfinite(regression.fitted - regression.observed).sum()})"
     axes.plot(
         regression.fitted, regression.observed, "o", c=COLOURS["rest"], ms=3, alpha=0.7, mew=0, label=label
     )
@@ -336,4 +333,4 @@ def _regression_figure(cohort: Cohort, for_files: bool) -> Figure | None:
     axes.set(xlabel="Fitted", ylabel="Observed")
     axes.set_title(printable(term_title(cohort, regression.target)))
     axes.legend()
-    return figure
+    return _stamped(figure, cohort, for_files)

@@ -1,9 +1,9 @@
-"""Writes a cohort's page, its figures, and its tables for a spreadsheet or for R."""
+"""Makes a cohort's tables as CSV, for a spreadsheet or for R."""
 
 import csv
-import itertools
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from itertools import chain
+from types import SimpleNamespace
 
 from core.cohort.cohort import Cohort
 from core.cohort.comparisons import Contrast, GroupRow
@@ -12,55 +12,26 @@ from core.cohort.stretches import baseline
 from core.cohort.variables import cohort_measures, is_power, rests_on_intervals
 from core.measures.catalogue import Measure
 from devices.cells import measure_cell, text_cell
-from devices.outputs import Outputs
-from monitor.document.drawing import house_style
-from monitor.document.figure_files import earlier_figures, figure_paths, write_figure
 from monitor.document.model import sentence
-from monitor.views.cohort.figures import cohort_figures
-from monitor.views.cohort.page import stamp
-
-PAGE_NAME = "cohort.html"
 
 # A row's cells by their headings.
 CsvRow = dict[str, object]
 
 
-def write_results(
-    cohort: Cohort,
-    page: str,
-    outputs: Outputs,
-    folder: Path,
-    figures_in: Path | None,
-    figure_format: str,
-) -> list[str]:
-    """Writes all the files or none, and names the figures. An earlier question's files are removed."""
-    every = {folder / f"{name}.csv": rows for name, rows in cohort_tables(cohort).items()}
-    tables = {
-        path: itertools.chain([first], rows) for path, rows in every.items() if (first := next(rows, None))
+def cohort_files(cohort: Cohort) -> dict[str, Iterator[bytes] | None]:
+    """Gives the lines of every table by the name of its file, and None for a table with no rows."""
+    return {
+        f"{name}.csv": _lines(chain([first, first.values()], map(dict.values, rows)))
+        if (first := next(rows, None))
+        else None
+        for name, rows in _tables(cohort).items()
     }
-    with house_style():
-        figures = cohort_figures(cohort, stamp(cohort), for_files=True) if figures_in else {}
-    paths, earlier = [folder / PAGE_NAME, *tables], list(every)
-    if figures_in:
-        paths += figure_paths(figures_in, figures, figure_format)
-        earlier += earlier_figures(figures_in, figures, outputs)
-    with outputs.writing(paths, earlier=earlier) as written:
-        drafts = iter(written)
-        next(drafts).write_text(page, encoding="utf-8", errors="replace", newline="\n")
-        for rows in tables.values():
-            _write_table(rows, next(drafts))
-        for name, figure in figures.items():
-            write_figure(figure, name, next(drafts), next(drafts))
-    return list(figures)
 
 
-def _write_table(rows: Iterable[CsvRow], path: Path) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        for number, row in enumerate(rows):
-            if not number:
-                writer.writerow(map(_cell, row))
-            writer.writerow(map(_cell, row.values()))
+def _lines(rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
+    # A writer returns what its file's `write` does, so a long table is never in memory as a whole.
+    writer = csv.writer(SimpleNamespace(write=str), lineterminator="\n")
+    return (writer.writerow(map(_cell, row)).encode(errors="replace") for row in rows)
 
 
 def _cell(value: object) -> object:
@@ -69,8 +40,7 @@ def _cell(value: object) -> object:
     return text_cell(value) if isinstance(value, str) else value
 
 
-def cohort_tables(cohort: Cohort) -> dict[str, Iterator[CsvRow]]:
-    """Gives every table by the name of its file. Some may have no rows."""
+def _tables(cohort: Cohort) -> dict[str, Iterator[CsvRow]]:
     review = cohort.to_review.items()
     return {
         "tests": _tests(cohort),

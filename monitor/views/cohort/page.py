@@ -9,30 +9,22 @@ from core.cohort.comparisons import CohortGroup, PhaseRow, ShareRow
 from core.cohort.variables import is_bookkeeping
 from core.findings.wording.phrases import PATTERNS
 from monitor.console import counted
-from monitor.document.drawing import house_style
-from monitor.document.model import Footnotes, Table, sentence
+from monitor.document.model import Document, Footnotes, Table, sentence
 from monitor.html.page import inline, render
 from monitor.views.cohort import tables
 from monitor.views.cohort.figures import cohort_figures
 
 
 class Part(NamedTuple):
-    """This holds the tables under one heading, with their footnotes."""
+    """Holds the tables under one heading, with their footnotes."""
 
     title: str
     tables: list[Table]
     notes: Footnotes
 
 
-def stamp(cohort: Cohort) -> str:
-    simulated = [test.simulated for test in cohort.tests.values()]
-    return "SIMULATED" if all(simulated) else "PARTLY SIMULATED" if any(simulated) else ""
-
-
 def cohort_page(cohort: Cohort, name: str) -> str:
     regression, (first, second) = cohort.regression, cohort.compared.names
-    with house_style():
-        figures = {name: inline(figure, name) for name, figure in cohort_figures(cohort).items()}
     # A measure that no test has would be a row of dashes in every table.
     known = {
         row.measure.path: row.measure for row in cohort.phase_rows if any(d.n for d in row.described.values())
@@ -49,17 +41,15 @@ def cohort_page(cohort: Cohort, name: str) -> str:
     return render(
         "monitor.views.cohort",
         "cohort.html",
+        Document("Tilt test cohort", name, name, tables.stamp(cohort), _facts(cohort)),
         cohort=cohort,
-        name=name,
-        stamp=stamp(cohort),
         error_name=tables.error_name(cohort),
         title=f"{tables.stretch_title(cohort, first)} against {second}",
         matched=any(sides.matched for sides in cohort.sides.values()),
-        facts=_facts(cohort),
         subjects=_subjects(cohort),
         within=[_within(cohort, group, main) for group in tables.distinct_sets(cohort)],
         unknown=_unknown(cohort, list(known)),
-        figures=figures,
+        figures={name: inline(draw, name) for name, draw in cohort_figures(cohort).items()},
         rhythms=_shares(cohort, lambda row: row.category.path.endswith("_rhythm")),
         agreement=_shares(cohort, lambda row: row.category.path.endswith("_agrees")),
         between=[_between(cohort, *each) for each in between if len(cohort.groups) > 1],

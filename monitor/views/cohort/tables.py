@@ -11,12 +11,16 @@ from core.cohort.statistics import SIGNIFICANT_P, Comparison, Descriptives
 from core.cohort.variables import is_bookkeeping, is_power
 from core.events import PHASES
 from core.measures.catalogue import Measure
-from monitor.document.measures import decimals, spelt
-from monitor.document.model import Cell, Footnotes, Table, TableRow
+from monitor.document.model import Cell, Footnotes, Table, TableRow, decimals, spelt
 
 # As many sets of tests as fit across the page.
 SETS_ACROSS = 6
 MOST_SCREENED = 20
+
+
+def stamp(cohort: Cohort) -> str:
+    simulated = [test.simulated for test in cohort.tests.values()]
+    return "SIMULATED" if all(simulated) else "PARTLY SIMULATED" if any(simulated) else ""
 
 
 def p_text(p: float) -> str:

@@ -8,7 +8,7 @@ from core.study import Study
 from monitor.document.drawing import house_style
 from monitor.document.letterhead import Letterhead
 from monitor.document.model import Document, PageSection
-from monitor.views.report import clinical, evidence, letter, research, visits
+from monitor.views.report import clinical, letter, research, visits
 
 
 def report_document(
@@ -28,7 +28,7 @@ def report_document(
         if previous:
             sections += visits.sections(previous, visits.Visit(study, started, details.medication))
         if extent != "letter":
-            sections += [*clinical.sections(study), *evidence.sections(study)]
+            sections += clinical.sections(study)
         if extent == "full":
             sections += research.sections(study)
     return Document(

@@ -17,7 +17,6 @@ from core.study import Study
 from core.timeline.episode import title as episode_title
 from core.timeline.timeline import AFTERMATH_S
 from core.version import VERSION
-from monitor.document.measures import section_table, series_table
 from monitor.document.model import (
     Block,
     ConfigLines,
@@ -28,9 +27,15 @@ from monitor.document.model import (
     Picture,
     SideBySide,
 )
-from monitor.views.report import episodes
-from monitor.views.report.phase_figures import coherence_figure, entropy_figure, fft_figure, spectra_figure
-from monitor.views.report.trends import lf_figure, time_frequency_figure
+from monitor.views.report.measure_tables import measure_blocks, section_table, series_table
+from monitor.views.report.research_figures import (
+    coherence_figure,
+    entropy_figure,
+    fft_figure,
+    lf_figure,
+    spectra_figure,
+    time_frequency_figure,
+)
 
 # Each caption says first what its figure shows, and then how to read it.
 SPECTRA = (
@@ -91,7 +96,7 @@ AF_COHERENCE = (
 
 def sections(study: Study) -> Iterator[PageSection]:
     yield from _phases(study)
-    if blocks := episodes.measure_blocks(study):
+    if blocks := measure_blocks(study):
         yield PageSection("measures", "Measures of each episode", blocks)
     yield from _figures(study)
     yield _methods_section(study.settings)

@@ -16,9 +16,10 @@ from core.findings.wording.incidents import incident_text, incident_title
 from core.findings.wording.phrases import capitalized
 from core.study import Study
 from devices.recording import Recording
-from monitor.views.report.ecg_paper import ROW_S
 from monitor.views.report.events import alert_name, length_s
 
+# One row of ECG paper. At 25 mm/s it fills the page, beside the calibration pulse.
+ROW_S = 7
 # An alarm sounds some seconds into what it is about, so most of a small strip lies before it.
 BEFORE_S, AFTER_S = 13.0, 7.0
 # Long enough for five LF waves, and the longest to which a small strip is stretched to show a pause's end.

@@ -13,8 +13,7 @@ from core.findings.main_numbers import MainNumber, main_numbers
 from core.findings.wording.phrases import TITLES
 from core.measures.catalogue import read
 from core.study import Study
-from monitor.document.drawing import COLOURS, GREY, TEXT, panels, thinned, widen
-from monitor.document.measures import spelt
+from monitor.document.drawing import COLOURS, DASHED, GREY, TEXT, panels, thinned, widen
 from monitor.document.model import (
     Block,
     Cell,
@@ -29,6 +28,7 @@ from monitor.document.model import (
     Table,
     TableRow,
     spans,
+    spelt,
 )
 from monitor.views.report.letter import doubts, facts, overruling_text, symptoms
 from monitor.views.report.trends import GAP_S, LEAST_SPAN
@@ -134,9 +134,7 @@ def _figure(visits: dict[str, Visit]) -> Figure:
     }
     figure, rows = panels([24] * len(shown), top_mm=7, sharex=True)
     for (axes,), (name, label) in zip(rows, shown.items(), strict=True):
-        for (which, visit), colour in zip(
-            visits.items(), (GREY, COLOURS.get(name, COLOURS["rr"])), strict=True
-        ):
+        for (which, visit), colour in zip(visits.items(), (GREY, COLOURS[name]), strict=True):
             main = visit.study.assessment.main_tilt
             up_s, down_s = (main.start_s, main.end_s) if main else (0.0, np.inf)
             times_s, values = thinned(
@@ -145,9 +143,9 @@ def _figure(visits: dict[str, Visit]) -> Figure:
             alpha = 0.6 if colour == GREY else 1.0
             axes.plot((times_s - up_s) / 60, values, c=colour, alpha=alpha, label=which)
             if down_s < visit.study.duration_s:
-                axes.axvline((down_s - up_s) / 60, c=colour, alpha=alpha, lw=0.7, ls=(0, (3, 2)))
+                axes.axvline((down_s - up_s) / 60, c=colour, alpha=alpha, lw=0.7, ls=DASHED)
         axes.axvline(0, c=TEXT, lw=0.6)
-        widen(axes, LEAST_SPAN, ticks=5)
+        widen(axes, LEAST_SPAN)
         axes.set_ylabel(label)
     rows[0][0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     rows[-1][0].set_xlabel("Minutes since tilt")

@@ -11,9 +11,9 @@ from core.settings import Settings
 from devices.reading import read_recording
 from devices.simulator import SCENARIOS
 from monitor.cli import main
-from monitor.document.measures import section_table
 from monitor.document.model import Footnotes
 from monitor.views.bedside.panels.pages import result_sections
+from monitor.views.report.measure_tables import section_table
 from tests.monitor.views.bedside.bedside import Bedside
 from tests.monitor.views.report.pages import number, read_page
 from tests.monitor.views.review.bench import Review
@@ -60,7 +60,7 @@ def dashboard_rows(recording):
 
 @pytest.mark.parametrize("scenario", ["sinus", "af"])
 def test_the_dashboard_review_and_the_report_show_the_numbers_of_the_summary(scenario, tmp_path, monkeypatch):
-    monkeypatch.setattr("monitor.html.page.inline", lambda *_: None)
+    monkeypatch.setattr("monitor.html.page.inline", lambda *_: "")
     brief = replace(SCENARIOS[scenario], rest_s=170, tilt_s=170, recovery_s=15, ecg_rate_hz=250)
     monkeypatch.setitem(SCENARIOS, scenario, replace(brief, calibrations=False))
     path = tmp_path / "test.edf"

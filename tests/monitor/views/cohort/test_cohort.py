@@ -317,3 +317,13 @@ def test_a_lone_group_is_not_repeated_and_only_what_is_unknown_is_called_so(fold
     html = read_page(folder / "one/cohort/cohort.html")
     assert "All tests, n = 1" in html.text("phases") and "Group B" not in html.text("phases")
     assert re.search("No test has [^.]*“SD”[^.]* under SAP", html.text("others"))
+
+
+def test_a_figure_in_the_other_format_stays_only_while_it_shows_the_same_numbers(folder):
+    def endings(measures, *flags):
+        assert cohort("--measures", measures, "--figures", "figures", *flags) == 0
+        return {path.suffix for path in folder.glob("figures/measures.*")}
+
+    assert endings("sap.mean", "--figure-format", "pdf") == {".pdf", ".csv"}
+    assert endings("sap.mean") == {".pdf", ".svg", ".csv"}
+    assert endings("sap.lf_power") == {".svg", ".csv"}

@@ -24,7 +24,7 @@ def page():
     recording = Recording("five", "table", 1320.0, {p.channel: MemorySignal([p]) for p in parts}, marks)
     settings = Settings(surrogates=0, segments=("late=tilt4+60:tilt4+110", "never=tilt9:tilt9+60"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("monitor.html.page.inline", lambda *_: None)
+        patch.setattr("monitor.html.page.inline", lambda *_: "")
         return Page(html_page(report_document(make_study(recording, settings, windows=False))))
 
 

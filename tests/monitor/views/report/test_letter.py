@@ -98,7 +98,7 @@ def test_a_logo_that_is_no_picture_is_refused_by_name(capsys):
 def test_no_page_is_nearly_empty(counts, whole):
     """A page takes about 55 of these lines."""
     sections = [PageSection("s", "Part", [Paragraph("line")] * count, whole) for count in counts]
-    with pdfplumber.open(io.BytesIO(pdf_pages(Document("Report", "a", "a", "", {}, sections)).data)) as pdf:
+    with pdfplumber.open(io.BytesIO(pdf_pages(Document("Report", "a", "a", "", {}, sections))[0])) as pdf:
         lines = [text_of(page).count("line") for page in pdf.pages]
     assert sum(lines) == sum(counts) and min(lines) >= 12
 

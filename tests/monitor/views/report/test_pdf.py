@@ -39,7 +39,7 @@ def document(*blocks, heading="a"):
 
 
 def pages_of(content):
-    return pdfplumber.open(io.BytesIO(pdf_pages(content).data)).pages
+    return pdfplumber.open(io.BytesIO(pdf_pages(content)[0])).pages
 
 
 def text_in(pages):
@@ -118,14 +118,14 @@ def test_of_more_strips_than_fit_the_faint_is_kept_and_the_rest_are_counted():
 def test_european_names_print_and_markup_stays_text():
     note = '<b>a</b> &amp; <img src="x.png"/> <font name="x">'
     content = document(Paragraph(note), Paragraph("Zoe\u0308 a\x1b"), heading=NAME)
-    assert pdf_pages(content).complete
+    assert pdf_pages(content)[1]
     text = text_in(pages_of(content))
     assert NAME in text and note in text and r"Zoë a\x1b" in text
 
 
 def test_a_character_that_cannot_be_printed_rightly_is_given_by_its_code():
     content = document(Paragraph("王 א"))
-    assert not pdf_pages(content).complete
+    assert not pdf_pages(content)[1]
     assert "[U+738B] [U+05D0]" in text_in(pages_of(content))
 
 

@@ -21,12 +21,12 @@ from devices.session.writer import SessionWriter
 from devices.simulator import SCENARIOS, simulate
 from monitor.cli import main
 from monitor.document.drawing import MOST_COLUMNS, thinned
-from monitor.document.measures import decimals, section_table, series_table, spelt
-from monitor.document.model import Footnotes
+from monitor.document.model import Footnotes, decimals, spelt
 from monitor.html.page import html_page
 from monitor.views.report import strip_plan
 from monitor.views.report.events import events
 from monitor.views.report.letter import facts, findings
+from monitor.views.report.measure_tables import section_table, series_table
 from monitor.views.report.page import report_document
 from monitor.views.report.research import phase_columns
 from tests import beat_input
@@ -358,7 +358,7 @@ def test_the_length_tells_standing_from_tilt_and_a_rest_between_from_recovery(po
 
 
 def test_a_stand_is_not_called_a_tilt_unless_the_page_says_so(monkeypatch):
-    monkeypatch.setattr("monitor.html.page.inline", lambda *_: None)
+    monkeypatch.setattr("monitor.html.page.inline", lambda *_: "")
     beats_s = beat_input.beating([300], [70])
     sap = 120 + np.random.default_rng(0).normal(0, 3, len(beats_s))
     stood = of_beats(beat_input.bp(beats_s, sap), marks=[Mark(140.0, "tilt", posture="stand")])

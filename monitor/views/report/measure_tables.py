@@ -1,4 +1,4 @@
-"""Sets measures in tables, for any named columns. A change is from the first column to the second."""
+"""Sets the measures of variability in tables. A change is from the first column to the second."""
 
 import itertools
 import math
@@ -6,27 +6,25 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from core.events import SERIES
-from core.measures.catalogue import CORRECTED_KEYS, Measure, SummaryColumn, Where, measures
-from monitor.document.model import Cell, Footnotes, Table, TableRow, sentence
+from core.measures.catalogue import CORRECTED_KEYS, Measure, SummaryColumn, Where, episode_column, measures
+from core.study import Study
+from core.timeline.episode import title
+from monitor.document.model import (
+    Block,
+    Cell,
+    Footnotes,
+    NumberTable,
+    Paragraph,
+    Table,
+    TableRow,
+    decimals,
+    sentence,
+    spelt,
+)
 
+# More columns of numbers do not fit across A4.
+MOST_COLUMNS = 9
 T = TypeVar("T")
-
-
-def decimals(values: Iterable[float | None]) -> int:
-    """Chooses the decimals of numbers that stand side by side: about three digits, and none for counts."""
-    known = [value for value in values if value is not None]
-    largest = max(map(abs, known), default=0)
-    if not largest or all(isinstance(value, int) for value in known):
-        return 0
-    return max(0, (1 if 0.4 <= largest < 1 else 2) - math.floor(math.log10(max(largest, 0.1))))
-
-
-def spelt(value: float, places: int, *, signed: bool = False) -> str:
-    """Spells a number with a true minus sign, and with no sign if it rounds to zero."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    sign = "+" if signed and round(value, places) else ""
-    return f"{value:{sign}z.{places}f}".replace("-", "−")
 
 
 def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Table | None:
@@ -62,7 +60,7 @@ def section_table(columns: Mapping[str, SummaryColumn], prefixes: tuple[str, ...
     return table
 
 
-def every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Footnotes) -> Table:
+def _every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Footnotes) -> Table:
     """Lists every measure that any column has, with no column for a change."""
     table, columns = Table([name for name, _ in named]), [column for _, column in named]
     for topic, members in itertools.groupby(measures(Where.REPORT), lambda measure: measure.topic):
@@ -76,12 +74,12 @@ def every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Footn
     return table
 
 
-def _heading(columns: Collection[SummaryColumn], title: str, rows: Iterable[Measure]) -> TableRow:
+def _heading(columns: Collection[SummaryColumn], name: str, rows: Iterable[Measure]) -> TableRow:
     """Makes a block's heading. If nothing under it is known, it gives the reasons in place of dashes."""
     readings = [column.read(measure.path) for measure in rows for column in columns]
     if any(reading.value is not None for reading in readings):
-        return TableRow(title)
-    return TableRow(title, absent=" ".join(dict.fromkeys(sentence(reading.reason) for reading in readings)))
+        return TableRow(name)
+    return TableRow(name, absent=" ".join(dict.fromkeys(sentence(reading.reason) for reading in readings)))
 
 
 def _with_change(cells: list[T], change: T) -> list[T]:
@@ -104,3 +102,26 @@ def _cells(columns: Mapping[str, SummaryColumn], measure: Measure, notes: Footno
     changes = changes and not any(value is None or isinstance(value, bool) for value in values[:2])
     change = spelt(values[1] - values[0], places, signed=True) if changes else ""
     return tuple(_with_change(cells, Cell(change)))
+
+
+def measure_blocks(study: Study) -> list[Block]:
+    """Gives a column of measures for each episode, unless the table of phases has them all."""
+    episodes, phases = study.assessment.episodes, study.assessment.phases.values()
+    if len(episodes) == len(phases) and all(
+        any(map(each.segment.has_same_beats, phases)) for each in episodes.values()
+    ):
+        return []
+    columns = [
+        (title(each.episode), episode_column(study.summary, label)) for label, each in episodes.items()
+    ]
+    width = math.ceil(len(columns) / math.ceil(len(columns) / MOST_COLUMNS))
+    blocks: list[Block] = []
+    for first in range(0, len(columns), width):
+        notes = Footnotes()
+        blocks += [
+            NumberTable(_every_measure_table(columns[first : first + width], notes), "dense"),
+            notes,
+        ]
+    if by_pulses := [name for name, column in columns if column.read("rr_source").value == "pulse"]:
+        blocks.append(Paragraph(f"The pulse interval stands in for RR in: {', '.join(by_pulses)}.", "aside"))
+    return blocks
