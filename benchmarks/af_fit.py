@@ -15,8 +15,7 @@ from benchmarks.af_training_set import real_track, simulated_tracks, tape
 from benchmarks.fitted_files import write_fitted
 from benchmarks.real_records import markdown
 from core.beats import judge, rhythm
-from core.beats.rhythm import RhythmClassifier
-from core.beats.rhythm_network import FEATURES
+from core.beats.rhythm import FEATURES, RhythmClassifier
 from core.events import Pulse
 
 FOLDS = 4

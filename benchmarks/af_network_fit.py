@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from core.beats.rhythm_network import STEP_BEATS, RhythmNetwork
+from core.beats.rhythm import STEP_BEATS, RhythmNetwork
 
 BEAT_UNITS, STEP_UNITS, STATE_UNITS = 48, 64, 48
 # The tapes are read at this many places at once, and this many steps further for each update.

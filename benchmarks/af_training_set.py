@@ -12,8 +12,15 @@ from scipy.ndimage import uniform_filter1d
 from benchmarks import af_simulation
 from benchmarks.af_records import AF, OTHER, annotations, paths
 from benchmarks.af_simulation import log_uniform
-from core.beats.rhythm import PAUSE_MS, usable_interval_ms
-from core.beats.rhythm_network import HISTORY, MIDDLING_MS, STEP_BEATS, beat_row, describe
+from core.beats.rhythm import (
+    HISTORY,
+    MIDDLING_MS,
+    PAUSE_MS,
+    STEP_BEATS,
+    beat_features,
+    beat_row,
+    usable_interval_ms,
+)
 from tests import rhythms
 
 # Each source's share of the stretches.
@@ -278,7 +285,7 @@ def tape(random, tracks, beats):
         rows = made_up_test(random, draw_stretch)
         steps = len(rows) // STEP_BEATS - 1
         seen = np.concatenate((rows[:1].repeat(HISTORY, axis=0), rows[: steps * STEP_BEATS]))
-        features = describe(seen[:, :MISS_COST]).reshape(steps, STEP_BEATS, -1)
+        features = beat_features(seen[:, :MISS_COST]).reshape(steps, STEP_BEATS, -1)
         costs = rows[STEP_BEATS - 1 :, MISS_COST:][: steps * STEP_BEATS].reshape(steps, STEP_BEATS, -1)
         tests.append((features.astype(np.float16), costs.mean(axis=1), np.arange(steps) == 0))
         beats -= len(rows)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from benchmarks.real_records import headers, markdown
-from core.alerts.board import PRIORITIES
+from core.alerts.board import KINDS
 from core.analyzer import Analyzer
 from core.events import Alert, Mark
 from core.findings.incident import GRAVEST
@@ -31,7 +31,7 @@ FINDINGS = {
     "initial_orthostatic_hypotension": "Initial orthostatic hypotension",
     "postural_tachycardia": "Postural tachycardia",
 }
-ALERTS = [kind for kind, priority in PRIORITIES.items() if priority != "technical"] + ["ecg_lost", "bp_lost"]
+ALERTS = [kind for kind, traits in KINDS.items() if traits.priority != "technical"] + ["ecg_lost", "bp_lost"]
 
 
 def observed(header, *, tilted=True, shares=()):

@@ -12,7 +12,7 @@ from benchmarks.lf_patients import MARK_S, steady_patients, with_lf_power
 from core.alerts.lf_change import LfAlertSettings, LfWatcher
 from core.analyzer import Analyzer
 from core.beats.table import BeatTable
-from core.detect.breathing.log import BreathingLog
+from core.detect.breathing import BreathingLog
 from core.events import Alert, Mark
 from core.measures.settings import VariabilitySettings
 from core.moment import Moment

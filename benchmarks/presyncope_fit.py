@@ -10,8 +10,7 @@ from benchmarks.fitted_files import write_fitted
 from benchmarks.presyncope_tilts import load_tilt
 from benchmarks.real_records import headers
 from core.alerts import presyncope
-from core.alerts.presyncope import Weights, corrections, is_falling
-from core.alerts.presyncope_signs import PressureTrend
+from core.alerts.presyncope import PressureTrend, Weights, corrections, is_falling
 from core.events import Pulse
 
 # A faint's risk should pass the threshold by each of these times before the nadir, with this importance.

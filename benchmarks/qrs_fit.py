@@ -47,6 +47,8 @@ class EvidenceCollector(BeatFinder):
         super().__init__(Traces(strip.values.shape[1], strip.rate_hz), self.clock, QrsSettings())
         self.beats_s, self.network, self.random = strip.beats_s, network, random
         self.candidates_s, self.judged = [], []
+        # It stands in for the detector's network, to see the evidence.
+        self._network = self
 
     def _judge(self, candidate, *rest):
         self.candidates_s.append(self.clock.time_s(candidate.position))

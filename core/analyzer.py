@@ -14,23 +14,21 @@ from core.alerts.quiet import QuietWatcher
 from core.alerts.technical import BeatlessChannels, Faults, SignalWatcher
 from core.alerts.ventricular import VentricularWatcher
 from core.assessment import Assessor
-from core.beats.calibration import find_shifts, shift_at, shifted, shifted_vitals
+from core.beats.calibration import Plausibility, find_shifts, shift_at, shifted, shifted_vitals
 from core.beats.circulation import CirculationTracker
 from core.beats.judge import BeatJudge
 from core.beats.pairing import Pairing
-from core.beats.plausibility import Plausibility
 from core.corrections import BeatCorrector, Correction
-from core.detect.breathing.belt import BeltDetector
-from core.detect.breathing.sizes import WithSizes
+from core.detect.breathing import BeltDetector, WithSizes
 from core.detect.ecg.qrs import QrsDetector
-from core.detect.lane import Detector, Lane, Together
+from core.detect.lane import Detector, Lane
 from core.detect.pressure.ejection import EjectionTimer
-from core.detect.pressure.level import PressureLevels
+from core.detect.pressure.level import WithLevels
 from core.detect.pressure.pulses import PulseDetector
 from core.detect.pressure.template import TemplatePulseDetector
 from core.detect.sequencer import Sequencer, TimeStep
 from core.events import Channel, Event, Mark, Observation, PulseVerdict, Unmark, Verdict
-from core.haemodynamics.per_pulse import FlowMeter
+from core.haemodynamics.estimates import FlowMeter
 from core.inputs import Chunk, DeviceVolume, Fault, Input
 from core.measures.breathing_rate import BreathingMeter
 from core.measures.vitals import RecentBeats, VitalsMeter
@@ -46,9 +44,7 @@ def _detector(channel: Channel, settings: Settings, rate_hz: float, start_s: flo
     if channel == "resp":
         return BeltDetector(rate_hz, start_s)
     pulses = TemplatePulseDetector if settings.pulse_detector == "template" else PulseDetector
-    return Together(
-        EjectionTimer(pulses(rate_hz, start_s, settings.pulses)), PressureLevels(rate_hz, start_s)
-    )
+    return WithLevels(EjectionTimer(pulses(rate_hz, start_s, settings.pulses)), rate_hz, start_s)
 
 
 class Analyzer:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from core.beats.table import BeatTable
 from core.corrections import Correction, Exclusion, Overruling, SegmentEdit, standing_dismissals
-from core.detect.breathing.log import BreathingLog
+from core.detect.breathing import BreathingLog
 from core.events import Phase
 from core.findings.incident import Incident
 from core.findings.judgement import Judgement, judge

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
 
-from core.alerts.board import PRIORITY_ORDER
-from core.alerts.kinds import EXTREME, KINDS, AlertTraits, Number
-from core.beats.series import AF_SHARE
+from core.alerts.board import EXTREME, KINDS, PRIORITY_ORDER, AlertTraits, Number
+from core.beats.series import overall_rhythm
 from core.events import (
     Alert,
     AlertChange,
@@ -21,6 +20,7 @@ from core.events import (
     Mark,
     Priority,
     QrsVerdict,
+    Rhythm,
     SignalState,
     Unmark,
     Vitals,
@@ -97,8 +97,8 @@ class Bedside:
         self._changes: list[Mark | Unmark] = []
         self._vitals: Vitals | None = None
         self._ratio: LfRatio | None = None
-        # The times of the latest heartbeats, and whether each was in AF.
-        self._rhythms: deque[tuple[float, bool]] = deque(maxlen=KEPT_RHYTHMS)
+        # The times of the latest heartbeats, and the rhythm at each.
+        self._rhythms: deque[tuple[float, Rhythm]] = deque(maxlen=KEPT_RHYTHMS)
         # A recurrence takes the place of the alarm before it, so a screen never fills with one kind.
         self._alarms: dict[AlertKind, Alarm] = {}
         self._silent_until_s = -math.inf
@@ -122,7 +122,7 @@ class Bedside:
                     self.advance(event.time_s)
                     self._seen_s = max(event.seen_s, self._started_s)
                 case QrsVerdict():
-                    self._rhythms.append((event.qrs.time_s, event.rhythm == "af"))
+                    self._rhythms.append((event.qrs.time_s, event.rhythm))
                 case LfRatio():
                     self._ratio = event
                 case Alert(end_s=None):
@@ -243,7 +243,7 @@ class Bedside:
         if self._vitals is None or channel not in self.channels:
             return None
         state: SignalState | None = getattr(self._vitals, channel) if self.vitals is self._vitals else "lost"
-        doubted = state == "ok" and any(kind.doubts == channel for kind in self.going_on.values())
+        doubted = (channel, state) == ("bp", "ok") and "bp_implausible" in self.going_on
         return "implausible" if doubted else state
 
     @property
@@ -260,9 +260,9 @@ class Bedside:
         """Says whether an RR window ends in AF or holds much of it, so its LF/HF is no autonomic index."""
         if window.series != "rr":
             return False
-        until = (in_af for time_s, in_af in reversed(self._rhythms) if time_s <= window.time_s)
+        until = (rhythm for time_s, rhythm in reversed(self._rhythms) if time_s <= window.time_s)
         newest_first = list(islice(until, window.beats))
-        return any(newest_first[:1]) or sum(newest_first) >= AF_SHARE * max(len(newest_first), 1)
+        return newest_first[:1] == ["af"] or overall_rhythm(newest_first) == "af"
 
     @property
     def episodes(self) -> list[Episode]:

@@ -1,17 +1,17 @@
 """Defines the step by which everything after detection advances."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
+from core.beats.calibration import LowReading
 from core.beats.circulation import Circulation
-from core.beats.plausibility import LowReading
-from core.events import Channel, Detection, Observation, Quality, SignalState, Verdict
+from core.events import Channel, Detection, Observation, Quality, SignalState, Verdict, event_class
 from core.timeline.timeline import Timeline
 
 BEATING = Circulation()
 
 
-class Moment(NamedTuple):
+@event_class
+class Moment:
     """Holds what is known at `time_s`, and what is new since the previous moment.
 
     Moments are STEP_S apart, except that none is made far into a stretch with no signal at all.

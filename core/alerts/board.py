@@ -1,17 +1,66 @@
-"""Turns conditions into episodes: one alert when a condition starts, and its end when it stops."""
+"""Lists the kinds of alert, and raises one when its condition starts and ends it when that stops.
+
+A new kind takes a row here, a name in `core.events.AlertKind`, and a watcher.
+"""
 
 from dataclasses import replace
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol, cast
 
-from core.alerts.kinds import KINDS
 from core.events import Alert, AlertChange, AlertKind, Priority
 from core.moment import Moment
 
-PRIORITIES = {name: kind.priority for name, kind in KINDS.items()}
+Number = Literal["rate", "pressure", "lf_ratio"]
+
+# Within a priority, arrests come first, and advisories get only the room that is left.
+# While an arrest or an extreme rate goes on, it sounds again after it is acknowledged.
+ARREST, EXTREME, USUAL, ADVISORY = range(4)
+
 # The most urgent first.
 PRIORITY_ORDER: tuple[Priority, ...] = ("high", "medium", "technical")
 
 Conditions = dict[AlertKind, str]
+
+
+class AlertTraits(NamedTuple):
+    priority: Priority
+    # The bedside numbers that take its colour.
+    colours: tuple[Number, ...] = ()
+    rank: int = USUAL
+    # The patient may be collapsing, so the protocol's countdown would read as advice to wait.
+    collapse: bool = False
+    # Its name on screen and in a narrow cell, where the words of its key will not do.
+    title: str = ""
+    brief: str = ""
+
+
+KINDS: dict[AlertKind, AlertTraits] = {
+    "asystole": AlertTraits("high", ("rate", "pressure"), ARREST, collapse=True),
+    "pulseless": AlertTraits("high", ("pressure",), ARREST, collapse=True),
+    "ventricular_tachycardia": AlertTraits("high", ("rate",), ARREST, collapse=True, brief="VT"),
+    "ventricular_fibrillation": AlertTraits("high", ("rate",), ARREST, collapse=True, brief="VF"),
+    "extreme_bradycardia": AlertTraits("high", ("rate",), EXTREME, collapse=True, brief="very slow"),
+    "extreme_tachycardia": AlertTraits("high", ("rate",), EXTREME, collapse=True, brief="very fast"),
+    "presyncope": AlertTraits("high", ("pressure",)),
+    "hypotension": AlertTraits("high", ("pressure",), collapse=True),
+    "lf_rise": AlertTraits("medium", ("lf_ratio",)),
+    "lf_fall": AlertTraits("medium", ("lf_ratio",)),
+    "bradycardia": AlertTraits("medium", ("rate",)),
+    "tachycardia": AlertTraits("medium", ("rate",)),
+    "af_onset": AlertTraits("medium"),
+    "ecg_lost": AlertTraits("technical"),
+    "bp_lost": AlertTraits("technical"),
+    "bp_implausible": AlertTraits("technical", ("pressure",), title="BP implausible"),
+    "link_down": AlertTraits("technical"),
+    "data_dropped": AlertTraits("technical"),
+    "recording_failed": AlertTraits("technical"),
+    "device_advisory": AlertTraits("technical", rank=ADVISORY, brief="advisory"),
+}
+
+
+def alert_name(kind: str, *, brief: bool = False) -> str:
+    """Names an alert. Its kind need not be in the table, since a ward may hear from a newer monitor."""
+    traits = KINDS.get(cast(AlertKind, kind), AlertTraits("technical"))
+    return (brief and traits.brief) or traits.title or kind.replace("_", " ")
 
 
 class Watcher(Protocol):
@@ -35,7 +84,7 @@ class AlertBoard:
         ]
         for kind, message in conditions.items():
             if kind not in self._active:
-                self._active[kind] = Alert(time_s, None, kind, PRIORITIES[kind], message)
+                self._active[kind] = Alert(time_s, None, kind, KINDS[kind].priority, message)
                 changes.append(self._active[kind])
             elif message != self._conditions[kind]:
                 changes.append(AlertChange(time_s, self._active[kind], message))

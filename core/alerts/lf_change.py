@@ -23,7 +23,7 @@ from core.alerts.board import Conditions
 from core.alerts.lf_circumstances import Circumstances, came_with, circumstances
 from core.beats.series import BeatSeries, SeriesLog, overall_rhythm
 from core.beats.table import BeatTable
-from core.detect.breathing.log import BreathingLog
+from core.detect.breathing import BreathingLog
 from core.events import AlertKind, LfRatio
 from core.measures.lf_level import LfLevel, log_ratio_error, measure_lf
 from core.measures.settings import VariabilitySettings

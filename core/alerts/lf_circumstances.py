@@ -7,7 +7,7 @@ import numpy as np
 
 from core.beats.series import af_share
 from core.beats.table import BeatTable, between
-from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
+from core.detect.breathing import SLOW_PER_MIN, BreathingLog
 from core.findings.wording.phrases import drug_name
 from core.inputs import Floats
 from core.stretches import Stretch

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from core.alerts.board import Conditions
-from core.beats.plausibility import Plausibility
+from core.beats.calibration import Plausibility
 from core.events import AlertKind, Pulse, Rhythm
 from core.measures.vitals import RecentBeats
 from core.moment import Moment

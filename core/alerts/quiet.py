@@ -2,7 +2,8 @@
 
 The patient is all right when there is no arrest, the rate of the last seconds is bearable, and a beat has
 just come at a bearable interval. That beat is a pulse like the one before it, or a clean complex that is
-narrow or the patient's own. Nothing else counts, so a flat, noisy or missing trace lets the account grow old.
+narrow or the patient's own. A complex does not count while the cuff shows a drained artery, nor a pulse that
+keeps a racing heart's time. Nothing else counts, so a flat, noisy or missing trace lets the account age.
 
 | While the patient is not all right | What sounds |
 | --- | --- |
@@ -18,9 +19,10 @@ from collections import deque
 
 from core.alerts.board import Conditions
 from core.alerts.limits import CLEAR_S, LimitSettings
-from core.beats.artery import Artery
+from core.beats.artery import ALIKE_SHARE, Artery
 from core.beats.circulation import DRAINED_DESPITE_ECG_S, AsystoleSettings, Circulation
-from core.detect.breathing.sizes import QrsSize
+from core.beats.cross_check import ON_TIME, step_mmhg
+from core.detect.breathing import QrsSize
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.detect.ecg.ventricular_runs import FastRun
 from core.events import CHANNELS, Channel, Pulse, Qrs, is_doubtful
@@ -63,6 +65,8 @@ class QuietWatcher:
         self._alarm: Conditions = {}
         # Two, since in bigeminy a pulse is like the one before last.
         self._pulses: deque[Pulse] = deque(maxlen=2)
+        # When a pulse last repeated the one before it at a racing interval, and that interval.
+        self._raced_s, self._racing_cycle_s = -math.inf, math.inf
         self._proof_s = self._clean_s = self._run_s = self._extreme_s = -math.inf
         self._intervals_s = deque([math.inf] * SLOW_INTERVALS, maxlen=SLOW_INTERVALS)
         self._widths_ms: deque[float] = deque(maxlen=OWN_COMPLEXES)
@@ -108,7 +112,7 @@ class QuietWatcher:
                 # In a racing heart, noise may leave only every third complex clean.
                 racing = 0 < (found.rr_ms or 0) < 60_000 / self._high_bpm
                 shows = self._shows_a_beat(found, interval_s, cuff_reads=moment.state("bp") == "ok")
-                if shows and self._is_bearable(interval_s) and not racing:
+                if shows and self._is_bearable(interval_s) and not (racing or self._artery.is_low):
                     self._proof_s = moment.time_s
             elif (found.likeness or 0.0) > SAME_SHAPE:
                 # A beat in noise proves nothing, but it does speak against a slow rate.
@@ -125,12 +129,20 @@ class QuietWatcher:
     def _repeats(self, pulse: Pulse) -> bool:
         """Says whether it is like a pulse a bearable time before it. Beat values are taken at their word."""
         backs_s = [pulse.time_s - each.time_s for each in reversed(self._pulses)]
+        # The interval is timed by the upstrokes, which stay put while the peak moves between two shoulders.
+        interval_s = (pulse.interval_ms or 0) / 1000
+        if backs_s and 0 < interval_s * self._high_bpm < 60 and _is_like(pulse, self._pulses[-1]):
+            self._raced_s, self._racing_cycle_s = pulse.time_s, interval_s
         if not backs_s or not self._is_bearable(backs_s[0]):
             return False
         if len(backs_s) > 1 and (backs_s[1] - backs_s[0]) * self._high_bpm < 60:
             return False
-        # The interval is timed by the upstrokes, which stay put while the peak moves between two shoulders.
-        backs_s = list(filter(self._is_bearable, [*backs_s, (pulse.interval_ms or 0) / 1000]))
+        backs_s = list(filter(self._is_bearable, [*backs_s, interval_s]))
+        if pulse.time_s - self._raced_s < RATE_SPAN_S:
+            # Jerks hide a racing heart's pulses, and leave the others a whole number of its cycles apart.
+            backs_s = [
+                each for each in backs_s if abs(math.remainder(each / self._racing_cycle_s, 1)) > ON_TIME
+            ]
         racing_s = [back_s for back_s in RACING_S if not self._is_bearable(back_s)]
         alike = self._artery.recurs(pulse, backs_s + racing_s)
         return alike is None or (any(alike[: len(backs_s)]) and not any(alike[len(backs_s) :]))
@@ -183,6 +195,12 @@ class QuietWatcher:
             message = f"No pulse for {max(DRAINED_DESPITE_ECG_S, self._lasted_s):g} s, though the ECG goes on"
         message = message if circulation.seen else f"{message}, and now no signal"
         return {"asystole" if circulation.state == "asystole" else "pulseless": message}
+
+
+def _is_like(pulse: Pulse, other: Pulse) -> bool:
+    """Says whether a wave rises from and to the same pressures as another. Beat values are not doubted."""
+    height_mmhg = min((each.sap_mmhg or 0) - (each.dap_mmhg or 0) for each in (pulse, other))
+    return pulse.well_shaped and step_mmhg(pulse, other) < ALIKE_SHARE * height_mmhg
 
 
 def _is_clean(qrs: Qrs) -> bool:

@@ -31,6 +31,8 @@ _WORDS: dict[Channel, tuple[TechnicalKind, str]] = {
 
 
 class SignalWatcher:
+    """Watches for a signal that stays unreadable, and for a finger that reads too low."""
+
     def __init__(self) -> None:
         self._bad_since_s: dict[Channel, float] = {}
         self._raised: dict[Channel, tuple[TechnicalKind, str]] = {}

@@ -34,8 +34,9 @@ RATED_RUNS = 15
 HOLD_S = 5.0
 # The ECG is still racing if a run ended within this long.
 RUNNING_S = 2.5
-# A pulse peaks about this long after its QRS.
-TRANSIT_S = 0.25
+# The last usual beat's pulse has peaked by this long into a run. The pairing's delay is not used here, since
+# a lagging cuff would then have no pulse to speak against an artifact until after the alarm.
+LAST_OWN_PULSE_S = 0.5
 # The patient's own pulse is the median of this many before a run.
 OWN_PULSES = 8
 # A pulse is undisturbed if its interval and its height are within these ratios of the patient's own.
@@ -139,7 +140,7 @@ class VentricularWatcher:
         return (
             own is not None
             and own > SLOWER * 60 / run.rate_bpm
-            and pulses[-1].time_s > run.start_s + 2 * TRANSIT_S
+            and pulses[-1].time_s > run.start_s + LAST_OWN_PULSE_S
             and run.time_s - pulses[-1].time_s < SAME_INTERVAL * own
         )
 

@@ -46,6 +46,8 @@ KEPT_VALUES = 80
 
 
 class Artery:
+    """Keeps the last seconds of the pressure's level, and the patient's diastole."""
+
     def __init__(self) -> None:
         self._diastole_mmhg: float | None = None
         self._times_s: list[float] = []
@@ -60,6 +62,11 @@ class Artery:
         # Since when the pressure has been low without rising, and how low it has been.
         self._low: tuple[float, float] | None = None
         self._drained = False
+
+    @property
+    def is_low(self) -> bool:
+        """Says whether the cuff shows no pulse and the level of a drained artery, proven or not yet."""
+        return self._low is not None
 
     def has_waveform(self, time_s: float) -> bool:
         return bool(self._times_s) and time_s - self._times_s[-1] < LEVEL_S

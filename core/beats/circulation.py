@@ -12,10 +12,10 @@ from typing import Literal
 
 from core.beats.artery import Artery
 from core.beats.coverage import Coverage, PauseMeter, Spans
-from core.beats.heartbeats import LATE_S, LEAST_SYSTOLIC_MMHG, Heartbeat, HeartbeatFinder
-from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
+from core.beats.heartbeats import LATE_S, LEAST_SYSTOLIC_MMHG, HeartbeatFinder
+from core.beats.pairing import Paired, Pairing, PendingPulse, PendingQrs
 from core.detect.pressure.level import PressureLevel
-from core.events import CHANNELS, Channel, Observation, Pause, Pulse, is_doubtful
+from core.events import CHANNELS, Channel, Observation, Pause, Pulse, event_class, is_doubtful
 
 CirculationState = Literal["beating", "asystole", "pulseless"]
 Evidence = Literal[
@@ -86,7 +86,7 @@ class AsystoleSettings:
             raise ValueError("pause_s must be from 2 to 30")
 
 
-@dataclass(slots=True)
+@event_class
 class Circulation:
     """Says how the circulation stands at a moment."""
 
@@ -125,6 +125,8 @@ class BeatRun:
 
 
 class CirculationTracker:
+    """Gathers the evidence of each step, and changes the state as CHANGES says."""
+
     def __init__(self, settings: AsystoleSettings, pairing: Pairing) -> None:
         self._pause_s, self._pairing = settings.pause_s, pairing
         self.artery = Artery()
@@ -159,9 +161,8 @@ class CirculationTracker:
         ecg_watches = self._coverage["ecg"].spans.holds
         if self.finder.unproven or self.finder.odd:
             refuting = self._pressure_watches or self._state == "asystole"
-            for beat, pulse in self.finder.settle(time_s, ecg_watches=ecg_watches, refuting=refuting):
-                self._take_beat(beat)
-                self._take_pulse(beat, pulse)
+            for pending in self.finder.settle(time_s, ecg_watches=ecg_watches, refuting=refuting):
+                self._take_pulse(pending)
         # All times here are the ECG's, so the pressure's are moved back by its lag.
         lag_s = self._pairing.lag_s
         if time_s - lag_s - self._pulse_s > LATE_S:
@@ -186,12 +187,13 @@ class CirculationTracker:
 
     def _take(self, found: Paired) -> None:
         if isinstance(found, PendingQrs):
-            if beat := self.finder.take_qrs(found, pressure_watches=self._pressure_watches):
-                self._take_beat(beat)
-                self._complexes.add(beat.time_s)
+            self.finder.take_qrs(found, pressure_watches=self._pressure_watches)
+            if found.is_heartbeat:
+                self._take_beat(found.qrs.time_s, "bp" if found.own_shape else None)
+                self._complexes.add(found.qrs.time_s)
             if not is_doubtful(found.qrs):
                 self._coverage["ecg"].take_beat(found.qrs.time_s)
-        elif isinstance(found, Ejection):
+        elif isinstance(found, PendingPulse):
             self.finder.take_pulse(found)
         elif found.channel == "bp":
             self._coverage["bp"].take_quality(replace(found, time_s=found.time_s - self._pairing.lag_s))
@@ -199,27 +201,30 @@ class CirculationTracker:
         else:
             self._coverage["ecg"].take_quality(found)
 
-    def _take_beat(self, beat: Heartbeat) -> None:
-        if beat.time_s - self._beat_s > LEAST_PAUSE_S:
+    def _take_beat(self, beat_s: float, missed_by: Channel | None) -> None:
+        """Takes a heartbeat, timed at its QRS. Only a sure one is held against the other channel."""
+        if beat_s - self._beat_s > LEAST_PAUSE_S:
             # A pause may be over before it could be known to have lasted long enough.
-            self._weigh(beat.time_s, beat.time_s)
-        if beat.time_s > self._beat_s:
-            self._end(self._pauses.end(beat.time_s))
-            self._beat_s = beat.time_s
-        if beat.sure:
-            self._coverage["bp" if beat.channel == "ecg" else "ecg"].miss_beat(beat.time_s)
+            self._weigh(beat_s, beat_s)
+        if beat_s > self._beat_s:
+            self._end(self._pauses.end(beat_s))
+            self._beat_s = beat_s
+        if missed_by:
+            self._coverage[missed_by].miss_beat(beat_s)
 
-    def _take_pulse(self, beat: Heartbeat, pulse: Pulse) -> None:
-        strong = beat.sure and (pulse.sap_mmhg or math.inf) >= LEAST_SYSTOLIC_MMHG
+    def _take_pulse(self, pending: PendingPulse) -> None:
+        pulse, beat_s, sure = pending.pulse, pending.beat_s, not is_doubtful(pending.pulse)
+        self._take_beat(beat_s, "ecg" if sure else None)
+        strong = sure and (pulse.sap_mmhg or math.inf) >= LEAST_SYSTOLIC_MMHG
         if strong:
-            self._coverage["bp"].take_beat(beat.time_s)
-        if strong or beat.time_s == self._complexes.last_s:
-            self._pulses.add(beat.time_s)
+            self._coverage["bp"].take_beat(beat_s)
+        if strong or (pending.made_by and pending.made_by.is_heartbeat):
+            self._pulses.add(beat_s)
             self._trusted.append(pulse)
         self.artery.take_pulse(pulse, attaches=strong)
-        self._drained.set(beat.time_s, False)
-        self._end(self._pulseless.end(beat.time_s))
-        self._pulse_s = beat.time_s
+        self._drained.set(beat_s, False)
+        self._end(self._pulseless.end(beat_s))
+        self._pulse_s = beat_s
 
     def _weigh(self, time_s: float, known_s: float) -> None:
         """Weighs the silence, given that beats up to `known_s` have been reported."""

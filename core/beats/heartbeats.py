@@ -8,11 +8,10 @@ a full artery, or fills an empty one. Any other wave proves nothing.
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from core.beats.artery import FILLED_AFTER_S, Artery
-from core.beats.pairing import CLUSTER_S, Ejection, Pairing, PendingQrs
+from core.beats.pairing import CLUSTER_S, Pairing, PendingPulse, PendingQrs
 from core.detect.ecg.shapes import SAME_SHAPE
 from core.events import Channel, Pulse, Qrs, is_doubtful
 
@@ -37,29 +36,20 @@ FAST_WAVES = 5
 LATE_S = 1.5
 
 
-@dataclass(slots=True)
-class Heartbeat:
-    channel: Channel
-    # The time of its QRS, even where only the pulse showed it.
-    time_s: float
-    # False for a complex or wave that is believed only for want of the other channel.
-    sure: bool
-
-
 class HeartbeatFinder:
     def __init__(self, artery: Artery, pairing: Pairing) -> None:
         # The latest waves that were shown to be no heartbeat.
         self._refuted: deque[tuple[type, float]] = deque(maxlen=32)
         # The times of each channel's latest waves that proved nothing.
         self.unexplained_s: dict[Channel, deque[float]] = {"ecg": deque(maxlen=64), "bp": deque(maxlen=64)}
-        self.latest_s = -math.inf
+        self._latest_s = -math.inf
         self._artery, self._pairing = artery, pairing
         self._complexes: deque[PendingQrs] = deque(maxlen=16)
         self._likenesses: deque[float] = deque(maxlen=REMEMBERED_COMPLEXES)
         self._waves: deque[Pulse] = deque(maxlen=8)
         # The complexes and waves that are still to be decided.
         self.odd: deque[PendingQrs] = deque()
-        self.unproven: deque[Ejection] = deque()
+        self.unproven: deque[PendingPulse] = deque()
         self._pulse_s = -math.inf
 
     def is_waiting(self, time_s: float) -> bool:
@@ -79,37 +69,40 @@ class HeartbeatFinder:
         times_s = [each.qrs.time_s for each in self._complexes][-2 * FAST_WAVES :]
         return bool(times_s) and time_s - times_s[-1] < SETTLED_S and _run(times_s, FAST_S) > FAST_WAVES
 
-    def take_qrs(self, found: PendingQrs, *, pressure_watches: bool) -> Heartbeat | None:
+    def take_qrs(self, found: PendingQrs, *, pressure_watches: bool) -> None:
+        """Notes on the complex whether it has the patient's own shape, and whether it is a heartbeat."""
         qrs = found.qrs
         found.own_shape = not is_doubtful(qrs) and self._has_own_shape(qrs)
         self._complexes.append(found)
         if found.own_shape or (not pressure_watches and self._is_in_rhythm(qrs)):
-            return self._beat("ecg", qrs.time_s, sure=found.own_shape)
-        self.odd.append(found)
-        self.unexplained_s["ecg"].append(qrs.time_s)
-        return None
+            found.is_heartbeat = True
+            self._latest_s = max(self._latest_s, qrs.time_s)
+        else:
+            self.odd.append(found)
+            self.unexplained_s["ecg"].append(qrs.time_s)
 
-    def take_pulse(self, ejection: Ejection) -> None:
-        self._waves.append(ejection.pulse)
-        self.unproven.append(ejection)
+    def take_pulse(self, pending: PendingPulse) -> None:
+        self._waves.append(pending.pulse)
+        self.unproven.append(pending)
 
-    def settle(self, time_s: float, *, ecg_watches: bool, refuting: bool) -> list[tuple[Heartbeat, Pulse]]:
+    def settle(self, time_s: float, *, ecg_watches: bool, refuting: bool) -> list[PendingPulse]:
         """Returns the waves that proved to be pulses. If `refuting`, an odd complex needs one to count."""
         proven = []
-        while self.unproven and (ejection := self.unproven[0]).settled:
-            pulse, source, lag_s = ejection.pulse, ejection.source, self._pairing.lag_s
-            is_pulse = self._is_pulse(pulse, source, time_s, ecg_watches=ecg_watches)
+        while self.unproven and (pending := self.unproven[0]).settled:
+            pulse, made_by, lag_s = pending.pulse, pending.made_by, self._pairing.lag_s
+            is_pulse = self._is_pulse(pulse, made_by, time_s, ecg_watches=ecg_watches)
             if is_pulse is None:
                 break
             self.unproven.popleft()
             if is_pulse:
-                if source:
-                    source.made_pulse = True
+                if made_by:
+                    made_by.made_pulse = True
                 self._pulse_s = pulse.time_s
-                proven.append((self._beat("bp", ejection.beat_s, sure=not is_doubtful(pulse)), pulse))
+                self._latest_s = max(self._latest_s, pending.beat_s)
+                proven.append(pending)
             else:
                 self.unexplained_s["bp"].append(pulse.time_s - lag_s)
-                followed = source is not None and source.own_shape
+                followed = made_by is not None and made_by.own_shape
                 if not followed and (self._is_late(pulse.time_s - lag_s) or not self._artery.is_full(pulse)):
                     self._refuted.append((Pulse, pulse.time_s))
         while self.odd:
@@ -122,12 +115,8 @@ class HeartbeatFinder:
                 self._refuted.append((Qrs, odd.qrs.time_s))
         return proven
 
-    def _beat(self, channel: Channel, time_s: float, *, sure: bool) -> Heartbeat:
-        self.latest_s = max(self.latest_s, time_s)
-        return Heartbeat(channel, time_s, sure)
-
     def _is_late(self, time_s: float) -> bool:
-        return time_s - self.latest_s > LATE_S and self.latest_s > -math.inf
+        return time_s - self._latest_s > LATE_S and self._latest_s > -math.inf
 
     def _has_own_shape(self, qrs: Qrs) -> bool:
         """A fixed limit would pass pacing spikes on a clean ECG, and fail real beats on a noisy one."""
@@ -141,7 +130,7 @@ class HeartbeatFinder:
         if is_doubtful(qrs):
             return False
         times_s = [each.qrs.time_s for each in self._complexes][-PACED_WAVES:]
-        if len(times_s) > 2 and times_s[-2] == self.latest_s:
+        if len(times_s) > 2 and times_s[-2] == self._latest_s:
             before_s, interval_s = times_s[-2] - times_s[-3], times_s[-1] - times_s[-2]
             if abs(interval_s - before_s) < ON_TIME_SHARE * before_s:
                 return True
@@ -155,29 +144,31 @@ class HeartbeatFinder:
         return _run(times_s[: index + 1], FAST_S) + _run(after_s, FAST_S) - 1 > FAST_WAVES
 
     def _is_pulse(
-        self, pulse: Pulse, source: PendingQrs | None, time_s: float, *, ecg_watches: bool
+        self, pulse: Pulse, made_by: PendingQrs | None, time_s: float, *, ecg_watches: bool
     ) -> bool | None:
         """Says whether a wave is a pulse, or gives None until the pressure after it is known."""
         if pulse.corrected:
             return True
-        if source is None and ecg_watches and (pulse.sap_mmhg or math.inf) < LEAST_SYSTOLIC_MMHG:
+        if made_by is None and ecg_watches and (pulse.sap_mmhg or math.inf) < LEAST_SYSTOLIC_MMHG:
             return False
         if not self._artery.has_waveform(time_s):
             # Beat values come with nothing to weigh them by.
             return not pulse.doubtful
         on_time = not pulse.doubtful and (pulse.time_s - self._pulse_s <= PACE_S or pulse.interval_ms is None)
-        own = source is not None and source.own_shape
+        own = made_by is not None and made_by.own_shape
         if (self._artery.is_full(pulse) and (on_time or own)) or self._keeps_pace(pulse):
             return True
-        if ecg_watches and not self._artery.is_full(pulse) and not self._comes_when_due(pulse, source):
+        if ecg_watches and not self._artery.is_full(pulse) and not self._comes_when_due(pulse, made_by):
             return False
         if time_s < pulse.time_s + FILLED_AFTER_S:
             return None
         return self._artery.was_filled_by(pulse)
 
-    def _comes_when_due(self, pulse: Pulse, source: PendingQrs | None) -> bool:
+    def _comes_when_due(self, pulse: Pulse, made_by: PendingQrs | None) -> bool:
         """A jerk shakes both channels at once, where a pulse takes time to reach the finger."""
-        return source is not None and pulse.time_s - source.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
+        return (
+            made_by is not None and pulse.time_s - made_by.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
+        )
 
     def _keeps_pace(self, pulse: Pulse) -> bool:
         """Says whether it is the third of even waves at a heart's pace, as a faint's brief pulses are."""

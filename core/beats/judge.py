@@ -8,10 +8,10 @@ from itertools import islice
 from typing import Literal
 
 from core.beats import cross_check
+from core.beats.cross_check import RecentPulses, SpikeFinder
 from core.beats.ectopics import EctopicFinder
 from core.beats.heartbeats import HeartbeatFinder
-from core.beats.pairing import Ejection, Paired, Pairing, PendingQrs
-from core.beats.recent_pulses import RecentPulses, SpikeFinder
+from core.beats.pairing import Paired, Pairing, PendingPulse, PendingQrs
 from core.beats.rhythm import RhythmClassifier
 from core.events import (
     STEP_S,
@@ -66,10 +66,12 @@ class BeatJudge:
         self._pulse_ectopics = EctopicFinder(settings.prematurity)
         self._spikes = SpikeFinder()
         self._beats: deque[PendingQrs] = deque()
-        self._ejections: deque[Ejection] = deque()
+        self._pulses: deque[PendingPulse] = deque()
         self._recent = RecentPulses(self._pairing, heartbeats)
-        self._judged: deque[Ejection] = deque(maxlen=cross_check.RUN_PULSES - 1)
-        self._after_distorted = False
+        self._judged: deque[PendingPulse] = deque(maxlen=cross_check.RUN_PULSES - 1)
+        # Whether the last complex was distorted, and whether it had a pulse.
+        self._after_distorted = self._after_paired = False
+        self._ecg_is_noisy = False
         self._pulse_pressure_mmhg: float | None = None
 
     def advance(self, time_s: float, records: Sequence[Paired]) -> list[Verdict]:
@@ -79,7 +81,7 @@ class BeatJudge:
         verdicts: list[Verdict] = []
         while self._beats and (qrs_verdict := self._judge_qrs(time_s)):
             verdicts.append(qrs_verdict)
-        while self._ejections and (pulse_verdict := self._judge_pulse(time_s)):
+        while self._pulses and (pulse_verdict := self._judge_pulse(time_s)):
             verdicts.append(pulse_verdict)
         return verdicts
 
@@ -93,13 +95,15 @@ class BeatJudge:
         if isinstance(record, PendingQrs):
             self._beats.append(record)
             self._classify(record.qrs)
-        elif isinstance(record, Ejection):
-            self._ejections.append(record)
+        elif isinstance(record, PendingPulse):
+            self._pulses.append(record)
             self._recent.push(record)
             if record.stands_in:
                 self._classify(record.pulse)
         elif record.channel == "bp":
             self._recent.push(record)
+        else:
+            self._ecg_is_noisy = record.state == "noisy"
 
     def _classify(self, beat: Qrs | Pulse) -> None:
         if self._classifier and not is_doubtful(beat):
@@ -135,7 +139,7 @@ class BeatJudge:
             qrs = qrs if qrs.likeness is None else replace(qrs, rr_ms=None)
         else:
             qrs, label = self._judge_timing(qrs, beat.pulse, next_ms)
-        self._after_distorted = not cross_check.is_clean(qrs)
+        self._after_distorted, self._after_paired = not cross_check.is_clean(qrs), beat.pulse is not None
         self._after_false["ecg"] = label == "artifact" and (refuted or not is_doubtful(qrs))
         beat.ectopic = label == "ectopic"
         beat.decides = said is not None or (label != "artifact" and qrs.rr_ms is not None)
@@ -146,6 +150,11 @@ class BeatJudge:
 
     def _judge_timing(self, qrs: Qrs, pulse: Pulse | None, next_ms: float | None) -> tuple[Qrs, QrsLabel]:
         usual_ms = self._regular_ms(qrs)
+        # Noise moves complexes about, so pulses that are any nearer to the beat then overrule them.
+        overrules = self._ecg_is_noisy and self._after_paired
+        if overrules and pulse and usual_ms and cross_check.is_mistimed(qrs, pulse, usual_ms, share=1.0):
+            self._qrs_ectopics.interrupt()
+            return qrs, "artifact"
         if self._is_ectopic(self._qrs_ectopics, qrs.rr_ms, next_ms, odd=is_odd(qrs)):
             return qrs, "ectopic"
         # The blame goes to whichever end of the interval is distorted. Between clean ends the ECG is right.
@@ -158,31 +167,31 @@ class BeatJudge:
 
     def _judge_pulse(self, time_s: float) -> PulseVerdict | None:
         """Returns the verdict on the oldest waiting pulse, or None if it must wait on."""
-        ejection = self._ejections[0]
-        pulse = ejection.pulse
-        after = self._ejections[1] if len(self._ejections) > 1 else None
-        if time_s < pulse.time_s + DEADLINE_S and self._must_wait(ejection, after):
+        pending = self._pulses[0]
+        pulse = pending.pulse
+        after = self._pulses[1] if len(self._pulses) > 1 else None
+        if time_s < pulse.time_s + DEADLINE_S and self._must_wait(pending, after):
             return None
         in_run = is_doubtful(pulse) and self._is_in_run()
-        self._ejections.popleft()
+        self._pulses.popleft()
         if self._after_false["bp"]:
             pulse = replace(pulse, interval_ms=None)
-        is_false = self._heartbeats.is_refuted(pulse) or self._is_extra(ejection, after)
+        is_false = self._heartbeats.is_refuted(pulse) or self._is_extra(pending, after)
         self._after_false["bp"] = is_false
-        self._judged.append(ejection)
+        self._judged.append(pending)
         if is_false:
             pulse = replace(pulse, doubtful=True)
         elif in_run:
             pulse = replace(pulse, doubtful=False)
-        elif is_doubtful(pulse) and self._is_vouched_for(ejection):
+        elif is_doubtful(pulse) and self._is_vouched_for(pending):
             pulse = replace(pulse, doubtful=False, interval_ms=None)
         following = after.pulse if after else None
-        qrs = ejection.source.qrs if ejection.source else None
+        qrs = pending.made_by.qrs if pending.made_by else None
         if is_doubtful(pulse):
             self._pulse_ectopics.interrupt()
             self._spikes.push(None)
             return PulseVerdict(pulse, "artifact", self._rhythm, qrs=qrs)
-        ectopic = self._is_ectopic_pulse(pulse, ejection.source, following)
+        ectopic = self._is_ectopic_pulse(pulse, pending.made_by, following)
         spike = not ectopic and self._rhythm != "af" and self._spikes.is_spike(pulse, following)
         self._spikes.push(None if ectopic or spike else pulse)
         # A table of beats may have no diastolic pressure at all, but one that goes missing is a fault.
@@ -192,31 +201,31 @@ class BeatJudge:
         if not ectopic and pulse.dap_mmhg is not None:
             self._pulse_pressure_mmhg = pulse.sap_mmhg - pulse.dap_mmhg
         status: Literal["ok", "ectopic"] = "ectopic" if ectopic else "ok"
-        return PulseVerdict(pulse, status, self._rhythm, ejection.stands_in, qrs, beat_s=ejection.beat_s)
+        return PulseVerdict(pulse, status, self._rhythm, pending.stands_in, qrs, beat_s=pending.beat_s)
 
-    def _must_wait(self, ejection: Ejection, after: Ejection | None) -> bool:
-        pulse, source = ejection.pulse, ejection.source
-        if self._heartbeats.is_undecided(pulse) or not ejection.settled:
+    def _must_wait(self, pending: PendingPulse, after: PendingPulse | None) -> bool:
+        pulse, made_by = pending.pulse, pending.made_by
+        if self._heartbeats.is_undecided(pulse) or not pending.settled:
             return True
-        if source is not None and source.ectopic is None:
+        if made_by is not None and made_by.ectopic is None:
             return True
-        if self._may_be_extra(ejection) and not (after and after.settled):
+        if self._may_be_extra(pending) and not (after and after.settled):
             return True
-        if is_doubtful(pulse) and pulse.well_shaped and source and not self._is_in_run():
-            return sum(each.settled for each in self._ejections) < cross_check.RUN_PULSES
-        alone = source is None or not source.decides
+        if is_doubtful(pulse) and pulse.well_shaped and made_by and not self._is_in_run():
+            return sum(each.settled for each in self._pulses) < cross_check.RUN_PULSES
+        alone = made_by is None or not made_by.decides
         return after is None and (
             self._spikes.jumps(pulse) or (alone and self._needs_next(self._pulse_ectopics, pulse.interval_ms))
         )
 
-    def _is_ectopic_pulse(self, pulse: Pulse, source: PendingQrs | None, following: Pulse | None) -> bool:
-        if said := _reviewed_as(pulse, source.qrs if source else None):
+    def _is_ectopic_pulse(self, pulse: Pulse, made_by: PendingQrs | None, following: Pulse | None) -> bool:
+        if said := _reviewed_as(pulse, made_by.qrs if made_by else None):
             self._pulse_ectopics.overrule(pulse.interval_ms, ectopic=said == "ectopic")
             return said == "ectopic"
-        if source is None or not source.decides:
+        if made_by is None or not made_by.decides:
             next_ms = None if following is None or is_doubtful(following) else following.interval_ms
             return self._is_ectopic_alone(pulse, next_ms)
-        ectopic = bool(source.ectopic) and self._rhythm != "af"
+        ectopic = bool(made_by.ectopic) and self._rhythm != "af"
         self._pulse_ectopics.accept(None if ectopic else pulse.interval_ms)
         return ectopic
 
@@ -276,24 +285,23 @@ class BeatJudge:
     def _is_in_run(self) -> bool:
         """Says whether the oldest waiting pulse is one of a run that keeps step with the ECG."""
         count = cross_check.RUN_PULSES
-        near = [*self._judged, *islice(self._ejections, count)]
+        near = [*self._judged, *islice(self._pulses, count)]
         return any(
             cross_check.keeps_step(near[first : first + count]) for first in range(len(self._judged) + 1)
         )
 
-    def _is_vouched_for(self, ejection: Ejection) -> bool:
-        source, last_ok = ejection.source, self._spikes.last
-        if source is None or last_ok is None or not self._pairing.in_step:
+    def _is_vouched_for(self, pending: PendingPulse) -> bool:
+        if pending.made_by is None or not self._pairing.in_step:
             return False
-        return cross_check.vouches_for(source.qrs, ejection.pulse, last_ok)
+        return cross_check.vouches_for(pending.made_by.qrs, pending.pulse, self._spikes.last)
 
-    def _may_be_extra(self, ejection: Ejection) -> bool:
-        after_paired = bool(self._judged) and self._judged[-1].source is not None
-        return ejection.source is None and after_paired and self._regular_ms(ejection.pulse) is not None
+    def _may_be_extra(self, pending: PendingPulse) -> bool:
+        after_paired = bool(self._judged) and self._judged[-1].made_by is not None
+        return pending.made_by is None and after_paired and self._regular_ms(pending.pulse) is not None
 
-    def _is_extra(self, ejection: Ejection, after: Ejection | None) -> bool:
-        usual_ms = self._regular_ms(ejection.pulse)
-        if ejection.source is not None or not self._judged or after is None or usual_ms is None:
+    def _is_extra(self, pending: PendingPulse, after: PendingPulse | None) -> bool:
+        usual_ms = self._regular_ms(pending.pulse)
+        if pending.made_by is not None or not self._judged or after is None or usual_ms is None:
             return False
         return cross_check.is_extra(self._judged[-1], after, usual_ms)
 

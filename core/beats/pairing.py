@@ -50,6 +50,8 @@ class PendingQrs:
     # Whether it looks like the patient's latest complexes, and whether its wave proved to be a pulse.
     own_shape: bool = False
     made_pulse: bool = False
+    # It was taken for a heartbeat without waiting for a pulse.
+    is_heartbeat: bool = False
     # None until judged.
     ectopic: bool | None = None
     # Its verdict rests on its own interval or on a reviewer's word, and so holds for its pulse too.
@@ -57,18 +59,18 @@ class PendingQrs:
 
 
 @dataclass(slots=True)
-class Ejection:
+class PendingPulse:
     """Holds a pulse, and its QRS once that is found."""
 
     pulse: Pulse
     # The time of its QRS, or where the delay puts one that the ECG did not show.
     beat_s: float
     stands_in: bool
-    source: PendingQrs | None = None
+    made_by: PendingQrs | None = None
     settled: bool = False
 
 
-Paired = PendingQrs | Ejection | Quality
+Paired = PendingQrs | PendingPulse | Quality
 
 
 def likeliest_delay(beats: Floats, pulses: Floats, current_s: float) -> float | None:
@@ -98,7 +100,7 @@ class Pairing:
         self.in_step = False
         self._tolerance_s = UNLEARNT_TOLERANCE_S
         self._beats: deque[PendingQrs] = deque(maxlen=16)
-        self._waiting: deque[Ejection] = deque()
+        self._waiting: deque[PendingPulse] = deque()
         # Each beat's time and then its interval, in one row, from which an array is quick to make.
         self._beat_times: deque[float] = deque(maxlen=4 * REMEMBERED_PULSES)
         self._pulse_times: deque[float] = deque(maxlen=2 * REMEMBERED_PULSES)
@@ -138,11 +140,11 @@ class Pairing:
         self._beat_times.extend((qrs.time_s, (qrs.rr_ms or math.nan) / 1000))
         return self._beats[-1]
 
-    def _add_pulse(self, pulse: Pulse) -> Ejection:
+    def _add_pulse(self, pulse: Pulse) -> PendingPulse:
         if self._is_untimed("bp", pulse, pulse.interval_ms):
             pulse = replace(pulse, interval_ms=None)
         self._pulse_beat_s = pulse.time_s - self.delay_s
-        self._waiting.append(Ejection(pulse, self._pulse_beat_s, self.pulse_stands_in))
+        self._waiting.append(PendingPulse(pulse, self._pulse_beat_s, self.pulse_stands_in))
         return self._waiting[-1]
 
     def _is_untimed(self, channel: str, beat: Qrs | Pulse, interval_ms: float | None) -> bool:
@@ -153,19 +155,19 @@ class Pairing:
     def _settle(self, time_s: float) -> None:
         """Pairs the pulses whose QRS can no longer be in doubt."""
         while self._waiting:
-            ejection = self._waiting[0]
-            peak_s = ejection.pulse.time_s
+            pending = self._waiting[0]
+            peak_s = pending.pulse.time_s
             beat = self._nearest_free_beat(peak_s)
             certain = beat is not None and abs(peak_s - beat.qrs.time_s - self.delay_s) < CERTAIN_S
             if self._has_ecg and not certain and time_s < peak_s - self.delay_s + QRS_REPORTED_S:
                 return
             self._waiting.popleft()
-            ejection.source, ejection.settled = beat, True
+            pending.made_by, pending.settled = beat, True
             if beat is not None:
-                beat.pulse, ejection.beat_s = ejection.pulse, beat.qrs.time_s
-                ejection.stands_in &= is_doubtful(beat.qrs)
-            if self._has_ecg and not ejection.pulse.doubtful:
-                self._learn(ejection.pulse, found=beat is not None)
+                beat.pulse, pending.beat_s = pending.pulse, beat.qrs.time_s
+                pending.stands_in &= is_doubtful(beat.qrs)
+            if self._has_ecg and not pending.pulse.doubtful:
+                self._learn(pending.pulse, found=beat is not None)
 
     def _nearest_free_beat(self, peak_s: float) -> PendingQrs | None:
         nearest, least_s = None, self._tolerance_s

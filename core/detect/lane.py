@@ -17,16 +17,6 @@ class Detector(Protocol):
     def push(self, values: Floats) -> Sequence[Detection | Observation]: ...
 
 
-class Together:
-    """Runs several detectors on one channel."""
-
-    def __init__(self, *detectors: Detector) -> None:
-        self._detectors = detectors
-
-    def push(self, values: Floats) -> list[Detection | Observation]:
-        return [found for detector in self._detectors for found in detector.push(values)]
-
-
 class Lane:
     """Feeds a detector an unbroken run of samples, whatever arrives."""
 

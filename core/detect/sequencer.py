@@ -5,10 +5,9 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
-from typing import NamedTuple
 
 from core.detect.lane import Lane
-from core.events import STEP_S, Channel, Detection, Mark, Observation, Quality, Unmark
+from core.events import STEP_S, Channel, Detection, Mark, Observation, Quality, Unmark, event_class
 from core.signals import SIGNALS
 
 # A channel further behind the other than this has stalled, and is no longer waited for.
@@ -29,7 +28,8 @@ def stalled_channels(heads_s: Mapping[Channel, float]) -> set[Channel]:
     return {channel for channel, head_s in heads_s.items() if lead_s - head_s > STALL_S + 1e-6}
 
 
-class TimeStep(NamedTuple):
+@event_class
+class TimeStep:
     time_s: float
     entries: list[Sequenced]
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from core.beats.plausibility import LowReading
+from core.beats.calibration import LowReading
 from core.findings.faint import GRAVEST, Vasis
 from core.findings.incident import HeartPause, Incident, Unseen, VentricularRun
 from core.findings.orthostatic import Doubt

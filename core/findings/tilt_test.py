@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from core.beats.plausibility import LowReading
+from core.beats.calibration import LowReading
 from core.beats.series import BeatSeries, overall_rhythm
 from core.beats.table import BeatTable, between
 from core.corrections import Dismissal

@@ -162,9 +162,9 @@ class Haemodynamics:
         from_s, bottom_s = float(before["time_s"][0]), float(bottom["time_s"][-1])
         when = f"at {clock(from_s)}" if is_late else "supine"
         text = (
-            f"Mean pressure fell from {high_mmhg:.0f} mmHg {when}"
-            f" to {low_mmhg:.0f} at {clock(bottom_s)}"
-            f"{', before the pause' if len(paused) else ''}: {_told(parts)} ({SOURCES[method.source]})."
+            f"Mean pressure fell from {high_mmhg:.0f} mmHg {when} to {low_mmhg:.0f} at {clock(bottom_s)}"
+            f"{', before the pause' if len(paused) else ''}. {_told(parts)}"
+            f" These shares are {SOURCES[method.source]}."
         )
         rate, volume, resistance = parts.values()
         return FaintMakeUp(
@@ -186,12 +186,12 @@ def _shares_mmhg(high: Level, low: Level) -> dict[str, float]:
     scale = fall_mmhg / math.log(high.mean_mmhg / low.mean_mmhg)
     rate = scale * math.log(low.interval_ms / high.interval_ms)
     volume = scale * math.log(high.volume / low.volume)
-    return {"rate": rate, "stroke volume": volume, "resistance": fall_mmhg - rate - volume}
+    return {"heart rate": rate, "stroke volume": volume, "resistance": fall_mmhg - rate - volume}
 
 
 def _told(parts: dict[str, float]) -> str:
     first, second, third = (
-        f"{name} {'gave back' if round(mmhg) < 0 else 'took'} {abs(mmhg):.0f}"
+        f"{name} {'raised' if round(mmhg) < 0 else 'lowered'} it by {abs(mmhg):.0f}"
         for name, mmhg in sorted(parts.items(), key=lambda part: -part[1])
     )
-    return f"{first} mmHg, {second} and {third}"
+    return f"The change in {first} mmHg, that in {second}, and that in {third}."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
+from core.detect.breathing import SLOW_PER_MIN, BreathingLog
 from core.measures import welch
 from core.measures.breathing_rate import EVERY_S, LEAST_SPAN_S, SPAN_S
 from core.measures.phase_summary import MOST_BEATS, PhaseSummary

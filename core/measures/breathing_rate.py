@@ -5,10 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from core.detect.breathing.belt import RATE_HZ, BeltSecond
-from core.detect.breathing.log import SLOW_PER_MIN, BreathingLog
-from core.detect.breathing.sizes import QrsSize
-from core.detect.breathing.swing import Swing, find_swing
+from core.detect.breathing import RATE_HZ, SLOW_PER_MIN, BeltSecond, BreathingLog, QrsSize, Swing, find_swing
 from core.detect.peaks import find_tops, prominences
 from core.detect.sequencer import STALL_S
 from core.events import Breathing, QrsVerdict, SignalState, Verdict

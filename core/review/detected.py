@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.detect.breathing.belt import BeltSecond
-from core.detect.breathing.sizes import QrsSize
+from core.detect.breathing import BeltSecond, QrsSize
 from core.detect.lane import Lane
 from core.detect.pressure.ejection import EjectionTime
 from core.detect.pressure.level import PressureLevel, packed

@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from core.alerts.kinds import KINDS, alert_name
+from core.alerts.board import KINDS, alert_name
 from core.bedside import Bedside
 from core.events import Alert, AlertKind, Vitals
 from core.inputs import Samples

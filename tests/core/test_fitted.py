@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import af_fit, presyncope_fit, qrs_fit, ventricular_fit
 from core.alerts import presyncope
-from core.beats import rhythm, rhythm_network
+from core.beats import rhythm
 from core.detect.ecg import qrs, ventricular_runs
 from core.detect.ecg.memory import FEATURES
 from core.fitted import load_fitted
@@ -39,7 +39,7 @@ def test_a_trainer_writes_the_model_in_use_as_it_is_shipped(module, name, store,
 
 def test_a_model_fitted_on_features_in_another_order_is_refused():
     with pytest.raises(ValueError, match=r"rhythm\.json was fitted on other features"):
-        load_fitted("core.beats", "rhythm.json", rhythm_network.FEATURES[::-1])
+        load_fitted("core.beats", "rhythm.json", rhythm.FEATURES[::-1])
 
 
 def test_the_names_of_the_qrs_inputs_say_what_the_network_is_given(monkeypatch):
@@ -56,7 +56,7 @@ def test_the_names_of_the_qrs_inputs_say_what_the_network_is_given(monkeypatch):
         seen.append(dict(zip(FEATURES, evidence[0], strict=True)))
         return 9.0 if seen[-1]["log curvature"] > -1 else -9.0
 
-    monkeypatch.setattr(qrs.BeatFinder, "log_odds", log_odds)
+    monkeypatch.setattr(qrs.Network, "log_odds", log_odds)
     qrs.QrsDetector(250.0, 0.0, qrs.QrsSettings()).push(ecg)
     assert len(seen[0]) == len(qrs.NETWORK.lead_weights) == 68
     assert seen[0]["no beat yet"] == 1

@@ -1,10 +1,9 @@
 """Finds every bump of the ECG that might be a QRS, and measures it without regard to earlier beats."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from core.detect.ecg.traces import ENVELOPE_REACH, KERNEL_REACH, Traces, count
+from core.detect.ecg.traces import ENVELOPE_REACH, KERNEL_REACH, RATE_HZ, Traces, count
+from core.events import event_class
 from core.inputs import Floats, Indices
 
 # A candidate is measured on this much of the envelope after it, and so is known this long after it.
@@ -60,8 +59,31 @@ CANDIDATE_FEATURES = (
     "distance to the lead's own peak",
 )
 
+# A complex is followed this far each way from its candidate.
+WIDTH_REACH = count(0.16)
+# No complex is this wide.
+WIDEST = count(0.28)
+# A complex's steepest stroke is within this reach of the candidate.
+STROKE_REACH = count(0.06)
+# A complex lasts while its slope is over this share of its steepest.
+STEEP_SHARE = 0.15
+# The slope dies away at each peak within a complex, but for less long than this.
+TURN = count(0.024)
+# A broad wave turns more slowly, in up to this share of the time that its steepest stroke takes.
+TURN_SHARE = 0.7
 
-class Candidate(NamedTuple):
+# A spike's strokes, those over this share of its steepest, are all over within this long.
+SPIKE_SHARE, LONGEST_SPIKE = 0.15, count(0.028)
+# A paced complex has shown itself by this long after its spike.
+CAPTURE = count(0.24)
+# A trace that quickens by this share of the usual complex's envelope in a block shows a wave of the heart.
+QUICKENING = 0.2
+# Means over this long hold no hum and little noise.
+BLOCK = count(0.02)
+
+
+@event_class
+class Candidate:
     position: int
     # The log of the envelope at the candidate. Like every list here, it has an entry for each lead.
     height: list[float]
@@ -175,3 +197,38 @@ def _outline(wave: Floats) -> Floats:
     wave = wave - np.sort(wave, axis=0)[middle]
     way_up = np.sign(wave[middle - 2 : middle + 3].sum(axis=0))
     return np.asarray(way_up * wave / (np.abs(wave).max(axis=0) + TINY))
+
+
+def width_ms(traces: Traces, position: int) -> float | None:
+    """Measures the complex at this position, from its first steep stroke in any lead to its last.
+
+    It gives None where the strokes go on for longer than any complex, as in noise or flutter.
+    """
+    column, reach = position - traces.first, WIDTH_REACH
+    waves = traces.smooth[:, column - reach : column + reach + 2]
+    slope = np.square(waves[:, 1:] - waves[:, :-1]).sum(axis=0)
+    top = int(slope[reach - STROKE_REACH : reach + STROKE_REACH + 1].argmax()) + reach - STROKE_REACH
+    flags = bytes(reach) + (slope > STEEP_SHARE**2 * slope.item(top)).tobytes() + bytes(reach)
+    stroke = _span(flags, top + reach, 1)
+    samples = _span(flags, top + reach, min(max(TURN, round(TURN_SHARE * stroke)), reach))
+    return 1000 * samples / RATE_HZ if samples < WIDEST else None
+
+
+def _span(flags: bytes, middle: int, gap: int) -> int:
+    """Counts how many flags lie between the nearest gaps of this length on either side of the middle."""
+    return flags.find(bytes(gap), middle) - flags.rfind(bytes(gap), 0, middle) - gap
+
+
+def is_lone_spike(traces: Traces, position: int, envelope: float) -> bool:
+    """Says whether it is a pacing spike that captured nothing, too blunt for the traces to remove.
+
+    Such a spike is brief, and the trace sinks back ever more slowly. `envelope` is the usual complex's.
+    """
+    near = traces.raw[:, position - traces.first - STROKE_REACH :]
+    slope = np.abs(near[:, 1 : 2 * STROKE_REACH + 1] - near[:, : 2 * STROKE_REACH])
+    steep = (slope >= SPIKE_SHARE * slope.item(slope.argmax())).nonzero()[1].tolist()
+    if max(steep) - min(steep) >= LONGEST_SPIKE:
+        return False
+    after = near[:, max(steep) + BLOCK // 2 + 1 :][:, :CAPTURE].reshape(len(near), -1, BLOCK).mean(axis=2)
+    speed = np.abs(np.diff(after))
+    return bool((speed - np.minimum.accumulate(speed, axis=1)).max() < QUICKENING * envelope)

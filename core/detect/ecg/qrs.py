@@ -13,13 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.detect.ecg.candidates import DELAY, Candidate, find_candidates, is_edge
+from core.detect.ecg.candidates import DELAY, Candidate, find_candidates, is_edge, is_lone_spike, width_ms
 from core.detect.ecg.memory import FEATURES, BeatMemory
 from core.detect.ecg.quality import EcgQuality, Tick, measure_ticks
 from core.detect.ecg.shapes import ShapeMatch
 from core.detect.ecg.traces import HOP, RATE_HZ, Resampler, Traces, count
 from core.detect.ecg.ventricular_runs import SUSPECT, RunFinder
-from core.detect.ecg.width import is_lone_spike, width_ms
 from core.events import Observation, Qrs, Quality
 from core.fitted import load_arrays
 from core.inputs import Floats
@@ -110,7 +109,7 @@ class BeatFinder:
     """Judges candidates and signal quality in the order in which they become known."""
 
     def __init__(self, traces: Traces, clock: Resampler, settings: QrsSettings) -> None:
-        self._traces, self._clock = traces, clock
+        self._traces, self._clock, self._network = traces, clock, NETWORK
         self._refractory = settings.refractory_s * RATE_HZ
         self._threshold = math.log(settings.min_probability / (1 - settings.min_probability))
         self._quality = EcgQuality(BeatMemory(len(traces.raw)))
@@ -141,15 +140,11 @@ class BeatFinder:
                 events += self.runs.add_beat(qrs, round(self._quality.memory.last or 0), known)
         return events
 
-    def log_odds(self, evidence: Floats) -> float:
-        """Fitting the network overrides this, to see the evidence."""
-        return NETWORK.log_odds(evidence)
-
     def _weigh(self, memory: BeatMemory, candidate: Candidate, match: ShapeMatch) -> float | None:
         """Returns how far the log odds of a beat are over the threshold, or None for a pacing spike."""
         if memory.repeats_usual_beat(candidate, match):
             return math.inf
-        margin = self.log_odds(memory.describe(self._traces, candidate, match)) - self._threshold
+        margin = self._network.log_odds(memory.describe(self._traces, candidate, match)) - self._threshold
         if memory.last is None or margin <= -CLOSE_CALL:
             return margin
         envelope = max([lead.envelope for lead in memory.leads])

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.detect.ecg.candidates import WIDEST
 from core.detect.ecg.traces import RATE_HZ
-from core.detect.ecg.width import WIDEST
 from core.detect.peaks import find_tops, moving_mean, prominences, spaced
 from core.events import Qrs
 from core.inputs import Floats
@@ -168,7 +168,7 @@ def wave_height(strip: RunStrip, lead: int, run: list[int]) -> float:
     return float(np.sort(heights)[len(heights) // 2])
 
 
-def describe(
+def measure_run(
     strip: RunStrip, lead: int, run: list[int], usual: Usual, beats: Mapping[int, Qrs], since_usual_s: float
 ) -> Floats:
     """Returns the FEATURES of a run in one lead. `beats` are the QRS detector's, by place in the strip."""

@@ -51,7 +51,7 @@ _WINDOWS = np.arange(2 * MOST_LAG + 1)[:, None] + np.arange(2 * REACH + 1)
 
 
 @dataclass(slots=True)
-class Shape:
+class QrsShape:
     """Holds what is known of a shape besides its wave. Its beats are timed at one deflection in one lead."""
 
     # The lead and sign of the timed deflection, and how far it lies from the shape's middle.
@@ -104,7 +104,7 @@ class Shapes:
     def __init__(self, leads: int) -> None:
         self.shares = [0.0] * SHAPES
         self.usual = 0
-        self.shapes = [Shape(0, 1.0, 0.0, [0.0] * leads, [])] * SHAPES
+        self.shapes = [QrsShape(0, 1.0, 0.0, [0.0] * leads, [])] * SHAPES
         self._waves = np.zeros((leads, SHAPES, 2 * REACH + 1))
 
     def compare(self, traces: Traces, position: int) -> ShapeMatch:
@@ -164,7 +164,7 @@ class Shapes:
         return aligned + shape.offset
 
     def _start(
-        self, traces: Traces, index: int, position: int, lead: int, similar: Shape | None, aligned: float
+        self, traces: Traces, index: int, position: int, lead: int, similar: QrsShape | None, aligned: float
     ) -> float:
         """Puts a new shape at `index`, and times its beat: at a similar shape's point, if that is near."""
         if similar and abs(aligned + similar.offset - position) <= MOST_LAG:
@@ -177,7 +177,9 @@ class Shapes:
         middle = round(timed) - traces.first
         waves = traces.wave[:, middle - REACH : middle + REACH + 1]
         self._waves[:, index], self.shares[index] = [wave / _size(wave) for wave in waves], 0.0
-        self.shapes[index] = Shape(lead, sign, timed - round(timed), [], [[0.0] * P_COSINES for _ in waves])
+        self.shapes[index] = QrsShape(
+            lead, sign, timed - round(timed), [], [[0.0] * P_COSINES for _ in waves]
+        )
         return timed
 
 

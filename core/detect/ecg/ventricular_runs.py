@@ -172,7 +172,7 @@ class RunFinder:
             if run_features.wave_height(strip, lead, run) < self._least_height(usual.complexes[lead]):
                 continue
             since_usual_s = (last - self._usual_beat_at) / RATE_HZ
-            features = run_features.describe(strip, lead, run, usual, beats, since_usual_s)
+            features = run_features.measure_run(strip, lead, run, usual, beats, since_usual_s)
             start_s, end_s = self._clock.time_s(first), self._clock.time_s(last)
             probability = 1 / (1 + math.exp(-self._averaged(self.log_odds(features, start_s, end_s), last)))
             if probability >= SUSPECT:

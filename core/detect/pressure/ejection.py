@@ -5,11 +5,11 @@ the peak bends most sharply upwards, so it is found whether or not the pressure 
 """
 
 from collections import deque
-from typing import Protocol
 
 import numpy as np
 
-from core.detect.pressure.trace import PressureTrace
+from core.detect.pressure.pulses import PulseDetector
+from core.detect.pressure.template import TemplatePulseDetector
 from core.events import Observation, Pulse, Quality, event_class
 from core.inputs import Floats
 
@@ -37,12 +37,6 @@ class EjectionTime(Observation):
     """Holds the ejection time of the pulse at `time_s`, which is None if it shows no notch."""
 
     ejection_ms: float | None
-
-
-class PulseFinder(Protocol):
-    trace: PressureTrace
-
-    def push(self, values: Floats) -> list[Pulse | Quality]: ...
 
 
 def ejection_times_s(pulses: Floats, peak: int, rate_hz: float) -> Floats:
@@ -80,7 +74,7 @@ def ejection_times_s(pulses: Floats, peak: int, rate_hz: float) -> Floats:
 class EjectionTimer:
     """Passes on what a pulse detector finds, and times each pulse once its notch has gone by."""
 
-    def __init__(self, detector: PulseFinder) -> None:
+    def __init__(self, detector: PulseDetector | TemplatePulseDetector) -> None:
         self._detector, self._trace = detector, detector.trace
         self._before, self._after = self._trace.count(BEFORE_S), self._trace.count(AFTER_S)
         # Each pulse with the index of its peak among the smoothed values.

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.events import Observation, event_class
+from core.detect.lane import Detector
+from core.detect.pressure.trace import GroupMeans
+from core.events import Detection, Observation, event_class
 from core.inputs import Floats
 
 # This rate shows the shape of a pulse, and is the least rate that a pressure channel may have.
@@ -36,26 +38,23 @@ def unpacked(rows: Floats) -> list[PressureLevel]:
     ]
 
 
-class PressureLevels:
-    def __init__(self, rate_hz: float, start_s: float) -> None:
-        self._rate_hz, self._start_s = rate_hz, start_s
+class WithLevels:
+    """Adds PressureLevels to what another detector finds."""
+
+    def __init__(self, detector: Detector, rate_hz: float, start_s: float) -> None:
+        self._detector, self._rate_hz, self._start_s = detector, rate_hz, start_s
         self._group = max(round(rate_hz / RATE_HZ), 1)
-        self._waiting = np.empty(0)
+        self._means = GroupMeans(self._group)
+        self._waiting: list[float | None] = []
         self._used = 0
 
-    def push(self, values: Floats) -> list[PressureLevel]:
-        waiting, size = np.concatenate((self._waiting, values)), VALUES_EACH * self._group
-        whole = len(waiting) - len(waiting) % size
-        self._waiting = waiting[whole:]
-        if not whole:
-            return []
-        # A running sum adds in one order whatever the array's shape, so chunking cannot change a bit.
-        means = waiting[:whole].reshape(-1, VALUES_EACH, self._group).cumsum(axis=2)[..., -1] / self._group
-        step_s, levels = self._group / self._rate_hz, []
-        has_holes = bool(np.isnan(means).any())
-        for row in means.tolist():
-            self._used += size
+    def push(self, values: Floats) -> list[Detection | Observation]:
+        found, step_s = list(self._detector.push(values)), self._group / self._rate_hz
+        means = self._waiting + [mean if mean == mean else None for mean in self._means.push(values).tolist()]
+        self._waiting = means[len(means) - len(means) % VALUES_EACH :]
+        for stop in range(VALUES_EACH, len(means) + 1, VALUES_EACH):
+            self._used += VALUES_EACH * self._group
             last_s = self._start_s + (self._used - 1) / self._rate_hz
-            known = tuple((mean if mean == mean else None for mean in row) if has_holes else row)
-            levels.append(PressureLevel(last_s - (step_s - 1 / self._rate_hz) / 2, last_s, step_s, known))
-        return levels
+            centre_s = last_s - (step_s - 1 / self._rate_hz) / 2
+            found.append(PressureLevel(centre_s, last_s, step_s, tuple(means[stop - VALUES_EACH : stop])))
+        return found

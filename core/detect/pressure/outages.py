@@ -59,6 +59,8 @@ class Change(NamedTuple):
 
 
 class OutageFinder:
+    """Follows the smoothed trace for values out of range, and for levels that no artery holds."""
+
     def __init__(self, trace: PressureTrace) -> None:
         self._trace = trace
         self._flat = trace.count(FLAT_S)

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
-from typing import NamedTuple
 
 from core.detect.pressure.trace import Wave
+from core.events import event_class
 
 # What is usual is the median of this many pulses, and what is possible is the range of this many.
 USUAL_PULSES = 9
@@ -83,7 +83,10 @@ ALIKE_MMHG = 10.0
 TRAIN_PULSES = 4
 
 
-class Cycle(NamedTuple):
+@event_class
+class Cycle:
+    """Describes the stretch from one pulse to the next, which ends with `wave`."""
+
     wave: Wave
     # NaN when the pulse before is not known.
     interval_s: float

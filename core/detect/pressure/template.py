@@ -17,7 +17,6 @@ import numpy as np
 
 from core.detect.pressure.pulses import PulseDetector, PulseSettings, cycle_mean_mmhg
 from core.detect.pressure.rules import REFRACTORY_S
-from core.detect.pressure.trace import PressureTrace
 from core.events import Pulse, Quality
 from core.inputs import Floats, Samples
 
@@ -45,12 +44,14 @@ def correlation(first: Floats, second: Floats) -> float:
 
 
 class TemplatePulseDetector:
+    """Finds pulses by their template, in the trace of a default detector that judges the signal."""
+
     def __init__(self, rate_hz: float, start_s: float, settings: PulseSettings) -> None:
         # The first pulse as it was cut out, at the working rate.
         self.template: Samples | None = None
         self._settings = settings
         self._default = PulseDetector(rate_hz, start_s, settings)
-        self.trace = trace = PressureTrace(rate_hz, start_s)
+        self.trace = trace = self._default.trace
         self._half = trace.count(HALF_FILTER_S)
         self._taps = low_pass_taps(trace.rate_hz, self._half)
         self._readable_from_s = math.inf
@@ -58,10 +59,10 @@ class TemplatePulseDetector:
         self._previous: tuple[int, int] | None = None
 
     def push(self, values: Floats) -> list[Pulse | Quality]:
-        trace = self.trace
+        trace, end = self.trace, self.trace.end
         known = deque(self._default.push(values))
         events: list[Pulse | Quality] = []
-        for maximum in self._maxima(len(trace.extend(values))):
+        for maximum in self._maxima(trace.end - end):
             now_s = trace.known_at_s(maximum + self._half + 1)
             while known and known[0].detected_at_s <= now_s:
                 events += self._take(known.popleft())

@@ -29,6 +29,20 @@ LONGEST_RISE_S = 0.5
 LONGEST_TOP_S = 0.35
 
 
+class GroupMeans:
+    """Averages each group of `size` samples, however they are cut into chunks."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._waiting = size, np.empty(0)
+
+    def push(self, values: Floats) -> Floats:
+        values = np.concatenate((self._waiting, values))
+        whole = len(values) - len(values) % self._size
+        self._waiting = values[whole:].copy()
+        # A running sum adds in one order whatever the array's shape, so chunking cannot change a bit.
+        return np.asarray(values[:whole].reshape(-1, self._size).cumsum(axis=1)[:, -1] / self._size)
+
+
 class PressureTrace:
     """Keeps values by their index since the first, which stays valid as old ones are forgotten.
 
@@ -52,7 +66,7 @@ class PressureTrace:
         self._first = 0
         self._raw: list[float] = []
         self._smooth: list[float] = []
-        self._ungrouped = np.empty(0)
+        self._means = GroupMeans(self._group)
         self._tail = np.empty(0)
         self._history = self.count(HISTORY_S)
 
@@ -61,7 +75,7 @@ class PressureTrace:
         if (stale := len(self._raw) - self._history) > self._history:
             del self._raw[:stale], self._smooth[:stale]
             self._first += stale
-        raw = self._average_down(np.asarray(values, dtype=np.float64))
+        raw = self._means.push(values) if self._group > 1 else np.asarray(values, dtype=np.float64)
         if not len(raw):
             return []
         if not self.end:
@@ -76,16 +90,6 @@ class PressureTrace:
         self._smooth += smooth
         self.end += len(smooth)
         return smooth
-
-    def _average_down(self, values: Floats) -> Floats:
-        if self._group == 1:
-            return values
-        values = np.concatenate((self._ungrouped, values))
-        whole = len(values) - len(values) % self._group
-        self._ungrouped = values[whole:].copy()
-        # A running sum adds in one order whatever the array's shape, so chunking cannot change a bit.
-        sums: Floats = values[:whole].reshape(-1, self._group).cumsum(axis=1)[:, -1]
-        return sums / self._group
 
     def raw(self, first: int, last: int) -> list[float]:
         """Returns the values from `first` to `last` inclusive, less any before the recording's start."""

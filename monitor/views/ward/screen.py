@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from core.alerts.kinds import alert_name
+from core.alerts.board import alert_name
 from core.clock import clock
 from monitor.console import printable
 from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour

@@ -12,7 +12,7 @@ from core.alerts.lf_circumstances import came_with, circumstances
 from core.analyzer import Analyzer
 from core.beats.series import BeatSeries
 from core.beats.table import BeatTable
-from core.detect.breathing.log import BreathingLog
+from core.detect.breathing import BreathingLog
 from core.events import Alert, Mark, Unmark
 from core.measures.lf_level import log_ratio_error, measure_lf
 from core.measures.settings import VariabilitySettings

@@ -6,8 +6,7 @@ import pytest
 
 from benchmarks.presyncope_tilts import Tilt, load_tilt, outcome
 from benchmarks.pulse_records import read_pressure
-from core.alerts.presyncope import WEIGHTS, PresyncopeSettings, PresyncopeWatcher, risk
-from core.alerts.presyncope_signs import Signs
+from core.alerts.presyncope import WEIGHTS, PresyncopeSettings, PresyncopeWatcher, Signs, risk
 from core.events import Alert, Mark, Pulse
 from core.inputs import Beats, Samples
 from core.settings import Settings

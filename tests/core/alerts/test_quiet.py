@@ -1,5 +1,6 @@
 """Quiet must be earned. `benchmarks.earned_quiet` draws thousands of the patients that the first tests do."""
 
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -39,15 +40,21 @@ def test_no_drawn_emergency_goes_fifteen_seconds_without_a_sound(emergency):
 
 @pytest.mark.parametrize(
     "seed",
-    [10190, 10233],
-    ids=["a few clean complexes of a racing heart", "wide and pulseless from the start"],
+    [10190, 10233, 20375, 20659],
+    ids=[
+        "a few clean complexes of a racing heart",
+        "wide and pulseless from the start",
+        "wide over an artery that has just been seen drained",
+        "narrow over an artery that drains from the start",
+    ],
 )
 def test_complexes_that_the_signals_speak_against_earn_no_quiet_before_a_gap(seed):
     assert DrawnPatient(seed).watch().longest_silence_s < 13
 
 
-def test_a_collapse_in_bigeminy_sounds_although_its_pulses_look_like_noise():
-    assert high(DrawnPatient(21562).watch()).kind == "hypotension"
+def test_a_collapse_in_bigeminy_sounds_although_its_pulses_look_like_noise_and_lag_by_a_beat():
+    patient = DrawnPatient(21562).watch()
+    assert (high(patient).kind, patient.longest_silence_s < 15) == ("hypotension", True)
 
 
 @pytest.mark.parametrize("rhythm", RHYTHMS)
@@ -119,9 +126,21 @@ def test_the_wide_beats_of_bigeminy_do_not_make_a_wide_rhythm_the_patient_s_own(
     assert None not in sounds_from(patient, 34)
 
 
-@pytest.mark.parametrize("seed", [699, 1532], ids=["every second one", "between jerks"])
+@pytest.mark.parametrize(
+    "seed", [699, 1532, 21238], ids=["every second one", "between jerks", "between constant jerks"]
+)
 def test_a_racing_pulse_earns_no_quiet_where_only_some_of_its_waves_are_found(seed):
     assert DrawnPatient(seed).watch().longest_silence_s < 15
+
+
+def test_one_short_interval_of_af_casts_no_doubt_on_the_pulses_after_it():
+    assert sounds_from(DrawnPatient(30115, well=True).watch(), 0) == {None}
+
+
+def test_a_real_burst_of_racing_pulses_casts_no_doubt_on_the_slower_ones_after_it():
+    recording = read_recording(recordings("icu") / "irregular" / "v160s.hea")
+    vitals = only(Vitals, run(replace(recording, signals={"bp": recording.signals["bp"]}).batches()))
+    assert max(each.time_s - each.seen_s for each in vitals if 120 < each.time_s < 145) < 12
 
 
 def test_real_pulses_whose_peak_moves_between_two_shoulders_earn_quiet():

@@ -52,6 +52,17 @@ def test_a_distorted_complex_that_is_off_the_beat_is_an_artifact_only_if_its_pul
     assert judged(ecg(seen_s, odd=[40]), bp(seen_s))[0][40].label == "normal"
 
 
+def test_in_noise_an_early_complex_is_ectopic_only_if_its_pulse_is_early_too():
+    seen_s = BEATS_S.copy()
+    seen_s[40] -= 0.2
+    channel, found = ecg(seen_s)
+    noisy = channel, (Quality("ecg", "noisy", 0.0, 0.0), *found[1:])
+    complexes, pulses = judged(noisy, bp(BEATS_S))
+    assert (where(complexes, label="artifact"), where(complexes, label="ectopic")) == ([40], [])
+    assert {each.status for each in pulses} == {"ok"}
+    assert where(judged(noisy, bp(seen_s))[0], label="ectopic") == [40, 41]
+
+
 def test_an_interval_from_a_distorted_complex_is_dropped_if_the_pulses_deny_it():
     seen_s = BEATS_S.copy()
     seen_s[40] -= 0.2

@@ -5,15 +5,16 @@ import pytest
 
 from benchmarks import af_training_set
 from benchmarks.af_records import AF, OTHER, Series
-from core.beats.rhythm import NETWORK, RhythmClassifier
-from core.beats.rhythm_network import (
+from core.beats.rhythm import (
     FEATURES,
     HISTORY,
+    NETWORK,
     SMALL_RATIO,
     STEP_BEATS,
+    RhythmClassifier,
     RhythmNetwork,
+    beat_features,
     beat_row,
-    describe,
 )
 from core.events import Qrs
 
@@ -22,7 +23,7 @@ def test_the_names_of_the_features_say_what_the_network_is_given():
     """Trigeminy, ending on its ventricular beat."""
     cycle = [(1100, 1.0, 0.9), (800, 1.0, 0.8), (500, 0.8, -0.2)]
     rows = [beat_row(Qrs(0, 0, ms, likeness, p_likeness=p), ms) for ms, likeness, p in cycle * HISTORY]
-    given = dict(zip(FEATURES, describe(np.array(rows))[-1], strict=True))
+    given = dict(zip(FEATURES, beat_features(np.array(rows))[-1], strict=True))
     ratios = {
         "interval over the one 1 back": 500 / 800,
         "size of: interval over the one 2 back": 1100 / 500,
@@ -42,7 +43,7 @@ def test_a_run_of_intervals_is_as_far_from_a_repeat_as_its_worst_interval():
     """Each interval is 1% longer than the last, but the third from the end is 30% longer still."""
     logs = 0.01 * np.arange(HISTORY + 1)
     logs[-3] += 0.3
-    given = dict(zip(FEATURES, describe(np.outer(logs, [1, 0, 0, 0, 0]))[-1], strict=True))
+    given = dict(zip(FEATURES, beat_features(np.outer(logs, [1, 0, 0, 0, 0]))[-1], strict=True))
     for run, rank, distance in ((1, 0, 0.01), (1, 3, 0.05), (2, 0, 0.03), (3, 0, 0.31), (3, 10, 0.41)):
         name = f"distance from the last {run} to their repeat of rank {rank}"
         assert given[name] == pytest.approx(math.asinh(distance / SMALL_RATIO)), name

@@ -48,3 +48,7 @@ def test_artifacts_after_release_make_neither_the_ratio_nor_an_overshoot():
 @pytest.mark.parametrize("name", ["w11_3", "w21_1"])
 def test_the_faintest_real_strains_are_seen(name):
     assert measured(recordings("valsalva-young") / f"{name}.hea")["strain_seen"]
+
+
+def test_a_strain_is_seen_through_muscle_noise_that_moves_the_complexes_about():
+    assert measured(recordings("valsalva-young") / "w13_1.hea")["strain_seen"]

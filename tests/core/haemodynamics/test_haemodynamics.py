@@ -100,9 +100,9 @@ def test_a_test_that_starts_upright_has_no_percentages_and_says_why():
 @pytest.mark.parametrize(
     ("bottom", "shares", "words"),
     [
-        ((0.35, 1.25, 1.2), (0, 1, 0), "stroke volume took 47 mmHg"),
-        ((0.7, 1.25, 0.6), (0, 0, 1), "resistance took 47 mmHg"),
-        ((0.35, 0.625, 2.4), (1, 1, -1), "and resistance gave back 47"),
+        ((0.35, 1.25, 1.2), (0, 1, 0), "stroke volume lowered it by 47 mmHg"),
+        ((0.7, 1.25, 0.6), (0, 0, 1), "resistance lowered it by 47 mmHg"),
+        ((0.35, 0.625, 2.4), (1, 1, -1), "and that in resistance raised it by 47"),
     ],
 )
 def test_a_faints_fall_is_put_down_to_what_fell(bottom, shares, words):

@@ -1,6 +1,6 @@
 """Draws the alert banners."""
 
-from core.alerts.kinds import ADVISORY, KINDS, alert_name
+from core.alerts.board import ADVISORY, KINDS, alert_name
 from core.bedside import Alarm
 from core.clock import clock
 from monitor.terminal.colour import BANNER_COLOURS, PRIORITY_COLOURS, PRIORITY_WORDS, Colour

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.alerts.kinds import Number
+from core.alerts.board import Number
 from core.events import CHANNELS, Channel, Pulse, Qrs, Vitals
 from monitor.readings.readings import Waveform
 from monitor.terminal.colour import PRIORITY_COLOURS, Colour

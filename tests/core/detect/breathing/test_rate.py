@@ -5,7 +5,7 @@ import pytest
 
 import core
 from core.analyzer import Analyzer
-from core.detect.breathing.swing import find_swing
+from core.detect.breathing import find_swing
 from core.events import Alert, Breathing, Quality, Vitals
 from core.inputs import Samples
 from core.measures.breathing_rate import belt_rate_per_min

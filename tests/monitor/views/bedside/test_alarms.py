@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.alerts.board import PRIORITIES
+from core.alerts.board import KINDS
 from core.events import Alert, AlertChange, LfRatio
 from monitor.terminal.colour import Colour
 from monitor.views.bedside import screen
@@ -16,7 +16,7 @@ from tests.monitor.views.bedside.bedside import Bedside, patient
 
 
 def alert(kind, start_s=0.0):
-    return Alert(start_s, None, kind, PRIORITIES[kind], f"About {kind}")
+    return Alert(start_s, None, kind, KINDS[kind].priority, f"About {kind}")
 
 
 def ended(alert):
@@ -171,11 +171,11 @@ def test_an_advisory_takes_nothing_from_any_other_alert(count, words):
 
 def test_with_every_alert_on_the_arrests_lead_and_none_is_cut_off_unsaid():
     bedside = Bedside(size=(80, 24))
-    bedside.tell(*(alert(kind, float(order)) for order, kind in enumerate(PRIORITIES)))
+    bedside.tell(*(alert(kind, float(order)) for order, kind in enumerate(KINDS)))
     assert "About ventricular_fibrillation" in bedside.grid.lines()[1]
     also = bedside.row("also")
     assert also[2] == "asystole"
-    assert 3 + sum(word in ("▲▲", "▲", "◆") for word in also) + int(also[-1]) == len(PRIORITIES)
+    assert 3 + sum(word in ("▲▲", "▲", "◆") for word in also) + int(also[-1]) == len(KINDS)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,0 @@
-"""Detects breathing, from a belt or from the swing that it gives the beats."""
