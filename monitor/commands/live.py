@@ -58,7 +58,7 @@ SCREEN_GATHER_S = 4.0
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Test:
-    """This holds what belongs to one patient. Everything else is made anew from the sources' addresses."""
+    """Holds what belongs to one patient. Everything else is made anew from the sources' addresses."""
 
     path: Path
     settings: Settings
@@ -120,7 +120,8 @@ def _monitor(
 ) -> tuple[bool, Details | None]:
     """Runs one test. Returns whether it was all recorded, and what is known of any next patient."""
     path, settings = test.path, test.settings
-    links = open_sources(urls, for_screen=not headless)
+    feeds = open_sources(urls, for_screen=not headless)
+    links = [link for link, _ in feeds]
     bedside = Bedside(settings.posture)
     publishers = _publishers(publish, urls, bedside, settings)
     sounder = Sounder(bedside, headless=headless)
@@ -143,8 +144,8 @@ def _monitor(
         from monitor.views.bedside.screen import Dashboard
         from monitor.views.bedside.view import View
 
-        title = ", ".join(link.name for link, _ in links)
-        cuffs = [link for link, _ in links if link.confirmation and isinstance(link, Cuff)]
+        title = ", ".join(link.name for link in links)
+        cuffs = [link for link in links if link.confirmation and isinstance(link, Cuff)]
         view = View(title, settings, sounder, patient, recording_to=path.name, notices=notices, cuffs=cuffs)
         screen, moved = Dashboard(view), partial(setattr, view, "recording_to")
     gather_s = GATHER_S if headless else SCREEN_GATHER_S
@@ -159,12 +160,12 @@ def _monitor(
         recorder.save_details(test.details)
     try:
         if not test.cuff_confirmed:
-            _confirm([link for link, _ in links])
+            _confirm(links)
         # Lines that were printed before the break are not printed again.
         restored = [sounder, *publishers, *([] if headless else [screen])]
         resume_s, opening = restore(path, analyzer, restored) if test.resumed else (None, test.marks)
         bedside.start_watching(resume_s or 0.0)
-        source = LiveSource(links, resume_s, opening)
+        source = LiveSource(feeds, resume_s, opening)
         sinks = [recorder, sounder, *publishers, screen]
         pipeline = Pipeline(source, lambda: analyzer, sinks, live=True, join_chunks=not headless)
         run_until_stopped(pipeline.run, pipeline.stop)

@@ -18,8 +18,9 @@ from devices.session.reader import read_interruption, read_session
 from devices.session.writer import Acknowledgement, SessionEntry, SessionWriter
 from monitor.run.pipeline import Pipeline, Sink, offer
 
-# A crash loses what has not been committed: at most this, plus the commit's own time.
-COMMIT_S = 0.4
+# A crash loses what has not been committed: at most this, plus the commit's own time. The manual
+# promises a second, and each commit costs as much CPU as two frames.
+COMMIT_S = 0.6
 # After a failed commit the wait is longer, since each try writes the backlog again.
 RETRY_S = 2.0
 # A commit that takes longer than this is a disk that has stopped answering.

@@ -1,20 +1,17 @@
 """Turns Grids into what a terminal is sent, in ASCII where it has no other characters."""
 
 import unicodedata
-from collections.abc import Iterator
-from itertools import groupby
-from operator import itemgetter
 from typing import IO, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from rich.console import Console
-from rich.live import Live
+from rich.control import Control
 from rich.segment import Segment, Segments
 from rich.style import Style
 
 from monitor.terminal.colour import BACKGROUND, STYLES, Colour
-from monitor.terminal.grid import CHAR_BITS, COLOUR_SHIFT, CONTINUATION, Grid, characters
+from monitor.terminal.grid import CHAR_BITS, COLOUR_SHIFT, CONTINUATION, Grid
 from monitor.terminal.plots import BRAILLE
 
 _STAND_INS = {
@@ -39,7 +36,7 @@ _STAND_INS = {
 # The bits of each row of a braille cell, from the top, and a character at about that height.
 _DOT_ROWS = ((0x09, "'"), (0x12, "-"), (0x24, "."), (0xC0, "_"))
 # Anything else that writes to the terminal leaves litter, so now and then every cell is sent again.
-REPAINT_EVERY = 100
+REPAINT_EVERY = 300
 
 
 def _for_dots(bits: int) -> str:
@@ -70,36 +67,29 @@ def to_ascii(cells: str) -> str:
 class _Console(Console):
     @property
     def is_dumb_terminal(self) -> bool:
-        """Containers often pass TERM=dumb to a capable terminal, and rich would leave out the first frame."""
+        """Says no, since containers often pass TERM=dumb to a capable terminal."""
         return False
 
 
 class Painter:
-    """Draws a screen of a new size through rich, and after that sends only the cells that change."""
+    """Takes over the whole screen within a `with` block, and sends only the cells that have changed."""
 
     def __init__(self, file: IO[str]) -> None:
         self._file = file
         self._console = _Console(file=file, force_terminal=True, legacy_windows=False)
-        self._styles = [Style.parse(BACKGROUND) + Style.parse(STYLES[colour]) for colour in Colour]
+        styles = [Style.parse(BACKGROUND) + Style.parse(STYLES[colour]) for colour in Colour]
         if self._console.no_color:
-            self._styles[Colour.FAINT] = Style(dim=True)
-        self._escapes = [self._escapes_around(style) for style in self._styles]
-        self._live = Live(
-            console=self._console,
-            screen=True,
-            auto_refresh=False,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
+            styles[Colour.FAINT] = Style(dim=True)
+        self._escapes = [self._escapes_around(style) for style in styles]
         self._shown: Grid | None = None
         self._frames = 0
 
     def __enter__(self) -> Self:
-        self._live.start()
+        self._console.control(Control.alt_screen(True), Control.show_cursor(False))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._live.stop()
+        self._console.control(Control.show_cursor(True), Control.alt_screen(False))
 
     def write_text(self, text: str) -> None:
         self._shown = None
@@ -108,10 +98,7 @@ class Painter:
     def paint(self, grid: Grid) -> None:
         shown, self._shown = self._shown, grid
         self._frames += 1
-        if shown is None or shown.cells.shape != grid.cells.shape:
-            self._console.size = (grid.width, grid.height)
-            self._live.update(Segments(self._segments(grid)), refresh=True)
-        elif self._frames % REPAINT_EVERY == 0:
+        if shown is None or shown.cells.shape != grid.cells.shape or self._frames % REPAINT_EVERY == 0:
             self._send(grid, np.arange(grid.cells.size))
         elif len(changed := (grid.cells != shown.cells).ravel().nonzero()[0]):
             self._send(grid, changed)
@@ -128,13 +115,8 @@ class Painter:
                 closing = self._escapes[pen][1]
             parts.append(chr(cell & CHAR_BITS))
             cursor = place + 1
-        self._file.write(_text("".join(parts) + closing, grid))
-
-    def _segments(self, grid: Grid) -> Iterator[Segment]:
-        for row, colours in zip(grid.cells, grid.colours.tolist(), strict=True):
-            for colour, run in groupby(zip(characters(row), colours, strict=True), itemgetter(1)):
-                yield Segment(_text("".join(char for char, _ in run), grid), self._styles[colour])
-            yield Segment.line()
+        text = "".join(parts) + closing
+        self._file.write(to_ascii(text) if grid.ascii_only else text.replace(CONTINUATION, ""))
 
     def _escapes_around(self, style: Style) -> tuple[str, str]:
         """Asks rich, which knows the terminal's colours and honours NO_COLOR."""
@@ -142,7 +124,3 @@ class Painter:
             self._console.print(Segments([Segment("@", style)]), end="", crop=False)
         before, _, after = capture.get().partition("@")
         return before, after
-
-
-def _text(cells: str, grid: Grid) -> str:
-    return to_ascii(cells) if grid.ascii_only else cells.replace(CONTINUATION, "")

@@ -66,7 +66,7 @@ class Frame:
 
         table_rows = 2 + 2 * len(view.readings.series) if roomy else 3
         plot_rows = round((body.height - table_rows) * _PLOTS_SHARE)
-        if isinstance(view.dialog, Panel):
+        if view.dialog and isinstance(view.dialog, Panel):
             rows = max(
                 len(view.dialog.rows(grid.width - 2)) + 1, min(plot_rows, below.height - _PATIENT_ROWS)
             )

@@ -34,11 +34,11 @@ _PURPOSE = (
 )
 _MARKS = (
     ("t  d", "tilt up, tilt down"),
-    ("p  x", "set the angle, list manoeuvres"),
+    ("p  x", "table's angle, manoeuvres"),
     ("n  s", "nitrate given, a symptom"),
     ("^G", "another drug given"),
     ("f", "faint; press again when awake"),
-    ("^F  ^D", "faint, down, even while typing"),
+    ("^F  ^D", "faint, down (also in a note)"),
     ("m  k", "a note, an arm-cuff reading"),
     ("b", "take the LF baseline now"),
     ("e", "move or remove any mark"),
@@ -126,6 +126,10 @@ def _table(rows: Mapping[str, Callable[[str], Span]], columns: Columns, width: i
     for band in bands:
         for label, cell in {"": lambda title: (title, Colour.MARK), **rows}.items():
             line = [(label.ljust(_LABEL_WIDTH), Colour.LABEL)]
+            if len(label) > _LABEL_WIDTH:
+                # It gets a row of its own, or it would push the numbers out of their columns.
+                lines.append(line)
+                line = [(" " * _LABEL_WIDTH, Colour.LABEL)]
             for title in band:
                 text, colour = cell(title)
                 line.append((" " * (_cell_width(title) - text_width(text)) + text, colour))

@@ -47,7 +47,7 @@ HELP = {
     ),
     "Correct": (
         ("d", "delete (or Del, Backspace)"),
-        ("i", "insert one at the peak (or Ins)"),
+        ("i", "insert at the peak (or Ins)"),
         ("I", "insert exactly at the cursor"),
         ("v", "move it"),
         ("a", "accept an artifact as real"),

@@ -73,3 +73,10 @@ def test_text_from_outside_is_spelt_out():
     # The title, the file and the banner; then in the log the source, file, notice, note and alert.
     assert text.count(SPELT) == 8
     assert text.replace("\n", "").isprintable()
+
+
+def test_a_long_label_does_not_push_its_numbers_off_the_results_page(bedside):
+    bedside.resize(120, 200)
+    lines = bedside.press("escape", "r").splitlines()
+    assert any("LF explained by AF" in line for line in lines)
+    assert not [line for line in lines if "…" in line]
