@@ -50,18 +50,18 @@ def watch(
     recording: Recording, settings: Settings, speed: float, *, headless: bool, start_s: float = 0.0
 ) -> None:
     """Plays a recording through the pipeline, to the dashboard or as JSON lines."""
-    headless = headless or not on_terminal()
-    playback = Playback(recording, speed, start_s=start_s, hold_at_end=not headless)
     sinks: list[Sink]
-    if headless:
+    if headless or not on_terminal():
         for notice in recording.notices:
             complain(notice)
-        sinks = [JsonLines()]
+        playback, sinks = Playback(recording, speed, start_s=start_s), [JsonLines()]
     else:
         from monitor.views.bedside.patient import Patient
-        from monitor.views.bedside.screen import Dashboard
+        from monitor.views.bedside.screen import FRAME_S, Dashboard
         from monitor.views.bedside.view import View
 
+        # A push costs about the same whatever it holds, and a screen cannot show more than one in a frame.
+        playback = Playback(recording, speed, start_s=start_s, hold_at_end=True, period_s=FRAME_S)
         details, trouble = stored_details(recording)
         age_years = None if len(recording.ages) == 1 else settings.age_years
         patient = Patient(details, details_saver(recording, details), day_of(recording), age_years)

@@ -20,7 +20,7 @@ from monitor.run.pipeline import GoBack, Keep, Rewind
 UNTHINNED = 4
 # A seek further back than this reads the recording again from its start, though it does not analyse it.
 KEPT_INPUT_S = 300.0
-# How often samples are released. It bounds the delay that pacing adds to an event.
+# How often samples are released by default. It bounds the delay that pacing adds to an event.
 PERIOD_S = 0.04
 # Blocks are read this long, which also keeps the screen alive while a seek catches up.
 BLOCK_S = 20.0
@@ -115,6 +115,7 @@ class Playback:
         *,
         start_s: float = 0.0,
         hold_at_end: bool = False,
+        period_s: float = PERIOD_S,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], Awaitable[None]] = asyncio.sleep,
     ) -> None:
@@ -128,7 +129,7 @@ class Playback:
         self._recording = recording
         self._hold_at_end = hold_at_end
         self._clock = clock
-        self._sleep = sleep
+        self._wait = partial(sleep, period_s)
         self._anchor: tuple[float, float] | None = None
         # The operator's own marks, which have to outlive a seek back.
         self._added: list[Mark | Unmark] = []
@@ -180,7 +181,7 @@ class Playback:
                 yield []
                 while not self._rewinding:
                     self.seeking_s = None
-                    await self._sleep(PERIOD_S)
+                    await self._wait()
             place, go_back = self._checkpoints.rewind_to(self.seeking_s or 0.0)
             self.now_s = place.time_s
             yield Rewind(go_back)
@@ -205,7 +206,7 @@ class Playback:
                     batch, block = _split(block, due_s)
                     if batch:
                         yield batch
-            await self._sleep(PERIOD_S)
+            await self._wait()
 
     def _due_s(self) -> float:
         if self.seeking_s is not None:

@@ -107,6 +107,7 @@ class RemoteDashboard:
         view.bedside.timeline = Timeline(state.marks, state.settings.posture)
         view.bedside.history.clear()
         view.bedside.history += state.alarms
+        view.slow_plots.clear()
         view.readings.adopt(state.spectra, state.trends or {})
         episodes = {
             episode.label: JudgedEpisode(episode, outcome, Segment(episode.label, False, {}))

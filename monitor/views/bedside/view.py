@@ -168,8 +168,8 @@ class View:
         """Calls `draw` every few seconds, or when `shows` has changed. Otherwise the last picture is used."""
         key = grid.cells.shape, grid.ascii_only, self.readings, self.bedside.now_s // PLOTS_EVERY_S, shows
         drawn_for, picture = self.slow_plots.get(name, (None, grid))
-        # The last values before a pause or the end must not be left out, nor those that a ward is sent.
-        if key == drawn_for and not (self.standing_still or self.read_only):
+        # The last values before a pause or the end must not be left out.
+        if key == drawn_for and not self.standing_still:
             grid.paste(picture)
         else:
             draw()
