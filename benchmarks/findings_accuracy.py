@@ -8,8 +8,8 @@ from benchmarks.real_records import headers, markdown
 from core.alerts.board import KINDS
 from core.analyzer import Analyzer
 from core.events import Alert, Mark
-from core.findings.incident import GRAVEST
-from core.findings.response import REFLEX
+from core.findings.incident import KINDS_BY_GRAVITY
+from core.findings.judgement import REFLEX
 from core.findings.wording.phrases import PATTERNS
 from core.settings import Settings
 from devices.reading import read_recording
@@ -23,7 +23,7 @@ CLASSES = {"cardioinhibitory": ("2A", "2B"), "mixed": ("1",), "vasodepressor": (
 COLLAPSE_SHARES = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8)
 FINDINGS = {
     **{("pattern", name): f"Pattern: {words.lower()}" for name, words in PATTERNS.items()},
-    **{("incident", kind): f"Incident: `{kind}`" for kind in GRAVEST},
+    **{("incident", kind): f"Incident: `{kind}`" for kind in KINDS_BY_GRAVITY},
     "faint": "Presumed faint",
     **{name: f"VASIS {name}" for name in ("2B", "2A", "1", "3")},
     "classic": "Orthostatic hypotension, classic",

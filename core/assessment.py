@@ -11,14 +11,14 @@ from core.detect.breathing import BreathingLog
 from core.events import Phase
 from core.findings.incident import Incident
 from core.findings.judgement import Judgement, judge
-from core.findings.orthostatic import Reference, supine_reference
+from core.findings.orthostatic import SupineReference, supine_reference
 from core.findings.outcome import Finding, Outcome
 from core.findings.results import findings_of, outcome_of
 from core.findings.tilt_test import Facts, TiltTest
 from core.measures.segments import BeatChoice, Segment, select_segment
 from core.settings import Settings
 from core.timeline.episode import KINDS, Episode
-from core.timeline.named import NamedStretch, Time, find_stretch, parse_stretch
+from core.timeline.named import NamedStretch, TimeFromMark, find_stretch, parse_stretch
 from core.timeline.timeline import Timeline
 
 
@@ -46,7 +46,7 @@ class Assessment:
     # Why a segment that the user named is not among the episodes, by its name.
     absent: dict[str, str]
     # That of the latest time upright, with the arm cuff's calibration as it stands now.
-    supine: Reference | None
+    supine: SupineReference | None
     # The findings as typed values, and what they were judged on.
     judgement: Judgement
     test: TiltTest
@@ -75,7 +75,7 @@ class Assessor:
         for edit in corrections:
             if isinstance(edit, SegmentEdit):
                 self._stretches[edit.name] = NamedStretch(
-                    edit.name, Time("start", 1, edit.start_s), Time("start", 1, edit.end_s)
+                    edit.name, TimeFromMark("start", 1, edit.start_s), TimeFromMark("start", 1, edit.end_s)
                 )
                 if edit.removed:
                     del self._stretches[edit.name]

@@ -14,7 +14,7 @@ from core.detect.pressure.pulses import PulseSettings
 from core.findings.settings import FindingSettings, NormalSettings
 from core.measures.settings import VariabilitySettings
 from core.timeline.named import parse_stretch
-from core.timeline.protocols import Protocol, ProtocolName, make_protocol
+from core.timeline.protocols import ProtocolName, TiltProtocol, make_protocol
 from core.timeline.timeline import UprightKind
 
 
@@ -63,7 +63,7 @@ class Settings:
         make_protocol(self.protocol, self.steps)
 
     @property
-    def plan(self) -> Protocol:
+    def plan(self) -> TiltProtocol:
         """Returns the protocol as these settings have it."""
         return make_protocol(self.protocol, self.steps, self.supine_min, self.tilt_min)
 

@@ -43,7 +43,7 @@ class Cohort:
         subjects: SubjectTable | None,
         question: CohortQuestion,
     ) -> None:
-        """`excluded` names further tests, which the user left out and so were not read."""
+        """Works out the results. `excluded` names the tests that the user left out, and were not read."""
         _check(question, subjects)
         self.question = question
         self.chosen = _chosen_measures(question.measures)

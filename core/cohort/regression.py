@@ -25,7 +25,7 @@ ROUNDING = 1e-10
 
 
 class Fit(NamedTuple):
-    """This is a least-squares fit. Each array has the intercept first."""
+    """Holds a least-squares fit. Each array has the intercept first."""
 
     coefficients: Floats
     errors: Floats
@@ -49,7 +49,7 @@ class Correlation(NamedTuple):
     reason: str = ""
 
 
-class Model(NamedTuple):
+class StepwiseModel(NamedTuple):
     screening: dict[str, Correlation]
     # Those that passed screening but are unknown in too many tests.
     too_sparse: list[str]
@@ -65,7 +65,7 @@ class Regression(NamedTuple):
     observed: Floats
     # NaN for a test that lacks a term.
     fitted: Floats
-    model: Model
+    model: StepwiseModel
     held_out_r2: float | None
 
 
@@ -131,14 +131,16 @@ def correlate(target: Floats, values: Floats) -> Correlation:
     return Correlation(n, r, _f_test_p(1 - r**2, n, 1))
 
 
-def stepwise(target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]) -> Model:
+def stepwise(
+    target: Floats, candidates: Mapping[str, Floats], covariates: Mapping[str, Floats]
+) -> StepwiseModel:
     """Chooses terms on one set of tests that has them all. Covariates are always in the model."""
     screening = {name: correlate(target, values) for name, values in candidates.items()}
     columns = {**candidates, **covariates}
     usable = np.isfinite(np.column_stack([target, *covariates.values()])).all(axis=1)
     if usable.sum() < MIN_REGRESSION_TESTS:
         reason = f"only {usable.sum()} tests have the values, and {MIN_REGRESSION_TESTS} are needed"
-        return Model(screening, [], [], None, reason)
+        return StepwiseModel(screening, [], [], None, reason)
 
     passed = [
         (found.p, name) for name, found in screening.items() if found.p is not None and found.p < SCREEN_P
@@ -159,8 +161,10 @@ def stepwise(target: Floats, candidates: Mapping[str, Floats], covariates: Mappi
     rows = usable & np.isfinite(matrix).all(axis=1)
     if (fit := least_squares(target[rows], matrix[rows])) is None:
         reason = "the covariates are too many or depend on each other"
-        return Model(screening, too_sparse, [], None, reason if varies(target[rows]) else "it does not vary")
-    return Model(screening, too_sparse, terms, fit)
+        return StepwiseModel(
+            screening, too_sparse, [], None, reason if varies(target[rows]) else "it does not vary"
+        )
+    return StepwiseModel(screening, too_sparse, terms, fit)
 
 
 def _choose(target: Floats, columns: Mapping[str, Floats], forced: list[str]) -> list[str]:

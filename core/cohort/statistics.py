@@ -81,6 +81,7 @@ def spread(values: Floats, *, circular: bool = False) -> Descriptives:
 
 
 def paired(differences: Floats) -> Comparison:
+    """Tests differences against zero, by the t-test and by Wilcoxon's."""
     # Differences that are equal on paper must tie in rank, whatever subtraction did to their last bits.
     differences = np.array([float(f"{difference:.9g}") for difference in known(differences)])
     n = len(differences)
@@ -113,6 +114,7 @@ def _has_ties(values: Floats) -> bool:
 
 
 def unpaired(group: Floats, reference: Floats) -> Comparison:
+    """Sets one group against another, by Student's t-test and by Mann and Whitney's."""
     group, reference = known(group), known(reference)
     effect = float(group.mean() - reference.mean()) if len(group) and len(reference) else None
     if reason := _why_untestable((group, reference)):

@@ -23,6 +23,8 @@ class Sides(NamedTuple):
 
 
 class Compared(NamedTuple):
+    """Names the two stretches, or kinds of episode, that are set against each other."""
+
     first: str = "rest"
     second: str = "tilt"
     # The names that stand for every episode of a kind.

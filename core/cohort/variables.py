@@ -29,7 +29,7 @@ _NAMED_BY = {"vasis": "class", "pattern": "name"}
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Variable:
-    """This column has a number for each test, and NaN where it is unknown."""
+    """Holds a column with a number for each test, and NaN where it is unknown."""
 
     # The name of a stretch, or of a change between two. Empty for what is of the whole test.
     phase: str
@@ -60,7 +60,7 @@ class Variable:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Category:
-    """This column has a word for each test, and None where it is unknown."""
+    """Holds a column with a word for each test, and None where it is unknown."""
 
     phase: str
     path: str

@@ -23,14 +23,14 @@ TOGETHER_S = 3.0
 First = Literal["pressure", "rate", "together"]
 
 VasisClass = Literal["2B", "2A", "1", "3"]
-GRAVEST: tuple[VasisClass, ...] = ("2B", "2A", "1", "3")
+CLASSES_BY_GRAVITY: tuple[VasisClass, ...] = ("2B", "2A", "1", "3")
 # A rate that has fallen further than this from its peak makes class 1.
 MIXED_PERCENT = 10.0
 BORDERLINE_PERCENT = (7, 13)
 
 
 @dataclass(frozen=True, slots=True)
-class Depth:
+class FaintDepth:
     sap_nadir_mmhg: float | None
     dap_nadir_mmhg: float | None
     hr_nadir_bpm: float | None
@@ -39,7 +39,7 @@ class Depth:
     fell_first: First | None
 
 
-class Held(NamedTuple):
+class HeldVitals(NamedTuple):
     """Holds the pressure and rate at a faint mark, which were near their usual level."""
 
     sap_mmhg: float
@@ -49,28 +49,27 @@ class Held(NamedTuple):
 
 def depth(
     test: TiltTest, period: Period, incidents: Sequence[Incident], fall: PressureFall | None, time_s: float
-) -> Depth:
+) -> FaintDepth:
     """Measures the lowest values. Pressures are the fall's, if any, so that a page gives each only once."""
     span = time_s - AROUND_S, time_s + AROUND_S
     if fall:
         sap_mmhg, dap_mmhg = fall.sap_mmhg, fall.dap_mmhg
     else:
-        sap_mmhg, dap_mmhg = (_lowest(test.pressures(name, *span)) for name in ("sap", "dap"))
+        sap_mmhg, dap_mmhg = (lowest_mean(test.pressures(name, *span))[1] for name in ("sap", "dap"))
     rates = test.rates_bpm(*span)
     pauses_s = [each.length_s for each in incidents if isinstance(each, HeartPause)]
     intervals_s = 60 / rates.values
     # A longer interval is an incident, and so belongs here only if it is among these.
     ordinary_s = intervals_s[intervals_s <= test.settings.faint_pause_s].tolist()
     longest_s = max(pauses_s or ordinary_s, default=None)
-    slowest_bpm = [
-        *rates.despiked().values,
-        *([60 / longest_s] if longest_s and longest_s > LEAST_PAUSE_S else []),
-    ]
+    slowest_bpm = rates.despiked().values.tolist()
+    if longest_s and longest_s > LEAST_PAUSE_S:
+        slowest_bpm.append(60 / longest_s)
     first = None
     if fall:
         prodrome = fall.lowest_s - PRODROME_S, fall.lowest_s + 2 * TREND_S
         first = _fell_first(period.sap.between(*prodrome), period.rates_bpm.between(*prodrome))
-    return Depth(
+    return FaintDepth(
         sap_mmhg if np.isfinite(sap_mmhg) else None,
         dap_mmhg if np.isfinite(dap_mmhg) else None,
         float(min(slowest_bpm)) if slowest_bpm else None,
@@ -80,17 +79,13 @@ def depth(
     )
 
 
-def _lowest(beats: BeatSeries) -> float:
-    return lowest_mean(beats)[1] if len(beats.values) else np.nan
-
-
 def is_seen(beats: BeatSeries, time_s: float) -> bool:
     """Says whether a series has a trend at a moment."""
     around = trend(beats.between(time_s - AFTER_DOWN_S, time_s + AFTER_DOWN_S))
     return bool(len(around.between(time_s - TREND_S / 2, time_s + TREND_S / 2).values))
 
 
-def held(test: TiltTest, period: Period, time_s: float) -> Held | None:
+def held(test: TiltTest, period: Period, time_s: float) -> HeldVitals | None:
     """Returns the values at a faint mark with no fall, if both were seen and the heart kept its rate."""
     rates, moment = period.rates_bpm, (time_s - TREND_S, time_s + TREND_S)
     usual = rates.between(time_s - 2 * PRODROME_S, time_s).values
@@ -102,7 +97,7 @@ def held(test: TiltTest, period: Period, time_s: float) -> Held | None:
     around = trend(rates.between(time_s - AFTER_DOWN_S, until_s)).values
     if not len(around) or around.min() < NEAR_SHARE * np.median(usual):
         return None
-    return Held(*(float(np.median(each.values)) for each in series))
+    return HeldVitals(*(float(np.median(each.values)) for each in series))
 
 
 def _fell_first(sap: BeatSeries, rates: BeatSeries) -> First | None:
@@ -116,14 +111,14 @@ def _fell_first(sap: BeatSeries, rates: BeatSeries) -> First | None:
 
 def _fall_start_s(beats: BeatSeries) -> float | None:
     """Returns when the trend last left its peak on the way to its lowest, or infinity if it never did."""
-    facts = trend(beats)
-    if len(facts.values) < TREND_S:
+    smooth = trend(beats)
+    if len(smooth.values) < TREND_S:
         return None
-    drops = facts.values / np.maximum.accumulate(facts.values)
+    drops = smooth.values / np.maximum.accumulate(smooth.values)
     lowest = int(drops.argmin())
     if drops[lowest] >= FALLEN_SHARE:
         return np.inf
-    return float(facts.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])
+    return float(smooth.times_s[np.flatnonzero(drops[:lowest] >= FALLEN_SHARE)[-1]])
 
 
 @dataclass(frozen=True, slots=True)

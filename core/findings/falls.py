@@ -56,7 +56,7 @@ RACING_BPM = 170.0
 
 
 class Fall(NamedTuple):
-    """Systolic pressure left `level_mmhg` at `start_s`, and reached `lowest_mmhg` at `lowest_s`."""
+    """Describes a fall of systolic pressure from `level_mmhg` to `lowest_mmhg`, before it is classed."""
 
     start_s: float
     level_mmhg: float
@@ -103,13 +103,10 @@ def fall_within(sap: BeatSeries, start_s: float, end_s: float) -> Fall | None:
 
 
 def fall_cut_off(sap: BeatSeries, lost_s: float) -> Fall | None:
-    """The fall to the last two pulses before the signal was lost, which a longer median would smooth away."""
+    """Returns the fall to the last two pulses before a loss of signal, which a median would smooth away."""
     before = sap.between(lost_s - PRODROME_S, lost_s + 1e-3)
-    if (
-        len(before.values) < _BEATS
-        or before.times_s[-1] < lost_s
-        or not (level := highest_level(before, lost_s))
-    ):
+    level = highest_level(before, lost_s) if len(before.values) >= _BEATS else None
+    if not level or before.times_s[-1] < lost_s:
         return None
     left_s = float(before.times_s[before.values >= FALLEN_SHARE * level][-1])
     return Fall(left_s, level, lost_s, float(before.values[-2:].mean()), lost_s)
@@ -164,7 +161,7 @@ class FallFinder:
         return [self._incident(fall, end_s) for fall, end_s in sorted(merged)]
 
     def _cut_off(self) -> Iterator[Fall]:
-        """The falls that had begun when the signal was lost."""
+        """Yields the falls that had begun when the signal was lost."""
         test, period = self._test, self._period
         seen = period.start_s, min(period.reach_s, test.facts.now_s)
         known = [*test.provoked.values(), *(each.span for each in self._heart)]
@@ -248,7 +245,7 @@ class FallFinder:
             type=kind,
             sap_before_mmhg=fall.level_mmhg,
             sap_mmhg=sap_mmhg,
-            dap_mmhg=lowest_mean(dap)[1] if len(dap.values) else math.nan,
+            dap_mmhg=lowest_mean(dap)[1],
             bottom_s=fall.bottom_s,
             lowest_s=lowest_s,
             at_least=bool(lost),
@@ -273,10 +270,8 @@ class FallFinder:
         rate = slowing(period.rates_bpm, time_s)
         if rate and rate.rate_bpm >= RACING_BPM:
             return "unclear"
-        slowed, quickens = (
-            has_slowed(period.rates_bpm, time_s),
-            fall.quickens(period.start_s, self._supine_mmhg),
-        )
+        slowed = has_slowed(period.rates_bpm, time_s)
+        quickens = fall.quickens(period.start_s, self._supine_mmhg)
         drugged = bool(self._test.drugs_before(fall.bottom_s))
         deep = fall.is_collapse or bool((faints_s or stills) and self._is_deep(fall))
         lows = faint_lows(self._test, self._sap.between(fall.start_s, end_s))

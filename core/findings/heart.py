@@ -141,10 +141,8 @@ def _tachycardias(test: TiltTest, rates: BeatSeries) -> Iterator[AbruptTachycard
         ended = steady[first + 2 :] < max((before_bpm + rate_bpm) / 2, RUN_ENDS_BPM)
         run = rates.part(first, first + 2 + int(ended.argmax()) if ended.any() else None)
         if np.sum(60 / run.values) >= LASTING_S:
-            stop, span = (
-                first + len(run.values),
-                (onset_s - 60 / float(run.values[0]), float(run.times_s[-1])),
-            )
+            stop = first + len(run.values)
+            span = onset_s - 60 / float(run.values[0]), float(run.times_s[-1])
             yield AbruptTachycardia(
                 **_placed(test, span),
                 before_bpm=before_bpm,

@@ -66,7 +66,7 @@ FallType = Literal["reflex", "orthostatic", "arrhythmic", "unclear"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PressureFall(_Timed):
-    """A fall lasts until pressure is halfway back."""
+    """Describes a fall of pressure, which lasts until pressure is halfway back."""
 
     kind = "fall"
     type: FallType
@@ -113,7 +113,7 @@ class Unseen(_Timed):
 Arrhythmia = HeartPause | SlowRate | AbruptTachycardia | VentricularRun
 HeartIncident = Arrhythmia | NoPulse
 Incident = HeartIncident | PressureFall | LowPressure | FaintMark | Unseen
-GRAVEST = (
+KINDS_BY_GRAVITY = (
     "ventricular", "abrupt_tachycardia", "pause", "slow_rate", "pulseless", "fall", "faint", "low_pressure",
     "unseen",
 )  # fmt: skip

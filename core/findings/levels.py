@@ -30,6 +30,8 @@ def highest_level(beats: BeatSeries, end_s: float) -> float | None:
 
 def lowest_mean(beats: BeatSeries) -> tuple[float, float]:
     """Returns the time and value of the lowest mean over a few seconds, as the bedside would show it."""
+    if not len(beats.values):
+        return np.nan, np.nan
     first = beats.times_s.searchsorted(beats.times_s - SHOWN_S, "right")
     stop = np.arange(len(first)) + 1
     sums = np.concatenate(([0.0], beats.values.cumsum()))

@@ -96,7 +96,7 @@ class MainNumber(NamedTuple):
 
 
 def main_numbers(test: TiltTest, judgement: Judgement, findings: list[Finding]) -> Iterator[MainNumber]:
-    """Every test gives the same list, with the findings' own values."""
+    """Gives the findings' own numbers, as the same list for every test."""
     numbers = {each.kind: each.numbers for each in findings}
 
     def found(kind: str, key: str) -> float | None:

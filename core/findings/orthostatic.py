@@ -53,7 +53,7 @@ Doubt = Literal[
 ]  # fmt: skip
 
 
-class Reference(NamedTuple):
+class SupineReference(NamedTuple):
     start_s: float
     end_s: float
     sap_mmhg: float | None
@@ -65,7 +65,7 @@ class Reference(NamedTuple):
 
 def supine_reference(
     test: TiltTest, supine: Episode, incidents: Sequence[Incident], until_s: float = 0.0
-) -> Reference:
+) -> SupineReference:
     """Returns the medians of the last quiet minutes supine, outside manoeuvres and before any incident.
 
     Pressures have the arm cuff's calibration as it stood at `until_s`, to be compared with those up to then.
@@ -86,7 +86,7 @@ def supine_reference(
         values = beats.between(start_s, end_s).outside(test.timeline.disturbed).values
         return float(np.median(values)) if len(values) >= REFERENCE_BEATS else None
 
-    return Reference(
+    return SupineReference(
         start_s,
         end_s,
         median(test.pressures("sap", start_s, max(end_s, until_s))),
@@ -97,7 +97,10 @@ def supine_reference(
 
 
 def _unsettles(incident: Incident) -> bool:
-    """A manoeuvre's aftermath is left out anyway, and lying down ends a lasting fall at once."""
+    """Says whether an incident spoils a supine reference.
+
+    A manoeuvre's aftermath is left out anyway, and lying down ends a lasting fall at once.
+    """
     harmless = isinstance(incident, Unseen) or (isinstance(incident, PressureFall) and incident.is_level)
     return not (harmless or incident.provoked or incident.dismissed)
 
@@ -165,9 +168,9 @@ class Criteria:
     """Judges one posture upright against the supine reference, until a drug is given."""
 
     def __init__(
-        self, test: TiltTest, posture: Episode, supine: Reference, incidents: Sequence[Incident]
+        self, test: TiltTest, posture: Episode, supine: SupineReference, incidents: Sequence[Incident]
     ) -> None:
-        self._course, self._settings, self._age_years = test.facts, test.settings, test.age_years
+        self._facts, self._settings, self._age_years = test.facts, test.settings, test.age_years
         self._supine, self._start_s = supine, posture.start_s
         period = test.period_of(posture)
         upright_until_s = min(posture.end_s, period.end_s, posture.start_s + HORIZON_S)
@@ -211,7 +214,7 @@ class Criteria:
                 sap_falls, dap_falls = sap_falls[self._elapsed_s < own_s], dap_falls[self._elapsed_s < own_s]
         if not sustained and (doubt := self._too_little(sap_falls)):
             return Hypotension(None, doubt)
-        if sustained and self._course.low_reading:
+        if sustained and self._facts.low_reading:
             return Hypotension(None, "implausible")
         onset = sustained[0][0] if sustained else None
         sap_fall, dap_fall = self._held(sap_falls, onset), self._held(dap_falls, onset)
@@ -235,7 +238,7 @@ class Criteria:
         if min(len(each.between(*early).values) for each in (self._sap, self._dap)) < INITIAL_BEATS:
             return InitialHypotension(None, "few_upright_beats")
         # In AF a few short cycles in a row lower the pressure by themselves.
-        beats = 7 if self._course.in_af(*early) else 3
+        beats = 7 if self._facts.in_af(*early) else 3
         around = (early[0] - INITIAL_S, early[1] + INITIAL_S)
         sap = self._sap.between(*around).despiked(beats).between(*early)
         dap = self._dap.between(*around).despiked(beats).between(*early)
@@ -261,7 +264,7 @@ class Criteria:
         end_s = min(self._end_s, self._start_s + TACHYCARDIA_S + settings.sustained_s + LEVEL_S / 2)
         if (supine_bpm := self._supine.hr_bpm) is None:
             return Tachycardia(None, self._no_reference)
-        if self._course.in_af(self._supine.start_s, end_s):
+        if self._facts.in_af(self._supine.start_s, end_s):
             return Tachycardia(None, "af")
         adolescent = age_years is not None and ADOLESCENT_YEARS[0] <= age_years < ADOLESCENT_YEARS[1]
         limit = settings.adolescent_rate_rise_bpm if adolescent else settings.rate_rise_bpm
@@ -284,7 +287,7 @@ class Criteria:
 
     def _pressure_held(self) -> bool:
         """Says whether a tilt that was cut short, as a racing heart's often is, had a pressure throughout."""
-        if self._supine.sap_mmhg is None or (self._end_s >= self._course.now_s and not self._shallow):
+        if self._supine.sap_mmhg is None or (self._end_s >= self._facts.now_s and not self._shallow):
             return False
         return bool(np.isfinite(self._medians(self._sap)).all())
 

@@ -27,7 +27,7 @@ class Finding:
         return f"{self.title}. {self.detail}".rstrip()
 
 
-class Point(NamedTuple):
+class MarkedBeat(NamedTuple):
     """Names a beat that a result rests on, to be marked on its plot."""
 
     time_s: float
@@ -47,6 +47,6 @@ class Outcome:
     notes: dict[str, str] = field(default_factory=dict)
     # The values as sentences, for a screen or a page.
     text: str = ""
-    points: tuple[Point, ...] = ()
+    points: tuple[MarkedBeat, ...] = ()
     # What is abnormal in it, in words that follow "showed". The headline of the test repeats them.
     abnormal: str = ""

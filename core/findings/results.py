@@ -6,7 +6,7 @@ from dataclasses import replace
 from core.corrections import Overruling
 from core.findings.judgement import Judgement
 from core.findings.manoeuvres import carotid_massage, deep_breathing, stand, valsalva
-from core.findings.manoeuvres.manoeuvre import Field, Result
+from core.findings.manoeuvres.manoeuvre import ManoeuvreResult, ResultField
 from core.findings.outcome import Finding, Outcome
 from core.findings.settings import FindingSettings, NormalSettings, limits_for
 from core.findings.tilt_test import TiltTest
@@ -15,25 +15,21 @@ from core.findings.wording.manoeuvres import abnormal_words, manoeuvre_text
 from core.findings.wording.pattern import ManoeuvreOutcomes, pattern_finding
 from core.timeline.episode import Episode, Kind
 
-MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], Result]] = {
+MANOEUVRES: dict[Kind, Callable[[Episode, TiltTest], ManoeuvreResult]] = {
     "stand": stand.measure,
     "valsalva": valsalva.measure,
     "deep_breathing": deep_breathing.measure,
     "carotid_massage": carotid_massage.measure,
 }
 # How to show the values of a manoeuvre's outcome.
-FIELDS: dict[Kind, tuple[Field, ...]] = {
+FIELDS: dict[Kind, tuple[ResultField, ...]] = {
     "stand": stand.FIELDS,
     "valsalva": valsalva.FIELDS,
     "deep_breathing": deep_breathing.FIELDS,
     "carotid_massage": carotid_massage.FIELDS,
 }
-# The fields of its mark that belong to an episode's result, with the word for each.
-_MARKED: dict[Kind, dict[str, str]] = {
-    "tilt": {"angle_deg": "angle"},
-    "stand": {"angle_deg": "angle"},
-    "nitrate": {"dose": "dose"},
-}
+# The field of its mark that belongs to an episode's result.
+_MARKED: dict[Kind, str] = {"tilt": "angle_deg", "stand": "angle_deg", "nitrate": "dose"}
 
 
 def findings_of(
@@ -42,7 +38,10 @@ def findings_of(
     manoeuvres: ManoeuvreOutcomes = (),
     overrulings: Sequence[Overruling] = (),
 ) -> list[Finding]:
-    """The last overruling of a finding counts, and one with neither value nor text takes the others back."""
+    """Makes the six findings.
+
+    The last overruling of a finding counts, and one with neither value nor text takes the others back.
+    """
     findings = [
         pattern_finding(judgement, manoeuvres),
         *criteria_findings(judgement.uprights, settings),
@@ -55,9 +54,10 @@ def findings_of(
 
 def outcome_of(episode: Episode, test: TiltTest, judgement: Judgement, normal: NormalSettings) -> Outcome:
     own = _of_manoeuvre(episode, test, normal) if episode.kind in MANOEUVRES else Outcome()
-    words = _MARKED.get(episode.kind, {})
-    values = {key: getattr(episode.mark, key) for key in words}
-    notes = {key: f"the mark gives no {words[key]}" for key, value in values.items() if value is None}
+    values = {key: getattr(episode.mark, key)} if (key := _MARKED.get(episode.kind)) else {}
+    notes = {
+        key: f"the mark gives no {key.removesuffix('_deg')}" for key, value in values.items() if value is None
+    }
     upright = episode in test.timeline.uprights
     findings = findings_of(judgement.of(episode, test), test.settings) if upright else []
     return replace(own, values=values | own.values, notes=notes | own.notes, findings=findings)

@@ -41,7 +41,7 @@ class FindingSettings:
 
 @dataclass(frozen=True, slots=True)
 class NormalSettings:
-    """Each list has one limit for each of `ages`, or a single one for every age."""
+    """Holds a lab's limits. Each list has one for each of `ages`, or a single one for every age."""
 
     # The age at which each limit starts to hold, in rising order.
     ages: tuple[float, ...] = ()

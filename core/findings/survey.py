@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from core.findings.orthostatic import (
     Criteria,
     Hypotension,
     InitialHypotension,
-    Reference,
+    SupineReference,
     Tachycardia,
     supine_reference,
 )
@@ -50,7 +50,7 @@ class Upright:
     goes_on: bool
     # Those that were given before its end.
     drugs: tuple[Mark, ...]
-    reference: Reference
+    reference: SupineReference
     hypotension: Hypotension
     initial_hypotension: InitialHypotension
     tachycardia: Tachycardia
@@ -58,15 +58,9 @@ class Upright:
     without_pressure_s: float
 
 
-class Survey(NamedTuple):
-    # In order of time.
-    incidents: list[Incident]
-    uprights: list[Upright]
-
-
-def survey(test: TiltTest) -> Survey:
-    """Goes through the periods in turn, since each one's incidents decide the next one's reference."""
-    heart, faints = _standing(test, heart_incidents(test)), _standing(test, list(_faint_marks(test)))
+def survey(test: TiltTest) -> tuple[list[Incident], list[Upright]]:
+    """Lists the incidents and the times upright, in order. A period's incidents affect the next reference."""
+    heart, faints = _undismissed(test, heart_incidents(test)), _undismissed(test, list(_faint_marks(test)))
     faints_s = [each.start_s for each in faints if not each.provoked]
     found: list[Incident] = [*heart, *faints]
     uprights: list[Upright] = []
@@ -82,16 +76,16 @@ def survey(test: TiltTest) -> Survey:
             for posture in period.postures:
                 uprights.append(_upright(test, period, posture, reference, [*heart, *falls]))
                 falls = _with_orthostatic(falls, uprights[-1])
-        found += _standing(test, falls)
-        found += _standing(test, list(_low_pressures(test, period, supine_mmhg, found)))
-        found += _standing(test, list(_unseen(test, period, heart))) if period.upright else []
+        found += _undismissed(test, falls)
+        found += _undismissed(test, list(_low_pressures(test, period, supine_mmhg, found)))
+        found += _undismissed(test, list(_unseen(test, period, heart))) if period.upright else []
     if test.dismissals:
-        undismissed = survey(replace(test, dismissals=())).incidents
-        found += (replace(each, dismissed=True) for each in undismissed if not _standing(test, [each]))
-    return Survey(sorted(found, key=lambda each: each.start_s), uprights)
+        every, _ = survey(replace(test, dismissals=()))
+        found += (replace(each, dismissed=True) for each in every if not _undismissed(test, [each]))
+    return sorted(found, key=lambda each: each.start_s), uprights
 
 
-def _standing(test: TiltTest, incidents: Sequence[Found]) -> list[Found]:
+def _undismissed(test: TiltTest, incidents: Sequence[Found]) -> list[Found]:
     return [
         each for each in incidents if not any(one.names(each.kind, *each.span) for one in test.dismissals)
     ]
@@ -115,7 +109,11 @@ def _faint_marks(test: TiltTest) -> Iterator[FaintMark]:
 
 
 def _upright(
-    test: TiltTest, period: Period, posture: Episode, reference: Reference, incidents: Sequence[Incident]
+    test: TiltTest,
+    period: Period,
+    posture: Episode,
+    reference: SupineReference,
+    incidents: Sequence[Incident],
 ) -> Upright:
     criteria = Criteria(test, posture, reference, incidents)
     hypotension = criteria.hypotension()
@@ -149,14 +147,11 @@ def _with_orthostatic(falls: list[PressureFall], upright: Upright) -> list[Press
     if own:
         start_s, end_s = min(start_s, own[0].start_s), max(end_s, own[-1].end_s)
         return [*others, replace(min(own, key=lambda each: each.sap_mmhg), start_s=start_s, end_s=end_s)]
+    # A lasting fall ends where a fall of another kind takes over from it.
+    deeper_s = [each.start_s for each in others if start_s < each.start_s < end_s <= each.end_s + LEVEL_S]
     lasting = PressureFall(
         start_s=start_s,
-        end_s=min(
-            [
-                end_s,
-                *(each.start_s for each in others if start_s < each.start_s < end_s <= each.end_s + LEVEL_S),
-            ]
-        ),
+        end_s=min(deeper_s, default=end_s),
         episode=posture.label,
         type="orthostatic",
         sap_before_mmhg=supine.sap_mmhg,
@@ -172,7 +167,7 @@ def _with_orthostatic(falls: list[PressureFall], upright: Upright) -> list[Press
 def _low_pressures(
     test: TiltTest, period: Period, supine_mmhg: float | None, incidents: Sequence[Incident]
 ) -> Iterator[LowPressure]:
-    """Finds those that no fall accounts for."""
+    """Finds the low pressures that no fall accounts for."""
     falls = [each.span for each in incidents if isinstance(each, PressureFall)]
     sap = period.sap.between(period.start_s, period.end_s).outside(falls)
     if test.facts.low_reading or not len(sap.values) or sap.values.min() >= HYPOTENSIVE_MMHG:
@@ -198,7 +193,7 @@ def _low_pressures(
 
 
 def _unseen(test: TiltTest, period: Period, heart: Sequence[HeartIncident]) -> Iterator[Unseen]:
-    """A hole that begins upright is followed a little past lying down, when a faint may still deepen."""
+    """Finds the holes upright. Each is followed a little past lying down, when a faint may still deepen."""
     facts, span = test.facts, (period.start_s, max(min(period.reach_s, test.facts.now_s), period.start_s))
     known = [each.span for each in heart if isinstance(each, HeartPause | NoPulse | VentricularRun)]
     known += test.dismissed("pause", "pulseless", "ventricular")

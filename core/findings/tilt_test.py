@@ -37,6 +37,8 @@ _MARGIN_S = 0.01
 
 
 class Facts:
+    """Keeps the beats, the pauses and the gravest alerts as they come, and reads any stretch of them."""
+
     def __init__(self, beats: BeatTable) -> None:
         self.now_s = 0.0
         # True once the recording is over, so that nothing in it is still going on.
@@ -141,6 +143,8 @@ class Period:
 
 @dataclass(frozen=True)
 class TiltTest:
+    """Reads the facts by posture, without what a manoeuvre provoked or a physician dismissed."""
+
     facts: Facts
     timeline: Timeline
     settings: FindingSettings
@@ -163,7 +167,7 @@ class TiltTest:
         return periods
 
     def period_at(self, time_s: float) -> Period:
-        """The seconds just after lying down still belong to the time upright."""
+        """Returns the period of a moment. The seconds just after lying down still count as upright."""
         return next((each for each in self.periods if time_s < each.reach_s), self.periods[-1])
 
     def period_of(self, posture: Episode) -> Period:

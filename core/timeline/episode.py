@@ -4,8 +4,9 @@ A manoeuvre takes a row in `KINDS`, and another in `core.findings.results`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 from core.events import VERDICT_S, Mark, MarkLabel, Phase
@@ -52,24 +53,14 @@ class Guide(NamedTuple):
     breath: float | None = None
 
 
-def _guide_valsalva(elapsed_s: float) -> Guide:
-    if elapsed_s < STRAIN_S:
-        return Guide("Blow, and hold 40 mmHg", STRAIN_S - elapsed_s)
-    return Guide("Release, and breathe normally", max(STRAIN_S + AFTER_STRAIN_S - elapsed_s, 0.0))
+def _guide(steps: Sequence[tuple[str, float]], elapsed_s: float) -> Guide:
+    """Gives the present one of a manoeuvre's steps, each of which is its words and when it ends."""
+    words, until_s = next((step for step in steps if elapsed_s < step[1]), steps[-1])
+    return Guide(words, max(until_s - elapsed_s, 0.0))
 
 
-def _guide_stand(elapsed_s: float) -> Guide:
-    return Guide("Stand still, without talking", max(STAND_WATCHED_S - elapsed_s, 0.0))
-
-
-def _guide_carotid_massage(elapsed_s: float) -> Guide:
-    if elapsed_s < MASSAGE_S:
-        return Guide("Massage the carotid sinus", MASSAGE_S - elapsed_s)
-    return Guide("Stop the massage, and ask about symptoms", max(MASSAGE_WATCHED_S - elapsed_s, 0.0))
-
-
-def _guide_deep_breathing(elapsed_s: float) -> Guide:
-    """The pacer goes on for as long as it is asked, since a lab may take more than six breaths."""
+def _pace_breaths(elapsed_s: float) -> Guide:
+    """Paces the breaths for as long as it is asked, since a lab may take more than six."""
     breath, into_s = divmod(max(elapsed_s, 0.0), BREATH_S)
     words = f"Breathe {'in' if into_s < BREATH_S / 2 else 'out'} (breath {breath + 1:.0f})"
     fullness = (1 - math.cos(2 * math.pi * into_s / BREATH_S)) / 2
@@ -111,6 +102,11 @@ class EpisodeKind:
         return self.plotted_s(episode)[1] + VERDICT_S
 
 
+_STRAIN = ("Blow, and hold 40 mmHg", STRAIN_S), ("Release, and breathe normally", STRAIN_S + AFTER_STRAIN_S)
+_MASSAGE = (
+    ("Massage the carotid sinus", MASSAGE_S),
+    ("Stop the massage, and ask about symptoms", MASSAGE_WATCHED_S),
+)
 KINDS: dict[Kind, EpisodeKind] = {
     "supine": EpisodeKind("Supine", is_posture=True, papers_segment=True),
     "tilt": EpisodeKind("Tilt", is_posture=True, papers_segment=True),
@@ -118,7 +114,7 @@ KINDS: dict[Kind, EpisodeKind] = {
         "Stand",
         is_posture=True,
         papers_segment=True,
-        guide=_guide_stand,
+        guide=partial(_guide, [("Stand still, without talking", STAND_WATCHED_S)]),
         watched_s=STAND_WATCHED_S,
     ),
     "nitrate": EpisodeKind("Nitrate", started_by="nitrate", ended_by=("down",), papers_segment=True),
@@ -129,7 +125,7 @@ KINDS: dict[Kind, EpisodeKind] = {
         longest_s=60.0,
         standard_s=STRAIN_S,
         is_manoeuvre=True,
-        guide=_guide_valsalva,
+        guide=partial(_guide, _STRAIN),
         watched_s=AFTER_STRAIN_S,
     ),
     "deep_breathing": EpisodeKind(
@@ -139,7 +135,7 @@ KINDS: dict[Kind, EpisodeKind] = {
         longest_s=300.0,
         standard_s=BREATHS * BREATH_S,
         is_manoeuvre=True,
-        guide=_guide_deep_breathing,
+        guide=_pace_breaths,
         watched_s=LAG_S,
     ),
     "carotid_massage": EpisodeKind(
@@ -147,7 +143,7 @@ KINDS: dict[Kind, EpisodeKind] = {
         started_by="carotid_massage",
         standard_s=MASSAGE_WATCHED_S,
         is_manoeuvre=True,
-        guide=_guide_carotid_massage,
+        guide=partial(_guide, _MASSAGE),
     ),
     "segment": EpisodeKind("Segment"),
 }

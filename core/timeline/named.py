@@ -14,7 +14,7 @@ _TAKEN = re.compile(rf"(?:{'|'.join(get_args(Kind))})\d+|{'|'.join(PHASES)}")
 _FORM = "Write NAME=FROM:TO in seconds or from a mark, as in late=faint-180:faint or mid=tilt2+60:tilt2+360"
 
 
-class Time(NamedTuple):
+class TimeFromMark(NamedTuple):
     place: str
     number: int
     offset_s: float
@@ -22,8 +22,8 @@ class Time(NamedTuple):
 
 class NamedStretch(NamedTuple):
     name: str
-    start: Time
-    end: Time
+    start: TimeFromMark
+    end: TimeFromMark
 
 
 def parse_stretch(text: str) -> NamedStretch:
@@ -34,7 +34,7 @@ def parse_stretch(text: str) -> NamedStretch:
         raise ValueError(f"segments cannot hold {text!r:.60}. {_FORM}")
     check_name(name)
     start, end = (
-        Time(each["place"] or "start", int(each["number"] or 1), float(each["offset"] or 0))
+        TimeFromMark(each["place"] or "start", int(each["number"] or 1), float(each["offset"] or 0))
         for each in found
         if each
     )

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from core.events import Mark
 from core.timeline.episode import KINDS, Episode, Kind
@@ -92,8 +92,7 @@ def parse_step(text: str) -> Step:
         raise ValueError("cannot have that angle. Only a tilt has one, above 0° and at most 90°")
     if bool(found["side"]) != (kind == "carotid_massage"):
         raise ValueError("takes no side" if found["side"] else "needs a side, left or right")
-    sides: dict[str, Literal["left", "right"]] = {"left": "left", "right": "right"}
-    return Step(kind, length_s, angle_deg, sides.get(found["side"]))
+    return Step(kind, length_s, angle_deg, cast(Literal["left", "right"] | None, found["side"]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +127,7 @@ class Action(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Protocol:
+class TiltProtocol:
     title: str
     # The first is the supine start, which takes no mark. The patient ends lying down.
     actions: tuple[Action, ...]
@@ -224,7 +223,7 @@ class _Progress:
         return all(action.upright for action in self._actions[self.place : stop])
 
     def _reopen(self, index: int) -> None:
-        """A posture that is taken again needs its steps again, up to lying down."""
+        """Makes the steps of a posture that is taken again due again, up to lying down."""
         while self._actions[index].upright:
             index += 1
             self._done.discard(index)
@@ -236,7 +235,7 @@ def make_protocol(
     steps: tuple[str, ...] = (),
     supine_min: float | None = None,
     tilt_min: float | None = None,
-) -> Protocol:
+) -> TiltProtocol:
     """Makes the named protocol, or one of a lab's `steps`. Raises ValueError for a bad step.
 
     `supine_min` replaces the length of the supine start, and `tilt_min` that of the first tilt or stand.
@@ -249,16 +248,16 @@ def make_protocol(
         except ValueError as error:
             raise ValueError(f"step {number} of the protocol, {text!r:.60}, {error}") from None
     _lie_down(actions)
-    posture = Protocol(title, tuple(actions)).posture
+    posture = TiltProtocol(title, tuple(actions)).posture
     for kind, minutes in (("supine", supine_min), (posture, tilt_min)):
         index = next((index for index, action in enumerate(actions) if action.kind == kind), None)
         if minutes is not None and index is not None:
             actions[index] = actions[index]._replace(wait_s=60 * minutes)
-    return Protocol(title, tuple(actions))
+    return TiltProtocol(title, tuple(actions))
 
 
 def _add(actions: list[Action], step: Step) -> None:
-    """A stand ends when its time is up. A tilt goes on until a step needs the patient down."""
+    """Adds the actions of a step. A stand ends when its time is up, and a tilt when a step needs that."""
     posture = _last_posture(actions)
     if step.kind in ("supine", "stand") or (posture.kind == "stand" and step.kind != "nitrate"):
         _lie_down(actions)

@@ -29,7 +29,7 @@ class Timeline:
     """
 
     def __init__(self, marks: Iterable[Mark] = (), posture: UprightKind = "tilt") -> None:
-        """`posture` is that of a `tilt` mark which names none."""
+        """Works out the episodes. `posture` is that of a `tilt` mark which names none."""
         self.marks = tuple(sorted(marks, key=lambda mark: mark.time_s))
         self._posture = posture
         self._counts: Counter[Kind] = Counter()

@@ -91,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
         letterhead=letterhead,
         previous=previous,
     )
-    data = _pdf(document) if out.suffix.lower() in (".pdf", ".json") else _html(document)
+    data = _printed(document, out)
     if out.suffix.lower() == ".json":
         from monitor.views.report.fhir import fhir_bundle
 
@@ -143,13 +143,12 @@ def _previous_visit(earlier: Recording, recording: Recording, details: Details, 
     return Visit(study, started, theirs.medication, caveats)
 
 
-def _html(document: "Document") -> bytes:
-    from monitor.html.page import html_page
+def _printed(document: "Document", out: Path) -> bytes:
+    """Prints the report as HTML, or else as a PDF, which a FHIR bundle holds too."""
+    if out.suffix.lower() not in (".pdf", ".json"):
+        from monitor.html.page import html_page
 
-    return html_page(document).encode("utf-8", errors="replace")
-
-
-def _pdf(document: "Document") -> bytes:
+        return html_page(document).encode(errors="replace")
     from monitor.pdf.pages import pdf_pages
 
     data, complete = pdf_pages(document)

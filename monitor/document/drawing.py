@@ -91,7 +91,7 @@ def segments(ends: Floats) -> Path:
 
 
 class _Scale(Axis):
-    """An axis that draws its ticks and grid as two paths, and all its numbers with one text.
+    """Draws the ticks and grid of an axis as two paths, and all its numbers with one text.
 
     Matplotlib makes five artists for every tick, which took half the time of a report's figures.
     Of `tick_params`, this heeds `length`, `pad`, `labelsize` and `labelcolor`.
@@ -150,7 +150,7 @@ class _YScale(_Scale, YAxis):
 
 
 class QuickAxes(Axes):
-    """Matplotlib's axes, with scales that are quick to draw."""
+    """Replaces the scales of matplotlib's axes with ones that are quick to draw."""
 
     xaxis: _XScale
 

@@ -21,7 +21,7 @@ class Cell(NamedTuple):
 
 
 class TableRow(NamedTuple):
-    """A row with no cells is a heading."""
+    """Holds a row of a table. One with no cells is a heading."""
 
     label: str
     cells: tuple[Cell, ...] = ()
@@ -36,6 +36,7 @@ class Table:
     rows: list[TableRow] = field(default_factory=list)
     # Headings over equal runs of columns.
     spans: list[str] = field(default_factory=list)
+    style: Literal["", "large", "dense"] = ""
 
 
 class Footnotes:
@@ -84,12 +85,7 @@ Weight = Literal["grave", "plain", "faded"]
 @dataclass(frozen=True, slots=True)
 class Paragraph:
     text: RichText
-    style: Literal["", "pattern", "lead", "aside", "absent", "methods"] = ""
-
-
-@dataclass(frozen=True, slots=True)
-class Subheading:
-    text: str
+    style: Literal["", "pattern", "lead", "aside", "absent", "methods", "subheading"] = ""
 
 
 class ListingRow(NamedTuple):
@@ -99,16 +95,10 @@ class ListingRow(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Listing:
-    """This has rows of short cells and then a long one. Without `columns`, each is a label and its text."""
+    """Holds rows of short cells and then a long one. Without `columns`, each is a label and its text."""
 
     entries: Sequence[ListingRow]
     columns: Sequence[str] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class NumberTable:
-    table: Table
-    style: Literal["", "large", "dense"] = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,9 +131,7 @@ class Blanks:
     labels: Sequence[str]
 
 
-Block = (
-    Paragraph | Subheading | Listing | NumberTable | Footnotes | Picture | SideBySide | ConfigLines | Blanks
-)
+Block = Paragraph | Listing | Table | Footnotes | Picture | SideBySide | ConfigLines | Blanks
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,7 +171,7 @@ class Document:
             yield from _pictures(section.blocks)
 
 
-def spans(text: RichText) -> list[Phrase]:
+def phrases(text: RichText) -> list[Phrase]:
     return [Phrase(text)] if isinstance(text, str) else text
 
 

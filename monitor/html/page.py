@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from core.version import VERSION
 from monitor.console import counted, printable
 from monitor.document.drawing import house_style
-from monitor.document.model import Document, sentence, spans
+from monitor.document.model import Document, phrases, sentence
 
 
 def html_page(document: Document) -> str:
     logo = base64.b64encode(document.letterhead.png).decode()
-    return render("monitor.html", "document.html", document, logo=logo, spans=spans, inline=inline)
+    return render("monitor.html", "document.html", document, logo=logo, phrases=phrases, inline=inline)
 
 
 def render(package: str, template: str, document: Document, **content: Any) -> str:

@@ -1,8 +1,8 @@
-"""Lays a document out on A4 pages."""
+"""Lays a document out on A4 pages. The letter keeps to one, and no other is left nearly empty."""
 
 import gc
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, assert_never
 
 from reportlab import platypus, rl_config
@@ -19,7 +19,6 @@ from monitor.document.drawing import COLUMN_GAP_MM, TEXT, WIDTH_MM, house_style
 from monitor.document.letterhead import Letterhead
 from monitor.document.model import Block, Document, Footnotes, Phrase
 from monitor.pdf.figures import FigureFlowable
-from monitor.pdf.flow import SectionParts, flowing, on_one_page
 from monitor.pdf.text import (
     BOLD,
     GREY,
@@ -39,6 +38,13 @@ HEIGHT = A4[1] - TOP - BOTTOM
 FACT_COLUMNS = 5
 # Spelling the pages in ASCII, in pure Python, would take a tenth of the time and only make them larger.
 rl_config.useA85 = 0
+
+# A section starts on the next page if less than this is left for it.
+LEAST_ROOM = 25 * mm
+# A page is at least this full before anything is moved on to keep it whole, and so is the last page.
+LEAST_SHARE = 0.35
+# A long letter is set this many times wider and then reduced. Beyond the last, it could not be read.
+REDUCTIONS = (1.0, 1.06, 1.14, 1.25, 1.4)
 
 
 def pdf_pages(document: Document) -> tuple[bytes, bool]:
@@ -98,11 +104,10 @@ def _story(document: Document, typeset: Typesetter) -> list[Flowable]:
         sections = (_section(each, width, typeset) for each in document.letter)
         return [*_head(document, width, typeset), *(part for section in sections for part in section)]
 
-    story = on_one_page(opening, WIDTH, HEIGHT) if document.letter else opening(WIDTH)
+    story = _on_one_page(opening) if document.letter else opening(WIDTH)
     if document.letter and document.sections:
         story.append(platypus.PageBreak())
-    runs = [SectionParts(_section(each, WIDTH, typeset), each.whole) for each in document.sections]
-    return story + flowing(runs, WIDTH, HEIGHT)
+    return story + _flowing([(_section(each, WIDTH, typeset), each.whole) for each in document.sections])
 
 
 def _letterhead(head: Letterhead, width: float, typeset: Typesetter) -> Flowable:
@@ -153,7 +158,7 @@ def _section(section: model.PageSection, width: float, typeset: Typesetter) -> l
     if section.title:
         heading, rule = typeset(section.title, **STYLES["heading"]), _line(1, RULE, 2)
         # A heading that was kept with a long table would take the whole table to the next page.
-        is_table = isinstance(section.blocks[0], model.Listing | model.NumberTable)
+        is_table = isinstance(section.blocks[0], model.Listing | model.Table)
         heading.keepWithNext = rule.keepWithNext = not is_table
         parts = [heading, rule, *parts]
     return parts
@@ -167,11 +172,9 @@ def _block(block: Block, width: float, typeset: Typesetter) -> Iterator[Flowable
     match block:
         case model.Paragraph():
             yield typeset(block.text, **STYLES[block.style])
-        case model.Subheading():
-            yield typeset(block.text, **STYLES["subheading"])
         case model.Listing():
             yield listing_table(block, width, typeset)
-        case model.NumberTable():
+        case model.Table():
             yield numbers_table(block, width, typeset)
         case Footnotes():
             notes = [
@@ -216,3 +219,57 @@ def _config_columns(config: model.ConfigLines, typeset: Typesetter) -> list[list
         lines += [typeset([Phrase(line, "strong" if changed else "")], 6) for line, changed in table]
     length = -(-len(lines) // 3)
     return [lines[first : first + length] for first in range(0, len(lines), length)]
+
+
+def _on_one_page(make: Callable[[float], list[Flowable]]) -> list[Flowable]:
+    """Shrinks the parts that `make` gives at a width. If they would be too small, they run on instead."""
+    for reduction in REDUCTIONS:
+        parts = make(reduction * WIDTH)
+        if _height(parts, reduction * WIDTH) <= reduction * HEIGHT:
+            return [platypus.KeepInFrame(WIDTH, HEIGHT, parts, fakeWidth=False)] if reduction > 1 else parts
+    return make(WIDTH)
+
+
+def _flowing(runs: list[tuple[list[Flowable], bool]]) -> list[Flowable]:
+    """Joins the sections, each of which is its parts and whether they are to stay on one page.
+
+    The end is kept together, so that the last page has more than a few lines.
+    """
+    end: list[Flowable] = []
+    while runs and _height(end, WIDTH) < LEAST_SHARE * HEIGHT:
+        parts, whole = runs.pop()
+        fits = _height([*parts, *end], WIDTH) <= (1 - LEAST_SHARE) * HEIGHT
+        first = 0 if whole and fits else _last_piece(parts)
+        end[:0] = parts[first:]
+        runs += [(parts[:first], False)] if first else []
+    story: list[Flowable] = []
+    for parts, whole in (*runs, (end, True)):
+        if parts:
+            story += [platypus.CondPageBreak(LEAST_ROOM), *([_Together(parts)] if whole else parts)]
+    return story
+
+
+def _last_piece(parts: Sequence[Flowable]) -> int:
+    """Finds where the last piece begins. A piece includes the heading or the lead that is kept with it."""
+    first = len(parts) - 1
+    while first and parts[first - 1].getKeepWithNext():  # type: ignore[no-untyped-call]
+        first -= 1
+    return first if first > 2 else 0
+
+
+def _height(parts: Sequence[Flowable], width: float) -> float:
+    return sum(each.wrap(width, 1e6)[1] + each.getSpaceBefore() + each.getSpaceAfter() for each in parts)
+
+
+class _Together(platypus.KeepTogether):
+    """Keeps parts on one page, unless that would leave the page before them nearly empty."""
+
+    def __init__(self, parts: list[Flowable]) -> None:
+        super().__init__(parts)
+        self._parts = parts
+
+    def split(self, aW: float, aH: float) -> list[Flowable]:
+        if aH > (1 - LEAST_SHARE) * HEIGHT:
+            # The first of the pieces is placed at once, so it must be one that takes no room.
+            return [platypus.Spacer(0, 0), *self._parts]
+        return super().split(aW, aH)

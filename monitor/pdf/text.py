@@ -18,8 +18,9 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Paragraph, Table
 
 from monitor.console import printable
+from monitor.document import model
 from monitor.document.drawing import TEXT
-from monitor.document.model import Listing, NumberTable, Phrase, RichText, spans
+from monitor.document.model import Listing, Phrase, RichText, phrases
 
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 GREY, RULE, FAINT_RULE = "#5c6773", "#d5dae0", "#e7eaee"
@@ -75,7 +76,7 @@ class Typesetter:
 
     def __call__(self, text: RichText, size: float, **look: Any) -> Paragraph:
         """Makes a paragraph. `look` takes the fields of ReportLab's ParagraphStyle."""
-        parts = (_SPANS[span.style].format(escape(self.letters(span.text))) for span in spans(text))
+        parts = (_SPANS[span.style].format(escape(self.letters(span.text))) for span in phrases(text))
         look = {"fontName": REGULAR, "bulletFontName": REGULAR, "textColor": TEXT} | look
         return Paragraph("".join(parts), ParagraphStyle("", fontSize=size, leading=1.3 * size, **look))
 
@@ -138,9 +139,8 @@ def listing_table(listing: Listing, width: float, typeset: Typesetter) -> Table:
     return grid(rows, [*widths, width - sum(widths)], *rules, padding=1.4, headings=1)
 
 
-def numbers_table(numbers: NumberTable, width: float, typeset: Typesetter) -> Table:
-    table, size = numbers.table, SIZES[numbers.style]
-    count, headings = len(table.columns), 1 + bool(table.spans)
+def numbers_table(table: model.Table, width: float, typeset: Typesetter) -> Table:
+    size, count, headings = SIZES[table.style], len(table.columns), 1 + bool(table.spans)
     number = partial(typeset, size=size, alignment=TA_RIGHT)
     rows: list[list[Any]] = [["", *(number(name, textColor=GREY) for name in table.columns)]]
     commands: list[Any] = [
@@ -187,4 +187,4 @@ def numbers_table(numbers: NumberTable, width: float, typeset: Typesetter) -> Ta
 
 
 def _plain(text: Any) -> str:
-    return "".join(span.text for span in spans(text))
+    return "".join(span.text for span in phrases(text))

@@ -15,7 +15,7 @@ from core.beats.calibration import Shift
 from core.bedside import Alarm, Bedside, BedsideState
 from core.events import Alert, Event, Mark, Quality, Vitals
 from core.findings.incident import Incident
-from core.findings.orthostatic import Reference
+from core.findings.orthostatic import SupineReference
 from core.findings.outcome import Finding, Outcome
 from core.inputs import Input, Samples, joined_samples
 from core.settings import Settings
@@ -62,7 +62,7 @@ class State:
     spectra: Spectra
     findings: list[Finding]
     incidents: list[Incident]
-    supine: Reference | None
+    supine: SupineReference | None
     episodes: list[tuple[Episode, Outcome]]
     plot: Plot | None
     trends: dict[str, TrendBins] | None

@@ -6,14 +6,14 @@ from core.beats.circulation import LEAST_PAUSE_S
 from core.events import Pause
 from core.findings.manoeuvres.manoeuvre import (
     LONGEST_GAP_S,
-    Field,
-    Result,
+    ManoeuvreResult,
+    ResultField,
     UnmeasuredError,
     baseline_sap_mmhg,
     has_gap,
     require_recorded,
 )
-from core.findings.outcome import Point
+from core.findings.outcome import MarkedBeat
 from core.findings.tilt_test import Facts, TiltTest
 from core.stretches import holes
 from core.timeline.episode import MASSAGE_S, Episode
@@ -24,12 +24,12 @@ PAUSE_S = 3.0
 FALL_MMHG = 50.0
 
 FIELDS = (
-    Field("side", "Side"),
-    Field("posture", "Posture"),
-    Field("pause_s", "Longest pause", "s", 1),
-    Field("sap_fall_mmhg", "Systolic fall", "mmHg"),
-    Field("symptoms", "Symptoms"),
-    Field("response", "Response"),
+    ResultField("side", "Side"),
+    ResultField("posture", "Posture"),
+    ResultField("pause_s", "Longest pause", "s", 1),
+    ResultField("sap_fall_mmhg", "Systolic fall", "mmHg"),
+    ResultField("symptoms", "Symptoms"),
+    ResultField("response", "Response"),
 )
 # By whether there was a pause, and whether there was a fall.
 _RESPONSES = {
@@ -40,17 +40,15 @@ _RESPONSES = {
 }
 
 
-def measure(episode: Episode, test: TiltTest) -> Result:
-    """A pause or a fall counts as soon as it is seen. Only an unbroken signal rules one out."""
+def measure(episode: Episode, test: TiltTest) -> ManoeuvreResult:
+    """Measures a massage. A pause or a fall counts at once, but only an unbroken signal rules one out."""
     facts, start_s, end_s = test.facts, episode.start_s, episode.end_s
-    result = Result(FIELDS)
+    result = ManoeuvreResult(FIELDS)
     side = episode.mark.side if episode.mark else None
     posture = "upright" if episode.phase == "tilt" else "supine"
-    felt = {mark.label for mark in test.timeline.marks if start_s <= mark.time_s <= end_s} & {
-        "symptom",
-        "faint",
-    }
-    result.values |= {"side": side, "posture": posture, "symptoms": bool(felt)}
+    marks = (mark for mark in test.timeline.marks if start_s <= mark.time_s <= end_s)
+    felt = any(mark.label in ("symptom", "faint") for mark in marks)
+    result.values |= {"side": side, "posture": posture, "symptoms": felt}
     if side is None:
         result.notes["side"] = "the mark gives no side"
     # A pause that was already long at the mark is not the massage's doing.
@@ -74,7 +72,7 @@ def measure(episode: Episode, test: TiltTest) -> Result:
     return result
 
 
-def _pause(result: Result, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
+def _pause(result: ManoeuvreResult, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
     longest = max(pauses, key=lambda pause: pause.length_s, default=None)
     if longest is None or round(longest.length_s, 2) <= PAUSE_S:
         _require_watched(facts, episode)
@@ -82,18 +80,15 @@ def _pause(result: Result, facts: Facts, episode: Episode, pauses: list[Pause]) 
         if longest is None or longest.at_least or holes(facts.heartbeats_s(*span), span, PAUSE_S):
             raise UnmeasuredError("the heartbeat was not seen throughout")
     result.set("pause_s", longest.length_s)
-    result.points.append(Point(longest.end_s, "rate", 60 / longest.length_s, "pause"))
+    result.points.append(MarkedBeat(longest.end_s, "rate", 60 / longest.length_s, "pause"))
     result.at_least, result.by_pulses = longest.at_least, longest.pulses_only
 
 
-def _fall(result: Result, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
+def _fall(result: ManoeuvreResult, facts: Facts, episode: Episode, pauses: list[Pause]) -> None:
     start_s, end_s = episode.start_s, episode.end_s
     baseline_mmhg = baseline_sap_mmhg(facts, start_s)
-    sap = (
-        facts.pressures("sap", start_s - LONGEST_GAP_S, end_s + LONGEST_GAP_S)
-        .despiked()
-        .between(start_s, end_s)
-    )
+    around = facts.pressures("sap", start_s - LONGEST_GAP_S, end_s + LONGEST_GAP_S)
+    sap = around.despiked().between(start_s, end_s)
     fall_mmhg = baseline_mmhg - sap.values.min(initial=baseline_mmhg)
     if round(fall_mmhg, 1) <= FALL_MMHG:
         _require_watched(facts, episode)

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.findings.manoeuvres.manoeuvre import (
-    Field,
-    Result,
+    ManoeuvreResult,
+    ResultField,
     UnmeasuredError,
     require_no_af,
     require_recorded,
@@ -20,14 +20,14 @@ from core.timeline.episode import BREATH_S, LAG_S, Episode
 FEWEST_BREATHS = 3
 
 FIELDS = (
-    Field("rate_range_bpm", "Rate range", "bpm", 1),
-    Field("ei_ratio", "E:I ratio", digits=2),
-    Field("cycles", "Breaths"),
+    ResultField("rate_range_bpm", "Rate range", "bpm", 1),
+    ResultField("ei_ratio", "E:I ratio", digits=2),
+    ResultField("cycles", "Breaths"),
 )
 
 
-def measure(episode: Episode, test: TiltTest) -> Result:
-    facts, result = test.facts, Result(FIELDS)
+def measure(episode: Episode, test: TiltTest) -> ManoeuvreResult:
+    facts, result = test.facts, ManoeuvreResult(FIELDS)
     end_s = min(episode.end_s, test.timeline.next_change_s(episode))
     with result.measuring(*result.values):
         require_recorded(facts, end_s)

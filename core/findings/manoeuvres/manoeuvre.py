@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.beats.series import BeatSeries
-from core.findings.outcome import Point
+from core.findings.outcome import MarkedBeat
 from core.findings.settings import NormalLimit
 from core.findings.tilt_test import Facts
 from core.inputs import Floats
@@ -18,7 +18,7 @@ BASELINE_BEATS = 10
 LONGEST_GAP_S = 4.5
 
 
-class Field(NamedTuple):
+class ResultField(NamedTuple):
     """Says how one of an outcome's values is shown."""
 
     key: str
@@ -39,16 +39,16 @@ class UnmeasuredError(Exception):
     """Says why a value cannot be given."""
 
 
-class Result:
+class ManoeuvreResult:
     """Holds what a manoeuvre measured. Each value stays None until it is set."""
 
-    def __init__(self, fields: tuple[Field, ...]) -> None:
+    def __init__(self, fields: tuple[ResultField, ...]) -> None:
         self.fields = {field.key: field for field in fields}
         self.values: dict[str, Any] = dict.fromkeys(self.fields)
         # Why a value is None. Those that are not `unmeasured` are of something that did not happen.
         self.notes: dict[str, str] = {}
         self.unmeasured: set[str] = set()
-        self.points: list[Point] = []
+        self.points: list[MarkedBeat] = []
         # Pulses stood in for the ECG.
         self.by_pulses = False
         # The ectopic beats and artifacts that its ratio passed over.
@@ -60,7 +60,7 @@ class Result:
 
     @contextmanager
     def measuring(self, *keys: str) -> Iterator[None]:
-        """An UnmeasuredError within becomes the note of those of `keys` that are still None."""
+        """Catches an UnmeasuredError, and makes it the note of those of `keys` that are still None."""
         try:
             yield
         except UnmeasuredError as reason:
@@ -76,11 +76,13 @@ class Result:
         return self.fields[key].shown(self.values[key])
 
     def mark_pressure(self, sap: BeatSeries, index: int | np.intp, label: str) -> float:
-        self.points.append(Point(float(sap.times_s[index]), "sap", float(sap.values[index]), label))
+        self.points.append(MarkedBeat(float(sap.times_s[index]), "sap", float(sap.values[index]), label))
         return float(sap.values[index])
 
     def mark_interval(self, rr: BeatSeries, index: int | np.intp, label: str) -> float:
-        self.points.append(Point(float(rr.times_s[index]), "rate", 60_000 / float(rr.values[index]), label))
+        self.points.append(
+            MarkedBeat(float(rr.times_s[index]), "rate", 60_000 / float(rr.values[index]), label)
+        )
         return float(rr.values[index])
 
     def is_within(self, key: str, limit: NormalLimit) -> bool | None:

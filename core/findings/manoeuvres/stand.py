@@ -4,15 +4,15 @@ import numpy as np
 
 from core.beats.series import BeatSeries
 from core.findings.manoeuvres.manoeuvre import (
-    Field,
-    Result,
+    ManoeuvreResult,
+    ResultField,
     UnmeasuredError,
     baseline_sap_mmhg,
     require_no_af,
     require_recorded,
     sinus_intervals,
 )
-from core.findings.outcome import Point
+from core.findings.outcome import MarkedBeat
 from core.findings.tilt_test import Facts, TiltTest
 from core.stretches import runs
 from core.timeline.episode import STAND_WATCHED_S, Episode
@@ -32,15 +32,15 @@ MEDIAN_S = 10.0
 STAYS_BACK_S = 30.0
 
 FIELDS = (
-    Field("ratio_30_15", "30:15 ratio", digits=2),
-    Field("recovery", "Recovery"),
-    Field("sap_fall_mmhg"),
-    Field("delayed_recovery"),
+    ResultField("ratio_30_15", "30:15 ratio", digits=2),
+    ResultField("recovery", "Recovery"),
+    ResultField("sap_fall_mmhg"),
+    ResultField("delayed_recovery"),
 )
 
 
-def measure(episode: Episode, test: TiltTest) -> Result:
-    result = Result(FIELDS)
+def measure(episode: Episode, test: TiltTest) -> ManoeuvreResult:
+    result = ManoeuvreResult(FIELDS)
     end_s = test.timeline.next_change_s(episode)
     with result.measuring(*result.values):
         if test.timeline.supine_before(episode).end_s < episode.start_s:
@@ -51,8 +51,8 @@ def measure(episode: Episode, test: TiltTest) -> Result:
     return result
 
 
-def _ratio(result: Result, facts: Facts, start_s: float, end_s: float) -> None:
-    """Ectopic beats are counted, though their intervals are passed over."""
+def _ratio(result: ManoeuvreResult, facts: Facts, start_s: float, end_s: float) -> None:
+    """Measures the 30:15 ratio. Ectopic beats are counted, though their intervals are passed over."""
     beats_s = facts.rates_bpm(start_s, min(end_s, start_s + 2 * STAND_WATCHED_S)).times_s
     if len(beats_s) < SLOW_BEATS[1]:
         require_recorded(facts, min(end_s, start_s + 2 * STAND_WATCHED_S))
@@ -68,7 +68,7 @@ def _ratio(result: Result, facts: Facts, start_s: float, end_s: float) -> None:
     result.set("ratio_30_15", result.mark_interval(slow, slow.values.argmax(), "30") / shortest_ms)
 
 
-def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> None:
+def _recovery(result: ManoeuvreResult, facts: Facts, start_s: float, end_s: float) -> None:
     baseline_mmhg = baseline_sap_mmhg(facts, start_s)
     first_s, last_s = STILL_DOWN_S
     if end_s < start_s + last_s:
@@ -80,7 +80,7 @@ def _recovery(result: Result, facts: Facts, start_s: float, end_s: float) -> Non
     falls = BeatSeries(centres_s, baseline_mmhg - sap.medians(centres_s, MEDIAN_S))
     if np.isnan(fall_mmhg := float(falls.values[0])):
         raise UnmeasuredError(f"pulses are missing at {first_s:g} to {last_s:g} s")
-    result.points.append(Point(float(centres_s[0]), "sap", baseline_mmhg - fall_mmhg, "30–40 s"))
+    result.points.append(MarkedBeat(float(centres_s[0]), "sap", baseline_mmhg - fall_mmhg, "30–40 s"))
     result.set("sap_fall_mmhg", fall_mmhg)
     if fall_mmhg < DOWN_MMHG:
         result.values |= {"recovery": "prompt", "delayed_recovery": False}

@@ -8,8 +8,8 @@ from core.beats.series import MIN_SPACING_S, BeatSeries
 from core.beats.table import between
 from core.findings.manoeuvres.manoeuvre import (
     BASELINE_BEATS,
-    Field,
-    Result,
+    ManoeuvreResult,
+    ResultField,
     UnmeasuredError,
     baseline_sap_mmhg,
     has_gap,
@@ -17,7 +17,7 @@ from core.findings.manoeuvres.manoeuvre import (
     sinus_intervals,
     systolic,
 )
-from core.findings.outcome import Point
+from core.findings.outcome import MarkedBeat
 from core.findings.tilt_test import Facts, TiltTest
 from core.inputs import Floats
 from core.timeline.episode import AFTER_STRAIN_S, BASELINE_S, STRAIN_S, Episode
@@ -47,22 +47,22 @@ OVERSHOOT_S = 15.0
 ODD_PULSES = 3
 
 FIELDS = (
-    Field("ratio", "Ratio", digits=2),
-    Field("baseline_sap_mmhg", "Baseline systolic", "mmHg"),
-    Field("phase_2_early_sap_mmhg", "Early phase 2", "mmHg"),
-    Field("phase_2_late_sap_mmhg", "Late phase 2", "mmHg"),
-    Field("phase_4_sap_mmhg", "Phase 4", "mmHg"),
-    Field("recovery_time_s", "Recovery time", "s", 1),
-    Field("rate_rise_bpm"),
-    Field("strain_seen"),
-    Field("late_phase_2"),
-    Field("overshoot"),
+    ResultField("ratio", "Ratio", digits=2),
+    ResultField("baseline_sap_mmhg", "Baseline systolic", "mmHg"),
+    ResultField("phase_2_early_sap_mmhg", "Early phase 2", "mmHg"),
+    ResultField("phase_2_late_sap_mmhg", "Late phase 2", "mmHg"),
+    ResultField("phase_4_sap_mmhg", "Phase 4", "mmHg"),
+    ResultField("recovery_time_s", "Recovery time", "s", 1),
+    ResultField("rate_rise_bpm"),
+    ResultField("strain_seen"),
+    ResultField("late_phase_2"),
+    ResultField("overshoot"),
 )
 
 
-def measure(episode: Episode, test: TiltTest) -> Result:
+def measure(episode: Episode, test: TiltTest) -> ManoeuvreResult:
     facts, start_s, release_s = test.facts, episode.start_s, episode.end_s
-    result = Result(FIELDS)
+    result = ManoeuvreResult(FIELDS)
     # What follows the next manoeuvre or a change of posture is no response to this one.
     next_s = test.timeline.next_change_s(episode)
     with result.measuring("baseline_sap_mmhg"):
@@ -121,7 +121,7 @@ def _is_strained(facts: Facts, start_s: float, release_s: float) -> bool:
     return False
 
 
-def _heart(result: Result, facts: Facts, episode: Episode, end_s: float) -> None:
+def _heart(result: ManoeuvreResult, facts: Facts, episode: Episode, end_s: float) -> None:
     start_s, release_s = episode.start_s, episode.end_s
     rr, result.by_pulses = sinus_intervals(facts, start_s, end_s)
     early, late = rr.between(start_s, release_s + TURN_S), rr.between(release_s, end_s)
@@ -156,7 +156,7 @@ def _overshoots(facts: Facts, strain_s: float, start_s: float, end_s: float) -> 
     return False
 
 
-def _phase_4(result: Result, sap: BeatSeries, overshoot: bool | None) -> None:
+def _phase_4(result: ManoeuvreResult, sap: BeatSeries, overshoot: bool | None) -> None:
     result.values["overshoot"] = overshoot
     if overshoot is False:
         result.notes["phase_4_sap_mmhg"] = "the overshoot was absent"
@@ -168,7 +168,7 @@ def _phase_4(result: Result, sap: BeatSeries, overshoot: bool | None) -> None:
 
 
 def _through_release(facts: Facts, start_s: float, end_s: float) -> BeatSeries:
-    """Includes the doubtful pulses, since a release looks like movement. They give only its timing."""
+    """Returns even the doubtful pulses, since a release looks like movement. They give only its timing."""
     pulses = between(facts.beats.pulses, start_s, end_s)
     pulses = pulses[(pulses["label"] != "ectopic") & np.isfinite(pulses["sap_mmhg"])]
     return BeatSeries(pulses["time_s"], pulses["sap_mmhg"])
@@ -188,7 +188,7 @@ def _without_spikes(sap: BeatSeries) -> BeatSeries:
     return BeatSeries(sap.times_s[beyond <= SPIKE_MMHG], sap.values[beyond <= SPIKE_MMHG])
 
 
-def _phase_2(result: Result, facts: Facts, start_s: float, release_s: float) -> None:
+def _phase_2(result: ManoeuvreResult, facts: Facts, start_s: float, release_s: float) -> None:
     sap = _without_spikes(systolic(facts, start_s, release_s))
     peak = int(sap.values[: max(int(sap.times_s.searchsorted(start_s + TURN_S)), 1)].argmax())
     early = peak + int(sap.values[peak:].argmin())
@@ -205,17 +205,19 @@ def _phase_2(result: Result, facts: Facts, start_s: float, release_s: float) -> 
     result.values["late_phase_2"] = True
 
 
-def _trough(facts: Facts, release_s: float) -> Point:
+def _trough(facts: Facts, release_s: float) -> MarkedBeat:
     require_recorded(facts, release_s + TURN_S)
     sap = _through_release(facts, release_s, release_s + TURN_S)
     if has_gap(sap.times_s, release_s, release_s + TURN_S):
         raise UnmeasuredError("pulses are missing")
     lowest = sap.values.argmin()
-    return Point(float(sap.times_s[lowest]), "sap", float(sap.values[lowest]), "3")
+    return MarkedBeat(float(sap.times_s[lowest]), "sap", float(sap.values[lowest]), "3")
 
 
-def _recovery(result: Result, facts: Facts, trough: Point, baseline_mmhg: float, until_s: float) -> None:
-    """The crossing is placed between the beats on either side of it."""
+def _recovery(
+    result: ManoeuvreResult, facts: Facts, trough: MarkedBeat, baseline_mmhg: float, until_s: float
+) -> None:
+    """Measures the time from the trough back to baseline, which is interpolated between two beats."""
     later = facts.pressures("sap", trough.time_s + MIN_SPACING_S, until_s)
     sap = _without_spikes(BeatSeries(np.r_[trough.time_s, later.times_s], np.r_[trough.value, later.values]))
     back = np.flatnonzero(sap.values >= baseline_mmhg)
@@ -232,4 +234,4 @@ def _recovery(result: Result, facts: Facts, trough: Point, baseline_mmhg: float,
     back_s = float(np.interp(baseline_mmhg, values[-2:], times_s[-2:]))
     result.set("recovery_time_s", back_s - trough.time_s)
     if back[0]:
-        result.points.append(Point(back_s, "sap", baseline_mmhg, "recovered"))
+        result.points.append(MarkedBeat(back_s, "sap", baseline_mmhg, "recovered"))

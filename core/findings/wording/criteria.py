@@ -7,10 +7,9 @@ from core.clock import clock
 from core.findings.faint import MIXED_PERCENT
 from core.findings.heart import LASTING_S, SLOW_BPM
 from core.findings.incident import FaintMark
-from core.findings.judgement import Judgement
+from core.findings.judgement import REFLEX, Judgement, Response
 from core.findings.orthostatic import CLASSIC_S, INITIAL_S, LEAST_ANGLE_DEG, Criterion, Doubt
 from core.findings.outcome import Finding, Numbers
-from core.findings.response import REFLEX, Response
 from core.findings.settings import FindingSettings
 from core.findings.survey import Upright
 from core.findings.wording.phrases import TITLES, VASIS_CLASSES, duration, listed, sentences
@@ -44,31 +43,25 @@ _FIRST = {
 
 
 def criteria_findings(uprights: Sequence[Upright], settings: FindingSettings) -> list[Finding]:
-    """Takes each finding from the first time upright that meets it, or else that rules it out."""
-    criteria: dict[str, tuple[Callable[[Upright], Criterion], Callable[[Upright], str]]] = {
-        "orthostatic_hypotension": (lambda each: each.hypotension, _hypotension),
-        "initial_orthostatic_hypotension": (
-            lambda each: each.initial_hypotension,
-            lambda each: _initial(each, settings),
+    return [
+        _criterion("orthostatic_hypotension", [(up, up.hypotension) for up in uprights], _hypotension),
+        _criterion(
+            "initial_orthostatic_hypotension",
+            [(up, up.initial_hypotension) for up in uprights],
+            lambda upright: _initial(upright, settings),
         ),
-        "postural_tachycardia": (lambda each: each.tachycardia, _tachycardia),
-    }
-    findings = []
-    for kind, (criterion_of, told) in criteria.items():
-        if not uprights:
-            findings.append(
-                Finding(kind, None, f"{TITLES[kind]}: {ANSWERS[None]}", sentences(DOUBTS["no_tilt"]))
-            )
-            continue
-        upright = min(
-            uprights, key=lambda each: (list(ANSWERS).index(criterion_of(each).met), -each.length_s)
-        )
-        found = criterion_of(upright)
-        where = f"in {title(upright.episode)}" if len(uprights) > 1 else ""
-        answer = f"{ANSWERS[found.met]}, {where}" if where and found.met else ANSWERS[found.met]
-        detail = sentences(told(upright), DOUBTS[found.doubt] if found.doubt else None)
-        findings.append(Finding(kind, found.met, f"{TITLES[kind]}: {answer}", detail, _numbers(found)))
-    return findings
+        _criterion("postural_tachycardia", [(up, up.tachycardia) for up in uprights], _tachycardia),
+    ]
+
+
+def _criterion(kind: str, judged: list[tuple[Upright, Criterion]], told: Callable[[Upright], str]) -> Finding:
+    """Words a criterion for the longest time upright that meets it, or else that rules it out."""
+    if not judged:
+        return Finding(kind, None, f"{TITLES[kind]}: {ANSWERS[None]}", sentences(DOUBTS["no_tilt"]))
+    upright, found = min(judged, key=lambda each: (list(ANSWERS).index(each[1].met), -each[0].length_s))
+    where = f", in {title(upright.episode)}" if found.met and len(judged) > 1 else ""
+    detail = sentences(told(upright), DOUBTS[found.doubt] if found.doubt else None)
+    return Finding(kind, found.met, f"{TITLES[kind]}: {ANSWERS[found.met]}{where}", detail, _numbers(found))
 
 
 def _numbers(criterion: Criterion) -> Numbers:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from core.findings.levels import FALLEN_SHARE
-from core.findings.manoeuvres.manoeuvre import Field, Result
+from core.findings.manoeuvres.manoeuvre import ManoeuvreResult, ResultField
 from core.findings.manoeuvres.stand import STILL_DOWN_S
 from core.findings.settings import NormalLimit
 from core.findings.wording.phrases import duration, listed, sentences
@@ -13,7 +13,7 @@ from core.timeline.episode import STRAIN_S, Kind
 HARDLY_BPM = 10.0
 
 
-def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]) -> str:
+def manoeuvre_text(kind: Kind, result: ManoeuvreResult, limits: Mapping[str, NormalLimit]) -> str:
     if result.values.get("strain_seen") is False:
         return "No strain was seen in the pressure, so there is no result."
     return sentences(
@@ -24,7 +24,7 @@ def manoeuvre_text(kind: Kind, result: Result, limits: Mapping[str, NormalLimit]
     )
 
 
-def abnormal_words(result: Result, limits: Mapping[str, NormalLimit]) -> str:
+def abnormal_words(result: ManoeuvreResult, limits: Mapping[str, NormalLimit]) -> str:
     """Returns words that follow "showed". They are empty if nothing was abnormal."""
     values = result.values
     found = {
@@ -41,7 +41,7 @@ def abnormal_words(result: Result, limits: Mapping[str, NormalLimit]) -> str:
     return listed(words for words, holds in found.items() if holds)
 
 
-def _valsalva(result: Result) -> Iterator[str]:
+def _valsalva(result: ManoeuvreResult) -> Iterator[str]:
     values, shown = result.values, result.shown
     baseline, early = values["baseline_sap_mmhg"], values["phase_2_early_sap_mmhg"]
     if early is not None:
@@ -74,14 +74,14 @@ def _valsalva(result: Result) -> Iterator[str]:
         yield f"the release was not marked, so the strain is taken to have lasted {STRAIN_S:g} s"
 
 
-def _deep_breathing(result: Result) -> Iterator[str]:
+def _deep_breathing(result: ManoeuvreResult) -> Iterator[str]:
     if result.values["rate_range_bpm"] is not None:
         breaths = f"{result.values['cycles']} deep breaths"
         yield f"the heart rate swung by {result.shown('rate_range_bpm')} over {breaths}"
         yield f"the E:I ratio was {result.shown('ei_ratio')}"
 
 
-def _stand(result: Result) -> Iterator[str]:
+def _stand(result: ManoeuvreResult) -> Iterator[str]:
     values = result.values
     if values["ratio_30_15"] is not None:
         yield f"the 30:15 ratio was {result.shown('ratio_30_15')}"
@@ -96,7 +96,7 @@ def _stand(result: Result) -> Iterator[str]:
         yield f"it had not recovered after {duration(result.still_down_s or 0.0)}"
 
 
-def _carotid_massage(result: Result) -> Iterator[str]:
+def _carotid_massage(result: ManoeuvreResult) -> Iterator[str]:
     values = result.values
     what = f"massage of the {values['side']} side" if values["side"] else "massage"
     what = f"with the patient {values['posture']}, {what}"
@@ -112,7 +112,7 @@ def _carotid_massage(result: Result) -> Iterator[str]:
     yield "symptoms were marked" if values["symptoms"] else "no symptoms were marked"
 
 
-_TOLD: dict[Kind, Callable[[Result], Iterator[str]]] = {
+_TOLD: dict[Kind, Callable[[ManoeuvreResult], Iterator[str]]] = {
     "valsalva": _valsalva,
     "deep_breathing": _deep_breathing,
     "stand": _stand,
@@ -120,7 +120,7 @@ _TOLD: dict[Kind, Callable[[Result], Iterator[str]]] = {
 }
 
 
-def _against(result: Result, limits: Mapping[str, NormalLimit]) -> Iterator[str]:
+def _against(result: ManoeuvreResult, limits: Mapping[str, NormalLimit]) -> Iterator[str]:
     for key, limit in limits.items():
         if (within := result.is_within(key, limit)) is not None:
             bound = f"{'at most' if limit.is_highest else 'at least'} {result.fields[key].shown(limit.value)}"
@@ -135,7 +135,7 @@ def _against(result: Result, limits: Mapping[str, NormalLimit]) -> Iterator[str]
         )
 
 
-def _missing(result: Result) -> Iterator[str]:
+def _missing(result: ManoeuvreResult) -> Iterator[str]:
     """Yields a sentence for each reason, with the values that it withholds but not those told as absent."""
     nouns: dict[str, list[str]] = {}
     shown = [field for field in result.fields.values() if field.label]
@@ -147,7 +147,7 @@ def _missing(result: Result) -> Iterator[str]:
         yield f"there is no {lacking}, because {reason}"
 
 
-def _noun(field: Field) -> str:
+def _noun(field: ResultField) -> str:
     """Names a value within a sentence. A label such as "E:I ratio" keeps its capitals."""
     label = field.label
     return "Valsalva ratio" if label == "Ratio" else label.lower() if label[1].islower() else label

@@ -4,11 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from core.clock import clock
-from core.findings.faint import Vasis
-from core.findings.incident import GRAVEST, Arrhythmia, FaintMark, HeartIncident, HeartPause, Unseen
-from core.findings.judgement import Judgement
+from core.findings.incident import KINDS_BY_GRAVITY, Arrhythmia, FaintMark, HeartIncident, HeartPause, Unseen
+from core.findings.judgement import REFLEX, Judgement, Response, Unexplained
 from core.findings.outcome import Finding, Numbers, Outcome
-from core.findings.response import REFLEX, Response, Unexplained
 from core.findings.wording.criteria import DOUBTS, near_miss, rate_rise, rounded
 from core.findings.wording.incidents import (
     BY_PULSES,
@@ -62,10 +60,6 @@ def pattern_finding(judgement: Judgement, manoeuvres: ManoeuvreOutcomes = ()) ->
     )
 
 
-def class_name(vasis: Vasis) -> str:
-    return f"{VASIS_CLASSES[vasis.name]} (VASIS {vasis.name}{', borderline' if vasis.borderline else ''})"
-
-
 def _title(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> str:
     """Names the pattern, and beside it the gravest of what the pattern does not explain."""
     name, lead = judgement.pattern, judgement.lead
@@ -75,8 +69,9 @@ def _title(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> str:
         shown = dict.fromkeys(outcome.abnormal for _, outcome in manoeuvres if outcome.abnormal)
         done = capitalized(listed(each if each == "Valsalva" else each.lower() for each in kinds))
         return f"{done}: {'; '.join(shown)}" if shown else f"{done}, with no tilt"
-    if lead and lead.vasis:
-        words += f", {class_name(lead.vasis)}"
+    if lead and (vasis := lead.vasis):
+        borderline = ", borderline" if vasis.borderline else ""
+        words += f", {VASIS_CLASSES[vasis.name]} (VASIS {vasis.name}{borderline})"
     elif lead and name in ("arrhythmia", "undetermined"):
         words += f": {_phrase(lead)}"
     elif name == "orthostatic_hypotension" and lead:
@@ -111,7 +106,7 @@ def _phrase(response: Response) -> str:
     causes = [each for each in response.incidents if not isinstance(each, FaintMark)]
     if not causes:
         return "a faint with normal pressure and rate" if response.held else "a faint of unknown cause"
-    gravest = min(causes, key=lambda each: (GRAVEST.index(each.kind), -each.length_s))
+    gravest = min(causes, key=lambda each: (KINDS_BY_GRAVITY.index(each.kind), -each.length_s))
     return incident_phrase(gravest) + (", with a faint" if response.faints else "")
 
 
@@ -158,11 +153,7 @@ def _response(response: Response, judgement: Judgement) -> Iterator[str]:
     yield f"{_when(response, judgement)}, {clauses[0]}"
     yield from clauses[1:]
     if response.name in REFLEX and not response.faints:
-        yield (
-            "no faint was marked, but one is presumed from the pause"
-            if response.fainted
-            else "no faint was marked"
-        )
+        yield "no faint was marked" + (", but one is presumed from the pause" if response.fainted else "")
     elif response.name == "orthostatic_hypotension" and (response.fainted or response.grave):
         yield "the fall began on coming upright, so it does not look like a reflex"
     elif response.name == "undetermined" and response.fall and response is judgement.lead:
@@ -177,7 +168,7 @@ def _response(response: Response, judgement: Judgement) -> Iterator[str]:
 
 
 def _clauses(response: Response) -> Iterator[str]:
-    """A cause comes before its effect, even where the effect is timed from a little earlier."""
+    """Tells the incidents of a response. A cause comes before its effect, even one timed a little earlier."""
     fall, vasis = response.fall, response.vasis
     causes = [each for each in response.incidents if not isinstance(each, FaintMark)]
     if fall and fall.type in ("reflex", "arrhythmic"):
@@ -192,27 +183,19 @@ def _clauses(response: Response) -> Iterator[str]:
             yield f"there were {len(alike)} {PLURALS[kind]}"
             yield f"in the longest, {incident_clause(longest)}"
     if vasis and not any(isinstance(each, Arrhythmia) for each in causes):
-        yield rate_at_the_faint(vasis)
+        how = f"slowed from {vasis.peak_hr_bpm:.0f} to" if vasis.name == "1" else "kept beating at"
+        yield f"the heart {how} {vasis.hr_at_faint_bpm:.0f} bpm"
     for mark in response.faints:
         late = causes and mark.start_s > max(each.end_s for each in causes)
         what = "stopped responding" if response.held else "fainted"
         woke = f", and woke {duration(mark.length_s)} later" if mark.length_s and not late else ""
-        # The time of a faint while lying has been given already, if the faint is all that happened.
-        at = (
-            ""
-            if mark is response.incidents[0] and response.posture.kind == "supine"
-            else f" at {clock(mark.start_s)}"
-        )
+        # Lying down, a faint that comes alone has its time at the start of the sentence.
+        is_timed = mark is response.incidents[0] and response.posture.kind == "supine"
+        at = "" if is_timed else f" at {clock(mark.start_s)}"
         yield f"the patient {what}{', and this was marked afterwards,' if late else ''}{at}{woke}"
     if held := response.held:
         pressure = f"{held.sap_mmhg:.0f}/{held.dap_mmhg:.0f} mmHg"
         yield f"pressure stayed at {pressure}, and the heart rate at {held.hr_bpm:.0f} bpm"
-
-
-def rate_at_the_faint(vasis: Vasis) -> str:
-    if vasis.name == "1":
-        return f"the heart slowed from {vasis.peak_hr_bpm:.0f} to {vasis.hr_at_faint_bpm:.0f} bpm"
-    return f"the heart kept beating at {vasis.hr_at_faint_bpm:.0f} bpm"
 
 
 def _verdict(judgement: Judgement) -> Iterator[str]:
@@ -244,7 +227,7 @@ def _verdict(judgement: Judgement) -> Iterator[str]:
 
 
 def _of_manoeuvres(judgement: Judgement, manoeuvres: ManoeuvreOutcomes) -> Iterator[str]:
-    """With no tilt, the manoeuvres are the test. Otherwise only what is abnormal in them is told."""
+    """Tells the manoeuvres in full if there was no tilt, and otherwise only what was abnormal in them."""
     for episode, outcome in manoeuvres:
         provoked = [
             each for each in judgement.incidents if each.episode == episode.label and not each.dismissed

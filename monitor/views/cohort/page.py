@@ -15,7 +15,7 @@ from monitor.views.cohort import tables
 from monitor.views.cohort.figures import cohort_figures
 
 
-class Part(NamedTuple):
+class TitledTables(NamedTuple):
     """Holds the tables under one heading, with their footnotes."""
 
     title: str
@@ -93,7 +93,7 @@ def _facts(cohort: Cohort) -> dict[str, str]:
     return facts | {"Corrections": f"in {counted(corrected, 'test')}" if corrected else "none applied"}
 
 
-def _subjects(cohort: Cohort) -> Part:
+def _subjects(cohort: Cohort) -> TitledTables:
     def label(row: ShareRow) -> str:
         category = row.category
         word = PATTERNS.get(row.word, row.word) if category.path == "findings.pattern" else row.word
@@ -115,30 +115,30 @@ def _subjects(cohort: Cohort) -> Part:
     )
     own = [r for r in cohort.group_rows if not r.variable.phase and not is_bookkeeping(r.variable.measure)]
     numbers = tables.group_tables(cohort, own, notes)
-    return Part("", shares + numbers, notes)
+    return TitledTables("", shares + numbers, notes)
 
 
-def _within(cohort: Cohort, group: CohortGroup, paths: Sequence[str]) -> Part:
+def _within(cohort: Cohort, group: CohortGroup, paths: Sequence[str]) -> TitledTables:
     notes = Footnotes()
     own = {row.measure.path: row for row in cohort.phase_rows if row.group is group}
     name = f"Group {group.name}" if any(group is other for other in cohort.groups) else "All tests"
     found = [tables.phase_table(cohort, [own[path] for path in paths], notes)] if paths else []
-    return Part(f"{name}, n = {len(group.tests)}", found, notes)
+    return TitledTables(f"{name}, n = {len(group.tests)}", found, notes)
 
 
-def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> Part:
+def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> TitledTables:
     notes = Footnotes()
     own = {row.variable.measure.path: row for row in cohort.group_rows if row.variable.phase == phase}
     rows = [own[path] for path in paths if any(found.n for found in own[path].described)]
-    return Part(title, tables.group_tables(cohort, rows, notes), notes)
+    return TitledTables(title, tables.group_tables(cohort, rows, notes), notes)
 
 
-def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> Part:
+def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> TitledTables:
     """Makes a table of shares. If there is nothing to show, its title is the reason."""
     notes, names = Footnotes(), cohort.compared.names
     rows = [row for name in names for row in cohort.share_rows if row.category.phase == name and wanted(row)]
     found = tables.share_tables(cohort, rows, lambda row: row.category.label, notes)
-    return Part(
+    return TitledTables(
         "" if found else next((s.reason for s in rows[0].shares), "there are no groups"), found, notes
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from core.cohort.cohort import Cohort
 from core.cohort.comparisons import CohortGroup, Contrast, GroupRow, PhaseRow, Share, ShareRow
-from core.cohort.regression import SCREEN_P, Model
+from core.cohort.regression import SCREEN_P, StepwiseModel
 from core.cohort.statistics import SIGNIFICANT_P, Comparison, Descriptives
 from core.cohort.variables import is_bookkeeping, is_power
 from core.events import PHASES
@@ -216,7 +216,7 @@ def share_tables(
     return tables
 
 
-def screening_table(cohort: Cohort, model: Model, notes: Footnotes) -> Table:
+def screening_table(cohort: Cohort, model: StepwiseModel, notes: Footnotes) -> Table:
     passed = [
         (p, name, n, r)
         for name, (n, r, p, _) in model.screening.items()
@@ -232,7 +232,7 @@ def screening_table(cohort: Cohort, model: Model, notes: Footnotes) -> Table:
     return table
 
 
-def model_table(cohort: Cohort, model: Model) -> Table:
+def model_table(cohort: Cohort, model: StepwiseModel) -> Table:
     table = Table(["Coefficient", "95% CI", "Standard error", "p"])
     if fit := model.fit:
         numbers = zip(fit.coefficients, *fit.intervals.T, fit.errors, strict=True)

@@ -34,7 +34,6 @@ from monitor.document.model import (
     Cell,
     Listing,
     ListingRow,
-    NumberTable,
     PageSection,
     Paragraph,
     Phrase,
@@ -104,6 +103,7 @@ def sections(study: Study) -> Iterator[PageSection]:
 def _milestones(study: Study) -> list[Block]:
     moments = milestones(study.assessment.test, study.assessment.judgement)
     table = Table([moment.title.replace(" min", "\xa0min") for moment in moments])
+    table.style = "dense" if len(moments) > 10 else ""
     table.rows.append(TableRow("Time", tuple(Cell(clock(moment.time_s)) for moment in moments)))
     for label, unit, values in (
         ("Systolic", "mmHg", [moment.sap_mmhg for moment in moments]),
@@ -120,7 +120,7 @@ def _milestones(study: Study) -> list[Block]:
     )
     if any(moment.title == LOWEST for moment in moments):
         method += f" The lowest pressure is a mean over {SHOWN_S:g} s."
-    return [NumberTable(table, "dense" if len(moments) > 10 else ""), Paragraph(method, "aside")]
+    return [table, Paragraph(method, "aside")]
 
 
 def _upright(study: Study) -> str:
@@ -221,7 +221,7 @@ def _episodes_section(study: Study) -> PageSection:
         "episode. Pressures are in mmHg. The heart rate and breaths are per minute."
     )
     text += f" {study.haemodynamics.text}" if "Volume" in shown else ""
-    return PageSection("episodes", "Episodes", [NumberTable(table), Paragraph(text, "aside")])
+    return PageSection("episodes", "Episodes", [table, Paragraph(text, "aside")])
 
 
 def _episode_findings(study: Study) -> list[Block]:
@@ -272,7 +272,7 @@ def _quality(study: Study) -> PageSection:
         made = ", ".join(counted(count, kind) for kind, count in kinds.items())
         sentences.append(f"Corrections made in review: {made}.")
     blocks: list[Block] = [
-        NumberTable(_quality_table(study)),
+        _quality_table(study),
         Paragraph(
             "The first four columns are shares of the time. The last three are shares of the beats.", "aside"
         ),

@@ -93,18 +93,10 @@ def alert_name(kind: str) -> str:
 
 def events_section(study: Study) -> PageSection:
     listed, unlisted = events(study)
-    rows = [
-        ListingRow(
-            [
-                clock(time_s),
-                [Phrase(sort, "" if sort == "mark" else sort)],
-                name,
-                lasted,
-                shortened(text, 600),
-            ]
-        )
-        for time_s, sort, name, text, lasted in listed
-    ]
+    rows = []
+    for time_s, sort, name, text, lasted in listed:
+        priority = [Phrase(sort, "" if sort == "mark" else sort)]
+        rows.append(ListingRow([clock(time_s), priority, name, lasted, shortened(text, 600)]))
     blocks: list[Block] = [Listing(rows, ("Time", "Priority", "Event", "Lasted", "Message or note"))]
     if unlisted:
         text = (

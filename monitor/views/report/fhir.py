@@ -10,7 +10,7 @@ from core.findings.main_numbers import MainNumber, main_numbers
 from core.study import Study
 from devices.details import birth_days
 from monitor.console import printable
-from monitor.document.model import spans
+from monitor.document.model import phrases
 from monitor.views.report import letter
 
 Json = dict[str, Any]
@@ -43,7 +43,7 @@ def fhir_bundle(
         "effectiveDateTime": started and started.isoformat(timespec="seconds"),
     }
     found = study.assessment
-    pattern = " ".join("".join(span.text for span in spans(each.text)) for each in letter.pattern(study))
+    pattern = " ".join("".join(span.text for span in phrases(each.text)) for each in letter.pattern(study))
     values = {"pattern": {"code": {"text": "Pattern of the tilt test"}, "valueString": printable(pattern)}}
     for number in main_numbers(found.test, found.judgement, found.findings):
         if number.value is not None:

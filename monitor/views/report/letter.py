@@ -1,5 +1,6 @@
 """Makes the report's first page, which stands alone as a letter to whoever referred the patient."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
@@ -10,7 +11,7 @@ from core.clock import clock
 from core.corrections import Overruling
 from core.details import Details
 from core.events import CHANNELS, Channel
-from core.findings.incident import GRAVEST, Incident
+from core.findings.incident import KINDS_BY_GRAVITY, Incident
 from core.findings.outcome import Finding
 from core.findings.wording.incidents import incident_text, incidents_phrase
 from core.findings.wording.phrases import TITLES, capitalized, chosen_words, drug_name
@@ -27,7 +28,6 @@ from monitor.document.model import (
     Paragraph,
     Phrase,
     Picture,
-    RichText,
     Weight,
 )
 from monitor.views.report.events import alert_name
@@ -55,11 +55,8 @@ ANSWERS: dict[bool | None, tuple[str, Weight]] = {
 
 def sections(study: Study, details: Details) -> Iterator[PageSection]:
     yield PageSection("pattern", "", pattern(study))
-    yield PageSection(
-        "incidents",
-        "What happened",
-        [Listing([*incidents(study), ListingRow(["Symptoms", symptoms(study)])])],
-    )
+    happened = Listing([*incidents(study), ListingRow(["Symptoms", symptoms(study)])])
+    yield PageSection("incidents", "What happened", [happened])
     yield PageSection("findings", "Findings", [Listing(findings(study))])
     yield PageSection("trends", "The whole test", [_trends(study)], whole=True)
     yield PageSection("conclusion", "Conclusion", _conclusion(details), whole=True)
@@ -134,19 +131,13 @@ def _protocol(study: Study) -> str:
 
 
 def _angles(study: Study) -> str:
-    uprights = study.timeline.uprights
-    angles = (
-        "standing"
-        if each.kind == "stand"
-        else f"{each.mark.angle_deg:g}°"
-        if each.mark and each.mark.angle_deg
-        else ""
-        for each in uprights
-    )
-    known = list(dict.fromkeys(angles))
-    if not uprights:
-        return "no tilt mark"
-    return ", ".join(each or "tilt of unknown angle" for each in known) if any(known) else ""
+    angles = []
+    for each in study.timeline.uprights:
+        angle_deg = each.mark and each.mark.angle_deg
+        angles.append("standing" if each.kind == "stand" else f"{angle_deg:g}°" if angle_deg else "")
+    if not any(angles):
+        return "" if angles else "no tilt mark"
+    return ", ".join(each or "tilt of unknown angle" for each in dict.fromkeys(angles))
 
 
 def _drug(study: Study) -> str:
@@ -170,8 +161,7 @@ def _length(study: Study) -> str:
 
 
 def _rhythm(study: Study) -> str:
-    by_pulses = study.beats.heart_intervals()[1]
-    channel: Channel = "bp" if 2 * by_pulses.sum() > len(by_pulses) else "ecg"
+    channel: Channel = "bp" if study.assessor.facts.is_by_pulses(0, math.inf) else "ecg"
     af, regular = study.count(channel, "rhythm", "af", "regular")
     if not af + regular:
         return "unknown"
@@ -189,10 +179,8 @@ def pattern(study: Study) -> list[Paragraph]:
     overrulings = [each.overruled for each in found if each.overruled]
     if not overrulings:
         return [Paragraph(computed, "pattern")]
-    by_physician, by_tiltwatch = (
-        Phrase("The physician: ", "faded"),
-        Phrase("Computed by tiltwatch: ", "faded"),
-    )
+    by_physician = Phrase("The physician: ", "faded")
+    by_tiltwatch = Phrase("Computed by tiltwatch: ", "faded")
     if finding.overruled and finding.overruled.value is not None:
         said = Phrase(overruling_text(finding.overruled), "strong")
         return [Paragraph([by_physician, said], "pattern"), Paragraph([by_tiltwatch, Phrase(finding.text)])]
@@ -214,15 +202,8 @@ def overruling_text(overruling: Overruling) -> str:
 def _grouped(found: Sequence[Finding]) -> list[list[ListingRow]]:
     """Gives each finding's rows: the overruled, then a faint, the others met, and last the unjudged."""
     fainted = any(each.kind == "faint" and each.met for each in found)
-    groups = []
-    for each in sorted(
-        found,
-        key=lambda f: (
-            not f.overruled,
-            list(ANSWERS).index(f.met),
-            f.kind not in ("faint", "vasis"),
-        ),
-    ):
+    groups, faint_first = [], sorted(found, key=lambda each: each.kind not in ("faint", "vasis"))
+    for each in sorted(faint_first, key=lambda each: (not each.overruled, list(ANSWERS).index(each.met))):
         told = [Phrase(f"{each.title}.", "strong" if each.met else ""), Phrase(f" {each.detail}".rstrip())]
         if each.overruled:
             whose = ListingRow(["Physician", overruling_text(each.overruled)], "grave")
@@ -244,7 +225,9 @@ def incident_entries(incidents: Sequence[Incident]) -> list[ListingRow]:
 def incidents(study: Study) -> list[ListingRow]:
     """Lists the gravest incidents in order of time, and counts the others."""
     every = study.assessment.incidents
-    gravest = sorted(every, key=lambda each: (each.dismissed, GRAVEST.index(each.kind), -each.length_s))
+    gravest = sorted(
+        every, key=lambda each: (each.dismissed, KINDS_BY_GRAVITY.index(each.kind), -each.length_s)
+    )
     entries = incident_entries(sorted(gravest[:MOST_INCIDENTS], key=lambda each: each.start_s))
     if others := gravest[MOST_INCIDENTS:]:
         text = f"The recording also shows {incidents_phrase(others)}."
@@ -283,15 +266,11 @@ def findings(study: Study) -> list[ListingRow]:
 
 def doubts(study: Study) -> list[ListingRow]:
     """Gives the reasons why the numbers may not be trusted."""
-    entries = ListingRow(["Signal", _poor_signal(study)], "grave"), ListingRow(["Review", _review(study)])
-    return [each for each in entries if each.cells[1]]
-
-
-def _review(study: Study) -> RichText:
-    if not study.quality.review:
-        return ""
-    why = "Some may have been misread. The full report says which, under Data quality."
-    return [Phrase("The beats need review. ", "strong"), Phrase(why)]
+    rows = [ListingRow(["Signal", poor], "grave")] if (poor := _poor_signal(study)) else []
+    if study.quality.review:
+        why = " Some may have been misread. The full report says which, under Data quality."
+        rows.append(ListingRow(["Review", [Phrase("The beats need review.", "strong"), Phrase(why)]]))
+    return rows
 
 
 def _alerts(study: Study) -> ListingRow:
@@ -303,11 +282,7 @@ def _alerts(study: Study) -> ListingRow:
 
 def _poor_signal(study: Study) -> str:
     poor = []
-    channels: tuple[tuple[Channel, str, str], ...] = (
-        ("ecg", "the ECG", "beats"),
-        ("bp", "pressure", "pulses"),
-    )
-    for channel, name, beats in channels:
+    for channel, name, beats in zip(CHANNELS, ("the ECG", "pressure"), ("beats", "pulses"), strict=True):
         seconds, labels = study.seconds_by_state(channel), study.beats_by_label(channel)
         if seconds[0] < SOUND_SHARE * sum(seconds):
             poor.append(f"{name} was unreadable for {1 - seconds[0] / sum(seconds):.0%} of the time")

@@ -13,7 +13,6 @@ from monitor.document.model import (
     Block,
     Cell,
     Footnotes,
-    NumberTable,
     Paragraph,
     Table,
     TableRow,
@@ -35,7 +34,8 @@ def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Tabl
     titles = {"sap": "Systolic (SAP), mmHg", "dap": "Diastolic (DAP), mmHg", "rr": "RR interval, ms"}
     if all(column.read("rr_source").value == "pulse" for column in columns.values()):
         titles["rr"] = "Pulse interval (RR), ms"
-    table = Table(_with_change(list(columns), "Change") * len(shown), spans=[titles[s] for s in shown])
+    headings = _with_change(list(columns), "Change") * len(shown)
+    table = Table(headings, spans=[titles[s] for s in shown], style="dense")
     by_series = [measures(Where.REPORT, series) for series in shown]
     for block, members in itertools.groupby(zip(*by_series, strict=True), lambda row: row[0].block):
         rows = list(members)
@@ -51,7 +51,7 @@ def series_table(columns: Mapping[str, SummaryColumn], notes: Footnotes) -> Tabl
 
 
 def section_table(columns: Mapping[str, SummaryColumn], prefixes: tuple[str, ...], notes: Footnotes) -> Table:
-    table = Table(_with_change(list(columns), "Change"))
+    table = Table(_with_change(list(columns), "Change"), style="dense")
     for topic, members in itertools.groupby(measures(Where.REPORT, *prefixes), lambda measure: measure.topic):
         rows = list(members)
         table.rows.append(heading := _heading(columns.values(), topic, rows))
@@ -62,7 +62,7 @@ def section_table(columns: Mapping[str, SummaryColumn], prefixes: tuple[str, ...
 
 def _every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Footnotes) -> Table:
     """Lists every measure that any column has, with no column for a change."""
-    table, columns = Table([name for name, _ in named]), [column for _, column in named]
+    table, columns = Table([name for name, _ in named], style="dense"), [column for _, column in named]
     for topic, members in itertools.groupby(measures(Where.REPORT), lambda measure: measure.topic):
         rows = list(members)
         table.rows.append(_heading(columns, topic, rows))
@@ -118,10 +118,7 @@ def measure_blocks(study: Study) -> list[Block]:
     blocks: list[Block] = []
     for first in range(0, len(columns), width):
         notes = Footnotes()
-        blocks += [
-            NumberTable(_every_measure_table(columns[first : first + width], notes), "dense"),
-            notes,
-        ]
+        blocks += [_every_measure_table(columns[first : first + width], notes), notes]
     if by_pulses := [name for name, column in columns if column.read("rr_source").value == "pulse"]:
         blocks.append(Paragraph(f"The pulse interval stands in for RR in: {', '.join(by_pulses)}.", "aside"))
     return blocks

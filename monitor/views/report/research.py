@@ -21,7 +21,6 @@ from monitor.document.model import (
     Block,
     ConfigLines,
     Footnotes,
-    NumberTable,
     PageSection,
     Paragraph,
     Picture,
@@ -129,10 +128,8 @@ def _phases(study: Study) -> Iterator[PageSection]:
     if main and (main.kind == "stand" or len(study.timeline.uprights) > 1):
         change += f" The columns for tilt are of {episode_title(main)}."
     text = f"Powers are in mmHg² or ms². The measures are of the beats at these times: {segments}. {change}"
-    yield PageSection(
-        "phases", title, [NumberTable(series, "dense"), series_notes, Paragraph(text, "aside")], whole=True
-    )
-    pair = [[NumberTable(section_table(columns, groups, other_notes), "dense")] for groups in _halves()]
+    yield PageSection("phases", title, [series, series_notes, Paragraph(text, "aside")], whole=True)
+    pair = [[section_table(columns, groups, other_notes)] for groups in _halves()]
     yield PageSection("indices", "Other indices", [SideBySide(pair), other_notes], whole=True)
 
 

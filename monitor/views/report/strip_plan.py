@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar, cast
 
 from core.alerts.board import PRIORITY_ORDER
 from core.events import Alert, Channel
-from core.findings.incident import GRAVEST, HeartPause, Incident, PressureFall, telling_s
+from core.findings.incident import KINDS_BY_GRAVITY, HeartPause, Incident, PressureFall, telling_s
 from core.findings.wording.incidents import incident_text, incident_title
 from core.findings.wording.phrases import capitalized
 from core.study import Study
@@ -34,7 +34,7 @@ Item = TypeVar("Item", bound=Alert | Incident)
 
 
 class Occasion(NamedTuple):
-    """This is a moment that deserves a strip."""
+    """Describes a moment that deserves a strip."""
 
     time_s: float
     # In the strip, and above it.
@@ -54,20 +54,20 @@ class PlannedStrip(NamedTuple):
     occasions: tuple[Occasion, ...]
 
 
-class Plan(NamedTuple):
+class StripPlan(NamedTuple):
     # In order of time.
     strips: list[PlannedStrip]
     # The number of occasions that get no strip.
     left_out: int
 
 
-def plan_paper_strips(study: Study) -> Plan:
+def plan_paper_strips(study: Study) -> StripPlan:
     """Plans the strips on ECG paper, each a whole number of rows. They need an ECG waveform."""
     occasions = list(_happenings(study, on_paper=True)) if has_wave(study, "ecg") else []
     return _planned(study, occasions, _on_paper, lambda strips: _total_s(strips) <= MOST_ROWS * ROW_S)
 
 
-def plan_small_strips(study: Study) -> Plan:
+def plan_small_strips(study: Study) -> StripPlan:
     own = [] if has_wave(study, "ecg") else _happenings(study, on_paper=False)
     # One lost signal looks like the next, so the longest of each kind stands for the others.
     longest = {alert.kind: alert for alert in sorted(study.alerts, key=length_s)}
@@ -75,7 +75,7 @@ def plan_small_strips(study: Study) -> Plan:
     alerts = sorted(_in_turn(wanted), key=lambda alert: PRIORITY_ORDER.index(alert.priority))
     occasions = [*_calm(study), *own, *(_of_alert(alert, study) for alert in alerts)]
     strips, left_out = _planned(study, occasions, _in_small, lambda strips: len(strips) <= MOST_STRIPS)
-    return Plan(strips, left_out + len(study.alerts) - len(wanted))
+    return StripPlan(strips, left_out + len(study.alerts) - len(wanted))
 
 
 def _planned(
@@ -83,7 +83,7 @@ def _planned(
     occasions: Sequence[Occasion],
     place: Callable[[list[PlannedStrip], Occasion, float], list[PlannedStrip]],
     fits: Callable[[list[PlannedStrip]], bool],
-) -> Plan:
+) -> StripPlan:
     """Places the occasions in strips. The earlier occasions have first claim to the room."""
     strips: list[PlannedStrip] = []
     for occasion in occasions:
@@ -93,7 +93,7 @@ def _planned(
         each._replace(occasions=tuple(sorted(each.occasions, key=lambda one: one.time_s))) for each in strips
     )
     shown = sum(len(each.occasions) for each in strips)
-    return Plan(sorted(ordered, key=lambda each: each.occasions[0].time_s), len(occasions) - shown)
+    return StripPlan(sorted(ordered, key=lambda each: each.occasions[0].time_s), len(occasions) - shown)
 
 
 def _total_s(strips: Iterable[PlannedStrip]) -> float:
@@ -147,7 +147,7 @@ def _happenings(study: Study, *, on_paper: bool) -> Iterator[Occasion]:
 
     notes = {mark.time_s: mark.text[:200] for mark in study.timeline.marked("faint")}
     incidents = sorted(
-        study.assessment.incidents, key=lambda each: (GRAVEST.index(each.kind), -each.length_s)
+        study.assessment.incidents, key=lambda each: (KINDS_BY_GRAVITY.index(each.kind), -each.length_s)
     )
     for incident in _in_turn(incidents):
         note = notes.get(incident.start_s, "") if incident.kind == "faint" else ""

@@ -17,17 +17,15 @@ from monitor.document.drawing import COLOURS, DASHED, GREY, TEXT, panels, thinne
 from monitor.document.model import (
     Block,
     Cell,
-    NumberTable,
     PageSection,
     Paragraph,
     Phrase,
     Picture,
     RichText,
     SideBySide,
-    Subheading,
     Table,
     TableRow,
-    spans,
+    phrases,
     spelt,
 )
 from monitor.views.report.letter import doubts, facts, overruling_text, symptoms
@@ -60,10 +58,9 @@ def sections(previous: Visit, this: Visit) -> Iterator[PageSection]:
     blocks: list[Block] = [Paragraph(each, "absent") for each in previous.caveats]
     if any(visit.study.bedside[name] for visit in visits.values() for name in PANELS):
         blocks.append(Picture("visits", partial(_figure, visits), _caption(visits)))
-    table = NumberTable(_table(visits), "large")
     key = Paragraph(KEY, "aside")
-    yield PageSection("visits", "Beside the previous visit", [*blocks, table, key], whole=True)
-    rows: list[Block] = [SideBySide([[Subheading(name)] for name in visits])]
+    yield PageSection("visits", "Beside the previous visit", [*blocks, _table(visits), key], whole=True)
+    rows: list[Block] = [SideBySide([[Paragraph(name, "subheading")] for name in visits])]
     for pair in zip(*map(_told, visits.values()), strict=True):
         if any(pair):
             rows.append(SideBySide([[Paragraph(text or "–", "methods")] for text in pair]))
@@ -89,11 +86,11 @@ def _told(visit: Visit) -> Iterator[RichText]:
             told = [said, Phrase(f" Computed by tiltwatch: {finding.text}", "faded")]
         yield "" if finding.kind == "vasis" and not (finding.met or finding.overruled) else told
     yield f"Symptoms: {symptoms(study)}"
-    yield [span for each in doubts(study) for span in (*spans(each.cells[1]), Phrase(" "))]
+    yield [span for each in doubts(study) for span in (*phrases(each.cells[1]), Phrase(" "))]
 
 
 def _table(visits: dict[str, Visit]) -> Table:
-    table = Table([*visits, "Change"])
+    table = Table([*visits, "Change"], style="large")
     for before, now in zip(*(_numbers(each.study) for each in visits.values()), strict=True):
         places = 0 if now.unit in ("mmHg", "bpm", "ms") else 1
         values = [None if each.value is None else round(each.value, places) for each in (before, now)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from core.cohort.duplicates import same_beats
+from core.cohort.selection import same_beats
 from core.corrections import Exclusion
 from devices import read_recording
 from devices.corrections import save_corrections
