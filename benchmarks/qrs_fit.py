@@ -57,7 +57,7 @@ class EvidenceCollector(BeatFinder):
     def _weigh(self, memory, candidate, match):
         # The detector takes a repeat of the usual beat unasked, but the network must still learn from it.
         if memory.repeats_usual_beat(candidate, match):
-            self.log_odds(memory.describe(self._traces, candidate, match))
+            self.log_odds(memory.evidence(self._traces, candidate, match))
         return super()._weigh(memory, candidate, match)
 
     def log_odds(self, evidence):

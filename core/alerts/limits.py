@@ -89,7 +89,7 @@ class Limit:
         self._shown = 0
 
     def update(self, time_s: float, value: float | None, limit: float, weight: float = 1.0) -> None:
-        """A `value` of None neither raises nor soon ends an alert. `weight` scales the time towards one."""
+        """Takes a number. None neither raises nor soon ends an alert. `weight` scales the delay's clock."""
         if value is None:
             if time_s - self._known_s >= self._unknown_s:
                 self.message, self._against_s = None, -1.0
@@ -159,7 +159,7 @@ class HypotensionLimit:
             limit.update(time_s, value, under_mmhg, 0.5 if borderline else 1.0)
 
     def _last_seen(self, limit_mmhg: float, shift_mmhg: float) -> float | None:
-        """A low pressure is taken to have stayed low. One that was collapsing raises the alert at once."""
+        """Returns the last pressure if it was low. If it was collapsing, raises the alert at once."""
         last_mmhg = median(list(self._latest_mmhg)[-LAST_PULSES:])
         fell = last_mmhg < min(COLLAPSED_SHARE * median(self._latest_mmhg), limit_mmhg + COLLAPSING_MMHG)
         if fell or last_mmhg < min(limit_mmhg, self._limit_mmhg - BORDERLINE_MMHG):

@@ -166,7 +166,7 @@ class PressureTrend:
     def usual_sap_mmhg(self) -> float:
         return median([state.sap_mmhg for state in self._states])
 
-    def describe(self, posture_since_s: float, shift_mmhg: float, *, collapse: bool) -> str:
+    def message(self, posture_since_s: float, shift_mmhg: float, *, collapse: bool) -> str:
         """Says what the latest signs rest on. A collapse is told from the usual pressure, not the level."""
         now = self._states[-1]
         states = self._states if collapse else self._settled(now.time_s, posture_since_s)
@@ -268,7 +268,7 @@ class PresyncopeWatcher:
             self._at_risk_s = self._low_s = time_s
             if not self._conditions and moment.state("bp") in ("ok", None):
                 self._alert_mmhg = now.sap_mmhg
-                message = self._trend.describe(posture_since_s, moment.shift_mmhg, collapse=not at_risk)
+                message = self._trend.message(posture_since_s, moment.shift_mmhg, collapse=not at_risk)
                 self._conditions = {"presyncope": message}
         elif now is None or now.sap_mmhg < self._alert_mmhg + RECOVERED_MMHG:
             self._low_s = time_s

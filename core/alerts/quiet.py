@@ -73,7 +73,7 @@ class QuietWatcher:
         self._own_ms = self._lasted_s = 0.0
 
     def check(self, moment: Moment, *, ventricular: bool) -> Conditions:
-        """`ventricular` says that a ventricular alarm is on."""
+        """Returns the alarm for an arrest or an extreme rate. A `ventricular` alarm takes a rate's place."""
         self._take_beats(moment)
         time_s, circulation = moment.time_s, moment.circulation
         if circulation.state != "beating":

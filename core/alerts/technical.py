@@ -79,7 +79,7 @@ class Faults:
             self._open[fault.kind, fault.source] = fault.message
 
     def conditions(self) -> Conditions:
-        """Several faults of one kind make one alert that names them all, so that none hides another."""
+        """Returns one alert for each kind, which names all its faults so that none hides another."""
         if not self._open:
             return {}
         messages: dict[AlertKind, dict[str, None]] = {}

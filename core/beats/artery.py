@@ -49,6 +49,8 @@ class Artery:
     """Keeps the last seconds of the pressure's level, and the patient's diastole."""
 
     def __init__(self) -> None:
+        # Whether the cuff now shows no pulse and the level of a drained artery, proven or not yet.
+        self.is_low = False
         self._diastole_mmhg: float | None = None
         self._times_s: list[float] = []
         self._values_mmhg: list[float | None] = []
@@ -62,11 +64,6 @@ class Artery:
         # Since when the pressure has been low without rising, and how low it has been.
         self._low: tuple[float, float] | None = None
         self._drained = False
-
-    @property
-    def is_low(self) -> bool:
-        """Says whether the cuff shows no pulse and the level of a drained artery, proven or not yet."""
-        return self._low is not None
 
     def has_waveform(self, time_s: float) -> bool:
         return bool(self._times_s) and time_s - self._times_s[-1] < LEVEL_S
@@ -87,7 +84,7 @@ class Artery:
     def take_pulse(self, pulse: Pulse, *, attaches: bool) -> None:
         if attaches:
             self._attached, self._dropped = True, False
-        self._low, self._drained, self._seen_s = None, False, pulse.time_s
+        self._low, self._drained, self.is_low, self._seen_s = None, False, False, pulse.time_s
         if pulse.dap_mmhg is not None and not pulse.doubtful:
             self._feet_mmhg.append(pulse.dap_mmhg)
             self._diastole_mmhg = (
@@ -135,7 +132,7 @@ class Artery:
 
     def drained_since(self, time_s: float) -> float | None:
         """Says when the artery drained. It is asked throughout a silence, to see if a cuff came off."""
-        values = sorted(self._between(time_s - LEVEL_S, time_s))
+        values, self.is_low = sorted(self._between(time_s - LEVEL_S, time_s)), False
         if len(values) < 8:
             self._attached &= time_s - self._seen_s <= LONGEST_DROPOUT_S
             return None
@@ -151,6 +148,7 @@ class Artery:
         # While the trace is unreadable no pulses are reported, so they have to be looked for here.
         if not readable and values[3 * len(values) // 4] - values[len(values) // 4] > PULSATING_MMHG:
             return None
+        self.is_low = True
         if self._low is None or (not readable and level_mmhg > self._low[1] + STEP_MMHG):
             self._low, self._drained = (time_s, level_mmhg), False
         self._low = since_s, _ = self._low[0], min(self._low[1], level_mmhg)

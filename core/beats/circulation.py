@@ -151,7 +151,7 @@ class CirculationTracker:
         *,
         racing: bool,
     ) -> Circulation:
-        """`racing` says that the ECG is known to show a ventricular tachycardia or fibrillation."""
+        """Takes one step's evidence. `racing` says that the ECG shows a ventricular run or fibrillation."""
         self._ended, self._trusted, self._racing = [], [], racing
         for observation in observations:
             if isinstance(observation, PressureLevel):

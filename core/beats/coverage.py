@@ -45,7 +45,7 @@ class Spans:
 
 
 class Coverage:
-    """A channel covers the heart while it is readable, on the patient, and keeping up with the other."""
+    """Tracks when a channel covers the heart: it is readable, on the patient, and keeps up with the other."""
 
     def __init__(self) -> None:
         self.spans = Spans()

@@ -41,7 +41,7 @@ LONGER_FILLING = 1.15
 
 
 def is_clean(qrs: Qrs) -> bool:
-    """A beat from a file has no waveform, and is taken at its word."""
+    """Says whether a complex is undistorted. One from a file has no waveform, and is taken at its word."""
     return qrs.likeness is None or qrs.likeness >= CLEAN_LIKENESS
 
 

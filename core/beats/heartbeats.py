@@ -119,7 +119,7 @@ class HeartbeatFinder:
         return time_s - self._latest_s > LATE_S and self._latest_s > -math.inf
 
     def _has_own_shape(self, qrs: Qrs) -> bool:
-        """A fixed limit would pass pacing spikes on a clean ECG, and fail real beats on a noisy one."""
+        """Compares a complex with the latest ones, since a fixed limit would fail real beats in noise."""
         if qrs.likeness is None or qrs.corrected:
             return True
         self._likenesses.append(qrs.likeness)
@@ -165,7 +165,7 @@ class HeartbeatFinder:
         return self._artery.was_filled_by(pulse)
 
     def _comes_when_due(self, pulse: Pulse, made_by: PendingQrs | None) -> bool:
-        """A jerk shakes both channels at once, where a pulse takes time to reach the finger."""
+        """Says whether a wave took a pulse's time to reach the finger. A jerk takes none."""
         return (
             made_by is not None and pulse.time_s - made_by.qrs.time_s > self._pairing.delay_s - 2 * CLUSTER_S
         )

@@ -67,7 +67,7 @@ class BeatJudge:
         self._spikes = SpikeFinder()
         self._beats: deque[PendingQrs] = deque()
         self._pulses: deque[PendingPulse] = deque()
-        self._recent = RecentPulses(self._pairing, heartbeats)
+        self._recent = RecentPulses(pairing, heartbeats)
         self._judged: deque[PendingPulse] = deque(maxlen=cross_check.RUN_PULSES - 1)
         # Whether the last complex was distorted, and whether it had a pulse.
         self._after_distorted = self._after_paired = False
@@ -230,7 +230,7 @@ class BeatJudge:
         return ectopic
 
     def _may_have_ectopics(self, finder: EctopicFinder) -> bool:
-        """A rhythm that is still unknown may be AF, in which an early beat is no ectopic."""
+        """Says whether an early beat can be ectopic. It cannot in AF, which an unknown rhythm may be."""
         return self._rhythm == "regular" or (self._rhythm == "unknown" and finder.is_steady)
 
     def _needs_next(self, finder: EctopicFinder, interval_ms: float | None) -> bool:
@@ -263,7 +263,7 @@ class BeatJudge:
         return self._is_ectopic(self._pulse_ectopics, pulse.interval_ms, next_ms, odd=weak)
 
     def _spans_missed_qrs(self, qrs: Qrs, next_ms: float | None) -> bool:
-        """A long interval is a real pause, unless pulses came in it, or it is a double one in a file."""
+        """Says whether a long interval is no pause, since it holds pulses or is a double one in a file."""
         usual_ms = self._qrs_ectopics.usual_ms
         if qrs.corrected or usual_ms is None:
             return False
@@ -312,7 +312,7 @@ class BeatJudge:
 
 
 def _reviewed_as(beat: Qrs | Pulse, partner: Qrs | Pulse | None) -> Literal["ectopic", "normal"] | None:
-    """A label holds for the beat's partner on the other channel too, unless that one cannot be read."""
+    """Returns a reviewer's label for the beat, or for its partner unless the beat cannot be read."""
     return beat.reviewed_as or (partner.reviewed_as if partner and not is_doubtful(beat) else None)
 
 

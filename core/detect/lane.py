@@ -21,7 +21,7 @@ class Lane:
     """Feeds a detector an unbroken run of samples, whatever arrives."""
 
     def __init__(self, channel: Channel, make_detector: Callable[[float, float], Detector]) -> None:
-        """`make_detector` takes the rate and the time of the first sample."""
+        """Takes a function that makes a detector from the rate and the time of the first sample."""
         self.channel = channel
         # Every detection made before this time has been returned.
         self.head_s = 0.0

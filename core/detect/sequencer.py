@@ -81,8 +81,7 @@ class Sequencer:
 
     def _sort(self) -> None:
         # The sort is stable, so what became known together stays in the order in which it was found.
-        if len(self._waiting) > 1:
-            self._waiting = deque(sorted(self._waiting, key=_ORDER))
+        self._waiting = deque(sorted(self._waiting, key=_ORDER))
 
     def _take_before(self, time_s: float) -> list[Sequenced]:
         entries = []

@@ -104,7 +104,7 @@ class FlowReference(NamedTuple):
 
 
 def is_usable(pulses: Pulses) -> Any:
-    """An ectopic beat ejects too, so only artifacts and impossible pressures are left out."""
+    """Says which pulses are neither artifacts nor impossible. An ectopic beat ejects too."""
     dap = pulses["dap_mmhg"]
     return (pulses["label"] != "artifact") & (pulses["sap_mmhg"] > dap) & (dap > pulses["shift_mmhg"])
 

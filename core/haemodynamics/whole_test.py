@@ -120,7 +120,7 @@ class Haemodynamics:
         return values, notes
 
     def _reference_for(self, start_s: float, end_s: float) -> FlowReference | None:
-        """A segment of rest that reaches into the next tilt's reference shares it."""
+        """Returns a segment's reference. A rest that reaches into the next tilt's reference shares that."""
         own = self._references[self._timeline.spans.index(self._timeline.at(start_s))]
         reached = [each for each in self._references if each and each.start_s <= end_s]
         return reached[-1] if reached and self._timeline.at(start_s).kind == "supine" else own

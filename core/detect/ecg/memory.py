@@ -43,7 +43,7 @@ LEAST_FIRST_HEIGHT = math.log(0.05)
 # The envelope of a complex of about 0.1 mV, which is a third of the smallest that a sound lead shows.
 RIPPLE_HEIGHT = math.log(0.02)
 
-# The network's inputs for one lead, in the order of `BeatMemory.describe`. Heights are logarithms.
+# The network's inputs for one lead, in the order of `BeatMemory.evidence`. Heights are logarithms.
 FEATURES = (
     *CANDIDATE_FEATURES,
     "height over the median beat",
@@ -187,7 +187,7 @@ class BeatMemory:
             is_t_wave = is_t_wave and min(lead.heights) - height > P_OR_T_RATIO
         return is_t_wave
 
-    def describe(self, traces: Traces, candidate: Candidate, match: ShapeMatch) -> Floats:
+    def evidence(self, traces: Traces, candidate: Candidate, match: ShapeMatch) -> Floats:
         """Returns the evidence on a candidate, a row for each lead."""
         self._fade(candidate.position)
         shapes = self.shapes
@@ -212,8 +212,8 @@ class BeatMemory:
                     *timing,
                 ]
             )
-        evidence = np.concatenate((candidate.features, rows), axis=1)
-        return np.minimum(np.maximum(evidence, -LOG_LIMIT), LOG_LIMIT)
+        values = np.concatenate((candidate.features, rows), axis=1)
+        return np.minimum(np.maximum(values, -LOG_LIMIT), LOG_LIMIT)
 
     def reject(self, candidate: Candidate) -> None:
         self._fade(candidate.position)
@@ -264,7 +264,7 @@ class BeatMemory:
         return math.log(before + TINY) - candidate.height[lead]
 
     def _weights(self, candidate: Candidate) -> list[float]:
-        """A lead counts by how well its beats have matched, and by how far this one stands out in it."""
+        """Weighs each lead by how well its beats have matched, and by how far this one stands out in it."""
         if len(self.leads) == 1:
             return [1.0]
         weights = [

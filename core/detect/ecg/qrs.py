@@ -144,7 +144,7 @@ class BeatFinder:
         """Returns how far the log odds of a beat are over the threshold, or None for a pacing spike."""
         if memory.repeats_usual_beat(candidate, match):
             return math.inf
-        margin = self._network.log_odds(memory.describe(self._traces, candidate, match)) - self._threshold
+        margin = self._network.log_odds(memory.evidence(self._traces, candidate, match)) - self._threshold
         if memory.last is None or margin <= -CLOSE_CALL:
             return margin
         envelope = max([lead.envelope for lead in memory.leads])

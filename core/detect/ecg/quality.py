@@ -166,7 +166,7 @@ class EcgQuality:
         return EcgState("ok", "", min(quiet_from, end - TICK))
 
     def _without_beats(self, since: float) -> EcgState:
-        """A lead with "no beats" is live and still, as in a standstill. One that swings may hide anything."""
+        """Tells a lead that is live and still, as in a standstill, from one whose swings may hide beats."""
         if any(self._swings):
             return EcgState("noisy", "noise", since)
         # Fibrillation dies down. One that ends in a dead trace has lost its electrodes, as after a shock.

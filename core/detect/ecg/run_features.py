@@ -225,7 +225,7 @@ def is_organised(features: Floats) -> bool:
 
 
 def _about_beats(beats: Mapping[int, Qrs], waves: int, usual: Usual) -> list[float]:
-    """Fibrillation has few beats, so what cannot be measured gets a value between a run's and noise's."""
+    """Describes a run's beats. Fibrillation may have none, and gets values between a run's and noise's."""
     if not beats:
         return [0.0, math.log(WIDEST_MS), 0.5, math.log(WIDEST_MS / usual.width_ms), 0.5, 0.5, 0.5]
     intervals_s = np.diff(list(beats)) / STRIP_HZ

@@ -60,8 +60,9 @@ def without_spikes(leads: Floats) -> Floats:
     return levelled[:, SPIKE_CONTEXT - SPIKE_DELAY : -SPIKE_DELAY]
 
 
-def convolved(leads: Floats, kernel: Floats) -> Floats:
-    return np.array([np.correlate(lead, kernel) for lead in leads])
+def convolved(leads: Floats, *kernels: Floats) -> Floats:
+    """Returns an array that runs over kernels, leads and samples."""
+    return np.array([[np.correlate(leads[lead], each) for lead in range(len(leads))] for each in kernels])
 
 
 class Resampler:
@@ -122,9 +123,9 @@ class Traces:
         # `raw` has no holes or spikes, and `missing` marks the samples in a hole too long to bridge.
         self.raw = np.zeros((leads, HISTORY - SPIKE_DELAY))
         self.missing = np.zeros((leads, HISTORY), dtype=bool)
-        # `smooth` has no hum, `wave` has no baseline either, and `band` is where a QRS stands out most.
-        self.smooth, self.wave, self.band = np.zeros((3, leads, HISTORY - KERNEL_REACH))
-        # The RMS of `band`.
+        # `smooth` has no hum, `wave` has no baseline either, and a QRS stands out most in the third.
+        self.smooth, self.wave, _ = self._filtered = np.zeros((3, leads, HISTORY - KERNEL_REACH))
+        # The RMS of the band.
         self.envelope = np.zeros((leads, HISTORY - KERNEL_REACH - ENVELOPE_REACH))
         self._spiky = np.zeros((leads, SPIKE_CONTEXT))
         self._held = np.zeros((leads, 1))
@@ -135,22 +136,16 @@ class Traces:
         old = self.end - self.first - HISTORY
         self.first += old
         self.end += added
-
-        def joined(trace: NDArray[np.generic], new: NDArray[np.generic]) -> Floats:
-            return np.concatenate((trace[:, old:], new), axis=1)
-
         steps, missing = self._steps(values)
         steps[:, 0] += self._spiky[:, -1]
         self._spiky = np.concatenate((self._spiky[:, -SPIKE_CONTEXT:], steps.cumsum(axis=1)), axis=1)
-        self.raw = joined(self.raw, without_spikes(self._spiky))
+        self.raw = np.concatenate((self.raw[:, old:], without_spikes(self._spiky)), axis=1)
         self.missing = np.concatenate((self.missing[:, old:], missing), axis=1)
-        recent = self.raw[:, -added - 2 * (KERNEL_REACH - SPIKE_DELAY) :]
-        self.smooth, self.wave, self.band = (
-            joined(trace, convolved(recent, kernel))
-            for trace, kernel in zip((self.smooth, self.wave, self.band), self._kernels, strict=True)
-        )
-        power = convolved(self.band[:, -added - 2 * ENVELOPE_REACH :] ** 2, self._window)
-        self.envelope = joined(self.envelope, np.sqrt(power))
+        filtered = convolved(self.raw[:, -added - 2 * (KERNEL_REACH - SPIKE_DELAY) :], *self._kernels)
+        self._filtered = np.concatenate((self._filtered[..., old:], filtered), axis=2)
+        self.smooth, self.wave = self._filtered[0], self._filtered[1]
+        power = convolved(np.square(self._filtered[2, :, -added - 2 * ENVELOPE_REACH :]), self._window)[0]
+        self.envelope = np.concatenate((self.envelope[:, old:], np.sqrt(power)), axis=1)
 
     def _steps(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Returns the change at each sample, without the jump across a long hole, lest it pass for a beat."""

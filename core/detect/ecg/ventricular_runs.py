@@ -185,7 +185,7 @@ class RunFinder:
         return found
 
     def log_odds(self, features: Floats, start_s: float, end_s: float) -> float:
-        """Fitting the model overrides this, to see the features and when the run was."""
+        """Returns the model's log odds. Its trainer overrides this, to see each run and its features."""
         return shipped_model().log_odds(features)
 
     def _averaged(self, log_odds: float, position: int) -> float:

@@ -50,7 +50,7 @@ SETTLING_S = 0.2
 
 
 class Change(NamedTuple):
-    """From index `start` the trace is in `state`, as became clear at index `seen`."""
+    """Says that the trace is in `state` from index `start`, as became clear at index `seen`."""
 
     seen: int
     start: int

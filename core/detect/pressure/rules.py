@@ -292,7 +292,7 @@ class PulseRules:
         )
 
     def _continues_a_train(self, cycle: Cycle) -> bool:
-        """In a strain the level runs away and the dicrotic wave rivals the pulse, but beat follows beat."""
+        """Says whether beat has followed like beat, as it does even while a strain moves the level."""
         train = [*self._latest, cycle][-TRAIN_PULSES:]
         return len(train) == TRAIN_PULSES and all(
             abs(second.interval_s - first.interval_s) < 2 * REGULAR_SHARE * first.interval_s

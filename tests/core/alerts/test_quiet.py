@@ -111,6 +111,12 @@ def test_an_input_that_is_not_in_use_is_no_drained_artery():
         assert sounds_from(patient.watch(), 0) == {None}
 
 
+def test_a_cuff_that_is_switched_off_while_it_restarts_at_a_low_level_leaves_the_ecg_to_earn_quiet():
+    patient = drawn(None, faults=[Fault("calibration", BP, 18, 20), Fault("gap", BP, 22, 55)])
+    patient.waves["bp"][2000:2200] = np.random.default_rng(0).normal(45, 0.1, 200)
+    assert sounds_from(patient.watch(), 0) == {None}
+
+
 def test_pulseless_stays_on_when_the_cuff_is_lost_and_the_ecg_goes_on():
     patient = drawn("pulseless", faults=[Fault("gap", BP, 32, 55)])
     assert (high(patient).kind, high(patient).start_s < 30) == ("pulseless", True)
