@@ -149,5 +149,5 @@ def _missing(result: ManoeuvreResult) -> Iterator[str]:
 
 def _noun(field: ResultField) -> str:
     """Names a value within a sentence. A label such as "E:I ratio" keeps its capitals."""
-    label = field.label
-    return "Valsalva ratio" if label == "Ratio" else label.lower() if label[1].islower() else label
+    noun = field.label.lower() if field.label[1].islower() else field.label
+    return "Valsalva ratio" if noun == "ratio" else f"{noun} pressure" if "_sap_" in field.key else noun

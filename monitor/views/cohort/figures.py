@@ -187,7 +187,7 @@ def _key(cohort: Cohort, shown: Sequence[MeasurePanel]) -> str:
     if several:
         test = "paired t-test" if cohort.subject_of else "Student's t-test"
         test = f"analysis of covariance with {', '.join(cohort.covariates)}" if cohort.covariates else test
-        sentences.append(f"Upper brackets: whether the groups differ in that, by {test}.")
+        sentences.append(f"Upper brackets: p for a difference in that change between the groups, by {test}.")
         if cohort.by == "response_group" and any(each.rows[0].measure.path == "sap.mean" for each in shown):
             sentences.append("The change of mean SAP defines the groups.")
     family = ["the chosen measures"] if len(cohort.chosen) > 1 else []

@@ -1,13 +1,14 @@
 """Puts the cohort's page together."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from core.cohort import regression as cohort_regression
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import CohortGroup, PhaseRow, ShareRow
+from core.cohort.comparisons import CohortGroup, ShareRow
 from core.cohort.variables import is_bookkeeping
-from core.findings.wording.phrases import PATTERNS
+from core.findings.wording.phrases import PATTERNS, listed
 from monitor.console import counted
 from monitor.document.model import Document, Footnotes, Table, sentence
 from monitor.html.page import inline, render
@@ -145,18 +146,17 @@ def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> TitledTables:
 
 def _unknown(cohort: Cohort, known: Sequence[str]) -> dict[str, str]:
     """Lists the measures that no test has, under the reason for each."""
-    first: dict[str, PhaseRow] = {}
-    for row in cohort.phase_rows:
-        if not is_bookkeeping(row.measure):
-            first.setdefault(row.measure.path, row)
-    partly = {row.measure.topic for path, row in first.items() if path in known}
     by_reason: dict[str, dict[str, list[str]]] = {}
-    for row in (row for path, row in first.items() if path not in known):
-        topics = by_reason.setdefault(row.described[cohort.compared.first].reason, {})
-        topics.setdefault(row.measure.topic, []).append(row.measure.label)
+    sizes: Counter[str] = Counter()
+    for row in cohort.phase_rows:
+        if row.group is cohort.sets[0] and not is_bookkeeping(row.measure):
+            sizes[row.measure.topic] += 1
+            if row.measure.path not in known:
+                topics = by_reason.setdefault(row.described[cohort.compared.first].reason, {})
+                topics.setdefault(row.measure.topic, []).append(f"“{row.measure.label}”")
     return {
-        reason: ", nor ".join(
-            f"{', '.join(f'“{label}”' for label in labels)} under {topic}" if topic in partly else topic
+        reason: ", nor for ".join(
+            topic if len(labels) == sizes[topic] else f"{listed(labels, 'or')} under {topic}"
             for topic, labels in topics.items()
         )
         for reason, topics in by_reason.items()

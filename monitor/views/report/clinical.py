@@ -14,6 +14,7 @@ from core.events import CHANNELS
 from core.findings.levels import SHOWN_S
 from core.findings.main_numbers import LOWEST, STEADY_S, milestones
 from core.findings.wording.criteria import near_miss
+from core.findings.wording.phrases import listed
 from core.measures.catalogue import episode_column, read
 from core.study import Study
 from core.timeline.episode import KINDS, title
@@ -134,8 +135,8 @@ def _pressor_response(study: Study) -> str:
     rest, tilt = (read(study.summary, phase, "sap.mean").value for phase in ("rest", "tilt"))
     return (
         f"Mean systolic pressure changed by {spelt(tilt - rest, 1, signed=True)} mmHg from rest to early "
-        f"{_upright(study)}. For research, this is response group {group}: a rise of over "
-        f"{study.settings.variability.response_rise_mmhg:g} mmHg is group A, and anything else is group B."
+        f"{_upright(study)}. For research, that is response group {group}. Group A is a rise of over "
+        f"{study.settings.variability.response_rise_mmhg:g} mmHg, and group B is anything else."
     )
 
 
@@ -246,7 +247,7 @@ def _episode_findings(study: Study) -> list[Block]:
 
 def _quality(study: Study) -> PageSection:
     recording = recording_of(study)
-    used = ", ".join(
+    used = listed(
         f"{channel.name} ({f'{channel.rate_hz:g} Hz' if channel.rate_hz else 'one value a beat'})"
         for channel in recording.channels
         if channel.used_as

@@ -49,7 +49,7 @@ MOST_INCIDENTS = 5
 ANSWERS: dict[bool | None, tuple[str, Weight]] = {
     True: ("Present", "grave"),
     False: ("Absent", "plain"),
-    None: ("Not judged", "faded"),
+    None: ("Unknown", "faded"),
 }
 
 

@@ -82,6 +82,7 @@ def _scale(axes: Axes, study: Study, names: tuple[str, ...], start_s: float, end
     low, high = axes.get_ylim()
     axes.set_ylim(max(low, 0), min(high, 1.15 * np.nanpercentile(values, 99.5)))
     widen(axes, LEAST_SPAN)
+    axes.locator_params("y", nbins=6)
 
 
 def _marks(study: Study, start_s: float, end_s: float) -> list[Mark]:

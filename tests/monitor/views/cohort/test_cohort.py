@@ -213,7 +213,7 @@ def test_a_power_is_tested_as_a_logarithm_and_reported_as_a_ratio(folder, undraw
     html = read_page(folder / "out/cohort.html")
     assert html.row("phases", "LF band power mmHg²")[3].startswith(f"×{np.exp(np.mean(tilt - rest)):.2f}")
     assert "adjusted for the covariates age" in html.text("groups")
-    assert "no correction for multiple tests" in html.text("groups")
+    assert "does not correct for multiple tests" in html.text("groups")
 
     beats = [row(folder, "phases", group="all", measure="sap.beats")]
     beats.append(row(folder, "groups", phase="rest", measure="sap.beats", group="drug"))
