@@ -8,6 +8,7 @@ from collections.abc import AsyncGenerator
 import aiomqtt
 
 from core.errors import InputError
+from core.events import CHANNELS
 from core.signals import SIGNALS
 from devices.codecs.mqtt_payloads import decode_mark, decode_samples
 from devices.links.mqtt_broker import RETRY_S, Broker, Inbox, new_client_id, subscribe
@@ -82,6 +83,8 @@ class MqttLink:
     def _read(self, batch: list[aiomqtt.Message], inbox: Inbox) -> list[Message]:
         messages = [message for received in batch for message in self._decode(received)]
         wall_s = time.monotonic()
+        if inbox.expected < len(CHANNELS):
+            inbox.expected = sum(self._orders[channel].end_s is not None for channel in CHANNELS)
         for order in self._orders.values():
             messages += order.release(wall_s)
         two_senders = any(order.has_second_sender(wall_s) for order in self._orders.values())
