@@ -49,7 +49,7 @@ class Artery:
     """Keeps the last seconds of the pressure's level, and the patient's diastole."""
 
     def __init__(self) -> None:
-        # Whether the cuff now shows no pulse and the level of a drained artery, proven or not yet.
+        # Whether the cuff shows the level of a drained artery, or had proven one when it was last read.
         self.is_low = False
         self._diastole_mmhg: float | None = None
         self._times_s: list[float] = []
@@ -132,7 +132,8 @@ class Artery:
 
     def drained_since(self, time_s: float) -> float | None:
         """Says when the artery drained. It is asked throughout a silence, to see if a cuff came off."""
-        values, self.is_low = sorted(self._between(time_s - LEVEL_S, time_s)), False
+        values = sorted(self._between(time_s - LEVEL_S, time_s))
+        self.is_low &= self._drained
         if len(values) < 8:
             self._attached &= time_s - self._seen_s <= LONGEST_DROPOUT_S
             return None
@@ -142,7 +143,7 @@ class Artery:
         # An input that is not in use holds one value.
         unused = self._diastole_mmhg is None and values[0] == values[-1]
         if unused or (self._dropped and level_mmhg < OFF_MMHG) or level_mmhg >= self._drained_mmhg:
-            self._low = None
+            self._low, self.is_low = None, False
             return None
         readable = self._state == "ok" and self._attached
         # While the trace is unreadable no pulses are reported, so they have to be looked for here.

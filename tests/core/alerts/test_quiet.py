@@ -40,12 +40,13 @@ def test_no_drawn_emergency_goes_fifteen_seconds_without_a_sound(emergency):
 
 @pytest.mark.parametrize(
     "seed",
-    [10190, 10233, 20375, 20659],
+    [10190, 10233, 20375, 20659, 30343],
     ids=[
         "a few clean complexes of a racing heart",
         "wide and pulseless from the start",
         "wide over an artery that has just been seen drained",
         "narrow over an artery that drains from the start",
+        "narrow just after the cuff was last seen drained",
     ],
 )
 def test_complexes_that_the_signals_speak_against_earn_no_quiet_before_a_gap(seed):
