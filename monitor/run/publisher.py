@@ -91,7 +91,8 @@ class Publisher(Sink):
                 async with asyncio.timeout(1.5 * VITALS_S):
                     await self._changed.wait()
             self._changed.clear()
-            await self._flush(client)
+            if any(self._queues.values()):
+                await self._flush(client)
             self._bedside.advance(pipeline.source.now_s)
             await client.publish(self._broker.topic("out/vitals"), json.dumps(self._bedside.as_row()), qos=1)
             if round_number % STATUS_EVERY == 0:

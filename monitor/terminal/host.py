@@ -88,7 +88,7 @@ class Terminal:
         return self._pressed()
 
     def show(self, grid: Grid) -> None:
-        self._frame = grid.copy()
+        self._frame = grid.copy() if self._output.waiting else grid
         self._send()
 
     def show_text(self, lines: Sequence[str]) -> None:

@@ -4,7 +4,6 @@ import unicodedata
 from typing import IO, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from rich.console import Console
 from rich.control import Control
 from rich.segment import Segment, Segments
@@ -81,7 +80,8 @@ class Painter:
         if self._console.no_color:
             styles[Colour.FAINT] = Style(dim=True)
         self._escapes = [self._escapes_around(style) for style in styles]
-        self._shown: Grid | None = None
+        # The cells on the screen, row after row, and the width of a row.
+        self._shown, self._width = np.empty(0, np.uint32), 0
         self._frames = 0
 
     def __enter__(self) -> Self:
@@ -92,21 +92,19 @@ class Painter:
         self._console.control(Control.show_cursor(True), Control.alt_screen(False))
 
     def write_text(self, text: str) -> None:
-        self._shown = None
+        self._width = 0
         self._file.write(f"\x1b[0m\x1b[H{text}\x1b[J")
 
     def paint(self, grid: Grid) -> None:
-        shown, self._shown = self._shown, grid
+        cells, width = grid.cells.ravel(), grid.width
         self._frames += 1
-        if shown is None or shown.cells.shape != grid.cells.shape or self._frames % REPAINT_EVERY == 0:
-            self._send(grid, np.arange(grid.cells.size))
-        elif len(changed := (grid.cells != shown.cells).ravel().nonzero()[0]):
-            self._send(grid, changed)
-
-    def _send(self, grid: Grid, places: NDArray[np.intp]) -> None:
-        """Writes the cells at those places, which are counted along the rows."""
-        parts, cursor, pen, closing, width = [], -1, -1, "", grid.width
-        for place, cell in zip(places.tolist(), grid.cells.take(places).tolist(), strict=True):
+        if (width, len(cells)) != (self._width, len(self._shown)) or self._frames % REPAINT_EVERY == 0:
+            # No cell of a grid has every bit set, so all of them will differ.
+            self._shown, self._width = np.full(len(cells), 0xFFFF_FFFF, np.uint32), width
+        new, shown = cells.data, self._shown.data
+        parts, cursor, pen, closing = [], -1, -1, ""
+        for place in (cells != self._shown).nonzero()[0].tolist():
+            cell = shown[place] = new[place]
             if place != cursor or place % width == 0:
                 parts.append(f"\x1b[{place // width + 1};{place % width + 1}H")
             if cell >> COLOUR_SHIFT != pen:

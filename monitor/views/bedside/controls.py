@@ -92,7 +92,7 @@ class Controls:
             self._words.press(key)
 
     def tick(self) -> None:
-        """Does what was waiting only for time to pass."""
+        """Closes the dialog, if it was waiting only for time to pass."""
         view = self._view
         self._identity.put_away_form(view.wall_s - self._pressed_wall_s)
         if isinstance(waiting := view.dialog, Question) and view.wall_s > waiting.due_wall_s:

@@ -105,7 +105,8 @@ class Dashboard(Sink):
         for key in terminal.keys():  # noqa: SIM118
             self._frame = None
             pipeline.attempt(self, controls.press, key)
-        pipeline.attempt(self, controls.tick)
+        if view.dialog:
+            pipeline.attempt(self, controls.tick)
         pipeline.attempt(self, self._ring, pipeline, terminal)
         if view.dialog is not dialog:
             self._frame = None
