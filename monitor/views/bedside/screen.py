@@ -25,7 +25,7 @@ from monitor.views.bedside.view import View
 FRAME_S = 0.08
 # Everything else is drawn when new vitals come, but no more often than this.
 QUICKEST_S = 0.3
-# Clocks are drawn this often. So is the whole screen for a flashing banner, a guide, or a lack of vitals.
+# A clock that has turned is drawn this soon. So is the whole screen for a flash, a guide or stale vitals.
 SLOWEST_S = 0.5
 # Vitals come each second, and have stopped after this long.
 VITALS_WITHIN_S = 1.3
@@ -50,6 +50,8 @@ class Dashboard(Sink):
         self._frame: Frame | None = None
         self._drawn_at_s = self._rung_at_s = -math.inf
         self._clocks_at_s = self._vitals_at_s = -math.inf
+        # The second that the posture's clock shows.
+        self._second = 0
         self._new_vitals = False
         self._timer = PushTimer(FRAME_S)
         self._findings_pace = FindingsPace(view.bedside)
@@ -119,7 +121,9 @@ class Dashboard(Sink):
 
     def _show(self, pipeline: Pipeline, terminal: Terminal) -> None:
         view, wall_s = self.view, self.view.wall_s
-        if not (whole := self._is_whole_due(terminal)) and wall_s - self._clocks_at_s < SLOWEST_S:
+        second = int(view.bedside.now_s - view.bedside.timeline.spans[-1].start_s)
+        clocks_due = wall_s - self._clocks_at_s >= SLOWEST_S and second != self._second
+        if not (whole := self._is_whole_due(terminal)) and not clocks_due:
             if self._frame and self._frame.move_on():
                 terminal.show(self._frame.grid)
             return
@@ -131,7 +135,7 @@ class Dashboard(Sink):
         self._follow_shifts(pipeline)
         if not view.seeking:
             self._follow_results(pipeline.assessor)
-        self._clocks_at_s = wall_s
+        self._clocks_at_s, self._second = wall_s, second
         if self._frame and not whole:
             self._frame.draw_clocks()
             self._frame.move_on()
