@@ -3,10 +3,10 @@
 import unicodedata
 from collections.abc import Sequence
 from functools import cache, partial
+from html import escape
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import matplotlib
 from reportlab.lib.enums import TA_CENTER, TA_RIGHT
@@ -76,7 +76,9 @@ class Typesetter:
 
     def __call__(self, text: RichText, size: float, **look: Any) -> Paragraph:
         """Makes a paragraph. `look` takes the fields of ReportLab's ParagraphStyle."""
-        parts = (_SPANS[span.style].format(escape(self.letters(span.text))) for span in phrases(text))
+        parts = (
+            _SPANS[span.style].format(escape(self.letters(span.text), quote=False)) for span in phrases(text)
+        )
         look = {"fontName": REGULAR, "bulletFontName": REGULAR, "textColor": TEXT} | look
         return Paragraph("".join(parts), ParagraphStyle("", fontSize=size, leading=1.3 * size, **look))
 
