@@ -25,6 +25,8 @@ from monitor.document.model import Listing, Phrase, RichText, phrases
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 GREY, RULE, FAINT_RULE = "#5c6773", "#d5dae0", "#e7eaee"
 RED = "#b3202c"
+# From one line to the next, as a share of the size of the type.
+LEADING = 1.3
 # How each style of paragraph is set.
 STYLES: dict[str, dict[str, Any]] = {
     "": {"size": 8.3, "spaceBefore": 2, "spaceAfter": 2},
@@ -80,7 +82,7 @@ class Typesetter:
             _SPANS[span.style].format(escape(self.letters(span.text), quote=False)) for span in phrases(text)
         )
         look = {"fontName": REGULAR, "bulletFontName": REGULAR, "textColor": TEXT} | look
-        return Paragraph("".join(parts), ParagraphStyle("", fontSize=size, leading=1.3 * size, **look))
+        return Paragraph("".join(parts), ParagraphStyle("", fontSize=size, leading=LEADING * size, **look))
 
     def letters(self, text: str) -> str:
         return "".join(map(self._letter, unicodedata.normalize("NFC", printable(text))))
@@ -143,32 +145,33 @@ def listing_table(listing: Listing, width: float, typeset: Typesetter) -> Table:
 
 def numbers_table(table: model.Table, width: float, typeset: Typesetter) -> Table:
     size, count, headings = SIZES[table.style], len(table.columns), 1 + bool(table.spans)
-    number = partial(typeset, size=size, alignment=TA_RIGHT)
-    rows: list[list[Any]] = [["", *(number(name, textColor=GREY) for name in table.columns)]]
+    heading = partial(typeset, size=size, alignment=TA_RIGHT)
+    rows: list[list[Any]] = [["", *(heading(name, textColor=GREY) for name in table.columns)]]
+    numbers = (1, headings), (-1, -1)
     commands: list[Any] = [
         ("LINEBELOW", (0, headings), (-1, -1), 0.4, FAINT_RULE),
         ("LINEBELOW", (0, headings - 1), (-1, headings - 1), 0.7, TEXT),
         ("VALIGN", (0, 0), (-1, headings - 1), "BOTTOM"),
         ("LEFTPADDING", (1, 0), (-1, headings - 1), GAP),
+        ("FONT", *numbers, REGULAR, size, LEADING * size),
+        ("TEXTCOLOR", *numbers, TEXT),
+        ("ALIGN", *numbers, "RIGHT"),
     ]
     if table.spans:
         run = count // len(table.spans)
         rows.insert(0, [""] * (count + 1))
         for first, name in zip(range(1, count + 1, run), table.spans, strict=True):
-            rows[0][first] = number(name, fontName=BOLD, alignment=TA_CENTER if run > 1 else TA_RIGHT)
+            rows[0][first] = heading(name, fontName=BOLD, alignment=TA_CENTER if run > 1 else TA_RIGHT)
             commands.append(("SPAN", (first, 0), (first + run - 1, 0)))
     for row in table.rows:
         if row.cells:
             label = typeset([Phrase(row.label), Phrase(f" {row.unit}", "faded")], size)
-            texts = (
-                [Phrase(c.text, "strong" if c.strong else ""), Phrase(c.note, "raised")] for c in row.cells
-            )
-            rows.append([label, *(number([span for span in text if span.text]) for text in texts)])
+            rows.append([label, *(_number(cell, size, typeset) for cell in row.cells)])
         else:
             across = (0, len(rows)), (-1, len(rows))
             commands += [("SPAN", *across), ("TOPPADDING", *across, 4), ("LINEBELOW", *across, 0.4, RULE)]
-            heading = typeset([Phrase(row.label, "strong"), Phrase(f" {row.absent}", "faded")], size)
-            rows.append([heading, *[""] * count])
+            label = typeset([Phrase(row.label, "strong"), Phrase(f" {row.absent}", "faded")], size)
+            rows.append([label, *[""] * count])
     # A block stays with its heading.
     firsts = [headings + index for index, row in enumerate(table.rows) if not row.cells]
     commands += [("NOSPLIT", (0, first), (-1, stop - 1)) for first, stop in pairwise([*firsts, len(rows)])]
@@ -186,6 +189,14 @@ def numbers_table(table: model.Table, width: float, typeset: Typesetter) -> Tabl
     return grid(
         rows, [label_width, *(need + spare for need in needs)], *commands, padding=1.1, headings=headings
     )
+
+
+def _number(cell: model.Cell, size: float, typeset: Typesetter) -> Paragraph | str:
+    """Sets a cell. A plain one stays a string, since a long test has thousands and a paragraph is large."""
+    if not (cell.strong or cell.note):
+        return typeset.letters(cell.text)
+    text = [Phrase(cell.text, "strong" if cell.strong else ""), Phrase(cell.note, "raised")]
+    return typeset(text, size, alignment=TA_RIGHT)
 
 
 def _plain(text: Any) -> str:
