@@ -9,7 +9,7 @@ from rich.control import Control
 from rich.segment import Segment, Segments
 from rich.style import Style
 
-from monitor.terminal.colour import BACKGROUND, STYLES, Colour
+from monitor.terminal.colour import BACKGROUND, Colour
 from monitor.terminal.grid import CHAR_BITS, COLOUR_SHIFT, CONTINUATION, Grid
 from monitor.terminal.plots import BRAILLE
 
@@ -76,7 +76,7 @@ class Painter:
     def __init__(self, file: IO[str]) -> None:
         self._file = file
         self._console = _Console(file=file, force_terminal=True, legacy_windows=False)
-        styles = [Style.parse(BACKGROUND) + Style.parse(STYLES[colour]) for colour in Colour]
+        styles = [Style.parse(BACKGROUND) + Style.parse(colour.style) for colour in Colour]
         if self._console.no_color:
             styles[Colour.FAINT] = Style(dim=True)
         self._escapes = [self._escapes_around(style) for style in styles]

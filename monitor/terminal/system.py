@@ -20,16 +20,12 @@ if sys.platform == "win32":
             ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
         )
 
-    @contextlib.contextmanager
-    def escapes_obeyed() -> Iterator[None]:
-        with windows.escapes_obeyed(ctypes.WinDLL("kernel32"), msvcrt.get_osfhandle(sys.stdout.fileno())):
-            yield
+    def escapes_obeyed() -> contextlib.AbstractContextManager[None]:
+        return windows.escapes_obeyed(ctypes.WinDLL("kernel32"), msvcrt.get_osfhandle(sys.stdout.fileno()))
 
-    @contextlib.contextmanager
-    def keyboard(ctrl_c_is_key: bool) -> Iterator[Callable[[], list[str | Mouse]]]:
+    def keyboard(ctrl_c_is_key: bool) -> contextlib.AbstractContextManager[Callable[[], list[str | Mouse]]]:
         handle = msvcrt.get_osfhandle(sys.stdin.fileno())
-        with windows.console_keyboard(ctypes.WinDLL("kernel32"), handle, ctrl_c_is_key) as pressed:
-            yield pressed
+        return windows.console_keyboard(ctypes.WinDLL("kernel32"), handle, ctrl_c_is_key)
 
 else:
     import codecs

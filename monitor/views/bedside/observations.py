@@ -235,7 +235,7 @@ class Manoeuvres:
 
     def _start(self, mark: Mark) -> None:
         span = self._marking.timeline.spans[-1]
-        if mark.label == "tilt" and span.phase == "tilt":
+        if mark.label == "tilt" and self._view.upright:
             self._view.say(f"Already upright since {clock(span.start_s)}. d marks lying down first.")
         elif self._marking.add(replace(mark, time_s=self._marking.now_s())):
             self._view.page = "bedside"
