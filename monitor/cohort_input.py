@@ -85,5 +85,7 @@ def _columns(path: Path) -> dict[str, NDArray[np.object_]]:
 
 
 def _series(table: dict[str, NDArray[np.object_]], column: str, wanted: NDArray[np.bool_]) -> BeatSeries:
-    rows = wanted & (table[column] != "")
-    return BeatSeries(table["time_s"][rows].astype(float), table[column][rows].astype(float))
+    cells = np.array([table["time_s"], table[column]])[:, wanted]
+    # A table that was saved again from R has NA in its empty cells.
+    numbers = np.where((cells == "") | (cells == "NA"), np.nan, cells).astype(float)
+    return BeatSeries(*numbers[:, np.isfinite(numbers).all(axis=0)])

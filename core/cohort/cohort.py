@@ -108,10 +108,10 @@ class Cohort:
         }
 
         self.regression = self._regression(question.regress) if question.regress else None
-        self.phase_rows = [
+        self.change_rows = [
             row
             for group in self.sets
-            for row in comparisons.phase_rows(self.variables, group, compared, self.chosen)
+            for row in comparisons.change_rows(self.variables, group, compared, self.chosen)
         ]
         # The columns that make the groups or the pairs say nothing more of the subjects.
         used = {self.by, question.pair and self.columns.find(question.pair).name}
@@ -141,7 +141,7 @@ class Cohort:
             for own, phase in zip(named[name], self._phase(name), strict=True):
                 if [each.beats_s for each in own] != [each.beats_s for each in phase]:
                     return []
-        return [each for each in self._variables(Compared()) if each.phase not in self.compared.names]
+        return [each for each in self._variables(Compared()) if each.stretch not in self.compared.names]
 
     def _groups(self, labels: Sequence[str | None]) -> list[CohortGroup]:
         without = [name for name, label in zip(self.names, labels, strict=True) if label is None]

@@ -12,10 +12,10 @@ from core.cohort.statistics import (
     Comparison,
     Descriptives,
     adjusted,
+    describe,
     holm,
     overall,
     paired,
-    spread,
     unpaired,
     unrolled_changes,
 )
@@ -33,7 +33,7 @@ class CohortGroup(NamedTuple):
 
 
 @dataclass(slots=True)
-class PhaseRow:
+class ChangeRow:
     """Compares the two stretches, for one measure in one set of tests."""
 
     group: CohortGroup
@@ -88,27 +88,27 @@ class ShareRow(NamedTuple):
     shares: list[Share]
 
 
-def phase_rows(
+def change_rows(
     variables: Sequence[Variable], group: CohortGroup, compared: Compared, chosen: Collection[str]
-) -> list[PhaseRow]:
+) -> list[ChangeRow]:
     """Compares the two stretches in each measure. Holm's correction is over the `chosen` measures."""
     by_measure: dict[Measure, dict[str, Variable]] = {}
     for variable in variables:
-        by_measure.setdefault(variable.measure, {})[variable.phase] = variable
-    rows = [_phase_row(group, phases, compared) for phases in by_measure.values()]
+        by_measure.setdefault(variable.measure, {})[variable.stretch] = variable
+    rows = [_change_row(group, stretches, compared) for stretches in by_measure.values()]
     _correct([row for row in rows if row.measure.path in chosen], "comparison")
     return rows
 
 
-def _phase_row(group: CohortGroup, phases: Mapping[str, Variable], compared: Compared) -> PhaseRow:
-    change = phases[compared.change]
-    every = {name: _describe(variable, group.tests) for name, variable in phases.items()}
+def _change_row(group: CohortGroup, stretches: Mapping[str, Variable], compared: Compared) -> ChangeRow:
+    change = stretches[compared.change]
+    every = {name: _described(variable, group.tests) for name, variable in stretches.items()}
     pairs = group.tests[np.isfinite(change.tested[group.tests])]
     of_pairs = {
-        name: _describe(phases[name], pairs) for name in (*compared.names, change.phase) if len(pairs)
+        name: _described(stretches[name], pairs) for name in (*compared.names, change.stretch) if len(pairs)
     }
     tested = _against_zero(change, change.tested[pairs])
-    return PhaseRow(group, change.measure, every | of_pairs, tested, {n: every[n] for n in compared.names})
+    return ChangeRow(group, change.measure, every | of_pairs, tested, {n: every[n] for n in compared.names})
 
 
 def _against_zero(variable: Variable, changes: Floats) -> Comparison:
@@ -148,13 +148,13 @@ def share_rows(categories: Sequence[Category], sets: Sequence[CohortGroup]) -> l
     return rows
 
 
-def _describe(variable: Variable, tests: Indices) -> Descriptives:
-    found = spread(variable.values[tests], circular=variable.is_angle)
+def _described(variable: Variable, tests: Indices) -> Descriptives:
+    found = describe(variable.values[tests], circular=variable.is_angle)
     if not found.n:
         return found._replace(reason=_why_unknown(variable.reasons, tests))
     if found.mean is None:
         return found._replace(reason="the angles cancel, and have no mean direction")
-    logs = None if variable.logs is None else spread(variable.logs[tests])
+    logs = None if variable.logs is None else describe(variable.logs[tests])
     return found._replace(reason="one test has no SD" if found.n == 1 else "", logs=logs)
 
 
@@ -168,8 +168,10 @@ def _why_unknown(reasons: Sequence[str], tests: Indices) -> str:
 
 def correct_groups(rows: Sequence[GroupRow], chosen: Collection[str]) -> None:
     """Adds Holm's correction. In each stretch, the groups' contrasts in the chosen measures are a family."""
-    for phase in {row.variable.phase for row in rows}:
-        family = [row for row in rows if row.variable.phase == phase and row.variable.measure.path in chosen]
+    for stretch in {row.variable.stretch for row in rows}:
+        family = [
+            row for row in rows if row.variable.stretch == stretch and row.variable.measure.path in chosen
+        ]
         contrasts = [contrast for row in family for contrast in row.contrasts]
         _correct(family, "overall")
         _correct(contrasts, "comparison")
@@ -183,7 +185,7 @@ def compare_groups(
     covariates: Mapping[str, Floats],
 ) -> GroupRow:
     values, (reference, *others) = variable.linear, groups
-    described = [_describe(variable, group.tests) for group in groups]
+    described = [_described(variable, group.tests) for group in groups]
     if subject_of:
         return _compare_paired(variable, groups, subject_of, described)
 
@@ -217,13 +219,13 @@ def _compare_paired(
     for tests in usable[1:]:
         later = np.array([test for test in tests if subject_of[test] in earlier], np.intp)
         partners = np.array([earlier[subject_of[test]] for test in later], np.intp)
-        difference = spread(values[later] - values[partners], circular=variable.is_angle).mean
+        difference = describe(values[later] - values[partners], circular=variable.is_angle).mean
         comparison = _against_zero(variable, tested[later] - tested[partners])
-        reference = _describe(variable, partners) if len(partners) else None
+        reference = _described(variable, partners) if len(partners) else None
         contrasts.append(Contrast(difference, comparison, Comparison(), reference=reference))
         in_pairs = [np.union1d(in_pairs[0], partners), *in_pairs[1:], later]
     described = [
-        _describe(variable, tests) if len(tests) else whole
+        _described(variable, tests) if len(tests) else whole
         for tests, whole in zip(in_pairs, every, strict=True)
     ]
     return GroupRow(variable, described, contrasts, Comparison(), every)

@@ -68,7 +68,7 @@ def known(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def spread(values: Floats, *, circular: bool = False) -> Descriptives:
+def describe(values: Floats, *, circular: bool = False) -> Descriptives:
     """Describes the known values. Angles get no quartiles."""
     values = known(values)
     if not (n := len(values)):

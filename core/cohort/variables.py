@@ -32,7 +32,7 @@ class Variable:
     """Holds a column with a number for each test, and NaN where it is unknown."""
 
     # The name of a stretch, or of a change between two. Empty for what is of the whole test.
-    phase: str
+    stretch: str
     measure: Measure
     values: Floats
     # For each test, why its value is unknown.
@@ -42,7 +42,7 @@ class Variable:
 
     @property
     def name(self) -> str:
-        return f"{self.phase}.{self.measure.path}" if self.phase else self.measure.path
+        return f"{self.stretch}.{self.measure.path}" if self.stretch else self.measure.path
 
     @property
     def is_angle(self) -> bool:
@@ -62,7 +62,7 @@ class Variable:
 class Category:
     """Holds a column with a word for each test, and None where it is unknown."""
 
-    phase: str
+    stretch: str
     path: str
     label: str
     values: Sequence[str | None]
@@ -72,7 +72,7 @@ class Category:
 
     @property
     def name(self) -> str:
-        return f"{self.phase}.{self.path}" if self.phase else self.path
+        return f"{self.stretch}.{self.path}" if self.stretch else self.path
 
 
 def cohort_measures() -> list[Measure]:
@@ -171,7 +171,7 @@ def default_candidates(
     others = (
         v for v in found if (v.measure.topic, v.measure.block) != kind and not is_bookkeeping(v.measure)
     )
-    return {v.name: v.linear for v in others if v.phase in compared.names}
+    return {v.name: v.linear for v in others if v.stretch in compared.names}
 
 
 def whole_test_categories(tests: Sequence[AnalysedTest]) -> list[Category]:

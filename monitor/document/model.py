@@ -152,7 +152,7 @@ class Document:
     heading: str
     stamp: str
     # One with no text is a line to be filled in by hand.
-    facts: dict[str, str]
+    particulars: dict[str, str]
     sections: list[PageSection] = field(default_factory=list)
     # These come first, and have the first page to themselves.
     letter: list[PageSection] = field(default_factory=list)

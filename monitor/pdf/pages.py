@@ -35,7 +35,7 @@ from monitor.pdf.text import (
 WIDTH = WIDTH_MM * mm
 LEFT, TOP, BOTTOM = (A4[0] - WIDTH) / 2, 13 * mm, 16 * mm
 HEIGHT = A4[1] - TOP - BOTTOM
-FACT_COLUMNS = 5
+PARTICULARS_ACROSS = 5
 # Spelling the pages in ASCII, in pure Python, would take a tenth of the time and only make them larger.
 rl_config.useA85 = 0
 
@@ -131,12 +131,12 @@ def _head(document: Document, width: float, typeset: Typesetter) -> Iterator[Flo
     stamp = typeset(document.stamp, 10, fontName=BOLD, textColor=RED, alignment=TA_RIGHT)
     rule = ("LINEBELOW", (0, 0), (-1, 0), 1.5, TEXT)
     yield grid([[title, stamp]], [width - 30 * mm, 30 * mm], rule, padding=3)
-    # The facts run on like words, and a long one takes as many columns as it needs.
-    column = width / FACT_COLUMNS
+    # The particulars run on like words, and a long one takes as many columns as it needs.
+    column = width / PARTICULARS_ACROSS
     rows: list[list[tuple[str, str, int]]] = [[]]
-    for term, text in document.facts.items():
-        taken = min(int((stringWidth(text, REGULAR, 8) + 3 * mm) // column) + 1, FACT_COLUMNS)
-        if sum(each for *_, each in rows[-1]) + taken > FACT_COLUMNS:
+    for term, text in document.particulars.items():
+        taken = min(int((stringWidth(text, REGULAR, 8) + 3 * mm) // column) + 1, PARTICULARS_ACROSS)
+        if sum(each for *_, each in rows[-1]) + taken > PARTICULARS_ACROSS:
             rows.append([])
         rows[-1].append((term, text, taken))
     yield platypus.Spacer(0, 2)

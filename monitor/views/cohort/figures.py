@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import CohortGroup, PhaseRow
+from core.cohort.comparisons import ChangeRow, CohortGroup
 from core.cohort.regression import Regression
 from core.cohort.statistics import Comparison, Descriptives, known, unrolled, wrapped
 from core.cohort.variables import Variable, is_power
@@ -67,8 +67,8 @@ class MeasurePanel(NamedTuple):
     # The first stretch, the second and their change.
     variables: list[Variable]
     # For each group.
-    rows: list[PhaseRow]
-    surrogates: list[PhaseRow]
+    rows: list[ChangeRow]
+    surrogates: list[ChangeRow]
 
 
 def drawn_groups(cohort: Cohort) -> list[CohortGroup]:
@@ -103,7 +103,11 @@ def _panel(cohort: Cohort, path: str) -> MeasurePanel | None:
     groups = drawn_groups(cohort)
     variables = [each for each in cohort.variables if each.measure.path == path][:3]
     rows, surrogates = (
-        [row for row in cohort.phase_rows if row.measure.path == each and any(row.group is g for g in groups)]
+        [
+            row
+            for row in cohort.change_rows
+            if row.measure.path == each and any(row.group is g for g in groups)
+        ]
         for each in (path, f"{path}_ar")
     )
     has_values = any(np.isfinite(each.tested[g.tests]).any() for each in variables for g in groups)

@@ -91,7 +91,7 @@ def _long(cohort: Cohort) -> Iterator[CsvRow]:
                 yield where | cells | {"baseline": before and before.label}
 
 
-def _spread(found: Descriptives, prefix: str = "") -> CsvRow:
+def _descriptives(found: Descriptives, prefix: str = "") -> CsvRow:
     names = ("n", "mean", "sd", "median", "q1", "q3", "sem", "geometric_mean")
     return {prefix + name: getattr(found, name) for name in names}
 
@@ -120,7 +120,7 @@ def _merged(parts: Iterable[CsvRow]) -> CsvRow:
 def _phases(cohort: Cohort) -> Iterator[CsvRow]:
     compared = cohort.compared
     names = [*compared.names, compared.change, *(["recovery"] if compared.is_usual else [])]
-    for row in cohort.phase_rows:
+    for row in cohort.change_rows:
         reasons = [*(found.reason for found in row.described.values()), row.comparison.reason]
         yield {
             "group": row.group.name,
@@ -129,7 +129,7 @@ def _phases(cohort: Cohort) -> Iterator[CsvRow]:
             "scale": "ratio" if is_power(row.measure) else "difference",
             **_effect(row.comparison),
             **_ps(cohort, row.comparison, "t", "wilcoxon"),
-            **_merged(_spread(row.described.get(name, Descriptives()), f"{name}_") for name in names),
+            **_merged(_descriptives(row.described.get(name, Descriptives()), f"{name}_") for name in names),
             **_merged(_of_all(found, f"{name}_") for name, found in row.unpaired.items()),
             "note": _note(*reasons, _method(cohort, row.measure)),
         }
@@ -146,11 +146,11 @@ def _group(cohort: Cohort, row: GroupRow, number: int) -> CsvRow:
     contrast = row.contrasts[number - 1] if number else Contrast(None, Comparison(), Comparison())
     tested, adjusted = contrast.comparison, contrast.adjusted
     return {
-        "phase": row.variable.phase,
+        "phase": row.variable.stretch,
         "measure": measure.path,
         "unit": measure.unit,
         "group": cohort.groups[number].name,
-        **_spread(found),
+        **_descriptives(found),
         "reference": cohort.groups[0].name if number else None,
         "pairs": tested.n,
         "reference_mean": contrast.reference and contrast.reference.mean,
@@ -173,7 +173,7 @@ def _group(cohort: Cohort, row: GroupRow, number: int) -> CsvRow:
 def _shares(cohort: Cohort) -> Iterator[CsvRow]:
     for category, word, shares in cohort.share_rows:
         for group, (count, n, reason) in zip(cohort.sets, shares, strict=True):
-            what = {"phase": category.phase, "measure": category.path, "value": word, "group": group.name}
+            what = {"phase": category.stretch, "measure": category.path, "value": word, "group": group.name}
             yield {**what, "count": count, "n": n, "share": count / n if n else None, "note": _note(reason)}
 
 

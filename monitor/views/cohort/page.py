@@ -28,7 +28,9 @@ def cohort_page(cohort: Cohort, name: str) -> str:
     regression, (first, second) = cohort.regression, cohort.compared.names
     # A measure that no test has would be a row of dashes in every table.
     known = {
-        row.measure.path: row.measure for row in cohort.phase_rows if any(d.n for d in row.described.values())
+        row.measure.path: row.measure
+        for row in cohort.change_rows
+        if any(d.n for d in row.described.values())
     }
     usual = [path for path, measure in known.items() if path.partition(".")[0] in measure.main_for]
     main = [path for path in cohort.chosen if path in known] if cohort.chosen else usual
@@ -42,7 +44,7 @@ def cohort_page(cohort: Cohort, name: str) -> str:
     return render(
         "monitor.views.cohort",
         "cohort.html",
-        Document("Tilt test cohort", name, name, tables.stamp(cohort), _facts(cohort)),
+        Document("Tilt test cohort", name, name, tables.stamp(cohort), _particulars(cohort)),
         cohort=cohort,
         error_name=tables.error_name(cohort),
         title=f"{tables.stretch_title(cohort, first)} against {second}",
@@ -72,33 +74,33 @@ def _during(name: str) -> str:
     return "at rest" if name == "rest" else f"in {name}"
 
 
-def _facts(cohort: Cohort) -> dict[str, str]:
-    facts = {"Tests": str(len(cohort.names))}
+def _particulars(cohort: Cohort) -> dict[str, str]:
+    terms = {"Tests": str(len(cohort.names))}
     if cohort.compared.kinds:
         labels = [[{each.label for each in side} for side in s[:2]] for s in cohort.sides.values()]
         counts = [sum(map(len, side)) for side in zip(*labels, strict=True)]
-        facts["Episodes"] = ", ".join(
+        terms["Episodes"] = ", ".join(
             f"{n} {name}" for n, name in zip(counts, cohort.compared.names, strict=True)
         )
     if cohort.left_out:
-        facts["Left out"] = counted(len(cohort.left_out), "test")
+        terms["Left out"] = counted(len(cohort.left_out), "test")
     if cohort.from_pulses:
-        facts["Intervals"] = "from pulses, with no ECG"
+        terms["Intervals"] = "from pulses, with no ECG"
     if cohort.groups:
-        facts[f"Groups, by {cohort.by}"] = ", ".join(f"{g.name} ({len(g.tests)})" for g in cohort.groups)
+        terms[f"Groups, by {cohort.by}"] = ", ".join(f"{g.name} ({len(g.tests)})" for g in cohort.groups)
     if cohort.question.pair:
-        facts["Paired by"] = cohort.question.pair
+        terms["Paired by"] = cohort.question.pair
     if cohort.covariates:
-        facts["Covariates"] = ", ".join(cohort.covariates)
+        terms["Covariates"] = ", ".join(cohort.covariates)
     corrected = sum(bool(test.corrections) for test in cohort.tests.values())
-    return facts | {"Corrections": f"in {counted(corrected, 'test')}" if corrected else "none applied"}
+    return terms | {"Corrections": f"in {counted(corrected, 'test')}" if corrected else "none applied"}
 
 
 def _subjects(cohort: Cohort) -> TitledTables:
     def label(row: ShareRow) -> str:
         category = row.category
         word = PATTERNS.get(row.word, row.word) if category.path == "findings.pattern" else row.word
-        where = f" {_during(category.phase)}" if category.phase else ""
+        where = f" {_during(category.stretch)}" if category.stretch else ""
         if category.path == "rhythm":
             return f"Atrial fibrillation{where}"
         return category.label + where + (f": {word}" if category.counted != ("yes",) else "")
@@ -107,29 +109,29 @@ def _subjects(cohort: Cohort) -> TitledTables:
     chosen = [
         row
         for row in cohort.share_rows
-        if not row.category.phase
+        if not row.category.stretch
         or row.category.path.startswith("findings.")
         or row.category.name == f"{cohort.compared.first}.rhythm"
     ]
     shares = tables.share_tables(
         cohort, [row for row in chosen if row.category.name != cohort.by], label, notes
     )
-    own = [r for r in cohort.group_rows if not r.variable.phase and not is_bookkeeping(r.variable.measure)]
+    own = [r for r in cohort.group_rows if not r.variable.stretch and not is_bookkeeping(r.variable.measure)]
     numbers = tables.group_tables(cohort, own, notes)
     return TitledTables("", shares + numbers, notes)
 
 
 def _within(cohort: Cohort, group: CohortGroup, paths: Sequence[str]) -> TitledTables:
     notes = Footnotes()
-    own = {row.measure.path: row for row in cohort.phase_rows if row.group is group}
+    own = {row.measure.path: row for row in cohort.change_rows if row.group is group}
     name = f"Group {group.name}" if any(group is other for other in cohort.groups) else "All tests"
-    found = [tables.phase_table(cohort, [own[path] for path in paths], notes)] if paths else []
+    found = [tables.change_table(cohort, [own[path] for path in paths], notes)] if paths else []
     return TitledTables(f"{name}, n = {len(group.tests)}", found, notes)
 
 
-def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> TitledTables:
+def _between(cohort: Cohort, stretch: str, title: str, paths: Sequence[str]) -> TitledTables:
     notes = Footnotes()
-    own = {row.variable.measure.path: row for row in cohort.group_rows if row.variable.phase == phase}
+    own = {row.variable.measure.path: row for row in cohort.group_rows if row.variable.stretch == stretch}
     rows = [own[path] for path in paths if any(found.n for found in own[path].described)]
     return TitledTables(title, tables.group_tables(cohort, rows, notes), notes)
 
@@ -137,7 +139,9 @@ def _between(cohort: Cohort, phase: str, title: str, paths: Sequence[str]) -> Ti
 def _shares(cohort: Cohort, wanted: Callable[[ShareRow], bool]) -> TitledTables:
     """Makes a table of shares. If there is nothing to show, its title is the reason."""
     notes, names = Footnotes(), cohort.compared.names
-    rows = [row for name in names for row in cohort.share_rows if row.category.phase == name and wanted(row)]
+    rows = [
+        row for name in names for row in cohort.share_rows if row.category.stretch == name and wanted(row)
+    ]
     found = tables.share_tables(cohort, rows, lambda row: row.category.label, notes)
     return TitledTables(
         "" if found else next((s.reason for s in rows[0].shares), "there are no groups"), found, notes
@@ -148,7 +152,7 @@ def _unknown(cohort: Cohort, known: Sequence[str]) -> dict[str, str]:
     """Lists the measures that no test has, under the reason for each."""
     by_reason: dict[str, dict[str, list[str]]] = {}
     sizes: Counter[str] = Counter()
-    for row in cohort.phase_rows:
+    for row in cohort.change_rows:
         if row.group is cohort.sets[0] and not is_bookkeeping(row.measure):
             sizes[row.measure.topic] += 1
             if row.measure.path not in known:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from core.cohort.cohort import Cohort
-from core.cohort.comparisons import CohortGroup, Contrast, GroupRow, PhaseRow, Share, ShareRow
+from core.cohort.comparisons import ChangeRow, CohortGroup, Contrast, GroupRow, Share, ShareRow
 from core.cohort.regression import SCREEN_P, StepwiseModel
 from core.cohort.statistics import SIGNIFICANT_P, Comparison, Descriptives
 from core.cohort.variables import is_bookkeeping, is_power
@@ -137,8 +137,8 @@ def _by_topic(columns: list[str], rows: Iterable[tuple[Measure, Iterable[Cell]]]
     return table
 
 
-def phase_table(cohort: Cohort, rows: Sequence[PhaseRow], notes: Footnotes) -> Table:
-    def cells(row: PhaseRow) -> Iterable[Cell]:
+def change_table(cohort: Cohort, rows: Sequence[ChangeRow], notes: Footnotes) -> Table:
+    def cells(row: ChangeRow) -> Iterable[Cell]:
         yield from _spread_cells(
             cohort, row.measure, [row.described[n] for n in cohort.compared.names], notes
         )
@@ -169,7 +169,7 @@ def group_tables(cohort: Cohort, rows: Sequence[GroupRow], notes: Footnotes) -> 
 def _contrast_table(cohort: Cohort, rows: Sequence[GroupRow], number: int, notes: Footnotes) -> Table:
     def cells(row: GroupRow, contrast: Contrast) -> Iterable[Cell]:
         measure, both = row.variable.measure, [contrast.reference or row.described[0], row.described[number]]
-        of_change = row.variable.phase == cohort.compared.change
+        of_change = row.variable.stretch == cohort.compared.change
         yield from _spread_cells(cohort, measure, both, notes, of_change=of_change)
         counts = [found.n for found in both]
         yield Cell(str(contrast.comparison.n) if cohort.subject_of else ", ".join(map(str, counts)))
@@ -202,7 +202,7 @@ def share_tables(
     by_label = {name: parts for name, parts in by_label.items() if any(s.n for p in parts for s in p.shares)}
     if not by_label:
         return []
-    phases = [stretch_title(cohort, part.category.phase) for part in next(iter(by_label.values()))]
+    phases = [stretch_title(cohort, part.category.stretch) for part in next(iter(by_label.values()))]
     tables, numbers = [], range(len(distinct_sets(cohort)))
     for start in numbers[::SETS_ACROSS]:
         sets = numbers[start : start + SETS_ACROSS]

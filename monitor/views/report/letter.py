@@ -98,19 +98,19 @@ def _conclusion(details: Details) -> list[Block]:
     return [*(written or [Blanks([""])] * 2), signing, Paragraph(DISCLAIMER, "aside")]
 
 
-def facts(study: Study, details: Details, started: datetime | None, raw: bool) -> dict[str, str]:
-    """Gives the facts at the head of the letter. An unknown one is left empty, to be filled in by hand."""
+def particulars(study: Study, details: Details, started: datetime | None, raw: bool) -> dict[str, str]:
+    """Gives the terms at the head of the letter. An unknown one is left empty, to be filled in by hand."""
     age_years, count = study.settings.age_years, len(study.recording.corrections)
     entered = {key: " ".join(text.split()) for key, text in asdict(details).items()}
-    facts = {} if entered["name"] else {"Patient": ""}
-    facts |= {"Patient id": entered["id"], "Born": entered["birth_date"]}
+    terms = {} if entered["name"] else {"Patient": ""}
+    terms |= {"Patient id": entered["id"], "Born": entered["birth_date"]}
     known = {"Age": "" if age_years is None else f"{age_years:g} years", "Sex": entered["sex"]}
     known |= {
         "Referred by": entered["referrer"],
         "Recording": study.recording.name if entered["name"] else "",
     }
-    facts |= {term: text for term, text in known.items() if text}
-    facts |= {
+    terms |= {term: text for term, text in known.items() if text}
+    terms |= {
         "Date of the test": f"{started:%Y-%m-%d %H:%M}" if started else "",
         "Operator": entered["operator"],
         "Protocol": _protocol(study),
@@ -120,7 +120,7 @@ def facts(study: Study, details: Details, started: datetime | None, raw: bool) -
         "Corrections": "ignored (--raw)" if raw else f"{count} applied" if count else "none applied",
         "Length": _length(study),
     }
-    return facts | {key.capitalize(): entered[key] for key in ("indication", "medication") if entered[key]}
+    return terms | {key.capitalize(): entered[key] for key in ("indication", "medication") if entered[key]}
 
 
 def _protocol(study: Study) -> str:

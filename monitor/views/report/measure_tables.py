@@ -66,11 +66,8 @@ def _every_measure_table(named: Sequence[tuple[str, SummaryColumn]], notes: Foot
     for topic, members in itertools.groupby(measures(Where.REPORT), lambda measure: measure.topic):
         rows = list(members)
         table.rows.append(_heading(columns, topic, rows))
-        table.rows += [
-            TableRow(measure.label, tuple(_values(columns, measure, notes)[0]), measure.unit)
-            for measure in rows
-            if any(column.read(measure.path).value is not None for column in columns)
-        ]
+        known = (m for m in rows if any(column.read(m.path).value is not None for column in columns))
+        table.rows += [TableRow(m.label, tuple(_values(columns, m, notes)[0]), m.unit) for m in known]
     return table
 
 

@@ -36,7 +36,7 @@ def report_document(
         study.recording.name,
         " ".join(details.name.split()) or study.recording.name,
         "SIMULATED" if study.recording.simulated or (previous and previous.study.recording.simulated) else "",
-        letter.facts(study, details, started, raw),
+        letter.particulars(study, details, started, raw),
         sections,
         list(letter.sections(study, details)),
         letterhead or Letterhead(),

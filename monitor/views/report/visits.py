@@ -28,7 +28,7 @@ from monitor.document.model import (
     phrases,
     spelt,
 )
-from monitor.views.report.letter import doubts, facts, overruling_text, symptoms
+from monitor.views.report.letter import doubts, overruling_text, particulars, symptoms
 from monitor.views.report.trends import GAP_S, LEAST_SPAN
 
 # The picture has this much of the time before and after the tilt.
@@ -74,7 +74,7 @@ def _name(which: str, visit: Visit) -> str:
 def _told(visit: Visit) -> Iterator[RichText]:
     """Describes a visit. Each visit gives the same topics in the same order, so that they stand in rows."""
     study = visit.study
-    known = facts(study, Details(), visit.started, raw=False) | {
+    known = particulars(study, Details(), visit.started, raw=False) | {
         "Medication": " ".join(visit.medication.split())
     }
     yield " ".join(f"{term}: {known[term]}." for term in CONDITIONS if known[term])

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from core.cohort.comparisons import CohortGroup, compare_groups
-from core.cohort.statistics import paired, spread, unpaired, unrolled, unrolled_changes, wrapped
+from core.cohort.statistics import describe, paired, unpaired, unrolled, unrolled_changes, wrapped
 from core.cohort.variables import Variable
 from core.measures.catalogue import MEASURES
 
@@ -14,8 +14,8 @@ GROUPS = [CohortGroup("a", np.arange(8)), CohortGroup("b", np.arange(8, 16))]
 def test_the_mean_and_sd_of_angles_are_scipys():
     angles = wrapped(3.0 + SCATTER)
     expected = 16, stats.circmean(angles, np.pi, -np.pi), stats.circstd(angles)
-    assert spread(np.r_[angles, np.nan], circular=True)[:3] == pytest.approx(expected)
-    assert spread(np.array([0, np.pi]), circular=True)[:3] == (2, None, None)
+    assert describe(np.r_[angles, np.nan], circular=True)[:3] == pytest.approx(expected)
+    assert describe(np.array([0, np.pi]), circular=True)[:3] == (2, None, None)
 
 
 @pytest.mark.parametrize("turn", [0.0, 1.5, 2.9, np.pi, -3.0])

@@ -7,7 +7,16 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 from core.cohort.regression import correlate, held_out_r2, least_squares, stepwise
-from core.cohort.statistics import Comparison, Descriptives, adjusted, holm, overall, paired, spread, unpaired
+from core.cohort.statistics import (
+    Comparison,
+    Descriptives,
+    adjusted,
+    describe,
+    holm,
+    overall,
+    paired,
+    unpaired,
+)
 
 # Student's data on two sleeping draughts, and Hald's on the heat of cement: both have textbook results.
 FIRST = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0])
@@ -23,7 +32,7 @@ CEMENT = {
 
 def test_students_data_give_the_textbook_values_and_unknowns_are_left_out():
     first, second = np.r_[FIRST, np.nan], np.r_[SECOND, np.nan]
-    assert spread(first)[:6] == pytest.approx((10, 0.75, 1.78901, 0.35, -0.175, 1.7), rel=1e-5)
+    assert describe(first)[:6] == pytest.approx((10, 0.75, 1.78901, 0.35, -0.175, 1.7), rel=1e-5)
     # Nine differences are not zero, and all have one sign.
     assert paired(second - first)[:2] == pytest.approx((0.002833, 2 / 2**9), rel=1e-3)
     assert unpaired(first, second)[:2] == pytest.approx((0.07919, 0.06933), rel=1e-3)
@@ -66,8 +75,8 @@ def test_three_groups_are_compared_by_variance_and_by_rank():
 
 
 def test_too_little_gives_a_reason_and_no_number():
-    assert spread(np.array([np.nan])) == Descriptives(0)
-    assert spread(np.array([2.0])) == Descriptives(1, 2.0, None, 2.0, 2.0, 2.0)
+    assert describe(np.array([np.nan])) == Descriptives(0)
+    assert describe(np.array([2.0])) == Descriptives(1, 2.0, None, 2.0, 2.0, 2.0)
     for found, cause in (
         (paired(np.array([1.0, 2.0, np.nan])), "fewer than 3"),
         (paired((FIRST + 0.1) - FIRST), "do not vary"),

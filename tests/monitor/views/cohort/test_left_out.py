@@ -13,6 +13,7 @@ from core.corrections import Exclusion
 from devices import read_recording
 from devices.corrections import save_corrections
 from monitor.cli import main
+from monitor.cohort_input import read_tests
 from monitor.views.cohort import page
 from tests.monitor.views.cohort.folders import write_beats
 from tests.support import read_table
@@ -144,3 +145,16 @@ def test_results_of_the_plain_spline_give_way_to_as_many_new_ones():
     del summary["settings"]["variability"]["anti_alias"]
     path.write_text(json.dumps(summary | {"version": "0.1.0"}))
     assert left_out("--exclude", "p1")["p0"].startswith("unlike: variability.anti_alias is false, not true")
+
+
+@pytest.mark.parametrize("unknown", ["NA", "nan"])
+def test_beats_are_read_alike_from_a_table_that_another_program_has_saved(unknown):
+    def lengths():
+        return {
+            name: len(each.values) for name, each in read_tests(Path("results"), [])[0]["p0"].beats.items()
+        }
+
+    before = lengths()
+    for path in (Path("results/p0/qrs.csv"), Path("results/p0/pulses.csv")):
+        path.write_text(path.read_text("utf-8").replace(",,", f",{unknown},"), encoding="utf-8")
+    assert lengths() == before and before["rr"] > 100

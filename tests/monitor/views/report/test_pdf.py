@@ -131,7 +131,7 @@ def test_a_character_that_cannot_be_printed_rightly_is_given_by_its_code():
 
 def test_details_longer_than_a_page_are_all_printed():
     content = replace(
-        document(Paragraph("x" * 400 + " word" * 1500 + " finis")), facts={"Medication": "pill " * 3000}
+        document(Paragraph("x" * 400 + " word" * 1500 + " finis")), particulars={"Medication": "pill " * 3000}
     )
     text = text_in(pages_of(content))
     assert (text.count("pill"), text.count("word"), text.count("finis")) == (3000, 1500, 1)

@@ -25,7 +25,7 @@ from monitor.document.model import Footnotes, decimals, spelt
 from monitor.html.page import html_page
 from monitor.views.report import strip_plan
 from monitor.views.report.events import events
-from monitor.views.report.letter import facts, findings
+from monitor.views.report.letter import findings, particulars
 from monitor.views.report.measure_tables import section_table, series_table
 from monitor.views.report.page import report_document
 from monitor.views.report.research import phase_columns
@@ -354,7 +354,7 @@ def test_the_length_tells_standing_from_tilt_and_a_rest_between_from_recovery(po
     ]
     course = of_beats(beat_input.ecg(beat_input.beating([50], [60])), marks=marks)
     course.recording = replace(course.recording, duration_s=60.0)
-    assert facts(course, Details(), None, False)["Length"] == f"01:00 (rest 00:10, {parts})"
+    assert particulars(course, Details(), None, False)["Length"] == f"01:00 (rest 00:10, {parts})"
 
 
 def test_a_stand_is_not_called_a_tilt_unless_the_page_says_so(monkeypatch):
