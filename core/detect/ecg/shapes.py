@@ -159,7 +159,8 @@ class Shapes:
             # A lead that disagrees is probably noisy, but may have changed for good.
             share = rate if fit > 0.7 else rate / 3
             wave, new = self._waves[lead, index], window[lead]
-            wave += new * (share / (1 - share) / _size(new))
+            wave *= 1 - share
+            wave += new * (share / _size(new))
             wave /= _size(wave)
         return aligned + shape.offset
 

@@ -352,3 +352,12 @@ def test_each_event_comes_with_the_very_sample_that_it_names():
 def test_a_setting_out_of_range_is_refused_by_name(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         QrsSettings(**setting)
+
+
+def test_a_shape_that_returns_after_half_an_hour_is_still_found():
+    rate_hz, beats_s = 250.0, 0.5 + 0.6 * np.arange(2200)
+    time_s = np.arange(round((beats_s[-1] + 1) * rate_hz)) / rate_hz
+    nearest = np.rint((time_s - 0.5) / 0.6)
+    offset_s, is_wide = time_s - 0.5 - 0.6 * nearest, np.isin(nearest, (20, 25, 2190))
+    values = np.where(is_wide, -np.exp(-0.5 * (offset_s / 0.025) ** 2), np.exp(-0.5 * (offset_s / 0.01) ** 2))
+    assert_beats(detect(values[:, None], rate_hz), beats_s, end_s=beats_s[-1], tolerance_s=0.02)
