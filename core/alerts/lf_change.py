@@ -68,10 +68,12 @@ class CalmBeats:
         return any(start_s <= time_s < end_s for start_s, end_s in self.disturbed)
 
     def catch_up(self) -> None:
-        for index, time_s in enumerate(self._log.times_s[self._seen :], self._seen):
-            if not (self.disturbed and self.is_disturbed(time_s)):
-                self.times_s.append(time_s)
-                self._indices.append(index)
+        times_s, first = self._log.times_s, self._seen
+        for start_s, end_s in (*self.disturbed, (math.inf, math.inf)):
+            stop = bisect_left(times_s, start_s, first)
+            self.times_s += times_s[first:stop]
+            self._indices.extend(range(first, stop))
+            first = bisect_left(times_s, end_s, stop)
         self._seen = len(self._log)
 
     def series(self, first: int, stop: int) -> BeatSeries:
