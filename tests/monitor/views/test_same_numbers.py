@@ -51,10 +51,11 @@ def dashboard_rows(recording):
     for _ in range(3):
         bedside.press("tab")
         for section in result_sections(view, 80):
-            for (label, _), *spans in section[1] if section[0].startswith(view.series.upper()) else ():
-                rows[view.series, re.sub(r" (Hz|ms²|mmHg²|%)$", "", label.strip())] = [
-                    s[0].strip() for s in spans
-                ]
+            label = ""
+            for (text, _), *spans in section[1] if section[0].startswith(view.series.upper()) else ():
+                # A long label has its cells on the next line.
+                label = text.strip() or label
+                rows[view.series, re.sub(r" (Hz|ms²|mmHg²|%)$", "", label)] = [s[0].strip() for s in spans]
     return rows
 
 
