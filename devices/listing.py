@@ -17,6 +17,7 @@ from core.errors import InputError
 from core.events import CHANNELS
 from core.timeline.protocols import make_protocol
 from devices.details import DETAILS, load_details, local_time, modified_at, read_header
+from devices.files.base.folders import survey
 from devices.provenance import why_stale
 from devices.reading import read_as_stored, read_recording
 from devices.recording import Digests, ReadOptions, Recording
@@ -43,6 +44,7 @@ class Listed:
     dated: bool = True
 
 
+@survey()
 def list_tests(folder: Path, complain: Callable[[str], None]) -> list[Listed]:
     """Lists the tests in and below a folder, newest first. Each damaged one is named to `complain`."""
     files = list(_files(folder, complain))

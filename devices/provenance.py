@@ -1,7 +1,6 @@
 """Finds the recording that a result was made from, and tells whether the result still holds."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from core.errors import InputError
 from devices.corrections import corrections_digest, load_corrections
 from devices.details import with_ages
+from devices.files.base.folders import grouped_names
 from devices.reading import read_recording
 from devices.recording import Digests, Recording
 from devices.session.reader import read_session
@@ -80,5 +80,5 @@ def _follow(folder: Path, route: Sequence[str]) -> Iterator[Path]:
         yield folder
         return
     with contextlib.suppress(OSError):
-        for name in [name for name in os.listdir(folder) if folder_digest(name) == route[0]]:  # noqa: PTH208
+        for name in grouped_names(folder, folder_digest).get(str(route[0]), ()):
             yield from _follow(folder / name, route[1:])

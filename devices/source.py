@@ -11,12 +11,13 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
+from devices.files.base.folders import grouped_names, once_per_survey, stem
 from devices.files.formats import bids
 from devices.files.opening import main_path, split_pair
 from devices.outputs import replacing
@@ -101,15 +102,14 @@ def checksum(path: Path) -> str | None:
 
 
 def _wfdb_files(header: Path) -> list[Path]:
-    # A folder may hold thousands of records and `list` asks for each, so its names are sifted as text.
-    names, lines = set(os.listdir(header.parent)), header.read_bytes().decode("latin-1").splitlines()  # noqa: PTH208
-    named = {word for line in lines for word in line.split()[:1]}
+    names = grouped_names(header.parent, stem)
+    named = {word for line in header.read_bytes().decode("latin-1").splitlines() for word in line.split()[:1]}
+    data = (word for word in named if word in names.get(stem(word), ()))
     # A long record's header names its segments, each of which has a header and data of its own.
-    stems = {header.stem, *(word for word in named if f"{word}.hea" in names)}
-    starts = tuple(stems)
-    alike = (header.with_name(name) for name in names if name.startswith(starts))
-    own = (f for f in alike if f.stem in stems and (f.stem != header.stem or main_file(str(f)) == header))
-    return [header, *map(header.with_name, named & names), *own]
+    stems = {header.stem, *(word for word in named if f"{word}.hea" in names.get(word, ()))}
+    alike = (header.with_name(name) for each in stems for name in names.get(each, ()))
+    own = (file for file in alike if file.stem != header.stem or main_file(str(file)) == header)
+    return [header, *map(header.with_name, data), *own]
 
 
 def files_of(path: Path) -> list[Path]:
@@ -166,9 +166,13 @@ class Sidecar:
         """Finds the recording's sidecar and its content. `own` is the one that bears the recording's name."""
         if own.exists() and _belongs(content := self.read(own), recording):
             return own, content
-        for path, content in self._others(own):
-            if "recording" in content and _belongs(content, recording) and self._is_orphan(path, content):
-                return path, content
+        # The bond takes a reading of the whole recording, which a folder without sidecars is spared.
+        if not (by_identity := self._by_identity(own.parent)):
+            return None
+        for path in sorted({p for each in identities(bond_of(recording)) for p in by_identity.get(each, ())}):
+            with contextlib.suppress(OSError, ValueError, InputError):
+                if self._is_orphan(path, content := self.read(path)):
+                    return path, content
         return None
 
     def notices(self, recording: Recording) -> list[str]:
@@ -209,10 +213,15 @@ class Sidecar:
             file.flush()
             os.fsync(file.fileno())
 
-    def _others(self, own: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
-        for path in sorted(own.parent.glob(f"*.{self.kind}.json")):
+    @once_per_survey
+    def _by_identity(self, folder: Path) -> dict[str, list[Path]]:
+        """Returns a folder's sidecars, by each identity of the recording that they were made for."""
+        found: dict[str, list[Path]] = {}
+        for path in folder.glob(f"*.{self.kind}.json"):
             with contextlib.suppress(OSError, ValueError, InputError):
-                yield path, self.read(path)
+                for identity in identities(self.read(path).get("recording", {})):
+                    found.setdefault(identity, []).append(path)
+        return found
 
     def _named(self, path: Path) -> Path:
         return path.with_name(path.name.removesuffix(f".{self.kind}.json"))

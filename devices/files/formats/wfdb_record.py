@@ -20,6 +20,7 @@ from devices.files.base.decoding import (
     read_head,
     says_simulated,
 )
+from devices.files.base.folders import grouped_names, stem
 from devices.files.base.limits import FileError
 from devices.names import is_ecg
 from devices.recording import ReadOptions
@@ -65,7 +66,7 @@ class _Folder:
         return (self.path / file).stat().st_size if (self.path / file).is_file() else None
 
     def annotation_files(self, record: str) -> list[str]:
-        return sorted(path.name for path in self.path.iterdir() if path.stem == record)
+        return list(grouped_names(self.path, stem).get(record, ()))
 
     def copy(self, file: str, first: int, stop: int, target: BinaryIO) -> None:
         with (self.path / file).open("rb") as source:

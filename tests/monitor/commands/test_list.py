@@ -1,10 +1,12 @@
 import re
+import sys
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
+import wfdb
 
 from core import analyze
 from core.corrections import Exclusion, Overruling
@@ -15,9 +17,10 @@ from core.study import make_study
 from devices import read_recording
 from devices.corrections import save_corrections
 from devices.details import save_details
-from devices.listing import remember_pattern
+from devices.listing import list_tests, remember_pattern
 from devices.session.writer import SessionWriter
 from monitor.cli import main
+from tests.devices.files import made
 
 WAVE = Samples("bp", 0.0, 100.0, np.full(6500, 90.0))
 
@@ -117,3 +120,47 @@ def test_details_follow_a_renamed_recording_and_not_its_neighbour(capsys):
     save_details(read_recording("anna.csv"), Details("Anna"))
     Path("anna.csv").rename("renamed.csv")
     assert [(row[1], row[-1]) for row in listed(capsys)[0]] == [("Anna", "renamed.csv")]
+
+
+def wfdb_records(numbers):
+    """By turns, a record is bare, or has details, corrections, results, or details of an earlier test."""
+    for number in numbers:
+        name, wave = f"r{number:03}", made.bp_at(made.times(100)) + number / 10
+        header = Path(f"{name}.hea")
+        for change in range(1 + (number % 5 == 4)):
+            wfdb.write_signals(
+                name, wave[:, None] + 30 * change, fs=100, kind="physical", formats="16",
+                channel_names=["ABP"], units=["mmHg"], adc_gain=[100], baseline=[0],
+            )  # fmt: skip
+            if number % 5 in (1, 4) and not change:
+                save_details(read_recording(header), Details("Anna"))
+        if number % 5 == 2:
+            save_corrections(read_recording(header), [Exclusion(1.0, 2.0)])
+        if number % 5 == 3:
+            assert main(["analyze", str(header), "--out", f"results/{name}", "--surrogates", "0"]) == 0
+
+
+def test_ten_times_the_records_are_listed_with_ten_times_the_work(capsys):
+    def lines_run():
+        count = 0
+
+        def trace(*_):
+            nonlocal count
+            count += 1
+            return trace
+
+        before = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            list_tests(Path(), pytest.fail)
+        finally:
+            sys.settrace(before)
+        return count
+
+    wfdb_records(range(10))
+    # The first listing also imports libraries.
+    few = min(lines_run(), lines_run())
+    wfdb_records(range(10, 100))
+    rows, _ = listed(capsys)
+    assert [sum(row[column] != "-" for row in rows) for column in (1, 6, 7)] == [20, 20, 100]
+    assert lines_run() < 11 * few
