@@ -8,10 +8,10 @@ import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from core.errors import InputError
 from core.events import Channel, Detection
@@ -161,11 +161,6 @@ class UnusableError(InputError):
 def offset(fetch: Fetch, origin: int) -> Fetch:
     """Returns the same values, counted from index `origin`."""
     return lambda first, stop: fetch(origin + first, origin + stop)
-
-
-def in_memory(values: NDArray[Any]) -> Fetch:
-    """Serves values from memory, where they stay in their own narrow type until they are fetched."""
-    return lambda first, stop: values[first:stop].astype(np.float64)
 
 
 def blockwise(block: Callable[[int], Floats], length: int) -> Fetch:

@@ -10,7 +10,7 @@ import numpy as np
 
 from core.inputs import Floats
 from devices.files.base import limits
-from devices.files.base.contents import PIECE, Fetch, FileChannel, SampleRun, SpooledColumn, in_memory, offset
+from devices.files.base.contents import PIECE, Fetch, FileChannel, SampleRun, SpooledColumn, offset
 from devices.files.base.limits import FileError
 from devices.names import BeatRole
 
@@ -222,27 +222,39 @@ def _thinned(run: SampleRun, phase: int, repeats: int) -> SampleRun:
     return SampleRun(run.start_s + phase / run.rate_hz, run.rate_hz / repeats, count, fetch)
 
 
-def arrival_timing(stream: str, stamps_s: Floats, nominal_hz: float, notice: Callable[[str], None]) -> Timing:
+def arrival_timing(
+    stream: str, stamps: Fetch, count: int, nominal_hz: float, notice: Callable[[str], None]
+) -> Timing:
     """Times samples by stamps that tell when they reached a computer, which jitter, bunch and step back."""
-    stamps, count = in_memory(stamps_s), len(stamps_s)
-    limits.check_duration(float(np.ptp(stamps_s)))
+    limits.check_duration(spread(stamps, count))
     if count < 3:
-        return Timing(stamps, nominal_hz, [(0, count, float(stamps_s[0]))], even=True)
-    steps_s = np.diff(stamps_s)
+        return Timing(stamps, nominal_hz, _spans(stamps, [0], count), even=True)
+
+    def steps(first: int, stop: int) -> Floats:
+        return np.diff(stamps(first, stop + 1))
+
     # Bunches end in a long step so often that this is still their own length.
-    jitter_s = 2 * float(np.percentile(np.abs(steps_s), 99.7, method="lower"))
-    usual_s = np.median(steps_s)
-    if steps_s.min() < 0 or np.mean(np.abs(steps_s - usual_s) > 0.6 * usual_s) > 0.003:
+    jitter_s = 2 * _ranked(lambda *rows: np.abs(steps(*rows)), count - 1, int(99.7 / 100 * (count - 2)))
+    usual_s = _median(steps, count - 1)
+    odd = sum(np.count_nonzero(np.abs(s - usual_s) > 0.6 * usual_s) for s in _pieces(steps, count - 1))
+    if odd / (count - 1) > 0.003 or any(s.min() < 0 for s in _pieces(steps, count - 1)):
         jitter_s = max(jitter_s, _RADIO_JITTER_S)
-    step_s = float(np.mean(steps_s[np.abs(steps_s) <= jitter_s]))
-    if not step_s > 0:
+    short_sum_s, short_count = 0.0, 0
+    after_long: list[int] = []
+    for number, steps_s in enumerate(_pieces(steps, count - 1)):
+        short_s = steps_s[np.abs(steps_s) <= jitter_s]
+        short_sum_s, short_count = short_sum_s + float(short_s.sum()), short_count + len(short_s)
+        rows = number * PIECE + 1 + np.flatnonzero(steps_s > 0.75 * jitter_s)
+        after_long += rows[: _MOST_RUNS - len(after_long)].tolist()
+    if not short_sum_s > 0:
         raise FileError(f"has times that do not advance in {stream}", "record it again")
-    late_s = stamps_s - np.arange(count) * step_s
+    step_s = short_sum_s / short_count
+    late = functools.partial(_lateness, stamps, 1 / step_s)
     around = math.ceil(_CATCH_UP_S / step_s)
     firsts = [0]
-    for at in (np.flatnonzero(steps_s > 0.75 * jitter_s)[:_MOST_RUNS] + 1).tolist():
+    for at in after_long:
         # Samples that were only held up are followed by others that are on time again.
-        lost_s = late_s[at : at + around].min() - late_s[max(at - around, firsts[-1]) : at].min()
+        lost_s = late(at, min(at + around, count)).min() - late(max(at - around, firsts[-1]), at).min()
         if lost_s > 0.375 * jitter_s:
             firsts.append(at)
     spans = _spans(stamps, firsts, count)
@@ -253,9 +265,57 @@ def arrival_timing(stream: str, stamps_s: Floats, nominal_hz: float, notice: Cal
     if nominal_hz and abs(rate_hz / nominal_hz - 1) > 0.02:
         notice(f"{stream} claims {nominal_hz:g} Hz, and its times give {rate_hz:.4g} Hz, which is used.")
     rate_hz = _roundest(rate_hz, 1e-7)
-    starts_s = (np.median(stamps_s[at : at + n] - np.arange(n) / rate_hz) for at, n, _ in spans)
-    spans = [(at, n, float(start_s)) for (at, n, _), start_s in zip(spans, starts_s, strict=True)]
+    spans = [
+        (at, n, _median(functools.partial(_lateness, offset(stamps, at), rate_hz), n)) for at, n, _ in spans
+    ]
     return Timing(stamps, rate_hz, spans, even=True)
+
+
+def _lateness(stamps: Fetch, rate_hz: float, first: int, stop: int) -> Floats:
+    """Returns each stamp less the time that the samples before it take at this rate."""
+    return stamps(first, stop) - np.arange(first, stop) / rate_hz
+
+
+def _pieces(values: Fetch, count: int) -> Iterator[Floats]:
+    return (values(first, min(first + PIECE, count)) for first in range(0, count, PIECE))
+
+
+def spread(values: Fetch, count: int) -> float:
+    """Returns the largest value less the smallest."""
+    return float(np.ptp([(piece.min(), piece.max()) for piece in _pieces(values, count)]))
+
+
+def _median(values: Fetch, count: int) -> float:
+    return float(np.mean([_ranked(values, count, rank) for rank in {(count - 1) // 2, count // 2}]))
+
+
+def _ranked(values: Fetch, count: int, rank: int) -> float:
+    """Returns the value that sorting would put at index `rank`, holding only a piece at a time.
+
+    This is a radix selection. Each pass counts the values by their next 16 bits, which settles those bits.
+    """
+    if count <= PIECE:
+        return float(np.partition(values(0, count), rank)[rank])
+    digits: list[int] = []
+    for _ in range(4):
+        counts = np.zeros(1 << 16, np.int64)
+        for piece in _pieces(values, count):
+            words = np.ascontiguousarray(piece, "<f8").view("<u2").reshape(-1, 4)[:, ::-1]
+            matches = np.ones(len(words), bool)
+            for place, digit in enumerate(digits):
+                matches &= words[:, place] == digit
+            counts += np.bincount(words[:, len(digits)][matches], minlength=1 << 16)
+        # The top bit is the sign, and among negative numbers a larger digit means a smaller value.
+        order = np.arange(1 << 16)
+        if not digits:
+            order = np.concatenate([order[: (1 << 15) - 1 : -1], order[: 1 << 15]])
+        elif digits[0] >> 15:
+            order = order[::-1]
+        reached = np.cumsum(counts[order])
+        index = int(np.searchsorted(reached, rank, side="right"))
+        rank -= int(reached[index] - counts[order[index]])
+        digits.append(int(order[index]))
+    return float(np.array(digits, ">u2").view(">f8")[0])
 
 
 # A column with a blank more often than this is a slower channel. One with fewer has dropped samples.

@@ -14,14 +14,14 @@ from devices.files.base.contents import (
     FileChannel,
     RecordedBlock,
     SampleRun,
-    SpooledColumn,
+    Spool,
     add_blocks,
-    in_memory,
     offset,
 )
 from devices.files.base.decoding import decode_field
 from devices.files.base.limits import DamageError
 from devices.files.base.waves import find_timing, without_repeats
+from devices.files.formats.matlab_arrays import StoredArrays
 
 Load = Callable[..., dict[str, Any]]
 
@@ -30,12 +30,13 @@ def holds(names: Collection[str]) -> bool:
     return {"data", "datastart", "dataend"} <= set(names) or bool(_simple_suffixes(names))
 
 
-def read(names: Collection[str], load: Load, spooled: Callable[[str], SpooledColumn]) -> Contents:
+def read(names: Collection[str], load: Load, arrays: StoredArrays) -> Contents:
     contents = Contents("LabChart MATLAB")
     if "datastart" in names:
-        blocks = _standard_blocks(load(*set(names) - {"data"}), spooled)
+        blocks = _standard_blocks(load(*set(names) - {"data"}), arrays)
     else:
-        blocks = [_simple_block(load, suffix, contents) for suffix in _simple_suffixes(names)]
+        spool = Spool()
+        blocks = [_simple_block(load, arrays, spool, suffix, contents) for suffix in _simple_suffixes(names)]
     add_blocks(contents, blocks)
     return contents
 
@@ -49,7 +50,7 @@ def _texts(array: Any) -> list[str]:
     ]
 
 
-def _standard_blocks(about: dict[str, Any], spooled: Callable[[str], SpooledColumn]) -> list[RecordedBlock]:
+def _standard_blocks(about: dict[str, Any], arrays: StoredArrays) -> list[RecordedBlock]:
     titles, unit_names = _texts(about["titles"]), _texts(about.get("unittext", []))
     limits.check_channels(len(titles))
 
@@ -65,7 +66,7 @@ def _standard_blocks(about: dict[str, Any], spooled: Callable[[str], SpooledColu
     for rate_hz, count in zip(rates_hz[filled], (lasts - firsts + 1)[filled], strict=True):
         limits.check_rate(rate_hz)
         limits.check_duration(count / rate_hz)
-    data = spooled("data")
+    (data,) = arrays["data",][0].rows(Spool())
     limits.check_size(4 * lasts[filled].max(initial=0), 4 * data.count)
 
     unit_numbers, gains, offsets = table("unittextmap", -1), table("scaleunits", 1), table("scaleoffset", 0)
@@ -100,24 +101,34 @@ def _simple_suffixes(names: Collection[str]) -> list[str]:
     return [match[1] or "" for match in sorted(filter(None, found), key=lambda match: int(match[2] or 0))]
 
 
-def _simple_block(load: Load, suffix: str, contents: Contents) -> RecordedBlock:
+def _simple_block(
+    load: Load, arrays: StoredArrays, spool: Spool, suffix: str, contents: Contents
+) -> RecordedBlock:
     """Reads a matrix with a row for each channel, beside the time of each column."""
-    wanted = ("data", "ticktimes", "titles", "units", "comtext", "comtick")
+    wanted = ("titles", "units", "comtext", "comtick")
     found = {name.removesuffix(suffix): value for name, value in load(*(n + suffix for n in wanted)).items()}
-    times_s = np.ravel(found["ticktimes"]).astype(float)
-    times_s -= times_s[0]
+    (matrix,), (tick_times,) = arrays["data" + suffix,], arrays["ticktimes" + suffix,]
+    (times,) = tick_times.rows(spool)
+    zero_s = times.fetch(0, 1)[0]
+
+    def stamps(first: int, stop: int) -> Floats:
+        return np.asarray(times.fetch(first, stop) - zero_s)
+
     titles = _texts(found["titles"])
     limits.check_channels(len(titles))
-    data = found["data"] if found["data"].shape[0] == len(titles) else found["data"].T
-    if data.shape != (len(titles), len(times_s)):
+    if matrix.shape == (len(titles), times.count):
+        data: list[Fetch] = [row.fetch for row in matrix.rows(spool, len(titles))]
+    elif matrix.shape == (times.count, len(titles)):
+        (whole,) = matrix.rows(spool)
+        data = [offset(whole.fetch, channel * times.count) for channel in range(len(titles))]
+    else:
         raise DamageError("its data do not fit its titles and times")
-    timing = find_timing(in_memory(times_s), len(times_s), contents.notice)
+    timing = find_timing(stamps, times.count, contents.notice)
     unit_names = _texts(found.get("units", [])) + [""] * len(titles)
     tracks = [
-        FileChannel(title, unit, without_repeats(timing.runs(in_memory(values))))
+        FileChannel(title, unit, without_repeats(timing.runs(values)))
         for title, unit, values in zip(titles, unit_names, data, strict=False)
     ]
-    ticks = np.clip(np.ravel(found.get("comtick", [])).astype(int) - 1, 0, len(times_s) - 1)
-    return RecordedBlock(
-        None, tracks, list(zip(times_s[ticks].tolist(), _texts(found.get("comtext", [])), strict=False))
-    )
+    ticks = np.clip(np.ravel(found.get("comtick", [])).astype(int) - 1, 0, times.count - 1)
+    times_s = [float(stamps(tick, tick + 1)[0]) for tick in ticks.tolist()]
+    return RecordedBlock(None, tracks, list(zip(times_s, _texts(found.get("comtext", [])), strict=False)))

@@ -7,8 +7,9 @@ import numpy as np
 
 from core.inputs import Floats
 from devices.files.base.beats import BeatColumn, add_beats, add_volumes, start_at_first_value
-from devices.files.base.contents import Contents, FileChannel, SampleRun, in_memory
+from devices.files.base.contents import Contents, FileChannel, SampleRun, Spool, SpooledColumn
 from devices.files.base.limits import FileError
+from devices.files.formats.matlab_arrays import StoredArray, StoredArrays
 from devices.recording import ReadOptions
 
 # The file does not state them.
@@ -23,18 +24,20 @@ def holds(names: Collection[str]) -> bool:
     return "IV" in names and ("RAW_SIGNALS" in names or "BeatToBeat" in names)
 
 
-def read(load: Callable[..., dict[str, Any]], options: ReadOptions) -> Contents:
+def read(load: Callable[..., dict[str, Any]], arrays: StoredArrays, options: ReadOptions) -> Contents:
     contents = Contents("Task Force Monitor")
-    found = load("IV", "RAW_SIGNALS", "BeatToBeat")
-    interventions, waves, beats = (_fields(found.get(name)) for name in ("IV", "RAW_SIGNALS", "BeatToBeat"))
+    found = load("IV", "BeatToBeat")
+    interventions, beats = (_fields(found.get(name)) for name in ("IV", "BeatToBeat"))
     starts_s = _joined(interventions["Reltime"])
     if not np.all(np.diff(starts_s) >= 0):
         raise FileError("has interventions whose times run backwards")
     for time_s, name in zip(starts_s.tolist(), np.ravel(interventions["Name"]), strict=False):
         contents.note(time_s, "".join(map(str, np.ravel(name))))
 
+    spool = Spool()
     for name, rate_hz in _RATES_HZ.items():
-        if name in waves and (runs := _runs(name, _segments(waves[name]), rate_hz, starts_s)):
+        segments = _wave_segments(arrays.get(("RAW_SIGNALS", name), []), spool, len(starts_s))
+        if runs := _runs(name, segments, rate_hz, starts_s):
             contents.tracks.append(FileChannel(name, "", runs))
     if contents.tracks:
         contents.notice("The file states no rates, so the monitor's own are used.")
@@ -70,11 +73,19 @@ def _segments(value: Any) -> list[Any]:
     return [np.ravel(value)] if min(value.shape) <= 1 else list(value)
 
 
+def _wave_segments(arrays: Sequence[StoredArray], spool: Spool, most: int) -> list[SpooledColumn]:
+    """Spools a wave, which is laid out in any of the ways that `_segments` knows."""
+    count = arrays[0].shape[0] if len(arrays) == 1 and min(arrays[0].shape) > 1 else 1
+    if count > most:
+        raise FileError("has more segments than interventions", "export it as text with a time column")
+    return [row for array in arrays for row in array.rows(spool, count)]
+
+
 def _joined(value: Any) -> Floats:
     return np.concatenate([np.empty(0), *_segments(value)]).astype(float)
 
 
-def _runs(name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) -> list[SampleRun]:
+def _runs(name: str, segments: Sequence[SpooledColumn], rate_hz: float, starts_s: Floats) -> list[SampleRun]:
     # The monitor does not stop at an intervention, so what is left of a break is the rounding of its time.
     slack_s = 1.0 if np.all(starts_s == np.round(starts_s)) else 0.1
     spans_s = np.diff(starts_s, append=np.inf)
@@ -83,7 +94,7 @@ def _runs(name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) 
     runs: list[SampleRun] = []
     index = 0
     for segment in segments:
-        length_s = len(segment) / rate_hz
+        length_s = segment.count / rate_hz
         while spare > 0 and abs(spans_s[index] - length_s) > 2 * slack_s:
             index, spare = index + 1, spare - 1
         if index >= len(starts_s) or length_s > 1.02 * spans_s[index] + 2 * slack_s:
@@ -94,7 +105,7 @@ def _runs(name: str, segments: Sequence[Any], rate_hz: float, starts_s: Floats) 
         start_s = float(starts_s[index])
         if runs and start_s < runs[-1].end_s + slack_s:
             start_s = runs[-1].end_s
-        if len(segment):
-            runs.append(SampleRun(start_s, rate_hz, len(segment), in_memory(segment)))
+        if segment.count:
+            runs.append(SampleRun(start_s, rate_hz, segment.count, segment.fetch))
         index += 1
     return runs
