@@ -69,8 +69,6 @@ CLOCKS = {
 @pytest.mark.usefixtures("_small_pieces")
 @pytest.mark.parametrize("case", CLOCKS)
 def test_xdf_has_the_samples_and_stamps_that_pyxdf_finds_in_the_whole_file(tmp_path, monkeypatch, case):
-    if case in ("restart", "jump while not compared", "device broke off"):
-        pytest.importorskip("pyxdf", "1.17.2")  # Earlier versions correct the wrong stamps after a reset.
     stamps_s, clocks, layout = CLOCKS[case]
     path = write_xdf(tmp_path, stamps_s, made.ecg_at(TIMES_S), clocks, **layout)
     (whole,), _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
