@@ -140,6 +140,7 @@ class Sweep:
         self._dot_s = axis.span / (self._width * DOTS_ACROSS)
         self._first_cell = self._first_shown(axis.start)
         self.head_s, self._last = drawn.end_s, float(drawn.values[-1])
+        self._low, self._high = math.inf, -math.inf
 
     def move_on(self, pieces: Sequence[Samples], start_s: float, offset: float) -> bool:
         """Draws the pieces, plus `offset`, on an axis that now begins at `start_s`.
@@ -165,6 +166,11 @@ class Sweep:
             self.head_s, self._last = piece.end_s, values[-1]
         return True
 
+    def has_filled_scale(self) -> bool:
+        """Says whether the samples since the last call spanned so much that the scale could not narrow."""
+        span, self._low, self._high = self._high - self._low, math.inf, -math.inf
+        return span > _SHRINK_BELOW * self._scale.span
+
     def _first_shown(self, start_s: float) -> int:
         return math.ceil(math.ceil(start_s / self._dot_s) / DOTS_ACROSS) + ERASED_CELLS
 
@@ -178,7 +184,9 @@ class Sweep:
             if stop < len(values):
                 # The value at which the line crosses into the next column belongs to both.
                 line.append(values[stop] + (values[stop] - values[stop - 1]) * (edge - stop))
-            least, most = top - max(line), top - min(line)
+            low, high = min(line), max(line)
+            self._low, self._high = min(self._low, low), max(self._high, high)
+            least, most = top - high, top - low
             if least < 0 or most > span:
                 return False
             column, bits = dot // DOTS_ACROSS % self._width, DOT_BITS[dot % DOTS_ACROSS]

@@ -31,7 +31,7 @@ SWEEP_S = (6, 15)
 FASTEST_SWEEP = 8.0
 # A sweep follows the newest sample, and goes on erasing when none has come for this long.
 WAITS_S = 1.0
-# A sweep is drawn afresh this often, which is when its scale may narrow.
+# This often, a sweep that has not filled its scale is drawn afresh, so that the scale may narrow.
 RESCALED_S = 4.0
 # A file of beat values has no waveform, and this much of its beats is shown.
 BEATS_S = 60.0
@@ -61,7 +61,7 @@ class Signals:
         self._parts = split_by_channel(self._grid, view)
         self._sweeps: dict[Channel, Sweep] = {}
         self._changes: dict[Channel, int] = {}
-        self._reached_s = self._heads_s()
+        self._reached_s, self._scaled_s = self._heads_s(), view.bedside.now_s
         if not view.bedside.channels:
             placeholder(
                 self._grid, "Reading the recording…" if view.playback else "Waiting for the first samples…"
@@ -75,8 +75,13 @@ class Signals:
         if self._view.standing_still or not is_sweeping(self._view) or self._setting(grid) != self._drawn_for:
             return False
         self._shown_in = grid
-        if not self.move_on():
-            grid.paste(self._grid)
+        self.move_on()
+        if self._view.bedside.now_s - self._scaled_s >= RESCALED_S:
+            self._scaled_s = self._view.bedside.now_s
+            for channel in self._parts:
+                if not (channel in self._sweeps and self._sweeps[channel].has_filled_scale()):
+                    self._draw(channel)
+        grid.paste(self._grid)
         return True
 
     def move_on(self) -> bool:
@@ -107,7 +112,7 @@ class Signals:
         """Returns what a sweep cannot follow cell by cell."""
         view = self._view
         room = grid.cells.shape, grid.ascii_only, view.bedside.channels, is_sweeping(view)
-        return room, view.readings, view.shift_mmhg, view.bedside.now_s // RESCALED_S
+        return room, view.readings, view.shift_mmhg
 
     def _heads_s(self) -> list[float]:
         """Returns the time that each channel has reached, and last the time at which the sweep ends."""

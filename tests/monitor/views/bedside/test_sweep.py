@@ -1,5 +1,6 @@
 """Frames that draw only what is new, beside frames that are drawn afresh."""
 
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -44,3 +45,15 @@ def test_the_whole_test_s_plot_shows_a_mark_and_new_values_within_seconds():
     assert "200┤" in "".join(bedside.text.splitlines()[18:])
     bedside.pipeline.push([Mark(70.0, "tilt")])
     assert "▲tilt" in bedside.tick(1.4)
+
+
+def test_a_sweep_s_scale_narrows_soon_after_a_spike_has_left_it():
+    (ecg,) = short(rest_s=30.0, tilt_s=0.0).recording.signals["ecg"].read(0, 30)
+    values = ecg.values.copy()
+    values[round(8 * ecg.rate_hz)] = 9.0
+    bedside, tops = Bedside([replace(ecg, values=values)]), {}
+    for step in range(20, 210):
+        bedside.run_to(step / 10)
+        tops[step / 10] = bedside.dashboard.view.scales["ecg"].high
+    assert tops[9] >= 9
+    assert tops[20.9] < 2
