@@ -8,10 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from core.inputs import Samples
-from core.tables import fixed
 from devices.simulator.scenarios import SCENARIOS
 from monitor.run.publisher import Publisher
-from monitor.terminal.grid import Grid
+from monitor.terminal.grid import Grid, numeral
 from monitor.views.ward.beds import Beds
 from monitor.views.ward.screen import draw_ward
 from tests.monitor.views.bedside.bedside import Bedside
@@ -43,7 +42,10 @@ def agreed(screen):
     row, ward = json.loads(payload), grid.lines()[3]
     rate, pressure = re.search(r"(?:HR|Pulse) ([\d-]+)", screen.text), re.search(r"BP (\S+/\S+)", screen.text)
     assert [rate[1], pressure[1]] == ward.split()[3:5]
-    assert ward.split()[3:5] == [fixed(row["hr_bpm"]), f"{fixed(row['sap_mmhg'])}/{fixed(row['dap_mmhg'])}"]
+    assert ward.split()[3:5] == [
+        numeral(row["hr_bpm"]),
+        f"{numeral(row['sap_mmhg'])}/{numeral(row['dap_mmhg'])}",
+    ]
     assert [alert.kind for alert in bed.alerts] == [alert["kind"] for alert in row["alerts"]]
     banners = [line for line in screen.grid.lines() if re.match(r" (▲▲ HIGH|▲ MEDIUM|◆ TECHNICAL)", line)]
     assert len(banners) == (len(row["alerts"]) if len(row["alerts"]) <= 4 else 3)
