@@ -111,7 +111,7 @@ class QuietWatcher:
                 self._intervals_s.append(interval_s)
                 # In a racing heart, noise may leave only every third complex clean.
                 racing = 0 < (found.rr_ms or 0) < 60_000 / self._high_bpm
-                shows = self._shows_a_beat(found, interval_s, cuff_reads=moment.state("bp") == "ok")
+                shows = self._shows_a_beat(found, cuff_reads=moment.state("bp") == "ok")
                 if shows and self._is_bearable(interval_s) and not (racing or self._artery.is_low):
                     self._proof_s = moment.time_s
             elif (found.likeness or 0.0) > SAME_SHAPE:
@@ -147,15 +147,15 @@ class QuietWatcher:
         alike = self._artery.recurs(pulse, backs_s + racing_s)
         return alike is None or (any(alike[: len(backs_s)]) and not any(alike[len(backs_s) :]))
 
-    def _shows_a_beat(self, qrs: Qrs, interval_s: float, *, cuff_reads: bool) -> bool:
+    def _shows_a_beat(self, qrs: Qrs, *, cuff_reads: bool) -> bool:
         """Says whether the complex can stand for a pulse. A beat from a file is taken at its word."""
         if qrs.likeness is None:
             return True
         if qrs.width_ms is None or qrs.width_ms < NARROW_MS[0]:
             return False
         # A rhythm that is wide from the start passes for the patient's own only if no pressure can tell.
-        presumed = interval_s > WIDE_INTERVAL_S and not cuff_reads
-        own = qrs.width_ms < OWN_WIDTH_RATIO * self._own_ms if self._own_ms else presumed
+        presumed = not (self._own_ms or cuff_reads) and self._may_be_first_rhythm(qrs.width_ms, qrs.rr_ms)
+        own = presumed or qrs.width_ms < OWN_WIDTH_RATIO * self._own_ms
         shows = qrs.width_ms < NARROW_MS[1] or (own and qrs.time_s - self._run_s >= AFTER_RUN_S)
         # A new wide rhythm becomes the patient's own only while pulses bear it out.
         if shows or any(qrs.time_s - pulse.time_s < 1 for pulse in self._pulses):
@@ -163,6 +163,15 @@ class QuietWatcher:
             if len(self._widths_ms) == OWN_COMPLEXES:
                 self._own_ms = max(self._own_ms, sorted(self._widths_ms)[1])
         return shows
+
+    def _may_be_first_rhythm(self, width_ms: float, rr_ms: float | None) -> bool:
+        """Says whether a wide complex is of a slow rhythm that took no narrow rhythm's place."""
+        # Jerks spoil or hide complexes, which only lengthens intervals, so the shortest one gives the rate.
+        shortest_s = min(*self._intervals_s, (rr_ms or math.inf) / 1000)
+        # One narrow complex is not a rhythm: a paced or blocked one is now and then measured as narrow.
+        narrow_ms = min(NARROW_MS[1], width_ms / OWN_WIDTH_RATIO)
+        began_narrow = len(self._widths_ms) > 1 and max(self._widths_ms) < narrow_ms
+        return shortest_s > WIDE_INTERVAL_S and not began_narrow
 
     def _mean_bpm(self, moment: Moment, channel: Channel) -> float:
         """Returns a readable channel's mean rate, or 0 if it has none."""

@@ -128,6 +128,22 @@ def test_a_cuff_that_comes_back_from_a_fault_to_a_drained_artery_has_not_come_of
     assert high(drawn("pulseless", faults=[Fault(kind, BP, 18, 25)])).start_s < 33
 
 
+def test_a_ventricular_tachycardia_after_two_narrow_beats_earns_no_quiet_between_jerks():
+    assert sounds_from(DrawnPatient(40082).watch(), 15) == {"unseen"}
+
+
+def test_jerks_that_hide_some_of_its_complexes_do_not_make_a_wide_tachycardia_slow():
+    faults = [Fault("jerks", ECG, 2.532, 19.749)]
+    patient = DrawnPatient(759, emergency="ventricular_tachycardia", channels=ECG, onset_s=0.0, faults=faults)
+    assert None not in sounds_from(patient.watch(), 13)
+
+
+def test_a_wide_rhythm_after_a_few_narrow_beats_is_not_the_patient_s_own():
+    for seed in range(3):
+        patient = drawn("wide_escape", ECG, [Fault("movement", ECG, 3, 14)], onset_s=8.2, seed=seed)
+        assert None not in sounds_from(patient, 20)
+
+
 def test_the_wide_beats_of_bigeminy_do_not_make_a_wide_rhythm_the_patient_s_own():
     patient = drawn("wide_escape", faults=[Fault("gap", BP, 19, 55)], rhythm="bigeminy")
     assert None not in sounds_from(patient, 34)
