@@ -108,9 +108,9 @@ class QuietWatcher:
                 continue
             if _is_clean(found) and found.time_s not in too_small_s:
                 interval_s, self._clean_s = found.time_s - self._clean_s, found.time_s
+                # In a racing heart, noise may leave only every third complex clean, or a dropout hide a few.
+                racing = min((found.rr_ms or math.inf) / 1000, self._intervals_s[-1]) < 60 / self._high_bpm
                 self._intervals_s.append(interval_s)
-                # In a racing heart, noise may leave only every third complex clean.
-                racing = 0 < (found.rr_ms or 0) < 60_000 / self._high_bpm
                 shows = self._shows_a_beat(found, cuff_reads=moment.state("bp") == "ok")
                 if shows and self._is_bearable(interval_s) and not (racing or self._artery.is_low):
                     self._proof_s = moment.time_s

@@ -132,6 +132,10 @@ def test_a_ventricular_tachycardia_after_two_narrow_beats_earns_no_quiet_between
     assert sounds_from(DrawnPatient(40082).watch(), 15) == {"unseen"}
 
 
+def test_a_dropout_of_the_ecg_in_a_racing_heart_is_no_bearable_interval():
+    assert None not in sounds_from(DrawnPatient(50857).watch(), 35)
+
+
 def test_jerks_that_hide_some_of_its_complexes_do_not_make_a_wide_tachycardia_slow():
     faults = [Fault("jerks", ECG, 2.532, 19.749)]
     patient = DrawnPatient(759, emergency="ventricular_tachycardia", channels=ECG, onset_s=0.0, faults=faults)
