@@ -16,7 +16,7 @@ from monitor.views.bedside.summaries import Summarized
 from monitor.views.bedside.view import View
 
 _HELP_WIDTH, _LOG_WIDTH = 38, 76
-_LABEL_WIDTH = 23
+_LABEL_WIDTH = 24
 _CELL_WIDTH = 10
 _LEAST_EPISODES = 3
 
