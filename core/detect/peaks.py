@@ -12,9 +12,8 @@ from core.inputs import Floats, Indices
 
 
 def moving_mean(waves: Floats, length: int) -> Floats:
-    """Returns the mean over an odd `length` along each row, which is mirrored at its ends."""
-    half = length // 2
-    sums = np.concatenate((waves[:, half::-1], waves, waves[:, : -half - 1 : -1]), axis=1).cumsum(axis=1)
+    """Returns the mean over `length` along each row, which is mirrored at its ends."""
+    sums = np.pad(waves, ((0, 0), (length // 2 + 1, (length - 1) // 2)), "symmetric").cumsum(axis=1)
     return np.asarray((sums[:, length:] - sums[:, :-length]) / length)
 
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from core.detect.breathing import RATE_HZ, SLOW_PER_MIN, BeltSecond, BreathingLog, QrsSize, Swing, find_swing
-from core.detect.peaks import find_tops, prominences
+from core.detect.peaks import find_tops, moving_mean, prominences
 from core.detect.sequencer import STALL_S
 from core.events import Breathing, QrsVerdict, SignalState, Verdict
 from core.inputs import Floats
@@ -115,10 +115,7 @@ class BreathingMeter:
 def belt_rate_per_min(wave: Floats) -> float | None:
     """Returns the rate of an unbroken wave at RATE_HZ, or None if it is noise or has too few breaths."""
     smooth = np.convolve(wave - wave[0], _SMOOTHING, "valid")
-    span = DRIFT_S * RATE_HZ
-    smooth -= (
-        np.convolve(np.pad(smooth, (span // 2, (span - 1) // 2), "symmetric"), np.ones(span), "valid") / span
-    )
+    smooth -= moving_mean(smooth[None], DRIFT_S * RATE_HZ)[0]
     # The second difference of white noise has six times its variance, and breathing adds little to that.
     bends = wave[2:] - 2 * wave[1:-1] + wave[:-2]
     if smooth @ smooth <= bends @ bends / 6:

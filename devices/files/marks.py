@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from core.beats.series import running_median
 from core.corrections import FROM_ANGLE
 from core.events import Mark, MarkLabel
 from core.inputs import Floats
@@ -95,7 +96,7 @@ def marks_from_angle(times_s: Floats, angles_deg: Floats) -> list[Mark]:
     held = round(_HELD_S / STEP_S)
     if len(times_s) <= held:
         return []
-    smooth_deg = np.median(sliding_window_view(np.pad(angles_deg, held, "reflect"), 2 * held + 1), axis=1)
+    smooth_deg = running_median(angles_deg, 2 * held + 1)
     # Some sensors count head-up as negative.
     if -smooth_deg.min() > smooth_deg.max():
         smooth_deg = -smooth_deg

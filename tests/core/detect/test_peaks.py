@@ -20,7 +20,7 @@ def test_peaks_and_prominences_are_scipys_even_among_equal_values(levels):
         assert prominences(wave, peaks, 7).tolist() == found["prominences"].tolist()
 
 
-@pytest.mark.parametrize("length", [3, 19, 89])
+@pytest.mark.parametrize("length", [3, 19, 60, 89, 201])
 def test_the_moving_mean_is_scipys_up_to_the_ends(length):
     waves = np.random.default_rng(length).normal(size=(2, 45))
     assert moving_mean(waves, length) == pytest.approx(uniform_filter1d(waves, length))
