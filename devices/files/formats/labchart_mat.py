@@ -20,7 +20,8 @@ from devices.files.base.contents import (
 )
 from devices.files.base.decoding import decode_field
 from devices.files.base.limits import DamageError
-from devices.files.base.waves import find_timing, without_repeats
+from devices.files.base.sample_times import find_timing
+from devices.files.base.waves import without_repeats
 from devices.files.formats.matlab_arrays import StoredArrays
 
 Load = Callable[..., dict[str, Any]]

@@ -26,7 +26,7 @@ from devices.files.base.beats import BeatColumn, add_beats
 from devices.files.base.contents import PIECE, Contents, FileChannel, Spool, SpooledColumn
 from devices.files.base.decoding import Head
 from devices.files.base.limits import FileError
-from devices.files.base.waves import arrival_timing, spread
+from devices.files.base.sample_times import arrival_timing, spread
 from devices.names import beat_role
 from devices.recording import ReadOptions
 from devices.words import words

@@ -9,7 +9,7 @@ import pyxdf
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from devices.files.base import contents, waves
+from devices.files.base import contents, sample_times, waves
 from devices.files.formats import matlab_arrays, xdf
 from tests.devices.files import made
 from tests.devices.files.made import BP, ECG, T, assert_waves, marks, opened, samples, saved, xdf_chunk
@@ -19,7 +19,7 @@ OWN = struct.pack("<I", 1)
 
 @pytest.fixture
 def _small_pieces(monkeypatch):
-    for module in (waves, xdf, matlab_arrays):
+    for module in (sample_times, waves, xdf, matlab_arrays):
         monkeypatch.setattr(module, "PIECE", 1000)
     monkeypatch.setattr(xdf, "_BATCH_BYTES", 4000)
 
@@ -76,7 +76,7 @@ def test_xdf_has_the_samples_and_stamps_that_pyxdf_finds_in_the_whole_file(tmp_p
 
     def timing(stream, stamps, count, *rest):
         timed.append(stamps(0, count))
-        return waves.arrival_timing(stream, stamps, count, *rest)
+        return sample_times.arrival_timing(stream, stamps, count, *rest)
 
     monkeypatch.setattr(xdf, "arrival_timing", timing)
     assert_array_equal(samples(opened(path), "ecg")[1], whole["time_series"][:, 1])
@@ -96,7 +96,7 @@ def test_an_xdf_is_read_up_to_a_chunk_that_lacks_a_sample(tmp_path):
 @pytest.mark.parametrize(("middle", "digits"), [(-0.5, 15), (0.0, 1), (0.5, 15), (1e9, 7)])
 def test_a_median_by_pieces_is_numpys(count, middle, digits):
     values = np.random.default_rng(0).normal(middle, 1, count).round(digits)
-    assert waves._median(lambda first, stop: values[first:stop], count) == np.median(values)
+    assert sample_times._median(lambda first, stop: values[first:stop], count) == np.median(values)
 
 
 def write_simple_labchart(folder, times_s, data, **how):
@@ -145,7 +145,7 @@ LONG_WRITERS = {
 
 @pytest.mark.parametrize("case", LONG_WRITERS)
 def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch, case):
-    for module in (contents, waves, xdf, matlab_arrays):
+    for module in (contents, sample_times, waves, xdf, matlab_arrays):
         monkeypatch.setattr(module, "PIECE", 2000)
     monkeypatch.setattr(xdf, "_BATCH_BYTES", 20_000)
 
