@@ -143,31 +143,13 @@ def fit_models(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> It
     by_beats: dict[bytes, list[int]] = defaultdict(list)
     for place, series in enumerate(batch):
         by_beats[series.times_s.tobytes()].append(place)
-    by_width: dict[int, dict[int, list[list[int]]]] = defaultdict(lambda: defaultdict(list))
-    counts, newest_s = np.empty(len(batch), np.intp), np.empty(len(batch))
+    by_width: dict[int, list[list[int]]] = defaultdict(list)
     for places in by_beats.values():
-        series = batch[first := places[0]]
-        counts[first] = count = sample_count(series.duration_s, settings.resample_hz)
-        newest_s[first] = series.times_s[-1]
+        count = sample_count(batch[places[0]].duration_s, settings.resample_hz)
         if count >= MIN_SAMPLES_PER_ORDER * settings.max_order:
-            by_width[math.ceil(count / WIDTH_STEP) * WIDTH_STEP][len(places)].append(places)
-    for width, by_rounds in by_width.items():
-        parts = []
-        for rounds, alike in by_rounds.items():
-            size = max(1, BATCH_SAMPLES // (width * rounds))
-            for first in range(0, len(alike), size):
-                chosen = np.array(alike[first : first + size]).T
-                samples, presence = resample(
-                    [batch[place] for place in chosen.flat],
-                    newest_s[chosen[0]],
-                    counts[chosen[0]],
-                    width,
-                    settings.resample_hz,
-                    settings.max_spline_gap_s,
-                    anti_alias=settings.anti_alias,
-                )
-                products = lagged_products(samples, settings.max_order) / presence.sum(axis=1, keepdims=True)
-                parts.append((chosen.ravel(), samples, np.tile(counts[chosen[0]], rounds), products))
+            by_width[math.ceil(count / WIDTH_STEP) * WIDTH_STEP].append(places)
+    for width, alike in by_width.items():
+        parts = (_autocorrelate(batch, places, width, settings) for places in _in_portions(alike, width))
         found, samples, lengths, autocorrelation = map(np.concatenate, zip(*parts, strict=True))
         sizes = np.abs([batch[place].values[-1] for place in found.tolist()])
         rows = np.flatnonzero(autocorrelation[:, 0] > (ROUNDING * (1 + sizes)) ** 2)
@@ -176,6 +158,29 @@ def fit_models(batch: Sequence[BeatSeries], settings: VariabilitySettings) -> It
             orders = akaike(fits, lengths[rows], settings.min_order).argmin(axis=1)
             model = orders, fits.coefficients(orders), fits.noise_variances[np.arange(len(rows)), orders]
             yield Models(found[rows], samples[rows], lengths[rows], autocorrelation[rows, 0], *model)
+
+
+def _in_portions(alike: Sequence[list[int]], width: int) -> Iterator[Indices]:
+    """Gives places to resample together, with a column for each set of series that share their beats."""
+    for rounds in {len(places) for places in alike}:
+        sets = np.array([places for places in alike if len(places) == rounds])
+        size = max(1, BATCH_SAMPLES // (width * rounds))
+        yield from (sets[first : first + size].T for first in range(0, len(sets), size))
+
+
+def _autocorrelate(
+    batch: Sequence[BeatSeries], places: Indices, width: int, settings: VariabilitySettings
+) -> tuple[Indices, Floats, Indices, Floats]:
+    """Resamples one portion, and gives each series' place, samples, count and autocorrelation."""
+    chosen, rate_hz = [batch[place] for place in places.ravel().tolist()], settings.resample_hz
+    first_round = chosen[: places.shape[1]]
+    counts = np.array([sample_count(series.duration_s, rate_hz) for series in first_round])
+    newest_s = np.array([series.times_s[-1] for series in first_round])
+    samples, presence = resample(
+        chosen, newest_s, counts, width, rate_hz, settings.max_spline_gap_s, anti_alias=settings.anti_alias
+    )
+    products = lagged_products(samples, settings.max_order) / presence.sum(axis=1, keepdims=True)
+    return places.ravel(), samples, np.tile(counts, len(places)), products
 
 
 def _describe(
